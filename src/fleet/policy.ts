@@ -1,0 +1,49 @@
+/** What the people who run the operator have decided. */
+export type Policy = {
+  /** `*` means every agent. */
+  readonly role: string;
+  /** How long a task may be lost or misplaced before it leaves its fleet. */
+  readonly grace: number;
+  /** The largest share of a fleet that may be leaving at once. */
+  readonly maxShed: number;
+  readonly prune: boolean;
+  /** App ids and hostnames whose held restarts may go ahead. */
+  readonly allowRestart: readonly string[];
+  /** Ids of other people's stalled deployments to treat as our own. */
+  readonly takeOver: readonly string[];
+  readonly rollout: RolloutPolicy;
+  readonly blacklist: BlacklistPolicy;
+  /** By absolute app id. */
+  readonly apps: Readonly<Record<string, AppPolicy>>;
+};
+
+export type RolloutPolicy = {
+  readonly maxUnavailable: number;
+  /** How long a new task may take to turn healthy before the last good definition is put back. */
+  readonly deadline: number;
+  /** How long the first host of a per-agent rollout must stay healthy. */
+  readonly canary: number;
+  /** How long a per-agent rollout waits for busy hosts. Absent: for ever. */
+  readonly idleDeadline?: number;
+  /** Names of frameworks that never make a host busy, besides Marathon. */
+  readonly ignoreFrameworks: readonly string[];
+};
+
+export type BlacklistPolicy = {
+  readonly maxFailures: number;
+  readonly window: number;
+  readonly timeout: number;
+  readonly maxTimeout: number;
+  readonly maxShare: number;
+  readonly quarantine: boolean;
+};
+
+export type AppPolicy = {
+  /** False syncs a UNIQUE app as written, count included. */
+  readonly fleet?: boolean;
+  readonly suspend?: boolean;
+  readonly holdRestarts?: boolean;
+  readonly maxUnavailable?: number;
+  /** Overrides what the descriptor's command suggests. */
+  readonly survivesRestart?: boolean;
+};

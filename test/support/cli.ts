@@ -1,0 +1,32 @@
+import { type ChildProcess, spawn } from "node:child_process";
+import { join } from "node:path";
+import { inject, onTestFinished } from "vitest";
+
+export type Outcome = { code: number | null; stdout: string; stderr: string };
+export type Running = { child: ChildProcess; stdout(): string; stderr(): string; exited: Promise<Outcome> };
+type Options = { cwd?: string; env?: Record<string, string> };
+
+/** Starts the real command. It is killed when the test ends. */
+export function startCli(args: readonly string[], options: Options = {}): Running {
+  const child = spawn(process.execPath, [join(inject("buildDir"), "cli/main.js"), ...args], {
+    cwd: options.cwd,
+    env: { PATH: process.env.PATH, ...options.env },
+    stdio: ["ignore", "pipe", "pipe"],
+  });
+  const output = { stdout: "", stderr: "" };
+  for (const stream of ["stdout", "stderr"] as const) {
+    child[stream].setEncoding("utf8").on("data", (chunk: string) => {
+      output[stream] += chunk;
+    });
+  }
+  const exited = new Promise<Outcome>((resolve) => child.on("close", (code) => resolve({ code, ...output })));
+  onTestFinished(async () => {
+    child.kill("SIGKILL");
+    await exited;
+  });
+  return { child, stdout: () => output.stdout, stderr: () => output.stderr, exited };
+}
+
+export function runCli(args: readonly string[], options: Options = {}): Promise<Outcome> {
+  return startCli(args, options).exited;
+}

@@ -1,0 +1,31 @@
+import { configDefaults, defineConfig } from "vitest/config";
+
+/** Suites that need more than Node and git. Each has a folder in `test/` and an npm script. */
+const SUITES = ["corpus", "zookeeper", "spark", "deploy", "cluster"];
+const MINUTE = 60_000;
+
+export default defineConfig({
+  test: {
+    globalSetup: "test/support/build.ts",
+    projects: [
+      {
+        test: {
+          name: "default",
+          include: ["test/**/*.test.ts"],
+          exclude: [...configDefaults.exclude, ...SUITES.map((suite) => `test/${suite}/**`)],
+          testTimeout: 2 * MINUTE,
+          hookTimeout: 2 * MINUTE,
+        },
+      },
+      ...SUITES.map((name) => ({
+        test: {
+          name,
+          include: [`test/${name}/**/*.test.ts`],
+          fileParallelism: false,
+          testTimeout: 15 * MINUTE,
+          hookTimeout: 15 * MINUTE,
+        },
+      })),
+    ],
+  },
+});
