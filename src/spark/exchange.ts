@@ -1,0 +1,90 @@
+import { Socket } from "node:net";
+import { codeOf, messageOf, OperationError } from "../common/errors.js";
+import { printable } from "../common/text.js";
+import { formatDuration } from "../common/units.js";
+import {
+  decodeReply,
+  encodeRequest,
+  HEADER_BYTES,
+  type LocalDirsRequest,
+  NotSpark,
+  type Reply,
+  replyBytes,
+} from "./wire.js";
+
+export type Target = { readonly host: string; readonly port: number };
+
+export type Silence = "refused" | "timeout" | "not-spark" | "unreachable";
+
+export class NoAnswer extends OperationError {
+  constructor(
+    readonly silence: Silence,
+    target: Target,
+    what: string,
+  ) {
+    super(printable(`${addressOf(target)} ${what}`));
+  }
+}
+
+export function addressOf({ host, port }: Target): string {
+  return host.includes(":") ? `[${host}]:${port}` : `${host}:${port}`;
+}
+
+/** One request on a connection of its own. `timeout` covers all of it, from the name lookup to the last byte. */
+export async function exchange(
+  target: Target,
+  request: LocalDirsRequest,
+  timeout: number,
+  signal?: AbortSignal,
+): Promise<Reply> {
+  signal?.throwIfAborted();
+  const socket = new Socket();
+  const abort = () => socket.destroy();
+  const deadline = setTimeout(() => {
+    const what = socket.connecting ? "took no connection" : "took the connection but did not answer";
+    socket.destroy(new NoAnswer("timeout", target, `${what} within ${formatDuration(timeout)}`));
+  }, timeout);
+  let connected = false;
+  signal?.addEventListener("abort", abort);
+  try {
+    socket.connect(target.port, target.host, () => {
+      connected = true;
+      socket.write(encodeRequest(request));
+    });
+    return decodeReply(await readFrame(socket, request.id));
+  } catch (error) {
+    signal?.throwIfAborted();
+    throw explain(error, target, connected);
+  } finally {
+    clearTimeout(deadline);
+    signal?.removeEventListener("abort", abort);
+    socket.destroy();
+  }
+}
+
+/** Reads a reply to its end: closing on unread bytes resets the connection, which the service logs with a trace. */
+async function readFrame(socket: AsyncIterable<Buffer>, requestId: bigint): Promise<Buffer> {
+  const chunks: Buffer[] = [];
+  let received = 0;
+  let size: number | undefined;
+  for await (const chunk of socket) {
+    chunks.push(chunk);
+    received += chunk.length;
+    if (received < HEADER_BYTES) continue;
+    size ??= replyBytes(Buffer.concat(chunks, HEADER_BYTES), requestId);
+    if (received >= size) return Buffer.concat(chunks, size);
+  }
+  throw new NotSpark(`closed the connection ${received === 0 ? "without answering" : "in mid-answer"}`);
+}
+
+function explain(error: unknown, target: Target, connected: boolean): NoAnswer {
+  if (error instanceof NoAnswer) return error;
+  if (error instanceof NotSpark) return new NoAnswer("not-spark", target, error.message);
+  // A name with several addresses fails once for each, and a refusal shows that the host was reached.
+  const codes = (error instanceof AggregateError ? error.errors : [error]).map(codeOf);
+  if (codes.includes("ECONNREFUSED")) return new NoAnswer("refused", target, "refused the connection");
+  const detail = codes[0] ?? messageOf(error);
+  return connected || detail === "ECONNRESET"
+    ? new NoAnswer("not-spark", target, `dropped the connection (${detail})`)
+    : new NoAnswer("unreachable", target, `cannot be reached (${detail})`);
+}

@@ -1,0 +1,91 @@
+/** The one request of Spark's shuffle protocol that changes nothing in the service, and its replies. */
+
+const RPC_REQUEST = 3;
+const RPC_RESPONSE = 4;
+const RPC_FAILURE = 5;
+const GET_LOCAL_DIRS = 10;
+const LOCAL_DIRS = 11;
+
+/** A frame starts with its own length, a type, a request id and the length of its body. */
+export const HEADER_BYTES = 8 + 1 + 8 + 4;
+const MOST_REPLY_BYTES = 1024 * 1024;
+
+export type LocalDirsRequest = { readonly id: bigint; readonly appId: string; readonly executorIds: readonly string[] };
+
+export type Reply =
+  | { readonly kind: "dirs"; readonly dirs: Map<string, string[]> }
+  /** `error` is the first line of the service's stack trace. */
+  | { readonly kind: "failure"; readonly error: string };
+
+/** The bytes are not what a shuffle service would answer. */
+export class NotSpark extends Error {}
+
+export function encodeRequest({ id, appId, executorIds }: LocalDirsRequest): Buffer {
+  const body = Buffer.concat([
+    Buffer.of(GET_LOCAL_DIRS),
+    encodeText(appId),
+    encodeInt(executorIds.length),
+    ...executorIds.map(encodeText),
+  ]);
+  const header = Buffer.alloc(HEADER_BYTES);
+  header.writeBigInt64BE(BigInt(HEADER_BYTES + body.length), 0);
+  header.writeUInt8(RPC_REQUEST, 8);
+  header.writeBigInt64BE(id, 9);
+  header.writeInt32BE(body.length, 17);
+  return Buffer.concat([header, body]);
+}
+
+function encodeInt(value: number): Buffer {
+  const bytes = Buffer.alloc(4);
+  bytes.writeInt32BE(value);
+  return bytes;
+}
+
+function encodeText(text: string): Buffer {
+  const bytes = Buffer.from(text);
+  return Buffer.concat([encodeInt(bytes.length), bytes]);
+}
+
+/** The size of the whole reply, from its first `HEADER_BYTES`. Anything else is refused before more is read. */
+export function replyBytes(header: Buffer, requestId: bigint): number {
+  const size = header.readBigInt64BE(0);
+  const type = header.readUInt8(8);
+  const framed = size >= HEADER_BYTES && size === BigInt(HEADER_BYTES + header.readInt32BE(17));
+  if (!framed || (type !== RPC_RESPONSE && type !== RPC_FAILURE)) throw new NotSpark("answers in another protocol");
+  if (header.readBigInt64BE(9) !== requestId) throw new NotSpark("answered a request that was not sent");
+  if (size > MOST_REPLY_BYTES) throw new NotSpark(`announced a reply of ${size} bytes; the limit is 1MiB`);
+  return Number(size);
+}
+
+/** `frame` is one whole reply, as measured by `replyBytes`. */
+export function decodeReply(frame: Buffer): Reply {
+  const body = frame.subarray(HEADER_BYTES);
+  if (frame.readUInt8(8) === RPC_FAILURE) {
+    const [error = ""] = body.toString("utf8", 0, 300).split("\n");
+    return { kind: "failure", error };
+  }
+  return { kind: "dirs", dirs: decodeDirs(body) };
+}
+
+function decodeDirs(body: Buffer): Map<string, string[]> {
+  const garbled = () => new NotSpark("sent a garbled reply");
+  let offset = 0;
+  const take = (length: number) => {
+    if (offset + length > body.length) throw garbled();
+    offset += length;
+    return body.subarray(offset - length, offset);
+  };
+  const count = () => take(4).readUInt32BE();
+  const text = () => take(count()).toString();
+  const list = <T>(item: () => T) => {
+    const items: T[] = [];
+    for (let left = count(); left > 0; left--) items.push(item());
+    return items;
+  };
+
+  if (take(1).readUInt8() !== LOCAL_DIRS) throw garbled();
+  const [executorIds, counts, paths] = [list(text), list(count), list(text)];
+  const total = counts.reduce((sum, each) => sum + each, 0);
+  if (offset < body.length || counts.length !== executorIds.length || total !== paths.length) throw garbled();
+  return new Map(executorIds.map((id, index) => [id, paths.splice(0, counts[index])]));
+}
