@@ -1,0 +1,25 @@
+import { type LevelWithSilent, type Logger, pino } from "pino";
+import { prettyFactory } from "pino-pretty";
+import { printable } from "../common/text.js";
+import { clearProgress, hasColour } from "./output.js";
+
+/** Logs to standard error: JSON lines, or readable ones on a terminal. */
+export function createLogger(level: LevelWithSilent): Logger {
+  // `printable` writes JSON's own escapes, so a line still parses to the same record.
+  const format = process.stderr.isTTY ? readable() : (line: string) => `${printable(line.trimEnd())}\n`;
+  const write = (line: string) => {
+    clearProgress();
+    process.stderr.write(format(line));
+  };
+  return pino({ level }, { write });
+}
+
+function readable(): (line: string) => string {
+  const pretty = prettyFactory({
+    colorize: hasColour(process.stderr),
+    ignore: "pid,hostname",
+    singleLine: true,
+    translateTime: "SYS:HH:MM:ss",
+  });
+  return (line) => pretty(JSON.parse(line, (_key, value) => (typeof value === "string" ? printable(value) : value)));
+}

@@ -1,0 +1,40 @@
+#!/usr/bin/env node
+import { CommanderError } from "commander";
+import { codeOf, messageOf, OperationError, UsageError } from "../common/errors.js";
+import { EXIT, printError, printJson } from "./output.js";
+import { createProgram } from "./program.js";
+import { wantsJson } from "./settings.js";
+
+const program = createProgram();
+
+// A reader that has left, such as `head`, must not end a pass between two writes.
+process.stderr.on("error", () => undefined);
+process.stdout.on("error", (error) => {
+  if (codeOf(error) === "EPIPE") return;
+  printError(`cannot write to standard output: ${error.message}`);
+  process.exitCode = EXIT.failed;
+});
+process.on("uncaughtException", (error) => {
+  report(error);
+  process.exit();
+});
+
+await program.parseAsync().catch(report);
+
+function report(error: unknown): void {
+  if (error instanceof CommanderError && error.exitCode === 0) return;
+  const exitCode = error instanceof UsageError || error instanceof CommanderError ? EXIT.usage : EXIT.failed;
+  const message = describe(error);
+  process.exitCode = exitCode;
+  printError(message);
+  if (wantsJson(program)) printJson({ error: { message, exitCode } });
+}
+
+function describe(error: unknown): string {
+  if (error instanceof UsageError || error instanceof OperationError) return error.message;
+  if (error instanceof CommanderError) {
+    return error.code === "commander.help" ? "name one of the commands above" : error.message.replace(/^error: /, "");
+  }
+  if (error instanceof Error && process.env.NODE_DEBUG?.includes("shuffle-operator")) return String(error.stack);
+  return `unexpected failure: ${messageOf(error)}; set NODE_DEBUG=shuffle-operator to see where`;
+}

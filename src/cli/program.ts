@@ -1,0 +1,29 @@
+import { createRequire } from "node:module";
+import { Command } from "commander";
+import { addSettings } from "./settings.js";
+
+const { version, description }: { version: string; description: string } = createRequire(import.meta.url)(
+  "shuffle-operator/package.json",
+);
+
+const EPILOGUE = `
+Example:
+  shuffle-operator status --mesos master-1:5050 --marathon master-1:8080
+
+A setting comes from its flag, its SHUFFLE_OPERATOR_* variable or the config file, in that order.
+Exit codes: 0 done; 1 failed at run time; 2 bad usage, configuration or descriptor; 3 not converged, or changes pending.`;
+
+export function createProgram(): Command {
+  const program = new Command("shuffle-operator").description(description).version(version);
+  addSettings(program, ["shared"]).enablePositionalOptions().addHelpText("after", EPILOGUE);
+
+  // Commands, in the order that --help lists them.
+
+  throwInsteadOfExiting(program);
+  return program;
+}
+
+function throwInsteadOfExiting(command: Command): void {
+  command.exitOverride().configureOutput({ outputError: () => undefined });
+  command.commands.forEach(throwInsteadOfExiting);
+}

@@ -1,0 +1,109 @@
+import { homedir } from "node:os";
+import { isAbsolute, join } from "node:path";
+import type { Command } from "commander";
+import { UsageError } from "../common/errors.js";
+import { formatDuration } from "../common/units.js";
+import type { Policy } from "../fleet/policy.js";
+import { createLogger } from "./logger.js";
+import { configLayer } from "./settings/config-file.js";
+import { flagLayer, flagText, optionVariables } from "./settings/flags.js";
+import type { Layer } from "./settings/given.js";
+import { toggle } from "./settings/kinds.js";
+import { defaultOf, type Setting, VARIABLE_PREFIX, type Values, valuesOf } from "./settings/setting.js";
+import { GENERAL, POLICY } from "./settings/table.js";
+import { CONFIG_VARIABLE, strayVariables, variableLayer } from "./settings/variables.js";
+
+export { addSettings } from "./settings/flags.js";
+
+export type Settings = Values<typeof GENERAL> & {
+  readonly state: string;
+  readonly policy: Policy;
+  /** The config file that was read. */
+  readonly config?: string;
+  /** Where each setting that is not a default came from, by key. */
+  readonly origins: ReadonlyMap<string, string>;
+};
+
+export const defaultPolicy: Policy = policyOf((_key, setting) => defaultOf(setting));
+
+/** Call it from a command's action. A flag outranks a variable, and that the config file. */
+export async function settingsOf(command: Command, env = process.env): Promise<Settings> {
+  const program = rootOf(command);
+  const strays = strayVariables(env, optionVariables(program));
+  const config = flagText(command, "config") ?? (env[CONFIG_VARIABLE] || undefined);
+  const layers = [flagLayer(command), variableLayer(env), ...(config === undefined ? [] : [await configLayer(config)])];
+  const chosen: Layer = new Map(layers.toReversed().flatMap((layer) => [...layer]));
+  const valueAt = (key: string, setting: Setting) => chosen.get(key)?.value ?? defaultOf(setting);
+  const general = valuesOf(GENERAL, valueAt);
+  program.setOptionValueWithSource("json", general.json, program.getOptionValueSource("json") ?? "config");
+
+  const settings: Settings = {
+    ...general,
+    git: readsGit(layers) ? general.git : undefined,
+    state: general.state ?? defaultStateDir(env),
+    policy: policyOf(valueAt),
+    config,
+    origins: new Map([...chosen].map(([key, { origin }]) => [key, origin])),
+  };
+  checkAgreement(settings);
+  if (strays.length > 0) createLogger(settings.logLevel).warn(`ignoring unknown variables: ${strays.join(", ")}`);
+  return settings;
+}
+
+/** Also answers after a failure that came before the settings were read. */
+export function wantsJson(program: Command): boolean {
+  if (program.getOptionValueSource("json") !== undefined) return program.getOptionValue("json") === true;
+  return process.argv.includes("--json") || toggle.fromText?.(process.env[`${VARIABLE_PREFIX}JSON`] ?? "") === true;
+}
+
+function policyOf(valueAt: (key: string, setting: Setting) => unknown): Policy {
+  const policy = valuesOf(POLICY, valueAt);
+  return { ...policy, apps: policy.apps ?? {} };
+}
+
+/** The highest layer that names a source of descriptors decides between a directory and a repository. */
+function readsGit(layers: readonly Layer[]): boolean {
+  const layer = layers.find((layer) => layer.has("git") || layer.has("descriptors"));
+  const [git, directory] = [layer?.get("git"), layer?.get("descriptors")];
+  if (git && directory) {
+    throw new UsageError(
+      `${git.origin} and ${directory.origin} are both given; keep one, and use --path for a directory in the repository`,
+    );
+  }
+  return git !== undefined;
+}
+
+function checkAgreement(settings: Settings): void {
+  const { origins } = settings;
+  for (const key of ["ref", "path", "verifySignature"] as const) {
+    const origin = origins.get(key);
+    // A directory given for one run may override a configured repository, and that repository's settings with it.
+    const overridden = origins.has("git") && !origin?.startsWith("--");
+    if (settings[key] && settings.git === undefined && !overridden) {
+      throw new UsageError(`${origin} applies only to a git repository; add --git URL`);
+    }
+  }
+  const { timeout, maxTimeout } = settings.policy.blacklist;
+  if (timeout > maxTimeout) {
+    const origin = origins.get("blacklist.timeout") ?? origins.get("blacklist.maxTimeout");
+    throw new UsageError(
+      `${origin}: blacklist.timeout (${formatDuration(timeout)}) exceeds blacklist.maxTimeout (${formatDuration(maxTimeout)}); change one`,
+    );
+  }
+}
+
+function defaultStateDir({ STATE_DIRECTORY, XDG_STATE_HOME, HOME }: NodeJS.ProcessEnv): string {
+  const [fromSystemd] = STATE_DIRECTORY?.split(":") ?? [];
+  if (fromSystemd) return fromSystemd;
+  if (XDG_STATE_HOME && isAbsolute(XDG_STATE_HOME)) return join(XDG_STATE_HOME, "shuffle-operator");
+  try {
+    return join(HOME || homedir(), ".local/state/shuffle-operator");
+  } catch {
+    // A container's user may have no home.
+    return "/var/lib/shuffle-operator";
+  }
+}
+
+function rootOf(command: Command): Command {
+  return command.parent ? rootOf(command.parent) : command;
+}

@@ -1,0 +1,12 @@
+const SIGNALS = ["SIGTERM", "SIGINT"] as const;
+
+/** Aborts on the first SIGTERM or SIGINT, so that work can end tidily. A second signal ends the process at once. */
+export function shutdownSignal(): AbortSignal {
+  const controller = new AbortController();
+  const stop = () => {
+    for (const signal of SIGNALS) process.off(signal, stop);
+    controller.abort();
+  };
+  for (const signal of SIGNALS) process.on(signal, stop);
+  return controller.signal;
+}
