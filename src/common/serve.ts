@@ -1,0 +1,82 @@
+import { once } from "node:events";
+import { createServer, type IncomingMessage } from "node:http";
+import type { AddressInfo } from "node:net";
+import { z } from "zod";
+import { codeOf, messageOf, OperationError } from "./errors.js";
+import { SECOND } from "./units.js";
+
+export type Address = { readonly host: string; readonly port: number };
+
+export type Page = {
+  readonly status?: number;
+  /** Plain text by default. */
+  readonly type?: string;
+  readonly headers?: Readonly<Record<string, string>>;
+  readonly body: string;
+};
+
+/** Pages by path, such as `/metrics`. */
+export type Routes = Readonly<Record<string, () => Page | Promise<Page>>>;
+
+export type Listener = { readonly url: string; close(): Promise<void> };
+
+/** `PORT`, `HOST:PORT` or `[IPV6]:PORT`. Without a host it is loopback, and port 0 is any free one. */
+export const Address = z.string({ error: "expected PORT or HOST:PORT" }).transform((text, context): Address => {
+  const [, name, ipv6, port] = /^(?:(?:([\w.-]*)|\[([\da-f:.]+)\]):)?(\d{1,5})$/i.exec(text.trim()) ?? [];
+  if (Number(port) <= 65535) return { host: name || ipv6 || "127.0.0.1", port: Number(port) };
+  context.addIssue(`${JSON.stringify(text.slice(0, 40))} is not PORT or HOST:PORT, such as 9100 or 0.0.0.0:9100`);
+  return z.NEVER;
+});
+
+const ADVICE: Readonly<Record<string, string>> = {
+  EADDRINUSE: "the port is in use; choose another",
+  EACCES: "this user may not use the port; choose one above 1023",
+  EADDRNOTAVAIL: "that is not an address of this host",
+  ENOTFOUND: "that name does not resolve",
+};
+
+/** A read-only HTTP server: GET and HEAD on `routes`, and nothing else. */
+export async function serve(address: Address, routes: Routes): Promise<Listener> {
+  const server = createServer(
+    { requestTimeout: 10 * SECOND, headersTimeout: 10 * SECOND },
+    async (request, response) => {
+      const page = await pageFor(request, routes);
+      response.writeHead(page.status ?? 200, {
+        "content-type": page.type ?? "text/plain; charset=utf-8",
+        "cache-control": "no-store",
+        "x-content-type-options": "nosniff",
+        ...page.headers,
+      });
+      response.end(page.body);
+    },
+  );
+  server.maxConnections = 256;
+  const host = address.host.includes(":") ? `[${address.host}]` : address.host;
+  try {
+    await once(server.listen(address), "listening");
+  } catch (error) {
+    const why = ADVICE[codeOf(error) ?? ""] ?? messageOf(error);
+    throw new OperationError(`cannot listen on ${host}:${address.port}: ${why}`);
+  }
+  return {
+    url: `http://${host}:${(server.address() as AddressInfo).port}`,
+    async close() {
+      const closed = once(server.close(), "close");
+      server.closeAllConnections();
+      await closed;
+    },
+  };
+}
+
+async function pageFor({ method, url = "" }: IncomingMessage, routes: Routes): Promise<Page> {
+  const [path = ""] = url.split("?");
+  const route = Object.hasOwn(routes, path) ? routes[path] : undefined;
+  if (!route) return { status: 404, body: `not found; try ${Object.keys(routes).join(", ")}\n` };
+  if (method !== "GET" && method !== "HEAD")
+    return { status: 405, headers: { allow: "GET, HEAD" }, body: "read-only\n" };
+  try {
+    return await route();
+  } catch (error) {
+    return { status: 500, body: `${messageOf(error)}\n` };
+  }
+}
