@@ -1,0 +1,59 @@
+import { readFile } from "node:fs/promises";
+import { join, resolve } from "node:path";
+import { codeOf, messageOf, OperationError } from "../common/errors.js";
+import { ignoring, makePrivateDirectory, replaceFile } from "./files.js";
+import { type Place, UnwritableState, type WriterLock } from "./place.js";
+import { trySocketLock } from "./socket-lock.js";
+
+const UNWRITABLE = ["EACCES", "EPERM", "EROFS", "ENOTDIR", "EEXIST", "ENOENT"];
+
+/** A directory on a local disk. `writer.lock` is held for as long as a writer runs, `update.lock` for one write. */
+export function directoryPlace(location: string): Place<WriterLock> {
+  const dir = resolve(location);
+  const file = join(dir, "state.json");
+
+  async function readText(): Promise<string | undefined> {
+    try {
+      return await readFile(file, "utf8").catch(ignoring("ENOENT", "ENOTDIR"));
+    } catch (error) {
+      throw new OperationError(
+        `cannot read the state in ${dir}: ${messageOf(error)}; run as its owner, or give another --state`,
+      );
+    }
+  }
+
+  async function replace(expected: string | undefined, text: string, writer?: WriterLock): Promise<boolean> {
+    const turn = await trySocketLock(join(dir, "update.lock"));
+    if (!turn.held) return false;
+    try {
+      if ((await readText()) !== expected || (writer && !(await writer.confirm()))) return false;
+      await replaceFile(file, text);
+      return true;
+    } finally {
+      await turn.lock.release();
+    }
+  }
+
+  async function writing<R>(work: () => Promise<R>): Promise<R> {
+    try {
+      await makePrivateDirectory(dir);
+      return await work();
+    } catch (error) {
+      if (error instanceof OperationError) throw error;
+      const problem = `cannot write the state in ${dir}: ${messageOf(error)}`;
+      if (!UNWRITABLE.includes(codeOf(error) ?? "")) throw new OperationError(problem);
+      throw new UnwritableState(`${problem}; give --state a directory that this user can write`);
+    }
+  }
+
+  return {
+    location: dir,
+    documentName: file,
+    async load() {
+      const text = await readText();
+      return { text, replace: (next, writer) => writing(() => replace(text, next, writer)) };
+    },
+    lock: () => writing(() => trySocketLock(join(dir, "writer.lock"))),
+    close: async () => undefined,
+  };
+}

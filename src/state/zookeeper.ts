@@ -1,0 +1,111 @@
+import { promisify } from "node:util";
+import { brotliCompress, brotliDecompress, constants } from "node:zlib";
+import zookeeper, { type ACL } from "node-zookeeper-client";
+import { OperationError } from "../common/errors.js";
+import { formatSize } from "../common/units.js";
+import type { ZkAddress } from "../zookeeper/address.js";
+import { Refusal, type ZkAuth } from "../zookeeper/connection.js";
+import { create, exists, getData, type NodeData, type Step, tolerating, transaction } from "../zookeeper/requests.js";
+import { Session } from "../zookeeper/session.js";
+import { corruptState } from "./envelope.js";
+import { type Place, UnwritableState } from "./place.js";
+import { type NodeLock, nodeLocker } from "./zookeeper-lock.js";
+
+/** A server hangs up on a request of 1 MiB, paths and headers included. */
+const MOST_NODE_BYTES = 1_000_000;
+const MOST_TEXT_BYTES = 128 * 2 ** 20;
+
+/** The text is compressed into `PATH/state`; `PATH/writers` holds the lock. */
+export function zookeeperPlace(address: ZkAddress, auth?: ZkAuth): Place<NodeLock> {
+  const session = new Session(address, auth);
+  const stateNode = `${address.path}/state`;
+  const writersNode = `${address.path}/writers`;
+  const documentName = `${address.url}/state`;
+  const who = auth ? new zookeeper.Id("auth", "") : new zookeeper.Id("world", "anyone");
+  const acl = [new zookeeper.ACL(zookeeper.Permission.ALL, who)];
+  const lock = nodeLocker(session, writersNode, acl);
+
+  const readNode = () => session.send(getData(stateNode)).catch(tolerating("NO_NODE"));
+
+  async function replace(before: NodeData | undefined, data: Buffer, writer?: NodeLock): Promise<boolean> {
+    if (before === undefined) await ensurePath(session, address.path, acl);
+    const write: Step = before
+      ? { kind: "set", path: stateNode, data, version: before.version }
+      : { kind: "create", path: stateNode, data, acl };
+    const request = transaction(writer ? [{ kind: "check", path: writer.node }, write] : [write]);
+    let sendings = 0;
+    try {
+      await session.send<void>((client, done) => {
+        sendings += 1;
+        request(client, done);
+      });
+      return true;
+    } catch (error) {
+      if (error instanceof OperationError && sendings > 0) throw unknownOutcome(error.message);
+      tolerating("BAD_VERSION", "NODE_EXISTS", "NO_NODE")(error);
+    }
+    if (sendings === 1) return false;
+
+    // What refused the repeat may be our own first sending, whose answer was lost.
+    const after = await readNode();
+    if (after?.data.equals(data)) return true;
+    if (after && after.version <= (before?.version ?? -1) + 1) return false;
+    throw unknownOutcome("the connection was lost, and others have written since");
+  }
+
+  function unknownOutcome(cause: string): OperationError {
+    return new OperationError(`${documentName} may or may not have been updated: ${cause}`);
+  }
+
+  function explain(doing: "read" | "write"): (error: unknown) => never {
+    return (error) => {
+      if (!(error instanceof Refusal)) throw error;
+      const problem = `ZooKeeper refused to ${doing} ${address.url} (${error.code})`;
+      if (error.code !== "NO_AUTH") throw new OperationError(problem);
+      const message = `${problem}; ${auth ? "check" : "set"} zkAuth.user and zkAuth.passwordFile`;
+      throw doing === "write" ? new UnwritableState(message) : new OperationError(message);
+    };
+  }
+
+  return {
+    location: address.url,
+    documentName,
+    async load() {
+      const node = await readNode().catch(explain("read"));
+      return {
+        text: node && (await unpack(node.data, documentName)),
+        replace: async (text, writer) => replace(node, await pack(text, documentName), writer).catch(explain("write")),
+      };
+    },
+    lock: () => ensurePath(session, writersNode, acl).then(lock).catch(explain("write")),
+    close: () => session.end(),
+  };
+}
+
+/** Looks before it creates: an administrator may have made the path under a parent that is closed to us. */
+async function ensurePath(session: Session, path: string, acl: ACL[]): Promise<void> {
+  if (path === "" || (await session.send(exists(path)))) return;
+  await ensurePath(session, path.slice(0, path.lastIndexOf("/")), acl);
+  await session
+    .send(create(path, Buffer.alloc(0), acl, zookeeper.CreateMode.PERSISTENT))
+    .catch(tolerating("NODE_EXISTS"));
+}
+
+async function pack(text: string, name: string): Promise<Buffer> {
+  const params = { [constants.BROTLI_PARAM_QUALITY]: 5, [constants.BROTLI_PARAM_LGWIN]: 24 };
+  const size = Buffer.byteLength(text);
+  const data = size <= MOST_TEXT_BYTES ? await promisify(brotliCompress)(text, { params }) : undefined;
+  if (data && data.length <= MOST_NODE_BYTES) return data;
+  throw new OperationError(
+    `${formatSize(size)} of state does not compress into the 1 MB of a ZooKeeper node, so ${name} was not changed; ` +
+      "keep the state in a directory, or split the descriptors between operators",
+  );
+}
+
+async function unpack(data: Buffer, name: string): Promise<string> {
+  try {
+    return (await promisify(brotliDecompress)(data, { maxOutputLength: MOST_TEXT_BYTES })).toString();
+  } catch {
+    throw corruptState(name, "it does not decompress");
+  }
+}

@@ -1,0 +1,126 @@
+import type { Socket } from "node:net";
+import zookeeper, { type Client } from "node-zookeeper-client";
+import { codeOf } from "../common/errors.js";
+import { formatDuration, SECOND } from "../common/units.js";
+
+export type ZkAuth = { readonly user: string; readonly password: string };
+
+/** What resumes a session over another connection. */
+export type SessionKey = { readonly sessionId: Buffer; readonly sessionPassword: Buffer };
+
+export type Request<T> = (client: Client, done: (error: unknown, result: T) => void) => void;
+
+/** The request may or may not have been carried out. */
+export class ConnectionLost extends Error {}
+
+export class SessionExpired extends ConnectionLost {}
+
+/** ZooKeeper's own answer, such as `NO_NODE`. Nothing was changed. */
+export class Refusal extends Error {
+  constructor(readonly code: string) {
+    super(code);
+  }
+}
+
+/** As Mesos and Marathon have it. A dead writer's lock lasts this long. */
+const SESSION_TIMEOUT = 10 * SECOND;
+const HANDSHAKE_TIMEOUT = 3 * SECOND;
+const ANSWER_TIMEOUT = 6 * SECOND;
+const FAREWELL_TIMEOUT = SECOND;
+
+/** The parts of the client that it does not publish. */
+type Internals = {
+  connect(): void;
+  onSocketData(data: Buffer): void;
+  onSocketError(error: Error): void;
+  socket?: Socket;
+  connectTimeoutHandler?: NodeJS.Timeout;
+};
+
+/**
+ * One TCP connection to one server.
+ *
+ * The client's own reconnection is switched off. It has no time limit once a socket is open, reads a new socket on
+ * from the middle of the old one's last answer, sends waiting requests ahead of the credentials, and cannot be stopped.
+ */
+export class Connection {
+  readonly #client: Client;
+  readonly #internals: Internals;
+  readonly #waiting = new Set<(error: ConnectionLost) => void>();
+  #loss?: ConnectionLost;
+
+  static async open(server: string, auth?: ZkAuth, key?: SessionKey): Promise<Connection> {
+    const connection = new Connection(server, auth, key);
+    await connection.send<void>((client, done) => client.once("connected", () => done(null)), HANDSHAKE_TIMEOUT);
+    return connection;
+  }
+
+  private constructor(server: string, auth?: ZkAuth, key?: SessionKey) {
+    const client = zookeeper.createClient(server, { sessionTimeout: SESSION_TIMEOUT, ...key });
+    const internals: Internals = Reflect.get(client, "connectionManager");
+    this.#client = client;
+    this.#internals = internals;
+    if (auth) client.addAuthInfo("digest", Buffer.from(`${auth.user}:${auth.password}`));
+    client.on("expired", () => this.#lose(new SessionExpired("the session expired")));
+    client.on("authenticationFailed", () => this.#drop("it refused the credentials"));
+    client.connect();
+
+    const { onSocketData } = internals;
+    internals.connect = () => this.#drop();
+    internals.onSocketError = (error) => this.#drop(codeOf(error) ?? error.message);
+    internals.onSocketData = (data) => {
+      try {
+        onSocketData.call(internals, data);
+      } catch {
+        this.#drop("its answer was not understood");
+      }
+    };
+  }
+
+  get isOpen(): boolean {
+    return this.#loss === undefined;
+  }
+
+  get key(): SessionKey {
+    return { sessionId: this.#client.getSessionId(), sessionPassword: this.#client.getSessionPassword() };
+  }
+
+  /** Fails with `Refusal` or `ConnectionLost`. */
+  send<T>(request: Request<T>, timeout = ANSWER_TIMEOUT): Promise<T> {
+    if (this.#loss) return Promise.reject(this.#loss);
+    const timer = setTimeout(() => this.#drop(`no answer in ${formatDuration(timeout)}`), timeout);
+    let abandon: (error: ConnectionLost) => void;
+    return new Promise<T>((resolve, reject) => {
+      abandon = reject;
+      this.#waiting.add(reject);
+      request(this.#client, (error, result) => {
+        const code = error instanceof Error ? error.name : undefined;
+        if (code === undefined) resolve(result);
+        else if (code === "SESSION_EXPIRED") this.#lose(new SessionExpired("the session expired"));
+        else if (code === "CONNECTION_LOSS" || code === "OPERATION_TIMEOUT") this.#drop();
+        else reject(new Refusal(code));
+      });
+    }).finally(() => {
+      clearTimeout(timer);
+      this.#waiting.delete(abandon);
+    });
+  }
+
+  /** Ends the session too, and with it its ephemeral nodes. */
+  async close(): Promise<void> {
+    const farewell: Request<void> = (client, done) => client.once("disconnected", () => done(null)).close();
+    await this.send(farewell, FAREWELL_TIMEOUT).catch(() => undefined);
+    this.#drop();
+  }
+
+  #drop(cause = "the connection was closed"): void {
+    this.#lose(new ConnectionLost(cause));
+  }
+
+  #lose(loss: ConnectionLost): void {
+    this.#loss ??= loss;
+    clearTimeout(this.#internals.connectTimeoutHandler);
+    this.#internals.socket?.destroy();
+    for (const abandon of this.#waiting) abandon(this.#loss);
+  }
+}

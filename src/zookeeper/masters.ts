@@ -1,0 +1,76 @@
+import { isIPv6 } from "node:net";
+import { z } from "zod";
+import { type Clock, systemClock } from "../common/clock.js";
+import { OperationError } from "../common/errors.js";
+import { SECOND } from "../common/units.js";
+import type { ZkAddress } from "./address.js";
+import { Refusal, type ZkAuth } from "./connection.js";
+import { getChildren, getData, inSequence, tolerating } from "./requests.js";
+import { Session } from "./session.js";
+
+const FRESH_FOR = 10 * SECOND;
+
+const Host = z.string().regex(/^[\w.:-]+$/);
+const MasterInfo = z.object({
+  address: z.object({ hostname: Host.optional(), ip: Host.optional(), port: z.int().min(1).max(65535) }),
+});
+
+type Options = { readonly scheme: "http" | "https"; readonly auth?: ZkAuth; readonly clock?: Clock };
+
+/** Gives the Mesos masters that ZooKeeper lists, the leader first. While it cannot say, the last answer stands. */
+export function masterFinder(address: ZkAddress, options: Options): () => Promise<readonly URL[]> {
+  const { clock = systemClock } = options;
+  let known: readonly URL[] | undefined;
+  let askedAt = 0;
+  let asking: Promise<readonly URL[]> | undefined;
+
+  async function ask(): Promise<readonly URL[]> {
+    try {
+      known = await listMasters(address, options);
+    } catch (error) {
+      if (known === undefined) throw error;
+    } finally {
+      askedAt = clock.now();
+      asking = undefined;
+    }
+    return known;
+  }
+
+  return async () => {
+    if (known && Math.abs(clock.now() - askedAt) < FRESH_FOR) return known;
+    asking ??= ask();
+    return asking;
+  };
+}
+
+async function listMasters(address: ZkAddress, { scheme, auth }: Options): Promise<URL[]> {
+  const session = new Session(address, auth);
+  try {
+    const children = (await session.send(getChildren(address.path)).catch(tolerating("NO_NODE"))) ?? [];
+    const masters: URL[] = [];
+    for (const name of inSequence(children.filter((child) => child.startsWith("json.info_")))) {
+      const node = await session.send(getData(`${address.path}/${name}`)).catch(tolerating("NO_NODE"));
+      if (node) masters.push(...urlsOf(node.data, scheme, `${address.url}/${name}`));
+    }
+    if (masters.length > 0) return masters;
+    throw new OperationError(
+      `no Mesos master is registered at ${address.url}; check that one runs, and that the path is that of its --zk`,
+    );
+  } catch (error) {
+    if (!(error instanceof Refusal)) throw error;
+    throw new OperationError(`ZooKeeper refused to list the masters at ${address.url} (${error.code}); check zkAuth`);
+  } finally {
+    await session.end();
+  }
+}
+
+/** A master's name need not resolve here, so its IP address follows. */
+function urlsOf(data: Buffer, scheme: string, where: string): URL[] {
+  try {
+    const { hostname, ip, port } = MasterInfo.parse(JSON.parse(data.toString())).address;
+    const hosts = [...new Set([hostname, ip])].filter((host) => host !== undefined);
+    return hosts.map((host) => new URL(`${scheme}://${isIPv6(host) ? `[${host}]` : host}:${port}`));
+  } catch {
+    throw new OperationError(`${where} does not hold a Mesos master's address; check the path`);
+  }
+}

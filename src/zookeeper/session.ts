@@ -1,0 +1,82 @@
+import pRetry from "p-retry";
+import { OperationError } from "../common/errors.js";
+import { SECOND } from "../common/units.js";
+import type { ZkAddress } from "./address.js";
+import {
+  Connection,
+  ConnectionLost,
+  type Request,
+  SessionExpired,
+  type SessionKey,
+  type ZkAuth,
+} from "./connection.js";
+
+/** Long enough for an ensemble to elect a leader. */
+const PATIENCE = 10 * SECOND;
+
+/** A session with an ensemble. It connects on demand, resumes after a lost connection, and starts anew once expired. */
+export class Session {
+  readonly #address: ZkAddress;
+  readonly #auth?: ZkAuth;
+  #connection?: Connection;
+  #connecting?: Promise<Connection>;
+  #key?: SessionKey;
+  #turn: number;
+
+  constructor(address: ZkAddress, auth?: ZkAuth) {
+    this.#address = address;
+    this.#auth = auth;
+    this.#turn = Math.floor(Math.random() * address.servers.length);
+  }
+
+  /** Sends `request` again after a lost connection, so it must be safe to repeat. Fails with `Refusal` or `OperationError`. */
+  async send<T>(request: Request<T>): Promise<T> {
+    const { servers, url } = this.#address;
+    const started = performance.now();
+    try {
+      return await pRetry(async () => (await this.#connected()).send(request), {
+        retries: Number.POSITIVE_INFINITY,
+        minTimeout: 20,
+        maxTimeout: SECOND / 2,
+        randomize: true,
+        shouldRetry: ({ error, attemptNumber }) =>
+          error instanceof ConnectionLost && (performance.now() - started < PATIENCE || attemptNumber < servers.length),
+      });
+    } catch (error) {
+      if (!(error instanceof ConnectionLost)) throw error;
+      throw new OperationError(
+        `cannot reach ZooKeeper at ${url}: ${error.message}; check the address, and that the ensemble has a quorum`,
+      );
+    }
+  }
+
+  /** ZooKeeper removes the session's ephemeral nodes: now if it can be told, or else on expiry. A later `send` starts anew. */
+  async end(): Promise<void> {
+    await this.#connecting?.catch(() => undefined);
+    const connection = this.#connection;
+    this.#connection = undefined;
+    this.#key = undefined;
+    await connection?.close();
+  }
+
+  async #connected(): Promise<Connection> {
+    if (this.#connection?.isOpen) return this.#connection;
+    this.#connecting ??= this.#connect().finally(() => {
+      this.#connecting = undefined;
+    });
+    return this.#connecting;
+  }
+
+  async #connect(): Promise<Connection> {
+    const { servers } = this.#address;
+    const server = servers[this.#turn++ % servers.length] ?? "";
+    try {
+      this.#connection = await Connection.open(server, this.#auth, this.#key);
+      this.#key = this.#connection.key;
+      return this.#connection;
+    } catch (error) {
+      if (error instanceof SessionExpired) this.#key = undefined;
+      throw error;
+    }
+  }
+}
