@@ -28,6 +28,10 @@ export const GENERAL = {
     help: "Mesos masters, as a comma list of URLs or as zk://HOSTS/mesos",
     ...flag("--mesos <urls>", "shared", "mesos"),
   }),
+  mesosScheme: setting(kind.oneOf("http", "https"), {
+    help: "how to reach the masters that ZooKeeper lists",
+    default: "http",
+  }),
   marathon: setting(kind.urls, {
     help: "Marathon, as a comma list of URLs",
     ...flag("--marathon <urls>", "shared", "marathon"),

@@ -1,0 +1,65 @@
+import { UsageError } from "../common/errors.js";
+import { directorySource, type Source } from "../descriptor/source.js";
+import { gitSource } from "../git/source.js";
+import { HttpClient, type HttpOptions } from "../http/client.js";
+import { parseEndpoints } from "../http/endpoints.js";
+import { MarathonClient } from "../marathon/client.js";
+import { MesosClient } from "../mesos/client.js";
+import { type Format, openStore, type Store } from "../state/store.js";
+import { isZkUrl, parseZkUrl } from "../zookeeper/address.js";
+import { masterFinder } from "../zookeeper/masters.js";
+import { authOf, tlsOf, zkAuthOf } from "./credentials.js";
+import type { Settings } from "./settings.js";
+
+/** Close `http` when done. Nothing is sent before the first request. */
+export type Connected<Client> = { readonly client: Client; readonly http: HttpClient };
+
+type Hooks = Omit<HttpOptions, "name" | "endpoints" | "auth" | "tls" | "timeout">;
+
+export async function connectMesos(settings: Settings, hooks: Hooks = {}): Promise<Connected<MesosClient>> {
+  const { mesos = missing("mesos", "master-1:5050") } = settings;
+  const endpoints = isZkUrl(mesos)
+    ? masterFinder(parseZkUrl(mesos), { scheme: settings.mesosScheme, auth: await zkAuthOf(settings) })
+    : fixedEndpoints(mesos);
+  const http = new HttpClient({ ...hooks, name: "Mesos", endpoints, ...(await access(settings, "mesosAuth")) });
+  return { client: new MesosClient(http), http };
+}
+
+export async function connectMarathon(settings: Settings, hooks: Hooks = {}): Promise<Connected<MarathonClient>> {
+  const { marathon = missing("marathon", "master-1:8080") } = settings;
+  const endpoints = fixedEndpoints(marathon);
+  const http = new HttpClient({ ...hooks, name: "Marathon", endpoints, ...(await access(settings, "marathonAuth")) });
+  return { client: new MarathonClient(http), http };
+}
+
+export async function connectStore<T>(settings: Settings, format: Format<T>): Promise<Store<T>> {
+  return openStore(settings.state, format, { zkAuth: isZkUrl(settings.state) ? await zkAuthOf(settings) : undefined });
+}
+
+/** Close it when done: a git source keeps a clone. */
+export function sourceOf(settings: Settings): Source & { close(): unknown } {
+  const { git: url, ref, path, verifySignature, gitTimeout: timeout, policy } = settings;
+  const options = { notFleets: new Set(Object.keys(policy.apps).filter((id) => policy.apps[id]?.fleet === false)) };
+  if (url !== undefined) return gitSource({ url, ref, path, verifySignature, timeout }, options);
+  return { ...directorySource(settings.descriptors, options), close: () => undefined };
+}
+
+function fixedEndpoints(list: string): () => Promise<readonly URL[]> {
+  const urls = parseEndpoints(list);
+  return async () => urls;
+}
+
+async function access(settings: Settings, section: "mesosAuth" | "marathonAuth") {
+  return {
+    auth: await authOf(settings, section),
+    tls: await tlsOf(settings, section),
+    timeout: settings.requestTimeout,
+  };
+}
+
+function missing(key: "mesos" | "marathon", example: string): never {
+  throw new UsageError(
+    `no address for ${key === "mesos" ? "Mesos" : "Marathon"}; give --${key} (such as --${key} ${example}), ` +
+      `SHUFFLE_OPERATOR_${key.toUpperCase()}, or "${key}" in the config file`,
+  );
+}
