@@ -1,0 +1,164 @@
+import type { IncomingHttpHeaders } from "node:http";
+import type { Readable } from "node:stream";
+import { createSecureContext, type SecureContext } from "node:tls";
+import { Agent, type Dispatcher } from "undici";
+import { codeOf, messageOf, UsageError } from "../common/errors.js";
+import { formatDuration, formatSize, SECOND } from "../common/units.js";
+import { readText } from "./body.js";
+import { checkTheUrl, Failure, networkProblem, type Service } from "./failure.js";
+
+export type TransportOptions = {
+  readonly name: Service;
+  /** PEM. `ca` replaces the system's authorities. */
+  readonly tls?: { readonly ca?: string; readonly cert?: string; readonly key?: string };
+  /** For one request, from connecting to the last byte. */
+  readonly timeout: number;
+  /** How long a stream may be silent. Marathon sends a blank line every ten seconds. */
+  readonly streamSilence?: number;
+  /** Used in place of real connections. It stays open when the client closes. */
+  readonly dispatcher?: Dispatcher;
+};
+
+export type Exchange = {
+  readonly url: URL;
+  readonly method: "GET" | "POST" | "PUT" | "PATCH" | "DELETE";
+  readonly body?: object;
+  readonly authorization?: string;
+  readonly maxBytes: number;
+  /** Asks for an event stream, which lasts until this aborts. */
+  readonly streamUntil?: AbortSignal;
+};
+
+export type Reply = {
+  readonly status: number;
+  readonly headers: IncomingHttpHeaders;
+  readonly text: string;
+  /** In place of the text, where an event stream was asked for and given. */
+  readonly stream?: AsyncIterable<Buffer>;
+};
+
+const EVENT_STREAM = "text/event-stream";
+const STREAM_SILENCE = 45 * SECOND;
+const LONGEST_CONNECT = 5 * SECOND;
+const LARGEST_ERROR_BODY = 2 ** 20;
+const LONGEST_TIMER = 2 ** 31 - 1;
+
+/** One request to one URL, within limits of time and size. Whatever goes wrong is thrown as a `Failure`. */
+export class Transport {
+  readonly #options: TransportOptions;
+  readonly #dispatcher: Dispatcher;
+  /** Errors from before a connection stood, so that no byte of a request had left. */
+  readonly #connectErrors = new WeakSet<object>();
+
+  constructor(options: TransportOptions) {
+    this.#options = options;
+    this.#dispatcher = options.dispatcher ?? this.#newAgent();
+  }
+
+  async exchange(exchange: Exchange): Promise<Reply> {
+    const { url, streamUntil } = exchange;
+    const limit = new AbortController();
+    const stop = () => limit.abort();
+    const timer = setTimeout(stop, Math.min(this.#options.timeout, LONGEST_TIMER));
+    streamUntil?.addEventListener("abort", stop);
+    if (streamUntil?.aborted) stop();
+    try {
+      const { statusCode: status, headers, body } = await this.#request(exchange, limit.signal);
+      if (streamUntil && status === 200 && String(headers["content-type"]).startsWith(EVENT_STREAM)) {
+        return { status, headers, text: "", stream: this.#chunksOf(url, body, streamUntil) };
+      }
+      const maxBytes = status < 300 ? exchange.maxBytes : LARGEST_ERROR_BODY;
+      const text = await readText(body, headers["content-encoding"] === "gzip", maxBytes);
+      if (text !== undefined || status >= 300) return { status, headers, text: text ?? "" };
+      throw new Failure(this.#options.name, url.origin, {
+        problem: `answered ${url.pathname} with more than the limit of ${formatSize(maxBytes)}`,
+        fix: checkTheUrl(this.#options.name),
+      });
+    } catch (error) {
+      throw error instanceof Failure ? error : this.#failure(url, error, limit.signal.aborted);
+    } finally {
+      clearTimeout(timer);
+      streamUntil?.removeEventListener("abort", stop);
+    }
+  }
+
+  async close(): Promise<void> {
+    if (this.#options.dispatcher === undefined) await this.#dispatcher.destroy();
+  }
+
+  #request({ url, method, body, authorization, streamUntil }: Exchange, signal: AbortSignal) {
+    return this.#dispatcher.request({
+      origin: url.origin,
+      path: url.pathname + url.search,
+      method,
+      headers: {
+        "user-agent": "shuffle-operator",
+        ...(streamUntil ? { accept: EVENT_STREAM } : { accept: "application/json", "accept-encoding": "gzip" }),
+        // Mesos refuses this type if it has a charset.
+        ...(method !== "GET" && { "content-type": "application/json" }),
+        ...(authorization !== undefined && { authorization }),
+      },
+      // A string is sent with its Content-Length. A standby Marathon would forward a chunked body as empty.
+      body: body && JSON.stringify(body),
+      signal,
+      headersTimeout: 0,
+      bodyTimeout: streamUntil ? this.#streamSilence() : 0,
+    });
+  }
+
+  async *#chunksOf(url: URL, body: Readable, until: AbortSignal): AsyncIterable<Buffer> {
+    const stop = () => body.destroy();
+    until.addEventListener("abort", stop);
+    try {
+      if (!until.aborted) yield* body;
+    } catch (error) {
+      if (!until.aborted) throw this.#failure(url, error, false);
+    } finally {
+      until.removeEventListener("abort", stop);
+      body.on("error", () => {}).destroy();
+    }
+  }
+
+  #failure(url: URL, error: unknown, timedOut: boolean): Failure {
+    const { name, timeout } = this.#options;
+    const unsent = codeOf(error) === "ECONNREFUSED" || (error instanceof Error && this.#connectErrors.has(error));
+    const slow = (problem: string) => ({ problem, fix: "check its load and the network to it", transient: true });
+    if (codeOf(error) === "UND_ERR_BODY_TIMEOUT") {
+      return new Failure(name, url.origin, slow(`was silent for ${formatDuration(this.#streamSilence())}`));
+    }
+    if (timedOut && !unsent) {
+      return new Failure(name, url.origin, slow(`did not answer ${url.pathname} within ${formatDuration(timeout)}`));
+    }
+    return new Failure(name, url.origin, networkProblem(name, error, unsent));
+  }
+
+  #streamSilence(): number {
+    return this.#options.streamSilence ?? STREAM_SILENCE;
+  }
+
+  #newAgent(): Agent {
+    // An abort does not interrupt connecting, so that has a limit of its own.
+    const timeout = Math.min(this.#options.timeout, LONGEST_CONNECT);
+    const agent = new Agent({
+      connect: { timeout, secureContext: secureContextOf(this.#options) },
+      autoSelectFamily: true,
+    });
+    return agent.on("connectionError", (_origin, _targets, error) => this.#connectErrors.add(error));
+  }
+}
+
+function secureContextOf({ name, tls }: TransportOptions): SecureContext | undefined {
+  if (tls === undefined) return undefined;
+  // Node takes any text as a CA, and then trusts nobody.
+  if (tls.ca !== undefined && !/-----BEGIN (TRUSTED )?CERTIFICATE-----/.test(tls.ca)) {
+    throw new UsageError(`the CA file for ${name} holds no certificate in PEM form`);
+  }
+  if ((tls.cert === undefined) !== (tls.key === undefined)) {
+    throw new UsageError(`a client certificate for ${name} needs both the certificate and its key`);
+  }
+  try {
+    return createSecureContext(tls);
+  } catch (error) {
+    throw new UsageError(`the client certificate and key for ${name} are not a pair in PEM form (${messageOf(error)})`);
+  }
+}

@@ -1,0 +1,147 @@
+import { z } from "zod";
+import type { AppDefinition } from "../descriptor/types.js";
+import type { App, Task } from "../fleet/cluster.js";
+import { parsePart } from "../http/answer.js";
+import { Timestamp } from "./timestamp.js";
+
+/** An app as `/v2/apps` lists it, before the queue and the deployments are known. */
+export type ListedApp = Omit<App, "deployments" | "queue" | "inFlux"> & { readonly deploymentIds: readonly string[] };
+
+const READ_ONLY = new Set([
+  "version",
+  "versionInfo",
+  "tasksStaged",
+  "tasksRunning",
+  "tasksHealthy",
+  "tasksUnhealthy",
+  "deployments",
+  "tasks",
+  "lastTaskFailure",
+  "readinessCheckResults",
+  "taskStats",
+  "tasksStats",
+]);
+
+const STATES = {
+  TASK_STAGING: "starting",
+  TASK_STARTING: "starting",
+  TASK_RUNNING: "running",
+  TASK_KILLING: "killing",
+  TASK_UNREACHABLE: "unreachable",
+  // Marathon keeps a lost task in its list only while it hopes for its return.
+  TASK_LOST: "unreachable",
+  TASK_FINISHED: "dead",
+  TASK_FAILED: "dead",
+  TASK_KILLED: "dead",
+  TASK_ERROR: "dead",
+  TASK_DROPPED: "dead",
+  TASK_GONE: "dead",
+  TASK_GONE_BY_OPERATOR: "dead",
+  TASK_UNKNOWN: "dead",
+} as const satisfies Record<string, Task["state"]>;
+
+const HealthResult = z.object({
+  alive: z.boolean(),
+  consecutiveFailures: z.number().optional(),
+  lastFailure: z.string().nullish(),
+});
+
+const ListedTask = z.object({
+  id: z.string().min(1),
+  host: z.string(),
+  slaveId: z.string(),
+  state: z.enum(Object.keys(STATES) as (keyof typeof STATES)[]),
+  version: Timestamp.nullish(),
+  startedAt: Timestamp.nullish(),
+  healthCheckResults: z.array(HealthResult.nullable()).nullish(),
+});
+
+const Failure = z.object({
+  taskId: z.string(),
+  host: z.string(),
+  state: z.string(),
+  message: z.string().nullish(),
+  timestamp: Timestamp,
+  version: Timestamp.nullish(),
+});
+
+const Status = z.object({
+  instances: z.int().nonnegative(),
+  version: Timestamp,
+  versionInfo: z.object({ lastConfigChangeAt: Timestamp }).nullish(),
+  tasks: z.array(ListedTask).optional(),
+  tasksRunning: z.number().optional(),
+  deployments: z.array(z.object({ id: z.string() })).default([]),
+  lastTaskFailure: Failure.nullish(),
+});
+
+/** Marathon 1.9+ leaves out an empty task list. Running tasks with no list mean that it was lost on the way. */
+const WholeStatus = Status.refine(({ tasks, tasksRunning }) => tasks !== undefined || !tasksRunning, {
+  path: ["tasks"],
+  error: "missing, although tasks are running",
+});
+
+const AnyApp = z.looseObject({ id: z.string() });
+const Apps = z.object({ apps: z.array(AnyApp) });
+
+/** The wanted apps of `/v2/apps`. Other teams' apps need only have an id. */
+export function parseApps(body: unknown, wanted: (appId: string) => boolean): ListedApp[] {
+  return Apps.parse(body).apps.flatMap((app, index) =>
+    wanted(app.id) ? [listedApp(parseDefinition(app), parsePart(WholeStatus, app, ["apps", index]))] : [],
+  );
+}
+
+export function parseDefinition(body: unknown): AppDefinition {
+  const fields = Object.entries(AnyApp.parse(body)).filter(([name]) => !READ_ONLY.has(name));
+  // It came from JSON, and its id was just checked.
+  return Object.fromEntries(fields) as AppDefinition;
+}
+
+function listedApp(definition: AppDefinition, status: z.infer<typeof Status>): ListedApp {
+  const { instances, version, versionInfo, tasks = [], deployments, lastTaskFailure: failure } = status;
+  return {
+    id: definition.id,
+    definition,
+    instances,
+    version,
+    configVersion: versionInfo?.lastConfigChangeAt ?? version,
+    tasks: tasks.map(taskOf),
+    deploymentIds: deployments.map(({ id }) => id),
+    lastFailure: failure
+      ? {
+          appId: definition.id,
+          taskId: failure.taskId,
+          hostname: failure.host,
+          mesosState: failure.state,
+          message: failure.message ?? "",
+          at: failure.timestamp,
+          version: failure.version ?? undefined,
+          // The only kill that Marathon records as a failure is its own, after a health check.
+          unhealthy: failure.state === "TASK_KILLED",
+        }
+      : undefined,
+  };
+}
+
+function taskOf(task: z.infer<typeof ListedTask>): Task {
+  return {
+    id: task.id,
+    hostname: task.host,
+    agentId: task.slaveId,
+    state: STATES[task.state],
+    mesosState: task.state,
+    version: task.version ?? undefined,
+    startedAt: task.startedAt ?? undefined,
+    healthy: healthOf(task.healthCheckResults ?? []),
+  };
+}
+
+function healthOf(results: readonly (z.infer<typeof HealthResult> | null)[]): boolean | undefined {
+  if (results.length === 0) return undefined;
+  if (results.every((result) => result?.alive)) return true;
+  // A check that has not reported yet is listed as not alive too, but with no failure.
+  const failed = results.some(
+    (result) => result?.alive === false && (result.lastFailure || result.consecutiveFailures !== 0),
+  );
+  return failed ? false : undefined;
+}

@@ -1,0 +1,92 @@
+import { z } from "zod";
+import { OperationError } from "../common/errors.js";
+import { printable } from "../common/text.js";
+import type { MarathonCall, WriteOutcome } from "../fleet/action.js";
+import type { Delivery, Request } from "../http/client.js";
+
+/** After an app's path, these name something else: deleting `/x/tasks` would kill every task of `/x`. */
+const ROUTES = ["tasks", "restart", "versions"];
+/** Calls whose aim is met if the thing is not there. */
+const REMOVALS: readonly MarathonCall["kind"][] = ["cancel", "delete", "reset-delay"];
+const LONGEST_REFUSAL = 1000;
+
+const Result = z.object({ deploymentId: z.string() });
+const Refusal = z.object({
+  message: z.string(),
+  details: z.array(z.object({ path: z.string(), errors: z.array(z.string()) })).catch([]),
+  deployments: z.array(z.object({ id: z.string() })).catch([]),
+});
+
+export function requestFor(call: MarathonCall): Request {
+  switch (call.kind) {
+    case "put": {
+      const path = `/v2/apps${appPath(call.app.id)}?partialUpdate=false&force=${call.force}`;
+      return { method: "PUT", path, body: call.app };
+    }
+    case "scale": {
+      // Marathon 1.10+ takes resourceLimits from the request alone, and restarts every task if they go missing.
+      const body = { instances: call.instances, resourceLimits: call.running.resourceLimits ?? undefined };
+      return { method: "PATCH", path: `/v2/apps${appPath(call.running.id)}`, body };
+    }
+    case "retire":
+      return { method: "POST", path: "/v2/tasks/delete?scale=true", body: { ids: call.taskIds } };
+    case "wipe":
+      return { method: "POST", path: "/v2/tasks/delete?wipe=true", body: { ids: call.taskIds } };
+    case "kill":
+      return { method: "POST", path: "/v2/tasks/delete", body: { ids: call.taskIds } };
+    case "restart":
+      return { method: "POST", path: `/v2/apps${appPath(call.appId)}/restart?force=true` };
+    case "cancel":
+      // Without force this is a rollback, which kills healthy tasks.
+      return { method: "DELETE", path: `/v2/deployments/${segment(call.deploymentId, call.deploymentId)}?force=true` };
+    case "reset-delay":
+      return { method: "DELETE", path: `/v2/queue${appPath(call.appId)}/delay` };
+    case "delete":
+      // Here alone force is the default, and it would cancel somebody else's deployment.
+      return { method: "DELETE", path: `/v2/apps${appPath(call.appId)}?force=false` };
+  }
+}
+
+/** An app's id as part of a URL's path. */
+export function appPath(appId: string): string {
+  const names = appId.replace(/^\//, "").split("/");
+  if (names.length > 1 && ROUTES.includes(names.at(-1) ?? "")) throw unusableId(appId);
+  return names.map((name) => `/${segment(name, appId)}`).join("");
+}
+
+/** No escaping keeps a dot segment from moving up the path. */
+function segment(name: string, id: string): string {
+  if (/^\.{0,2}$/.test(name)) throw unusableId(id);
+  return encodeURIComponent(name);
+}
+
+function unusableId(id: string): OperationError {
+  return new OperationError(`"${printable(id)}" cannot be used as an id: in Marathon's URLs it names something else`);
+}
+
+export function outcomeOf(call: MarathonCall, delivery: Delivery): WriteOutcome {
+  if (delivery.result !== "answered") return delivery;
+  const { answer, text, problem } = delivery;
+  if (answer.status < 300) {
+    // A login page in front of Marathon also says 200.
+    if (text !== "" && answer.json === undefined) return { result: "unknown", message: problem };
+    const deploymentId = Result.safeParse(answer.json).data?.deploymentId ?? answer.headers["marathon-deployment-id"];
+    return typeof deploymentId === "string" ? { result: "done", deploymentId } : { result: "done" };
+  }
+  const refusal = Refusal.safeParse(answer.json).data;
+  // Only Marathon's own 404 says that a thing is gone; a proxy's does not.
+  if (answer.status === 404 && refusal && REMOVALS.includes(call.kind)) return { result: "done" };
+  const result = answer.status === 400 || answer.status === 422 ? "invalid" : "refused";
+  if (refusal === undefined || answer.status === 401) return { result, message: problem };
+  return {
+    result,
+    message: `Marathon answered ${answer.status}: ${printable(reasonOf(refusal).slice(0, LONGEST_REFUSAL))}`,
+  };
+}
+
+function reasonOf({ message, details, deployments }: z.infer<typeof Refusal>): string {
+  // Marathon's own words for a lock advise forcing it, which can kill every task.
+  if (deployments.length > 0) return `the app is locked by deployment ${deployments.map(({ id }) => id).join(", ")}`;
+  const faults = details.map(({ path, errors }) => `${path}: ${errors.join(", ")}`);
+  return faults.length === 0 ? message : `${message} (${faults.join("; ")})`;
+}

@@ -1,0 +1,106 @@
+import { z } from "zod";
+import { messageOf, OperationError } from "../common/errors.js";
+import { atLeast } from "../common/version.js";
+import type { AppDefinition } from "../descriptor/types.js";
+import type { MarathonCall, WriteOutcome } from "../fleet/action.js";
+import type { App, Deployment, LaunchQueue, MarathonState } from "../fleet/cluster.js";
+import { ServerVersion, understand } from "../http/answer.js";
+import type { HttpClient, Request } from "../http/client.js";
+import { type ListedApp, parseApps, parseDefinition } from "./apps.js";
+import { appPath, outcomeOf, requestFor } from "./calls.js";
+import { parseDeployments } from "./deployments.js";
+import { EMPTY_QUEUE, parseQueue } from "./queue.js";
+
+const APPS = "/v2/apps?embed=apps.tasks&embed=apps.deployments&embed=apps.lastTaskFailure";
+/** What a standby answers while there is no leader to forward to. */
+const NO_LEADER = [500, 502, 503];
+
+const Info = z.object({
+  version: ServerVersion,
+  frameworkId: z.string().nullish(),
+  marathon_config: z.object({ mesos_role: z.string().nullish() }),
+});
+
+export class MarathonClient {
+  readonly #http: HttpClient;
+
+  constructor(http: HttpClient) {
+    this.#http = http;
+  }
+
+  /** Five requests, however many apps there are. */
+  async observe(wanted: (appId: string) => boolean): Promise<MarathonState> {
+    const { version, frameworkId, marathon_config } = await this.#get("/v2/info", Info.parse);
+    if (!atLeast(version, 1, 4)) {
+      throw new OperationError(`Marathon ${version.major}.${version.minor} is too old; use Marathon 1.4 or later`);
+    }
+    // An instance launched between two requests would be in neither or both, so the queue is read on each side.
+    const before = await this.#get("/v2/queue?embed=lastUnusedOffers", (body) => parseQueue(body, wanted));
+    const listed = await this.#get(APPS, (body) => parseApps(body, wanted));
+    const locks = await this.#get("/v2/deployments", (body) => parseDeployments(body, wanted));
+    const after = await this.#get("/v2/queue", (body) => parseQueue(body, wanted));
+    const apps = listed.map((app) => assemble(app, locks.byApp.get(app.id), before.get(app.id), after.get(app.id)));
+    return {
+      version,
+      role: marathon_config.mesos_role ?? "*",
+      frameworkId: frameworkId ?? undefined,
+      apps: new Map(apps.map((app) => [app.id, app])),
+      deploymentCount: locks.count,
+    };
+  }
+
+  /** Whether the first configured endpoint leads. A standby forwards every request, so only the headers tell. */
+  async isLeader(): Promise<boolean> {
+    const via = await this.#http.firstEndpoint();
+    const { status, headers, url } = await this.#http.read({ path: "/v2/leader", via }, NO_LEADER);
+    if (status !== 200 || url.host !== via.host || headers["x-marathon-via"] !== undefined) return false;
+    if (headers["x-marathon-leader"] !== undefined) return true;
+    throw new OperationError(
+      `Marathon at ${via.origin} sent no X-Marathon-Leader header, so it cannot be told whether it leads; ` +
+        "put this host's own Marathon first in --marathon, with no proxy between, or turn off following the leader",
+    );
+  }
+
+  async write(call: MarathonCall): Promise<WriteOutcome> {
+    let request: Request;
+    try {
+      request = requestFor(call);
+    } catch (error) {
+      return { result: "invalid", message: messageOf(error) };
+    }
+    return outcomeOf(call, await this.#http.write(request));
+  }
+
+  /** A stored version of an app, unless Marathon no longer keeps it. */
+  async definitionAt(appId: string, version: number): Promise<AppDefinition | undefined> {
+    const path = `/v2/apps${appPath(appId)}/versions/${new Date(version).toISOString()}`;
+    const answer = await this.#http.read({ path }, [404]);
+    return answer.status === 404 ? undefined : understand(answer, parseDefinition);
+  }
+
+  async #get<T>(path: string, parse: (body: unknown) => T): Promise<T> {
+    return understand(await this.#http.read({ path }), parse);
+  }
+}
+
+function assemble(
+  { deploymentIds, ...app }: ListedApp,
+  listed: readonly Deployment[] = [],
+  before: LaunchQueue = EMPTY_QUEUE,
+  after: LaunchQueue = EMPTY_QUEUE,
+): App {
+  // One that ended between the two requests left only its id. It was a roll if it had old tasks to replace.
+  const action = app.tasks.some((task) => (task.version ?? app.configVersion) < app.configVersion)
+    ? "restart"
+    : "scale";
+  const ended = deploymentIds
+    .filter((id) => !listed.some((deployment) => deployment.id === id))
+    .map((id): Deployment => ({ id, version: app.version, action }));
+  const begun = listed.some(({ id }) => !deploymentIds.includes(id));
+  return {
+    ...app,
+    deployments: [...listed, ...ended],
+    queue: { count: Math.max(before.count, after.count), delay: after.delay, declined: before.declined },
+    inFlux: before.count !== after.count || begun || ended.length > 0,
+  };
+}

@@ -1,0 +1,87 @@
+import { z } from "zod";
+import type { TaskEvent } from "../fleet/cluster.js";
+import { Steps } from "./deployments.js";
+import { Timestamp } from "./timestamp.js";
+
+/** What one event tells: the apps that it concerns, if it names any, and what happened to a task. */
+export type News = { readonly appIds: readonly string[]; readonly task?: TaskEvent };
+
+const DEPLOYMENT_EVENTS = ["deployment_info", "deployment_success", "deployment_failed"] as const;
+
+const Event = z.discriminatedUnion("eventType", [
+  z.object({
+    eventType: z.literal("status_update_event"),
+    appId: z.string(),
+    taskId: z.string(),
+    taskStatus: z.string(),
+    host: z.string(),
+    message: z.string().nullish(),
+    version: Timestamp.nullish(),
+    timestamp: Timestamp,
+  }),
+  z.object({
+    eventType: z.literal("instance_health_changed_event"),
+    runSpecId: z.string(),
+    instanceId: z.string(),
+    healthy: z.boolean().nullish(),
+  }),
+  z.object({ eventType: z.literal("unhealthy_instance_kill_event"), appId: z.string(), taskId: z.string() }),
+  z.object({ eventType: z.literal(DEPLOYMENT_EVENTS), plan: z.object({ steps: Steps }) }),
+]);
+const Typed = z.object({ eventType: z.string() });
+
+export const EVENT_TYPES: readonly string[] = Event.options.flatMap(({ shape }) => [...shape.eventType.values]);
+
+/** Enough for two fleets of 10,000 to be unhealthy at once. */
+const MOST_REMEMBERED = 20_000;
+const LONGEST_ID = 512;
+/** A report in one of these states is about the task that is already there. Any other begins or ends one. */
+const ONGOING = ["TASK_RUNNING", "TASK_KILLING", "TASK_UNREACHABLE"];
+
+/** Reads the events of one connection. A kill by a Mesos health check shows only in the events before it. */
+export class EventReader {
+  readonly #unhealthy = new Set<string>();
+
+  /** Nothing for an event of no interest. One that cannot be read is news about no app in particular. */
+  read(json: unknown): News | undefined {
+    const event = Event.safeParse(json).data;
+    if (event === undefined) {
+      const type = Typed.safeParse(json).data?.eventType;
+      return type === undefined || EVENT_TYPES.includes(type) ? { appIds: [] } : undefined;
+    }
+    switch (event.eventType) {
+      case "status_update_event": {
+        const { appId, taskId, taskStatus: mesosState, host: hostname, timestamp: at } = event;
+        const unhealthy = mesosState === "TASK_KILLED" && this.#unhealthy.has(instanceOf(taskId));
+        if (!ONGOING.includes(mesosState)) this.#unhealthy.delete(instanceOf(taskId));
+        const [message, version] = [event.message ?? "", event.version ?? undefined];
+        return { appIds: [appId], task: { appId, taskId, hostname, mesosState, message, at, version, unhealthy } };
+      }
+      case "instance_health_changed_event":
+        if (event.healthy === false) this.#remember(event.instanceId);
+        if (event.healthy === true) this.#unhealthy.delete(instanceOf(event.instanceId));
+        return { appIds: [event.runSpecId] };
+      case "unhealthy_instance_kill_event":
+        this.#remember(event.taskId);
+        return { appIds: [event.appId] };
+      default: {
+        const appIds = event.plan.steps.flatMap(({ actions }) => actions.flatMap(({ app }) => app ?? []));
+        return { appIds: [...new Set(appIds)] };
+      }
+    }
+  }
+
+  #remember(id: string): void {
+    if (id.length <= LONGEST_ID) this.#unhealthy.add(instanceOf(id));
+    const [oldest] = this.#unhealthy;
+    if (oldest !== undefined && this.#unhealthy.size > MOST_REMEMBERED) this.#unhealthy.delete(oldest);
+  }
+}
+
+/**
+ * What a task's id and its instance's id have in common. Up to Marathon 1.7 they are `app.uuid` and
+ * `app.marathon-uuid`; from 1.8 on, `app.instance-uuid._app.1` and `app.instance-uuid`.
+ */
+function instanceOf(id: string): string {
+  return id.replace(/\._app\.\d+$/, "").replace(/\.(?:marathon|instance)-(?=[^.]*$)/, ".");
+}

@@ -1,0 +1,64 @@
+import { z } from "zod";
+import type { Agent, MesosState, Pool, Resources } from "../fleet/cluster.js";
+import type { Schedule } from "./maintenance.js";
+import { Domain } from "./master.js";
+import { holdingsOf, Inventory } from "./pools.js";
+import { exceeds, fromSummary } from "./resources.js";
+
+const Identity = z.object({ id: z.string().min(1), hostname: z.string().min(1) });
+
+const Slaves = z.object({
+  slaves: z.array(
+    Identity.extend({
+      pid: z.string(),
+      active: z.boolean(),
+      deactivated: z.boolean().optional(),
+      drain_info: z.object({}).optional(),
+      domain: Domain.optional(),
+      attributes: z.record(z.string(), z.union([z.string(), z.number()])).optional(),
+      ...Inventory.shape,
+    }),
+  ),
+  recovered_slaves: z.array(Identity).default([]),
+});
+
+export type AgentList = Pick<MesosState, "agents" | "recovering"> & {
+  /** The true totals of each agent id that hides reservations. */
+  readonly hiding: ReadonlyMap<string, Resources>;
+};
+
+/** From `/master/slaves`. */
+export function parseAgents(body: unknown, schedule: Schedule): AgentList {
+  const { slaves, recovered_slaves } = Slaves.parse(body);
+  const hiding = new Map<string, Resources>();
+  const agents = slaves.map((slave): Agent => {
+    const { pools, hidesReservations } = holdingsOf(slave);
+    if (hidesReservations) hiding.set(slave.id, fromSummary(slave.resources));
+    return {
+      id: slave.id,
+      hostname: slave.hostname,
+      active: slave.active,
+      deactivated: slave.deactivated ?? false,
+      draining: slave.drain_info !== undefined,
+      maintenance: schedule(slave.hostname, slave.pid),
+      region: slave.domain?.fault_domain?.region.name,
+      zone: slave.domain?.fault_domain?.zone.name,
+      attributes: slave.attributes ?? {},
+      pools,
+      hidesReservations,
+    };
+  });
+  return { agents, recovering: recovered_slaves, hiding };
+}
+
+/** The agents, each with the pools from `GET_AGENTS` if those show a role that its own lack. Nothing if none does. */
+export function revealed(list: AgentList, poolsById: ReadonlyMap<string, readonly Pool[]>): Agent[] | undefined {
+  const agents = list.agents.map((agent) => {
+    const [whole, pools] = [list.hiding.get(agent.id), poolsById.get(agent.id)];
+    const known = ({ role }: Pool) => agent.pools.some((pool) => pool.role === role);
+    if (whole === undefined || pools === undefined || pools.every(known)) return agent;
+    const all = [...agent.pools, ...pools.filter((pool) => !known(pool))];
+    return { ...agent, pools: all, hidesReservations: exceeds(whole, all) };
+  });
+  return agents.some((agent, index) => agent !== list.agents[index]) ? agents : undefined;
+}

@@ -1,0 +1,55 @@
+import { z } from "zod";
+import { SECOND } from "../common/units.js";
+import type { Framework, FrameworkTask } from "../fleet/cluster.js";
+
+/** The default of the master's `--max_completed_tasks_per_framework`. */
+const COMPLETED_TASKS_KEPT = 1000;
+
+const Task = z.object({
+  id: z.string(),
+  slave_id: z.string(),
+  state: z.string(),
+  statuses: z.array(z.object({ timestamp: z.number().optional() })).default([]),
+});
+
+const Frameworks = z.object({
+  frameworks: z.array(
+    z.object({
+      id: z.string(),
+      name: z.string(),
+      active: z.boolean(),
+      connected: z.boolean().optional(),
+      tasks: z.array(Task),
+      unreachable_tasks: z.array(Task).default([]),
+      completed_tasks: z.array(Task),
+    }),
+  ),
+});
+
+const Ids = z.array(z.object({ id: z.string() }));
+/** An agent's own state has the same two lists, but there "completed" means only that no executor is left on it. */
+const Endings = z.object({ frameworks: Ids, completed_frameworks: Ids, master_hostname: z.never().optional() });
+
+/** The frameworks of `/master/frameworks` that have not ended. */
+export function parseFrameworks(body: unknown): Framework[] {
+  return Frameworks.parse(body).frameworks.map((framework) => ({
+    id: framework.id,
+    name: framework.name,
+    active: framework.active,
+    connected: framework.connected ?? framework.active,
+    tasks: [...framework.completed_tasks, ...framework.unreachable_tasks, ...framework.tasks].map(taskOf),
+    historyTruncated: framework.completed_tasks.length >= COMPLETED_TASKS_KEPT,
+  }));
+}
+
+/** Absence says nothing: a new leader knows no framework at first, and ACLs hide others silently. */
+export function listsAsEnded(body: unknown, frameworkId: string): boolean {
+  const { frameworks, completed_frameworks } = Endings.parse(body);
+  const isIt = ({ id }: { id: string }) => id === frameworkId;
+  return completed_frameworks.some(isIt) && !frameworks.some(isIt);
+}
+
+function taskOf({ id, slave_id, state, statuses }: z.infer<typeof Task>): FrameworkTask {
+  const times = statuses.flatMap(({ timestamp }) => (timestamp === undefined ? [] : [Math.round(timestamp * SECOND)]));
+  return { id, agentId: slave_id, mesosState: state, firstSeenAt: times[0], lastSeenAt: times.at(-1) };
+}
