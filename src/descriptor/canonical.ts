@@ -1,0 +1,168 @@
+/** One spelling for all the definitions that Marathon stores alike. It keeps only what restarts tasks when changed. */
+
+import { posix } from "node:path";
+import { isList, isObject, listOf, objectOf, objectsOf, stableText, textOf, textsOf } from "./json.js";
+import { type Networking, networkingOf } from "./networking.js";
+import type { AppDefinition, Json, JsonObject } from "./types.js";
+
+/** The fields to keep, each with its default, if it has one. */
+type Defaults = Readonly<Record<string, Json | undefined>>;
+
+const APP: Defaults = {
+  cmd: undefined,
+  args: [],
+  user: undefined,
+  env: {},
+  labels: {},
+  secrets: {},
+  cpus: 1,
+  mem: 128,
+  disk: 0,
+  gpus: 0,
+  executor: "",
+  role: undefined,
+  tty: undefined,
+  backoffSeconds: 1,
+  backoffFactor: 1.15,
+  maxLaunchDelaySeconds: undefined,
+  taskKillGracePeriodSeconds: undefined,
+  storeUrls: [],
+};
+const ARTIFACT: Defaults = { uri: undefined, extract: true, executable: false, cache: false, destPath: undefined };
+const IMAGE: Defaults = { image: undefined, forcePullImage: false, pullConfig: undefined, credential: undefined };
+const VOLUME: Defaults = { containerPath: undefined, hostPath: undefined, mode: undefined, secret: undefined };
+const PERSISTENT: Defaults = { type: "root", size: undefined, maxSize: undefined, profileName: undefined };
+const EXTERNAL: Defaults = { name: undefined, provider: undefined, size: undefined, options: {}, shared: false };
+const RESIDENCY: Defaults = { relaunchEscalationTimeoutSeconds: 3600, taskLostBehavior: "WAIT_FOREVER" };
+const CHECK_TIMES: Defaults = { intervalSeconds: 60, timeoutSeconds: 20 };
+const HEALTH: Defaults = { protocol: "HTTP", gracePeriodSeconds: 300, maxConsecutiveFailures: 3, ...CHECK_TIMES };
+const READINESS: Defaults = {
+  name: "readinessCheck",
+  protocol: "HTTP",
+  path: "/",
+  portName: "http-api",
+  intervalSeconds: 30,
+  timeoutSeconds: 10,
+  preserveLastResponse: false,
+};
+const ARCHIVE = /\.(tar|tar\.bz2|tar\.xz|gz|tgz|tbz2|txz|zip)$/;
+
+export function canonicalForm(app: AppDefinition): JsonObject {
+  const networking = networkingOf(app);
+  const volumes = objectsOf(objectOf(app.container).volumes);
+  const resident = volumes.some((volume) => isObject(volume.persistent));
+  const stateful = resident || volumes.some((volume) => isObject(volume.external));
+  return {
+    ...filled(app, APP),
+    fetch: artifacts(app),
+    constraints: setOf(listOf(app.constraints).map(constraint)),
+    acceptedResourceRoles: setOf(listOf(app.acceptedResourceRoles)),
+    dependencies: setOf(textsOf(app.dependencies).map((id) => posix.resolve("/", app.id, "..", id))),
+    networks: networking.networks,
+    portDefinitions: networking.onHost ? networking.ports : [],
+    requirePorts: networking.onHost && app.requirePorts === true,
+    container: container(app.container, networking),
+    healthChecks: setOf(objectsOf(app.healthChecks).map(healthCheck)),
+    readinessChecks: objectsOf(app.readinessChecks).map(readinessCheck),
+    check: isObject(app.check) ? generalCheck(app.check) : undefined,
+    upgradeStrategy: filled(app.upgradeStrategy, {
+      minimumHealthCapacity: stateful && !isObject(app.upgradeStrategy) ? 0.5 : 1,
+      maximumOverCapacity: stateful && !isObject(app.upgradeStrategy) ? 0 : 1,
+    }),
+    unreachableStrategy: isObject(app.unreachableStrategy)
+      ? filled(app.unreachableStrategy, { inactiveAfterSeconds: 0, expungeAfterSeconds: 0 })
+      : (app.unreachableStrategy ?? undefined),
+    // Early 1.4 spells it `YoungestFirst`.
+    killSelection: /^oldest/i.test(textOf(app.killSelection) ?? "") ? "OLDEST_FIRST" : "YOUNGEST_FIRST",
+    residency: resident ? filled(app.residency, RESIDENCY) : undefined,
+    resourceLimits: filled(app.resourceLimits, { cpus: undefined, mem: undefined }),
+  };
+}
+
+/** Mesos runs these on the agent. Marathon runs the others itself. */
+export function isMesosCheck({ protocol }: JsonObject): boolean {
+  return protocol === "COMMAND" || (textOf(protocol)?.startsWith("MESOS_") ?? false);
+}
+
+function filled(value: Json | undefined, defaults: Defaults): JsonObject {
+  const stated = objectOf(value);
+  const result: Record<string, Json | undefined> = {};
+  for (const key in defaults) result[key] = stated[key] ?? defaults[key];
+  return result;
+}
+
+function setOf(items: readonly Json[]): readonly Json[] {
+  if (items.length < 2) return items;
+  const byText = new Map(items.map((item) => [stableText(item), item]));
+  return [...byText].sort(([a], [b]) => (a < b ? -1 : 1)).map(([, item]) => item);
+}
+
+function constraint(terms: Json): Json {
+  return textsOf(terms).filter((term, index) => index < 2 || term !== "");
+}
+
+function artifacts({ fetch, uris }: JsonObject): JsonObject[] {
+  const stated = objectsOf(fetch);
+  const fromUris = textsOf(uris).map((uri) => ({ uri, extract: ARCHIVE.test(uri.split(/[?#]/, 1).join()) }));
+  return (stated.length > 0 ? stated : fromUris).map((artifact) => filled(artifact, ARTIFACT));
+}
+
+function container(stated: Json | undefined, { onHost, ports }: Networking): JsonObject | undefined {
+  if (!isObject(stated) && onHost) return undefined;
+  const { type = isObject(stated) ? "DOCKER" : "MESOS", docker, volumes, linuxInfo } = objectOf(stated);
+  const engineOptions: Defaults = type === "MESOS" ? {} : { privileged: false, parameters: [] };
+  return {
+    type: type ?? "DOCKER",
+    docker: isObject(docker) ? filled(docker, { ...IMAGE, ...engineOptions }) : undefined,
+    volumes: objectsOf(volumes).map(volume),
+    portMappings: onHost ? [] : ports,
+    linuxInfo: isObject(linuxInfo) ? linuxSettings(linuxInfo) : undefined,
+  };
+}
+
+function linuxSettings({ seccomp, ipcInfo }: JsonObject): JsonObject {
+  return {
+    seccomp: isObject(seccomp) ? filled(seccomp, { profileName: undefined, unconfined: false }) : undefined,
+    ipcInfo: isObject(ipcInfo) ? filled(ipcInfo, { mode: undefined, shmSize: undefined }) : undefined,
+  };
+}
+
+function volume(stated: JsonObject): JsonObject {
+  const { persistent, external, secret } = stated;
+  if (typeof secret === "string") return { containerPath: stated.containerPath, secret };
+  return {
+    ...filled(stated, VOLUME),
+    persistent: isObject(persistent)
+      ? { ...filled(persistent, PERSISTENT), constraints: setOf(listOf(persistent.constraints)) }
+      : undefined,
+    external: isObject(external) ? filled(external, EXTERNAL) : undefined,
+  };
+}
+
+function healthCheck(check: JsonObject): JsonObject {
+  const common = filled(check, isMesosCheck(check) ? { ...HEALTH, delaySeconds: 15 } : HEALTH);
+  if (common.protocol === "COMMAND") return { ...common, command: filled(check.command, { value: undefined }) };
+  const port = check.port ?? undefined;
+  const overHttp = textOf(common.protocol)?.includes("HTTP");
+  return {
+    ...common,
+    port,
+    portIndex: check.portIndex ?? (port === undefined ? 0 : undefined),
+    path: overHttp ? (check.path ?? undefined) : undefined,
+    ipProtocol: isMesosCheck(check) ? (check.ipProtocol ?? "IPv4") : undefined,
+  };
+}
+
+function readinessCheck(check: JsonObject): JsonObject {
+  const codes = check.httpStatusCodesForReady;
+  return { ...filled(check, READINESS), httpStatusCodesForReady: isList(codes) ? setOf(codes) : [200] };
+}
+
+function generalCheck(check: JsonObject): JsonObject {
+  const target: Defaults = { port: undefined, portIndex: undefined };
+  return {
+    ...filled(check, { ...CHECK_TIMES, delaySeconds: 15, exec: undefined }),
+    http: isObject(check.http) ? filled(check.http, { ...target, path: undefined }) : undefined,
+    tcp: isObject(check.tcp) ? filled(check.tcp, target) : undefined,
+  };
+}

@@ -1,0 +1,137 @@
+import { createHash } from "node:crypto";
+import { printable } from "../common/text.js";
+import { atLeast, type Version } from "../common/version.js";
+import { canonicalForm } from "./canonical.js";
+import {
+  formatPath,
+  isList,
+  isObject,
+  type JsonPath,
+  objectOf,
+  objectsOf,
+  stableText,
+  textsOf,
+  without,
+} from "./json.js";
+import { maskValue } from "./secrets.js";
+import type { AppDefinition, Change, Json, JsonObject } from "./types.js";
+
+/** What each release of Marathon has stored for an app that states no `unreachableStrategy`. */
+const UNREACHABLE_DEFAULTS = [
+  { inactiveAfterSeconds: 0, expungeAfterSeconds: 0 },
+  { inactiveAfterSeconds: 300, expungeAfterSeconds: 600 },
+  { inactiveAfterSeconds: 900, expungeAfterSeconds: 604_800 },
+].map(stableText);
+
+/** Lists whose items are not worth comparing one by one. */
+const COMPARED_WHOLE: readonly unknown[] = ["constraints", "acceptedResourceRoles", "dependencies", "args"];
+
+/** What a full replacement of `running` by `desired` would change, the count aside. Any change restarts every task. */
+export function drift(desired: AppDefinition, running: AppDefinition, marathon: Version): Change[] {
+  const stored = storedBy(marathon, running);
+  return changes(stored, withServerChoices(storedBy(marathon, desired), stored, marathon), []);
+}
+
+/** Equal for descriptors that differ only in spelling or in count. */
+export function fingerprint(app: AppDefinition): string {
+  const form = stableText({ id: app.id, ...canonicalForm(app) });
+  return createHash("sha256").update(form).digest("hex").slice(0, 12);
+}
+
+/** The canonical form, less the fields that this release ignores. */
+function storedBy(marathon: Version, app: AppDefinition): JsonObject {
+  const since = (minor: number) => atLeast(marathon, 1, minor);
+  const form = canonicalForm(since(5) ? app : inSyntaxOf14(app));
+  const container = objectOf(form.container);
+  return {
+    ...form,
+    storeUrls: since(5) ? undefined : form.storeUrls,
+    tty: since(5) ? form.tty : undefined,
+    residency: since(6) ? undefined : form.residency,
+    healthChecks: since(6) ? form.healthChecks : objectsOf(form.healthChecks).map((c) => without(c, ["ipProtocol"])),
+    container: since(8) || !form.container ? form.container : { ...container, linuxInfo: undefined },
+    check: since(8) ? form.check : undefined,
+    role: since(9) ? form.role : undefined,
+    resourceLimits: since(10) ? form.resourceLimits : undefined,
+  };
+}
+
+function inSyntaxOf14(app: AppDefinition): AppDefinition {
+  if (!isObject(app.container)) return { ...app, networks: undefined };
+  const { docker } = app.container;
+  // 1.4 supplies no default mapping, and derives a mapped app's port definitions from its mappings.
+  const portMappings = objectsOf(objectOf(docker).portMappings);
+  const mapped = ["BRIDGE", "USER"].some((mode) => mode === objectOf(docker).network);
+  return {
+    ...app,
+    ...(mapped && { ports: undefined, portDefinitions: undefined }),
+    networks: undefined,
+    container: { ...app.container, portMappings },
+  };
+}
+
+/** Where the descriptor leaves a value to the server, takes the one that the server chose. */
+function withServerChoices(desired: JsonObject, stored: JsonObject, marathon: Version): JsonObject {
+  const role = desired.role ?? stored.role;
+  // Both defaults outlive an upgrade of Marathon, so an older release's counts too.
+  const launchDelays: readonly unknown[] = atLeast(marathon, 1, 8) ? [300, 3600] : [3600];
+  const defaultDelay = launchDelays.includes(stored.maxLaunchDelaySeconds);
+  const container = objectOf(desired.container);
+  const resident = objectsOf(container.volumes).some((volume) => volume.persistent);
+  const { unreachableStrategy = null } = stored;
+  const defaultStrategy =
+    unreachableStrategy === "disabled" ? resident : UNREACHABLE_DEFAULTS.includes(stableText(unreachableStrategy));
+  return {
+    ...desired,
+    role,
+    acceptedResourceRoles: acceptedRoles(textsOf(desired.acceptedResourceRoles), role, marathon),
+    maxLaunchDelaySeconds: desired.maxLaunchDelaySeconds ?? (defaultDelay ? stored.maxLaunchDelaySeconds : undefined),
+    unreachableStrategy: desired.unreachableStrategy ?? (defaultStrategy ? unreachableStrategy : undefined),
+    networks: assigned(desired.networks, stored.networks, "name"),
+    portDefinitions: assigned(desired.portDefinitions, stored.portDefinitions, "port"),
+    container: desired.container && {
+      ...container,
+      portMappings: assigned(container.portMappings, objectOf(stored.container).portMappings, "servicePort"),
+    },
+  };
+}
+
+/** 1.9 silently drops the roles that an app cannot use. */
+function acceptedRoles(stated: string[], role: Json | undefined, marathon: Version): string[] {
+  const filters = atLeast(marathon, 1, 9) && !atLeast(marathon, 1, 10);
+  if (!filters || role === undefined || stated.length === 0) return stated;
+  const usable = stated.filter((each) => each === "*" || each === role);
+  return usable.length > 0 ? usable : ["*"];
+}
+
+function assigned(desired: Json | undefined, stored: Json | undefined, key: string): JsonObject[] {
+  const chosen = objectsOf(stored);
+  return objectsOf(desired).map((item, index) =>
+    item[key] ? item : { ...item, [key]: chosen[index]?.[key] ?? item[key] },
+  );
+}
+
+function changes(from: Json | undefined, to: Json | undefined, path: JsonPath): Change[] {
+  if (from === to) return [];
+  if (isObject(from) && isObject(to)) {
+    const keys = [...Object.keys(to), ...Object.keys(from).filter((key) => !Object.hasOwn(to, key))];
+    const differing = keys.filter((key) => from[key] !== to[key]).sort();
+    return differing.flatMap((key) => changes(member(from, key), member(to, key), [...path, key]));
+  }
+  if (isList(from) && isList(to) && from.length === to.length) {
+    const inside = to.flatMap((item, index) => changes(from[index], item, [...path, index]));
+    if (inside.length === 0 || !COMPARED_WHOLE.includes(path.at(-1))) return inside;
+  }
+  return [{ path: printable(formatPath(path)), ...shown("from", from, path), ...shown("to", to, path) }];
+}
+
+/** An `env` name may be `constructor`. */
+function member(object: JsonObject, key: string): Json | undefined {
+  return Object.hasOwn(object, key) ? object[key] : undefined;
+}
+
+function shown(side: "from" | "to", value: Json | undefined, path: JsonPath): Partial<Change> {
+  if (value === undefined || (isList(value) && value.length === 0)) return {};
+  const masked = maskValue(value, String(path.at(-1)));
+  return { [side]: printable(JSON.stringify(masked)) };
+}

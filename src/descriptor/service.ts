@@ -1,0 +1,107 @@
+import { posix } from "node:path";
+import { objectOf, objectsOf, textMapOf, textOf, textsOf } from "./json.js";
+import { readScript, type ShellCommand, withWrapped } from "./shell.js";
+import type { JsonObject, ShuffleService } from "./types.js";
+
+/** How a definition starts Spark's shuffle service. */
+export type Launch = {
+  readonly service: ShuffleService;
+  readonly commands: readonly ShellCommand[];
+  /** The one of `commands` that starts the service. */
+  readonly start: ShellCommand;
+  /** The words after the class or the start script. */
+  readonly arguments: readonly string[];
+  readonly throughScript: boolean;
+  /** `env`, with the command's own assignments. */
+  readonly variables: ReadonlyMap<string, string>;
+  /** The `-Dspark.…` options. */
+  readonly settings: ReadonlyMap<string, string>;
+  /** The directory of the recovery database, as the agent sees it. */
+  readonly database?: string;
+};
+
+const DEFAULT_PORT = 7337;
+const SERVICE =
+  /(?:^|\/)start-(?:mesos-)?shuffle-service\.sh$|^org\.apache\.spark\.deploy\.(?:mesos\.Mesos)?ExternalShuffleService$/;
+/** Programs that may name the service without starting it. */
+const BYSTANDERS = ["echo", "printf", "chmod", "chown", "grep", "pgrep", "pkill", "ls", "cp", "sed", "test", "["];
+
+/** `fixedPorts` are the host ports that the app asks for by number. */
+export function launchOf(app: JsonObject, fixedPorts: readonly number[]): Launch | undefined {
+  const cmd = textOf(app.cmd);
+  const args = textsOf(app.args);
+  const env = textMapOf(app.env);
+  if (![cmd ?? "", ...args, ...Object.values(env)].some((text) => /shuffle-?service/i.test(text))) return undefined;
+
+  const variables = new Map([...portVariables(app, fixedPorts), ...Object.entries(env)]);
+  const outer = cmd === undefined ? [{ words: args, background: false }] : readScript(cmd, variables);
+  const commands = withWrapped(outer, variables);
+  const start = commands.find(({ words }) => !BYSTANDERS.includes(words[0] ?? "") && words.some(namesService));
+  const target = start?.words.find(namesService);
+  if (start === undefined || target === undefined) return undefined;
+
+  const position = start.words.indexOf(target);
+  const options = ["SPARK_DAEMON_JAVA_OPTS", "SPARK_SHUFFLE_OPTS"].map((name) => variables.get(name) ?? "");
+  const settings = sparkSettings([...options, ...start.words.slice(0, position)].join(" "));
+  const kind = /mesos/i.test(posix.basename(target)) ? "mesos" : "plain";
+  const dirs = (settings.get("spark.local.dir") ?? "").split(",").filter(Boolean).map(tidy);
+  const keepsDatabase =
+    kind === "plain" &&
+    settings.get("spark.shuffle.service.db.enabled")?.toLowerCase() !== "false" &&
+    !start.words.some((word) => /spark-[12]\.\d/.test(word));
+  const database = keepsDatabase && dirs[0] !== undefined ? onAgent(dirs[0], app) : undefined;
+  // With a configuration directory of its own, the port may be set where it cannot be seen.
+  const unstatedPort = (variables.has("SPARK_CONF_DIR") && fixedPorts[0]) || DEFAULT_PORT;
+  return {
+    service: {
+      kind,
+      port: Number.parseInt(settings.get("spark.shuffle.service.port") ?? "", 10) || unstatedPort,
+      localDirs: dirs.filter((dir) => !dirs.some((other) => dir.startsWith(`${other}/`))),
+      survivesRestart: database !== undefined,
+    },
+    commands,
+    start,
+    arguments: start.words.slice(position + 1),
+    throughScript: target.endsWith(".sh"),
+    variables,
+    settings,
+    database,
+  };
+}
+
+function namesService(word: string): boolean {
+  return SERVICE.test(word);
+}
+
+/** What Marathon tells a task about its ports. */
+function portVariables(app: JsonObject, fixedPorts: readonly number[]): [string, string][] {
+  const definitions = objectsOf(app.portDefinitions);
+  return fixedPorts.flatMap((port, index) => {
+    const declared = definitions.findIndex((definition) => definition.port === port);
+    const position = declared < 0 ? index : declared;
+    const name = textOf(definitions[declared]?.name)?.toUpperCase();
+    const names = [`PORT${position}`, `PORT_${port}`, name && `PORT_${name}`, position === 0 && "PORT"];
+    return names.flatMap((each): [string, string][] => (each ? [[each, String(port)]] : []));
+  });
+}
+
+function sparkSettings(javaOptions: string): Map<string, string> {
+  const options = javaOptions.replace(/["']/g, "").matchAll(/(?<!\S)-D(spark\.[^\s=]+)=(\S*)/g);
+  return new Map([...options].map(([, key = "", value = ""]) => [key, value]));
+}
+
+function tidy(dir: string): string {
+  return posix.normalize(dir).replace(/(?<=.)\/$/, "");
+}
+
+/** Where a task's directory lies on the agent. Nothing, if it goes away with the task. */
+function onAgent(dir: string, app: JsonObject): string | undefined {
+  if (!dir.startsWith("/") || dir.startsWith("/mnt/mesos/sandbox") || dir.includes("MESOS_TASK_ID")) return undefined;
+  const container = objectOf(app.container);
+  const mounts = objectsOf(container.volumes)
+    .map((volume) => ({ inside: tidy(textOf(volume.containerPath) ?? ""), outside: textOf(volume.hostPath) ?? "" }))
+    .filter(({ inside }) => `${dir}/`.startsWith(`${inside}/`));
+  const [mount] = mounts.sort((a, b) => b.inside.length - a.inside.length);
+  if (mount === undefined) return container.docker ? undefined : dir;
+  return mount.outside.startsWith("/") ? tidy(posix.join(mount.outside, dir.slice(mount.inside.length))) : undefined;
+}

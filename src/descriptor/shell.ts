@@ -1,0 +1,80 @@
+/** Reads a start command well enough to see what it runs. Nothing is ever executed. */
+
+/** One simple command, with quotes removed and known variables expanded. */
+export type ShellCommand = {
+  readonly words: readonly string[];
+  /** It ends in `&`. */
+  readonly background: boolean;
+};
+
+export type Variables = Map<string, string>;
+
+const TOKEN =
+  /#[^\n]*|&&|\|\||[;&|\n()]|(?:\d?[<>]&|&>|'[^']*'?|"(?:\\.|[^"\\])*"?|\\.|\$\([^()]*\)|[^\s;&|()'"\\])+/gs;
+const SEPARATOR = /^(?:&&|\|\||[;&|\n()])$/;
+const PIECE = /'([^']*)'?|"((?:\\.|[^"\\])*)"?|\\(.)|([^'"\\]+)/gs;
+const REFERENCE = /\\([$"\\])|\$(\w+)|\$\{(\w+)(:?-[^{}]*|%%,\*)?\}/g;
+const ASSIGNMENT = /^([A-Za-z_]\w*)=(.*)$/s;
+
+/** Keeps `A=$A$A; A=$A$A; …` from filling the memory. */
+const LONGEST_WORD = 16_384;
+const MOST_TOKENS = 2_000;
+
+/** The commands of `script`, in order. Its assignments are made in `variables`. */
+export function readScript(script: string, variables: Variables): ShellCommand[] {
+  const commands: ShellCommand[] = [];
+  let words: string[] = [];
+  const tokens = script.replaceAll("\\\n", "").match(TOKEN) ?? [];
+  for (const token of [...tokens.slice(0, MOST_TOKENS), ";"]) {
+    if (token.startsWith("#")) continue;
+    if (SEPARATOR.test(token)) {
+      if (words.length > 0) commands.push({ words, background: token === "&" });
+      words = [];
+      continue;
+    }
+    const word = expandWord(token, variables);
+    const [, name, value = ""] = ASSIGNMENT.exec(word) ?? [];
+    if (name !== undefined && words.every((earlier) => ["export", "env", "exec"].includes(earlier))) {
+      variables.set(name, value);
+    } else {
+      words.push(word);
+    }
+  }
+  return commands;
+}
+
+/** Adds the commands that a wrapper such as `bash -c '…'` or `su spark -c '…'` is given as one word. */
+export function withWrapped(commands: readonly ShellCommand[], variables: Variables): ShellCommand[] {
+  let wrappers = 0;
+  return commands.flatMap(({ words, background }) => {
+    const flag = words.findIndex((word) => /^-[a-z]{0,3}c$/.test(word));
+    const script = flag > 0 ? words[flag + 1] : undefined;
+    if (script === undefined || ++wrappers > 4) return { words, background };
+    const outer = words.slice(0, flag);
+    return readScript(script, variables).map((inner) => ({
+      words: [...outer, ...inner.words],
+      background: background || inner.background,
+    }));
+  });
+}
+
+function expandWord(token: string, variables: Variables): string {
+  let room = LONGEST_WORD;
+  const expand = (text: string) =>
+    text.replace(REFERENCE, (reference, escaped?: string, bare?: string, braced?: string, modifier?: string) => {
+      const value = escaped ?? modified(variables.get(bare ?? braced ?? ""), modifier) ?? reference;
+      room -= value.length;
+      return room < 0 ? reference : value;
+    });
+  return token.replace(
+    PIECE,
+    (_, single?: string, double?: string, escaped?: string, plain?: string) =>
+      single ?? escaped ?? expand(double ?? plain ?? ""),
+  );
+}
+
+/** Applies `${NAME:-default}`, or `${NAME%%,*}`, which takes the first of a comma list. */
+function modified(value: string | undefined, modifier: string | undefined): string | undefined {
+  if (modifier === undefined) return value;
+  return modifier.startsWith("%%") ? value?.split(",")[0] : value || modifier.replace(/^:?-/, "");
+}
