@@ -1,0 +1,152 @@
+import { createScanner, type Node, type ParseError, parseTree, printParseErrorCode } from "jsonc-parser";
+import { decode } from "./decode.js";
+import { quoted } from "./findings.js";
+import type { JsonPath } from "./json.js";
+import { LIMITS } from "./limits.js";
+import type { Finding, Json } from "./types.js";
+
+export type Position = Pick<Finding, "line" | "column">;
+
+/** A JSON file, which may have comments and trailing commas. */
+export type Document = {
+  readonly value: Json;
+  /** Of the key or item at `path`, or else of the nearest one above it. */
+  locate(path: JsonPath): Position;
+};
+
+type Fault = { readonly offset: number; readonly code: string; readonly message: string };
+
+const SYNTAX_ADVICE: Readonly<Record<string, string>> = {
+  InvalidSymbol: "this is not JSON; put names and text in straight double quotes",
+  InvalidNumberFormat: "this number is malformed; write it as in 0.5 or 1024",
+  UnexpectedEndOfNumber: "this number is unfinished; write it as in 0.5 or 1024",
+  PropertyNameExpected: "a name in double quotes is missing here",
+  ValueExpected: "a value is missing here",
+  ColonExpected: 'a ":" is missing before this',
+  CommaExpected: 'a "," is missing before this',
+  CloseBraceExpected: 'a "}" is missing here',
+  CloseBracketExpected: 'a "]" is missing here',
+  EndOfFileExpected: "there is more after the end of the descriptor; put several apps in one [list]",
+  UnexpectedEndOfComment: 'this comment never ends; close it with "*/"',
+  UnexpectedEndOfString: 'this text does not end on its line; close it with ", and write a line break as \\n',
+  InvalidUnicode: "this text has a \\u that four hex digits do not follow; write a backslash as \\\\",
+  InvalidEscapeCharacter: "this text has an unknown escape; write a backslash as \\\\",
+  InvalidCharacter: "this text holds a tab or another control character; write a tab as \\t",
+};
+const TEMPLATE_MARK = /^(?:\{?\{[{%#]|<%|\$[{(A-Za-z_])/;
+
+export const RENDER_FIRST = "is a template placeholder; render the template, and commit the result";
+
+export function parseDocument(file: string, bytes: Uint8Array): Document | Finding {
+  const { text, fault: undecodable } = decode(bytes);
+  const positionOf = positionsIn(text);
+  const result = undecodable ? { code: "encoding", ...undecodable } : (tooDeep(text) ?? parse(text));
+  if ("message" in result) {
+    return { severity: "error", code: result.code, file, ...positionOf(result.offset), message: result.message };
+  }
+  const members = new Map<Node, Map<unknown, Node>>();
+  return { value: jsonOf(result), locate: (path) => positionOf(offsetOf(result, path, members)) };
+}
+
+/** Asked first, because the parser recurses. */
+function tooDeep(text: string): Fault | undefined {
+  const scanner = createScanner(text, true);
+  const open: string[] = [];
+  while (scanner.getPosition() < text.length) {
+    scanner.scan();
+    const offset = scanner.getTokenOffset();
+    const token = text.charAt(offset);
+    if (token === "{" || token === "[") open.push(token === "{" ? "}" : "]");
+    else if (token === open.at(-1)) open.pop();
+    if (open.length > LIMITS.depth) {
+      return { offset, code: "limit", message: `values are nested more than ${LIMITS.depth} deep; flatten the groups` };
+    }
+  }
+  return undefined;
+}
+
+function parse(text: string): Node | Fault {
+  const errors: ParseError[] = [];
+  const tree = parseTree(text, errors, { allowTrailingComma: true });
+  const [first] = errors;
+  if (tree !== undefined && first === undefined) return duplicateKey(tree, text) ?? tree;
+  if (first === undefined || (tree === undefined && first.length === 0)) {
+    return { offset: 0, code: "syntax", message: "the file is empty; write an app in it, or delete it" };
+  }
+  return syntaxFault(text, first);
+}
+
+function syntaxFault(text: string, { offset, error }: ParseError): Fault {
+  // In `{{name}}` the parser accepts the first brace and stops at the second.
+  const mark = [offset - 1, offset].find((at) => at >= 0 && TEMPLATE_MARK.test(text.slice(at, at + 3)));
+  if (mark !== undefined) return { offset: mark, code: "template", message: `this ${RENDER_FIRST}` };
+  if (/^(?:<{7}|={7}|>{7})/.test(text.slice(offset, offset + 7))) {
+    return { offset, code: "syntax", message: "this is a merge conflict marker; finish the merge" };
+  }
+  if (/^[^\S \t\r\n]|^\p{Cf}/u.test(text.slice(offset, offset + 2))) {
+    return {
+      offset,
+      code: "syntax",
+      message: "there is an invisible character here, such as a no-break space; delete it",
+    };
+  }
+  return { offset, code: "syntax", message: SYNTAX_ADVICE[printParseErrorCode(error)] ?? "this is not valid JSON" };
+}
+
+function duplicateKey(node: Node, text: string): Fault | undefined {
+  const seen = new Map<string, number>();
+  for (const child of node.children ?? []) {
+    if (child.type === "property") {
+      const key = keyOf(child);
+      const earlier = seen.get(key);
+      if (earlier !== undefined) {
+        const message = `${quoted(key)} is already set on line ${positionsIn(text)(earlier).line}; keep one of the two`;
+        return { offset: child.offset, code: "duplicate-key", message };
+      }
+      seen.set(key, child.offset);
+    }
+    const inside = duplicateKey(child, text);
+    if (inside) return inside;
+  }
+  return undefined;
+}
+
+function keyOf(property: Node): string {
+  return String(property.children?.[0]?.value);
+}
+
+function jsonOf(node: Node | undefined): Json {
+  const children = node?.children ?? [];
+  if (node?.type === "array") return children.map(jsonOf);
+  if (node?.type === "object")
+    return Object.fromEntries(children.map((each) => [keyOf(each), jsonOf(each.children?.[1])]));
+  return node?.value ?? null;
+}
+
+/** `members` remembers each object's keys, so that many findings in a large object stay cheap. */
+function offsetOf(root: Node, path: JsonPath, members: Map<Node, Map<unknown, Node>>): number {
+  let [node, offset] = [root, root.offset];
+  for (const step of path) {
+    const children =
+      members.get(node) ??
+      new Map(node.children?.map((child, index) => [child.type === "property" ? keyOf(child) : index, child]));
+    members.set(node, children);
+    const child = children.get(step);
+    if (child === undefined) break;
+    [node, offset] = [child.type === "property" ? (child.children?.[1] ?? child) : child, child.offset];
+  }
+  return offset;
+}
+
+function positionsIn(text: string): (offset: number) => Position {
+  let lineStarts: number[] | undefined;
+  return (offset) => {
+    lineStarts ??= [0, ...Array.from(text.matchAll(/\r\n?|\n/g), (end) => end.index + end[0].length)];
+    let [low, high] = [0, lineStarts.length];
+    while (high - low > 1) {
+      const middle = (low + high) >> 1;
+      [low, high] = (lineStarts[middle] ?? 0) <= offset ? [middle, high] : [low, middle];
+    }
+    return { line: low + 1, column: offset - (lineStarts[low] ?? 0) + 1 };
+  };
+}

@@ -1,0 +1,85 @@
+import { RE2JS } from "re2js";
+import { messageOf } from "../../common/errors.js";
+import { nearest } from "../../common/text.js";
+import { error, type Problem, quoted } from "../findings.js";
+import type { App } from "../schema.js";
+import { OPERATORS } from "../traits.js";
+
+const LONGEST_PATTERN = 20_000;
+/** Mistakes in any dialect. RE2's other complaints may be about syntax that Java has. */
+const MALFORMED =
+  /missing closing|unexpected \)|trailing backslash|missing argument|nested repetition|class range: `.-.`/;
+
+export function constraintProblems({ constraints = [] }: App, fleet: boolean): Problem[] {
+  return constraints.flatMap((terms, index) => {
+    const path = ["constraints", index];
+    const refusal = refusalOf(terms);
+    if (refusal) return error("constraint", path, refusal);
+    const [, operator, pattern = ""] = terms;
+    if (!fleet || (operator !== "LIKE" && operator !== "UNLIKE") || isLinear(pattern)) return [];
+    const message =
+      "the operator matches a fleet's patterns with RE2, which has no look-around, back-references, possessive " +
+      "quantifiers or nested classes; simplify this one, and exclude agents with a separate UNLIKE constraint";
+    return error("fleet-pattern", [...path, 2], message);
+  });
+}
+
+function refusalOf(terms: readonly string[]): string | undefined {
+  const [field, operator, value] = terms;
+  if (!field || operator === undefined || terms.length > 3) {
+    return 'a constraint is a field, an operator and at most one value; write it as in ["hostname", "UNIQUE"]';
+  }
+  const wholeNumber = /^[+-]?\d{1,9}$/.test(value ?? "");
+  switch (operator) {
+    case "UNIQUE":
+      return value === undefined ? undefined : "UNIQUE takes no value, not even an empty one; remove it";
+    case "CLUSTER":
+      return undefined;
+    case "GROUP_BY":
+      return value === undefined || wholeNumber ? undefined : 'GROUP_BY takes a count, such as "3", or no value';
+    case "MAX_PER":
+      return wholeNumber ? undefined : 'MAX_PER needs a count, such as "2"';
+    case "IS":
+      return /^[\w/.-]*$/.test(value ?? "") ? undefined : "IS takes only letters, digits and _ / . -; use LIKE";
+    case "LIKE":
+    case "UNLIKE":
+      return value === undefined ? `${operator} needs a regular expression; add one` : malformation(value);
+    default: {
+      const near = nearest(operator.slice(0, 100), OPERATORS);
+      return `${quoted(operator)} is not a constraint operator; write ${near ?? `one of ${OPERATORS.join(", ")}`}`;
+    }
+  }
+}
+
+/** Why Java would refuse the pattern. What only Java has is first replaced by something plain. */
+function malformation(pattern: string): string | undefined {
+  if (pattern.length > LONGEST_PATTERN || /\(\?[a-z]*x/.test(pattern)) return undefined;
+  const plain = withoutEscapes(pattern)
+    .replace(/\(\?(?:[=!>]|<[=!])/g, "(?:")
+    .replace(/([*+?}])\+/g, "$1");
+  const strayBrace = /\{(?!\d+(?:,\d*)?\})/.test(plain.replace(/\[[^[\]]*\]/g, "x"));
+  const complaint = complaintAbout(plain) ?? "";
+  const reason = strayBrace ? "a { that starts no count" : MALFORMED.exec(complaint)?.[0].replace(/:.*/, "");
+  if (reason === undefined) return undefined;
+  return `${quoted(pattern)} is not a regular expression (${reason}); ".*" matches any text, and \\\\ escapes a symbol`;
+}
+
+function isLinear(pattern: string): boolean {
+  // RE2 compiles `[a-z&&[^b]]` and `[[:alpha:]]`, but reads them differently from Java.
+  const classes = withoutEscapes(pattern).match(/\[[^\]]*/g) ?? [];
+  const nested = classes.some((members) => /\[|&&/.test(members.slice(1)));
+  return pattern.length <= LONGEST_PATTERN && !nested && complaintAbout(pattern) === undefined;
+}
+
+function withoutEscapes(pattern: string): string {
+  return pattern.replace(/\\Q.*?(?:\\E|$)|\\[pPxN]\{[^{}]*\}|\\./gs, "\\w");
+}
+
+function complaintAbout(pattern: string): string | undefined {
+  try {
+    RE2JS.compile(pattern);
+    return undefined;
+  } catch (cause) {
+    return messageOf(cause);
+  }
+}

@@ -1,0 +1,218 @@
+/** What Marathon refuses, whatever its flags. */
+
+import { formatSize } from "../../common/units.js";
+import { error, type Problem, quoted } from "../findings.js";
+import type { JsonPath } from "../json.js";
+import { LIMITS } from "../limits.js";
+import type { Networking } from "../networking.js";
+import type { App } from "../schema.js";
+
+type Rule = (app: App, networking: Networking) => Iterable<Problem>;
+
+const RULES: readonly Rule[] = [ids, command, container, volumes, networks, ports, healthChecks, readiness, limits];
+const LABEL = /^(?!-)[a-z0-9-]+(?<!-)$/;
+
+export function marathonProblems(app: App, networking: Networking): Problem[] {
+  return RULES.flatMap((rule) => [...rule(app, networking)]);
+}
+
+function* ids({ id, dependencies = [] }: App): Iterable<Problem> {
+  const invalid = (text: string) =>
+    !text
+      .slice(1)
+      .split(/[/.]/)
+      .every((label) => LABEL.test(label));
+  const advice = "is not a valid id; use lower-case letters, digits, and hyphens or dots between them";
+  if (invalid(id)) yield error("id", ["id"], `${quoted(id)} ${advice}`);
+  if (/\/(?:restart|tasks|versions)$/.test(id)) {
+    yield error("id", ["id"], "an id cannot end in restart, tasks or versions, which are API paths; rename the app");
+  }
+  for (const [index, each] of dependencies.entries()) {
+    if (invalid(each)) yield error("id", ["dependencies", index], `${quoted(each)} ${advice}`);
+  }
+}
+
+function* command({
+  cmd,
+  args = [],
+  container,
+  env = {},
+  secrets = {},
+  uris = [],
+  fetch = [],
+}: App): Iterable<Problem> {
+  if (cmd !== undefined && args.length > 0) yield error("command", ["args"], '"cmd" and "args" are both set; keep one');
+  if (cmd !== undefined && cmd.length < 2)
+    yield error("command", ["cmd"], '"cmd" is too short; write a command, or leave it out');
+  if (cmd === undefined && args.length === 0 && container === undefined) {
+    yield error("command", [], 'the app has nothing to run; add "cmd", "args" or a "container" with an image');
+  }
+  if (uris.length > 0 && fetch.length > 0)
+    yield error("conflict", ["uris"], '"uris" and "fetch" are both set; keep "fetch"');
+  const references = [
+    ...Object.entries(env).map(([name, value]) => ({ path: ["env", name], holder: value })),
+    ...(container?.volumes ?? []).map((holder, index) => ({ path: ["container", "volumes", index], holder })),
+    { path: ["container", "docker", "pullConfig"], holder: container?.docker?.pullConfig },
+  ];
+  for (const { path, holder } of references) {
+    if (typeof holder === "object" && holder.secret !== undefined && !Object.hasOwn(secrets, holder.secret)) {
+      yield error("secret", path, 'this names a secret that the app does not declare; add it to "secrets"');
+    }
+  }
+}
+
+function* container({ container, gpus = 0 }: App): Iterable<Problem> {
+  if (container === undefined) return;
+  const { type = "DOCKER", docker } = container;
+  const refuse = (key: string, why: string) => error("container", ["container", "docker", key], why);
+  if (type === "DOCKER") {
+    if (!docker)
+      yield error(
+        "container",
+        ["container"],
+        'a DOCKER container needs "docker.image"; add it, or set "type": "MESOS"',
+      );
+    if (gpus > 0) yield error("container", ["gpus"], 'a DOCKER container cannot have GPUs; set "type": "MESOS"');
+    if (docker?.pullConfig) yield refuse("pullConfig", 'a DOCKER container takes no "pullConfig"; set "type": "MESOS"');
+    return;
+  }
+  if (docker?.network) yield refuse("network", 'a MESOS container takes no "docker.network"; use "networks"');
+  if (docker?.portMappings?.length)
+    yield refuse("portMappings", 'a MESOS container has its "portMappings" beside "docker"; move them');
+  if (docker?.parameters?.length)
+    yield refuse("parameters", 'a MESOS container takes no Docker "parameters"; remove them');
+}
+
+function* volumes({ container, unreachableStrategy, upgradeStrategy }: App): Iterable<Problem> {
+  const all = container?.volumes ?? [];
+  for (const [index, { containerPath, hostPath, persistent, external, secret, mode }] of all.entries()) {
+    const refuse = (why: string) => error("volume", ["container", "volumes", index], why);
+    if (secret !== undefined) continue;
+    if (!hostPath && !persistent && !external)
+      yield refuse('this volume has no source; add "hostPath" or "persistent"');
+    if (mode === undefined) yield refuse('this volume has no "mode"; add "RW" or "RO"');
+    if (persistent && (containerPath.includes("/") || mode === "RO")) {
+      yield refuse(
+        'a persistent volume is a writable directory in the sandbox; use "RW" and a "containerPath" with no slash',
+      );
+    }
+  }
+  if (!all.some(({ persistent }) => persistent)) return;
+  if (typeof unreachableStrategy === "object") {
+    yield error("volume", ["unreachableStrategy"], 'with a persistent volume this must be "disabled"; change it');
+  }
+  if (upgradeStrategy?.maximumOverCapacity) {
+    yield error(
+      "volume",
+      ["upgradeStrategy", "maximumOverCapacity"],
+      "with a persistent volume this must be 0; change it",
+    );
+  }
+}
+
+function* networks({ networks = [], container, ipAddress }: App): Iterable<Problem> {
+  if (networks.length > 0 && (container?.docker?.network || ipAddress)) {
+    yield error("conflict", ["networks"], '"networks" replaces "docker.network" and "ipAddress"; keep only "networks"');
+  }
+  if (networks.length > 1 && networks.some(({ mode = "container" }) => mode !== "container")) {
+    yield error("conflict", ["networks"], "a host or bridge network cannot be joined with another; keep one");
+  }
+  if (container?.portMappings && container.docker?.portMappings?.length) {
+    yield error("conflict", ["container", "docker", "portMappings"], '"portMappings" is set twice; keep one');
+  }
+}
+
+function* ports(app: App, { onHost, ports }: Networking): Iterable<Problem> {
+  if (app.ports && app.portDefinitions && `${app.ports}` !== `${app.portDefinitions.map(({ port = 0 }) => port)}`) {
+    yield error("conflict", ["ports"], '"ports" and "portDefinitions" disagree; keep "portDefinitions"');
+  }
+  const seen = new Set<unknown>();
+  for (const [index, { name, port }] of ports.entries()) {
+    const path = [...portsPath(app, onHost), index];
+    if (typeof name === "string" && !LABEL.test(name)) {
+      yield error(
+        "port",
+        [...path, "name"],
+        `${quoted(name)} is not a port name; use lower-case letters, digits and inner hyphens`,
+      );
+    }
+    for (const mark of [name, port].filter(Boolean)) {
+      if (seen.has(mark)) yield error("port", path, `port ${quoted(String(mark))} is declared twice; keep one`);
+      seen.add(mark);
+    }
+  }
+}
+
+function portsPath({ container, portDefinitions }: App, onHost: boolean): JsonPath {
+  if (onHost) return [portDefinitions ? "portDefinitions" : "ports"];
+  return container?.portMappings ? ["container", "portMappings"] : ["container", "docker", "portMappings"];
+}
+
+function* healthChecks({ healthChecks = [], container }: App, { ports }: Networking): Iterable<Problem> {
+  let mesosChecks = 0;
+  for (const [index, { protocol = "HTTP", command, port, portIndex, path, ipProtocol }] of healthChecks.entries()) {
+    const refuse = (why: string) => error("health-check", ["healthChecks", index], why);
+    const byMesos = protocol.startsWith("MESOS_");
+    if ((protocol === "COMMAND") !== (command !== undefined)) {
+      yield refuse('"protocol": "COMMAND" and "command" go together; set both or neither');
+    } else if (command && (port !== undefined || path !== undefined)) {
+      yield refuse('a COMMAND check takes no "port" or "path"; remove it');
+    }
+    // Marathon accepts this fault in a Mesos check, and then cannot build the task.
+    const target = portIndex ?? (port === undefined ? 0 : undefined);
+    if (protocol !== "COMMAND" && target !== undefined && target >= ports.length) {
+      yield refuse(`this checks port index ${target}, which the app does not declare; declare the port, or set "port"`);
+    }
+    if (byMesos && ++mesosChecks > 1) yield refuse("an app can have only one MESOS_ check; remove this one");
+    if (ipProtocol === "IPv6" && !(byMesos && container && container.type !== "MESOS")) {
+      yield refuse("IPv6 needs a MESOS_ check and a DOCKER container; use IPv4");
+    }
+  }
+}
+
+function* readiness({ readinessChecks = [] }: App, { ports }: Networking): Iterable<Problem> {
+  for (const [
+    index,
+    { portName = "http-api", timeoutSeconds = 10, intervalSeconds = 30 },
+  ] of readinessChecks.entries()) {
+    const refuse = (why: string) => error("health-check", ["readinessChecks", index], why);
+    if (index > 0) yield refuse("an app can have only one readiness check; remove this one");
+    else if (!ports.some(({ name }) => name === portName))
+      yield refuse(`no port is named ${quoted(portName)}; set "portName" to one that is`);
+    if (timeoutSeconds >= intervalSeconds)
+      yield refuse('"timeoutSeconds" must be less than "intervalSeconds"; lower it');
+  }
+}
+
+function* limits(app: App): Iterable<Problem> {
+  for (const [resource, request] of [
+    ["cpus", app.cpus ?? 1],
+    ["mem", app.mem ?? 128],
+  ] as const) {
+    const limit = app.resourceLimits?.[resource];
+    if (typeof limit === "number" && limit < request) {
+      yield error(
+        "conflict",
+        ["resourceLimits", resource],
+        `this limit is below the app's "${resource}" of ${request}; raise it`,
+      );
+    }
+  }
+  if (typeof app.unreachableStrategy === "object") {
+    const { inactiveAfterSeconds = 0, expungeAfterSeconds = 0 } = app.unreachableStrategy;
+    if (inactiveAfterSeconds > expungeAfterSeconds) {
+      yield error(
+        "conflict",
+        ["unreachableStrategy"],
+        '"expungeAfterSeconds" is less than "inactiveAfterSeconds"; raise it',
+      );
+    }
+  }
+  if (JSON.stringify(app).length > LIMITS.appSize) {
+    yield error(
+      "limit",
+      [],
+      `Marathon cannot store an app above ${formatSize(LIMITS.appSize)}; move large values to "fetch"`,
+    );
+  }
+}
