@@ -1,5 +1,6 @@
 import { createRequire } from "node:module";
 import { Command } from "commander";
+import { checkCommand } from "./check.js";
 import { addSettings } from "./settings.js";
 
 const { version, description }: { version: string; description: string } = createRequire(import.meta.url)(
@@ -18,6 +19,7 @@ export function createProgram(): Command {
   addSettings(program, ["shared"]).enablePositionalOptions().addHelpText("after", EPILOGUE);
 
   // Commands, in the order that --help lists them.
+  program.addCommand(checkCommand());
 
   throwInsteadOfExiting(program);
   return program;

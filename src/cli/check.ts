@@ -1,0 +1,84 @@
+import { Command } from "commander";
+import { counted, nearest } from "../common/text.js";
+import { readPaths } from "../descriptor/directory.js";
+import { parseDocument } from "../descriptor/document.js";
+import { formatFinding, quoted } from "../descriptor/findings.js";
+import { revisionOf, type SourceFile } from "../descriptor/revision.js";
+import type { Finding, Revision } from "../descriptor/types.js";
+import { isOperatorConfig } from "../descriptor/unpack.js";
+import { EXIT, paint, printJson, printLines } from "./output.js";
+import { addSettings, type Settings, settingsOf } from "./settings.js";
+
+const EXAMPLES = `
+Examples:
+  shuffle-operator check descriptors/
+  shuffle-operator check --strict --config operator.json
+
+The paths are checked as one set, so two descriptors with one id or one port are an error.
+Exit codes: 0 passed; 2 an error or, with --strict, a warning.`;
+
+export function checkCommand(): Command {
+  const command = new Command("check")
+    .description("validate descriptors and configuration, offline")
+    .argument("[path...]", "descriptor files and directories (default: --descriptors)")
+    .option("--strict", "fail on warnings too")
+    .addHelpText("after", EXAMPLES)
+    .action((paths: string[], { strict = false }: { strict?: boolean }) => check(command, paths, strict));
+  return addSettings(command, ["descriptors"]);
+}
+
+async function check(command: Command, paths: readonly string[], strict: boolean): Promise<void> {
+  const named = await readPaths(paths);
+  // A pre-commit hook passes every changed JSON file, the configuration among them.
+  const config = named.find((each) => paths.includes(each.file) && isConfig(each));
+  if (config && command.getOptionValue("config") === undefined) {
+    command.setOptionValueWithSource("config", config.file, "cli");
+  }
+  const settings = await settingsOf(command);
+  const wholeSource = paths.every((path) => path === config?.file);
+  const inGit = wholeSource && settings.git !== undefined;
+  const files = wholeSource && !inGit ? await readPaths([settings.descriptors]) : named;
+
+  const { apps } = settings.policy;
+  const notFleets = new Set(Object.keys(apps).filter((id) => apps[id]?.fleet === false));
+  const descriptorFiles = files.filter((each) => each !== config || each.file !== settings.config);
+  const revision = revisionOf("", descriptorFiles, { notFleets });
+  const findings = [...revision.findings, ...(wholeSource && !inGit ? strayAppSettings(settings, revision) : [])];
+  const errors = findings.filter(({ severity }) => severity === "error").length;
+  const warnings = findings.length - errors;
+  const ok = errors === 0 && !(strict && warnings > 0);
+  process.exitCode = ok ? EXIT.done : EXIT.usage;
+
+  if (settings.json) {
+    const descriptors = revision.descriptors.map(({ file, app }) => ({ id: app.id, file }));
+    return printJson({ ok, errors, warnings, descriptors, findings });
+  }
+  const checked = `${counted(revision.descriptors.length, "app")} read from ${counted(descriptorFiles.length, "file")}`;
+  const verdict = `${counted(errors, "error")}, ${counted(warnings, "warning")}`;
+  printLines([
+    ...findings.map((finding) => paint(finding.severity === "error" ? "red" : "yellow", formatFinding(finding))),
+    ...(settings.config === undefined ? [] : [`${settings.config} is a valid configuration`]),
+    inGit
+      ? "its descriptors are in git, and check stays offline; give the path of a checkout to check them"
+      : `${checked}: ${verdict}${ok || errors > 0 ? "" : ", which --strict does not allow"}`,
+  ]);
+}
+
+function isConfig(source: SourceFile): boolean {
+  const document = "bytes" in source ? parseDocument(source.file, source.bytes) : source;
+  return "value" in document && isOperatorConfig(document.value);
+}
+
+/** A misspelt id would leave an app unprotected by its `suspend` or `holdRestarts`. */
+function strayAppSettings({ policy, config, origins }: Settings, { descriptors, findings }: Revision): Finding[] {
+  if (config === undefined || findings.some(({ severity }) => severity === "error")) return [];
+  const [, line = "1", column = "1"] = /:(\d+):(\d+): apps$/.exec(origins.get("apps") ?? "") ?? [];
+  const ids = descriptors.map(({ app }) => app.id);
+  return Object.keys(policy.apps)
+    .filter((id) => !ids.includes(id))
+    .map((id) => {
+      const near = nearest(id, ids);
+      const message = `no descriptor has the id ${quoted(id)}; ${near ? `did you mean "${near}"?` : "remove its settings"}`;
+      return { severity: "warning", code: "unknown-app", file: config, line: +line, column: +column, message };
+    });
+}

@@ -1,0 +1,87 @@
+import { spawn } from "node:child_process";
+import { codeOf, messageOf, OperationError } from "../common/errors.js";
+import { printable } from "../common/text.js";
+import { maskSecrets } from "../descriptor/secrets.js";
+
+/** Runs one git command, and gives what it printed. */
+export type Git = (args: readonly string[], input?: string) => Promise<Buffer>;
+
+/** git ran, and refused. The message is its own, made safe to print. */
+export class GitFailure extends OperationError {}
+
+const MOST_OUTPUT = 64 * 2 ** 20;
+
+/** Inside a hook, these point at the user's own repository. */
+const REPOSITORY_VARIABLE =
+  /^GIT_(?:DIR|WORK_TREE|COMMON_DIR|INDEX_FILE|NAMESPACE|PREFIX|QUARANTINE_PATH|SHALLOW_FILE|\w*OBJECT_DIRECTOR\w+)$/;
+const NO_PROMPTS = { GIT_TERMINAL_PROMPT: "0", GCM_INTERACTIVE: "never", SSH_ASKPASS_REQUIRE: "never" };
+
+/** `signal` ends the running command, with every helper that it started. */
+export function gitUntil(signal: AbortSignal): Git {
+  const inherited = Object.entries(process.env).filter(([name]) => !REPOSITORY_VARIABLE.test(name));
+  // Its messages are matched, so they must not be translated.
+  const env = { ...Object.fromEntries(inherited), ...NO_PROMPTS, LC_ALL: "C" };
+
+  return (args, input = "") =>
+    new Promise((resolve, reject) => {
+      signal.throwIfAborted();
+      // A session of its own leaves ssh no terminal to ask on, and makes one group to kill.
+      const child = spawn("git", args, { env, detached: true });
+      const output: Buffer[] = [];
+      let size = 0;
+      let complaint = "";
+
+      const stop = (reason: unknown) => {
+        killGroup(child.pid);
+        child.stdout.destroy();
+        child.stderr.destroy();
+        reject(reason);
+      };
+      const onAbort = () => stop(signal.reason);
+      signal.addEventListener("abort", onAbort);
+
+      child.stdout.on("data", (chunk: Buffer) => {
+        size += chunk.length;
+        output.push(chunk);
+        if (size > MOST_OUTPUT)
+          stop(new GitFailure("the repository lists too much; name a smaller directory with --path"));
+      });
+      child.stderr.setEncoding("utf8").on("data", (chunk: string) => {
+        if (complaint.length < 16_384) complaint += chunk;
+      });
+      // If git stops reading, its exit code says why.
+      child.stdin.on("error", () => undefined).end(input);
+      child.on("error", (cause) => {
+        const advice =
+          codeOf(cause) === "ENOENT" ? "it is not on the PATH; install it, or use --descriptors" : undefined;
+        reject(new OperationError(`cannot run git: ${advice ?? messageOf(cause)}`));
+      });
+      child.on("close", (code) => {
+        signal.removeEventListener("abort", onAbort);
+        if (code === 0) resolve(Buffer.concat(output));
+        else reject(new GitFailure(summary(complaint)));
+      });
+    });
+}
+
+function killGroup(pid: number | undefined): void {
+  try {
+    if (pid !== undefined) process.kill(-pid, "SIGKILL");
+  } catch {
+    // It has ended already.
+  }
+}
+
+/** git's first lines give the cause; the rest is stock advice. */
+function summary(complaint: string): string {
+  const lines = maskSecrets(complaint)
+    .split(/[\r\n]+/)
+    .map((line) =>
+      line
+        .replace(/^(?:fatal|error): /, "")
+        .trim()
+        .replace(/\.$/, ""),
+    )
+    .filter((line) => line !== "" && !/^(?:hint:|warning:|Please make sure|and the repository exists)/i.test(line));
+  return printable(lines.slice(0, 3).join("; ").slice(0, 500));
+}

@@ -1,0 +1,80 @@
+/** Reads descriptor files from a commit's objects, with no checkout, so no hook or filter ever runs. */
+
+import { posix } from "node:path";
+import { fileError } from "../descriptor/findings.js";
+import { excessOf, LIMITS, TOO_LARGE } from "../descriptor/limits.js";
+import { isJsonName, isVisible, type SourceFile } from "../descriptor/revision.js";
+import type { Finding } from "../descriptor/types.js";
+import type { Git } from "./run.js";
+
+type GitObject = { readonly id: string; readonly type: string; readonly size: number };
+type Entry = GitObject & { readonly file: string; readonly link: boolean };
+
+/** `dir` is relative to the top of the repository, which is `.`. */
+export async function filesAt(git: Git, commit: string, dir: string): Promise<SourceFile[]> {
+  const root = await follow(git, commit, dir);
+  if (root?.type !== "tree") {
+    return [fileError(dir, "unreadable", "the commit has no such directory; restore it, or correct --path")];
+  }
+  const entries = await entriesOf(git, root.id, dir);
+  const candidates = entries.filter(({ file, link, type }) => isJsonName(file) || link || type === "commit");
+  if (candidates.length > LIMITS.files) return [fileError(dir, "limit", excessOf(candidates.map(() => 0)) ?? "")];
+
+  const found: (Entry | Finding)[] = [];
+  for (const entry of candidates) found.push(...(await resolve(git, commit, entry)));
+  const blobs = found.filter((each) => "id" in each);
+  const excess = excessOf(blobs.map(({ size }) => size));
+  if (excess) return [fileError(dir, "limit", excess)];
+
+  const contents = await contentsOf(git, blobs);
+  return [...contents, ...found.filter((each) => "message" in each)];
+}
+
+async function entriesOf(git: Git, tree: string, dir: string): Promise<Entry[]> {
+  const listing = await git(["ls-tree", "-r", "-z", "--long", tree]);
+  return listing
+    .toString()
+    .split("\0")
+    .flatMap((line) => {
+      const [, mode, type = "", id = "", size, name] = /^(\d+) (\w+) (\w+) +(\S+)\t(.*)$/s.exec(line) ?? [];
+      if (!name?.split("/").every(isVisible)) return [];
+      return { file: posix.join(dir, name), link: mode === "120000", type, id, size: Number(size) };
+    });
+}
+
+async function resolve(git: Git, commit: string, entry: Entry): Promise<(Entry | Finding)[]> {
+  const { file } = entry;
+  const target = entry.link ? await follow(git, commit, file) : entry;
+  if (target?.type === "commit" || target?.type === "tree") {
+    const kind = entry.link ? "a link to a directory" : "a submodule";
+    return [
+      fileError(file, "unreadable", `${kind} is not read from git; commit its files here, or leave it out with --path`),
+    ];
+  }
+  if (!isJsonName(file)) return [];
+  if (target === undefined)
+    return [fileError(file, "unreadable", "this link leads to nothing in the commit; commit the file itself")];
+  return [target.size > LIMITS.fileSize ? fileError(file, "limit", TOO_LARGE) : { ...entry, ...target }];
+}
+
+/** git follows only those links that stay inside the commit. */
+async function follow(git: Git, commit: string, path: string): Promise<GitObject | undefined> {
+  if (path.includes("\n")) return undefined;
+  const answer = await git(
+    ["cat-file", "--batch-check", "--follow-symlinks"],
+    `${commit}:${path === "." ? "" : path}\n`,
+  );
+  const [, id, type = "", size] = /^([0-9a-f]+) (blob|tree) (\d+)\n/.exec(answer.toString()) ?? [];
+  return id === undefined ? undefined : { id, type, size: Number(size) };
+}
+
+async function contentsOf(git: Git, blobs: readonly Entry[]): Promise<SourceFile[]> {
+  const output = await git(["cat-file", "--batch"], blobs.map(({ id }) => `${id}\n`).join(""));
+  let offset = 0;
+  // Each is a header line, the content, and a line break.
+  return blobs.map(({ file, size }) => {
+    const start = output.indexOf("\n", offset) + 1;
+    offset = start + size + 1;
+    return { file, bytes: output.subarray(start, start + size) };
+  });
+}
