@@ -11,7 +11,7 @@ import { type Exchange, type Reply, Transport, type TransportOptions } from "./t
 export type { Auth };
 
 export type HttpOptions = TransportOptions & {
-  /** Asked before every request, since discovery may name a new leader. */
+  /** Asked again and again, since discovery may name a new leader. */
   readonly endpoints: () => Promise<readonly URL[]>;
   readonly auth?: Auth;
   /** For reads: how many more rounds of the endpoints, and the wait before the first. It doubles, with jitter. */
@@ -52,6 +52,8 @@ export class HttpClient {
   readonly #closing = new AbortController();
   /** The endpoint that last answered, which is asked first. */
   #preferred?: string;
+  /** The last answer of `endpoints`, so that a request for one endpoint needs no discovery. */
+  #known: readonly URL[] = [];
 
   constructor(options: HttpOptions) {
     this.#options = options;
@@ -121,6 +123,7 @@ export class HttpClient {
   async #endpoints(): Promise<readonly [URL, ...URL[]]> {
     const [first, ...others] = await this.#options.endpoints();
     if (first === undefined) throw new OperationError(`no server is known; ${checkTheUrl(this.#options.name)}`);
+    this.#known = [first, ...others];
     return [first, ...others];
   }
 
@@ -131,11 +134,10 @@ export class HttpClient {
     signal = this.#closing.signal,
   ): Promise<T> {
     this.#closing.signal.throwIfAborted();
-    const known = await this.#endpoints();
-    const endpoints = via ? [via, ...known] : known;
+    const endpoints = via ? [via, ...this.#known] : await this.#endpoints();
     const rank = (endpoint: URL) => (endpoint.href === this.#preferred ? 0 : 1);
     const failures: Failure[] = [];
-    for (const endpoint of via ? [via] : known.toSorted((a, b) => rank(a) - rank(b))) {
+    for (const endpoint of via ? [via] : endpoints.toSorted((a, b) => rank(a) - rank(b))) {
       try {
         const result = await ask({ endpoint, endpoints });
         if (via === undefined) this.#preferred = endpoint.href;

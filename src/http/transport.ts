@@ -65,6 +65,8 @@ export class Transport {
     try {
       const { statusCode: status, headers, body } = await this.#request(exchange, limit.signal);
       if (streamUntil && status === 200 && String(headers["content-type"]).startsWith(EVENT_STREAM)) {
+        // Whoever reads the stream meets its error there. With no reader, it must not end the process.
+        body.on("error", () => {});
         return { status, headers, text: "", stream: this.#chunksOf(url, body, streamUntil) };
       }
       const maxBytes = status < 300 ? exchange.maxBytes : LARGEST_ERROR_BODY;
@@ -115,7 +117,7 @@ export class Transport {
       if (!until.aborted) throw this.#failure(url, error, false);
     } finally {
       until.removeEventListener("abort", stop);
-      body.on("error", () => {}).destroy();
+      body.destroy();
     }
   }
 
@@ -141,7 +143,6 @@ export class Transport {
     const timeout = Math.min(this.#options.timeout, LONGEST_CONNECT);
     const agent = new Agent({
       connect: { timeout, secureContext: secureContextOf(this.#options) },
-      autoSelectFamily: true,
     });
     return agent.on("connectionError", (_origin, _targets, error) => this.#connectErrors.add(error));
   }

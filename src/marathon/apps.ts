@@ -28,8 +28,7 @@ const STATES = {
   TASK_RUNNING: "running",
   TASK_KILLING: "killing",
   TASK_UNREACHABLE: "unreachable",
-  // Marathon keeps a lost task in its list only while it hopes for its return.
-  TASK_LOST: "unreachable",
+  TASK_LOST: "dead",
   TASK_FINISHED: "dead",
   TASK_FAILED: "dead",
   TASK_KILLED: "dead",
@@ -76,10 +75,12 @@ const Status = z.object({
 });
 
 /** Marathon 1.9+ leaves out an empty task list. Running tasks with no list mean that it was lost on the way. */
-const WholeStatus = Status.refine(({ tasks, tasksRunning }) => tasks !== undefined || !tasksRunning, {
-  path: ["tasks"],
-  error: "missing, although tasks are running",
-});
+const WholeStatus = z.compile(
+  Status.refine(({ tasks, tasksRunning }) => tasks !== undefined || !tasksRunning, {
+    path: ["tasks"],
+    error: "missing, although tasks are running",
+  }),
+);
 
 const AnyApp = z.looseObject({ id: z.string() });
 const Apps = z.object({ apps: z.array(AnyApp) });

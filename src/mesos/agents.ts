@@ -1,26 +1,27 @@
 import { z } from "zod";
 import type { Agent, MesosState, Pool, Resources } from "../fleet/cluster.js";
+import { parsePart } from "../http/answer.js";
 import type { Schedule } from "./maintenance.js";
 import { Domain } from "./master.js";
-import { holdingsOf, Inventory } from "./pools.js";
+import { holdingsReader, Inventory } from "./pools.js";
 import { exceeds, fromSummary } from "./resources.js";
 
 const Identity = z.object({ id: z.string().min(1), hostname: z.string().min(1) });
 
-const Slaves = z.object({
-  slaves: z.array(
-    Identity.extend({
-      pid: z.string(),
-      active: z.boolean(),
-      deactivated: z.boolean().optional(),
-      drain_info: z.object({}).optional(),
-      domain: Domain.optional(),
-      attributes: z.record(z.string(), z.union([z.string(), z.number()])).optional(),
-      ...Inventory.shape,
-    }),
-  ),
-  recovered_slaves: z.array(Identity).default([]),
-});
+const Slave = z.compile(
+  Identity.extend({
+    pid: z.string(),
+    active: z.boolean(),
+    deactivated: z.boolean().optional(),
+    drain_info: z.object({}).optional(),
+    domain: Domain.optional(),
+    attributes: z.record(z.string(), z.union([z.string(), z.number()])).optional(),
+    ...Inventory.shape,
+  }),
+);
+
+/** Agents are parsed one by one: each copy that zod makes is then garbage at once, which halves the cost. */
+const Slaves = z.object({ slaves: z.array(z.unknown()), recovered_slaves: z.array(Identity).default([]) });
 
 export type AgentList = Pick<MesosState, "agents" | "recovering"> & {
   /** The true totals of each agent id that hides reservations. */
@@ -31,7 +32,9 @@ export type AgentList = Pick<MesosState, "agents" | "recovering"> & {
 export function parseAgents(body: unknown, schedule: Schedule): AgentList {
   const { slaves, recovered_slaves } = Slaves.parse(body);
   const hiding = new Map<string, Resources>();
-  const agents = slaves.map((slave): Agent => {
+  const holdingsOf = holdingsReader();
+  const agents = slaves.map((entry, index): Agent => {
+    const slave = parsePart(Slave, entry, ["slaves", index]);
     const { pools, hidesReservations } = holdingsOf(slave);
     if (hidesReservations) hiding.set(slave.id, fromSummary(slave.resources));
     return {

@@ -59,7 +59,20 @@ export function sumFor(role: string, resources: readonly Resource[]): Resources 
       sums[name] = (thousandths(sums[name]) + thousandths(scalar?.value ?? 0)) / 1000;
     }
   }
-  return { ...sums, ports: merged(ports) };
+  return { cpus: sums.cpus, mem: sums.mem, disk: sums.disk, gpus: sums.gpus, ports: merged(ports) };
+}
+
+export function sameResources(a: Resources, b: Resources): boolean {
+  const samePorts = ({ begin, end }: PortRange, index: number) =>
+    begin === b.ports[index]?.begin && end === b.ports[index]?.end;
+  return (
+    a.cpus === b.cpus &&
+    a.mem === b.mem &&
+    a.disk === b.disk &&
+    a.gpus === b.gpus &&
+    a.ports.length === b.ports.length &&
+    a.ports.every(samePorts)
+  );
 }
 
 /** Whether an agent's totals hold more than the pools that we are shown. */

@@ -11,11 +11,7 @@ export type Handler = (request: Received, response: ServerResponse) => void;
 export type TestServer = { url: string; requests: Received[]; close(): Promise<void> };
 
 /** A server on loopback that keeps what it is asked. It is closed when the test ends. */
-export async function serve(
-  handler: Handler,
-  options: { host?: string; tls?: ServerOptions } = {},
-): Promise<TestServer> {
-  const { host = "127.0.0.1", tls } = options;
+export async function serve(handler: Handler, tls?: ServerOptions): Promise<TestServer> {
   const requests: Received[] = [];
   async function listener(incoming: IncomingMessage, response: ServerResponse) {
     const { method = "", url: path = "", headers } = incoming;
@@ -24,10 +20,10 @@ export async function serve(
     handler(request, response);
   }
   const server = tls ? createTlsServer(tls, listener) : createServer(listener);
-  await once(server.listen(0, host), "listening");
+  await once(server.listen(0, "127.0.0.1"), "listening");
   const close = () => new Promise<void>((resolve) => server.close(() => resolve()).closeAllConnections());
   onTestFinished(close);
-  return { url: `${tls ? "https" : "http"}://${host}:${(server.address() as AddressInfo).port}`, requests, close };
+  return { url: `${tls ? "https" : "http"}://127.0.0.1:${(server.address() as AddressInfo).port}`, requests, close };
 }
 
 /** Text is sent as it is, and anything else as JSON. */

@@ -1,0 +1,95 @@
+import { expect, test } from "vitest";
+import type { Agent } from "../../src/fleet/cluster.js";
+import { parseAgents } from "../../src/mesos/agents.js";
+import { MesosClient } from "../../src/mesos/client.js";
+import { parsePools } from "../../src/mesos/pools.js";
+import { httpTo } from "../support/http-server.js";
+import { recordedMesos, recordedText } from "../support/recorded-mesos.js";
+
+const observe = async (moment: string) => new MesosClient(httpTo([await recordedMesos(moment)])).observe();
+const named = (agents: readonly Agent[], number: number) =>
+  agents.find(({ hostname }) => hostname.startsWith(`agent-${number}.`));
+const poolOf = (agent: Agent | undefined, role: string) => agent?.pools.find((pool) => pool.role === role);
+const NOTHING = { cpus: 0, mem: 0, disk: 0, gpus: 0, ports: [] };
+
+test("reads attributes, domains and pools", async () => {
+  const { agents, ...master } = await observe("cluster-tasks");
+  expect(master).toMatchObject({ version: { major: 1, minor: 12 }, region: "region-1", recovering: [] });
+  expect(agents).toHaveLength(10);
+  expect(named(agents, 1)).toMatchObject({ active: true, zone: "zone-a", attributes: { rack: "r1", asset: 7 } });
+  expect(poolOf(named(agents, 1), "shuffle")).toEqual({
+    role: "shuffle",
+    total: { ...NOTHING, cpus: 2, mem: 2048, ports: [{ begin: 7337, end: 7339 }] },
+    used: { ...NOTHING, cpus: 0.5, mem: 1024, ports: [{ begin: 7337, end: 7337 }] },
+  });
+  expect(poolOf(named(agents, 8), "shuffle")?.total).toMatchObject({ cpus: 0.6, mem: 512 });
+  expect(poolOf(named(agents, 8), "shuffle/blue")?.total.mem).toBe(1536);
+  // Its task was allocated to the role, but holds unreserved memory.
+  expect(poolOf(named(agents, 4), "*")?.used.mem).toBeGreaterThan(0);
+  expect(agents.filter((agent) => agent.hidesReservations)).toEqual([]);
+});
+
+test("both of the master's APIs give the same pools", async () => {
+  const v1 = parsePools(JSON.parse(recordedText("cluster-tasks-v1-get-agents")));
+  for (const { id, pools } of (await observe("cluster-tasks")).agents)
+    expect(new Set(pools)).toEqual(new Set(v1.get(id)));
+});
+
+test.each([
+  ["lifecycle-02-killed", { active: false, deactivated: false, draining: false }],
+  ["lifecycle-08-deactivated", { active: false, deactivated: true, draining: false }],
+  ["lifecycle-10-draining", { active: false, deactivated: true, draining: true }],
+  ["lifecycle-11-drained", { active: false, deactivated: true, draining: true }],
+])("sees the one inactive agent of %s", async (moment, state) => {
+  expect((await observe(moment)).agents.filter(({ active }) => !active)).toMatchObject([state]);
+});
+
+test("a maintenance window needs both the hostname and the IP", async () => {
+  const { agents } = await observe("lifecycle-13-maintenance-scheduled");
+  expect(agents.filter((agent) => agent.maintenance)).toMatchObject([
+    { hostname: "agent-3.example.test", maintenance: { start: 1797736209620, end: 1797739809620 } },
+  ]);
+  expect(named(agents, 1)).toBeDefined();
+});
+
+const slave = (fields: object) => ({
+  id: "S1",
+  hostname: "a",
+  pid: "slave(1)@127.0.0.1:5051",
+  active: true,
+  resources: { cpus: 0.8, mem: 0, disk: 900 },
+  unreserved_resources: { cpus: 0.1, mem: 0, disk: 0 },
+  reserved_resources: { shuffle: { cpus: 0.7, mem: 0, disk: 900 } },
+  used_resources_full: [],
+  ...fields,
+});
+const scalar = (name: string, value: number, fields = {}) => ({ name, scalar: { value }, role: "shuffle", ...fields });
+const parse = (...slaves: object[]) => parseAgents({ slaves }, () => undefined).agents;
+
+test("adds in thousandths, with only the fields of Mesos 1.2", () => {
+  const [agent] = parse(slave({ used_resources_full: [scalar("cpus", 0.1), scalar("cpus", 0.2)] }));
+  expect(agent?.hidesReservations).toBe(false);
+  expect(poolOf(agent, "shuffle")?.used.cpus).toBe(0.3);
+});
+
+test("counts volumes and mount disks as taken, once, and revocable resources not at all", () => {
+  const volume = scalar("disk", 500, { disk: { persistence: { id: "db" } } });
+  const mount = scalar("disk", 300, { disk: { source: { type: "MOUNT" } } });
+  const [agent] = parse(
+    slave({
+      reserved_resources_full: { shuffle: [scalar("disk", 100), volume, mount] },
+      used_resources_full: [volume, scalar("disk", 10), scalar("cpus", 4, { revocable: {} })],
+    }),
+  );
+  expect(poolOf(agent, "shuffle")?.used).toEqual({ ...NOTHING, disk: 810 });
+});
+
+test("like agents share their pools, and unlike ones do not", () => {
+  const onPort = (port: number) =>
+    slave({
+      used_resources_full: [{ name: "ports", role: "shuffle", ranges: { range: [{ begin: port, end: port }] } }],
+    });
+  const agents = parse(onPort(1), onPort(1), onPort(2), slave({}));
+  expect(agents[1]?.pools).toBe(agents[0]?.pools);
+  expect(agents.map((agent) => poolOf(agent, "shuffle")?.used.ports[0]?.begin)).toEqual([1, 1, 2, undefined]);
+});
