@@ -33,7 +33,9 @@ function report(error: unknown): void {
 function describe(error: unknown): string {
   if (error instanceof UsageError || error instanceof OperationError) return error.message;
   if (error instanceof CommanderError) {
-    return error.code === "commander.help" ? "name one of the commands above" : error.message.replace(/^error: /, "");
+    if (error.code === "commander.help") return "name one of the commands above";
+    // The value of an unknown option may be a secret, as in --password=….
+    return error.message.replace(/^error: /, "").replace(/^(unknown option '[^=]*)=.*'/s, "$1'");
   }
   if (error instanceof Error && process.env.NODE_DEBUG?.includes("shuffle-operator")) return String(error.stack);
   return `unexpected failure: ${messageOf(error)}; set NODE_DEBUG=shuffle-operator to see where`;

@@ -12,20 +12,21 @@ export function addSettings(command: Command, groups: readonly Group[]): Command
   return command.option("--config <file>", "JSON config file; comments are allowed");
 }
 
-function optionsOf(setting: NamedSetting): Option[] {
-  if (setting.flag === undefined) return [];
-  const { flag, help } = setting;
-  const option = new Option(
-    flag,
-    typeof setting.default === "string" || setting.default === true ? `${help} (default: ${setting.default})` : help,
-  );
+function optionsOf({ flag, help, default: byDefault }: NamedSetting): Option[] {
+  if (flag === undefined) return [];
+  const worthShowing = typeof byDefault === "string" || byDefault === true;
+  const option = new Option(flag, worthShowing ? `${help} (default: ${byDefault})` : help);
   if (option.optional) option.preset("*");
-  if (option.variadic)
-    option.argParser((item, earlier?: string) => (earlier === undefined ? item : `${earlier},${item}`));
+  if (option.variadic) option.argParser(appendItem);
   if (!option.isBoolean()) return [option];
   // A switch that a variable or the config file has turned on can be turned off again for one run.
-  const negation = new Option(flag.replace("--", "--no-"), `turn ${flag} off`).hideHelp(setting.default !== true);
+  const negation = new Option(flag.replace("--", "--no-"), `turn ${flag} off`).hideHelp(byDefault !== true);
   return [option, negation];
+}
+
+/** Repeats of a flag add up to the comma list that its variable would hold. */
+function appendItem(item: string, earlier: string | undefined): string {
+  return earlier === undefined ? item : `${earlier},${item}`;
 }
 
 export function flagLayer(command: Command): Layer {

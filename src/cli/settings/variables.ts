@@ -31,7 +31,9 @@ export function strayVariables(env: NodeJS.ProcessEnv, alsoKnown: readonly strin
   const bare = (name: string) => name.slice(VARIABLE_PREFIX.length);
   for (const name of strays) {
     const lacksSection = known.find((candidate) => candidate.replace("AUTH_", "") === name);
-    const near = lacksSection ? bare(lacksSection) : nearest(bare(name), known.map(bare));
+    // Of equally near names, one of the same length is the likelier: two letters were swapped.
+    const candidates = known.toSorted((a, b) => Math.abs(a.length - name.length) - Math.abs(b.length - name.length));
+    const near = lacksSection ? bare(lacksSection) : nearest(bare(name), candidates.map(bare));
     if (near) throw new UsageError(`unknown variable ${name}; did you mean ${VARIABLE_PREFIX}${near}?`);
   }
   return strays;
