@@ -1,0 +1,31 @@
+import type { Cluster } from "../mesos/cluster.js";
+import type { TaskState } from "../mesos/model.js";
+import type { World } from "../world.js";
+import type { Backoff } from "./backoff.js";
+import type { EventStream } from "./events.js";
+import type { Spec } from "./model.js";
+import type { MarathonConfig } from "./profile.js";
+import type { Tracker } from "./tracker.js";
+
+export type TaskFailure = {
+  readonly appId: string;
+  readonly host: string;
+  readonly message: string;
+  readonly state: TaskState;
+  readonly taskId: string;
+  readonly timestamp: string;
+  readonly version: string;
+  readonly slaveId: string;
+};
+
+/** The state that the parts of Marathon share. */
+export type Core = MarathonConfig & {
+  readonly world: World;
+  readonly cluster: Cluster;
+  readonly events: EventStream;
+  readonly tracker: Tracker;
+  readonly backoff: Backoff;
+  /** The stored definitions: what GET returns, however far the deployments have got. */
+  readonly apps: Map<string, Spec>;
+  readonly lastFailures: Map<string, TaskFailure>;
+};

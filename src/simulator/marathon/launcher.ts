@@ -1,0 +1,195 @@
+import { type Agent, type Framework, inTouch } from "../mesos/model.js";
+import type { Timer } from "../timeline.js";
+import type { Workload } from "../workload.js";
+import { Constraint } from "./constraints.js";
+import type { Core } from "./core.js";
+import { match, type Offer, offerOf, type Placement, REASONS, type Reason } from "./matching.js";
+import { type Instance, isPending, type Launch, type Spec } from "./model.js";
+import type { Statuses } from "./statuses.js";
+
+const FASTEST_OFFER = 300;
+const LONGEST_TASK_ID = 255;
+
+export type Declined = { readonly offer: Offer; readonly reasons: readonly Reason[]; readonly at: number };
+
+export type QueueStatistics = {
+  readonly since: number;
+  used: number;
+  unused: number;
+  lastUsedAt?: number;
+  lastUnusedAt?: number;
+  /** All declined offers, by their first reason. */
+  readonly declinedFor: Map<Reason, number>;
+  /** By agent id. */
+  readonly lastDeclined: Map<string, Declined>;
+};
+
+export const firstReason = (reasons: readonly Reason[]) => REASONS.find((reason) => reasons.includes(reason));
+
+/** Pending instances of one version, with their constraints' view of the tasks already placed. */
+type Batch = { readonly spec: Spec; readonly waiting: Instance[]; readonly constraints: readonly Constraint[] };
+
+/** Matches pending instances with offers. A round looks only at the apps and agents where something changed. */
+export class Launcher {
+  readonly statistics = new Map<string, QueueStatistics>();
+  private changedApps = new Set<string>();
+  private changedAgents = new Set<Agent>();
+  private readonly backoffTimers = new Map<string, Timer>();
+  private round: Timer | undefined;
+  private paused = false;
+
+  constructor(
+    private readonly core: Core,
+    private readonly parts: { statuses: Statuses; workload: Workload; framework: Framework },
+  ) {}
+
+  reconsider(appId: string): void {
+    const since = this.core.world.timeline.now;
+    if (!this.statistics.has(appId)) {
+      this.statistics.set(appId, { since, used: 0, unused: 0, declinedFor: new Map(), lastDeclined: new Map() });
+    }
+    this.changedApps.add(appId);
+    this.awaitOffers();
+  }
+
+  offer(agent: Agent): void {
+    if (this.statistics.size === 0) return;
+    this.changedAgents.add(agent);
+    this.awaitOffers();
+  }
+
+  pause(): void {
+    this.paused = true;
+  }
+
+  resume(): void {
+    this.paused = false;
+    this.statistics.clear();
+    for (const appId of this.core.tracker.appIds()) this.reconsider(appId);
+  }
+
+  private awaitOffers(): void {
+    const { timeline, random, timings } = this.core.world;
+    this.round ??= timeline.after(random.between(FASTEST_OFFER, Math.max(FASTEST_OFFER, timings.slowestOffer)), () => {
+      this.round = undefined;
+      if (!this.paused) this.matchOffers();
+    });
+  }
+
+  private matchOffers(): void {
+    const { changedApps, changedAgents } = this;
+    this.changedApps = new Set();
+    this.changedAgents = new Set();
+    const offered = (agents: Iterable<Agent>) =>
+      this.core.world.random.shuffled(agents).filter((agent) => inTouch(agent) && !agent.deactivated);
+    const some = offered(changedAgents);
+    let every: Agent[] | undefined;
+    for (const [appId, statistics] of this.statistics) {
+      const batches = this.batchesOf(appId);
+      if (batches.length === 0) continue;
+      if (changedApps.has(appId)) every ??= offered(this.core.cluster.agents.values());
+      const agents = every && changedApps.has(appId) ? every : some;
+      this.fill(batches, pinnedFirst(agents, batches), statistics);
+      if (!this.core.tracker.of(appId).some(isPending)) this.statistics.delete(appId);
+    }
+  }
+
+  /** Leaves out what must still wait, and comes back for it. */
+  private batchesOf(appId: string): Batch[] {
+    const { tracker, backoff, world, profile } = this.core;
+    const instances = tracker.of(appId);
+    const pending = world.random.shuffled(instances.filter(isPending));
+    if (pending.length === 0) this.statistics.delete(appId);
+    const specs = [...new Set(pending.map((instance) => instance.spec))];
+
+    this.backoffTimers.get(appId)?.cancel();
+    this.backoffTimers.delete(appId);
+    const wait = Math.min(...specs.map((spec) => backoff.timeLeft(spec) || Infinity));
+    if (wait < Infinity)
+      this.backoffTimers.set(
+        appId,
+        world.timeline.after(wait, () => this.reconsider(appId)),
+      );
+
+    return specs
+      .filter((spec) => backoff.timeLeft(spec) === 0)
+      .map((spec) => {
+        const constraints = spec.app.constraints?.map((each) => new Constraint(each, spec.app, profile.appRoles)) ?? [];
+        const batch = { spec, constraints, waiting: pending.filter((instance) => instance.spec === spec) };
+        for (const instance of instances) addPeer(batch, instance);
+        return batch;
+      });
+  }
+
+  private fill(batches: readonly Batch[], agents: readonly Agent[], statistics: QueueStatistics): void {
+    for (const agent of agents) {
+      if (batches.every((batch) => batch.waiting.length === 0)) return;
+      for (const batch of batches) {
+        for (let instance = batch.waiting.at(-1); instance; instance = batch.waiting.at(-1)) {
+          const placement = this.consider(batch, agent, statistics);
+          if (!placement) break;
+          batch.waiting.pop();
+          this.launch(instance, agent, placement);
+          for (const each of batches) addPeer(each, instance);
+        }
+      }
+    }
+  }
+
+  private consider({ spec, constraints }: Batch, agent: Agent, statistics: QueueStatistics): Placement | undefined {
+    const { cluster, profile, role, world } = this.core;
+    const at = world.timeline.now;
+    const offer = offerOf(agent, spec.app.role ?? role);
+    if (offer.shares.length === 0) return undefined;
+    const result = match(spec.app, offer, {
+      meetsConstraints: constraints.every((constraint) => constraint.allows(agent)),
+      inMaintenance: cluster.inMaintenance(agent),
+      savesGpus: profile.durableInstances,
+    });
+    if (!Array.isArray(result)) {
+      statistics.used++;
+      statistics.lastUsedAt = at;
+      return result;
+    }
+    const reason = firstReason(result);
+    if (reason) statistics.declinedFor.set(reason, (statistics.declinedFor.get(reason) ?? 0) + 1);
+    statistics.unused++;
+    statistics.lastUnusedAt = at;
+    statistics.lastDeclined.set(agent.id, { offer, reasons: result, at });
+    return undefined;
+  }
+
+  private launch(instance: Instance, agent: Agent, { holds, ports }: Placement): void {
+    const { cluster, tracker, backoff, profile, role, world } = this.core;
+    const { statuses, workload, framework } = this.parts;
+    const { app } = instance.spec;
+    instance.launches++;
+    const id = profile.durableInstances
+      ? `${instance.id}._app.${instance.launches}`
+      : instance.id.replace(/marathon-(?=[^.]*$)/, "");
+    const task = cluster.launch({
+      ...{ id, name: app.id.split("/").slice(1).reverse().join("."), framework, role: app.role ?? role, agent, holds },
+      onStatus: (status) => statuses.receive(instance, launch, status),
+    });
+    const launch: Launch = { task, ports, stagedAt: world.timeline.now, state: "TASK_STAGING" };
+    instance.launch = launch;
+    tracker.move(instance, "Staging");
+    backoff.restart(instance.spec);
+    if (id.length <= LONGEST_TASK_ID) workload.start(task, app);
+    else cluster.happen(task, { state: "TASK_ERROR", message: "ID must not be greater than 255 characters" });
+  }
+}
+
+/** Constraints ignore tasks of an older configuration, and those that have only just gone out of reach. */
+function addPeer({ spec, constraints }: Batch, instance: Instance): void {
+  if (!instance.launch || isPending(instance) || instance.condition === "Unreachable") return;
+  if (instance.spec.version < spec.configVersion) return;
+  for (const constraint of constraints) constraint.addPeer(instance.launch.task.agent);
+}
+
+/** The order of offers is arbitrary, and this one spares a thousand one-host apps a million matches. */
+function pinnedFirst(agents: readonly Agent[], batches: readonly Batch[]): readonly Agent[] {
+  const host = batches[0]?.spec.app.constraints?.find(([field, , value]) => field?.endsWith("hostname") && value)?.[2];
+  const pinned = host === undefined ? undefined : agents.find((agent) => agent.hostname === host);
+  return pinned ? [pinned, ...agents.filter((agent) => agent !== pinned)] : agents;
+}

@@ -1,0 +1,88 @@
+import type { Task, TaskState } from "../mesos/model.js";
+import type { StopOrder } from "../record.js";
+import type { Definition } from "./schema.js";
+
+/** One stored version of an app. */
+export type Spec = {
+  readonly app: Definition;
+  readonly version: number;
+  readonly configVersion: number;
+  readonly scaledAt: number;
+};
+
+export type Condition =
+  | "Scheduled"
+  | "Staging"
+  | "Starting"
+  | "Running"
+  | "Unreachable"
+  | "UnreachableInactive"
+  | "Error"
+  | "Failed"
+  | "Finished"
+  | "Killed"
+  | "Gone"
+  | "Unknown";
+
+export type Health = {
+  readonly alive: boolean;
+  readonly consecutiveFailures: number;
+  readonly firstSuccess?: number;
+  readonly lastSuccess?: number;
+  readonly lastFailure?: number;
+};
+
+/** One launch of an instance, as Marathon knows it. */
+export type Launch = {
+  readonly task: Task;
+  readonly ports: readonly number[];
+  readonly stagedAt: number;
+  startedAt?: number;
+  state: TaskState;
+  /** The flag in Mesos's last status. Marathon's own checks never set it. */
+  healthy?: boolean;
+  unreachableSince?: number;
+};
+
+export type Instance = {
+  readonly id: string;
+  readonly uuid: string;
+  spec: Spec;
+  condition: Condition;
+  /** Set once Marathon no longer wants it to run. */
+  decommissioned?: StopOrder;
+  expunged: boolean;
+  launches: number;
+  launch?: Launch;
+  /** By the level of the check. */
+  health: { mesos?: Health; marathon?: Health };
+};
+
+/** An instance as it was when it changed. Deployments hear of it a moment later. */
+export type Change = {
+  readonly instance: Instance;
+  readonly condition: Condition;
+  readonly wanted: boolean;
+  /** A health check has just passed; nothing else changed. */
+  readonly turnedHealthy?: boolean;
+};
+
+const ACTIVE = new Set<Condition>(["Staging", "Starting", "Running", "Unreachable"]);
+const TERMINAL = new Set<Condition>(["Error", "Failed", "Finished", "Killed", "Gone", "Unknown"]);
+
+export const isTerminal = (condition: Condition) => TERMINAL.has(condition);
+
+export const isUnreachable = (condition: Condition) => condition.startsWith("Unreachable");
+
+/** Deployments wait for no task that is dead or out of reach. */
+export const isOver = (condition: Condition) => isTerminal(condition) || isUnreachable(condition);
+
+export const isActive = (instance: Instance) => ACTIVE.has(instance.condition);
+
+/** Waiting for an offer, for the first time or again. */
+export const isPending = ({ decommissioned, condition }: Instance) =>
+  !decommissioned && (condition === "Scheduled" || isTerminal(condition));
+
+export const timestamp = (time: number) => new Date(time).toISOString();
+
+export const optionalTimestamp = (time: number | undefined) => (time === undefined ? undefined : timestamp(time));

@@ -1,0 +1,107 @@
+import { SECOND } from "../world.js";
+import type { Run } from "./actions.js";
+import { type Change, type Instance, isActive, isOver } from "./model.js";
+
+const RESTART_BACKOFF = 5 * SECOND;
+
+/** A Marathon-level check never sets the flag, so an app with one has no healthy instance in this sense. */
+function countsAsHealthy({ spec: { app }, launch }: Instance): boolean {
+  return !(app.healthChecks || app.check || app.readinessChecks) || launch?.healthy === true;
+}
+
+/**
+ * A rolling restart. Its sums are done once, at the start. After that it moves only when an old instance ends or a
+ * new one turns ready, which is why it can stall for good.
+ */
+export class Roll {
+  private readonly old: Set<Instance>;
+  /** The last goes first. */
+  private readonly toKill: Instance[];
+  private readonly ready: Set<Instance>;
+  private readonly capacity: number;
+  private readonly killedAtOnce: number;
+  private started: number;
+
+  constructor(private readonly run: Run) {
+    const { tracker, profile, world } = run.core;
+    const { app, version } = run.spec;
+    const records = tracker.of(app.id).filter((instance) => profile.durableInstances || isActive(instance));
+    const wanted = records.filter((instance) => !profile.durableInstances || !instance.decommissioned);
+    const fresh = records.filter((instance) => instance.spec.version === version);
+    this.toKill = world.random.shuffled(wanted.filter((instance) => instance.spec.version !== version));
+    if (profile.rollsByHealth) this.toKill.sort((a, b) => Number(countsAsHealthy(b)) - Number(countsAsHealthy(a)));
+    this.old = new Set(this.toKill);
+    this.started = fresh.length;
+    this.ready = new Set(fresh.filter((instance) => !app.healthChecks || instance.launch?.healthy));
+
+    const healthy = profile.rollsByHealth ? wanted.filter(countsAsHealthy).length : wanted.length;
+    const floor = Math.ceil(app.instances * app.upgradeStrategy.minimumHealthCapacity);
+    const ceiling = Math.floor(app.instances * (1 + app.upgradeStrategy.maximumOverCapacity));
+    this.capacity = floor === ceiling && ceiling <= healthy ? ceiling + 1 : ceiling;
+    this.killedAtOnce = Math.max(0, healthy - floor, profile.rollsByHealth ? records.length - app.instances : 0);
+  }
+
+  begin(): void {
+    this.run.watch((change) => this.hear(change));
+    for (let killed = 0; killed < this.killedAtOnce; killed++) this.killNext();
+    this.run.core.backoff.reset(this.run.spec);
+    this.launchMore();
+    this.finishIfDone();
+  }
+
+  private hear(change: Change): void {
+    const { instance, turnedHealthy } = change;
+    if (this.run.isReady(change)) {
+      if (turnedHealthy && this.ready.has(instance)) return;
+      this.ready.add(instance);
+      this.killNext();
+      this.finishIfDone();
+    } else if (turnedHealthy) return;
+    else if (instance.spec.version === this.run.spec.version) this.hearOfNew(change);
+    else this.hearOfOld(change);
+  }
+
+  private hearOfNew({ instance, condition, wanted }: Change): void {
+    if (!isOver(condition)) return;
+    const { durableInstances } = this.run.core.profile;
+    if (wanted || !durableInstances) this.ready.delete(instance);
+    if (!wanted || !durableInstances) this.started--;
+    if (!durableInstances) this.launchMore();
+  }
+
+  private hearOfOld({ instance, condition, wanted }: Change): void {
+    const { tracker, profile } = this.run.core;
+    if (!isOver(condition) && (wanted || condition !== "Scheduled")) return;
+    const known = this.old.delete(instance);
+    if (profile.durableInstances && wanted) {
+      // Giving up a record that is already expunged crashes the roll, and its supervisor starts it afresh.
+      if (instance.expunged && !instance.decommissioned) this.restart();
+      else tracker.decommission(instance, this.run.order("roll"));
+    } else if (known || profile.durableInstances) {
+      this.launchMore();
+      this.finishIfDone();
+    }
+  }
+
+  /** One that has gone meanwhile still takes its turn. */
+  private killNext(): void {
+    const victim = this.toKill.pop();
+    if (victim) this.run.core.tracker.decommission(victim, this.run.order("roll"));
+  }
+
+  private launchMore(): void {
+    const count = Math.min(this.run.spec.app.instances, this.capacity - this.old.size) - this.started;
+    if (count <= 0) return;
+    this.started += count;
+    this.run.core.tracker.schedule(this.run.spec, count);
+  }
+
+  private finishIfDone(): void {
+    if (this.old.size === 0 && this.ready.size === this.run.spec.app.instances) this.run.finish();
+  }
+
+  private restart(): void {
+    this.run.close();
+    this.run.after(RESTART_BACKOFF, () => new Roll(this.run).begin());
+  }
+}

@@ -1,0 +1,129 @@
+import type { RecordedRequest } from "../record.js";
+import type { Core } from "./core.js";
+import type { Action, Deployment, Deployments, Plan } from "./deployments.js";
+import type { Instance, Spec } from "./model.js";
+import { isUpgrade, servicePortsOf, withServicePorts } from "./normalise.js";
+import { invalid, Refusal } from "./refusal.js";
+import type { Definition } from "./schema.js";
+
+const MAX_DEPLOYMENTS = 100;
+const VERSIONS_KEPT = 50;
+const FIRST_SERVICE_PORT = 10000;
+
+export type Update = {
+  /** By id; `undefined` deletes the app. */
+  readonly apps: ReadonlyMap<string, Definition | undefined>;
+  readonly force: boolean;
+  readonly write: RecordedRequest;
+  /** The instances that a kill-and-scale names. */
+  readonly named?: ReadonlySet<Instance>;
+  readonly restart?: boolean;
+};
+
+/** Stores changes to the apps, and turns each into a deployment. */
+export class Store {
+  private readonly history = new Map<string, Spec[]>();
+  private lastVersion = 0;
+
+  constructor(
+    private readonly core: Core,
+    private readonly deployments: Deployments,
+  ) {}
+
+  versionsOf(appId: string): readonly Spec[] {
+    return this.history.get(appId) ?? [];
+  }
+
+  update(update: Update): Plan {
+    // Writes come while time stands still. The odd numbers are left for rollbacks.
+    this.lastVersion = Math.max(this.core.world.timeline.now, this.lastVersion + 2);
+    return this.deploy(update, this.lastVersion);
+  }
+
+  /** The earlier definition returns under a version from just after its own, so no task counts as current. */
+  rollBack({ before, version }: Deployment, write: RecordedRequest): Plan {
+    const apps = new Map([...before].map(([appId, spec]) => [appId, spec?.app]));
+    const versions = [...before.values()].flatMap((spec) => spec?.version ?? []);
+    return this.deploy({ apps, force: true, write }, (versions.length > 0 ? Math.max(...versions) : version) + 1);
+  }
+
+  private deploy(update: Update, version: number): Plan {
+    const { apps, world } = this.core;
+    if (this.deployments.running.size >= MAX_DEPLOYMENTS) {
+      const advice = "Wait for existing deployments to complete or cancel one using force=true parameter.";
+      throw new Refusal(403, `Max number (${MAX_DEPLOYMENTS}) of running deployments is achieved. ${advice}`);
+    }
+    const freePort = this.servicePorts();
+    const actions = [...update.apps].flatMap(([appId, app]): Action[] => {
+      const before = apps.get(appId);
+      if (!app) return before ? [{ kind: "StopApplication", spec: before }] : [];
+      if (!before) this.checkPlace(appId);
+      return this.actionsFor(withServicePorts(app, before?.app, freePort), before, version, update.restart === true);
+    });
+    const ofKind = (...kinds: Action["kind"][]) => actions.filter(({ kind }) => kinds.includes(kind));
+    const steps = [
+      ofKind("StopApplication"),
+      ofKind("StartApplication"),
+      ofKind("ScaleApplication", "RestartApplication"),
+    ];
+    const plan: Plan = {
+      id: world.random.uuid(),
+      version,
+      steps: steps.filter((step) => step.length > 0),
+      before: new Map(actions.map(({ spec }) => [spec.app.id, apps.get(spec.app.id)])),
+      write: update.write,
+    };
+    this.deployments.admit(plan, update.force);
+    for (const { kind, spec } of actions) if (kind !== "StartApplication") this.save(spec, kind === "StopApplication");
+    this.deployments.start(plan, update.named);
+    return plan;
+  }
+
+  private actionsFor(app: Definition, before: Spec | undefined, version: number, restart: boolean): Action[] {
+    const changed: Spec = { app, version, configVersion: version, scaledAt: version };
+    if (!before) {
+      return [
+        { kind: "StartApplication", spec: changed },
+        { kind: "ScaleApplication", spec: changed },
+      ];
+    }
+    const scaled: Spec = { ...changed, configVersion: before.configVersion };
+    if (restart) {
+      const spec = this.core.profile.restartChangesConfig ? { ...changed, scaledAt: before.scaledAt } : scaled;
+      return [{ kind: "RestartApplication", spec }];
+    }
+    if (isUpgrade(before.app, app)) {
+      return [{ kind: app.instances === 0 ? "ScaleApplication" : "RestartApplication", spec: changed }];
+    }
+    return app.instances === before.app.instances ? [] : [{ kind: "ScaleApplication", spec: scaled }];
+  }
+
+  private save(spec: Spec, deleted: boolean): void {
+    const appId = spec.app.id;
+    if (deleted) {
+      this.core.apps.delete(appId);
+      this.history.delete(appId);
+      return;
+    }
+    this.core.apps.set(appId, spec);
+    this.history.set(appId, [...this.versionsOf(appId), spec].slice(-VERSIONS_KEPT));
+  }
+
+  private checkPlace(appId: string): void {
+    for (const other of this.core.apps.keys()) {
+      if (other.startsWith(`${appId}/`) || appId.startsWith(`${other}/`)) {
+        throw invalid([{ path: "/", errors: ["Groups and Applications may not have the same identifier."] }]);
+      }
+    }
+  }
+
+  private servicePorts(): () => number {
+    let taken: Set<number> | undefined;
+    let next = FIRST_SERVICE_PORT;
+    return () => {
+      taken ??= new Set([...this.core.apps.values()].flatMap(({ app }) => servicePortsOf(app)));
+      while (taken.has(next)) next++;
+      return next++;
+    };
+  }
+}

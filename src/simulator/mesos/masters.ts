@@ -1,0 +1,89 @@
+import { SECOND, type World } from "../world.js";
+import type { Agents } from "./agents.js";
+import type { Cluster } from "./cluster.js";
+
+/** A failover in progress. Each step also takes those before it. */
+export type Failover = {
+  /** The followers stop redirecting to the dead leader, and answer 503. */
+  noLeader(): void;
+  /** The new leader has not read its registry: it lists no agent at all, and the v1 API answers 503. */
+  elect(): void;
+  /** Every agent is in `recovered_slaves`. */
+  recover(): void;
+  /** The given agents move to `slaves`. Without a list all live ones do, which ends the failover. */
+  reregister(hosts?: readonly string[]): void;
+};
+
+const PHASES = ["leader-dead", "no-leader", "registry-unread", "serving"] as const;
+type Phase = (typeof PHASES)[number];
+
+/** Who leads the Mesos masters, and what they let a client see. */
+export class Masters {
+  leader = 0;
+  phase: Phase = "serving";
+  electedAt: number;
+  /** Roles whose reservations an ACL hides. */
+  hiddenRoles: readonly string[] = [];
+  /** Where it hides them: `slaves` is a master that authenticates only its read-write endpoints. */
+  hiddenFrom: "everything" | "slaves" = "everything";
+  private failovers = 0;
+
+  constructor(
+    private readonly world: World,
+    private readonly parts: { cluster: Cluster; agents: Agents; onElection(): void },
+    readonly addresses: readonly string[],
+  ) {
+    this.electedAt = world.timeline.now;
+  }
+
+  hideReservations(roles: readonly string[], from: "everything" | "slaves" = "everything"): void {
+    this.hiddenRoles = roles;
+    this.hiddenFrom = from;
+  }
+
+  /** A failover that runs by itself, in 12 seconds. */
+  failOver(): void {
+    const failover = this.beginFailover();
+    const { timeline } = this.world;
+    timeline.after(10 * SECOND, failover.noLeader);
+    timeline.after(10.5 * SECOND, failover.elect);
+    timeline.after(10.8 * SECOND, failover.recover);
+    timeline.after(12 * SECOND, failover.reregister);
+  }
+
+  /** Kills the leader. The failover then stays in each phase until it is told to go on. */
+  beginFailover(): Failover {
+    const number = ++this.failovers;
+    this.phase = "leader-dead";
+    this.parts.agents.loseMaster();
+    const reach = (phase: Phase) => {
+      if (number !== this.failovers) return;
+      for (const next of PHASES.slice(PHASES.indexOf(this.phase) + 1, PHASES.indexOf(phase) + 1)) this.enter(next);
+    };
+    return {
+      noLeader: () => reach("no-leader"),
+      elect: () => reach("registry-unread"),
+      recover: () => reach("serving"),
+      reregister: (hosts) => {
+        reach("serving");
+        if (number === this.failovers) this.parts.agents.admit(hosts);
+      },
+    };
+  }
+
+  private enter(phase: Phase): void {
+    this.phase = phase;
+    if (phase === "serving") this.parts.agents.recover();
+    if (phase !== "registry-unread") return;
+
+    const { cluster } = this.parts;
+    this.leader = (this.leader + 1) % this.addresses.length;
+    this.electedAt = this.world.timeline.now;
+    cluster.masterId = this.world.random.uuid();
+    for (const framework of cluster.frameworks.values()) {
+      framework.completed = [];
+      if (framework.endedAt !== undefined) cluster.frameworks.delete(framework.id);
+    }
+    this.parts.onElection();
+  }
+}

@@ -1,0 +1,81 @@
+import type { StopOrder } from "../record.js";
+import type { Timer } from "../timeline.js";
+import type { Share } from "./resources.js";
+
+export const MASTER_REGION = "region-1";
+
+export type Agent = {
+  readonly id: string;
+  readonly hostname: string;
+  readonly ip: string;
+  readonly attributes: Readonly<Record<string, string | number>>;
+  readonly domain?: { readonly region: string; readonly zone: string };
+  shares: readonly Share[];
+  /** The truth about the machine. */
+  machine: "up" | "cut-off" | "dead";
+  /** What the master believes. Only `registered` agents are listed in `slaves`. */
+  standing: "registered" | "recovered" | "unreachable" | "removed" | "gone";
+  /** The master notices a dead process at once, but a partition only by its timeout. */
+  connected: boolean;
+  deactivated: boolean;
+  drainingSince?: number;
+  registeredAt: number;
+  reregisteredAt?: number;
+  timeout?: Timer;
+  /** Those that the master has not seen end. */
+  readonly tasks: Set<Task>;
+};
+
+export type TaskState = `TASK_${"STAGING" | "STARTING" | "RUNNING" | "UNREACHABLE" | "LOST" | EndState}`;
+type EndState = "FINISHED" | "FAILED" | "KILLED" | "ERROR" | "GONE_BY_OPERATOR" | "UNKNOWN";
+
+export type Status = {
+  readonly state: TaskState;
+  readonly message?: string;
+  readonly healthy?: boolean;
+  readonly draining?: boolean;
+};
+
+export type Task = {
+  readonly id: string;
+  readonly name: string;
+  readonly framework: Framework;
+  readonly role: string;
+  readonly agent: Agent;
+  readonly holds: readonly Share[];
+  /** The truth about the process. */
+  actual: Status;
+  serving: boolean;
+  stoppedBy?: StopOrder;
+  /** What the master last heard. */
+  known: Status;
+  readonly statuses: (Status & { readonly at: number })[];
+  /** A kill that waits for the agent to be in touch again. */
+  undeliveredKill?: StopOrder;
+  /** Told of every change in the truth, the machine's included. */
+  readonly watchers: (() => void)[];
+  /** The framework's end of the status updates. */
+  readonly onStatus?: (status: Status) => void;
+};
+
+export type Framework = {
+  readonly id: string;
+  readonly name: string;
+  readonly role: string;
+  readonly registeredAt: number;
+  connected: boolean;
+  endedAt?: number;
+  readonly tasks: Set<Task>;
+  completed: Task[];
+};
+
+export type Window = { readonly start: number; readonly duration?: number };
+
+export const isLive = ({ state }: Status) =>
+  state === "TASK_STAGING" || state === "TASK_STARTING" || state === "TASK_RUNNING";
+
+export const inTouch = (agent: Agent) => agent.machine === "up" && agent.standing === "registered";
+
+export const isActive = (agent: Agent) => agent.standing === "registered" && agent.connected && !agent.deactivated;
+
+export const heldOn = (agent: Agent) => [...agent.tasks].flatMap((task) => task.holds);

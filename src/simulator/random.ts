@@ -1,0 +1,32 @@
+/** Seeded chance, for whatever the real servers leave to it: ids, delays and the order of offers and victims. */
+export class Random {
+  private state: number;
+
+  constructor(seed: number) {
+    this.state = seed >>> 0;
+  }
+
+  /** A counter passed through MurmurHash3's finaliser, so that no word repeats within 2^32 draws. */
+  private word(): number {
+    this.state = (this.state + 0x9e3779b9) >>> 0;
+    let mixed = Math.imul(this.state ^ (this.state >>> 16), 0x85ebca6b);
+    mixed = Math.imul(mixed ^ (mixed >>> 13), 0xc2b2ae35);
+    return (mixed ^ (mixed >>> 16)) >>> 0;
+  }
+
+  /** Both ends included. */
+  between(low: number, high: number): number {
+    return low + (this.word() % (high - low + 1));
+  }
+
+  shuffled<T>(items: Iterable<T>): T[] {
+    return Array.from(items, (item) => ({ item, rank: this.word() }))
+      .sort((a, b) => a.rank - b.rank)
+      .map(({ item }) => item);
+  }
+
+  uuid(): string {
+    const hex = Array.from({ length: 4 }, () => this.word().toString(16).padStart(8, "0")).join("");
+    return hex.replace(/^(.{8})(.{4})(.{4})(.{4})/, "$1-$2-$3-$4-");
+  }
+}
