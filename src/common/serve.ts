@@ -1,11 +1,11 @@
 import { once } from "node:events";
 import { createServer, type IncomingMessage } from "node:http";
 import type { AddressInfo } from "node:net";
-import { z } from "zod";
 import { codeOf, messageOf, OperationError } from "./errors.js";
 import { SECOND } from "./units.js";
 
-export type Address = { readonly host: string; readonly port: number };
+/** Loopback, unless a host is given. Port 0 is any free one. */
+export type Address = { readonly host?: string; readonly port: number };
 
 export type Page = {
   readonly status?: number;
@@ -20,14 +20,6 @@ export type Routes = Readonly<Record<string, () => Page | Promise<Page>>>;
 
 export type Listener = { readonly url: string; close(): Promise<void> };
 
-/** `PORT`, `HOST:PORT` or `[IPV6]:PORT`. Without a host it is loopback, and port 0 is any free one. */
-export const Address = z.string({ error: "expected PORT or HOST:PORT" }).transform((text, context): Address => {
-  const [, name, ipv6, port] = /^(?:(?:([\w.-]*)|\[([\da-f:.]+)\]):)?(\d{1,5})$/i.exec(text.trim()) ?? [];
-  if (Number(port) <= 65535) return { host: name || ipv6 || "127.0.0.1", port: Number(port) };
-  context.addIssue(`${JSON.stringify(text.slice(0, 40))} is not PORT or HOST:PORT, such as 9100 or 0.0.0.0:9100`);
-  return z.NEVER;
-});
-
 const ADVICE: Readonly<Record<string, string>> = {
   EADDRINUSE: "the port is in use; choose another",
   EACCES: "this user may not use the port; choose one above 1023",
@@ -36,7 +28,7 @@ const ADVICE: Readonly<Record<string, string>> = {
 };
 
 /** A read-only HTTP server: GET and HEAD on `routes`, and nothing else. */
-export async function serve(address: Address, routes: Routes): Promise<Listener> {
+export async function serve({ host = "127.0.0.1", port }: Address, routes: Routes): Promise<Listener> {
   const server = createServer(
     { requestTimeout: 10 * SECOND, headersTimeout: 10 * SECOND },
     async (request, response) => {
@@ -51,15 +43,15 @@ export async function serve(address: Address, routes: Routes): Promise<Listener>
     },
   );
   server.maxConnections = 256;
-  const host = address.host.includes(":") ? `[${address.host}]` : address.host;
+  const name = host.includes(":") ? `[${host}]` : host;
   try {
-    await once(server.listen(address), "listening");
+    await once(server.listen(port, host), "listening");
   } catch (error) {
     const why = ADVICE[codeOf(error) ?? ""] ?? messageOf(error);
-    throw new OperationError(`cannot listen on ${host}:${address.port}: ${why}`);
+    throw new OperationError(`cannot listen on ${name}:${port}: ${why}`);
   }
   return {
-    url: `http://${host}:${(server.address() as AddressInfo).port}`,
+    url: `http://${name}:${(server.address() as AddressInfo).port}`,
     async close() {
       const closed = once(server.close(), "close");
       server.closeAllConnections();
