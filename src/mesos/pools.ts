@@ -17,7 +17,7 @@ export type Holdings = Pick<Agent, "pools" | "hidesReservations">;
 /** A `_full` total only repeats its summary, except that it tells kinds of disk apart. The rest of it is left unread. */
 const Disks = z
   .custom<readonly unknown[]>(Array.isArray, "expected a list")
-  .transform((resources) => resources.filter((resource) => resource instanceof Object && "disk" in resource))
+  .transform((resources): unknown => resources.filter((resource) => resource instanceof Object && "disk" in resource))
   .pipe(z.array(Resource));
 
 /** The fields of an entry of `/master/slaves` that say what the agent has and what is in use. */

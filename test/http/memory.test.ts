@@ -10,14 +10,16 @@ import { serve } from "../support/http-server.js";
 const MiB = 2 ** 20;
 const SPACES = Buffer.alloc(MiB, " ");
 
-/** Reads in a process with a small heap, and reports the error and the most memory that it ever held. */
+/** Reads in a process with a small heap. Its memory is sampled, since `maxRSS` starts from that of its parent. */
 async function readInChild(url: string): Promise<{ message: string; peak: number }> {
   const script = `
     const { HttpClient } = await import(process.argv[1]);
     const http = new HttpClient({ name: "Mesos", endpoints: async () => [new URL(process.argv[2])], timeout: 100000 });
+    let peak = 0;
+    setInterval(() => (peak = Math.max(peak, process.memoryUsage.rss())), 1).unref();
     const message = await http.read({ path: "/x" }).catch((error) => error.message);
     await http.close();
-    console.log(JSON.stringify({ message, peak: process.resourceUsage().maxRSS * 1024 }));`;
+    console.log(JSON.stringify({ message, peak }));`;
   const client = pathToFileURL(join(inject("buildDir"), "http/client.js")).href;
   const args = ["--max-old-space-size=64", "--input-type=module", "--eval", script, client, url];
   return JSON.parse((await promisify(execFile)(process.execPath, args)).stdout);
