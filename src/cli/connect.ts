@@ -36,12 +36,12 @@ export async function connectStore<T>(settings: Settings, format: Format<T>): Pr
   return openStore(settings.state, format, { zkAuth: isZkUrl(settings.state) ? await zkAuthOf(settings) : undefined });
 }
 
-/** Close it when done: a git source keeps a clone. */
-export function sourceOf(settings: Settings): Source & { close(): unknown } {
+/** Close it when done: a git source may have a fetch under way. */
+export function sourceOf(settings: Settings): Source & { close(): Promise<void> } {
   const { git: url, ref, path, verifySignature, gitTimeout: timeout, policy } = settings;
   const options = { notFleets: new Set(Object.keys(policy.apps).filter((id) => policy.apps[id]?.fleet === false)) };
   if (url !== undefined) return gitSource({ url, ref, path, verifySignature, timeout }, options);
-  return { ...directorySource(settings.descriptors, options), close: () => undefined };
+  return { ...directorySource(settings.descriptors, options), close: async () => undefined };
 }
 
 function fixedEndpoints(list: string): () => Promise<readonly URL[]> {

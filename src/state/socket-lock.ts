@@ -95,9 +95,9 @@ async function isListening(socketPath: string): Promise<boolean> {
 }
 
 /** A socket's address is silently cut at about 100 bytes. Linux can name the directory by a descriptor instead. */
-async function withShortPath(path: string, use: (shortPath: string) => Promise<unknown>): Promise<void> {
-  if (Buffer.byteLength(path) <= LONGEST_SOCKET_PATH) return void (await use(path));
+async function withShortPath(path: string, use: (shortPath: string) => Promise<unknown>): Promise<unknown> {
+  if (Buffer.byteLength(path) <= LONGEST_SOCKET_PATH) return use(path);
   if (process.platform !== "linux") throw new Error("its path is too long for a Unix socket");
   const dir = await open(dirname(path), "r");
-  await use(`/proc/self/fd/${dir.fd}/${basename(path)}`).finally(() => dir.close());
+  return use(`/proc/self/fd/${dir.fd}/${basename(path)}`).finally(() => dir.close());
 }

@@ -8,7 +8,7 @@ import { Refusal, type ZkAuth } from "../zookeeper/connection.js";
 import { create, exists, getData, type NodeData, type Step, tolerating, transaction } from "../zookeeper/requests.js";
 import { Session } from "../zookeeper/session.js";
 import { corruptState } from "./envelope.js";
-import { type Place, UnwritableState } from "./place.js";
+import { type LockAttempt, type Place, UnwritableState } from "./place.js";
 import { type NodeLock, nodeLocker } from "./zookeeper-lock.js";
 
 /** A server hangs up on a request of 1 MiB, paths and headers included. */
@@ -23,7 +23,7 @@ export function zookeeperPlace(address: ZkAddress, auth?: ZkAuth): Place<NodeLoc
   const documentName = `${address.url}/state`;
   const who = auth ? new zookeeper.Id("auth", "") : new zookeeper.Id("world", "anyone");
   const acl = [new zookeeper.ACL(zookeeper.Permission.ALL, who)];
-  const lock = nodeLocker(session, writersNode, acl);
+  const contend = nodeLocker(session, writersNode, acl);
 
   const readNode = () => session.send(getData(stateNode)).catch(tolerating("NO_NODE"));
 
@@ -49,8 +49,14 @@ export function zookeeperPlace(address: ZkAddress, auth?: ZkAuth): Place<NodeLoc
     // What refused the repeat may be our own first sending, whose answer was lost.
     const after = await readNode();
     if (after?.data.equals(data)) return true;
-    if (after && after.version <= (before?.version ?? -1) + 1) return false;
+    if ((after?.version ?? -1) <= (before?.version ?? -1) + 1) return false;
     throw unknownOutcome("the connection was lost, and others have written since");
+  }
+
+  async function lock(): Promise<LockAttempt<NodeLock>> {
+    await ensurePath(session, writersNode, acl);
+    for (const node of auth ? [stateNode, writersNode] : []) await closeIfOpen(session, node, acl);
+    return contend();
   }
 
   function unknownOutcome(cause: string): OperationError {
@@ -77,7 +83,7 @@ export function zookeeperPlace(address: ZkAddress, auth?: ZkAuth): Place<NodeLoc
         replace: async (text, writer) => replace(node, await pack(text, documentName), writer).catch(explain("write")),
       };
     },
-    lock: () => ensurePath(session, writersNode, acl).then(lock).catch(explain("write")),
+    lock: () => lock().catch(explain("write")),
     close: () => session.end(),
   };
 }
@@ -89,6 +95,13 @@ async function ensurePath(session: Session, path: string, acl: ACL[]): Promise<v
   await session
     .send(create(path, Buffer.alloc(0), acl, zookeeper.CreateMode.PERSISTENT))
     .catch(tolerating("NODE_EXISTS"));
+}
+
+/** For nodes made before credentials were set. Any other access list is an administrator's, and stays. */
+async function closeIfOpen(session: Session, path: string, acl: ACL[]): Promise<void> {
+  const current = await session.send<ACL[]>((client, done) => client.getACL(path, done)).catch(tolerating("NO_NODE"));
+  if (current?.length !== 1 || current[0]?.id.scheme !== "world") return;
+  await session.send((client, done) => client.setACL(path, acl, done));
 }
 
 async function pack(text: string, name: string): Promise<Buffer> {

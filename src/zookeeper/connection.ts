@@ -52,6 +52,8 @@ export class Connection {
   static async open(server: string, auth?: ZkAuth, key?: SessionKey): Promise<Connection> {
     const connection = new Connection(server, auth, key);
     await connection.send<void>((client, done) => client.once("connected", () => done(null)), HANDSHAKE_TIMEOUT);
+    // An idle session must not keep the process alive. A request's timer does.
+    connection.#internals.socket?.unref();
     return connection;
   }
 
