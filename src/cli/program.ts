@@ -1,7 +1,9 @@
 import { createRequire } from "node:module";
 import { Command } from "commander";
 import { checkCommand } from "./check.js";
+import { cleanCommand } from "./clean.js";
 import { addSettings } from "./settings.js";
+import { sparkConfCommand } from "./spark-conf.js";
 
 const { version, description }: { version: string; description: string } = createRequire(import.meta.url)(
   "shuffle-operator/package.json",
@@ -20,6 +22,8 @@ export function createProgram(): Command {
 
   // Commands, in the order that --help lists them.
   program.addCommand(checkCommand());
+  program.addCommand(cleanCommand());
+  program.addCommand(sparkConfCommand());
 
   throwInsteadOfExiting(program);
   return program;

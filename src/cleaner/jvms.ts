@@ -1,0 +1,85 @@
+import { readdirSync, readFileSync } from "node:fs";
+import { basename } from "node:path";
+import { codeOf } from "../common/errors.js";
+import { SECOND } from "../common/units.js";
+import { reasonOf } from "./problems.js";
+
+export type Jvm = {
+  readonly pid: number;
+  /** The user that owns the files it makes. */
+  readonly uid: number;
+  readonly startedAt: number;
+  readonly args: readonly string[];
+};
+
+/** Every live JVM of this host, or why they cannot be known. */
+export type HostJvms = { readonly jvms: readonly Jvm[] } | { readonly blind: string };
+
+const CLOCK_TICK = SECOND / 100;
+const KERNEL_THREAD = 0x00200000;
+/** No JVM has fewer, so the maps of most processes need no reading. */
+const FEWEST_JVM_THREADS = 8;
+
+export function readJvms(proc = "/proc"): HostJvms {
+  try {
+    if (!seesWholeHost(proc)) return { blind: "the host's processes are hidden by a PID namespace or by hidepid" };
+    const bootedAt = Number(/^btime (\d+)/m.exec(readFileSync(`${proc}/stat`, "utf8"))?.[1]) * SECOND;
+    const pids = readdirSync(proc).filter((name) => /^\d+$/.test(name));
+    return { jvms: pids.flatMap((pid) => jvmAt(`${proc}/${pid}`, bootedAt) ?? []) };
+  } catch (error) {
+    return { blind: `the host's processes cannot be read: ${reasonOf(error)}` };
+  }
+}
+
+/** Kernel threads show only in the host's PID namespace, and only to those from whom `hidepid` hides nobody. */
+function seesWholeHost(proc: string): boolean {
+  try {
+    return (statOf(`${proc}/2`).flags & KERNEL_THREAD) !== 0;
+  } catch {
+    return false;
+  }
+}
+
+function jvmAt(dir: string, bootedAt: number): Jvm | undefined {
+  try {
+    const { name, state, flags, threads, startTicks } = statOf(dir);
+    if (flags & KERNEL_THREAD || (state === "Z" && threads <= 1)) return undefined;
+    const args = readFileSync(`${dir}/cmdline`, "utf8").split("\0");
+    const looksLikeOne = [name, basename(args[0] ?? "")].includes("java") || args.some(isSparkClass);
+    if (!looksLikeOne && (threads < FEWEST_JVM_THREADS || !embedsJvm(dir))) return undefined;
+    const uid = /^Uid:(?:\s+\d+){3}\s+(\d+)/m.exec(readFileSync(`${dir}/status`, "utf8"))?.[1];
+    const startedAt = bootedAt + startTicks * CLOCK_TICK;
+    if (uid === undefined || Number.isNaN(startedAt)) throw new Error(`${dir} has an unknown format`);
+    return { pid: Number(basename(dir)), uid: Number(uid), startedAt, args };
+  } catch (error) {
+    if (codeOf(error) === "ENOENT" || codeOf(error) === "ESRCH") return undefined;
+    throw error;
+  }
+}
+
+function isSparkClass(arg: string): boolean {
+  return arg.startsWith("org.apache.spark.");
+}
+
+function embedsJvm(dir: string): boolean {
+  try {
+    return readFileSync(`${dir}/maps`, "latin1").includes("/libjvm.so");
+  } catch {
+    // Closed to all but root and its own user, whose directories this cleaner could not delete from either.
+    return false;
+  }
+}
+
+function statOf(dir: string) {
+  const stat = readFileSync(`${dir}/stat`, "utf8");
+  // The name may itself hold spaces and brackets.
+  const end = stat.lastIndexOf(")");
+  const fields = stat.slice(end + 2).split(" ");
+  return {
+    name: stat.slice(stat.indexOf("(") + 1, end),
+    state: fields[0],
+    flags: Number(fields[6]),
+    threads: Number(fields[17]),
+    startTicks: Number(fields[19]),
+  };
+}

@@ -1,0 +1,32 @@
+/** The names that Spark writes. The cleaner touches nothing else. */
+
+const UUID = "[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}";
+
+export const BLOCK_DIR = /^blockmgr-[\w-]+$/;
+export const SUB_DIR = /^[0-9a-f]{2,4}$/;
+
+/** A standalone worker nests block directories as `spark-UUID/executor-UUID/`. */
+export const WORKER_DIR = new RegExp(`^spark-${UUID}$`);
+export const WORKER_EXECUTOR_DIR = new RegExp(`^executor-${UUID}$`);
+
+/** `-Djava.io.tmpdir=ROOT/{{APP_ID}}/{{EXECUTOR_ID}}` nests them under a framework's id, or a standalone one. */
+export const APP_ID = new RegExp(`^(?:${UUID}-\\d{4,}(?:-[\\w-]+)?|app-\\d{14}-\\d{4,})$`);
+export const EXECUTOR_ID = new RegExp(`^(?:${UUID}[-_])?\\d+$`);
+
+/** What follows `shuffle_S_M_0.` in the files of one map output. */
+export const SUFFIXES = ["index", "data", "checksum.ADLER32", "checksum.CRC32", "checksum.CRC32C"];
+
+const NUMBERS = "(0|[1-9]\\d{0,8})_(0|[1-9]\\d{0,14})";
+const OUTPUT = `shuffle_${NUMBERS}_0\\.(${SUFFIXES.join("|").replaceAll(".", "\\.")})`;
+export const OUTPUT_FILE = new RegExp(`^${OUTPUT}$`);
+
+const TEMP_FILE = new RegExp(`^(?:temp_(?:shuffle|local)_|${OUTPUT}\\.)${UUID}$`);
+const CACHED_FILE = /^(?:rdd_\d+_\d+|broadcast_\d+(?:_piece\d+|_python)?|taskresult_\d+|input-\d+-\d+)$/;
+
+export type FileKind = "index" | "data" | "checksum" | "temp" | "cached";
+
+/** The kind of a file that belongs to no map output, if it is Spark's at all. */
+export function singleKind(name: string): FileKind | undefined {
+  if (TEMP_FILE.test(name)) return "temp";
+  return CACHED_FILE.test(name) ? "cached" : undefined;
+}

@@ -1,0 +1,79 @@
+import { type FileKind, SUFFIXES } from "./names.js";
+import type { BlockFile, SubDir } from "./tree.js";
+
+const KINDS = SUFFIXES.map((suffix): FileKind => (suffix === "index" || suffix === "data" ? suffix : "checksum"));
+const NONE = -1;
+
+/** Groups map outputs' files by shuffle and map id. As objects, a million of them would not fit the cleaner's memory. */
+export class OutputTable {
+  /** How many files were offered. Those beyond the capacity are not kept. */
+  size = 0;
+  private subDirs: SubDir[] = [];
+  private readonly shuffleIds: Uint32Array;
+  private readonly mapIds: Float64Array;
+  private readonly places: Uint32Array;
+  private readonly suffixes: Uint8Array;
+
+  constructor(readonly capacity: number) {
+    this.shuffleIds = new Uint32Array(capacity);
+    this.mapIds = new Float64Array(capacity);
+    this.places = new Uint32Array(capacity);
+    this.suffixes = new Uint8Array(capacity);
+  }
+
+  clear(): void {
+    this.size = 0;
+    this.subDirs = [];
+  }
+
+  add(sub: SubDir, shuffleId: number, mapId: number, suffix: string): void {
+    const row = this.size++;
+    if (row >= this.capacity) return;
+    if (this.subDirs.at(-1) !== sub) this.subDirs.push(sub);
+    this.shuffleIds[row] = shuffleId;
+    this.mapIds[row] = mapId;
+    this.places[row] = this.subDirs.length - 1;
+    this.suffixes[row] = SUFFIXES.indexOf(suffix);
+  }
+
+  /** The files that share both ids, roughly in the order of their directories. */
+  *groups(): Generator<BlockFile[]> {
+    const { next, follows } = this.link();
+    for (let first = 0; first < this.size; first++) {
+      if (follows[first]) continue;
+      const stem = `shuffle_${this.shuffleIds[first]}_${this.mapIds[first]}_0.`;
+      const files: BlockFile[] = [];
+      for (let row = first; row !== NONE; row = next[row] ?? NONE) {
+        const suffix = this.suffixes[row] ?? 0;
+        const [sub, kind] = [this.subDirs[this.places[row] ?? 0], KINDS[suffix]];
+        if (sub && kind) files.push({ sub, kind, name: stem + SUFFIXES[suffix] });
+      }
+      yield files;
+    }
+  }
+
+  /** Chains each row to the next one with the same ids, through a hash table with linear probing. */
+  private link(): { next: Int32Array; follows: Uint8Array } {
+    const { shuffleIds, mapIds, size } = this;
+    const slots = new Int32Array(Math.ceil(size * 1.25) + 1).fill(NONE);
+    const next = new Int32Array(size);
+    const follows = new Uint8Array(size);
+    for (let row = size - 1; row >= 0; row--) {
+      let slot = hashOf(shuffleIds[row] ?? 0, mapIds[row] ?? 0) % slots.length;
+      let later = slots[slot] ?? NONE;
+      while (later !== NONE && (shuffleIds[later] !== shuffleIds[row] || mapIds[later] !== mapIds[row])) {
+        slot = (slot + 1) % slots.length;
+        later = slots[slot] ?? NONE;
+      }
+      slots[slot] = row;
+      next[row] = later;
+      if (later !== NONE) follows[later] = 1;
+    }
+    return { next, follows };
+  }
+}
+
+export function hashOf(shuffleId: number, mapId: number): number {
+  const mixed = Math.imul(Math.imul(shuffleId, 0x9e3779b1) ^ mapId ^ (mapId / 2 ** 32), 0x85ebca6b);
+  return Math.imul(mixed ^ (mixed >>> 15), 0xc2b2ae35) >>> 2;
+}

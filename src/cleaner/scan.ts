@@ -1,0 +1,77 @@
+import { OUTPUT_FILE, singleKind } from "./names.js";
+import { separateNamesakes } from "./namesakes.js";
+import { hashOf, OutputTable } from "./output-table.js";
+import type { Block, BlockDir, BlockFile, Tree } from "./tree.js";
+
+/** About 27 MiB when full. */
+const TABLE_CAPACITY = 2 ** 20;
+const BLOCKS_PER_PAUSE = 256;
+
+export type ScanOptions = {
+  /** Some root or directory above `dirs` could not be read. */
+  readonly partial: boolean;
+  readonly tableCapacity?: number;
+  /** Called often, with the number of files met since its last call. */
+  pause(files: number): Promise<void>;
+};
+
+/** The outputs whose hash leaves `index` when divided by `of`. */
+type Slice = { readonly index: number; readonly of: number };
+
+/** Hands every block in `dirs` to `visit`, in bounded memory. */
+export async function scan(tree: Tree, dirs: readonly BlockDir[], options: ScanOptions, visit: (block: Block) => void) {
+  const table = new OutputTable(options.tableCapacity ?? TABLE_CAPACITY);
+  const writtenAt = ({ sub, name }: BlockFile) => tree.stat(`${sub.path}/${name}`)?.mtimeMs ?? 0;
+  const spansRoots = dirs.some(({ root }) => root !== dirs[0]?.root);
+
+  async function fill(related: readonly BlockDir[], slice: Slice): Promise<void> {
+    table.clear();
+    for (const dir of related) {
+      for (const sub of tree.subDirs(dir)) {
+        let others = 0;
+        for (const name of tree.names(sub.path)) {
+          const match = OUTPUT_FILE.exec(name);
+          if (match) {
+            const [shuffleId, mapId] = [Number(match[1]), Number(match[2])];
+            if (hashOf(shuffleId, mapId) % slice.of === slice.index) table.add(sub, shuffleId, mapId, match[3] ?? "");
+          } else if (slice.of === 1) {
+            const kind = singleKind(name);
+            if (kind) visit([{ sub, name, kind }]);
+            others++;
+          }
+        }
+        await options.pause(others);
+      }
+    }
+  }
+
+  async function scanSlice(related: readonly BlockDir[], slice: Slice): Promise<void> {
+    const failures = tree.failures;
+    await fill(related, slice);
+    if (table.size > table.capacity) {
+      // Listing again for each part costs time, where holding everything would cost the container its life.
+      const parts = Math.ceil((table.size / table.capacity) * 1.1);
+      if (slice.of * parts > 2 ** 30) return;
+      for (let part = 0; part < parts; part++) {
+        await scanSlice(related, { index: slice.index + part * slice.of, of: slice.of * parts });
+      }
+      return;
+    }
+    // Only a `.data` file shows use, so the rest must stay if that file may be out of sight.
+    const partial = options.partial || tree.failures > failures;
+    let [blocks, files] = [0, 0];
+    for (const group of table.groups()) {
+      for (const block of spansRoots ? separateNamesakes(group, writtenAt) : [group]) {
+        if (!partial || block.some(({ kind }) => kind === "data")) visit(block);
+      }
+      files += group.length;
+      if (++blocks % BLOCKS_PER_PAUSE > 0) continue;
+      await options.pause(files);
+      files = 0;
+    }
+    await options.pause(files);
+  }
+
+  // With one root, a map output lies within one directory. With more, its files can be in any of them.
+  for (const related of spansRoots ? [dirs] : dirs.map((dir) => [dir])) await scanSlice(related, { index: 0, of: 1 });
+}

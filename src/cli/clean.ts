@@ -1,0 +1,127 @@
+import { hostname } from "node:os";
+import { Command } from "commander";
+import type { Logger } from "pino";
+import { localFrameworks } from "../cleaner/agent.js";
+import { Applications } from "../cleaner/applications.js";
+import { readJvms } from "../cleaner/jvms.js";
+import { CleanerMetrics } from "../cleaner/metrics.js";
+import { offsetOf, runOnSchedule } from "../cleaner/schedule.js";
+import { describeTally, headline, logTrouble, summaryLines } from "../cleaner/summary.js";
+import { type Rules, type Surroundings, type SweepReport, sweep } from "../cleaner/sweep.js";
+import { systemClock } from "../common/clock.js";
+import { messageOf } from "../common/errors.js";
+import { serve } from "../common/serve.js";
+import { localDirsOf } from "../spark/local-dirs.js";
+import { addCleanOptions, type CleanOptions, cleanOptionsOf } from "./clean-options.js";
+import { connectMesos } from "./connect.js";
+import { createLogger } from "./logger.js";
+import { clearProgress, EXIT, printJson, printLines, showProgress } from "./output.js";
+import { addSettings, type Settings, settingsOf } from "./settings.js";
+import { shutdownSignal } from "./shutdown.js";
+
+const EXAMPLES = `
+Examples:
+  shuffle-operator clean --root /var/lib/spark/local --max-age 12h --dry-run
+  shuffle-operator clean --root /disk1/spark /disk2/spark --max-age 12h --schedule "*/30 * * * *" --mesos master-1:5050
+
+With --mesos, the directories of ended applications go whatever their age.
+Exit codes: 0 done; 1 something could not be read or deleted; 2 bad usage; 3 a dry run found something to delete.`;
+
+export function cleanCommand(): Command {
+  const command = new Command("clean").description("on an agent: delete the shuffle files that no job needs any more");
+  return addSettings(addCleanOptions(command), ["mesos"])
+    .addHelpText("after", EXAMPLES)
+    .action(() => clean(command));
+}
+
+async function clean(command: Command): Promise<void> {
+  const settings = await settingsOf(command);
+  const options = cleanOptionsOf(command);
+  const { rules, schedule } = options;
+  const log = createLogger(settings.logLevel);
+  const informants = settings.mesos === undefined ? undefined : await connectInformants(settings, options);
+  const listsPaths = rules.dryRun && !settings.json && schedule === undefined;
+  const surroundings: Surroundings = {
+    clock: systemClock,
+    jvms: readJvms,
+    applications: informants?.applications,
+    onProgress: ({ examined, removed }) =>
+      showProgress(
+        `sweeping: ${examined} files examined, ${describeTally(removed)} ${rules.dryRun ? "to go" : "gone"}`,
+      ),
+    onRemove(path, reason) {
+      if (listsPaths) printLines([`${reason.padEnd(8)}  ${path}`]);
+      else log.debug({ path, reason }, rules.dryRun ? "would remove" : "removed");
+    },
+  };
+  try {
+    if (schedule === undefined) await sweepOnce(rules, surroundings, settings, log);
+    else {
+      const signal = shutdownSignal();
+      signal.addEventListener("abort", () => void informants?.close());
+      await keepSweeping(rules, { ...surroundings, signal }, { ...settings, schedule }, log);
+    }
+  } finally {
+    await informants?.close();
+  }
+}
+
+async function sweepOnce(rules: Rules, surroundings: Surroundings, { json }: Settings, log: Logger): Promise<void> {
+  const report = await sweep(rules, surroundings);
+  logTrouble(report, log);
+  if (json) printJson(report);
+  else printLines(summaryLines(report));
+  if (report.errorCount > 0) process.exitCode = EXIT.failed;
+  else if (report.dryRun && removedAny(report)) process.exitCode = EXIT.pending;
+}
+
+async function keepSweeping(
+  rules: Rules,
+  surroundings: Surroundings & { signal: AbortSignal },
+  { schedule: expression, listen, json }: Settings & { schedule: string },
+  log: Logger,
+): Promise<void> {
+  const { signal } = surroundings;
+  const metrics = new CleanerMetrics();
+  const listener = listen && (await serve(listen, metrics.routes));
+  if (listener) log.info({ url: listener.url }, "serving /health and /metrics");
+  let last: SweepReport | undefined;
+
+  const offset = offsetOf(hostname(), expression);
+  await runOnSchedule({ expression, offset, clock: systemClock, log, signal }, async () => {
+    try {
+      const report = await sweep(rules, surroundings);
+      metrics.swept(report, systemClock.now());
+      logTrouble(report, log, last?.warnings);
+      log[removedAny(report) ? "info" : "debug"]({ removed: report.removed, held: report.held }, headline(report));
+      if (json) printJson(report, { oneLine: true });
+      last = report;
+    } catch (error) {
+      if (signal.aborted) return;
+      metrics.failed(messageOf(error));
+      log.error(`the sweep failed: ${messageOf(error)}`);
+    } finally {
+      clearProgress();
+    }
+  });
+  await listener?.close();
+}
+
+function removedAny({ removed }: SweepReport): boolean {
+  return removed.files + removed.directories > 0;
+}
+
+async function connectInformants(settings: Settings, options: CleanOptions) {
+  // The next sweep is the retry: a struggling master must not get a burst from every agent.
+  const once = { retry: { retries: 0, delay: 0 } };
+  const master = await connectMesos(settings, once);
+  const agent = await connectMesos({ ...settings, mesos: options.agent }, once);
+  const applications = new Applications({
+    localFrameworks: () => localFrameworks(agent.http),
+    services: options.services.map(
+      (target) => (appId, ids) => localDirsOf(target, appId, ids, settings.requestTimeout),
+    ),
+    frameworkEnded: (id) => master.client.frameworkEnded(id),
+  });
+  return { applications, close: () => Promise.all([master.http.close(), agent.http.close()]) };
+}
