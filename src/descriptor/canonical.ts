@@ -1,12 +1,16 @@
 /** One spelling for all the definitions that Marathon stores alike. It keeps only what restarts tasks when changed. */
 
 import { posix } from "node:path";
+import { atLeast, type Version } from "../common/version.js";
 import { isList, isObject, listOf, objectOf, objectsOf, stableText, textOf, textsOf } from "./json.js";
 import { type Networking, networkingOf } from "./networking.js";
 import type { AppDefinition, Json, JsonObject } from "./types.js";
 
 /** The fields to keep, each with its default, if it has one. */
 type Defaults = Readonly<Record<string, Json | undefined>>;
+
+/** Whether the server is at least Marathon 1.`minor`. An older one drops the fields that it does not know. */
+type Since = (minor: number) => boolean;
 
 const APP: Defaults = {
   cmd: undefined,
@@ -20,13 +24,10 @@ const APP: Defaults = {
   disk: 0,
   gpus: 0,
   executor: "",
-  role: undefined,
-  tty: undefined,
   backoffSeconds: 1,
   backoffFactor: 1.15,
   maxLaunchDelaySeconds: undefined,
   taskKillGracePeriodSeconds: undefined,
-  storeUrls: [],
 };
 const ARTIFACT: Defaults = { uri: undefined, extract: true, executable: false, cache: false, destPath: undefined };
 const IMAGE: Defaults = { image: undefined, forcePullImage: false, pullConfig: undefined, credential: undefined };
@@ -34,6 +35,8 @@ const VOLUME: Defaults = { containerPath: undefined, hostPath: undefined, mode: 
 const PERSISTENT: Defaults = { type: "root", size: undefined, maxSize: undefined, profileName: undefined };
 const EXTERNAL: Defaults = { name: undefined, provider: undefined, size: undefined, options: {}, shared: false };
 const RESIDENCY: Defaults = { relaunchEscalationTimeoutSeconds: 3600, taskLostBehavior: "WAIT_FOREVER" };
+const UPGRADE: Defaults = { minimumHealthCapacity: 1, maximumOverCapacity: 1 };
+const STATEFUL_UPGRADE: Defaults = { minimumHealthCapacity: 0.5, maximumOverCapacity: 0 };
 const CHECK_TIMES: Defaults = { intervalSeconds: 60, timeoutSeconds: 20 };
 const HEALTH: Defaults = { protocol: "HTTP", gracePeriodSeconds: 300, maxConsecutiveFailures: 3, ...CHECK_TIMES };
 const READINESS: Defaults = {
@@ -47,41 +50,56 @@ const READINESS: Defaults = {
 };
 const ARCHIVE = /\.(tar|tar\.bz2|tar\.xz|gz|tgz|tbz2|txz|zip)$/;
 
-export function canonicalForm(app: AppDefinition): JsonObject {
+export function canonicalForm(definition: AppDefinition, marathon: Version): JsonObject {
+  const since: Since = (minor) => atLeast(marathon, 1, minor);
+  const app = since(5) ? definition : inSyntaxOf14(definition);
   const networking = networkingOf(app);
   const volumes = objectsOf(objectOf(app.container).volumes);
   const resident = volumes.some((volume) => isObject(volume.persistent));
   const stateful = resident || volumes.some((volume) => isObject(volume.external));
   return {
     ...filled(app, APP),
+    ...filled(app, since(5) ? { tty: undefined } : { storeUrls: [] }),
+    role: since(9) ? (app.role ?? undefined) : undefined,
     fetch: artifacts(app),
     constraints: setOf(listOf(app.constraints).map(constraint)),
     acceptedResourceRoles: setOf(listOf(app.acceptedResourceRoles)),
-    dependencies: setOf(textsOf(app.dependencies).map((id) => posix.resolve("/", app.id, "..", id))),
+    dependencies: setOf(textsOf(app.dependencies).map((id) => posix.resolve("/", id))),
     networks: networking.networks,
     portDefinitions: networking.onHost ? networking.ports : [],
     requirePorts: networking.onHost && app.requirePorts === true,
-    container: container(app.container, networking),
-    healthChecks: setOf(objectsOf(app.healthChecks).map(healthCheck)),
+    container: container(app.container, networking, since),
+    healthChecks: setOf(objectsOf(app.healthChecks).map((check) => healthCheck(check, since))),
     readinessChecks: objectsOf(app.readinessChecks).map(readinessCheck),
-    check: isObject(app.check) ? generalCheck(app.check) : undefined,
-    upgradeStrategy: filled(app.upgradeStrategy, {
-      minimumHealthCapacity: stateful && !isObject(app.upgradeStrategy) ? 0.5 : 1,
-      maximumOverCapacity: stateful && !isObject(app.upgradeStrategy) ? 0 : 1,
-    }),
+    check: since(8) && isObject(app.check) ? generalCheck(app.check) : undefined,
+    upgradeStrategy: filled(app.upgradeStrategy, stateful && !app.upgradeStrategy ? STATEFUL_UPGRADE : UPGRADE),
     unreachableStrategy: isObject(app.unreachableStrategy)
       ? filled(app.unreachableStrategy, { inactiveAfterSeconds: 0, expungeAfterSeconds: 0 })
       : (app.unreachableStrategy ?? undefined),
     // Early 1.4 spells it `YoungestFirst`.
     killSelection: /^oldest/i.test(textOf(app.killSelection) ?? "") ? "OLDEST_FIRST" : "YOUNGEST_FIRST",
-    residency: resident ? filled(app.residency, RESIDENCY) : undefined,
-    resourceLimits: filled(app.resourceLimits, { cpus: undefined, mem: undefined }),
+    residency: resident && !since(6) ? filled(app.residency, RESIDENCY) : undefined,
+    resourceLimits: since(10) ? filled(app.resourceLimits, { cpus: undefined, mem: undefined }) : undefined,
   };
 }
 
 /** Mesos runs these on the agent. Marathon runs the others itself. */
 export function isMesosCheck({ protocol }: JsonObject): boolean {
   return protocol === "COMMAND" || (textOf(protocol)?.startsWith("MESOS_") ?? false);
+}
+
+function inSyntaxOf14(app: AppDefinition): AppDefinition {
+  if (!isObject(app.container)) return { ...app, networks: undefined };
+  const { docker } = app.container;
+  // 1.4 supplies no default mapping, and derives a mapped app's port definitions from its mappings.
+  const portMappings = objectsOf(objectOf(docker).portMappings);
+  const mapped = ["BRIDGE", "USER"].some((mode) => mode === objectOf(docker).network);
+  return {
+    ...app,
+    ...(mapped && { ports: undefined, portDefinitions: undefined }),
+    networks: undefined,
+    container: { ...app.container, portMappings },
+  };
 }
 
 function filled(value: Json | undefined, defaults: Defaults): JsonObject {
@@ -107,7 +125,7 @@ function artifacts({ fetch, uris }: JsonObject): JsonObject[] {
   return (stated.length > 0 ? stated : fromUris).map((artifact) => filled(artifact, ARTIFACT));
 }
 
-function container(stated: Json | undefined, { onHost, ports }: Networking): JsonObject | undefined {
+function container(stated: Json | undefined, { onHost, ports }: Networking, since: Since): JsonObject | undefined {
   if (!isObject(stated) && onHost) return undefined;
   const { type = isObject(stated) ? "DOCKER" : "MESOS", docker, volumes, linuxInfo } = objectOf(stated);
   const engineOptions: Defaults = type === "MESOS" ? {} : { privileged: false, parameters: [] };
@@ -116,7 +134,7 @@ function container(stated: Json | undefined, { onHost, ports }: Networking): Jso
     docker: isObject(docker) ? filled(docker, { ...IMAGE, ...engineOptions }) : undefined,
     volumes: objectsOf(volumes).map(volume),
     portMappings: onHost ? [] : ports,
-    linuxInfo: isObject(linuxInfo) ? linuxSettings(linuxInfo) : undefined,
+    linuxInfo: since(8) && isObject(linuxInfo) ? linuxSettings(linuxInfo) : undefined,
   };
 }
 
@@ -139,7 +157,7 @@ function volume(stated: JsonObject): JsonObject {
   };
 }
 
-function healthCheck(check: JsonObject): JsonObject {
+function healthCheck(check: JsonObject, since: Since): JsonObject {
   const common = filled(check, isMesosCheck(check) ? { ...HEALTH, delaySeconds: 15 } : HEALTH);
   if (common.protocol === "COMMAND") return { ...common, command: filled(check.command, { value: undefined }) };
   const port = check.port ?? undefined;
@@ -149,7 +167,8 @@ function healthCheck(check: JsonObject): JsonObject {
     port,
     portIndex: check.portIndex ?? (port === undefined ? 0 : undefined),
     path: overHttp ? (check.path ?? undefined) : undefined,
-    ipProtocol: isMesosCheck(check) ? (check.ipProtocol ?? "IPv4") : undefined,
+    ipProtocol: since(6) && isMesosCheck(check) ? (check.ipProtocol ?? "IPv4") : undefined,
+    ignoreHttp1xx: !since(5) && overHttp && !isMesosCheck(check) ? check.ignoreHttp1xx === true : undefined,
   };
 }
 

@@ -2,19 +2,11 @@ import { createHash } from "node:crypto";
 import { printable } from "../common/text.js";
 import { atLeast, type Version } from "../common/version.js";
 import { canonicalForm } from "./canonical.js";
-import {
-  formatPath,
-  isList,
-  isObject,
-  type JsonPath,
-  objectOf,
-  objectsOf,
-  stableText,
-  textsOf,
-  without,
-} from "./json.js";
+import { formatPath, isList, isObject, type JsonPath, objectOf, objectsOf, stableText, textsOf } from "./json.js";
 import { maskValue } from "./secrets.js";
 import type { AppDefinition, Change, Json, JsonObject } from "./types.js";
+
+const NEWEST: Version = { major: 1, minor: 11, patch: 0 };
 
 /** What each release of Marathon has stored for an app that states no `unreachableStrategy`. */
 const UNREACHABLE_DEFAULTS = [
@@ -28,46 +20,14 @@ const COMPARED_WHOLE: readonly unknown[] = ["constraints", "acceptedResourceRole
 
 /** What a full replacement of `running` by `desired` would change, the count aside. Any change restarts every task. */
 export function drift(desired: AppDefinition, running: AppDefinition, marathon: Version): Change[] {
-  const stored = storedBy(marathon, running);
-  return changes(stored, withServerChoices(storedBy(marathon, desired), stored, marathon), []);
+  const stored = canonicalForm(running, marathon);
+  return changes(stored, withServerChoices(canonicalForm(desired, marathon), stored, marathon), []);
 }
 
 /** Equal for descriptors that differ only in spelling or in count. */
 export function fingerprint(app: AppDefinition): string {
-  const form = stableText({ id: app.id, ...canonicalForm(app) });
+  const form = stableText({ id: app.id, ...canonicalForm(app, NEWEST) });
   return createHash("sha256").update(form).digest("hex").slice(0, 12);
-}
-
-/** The canonical form, less the fields that this release ignores. */
-function storedBy(marathon: Version, app: AppDefinition): JsonObject {
-  const since = (minor: number) => atLeast(marathon, 1, minor);
-  const form = canonicalForm(since(5) ? app : inSyntaxOf14(app));
-  const container = objectOf(form.container);
-  return {
-    ...form,
-    storeUrls: since(5) ? undefined : form.storeUrls,
-    tty: since(5) ? form.tty : undefined,
-    residency: since(6) ? undefined : form.residency,
-    healthChecks: since(6) ? form.healthChecks : objectsOf(form.healthChecks).map((c) => without(c, ["ipProtocol"])),
-    container: since(8) || !form.container ? form.container : { ...container, linuxInfo: undefined },
-    check: since(8) ? form.check : undefined,
-    role: since(9) ? form.role : undefined,
-    resourceLimits: since(10) ? form.resourceLimits : undefined,
-  };
-}
-
-function inSyntaxOf14(app: AppDefinition): AppDefinition {
-  if (!isObject(app.container)) return { ...app, networks: undefined };
-  const { docker } = app.container;
-  // 1.4 supplies no default mapping, and derives a mapped app's port definitions from its mappings.
-  const portMappings = objectsOf(objectOf(docker).portMappings);
-  const mapped = ["BRIDGE", "USER"].some((mode) => mode === objectOf(docker).network);
-  return {
-    ...app,
-    ...(mapped && { ports: undefined, portDefinitions: undefined }),
-    networks: undefined,
-    container: { ...app.container, portMappings },
-  };
 }
 
 /** Where the descriptor leaves a value to the server, takes the one that the server chose. */

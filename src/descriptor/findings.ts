@@ -1,5 +1,6 @@
 import { printable } from "../common/text.js";
 import type { JsonPath } from "./json.js";
+import { maskSecrets } from "./secrets.js";
 import type { Finding } from "./types.js";
 
 /** A finding before it has a place in a file. */
@@ -20,7 +21,8 @@ export function fileError(file: string, code: string, message: string): Finding 
 
 /** Text from a descriptor, short enough to stand in a message. */
 export function quoted(text: string): string {
-  return JSON.stringify(text.length > 80 ? `${text.slice(0, 80)}…` : text);
+  const masked = maskSecrets(text);
+  return JSON.stringify(masked.length > 80 ? `${masked.slice(0, 80)}…` : masked);
 }
 
 export function formatFinding({ file, line, column, severity, message, code }: Finding): string {

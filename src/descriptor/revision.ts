@@ -4,7 +4,6 @@ import type { Problem } from "./findings.js";
 import type { JsonPath } from "./json.js";
 import { lintApp } from "./lint/app.js";
 import { clashes } from "./lint/clashes.js";
-import { maskSecrets } from "./secrets.js";
 import type { Finding, Revision } from "./types.js";
 import { unpack } from "./unpack.js";
 
@@ -71,10 +70,7 @@ function forReading(findings: readonly Finding[]): Finding[] {
   );
   const distinct = findings.filter((each) => (templates.get(placeOf(each)) ?? each) === each);
   const ranked = [...distinct.filter(isError), ...distinct.filter((each) => !isError(each))];
-  const shown = ranked
-    .slice(0, MOST_FINDINGS_A_FILE)
-    .sort((a, b) => a.line - b.line || a.column - b.column)
-    .map((finding) => ({ ...finding, message: maskSecrets(finding.message) }));
+  const shown = ranked.slice(0, MOST_FINDINGS_A_FILE).sort((a, b) => a.line - b.line || a.column - b.column);
   const firstHidden = ranked[MOST_FINDINGS_A_FILE];
   if (firstHidden === undefined) return shown;
   const message = `this file has ${counted(ranked.length - shown.length, "more finding")}; fix those above to see them`;

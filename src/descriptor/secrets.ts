@@ -12,7 +12,7 @@ const VALUE = String.raw`(?:\\"(?:(?!\\")[^\n])*(?:\\")?|"(?:\\.|[^"\\])*"?|'[^'
 /** The first group of each is kept, and the rest of the match is masked. Each takes linear time. */
 const SECRETS_IN_TEXT = [
   /()-----BEGIN [A-Z ]{0,30}PRIVATE KEY-----[\s\S]*?(?:-----END [A-Z ]{0,30}-----|$)/g,
-  /(:\/\/)[^\s/"]+(?=@)/g,
+  /(:\/\/)(?!git@)[^\s/"]+(?=@)/g,
   /(:\/\/)[^\s/:@"]{1,100}:(?!\d{1,5}\/)[^\s@"]{1,200}(?=@)/g,
   new RegExp(`(${SECRET_NAME}(?:=|\\\\?["']? {0,3}: {0,3}(?=\\\\?["'])))${VALUE}`, "gi"),
   new RegExp(`((?:password|secret|token|authorization|api-key): {0,3})(?![*/])${VALUE}`, "gi"),
@@ -31,10 +31,11 @@ export function maskSecrets(text: string): string {
 
 /** Hides the secrets in a definition's value, going by its name as well as its text. */
 export function maskValue(value: Json, name: string): Json {
-  // A Docker parameter's `key` is its name.
-  if (typeof value === "string") return name !== "key" && SECRET_KEY.test(name) ? MASK : maskSecrets(value);
+  if (typeof value === "string") return SECRET_KEY.test(name) ? MASK : maskSecrets(value);
   if (isList(value)) return value.map((item, index) => (isSecretFlag(value[index - 1]) ? MASK : maskValue(item, name)));
   if (!isObject(value)) return value;
+  // A Docker parameter, whose `key` is a name.
+  if (name === "parameters") return { ...value, value: maskValue(value.value ?? null, String(value.key)) };
   return Object.fromEntries(Object.entries(value).map(([key, member]) => [key, member && maskValue(member, key)]));
 }
 

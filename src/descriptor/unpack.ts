@@ -55,7 +55,7 @@ function entry(value: Json, path: JsonPath, base: string): (Unpacked | Problem)[
   if ("containers" in value) return [pod(path)];
   if (isObject(value.app) && !("id" in value)) return entry(value.app, [...path, "app"], base);
   if (["apps", "groups", "pods"].some((key) => key in value)) return group(value, path, base);
-  if (typeof value.id === "string") return [{ path, app: definition(value, posix.resolve(base, value.id)) }];
+  if (typeof value.id === "string") return [{ path, app: definition(value, value.id, base) }];
   if ("id" in value) return [idNotText(path)];
   if (APP_SIGNS.some((key) => key in value))
     return [error("id", path, 'this app has no "id"; add one, such as "/shuffle"')];
@@ -118,17 +118,21 @@ function groupDependencies(path: JsonPath): Problem {
   );
 }
 
-function definition(stated: JsonObject, id: string): AppDefinition {
-  // 1.4 answers with the old and the new form of a field, and later releases refuse the pair.
+function definition(stated: JsonObject, id: string, base: string): AppDefinition {
   const saved = READ_ONLY.some((key) => key in stated);
-  const superseded = [
-    ...(saved && listOf(stated.fetch).length > 0 ? ["uris"] : []),
-    ...(saved && isList(stated.portDefinitions) ? ["ports"] : []),
-  ];
-  const app = objectOf(withoutNulls(without(stated, [...READ_ONLY, ...superseded])));
-  const dependencies = textsOf(app.dependencies).map((each) => posix.resolve(id, "..", each));
+  const app = objectOf(withoutNulls(saved ? without(stated, [...READ_ONLY, ...outdatedKeys(stated)]) : stated));
+  const dependencies = textsOf(app.dependencies).map((each) => posix.resolve(base, each));
   const resolvable = dependencies.length > 0 && dependencies.length === listOf(app.dependencies).length;
-  return { ...app, id, ...(resolvable && { dependencies }) };
+  return { ...app, id: posix.resolve(base, id), ...(resolvable && { dependencies }) };
+}
+
+/** What Marathon 1.4 puts in an answer, and later releases refuse. Leaving it out changes nothing. */
+function outdatedKeys({ fetch, portDefinitions, killSelection }: JsonObject): string[] {
+  return [
+    ...(listOf(fetch).length > 0 ? ["uris"] : []),
+    ...(isList(portDefinitions) ? ["ports"] : []),
+    ...(killSelection === "YoungestFirst" ? ["killSelection"] : []),
+  ];
 }
 
 function withoutNulls(value: Json): Json {
