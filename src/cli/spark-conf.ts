@@ -1,0 +1,124 @@
+import { createReadStream, existsSync } from "node:fs";
+import { buffer } from "node:stream/consumers";
+import { Command, InvalidArgumentError, Option } from "commander";
+import { messageOf, UsageError } from "../common/errors.js";
+import { counted, someOf } from "../common/text.js";
+import type { Version } from "../common/version.js";
+import { formatFinding } from "../descriptor/findings.js";
+import { checkConf } from "../spark/conf/check.js";
+import { DEFAULT_VERSION } from "../spark/conf/keys.js";
+import { confLines, recommend } from "../spark/conf/recommend.js";
+import type { Service, Site } from "../spark/conf/site.js";
+import { sourceOf } from "./connect.js";
+import { EXIT, paint, printJson, printLines } from "./output.js";
+import { addSettings, type Settings, settingsOf } from "./settings.js";
+import { siteOf } from "./spark-site.js";
+
+type Options = { check?: string; strict?: boolean; fleet?: string; addon?: string; sparkVersion?: Version };
+
+const MOST_BYTES = 2 ** 20;
+const MOST_FINDINGS_SHOWN = 200;
+
+const EXAMPLES = `
+Examples:
+  shuffle-operator spark-conf --spark-version 3.5 >> $SPARK_HOME/conf/spark-defaults.conf
+  shuffle-operator spark-conf --check $SPARK_HOME/conf/spark-defaults.conf`;
+
+export function sparkConfCommand(): Command {
+  const printOnly = (flag: string, help: string) => new Option(flag, help).conflicts("check");
+  const command = new Command("spark-conf")
+    .description("print the Spark settings that match a fleet, or check a spark-defaults.conf")
+    .option("--check <file>", "check this file instead of printing settings")
+    .option("--strict", "with --check, fail on warnings too")
+    .option("--spark-version <version>", "the applications' Spark (default: the fleet's, or else 3.5)", parseVersion)
+    .addOption(printOnly("--fleet <id>", "the fleet to use, where there are several"))
+    .addOption(printOnly("--addon <jar>", "switch the add-on on, with its jar at this path on drivers' hosts"))
+    .addHelpText("after", EXAMPLES)
+    .action(async (options: Options) => {
+      if (options.strict && options.check === undefined) throw new UsageError("--strict needs --check FILE");
+      const settings = await settingsOf(command);
+      const site = await readSite(settings);
+      if (options.check === undefined) print(options, site, settings);
+      else await check(options.check, options, site, settings);
+    });
+  return addSettings(command, ["descriptors", "git"]);
+}
+
+function parseVersion(text: string): Version {
+  const [, major, minor = "", patch = "0"] = /^v?([2-9])\.(\d{1,2})(?:\.(\d{1,3})[\w.-]*)?$/.exec(text.trim()) ?? [];
+  if (!major) throw new InvalidArgumentError("Give a release of Spark 2 or later, such as 2.4 or 3.5.1.");
+  return { major: Number(major), minor: Number(minor), patch: Number(patch) };
+}
+
+/** Undefined if no descriptors were asked for and the default directory is not there. */
+async function readSite(settings: Settings): Promise<Site | undefined> {
+  const named = settings.git !== undefined || settings.origins.has("descriptors");
+  if (!named && !existsSync(settings.descriptors)) return undefined;
+  const source = sourceOf(settings);
+  try {
+    const { descriptors, findings } = await source.read();
+    const fault = findings.find(({ severity }) => severity === "error");
+    if (fault) throw new UsageError(`mend the descriptors first; "check" lists their errors\n${formatFinding(fault)}`);
+    return descriptors.length > 0 ? siteOf(descriptors.map(({ app }) => app)) : undefined;
+  } finally {
+    await source.close();
+  }
+}
+
+function print(options: Options, site: Site | undefined, { json }: Settings): void {
+  const service = chooseService(site?.services ?? [], options.fleet);
+  const version = options.sparkVersion ?? service?.version ?? DEFAULT_VERSION;
+  if (version.major > 3)
+    throw new UsageError("Spark 4 and later do not run on Mesos; give --spark-version 3.5 or less");
+  const sections = recommend({ version, service, cleanerRoots: site?.cleanerRoots ?? [], addOnJar: options.addon });
+  if (json) {
+    const settings = sections.flatMap((section) => (section.example ? [] : Object.entries(section.settings)));
+    printJson({ sparkVersion: release(version), fleet: service?.id, settings: Object.fromEntries(settings) });
+  } else {
+    // The blank line ends the last line of a file that this is appended to.
+    printLines(["", `# For Spark ${release(version)}, from shuffle-operator spark-conf.`, "", ...confLines(sections)]);
+  }
+}
+
+function chooseService(services: readonly Service[], wanted: string | undefined): Service | undefined {
+  if (wanted === undefined && services.length <= 1) return services[0];
+  const service = services.find(({ id }) => id === wanted || id === `/${wanted}`);
+  if (service) return service;
+  const fault = wanted === undefined ? "there are several fleets" : `no shuffle service has the id ${wanted}`;
+  const ids = someOf(services.map(({ id }) => id));
+  throw new UsageError(`${fault}; ${ids ? `give --fleet with one of ${ids}` : "give --descriptors DIR"}`);
+}
+
+async function check(file: string, options: Options, site: Site | undefined, { json }: Settings): Promise<void> {
+  const bytes = await readBytes(file);
+  const { version, manager, findings } = checkConf(file, bytes, { site, version: options.sparkVersion });
+  const errors = findings.filter(({ severity }) => severity === "error").length;
+  const warnings = findings.length - errors;
+  const ok = errors === 0 && !(options.strict && warnings > 0);
+  process.exitCode = ok ? EXIT.done : EXIT.usage;
+
+  const sparkVersion = release(version);
+  if (json) return printJson({ ok, errors, warnings, sparkVersion, manager, hasDescriptors: !!site, findings });
+  const shown = findings.slice(0, MOST_FINDINGS_SHOWN);
+  printLines([
+    ...shown.map((finding) => paint(finding.severity === "error" ? "red" : "yellow", formatFinding(finding))),
+    ...(findings.length > shown.length ? [`and ${findings.length - shown.length} more; --json lists all`] : []),
+    `${file}: ${counted(errors, "error")}, ${counted(warnings, "warning")} for Spark ${sparkVersion} (${manager})`,
+    ...(site || manager !== "mesos"
+      ? []
+      : ["With no descriptors, the port and directories were not compared with a fleet."]),
+  ]);
+}
+
+/** Undecoded, because a byte-order mark changes what Spark reads. */
+async function readBytes(file: string): Promise<Buffer> {
+  const bytes = await buffer(createReadStream(file, { end: MOST_BYTES })).catch((error: unknown) => {
+    throw new UsageError(`cannot read ${file} (${messageOf(error)}); give the path of a spark-defaults.conf`);
+  });
+  if (bytes.length > MOST_BYTES) throw new UsageError(`${file} is larger than 1MiB; is it a spark-defaults.conf?`);
+  return bytes;
+}
+
+function release({ major, minor }: Version): string {
+  return `${major}.${minor}`;
+}

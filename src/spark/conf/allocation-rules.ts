@@ -1,0 +1,115 @@
+/** Dynamic allocation: what keeps it from starting, and what keeps it from handing executors back. */
+
+import { formatDuration, SECOND } from "../../common/units.js";
+import { atLeast } from "../../common/version.js";
+import type { Conf, Manager } from "./conf.js";
+import { error, type Remark, type Rule, warning } from "./remark.js";
+
+const ENABLED = "spark.dynamicAllocation.enabled";
+const TRACKING = "spark.dynamicAllocation.shuffleTracking.enabled";
+const SERVICE = "spark.shuffle.service.enabled";
+const CACHED_TIMEOUT = "spark.dynamicAllocation.cachedExecutorIdleTimeout";
+const STREAMING = "spark.streaming.dynamicAllocation";
+
+/** Spark's default, and its way of saying never. */
+const NEVER = (2 ** 31 - 1) * SECOND;
+
+export const allocationRules: readonly Rule[] = [shuffleKeeper, bounds, heartbeats, cachedExecutors, streaming];
+
+function allocates(conf: Conf): boolean {
+  return conf.isOn(ENABLED) && conf.manager !== "local";
+}
+
+function* shuffleKeeper(conf: Conf): Iterable<Remark> {
+  if (conf.manager === "kubernetes" && conf.isOn(SERVICE)) {
+    yield warning("no-service", conf.entry(SERVICE), `Kubernetes has no shuffle service; set ${TRACKING} instead`);
+  }
+  const migrates =
+    conf.isOn("spark.decommission.enabled") && conf.isOn("spark.storage.decommission.shuffleBlocks.enabled");
+  if (!allocates(conf) || !conf.isOff(SERVICE) || !conf.isOff(TRACKING) || migrates) return;
+
+  const fix = waysToKeepShuffles(conf.manager, atLeast(conf.version, 3, 0));
+  if (conf.entry(TRACKING) || !atLeast(conf.version, 3, 4)) {
+    const fault = "Spark refuses dynamic allocation with neither the shuffle service nor shuffle tracking";
+    yield error("no-shuffle-keeper", conf.entry(ENABLED), `${fault}; ${fix}`);
+  } else if (conf.manager !== "kubernetes") {
+    const fault =
+      "dynamic allocation has no shuffle service: Spark before 3.4 refuses to start, and later ones fall back on " +
+      "shuffle tracking, which holds every executor that has shuffle files";
+    yield warning("implicit-tracking", conf.entry(ENABLED), `${fault}; ${fix}`);
+  }
+}
+
+function waysToKeepShuffles(manager: Manager, canTrack: boolean): string {
+  const tracking = `set ${TRACKING} to true${canTrack ? "" : " on Spark 3.0+"}`;
+  if (manager === "kubernetes") return tracking;
+  const whose = manager === "yarn" ? " (on YARN it is the NodeManager's spark_shuffle, not a fleet)" : "";
+  return `set ${SERVICE} to true${whose}, or ${tracking}`;
+}
+
+function* bounds(conf: Conf): Iterable<Remark> {
+  for (const prefix of ["spark.dynamicAllocation", STREAMING] as const) {
+    const [least, most] = [conf.number(`${prefix}.minExecutors`), conf.number(`${prefix}.maxExecutors`)];
+    if (least > most) {
+      const message = `Spark refuses minExecutors (${least}) above maxExecutors (${most}); change one`;
+      yield error("min-above-max", conf.entry(`${prefix}.minExecutors`), message);
+    }
+  }
+  const initial = "spark.dynamicAllocation.initialExecutors";
+  if (conf.number(initial) < conf.number("spark.dynamicAllocation.minExecutors")) {
+    yield warning(
+      "initial-below-min",
+      conf.entry(initial),
+      "Spark ignores initialExecutors below minExecutors; remove it",
+    );
+  }
+  if (conf.number("spark.dynamicAllocation.executorIdleTimeout") === 0 && !atLeast(conf.version, 2, 3)) {
+    const message = "Spark 2.2 refuses an executorIdleTimeout under 1s; raise it";
+    yield error("bad-value", conf.entry("spark.dynamicAllocation.executorIdleTimeout"), message);
+  }
+  const [up, down] = [`${STREAMING}.scalingUpRatio`, `${STREAMING}.scalingDownRatio`] as const;
+  if (conf.number(up, 0.9) <= conf.number(down, 0.3)) {
+    const message = "scalingUpRatio (0.9 unless set) must be above scalingDownRatio (0.3 unless set); change one";
+    yield error("ratios-crossed", conf.entry(up) ?? conf.entry(down), message);
+  }
+}
+
+function* heartbeats(conf: Conf): Iterable<Remark> {
+  const [timeout, beat, check] = [
+    "spark.network.timeout",
+    "spark.executor.heartbeatInterval",
+    "spark.network.timeoutInterval",
+  ] as const;
+  const limit = conf.number(timeout, 120 * SECOND);
+  const tooShort = (fault: string, other: string, interval: number) =>
+    error(
+      "short-timeout",
+      conf.entry(timeout) ?? conf.entry(other),
+      `Spark refuses a ${timeout} (${formatDuration(limit)}) ${fault} ${other} (${formatDuration(interval)}); raise it`,
+    );
+  const [beatEvery, checkEvery] = [conf.number(beat, 10 * SECOND), conf.number(check, 60 * SECOND)];
+  const ownTimeout =
+    conf.firstUnder("spark.storage.blockManagerHeartbeat") ?? conf.firstUnder("spark.storage.blockManagerSlave");
+  if (limit <= beatEvery && atLeast(conf.version, 2, 4)) yield tooShort("that is not above", beat, beatEvery);
+  else if (limit < checkEvery && atLeast(conf.version, 3, 1) && !ownTimeout) yield tooShort("below", check, checkEvery);
+}
+
+function* cachedExecutors(conf: Conf): Iterable<Remark> {
+  if (!allocates(conf) || !(conf.number(CACHED_TIMEOUT, NEVER) >= NEVER)) return;
+  const message = `an executor that holds cached data is never handed back; set ${CACHED_TIMEOUT}, such as to 30min`;
+  yield warning("cached-for-ever", conf.entry(CACHED_TIMEOUT) ?? conf.entry(ENABLED), message);
+}
+
+function* streaming(conf: Conf): Iterable<Remark> {
+  if (!allocates(conf)) return;
+  const hint = conf.firstUnder("spark.streaming.") ?? conf.firstUnder("spark.sql.streaming.");
+  if (conf.isOn(`${STREAMING}.enabled`)) {
+    const message = `Spark refuses streaming allocation together with ${ENABLED}; turn one off`;
+    yield error("two-allocators", conf.entry(`${STREAMING}.enabled`), message);
+  } else if (hint) {
+    const message =
+      "a streaming job's executors get work in every batch, so they never idle and are never handed back; for it, use " +
+      `${STREAMING}.enabled (DStreams only) instead of ${ENABLED}, or call requestExecutors and killExecutors`;
+    yield warning("streaming", hint, message);
+  }
+}

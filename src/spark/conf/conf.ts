@@ -1,0 +1,95 @@
+import type { Version } from "../../common/version.js";
+import { isReadBy, KEYS, type KeyName } from "./keys.js";
+import type { Property } from "./properties.js";
+
+export type Manager = "mesos" | "yarn" | "kubernetes" | "standalone" | "local";
+
+const MASTERS: readonly [RegExp, Manager][] = [
+  [/^mesos:/, "mesos"],
+  [/^yarn/, "yarn"],
+  [/^k8s:/, "kubernetes"],
+  [/^spark:|^local-cluster/, "standalone"],
+  [/^local/, "local"],
+];
+
+/** The master is often left to the command line, and then a manager's own settings tell it best. */
+const HINTS: readonly [prefix: string, Manager][] = [
+  ["spark.mesos.", "mesos"],
+  ["spark.yarn.", "yarn"],
+  ["spark.kubernetes.", "kubernetes"],
+  ["spark.worker.", "standalone"],
+  ["spark.deploy.recoveryDirectory", "standalone"],
+];
+
+const REFERENCE = /\$\{([^\s${}]+)\}/;
+/** Ends a setting that refers to itself. */
+const MOST_REFERENCES = 20;
+
+/** A file's settings as one version of Spark sees them. */
+export class Conf {
+  readonly manager: Manager;
+  private readonly lastByKey: ReadonlyMap<string, Property>;
+
+  constructor(
+    readonly properties: readonly Property[],
+    readonly version: Version,
+  ) {
+    this.lastByKey = new Map(properties.map((property) => [property.key, property]));
+    const master = this.text("spark.master") ?? "";
+    const named = MASTERS.find(([url]) => url.test(master));
+    this.manager = (named ?? HINTS.find(([prefix]) => this.firstUnder(prefix)))?.[1] ?? "mesos";
+  }
+
+  /** The entry that takes effect. */
+  entry(key: string): Property | undefined {
+    return isReadBy(this.version, key) ? this.lastByKey.get(key) : undefined;
+  }
+
+  firstUnder(prefix: string): Property | undefined {
+    return this.properties.find(({ key }) => key.startsWith(prefix));
+  }
+
+  /** With references to other settings filled in. Undefined if unset, or if only the run decides, as for a variable. */
+  text(key: string): string | undefined {
+    let text = this.entry(key)?.value;
+    for (let filled = 0; text !== undefined && filled <= MOST_REFERENCES; filled++) {
+      const [reference, name = ""] = REFERENCE.exec(text) ?? [];
+      if (reference === undefined) return javaTrim(text);
+      const value = this.lastByKey.get(name)?.value;
+      text = value === undefined ? undefined : text.replace(reference, () => javaTrim(value));
+    }
+    return undefined;
+  }
+
+  list(key: KeyName): string[] {
+    return (this.text(key) ?? "").split(",").map(javaTrim).filter(Boolean);
+  }
+
+  /** `unset` where the file is silent. NaN where the value is bad or unknown, so that no comparison with it holds. */
+  number(key: KeyName, unset = Number.NaN): number {
+    const value = this.entry(key) ? this.parsed(key) : unset;
+    return typeof value === "number" ? value : Number.NaN;
+  }
+
+  isOn(key: KeyName): boolean {
+    return this.parsed(key) === true;
+  }
+
+  /** Unset or false, and so neither bad nor unknown. */
+  isOff(key: KeyName): boolean {
+    return !this.entry(key) || this.parsed(key) === false;
+  }
+
+  private parsed(key: KeyName) {
+    const text = this.text(key);
+    return text === undefined ? undefined : KEYS.get(key)?.parse(text);
+  }
+}
+
+/** Java leaves a no-break space in place, where JavaScript would trim it. */
+function javaTrim(text: string): string {
+  let [start, end] = [0, text.length];
+  while (start < end && text.charAt(start) <= " ") start++;
+  while (end > start && text.charAt(end - 1) <= " ") end--;
+  return text.slice(start, end);
+}

@@ -1,0 +1,101 @@
+import { atLeast, type Version } from "../../common/version.js";
+import { ADD_ON_CLASS, DEFAULT_PORT, isReadBy, type KeyName } from "./keys.js";
+import { isUnder, type Service } from "./site.js";
+
+export type Section = {
+  readonly why: string;
+  readonly settings: Partial<Record<KeyName, string>>;
+  /** Holds an example value, so it is printed as a comment. */
+  readonly example?: boolean;
+};
+
+type Wanted = {
+  readonly version: Version;
+  readonly service?: Service;
+  readonly cleanerRoots: readonly string[];
+  /** Where drivers find the add-on. */
+  readonly addOnJar?: string;
+};
+
+/** The settings of an application that uses `service`, under the names that its version of Spark reads. */
+export function recommend({ version, service, cleanerRoots, addOnJar }: Wanted): Section[] {
+  const dirs = directories(service, cleanerRoots);
+  const shownDirs = dirs.length > 0 ? dirs : ["/var/lib/spark/local"];
+  const sections: Section[] = [
+    {
+      why: service ? `The shuffle service of ${service.id}.` : "The shuffle service, on Spark's default port.",
+      settings: {
+        "spark.shuffle.service.enabled": "true",
+        "spark.shuffle.service.port": String(service?.port ?? DEFAULT_PORT),
+        ...(service?.version?.major === 2 && { "spark.shuffle.useOldFetchProtocol": "true" }),
+      },
+    },
+    {
+      why: "Hand idle executors back, in time also those that hold cached data.",
+      settings: {
+        "spark.dynamicAllocation.enabled": "true",
+        "spark.dynamicAllocation.minExecutors": "0",
+        "spark.dynamicAllocation.executorIdleTimeout": "120s",
+        "spark.dynamicAllocation.cachedExecutorIdleTimeout": "30min",
+      },
+    },
+    {
+      why: "Allocation follows the driver's events, and loses count when a full queue drops one.",
+      settings: {
+        [`spark.scheduler.listenerbus.eventqueue.${atLeast(version, 2, 3) ? "capacity" : "size"}`]: "100000",
+      },
+    },
+    {
+      why: "Keep trying for a minute while a service restarts.",
+      settings: {
+        "spark.shuffle.registration.timeout": "30s",
+        "spark.shuffle.registration.maxAttempts": "13",
+        "spark.shuffle.io.maxRetries": "12",
+        "spark.shuffle.io.retryWait": "5s",
+      },
+    },
+    {
+      why:
+        dirs.length > 0
+          ? "Where the service looks for shuffle files. The volumes apply only to executors in a Docker image."
+          : "No descriptor names a directory. Choose one that the service can read and the cleaner sweeps.",
+      example: dirs.length === 0,
+      settings: {
+        "spark.local.dir": shownDirs.join(","),
+        "spark.mesos.executor.docker.volumes": shownDirs.map((dir) => `${dir}:${dir}:rw`).join(","),
+      },
+    },
+    {
+      why: addOnJar
+        ? "The add-on: shut-out agents return, and one with no service does not abort the scheduler."
+        : "The add-on. Switch it on once every driver's host has the jar: without it, no application starts.",
+      example: !addOnJar,
+      settings: {
+        "spark.driver.extraClassPath": addOnJar ?? "/opt/shuffle-operator/shuffle-operator-addon.jar",
+        "spark.extraListeners": ADD_ON_CLASS,
+      },
+    },
+  ];
+  return sections.map((section) => ({
+    ...section,
+    settings: Object.fromEntries(Object.entries(section.settings).filter(([key]) => isReadBy(version, key))),
+  }));
+}
+
+/** Those that are both served and swept, if there are any. */
+function directories(service: Service | undefined, cleanerRoots: readonly string[]): readonly string[] {
+  const served = service?.dirs ?? cleanerRoots;
+  const both = cleanerRoots.filter((root) => served.some((dir) => isUnder(root, dir)));
+  return both.length > 0 ? both : served;
+}
+
+export function confLines(sections: readonly Section[]): string[] {
+  const width = Math.max(...sections.flatMap(({ settings }) => Object.keys(settings).map((key) => key.length)));
+  return sections.flatMap(({ why, settings, example }, index) => [
+    ...(index > 0 ? [""] : []),
+    `# ${why}`,
+    ...Object.entries(settings).map(
+      ([key, value]) => `${`${example ? "# " : ""}${key}`.padEnd(width)}  ${value.replaceAll("\\", "\\\\")}`,
+    ),
+  ]);
+}

@@ -1,0 +1,27 @@
+import { posix } from "node:path";
+import type { Version } from "../../common/version.js";
+
+/** What the descriptors put on every agent, as far as a Spark application must agree with it. */
+export type Site = { readonly services: readonly Service[]; readonly cleanerRoots: readonly string[] };
+
+export type Service = {
+  readonly id: string;
+  readonly port: number;
+  /** Executors' directories must lie under one of these. Absent if any will do. */
+  readonly dirs?: readonly string[];
+  /** The Spark release that its descriptor names, if it names one. */
+  readonly version?: Version;
+};
+
+export function isUnder(dir: string, root: string): boolean {
+  return posix.join(dir, "/").startsWith(posix.join(root, "/"));
+}
+
+/** The cleaner looks in a root itself, and in the one layout below it whose path names the owner. */
+export function isSwept(dir: string, root: string): boolean {
+  return [root, `${root}/{{APP_ID}}/{{EXECUTOR_ID}}`].some((swept) => isSameDir(dir, swept));
+}
+
+export function isSameDir(a: string, b: string): boolean {
+  return posix.join(a, "/") === posix.join(b, "/");
+}

@@ -1,0 +1,110 @@
+import { join, resolve } from "node:path";
+import { expect, test } from "vitest";
+import { siteOf } from "../../src/cli/spark-site.js";
+import { parseProperties } from "../../src/spark/conf/properties.js";
+import { runCli } from "../support/cli.js";
+import { scratchDir, writeFiles } from "../support/files.js";
+
+const SHIPPED = ["--descriptors", resolve("descriptors")];
+
+const sparkConf = (args: string[], cwd = scratchDir()) => runCli(["spark-conf", ...args], { cwd });
+const settingsIn = (text: string) => Object.fromEntries(parseProperties(text).map(({ key, value }) => [key, value]));
+
+function fleet(port: number, home = "/opt/spark") {
+  return {
+    id: `/shuffle-${port}`,
+    cmd: `${home}/bin/spark-class org.apache.spark.deploy.mesos.MesosExternalShuffleService`,
+    env: { SPARK_SHUFFLE_OPTS: `-Dspark.shuffle.service.port=${port}` },
+    constraints: [["hostname", "UNIQUE"]],
+    portDefinitions: [{ port }],
+    requirePorts: true,
+  };
+}
+
+test.each(["2.2", "2.4.8", "3.5"])("what it prints for Spark %s passes its own strict check", async (version) => {
+  const args = [...SHIPPED, "--spark-version", version];
+  const { stdout } = await sparkConf([...args, "--addon", "/opt/add on\\.jar"]);
+  expect(settingsIn(stdout)).toMatchObject({
+    "spark.shuffle.service.port": "7337",
+    "spark.local.dir": "/var/lib/spark/local",
+    "spark.mesos.executor.docker.volumes": "/var/lib/spark/local:/var/lib/spark/local:rw",
+    "spark.driver.extraClassPath": "/opt/add on\\.jar",
+    [`spark.scheduler.listenerbus.eventqueue.${version === "2.2" ? "size" : "capacity"}`]: "100000",
+  });
+  const checked = await sparkConf([...args, "--check", "conf", "--strict"], scratchDir({ conf: stdout }));
+  expect(checked).toMatchObject({
+    code: 0,
+    stdout: `conf: 0 errors, 0 warnings for Spark ${version.slice(0, 3)} (mesos)\n`,
+  });
+});
+
+test("with no descriptors, leaves what it cannot know commented out", async () => {
+  const [text, json] = [await sparkConf([]), await sparkConf(["--json"])];
+  expect(JSON.parse(json.stdout)).toEqual({ sparkVersion: "3.5", settings: settingsIn(text.stdout) });
+  expect(text.stdout).toMatch(/^spark.shuffle.service.port +7337$.*^# spark.local.dir .*^# spark.extraListeners /ms);
+});
+
+test("asks which of two fleets is meant, and follows that one's port and release", async () => {
+  const cwd = scratchDir({ "descriptors/all.json": [fleet(7337), fleet(7338, "spark-2.4.8-bin-hadoop2.7")] });
+  expect(await sparkConf([], cwd)).toMatchObject({ code: 2, stderr: expect.stringContaining("/shuffle-7338") });
+  expect(JSON.parse((await sparkConf(["--fleet", "shuffle-7338", "--json"], cwd)).stdout)).toMatchObject({
+    sparkVersion: "2.4",
+    settings: { "spark.shuffle.service.port": "7338" },
+  });
+  const newer = await sparkConf(["--fleet", "/shuffle-7338", "--spark-version", "3.5"], cwd);
+  expect(settingsIn(newer.stdout)["spark.shuffle.useOldFetchProtocol"]).toBe("true");
+});
+
+test("fails on errors, and on warnings only when strict", async () => {
+  const cwd = scratchDir({ conf: "spark.shuffle.service.enabled true\nspark.shuffle.service.port 7339\nstray" });
+  expect(await sparkConf(["--check", "conf"], cwd)).toMatchObject({
+    code: 0,
+    stdout: expect.stringContaining("not compared"),
+  });
+  expect((await sparkConf(["--check", "conf", "--strict"], cwd)).code).toBe(2);
+  writeFiles(cwd, { "descriptors/fleet.json": fleet(7337) });
+  const { code, stdout } = await sparkConf(["--check", join(cwd, "conf")], cwd);
+  expect(code).toBe(2);
+  expect(stdout).toMatch(/conf:2:1 {2}error {2}no fleet serves port 7339.*7337 \(\/shuffle-7337\)/);
+});
+
+test.each([
+  [["--check", "missing"], "cannot read missing"],
+  [["--check", "."], "cannot read ."],
+  [["--check", "huge"], "larger than 1MiB"],
+  [["--check", "huge", "--fleet", "a"], "cannot be used with"],
+  [["--strict"], "--strict needs --check"],
+  [["--spark-version", "three"], "such as 2.4"],
+  [["--spark-version", "4.0"], "do not run on Mesos"],
+  [["--fleet", "a"], "give --descriptors"],
+  [["--descriptors", "missing"], "missing"],
+  [["--descriptors", "broken"], "mend the descriptors first"],
+])("refuses %j", async (args, message) => {
+  const cwd = scratchDir({ huge: "#".repeat(2 ** 20 + 1), "broken/a.json": "{" });
+  expect(await sparkConf(args, cwd)).toEqual({ code: 2, stdout: "", stderr: expect.stringContaining(message) });
+});
+
+test.each([
+  [{ cmd: 'exec node cleaner.mjs --root "$DIRS" --max-age 12h', env: { DIRS: "/a,/b" } }, ["/a", "/b"]],
+  [{ cmd: "shuffle-operator clean --root /a /b --state /c --root=/d" }, ["/a", "/b", "/d"]],
+  [{ args: ["shuffle-operator", "clean", "--root", "/a"] }, ["/a"]],
+  [{ cmd: "node cleaner.mjs", env: { SHUFFLE_OPERATOR_ROOT: "/a, /b c" } }, ["/a", "/b c"]],
+  [{ cmd: "node cleaner.mjs --root /a", env: { SHUFFLE_OPERATOR_ROOT: "/b" } }, ["/a"]],
+  [{ cmd: "webserver --root /srv" }, []],
+])("finds the cleaner's roots in %j", (app, roots) => {
+  expect(siteOf([{ id: "/app", ...app }]).cleanerRoots).toEqual(roots);
+});
+
+test("a service in an image serves only what is mounted under its own path", () => {
+  const volumes = [
+    { hostPath: "/data", containerPath: "/data" },
+    { hostPath: "/mnt", containerPath: "/scratch" },
+  ];
+  const container = { type: "MESOS", docker: { image: "spark" }, volumes };
+  const cmd = "java -Dspark.local.dir=/data/1,/scratch org.apache.spark.deploy.ExternalShuffleService";
+  const { services } = siteOf([
+    { ...fleet(7337), container },
+    { id: "/plain", cmd, container },
+  ]);
+  expect(services.map(({ dirs }) => dirs)).toEqual([["/data"], ["/data/1"]]);
+});
