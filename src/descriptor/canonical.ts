@@ -58,8 +58,8 @@ export function canonicalForm(definition: AppDefinition, marathon: Version): Jso
   const resident = volumes.some((volume) => isObject(volume.persistent));
   const stateful = resident || volumes.some((volume) => isObject(volume.external));
   return {
-    ...filled(app, APP),
-    ...filled(app, since(5) ? { tty: undefined } : { storeUrls: [] }),
+    tty: since(5) ? (app.tty ?? undefined) : undefined,
+    storeUrls: since(5) ? undefined : listOf(app.storeUrls),
     role: since(9) ? (app.role ?? undefined) : undefined,
     fetch: artifacts(app),
     constraints: setOf(listOf(app.constraints).map(constraint)),
@@ -80,6 +80,7 @@ export function canonicalForm(definition: AppDefinition, marathon: Version): Jso
     killSelection: /^oldest/i.test(textOf(app.killSelection) ?? "") ? "OLDEST_FIRST" : "YOUNGEST_FIRST",
     residency: resident && !since(6) ? filled(app.residency, RESIDENCY) : undefined,
     resourceLimits: since(10) ? filled(app.resourceLimits, { cpus: undefined, mem: undefined }) : undefined,
+    ...filled(app, APP),
   };
 }
 

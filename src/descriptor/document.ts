@@ -17,7 +17,7 @@ export type Document = {
 type Fault = { readonly offset: number; readonly code: string; readonly message: string };
 
 const SYNTAX_ADVICE: Readonly<Record<string, string>> = {
-  InvalidSymbol: "this is not JSON; put names and text in straight double quotes",
+  InvalidSymbol: "this is not JSON; write a number, true or false, or put text in straight double quotes",
   InvalidNumberFormat: "this number is malformed; write it as in 0.5 or 1024",
   UnexpectedEndOfNumber: "this number is unfinished; write it as in 0.5 or 1024",
   PropertyNameExpected: "a name in double quotes is missing here",
@@ -40,7 +40,7 @@ export const RENDER_FIRST = "is a template placeholder; render the template, and
 export function parseDocument(file: string, bytes: Uint8Array): Document | Finding {
   const { text, fault: undecodable } = decode(bytes);
   const positionOf = positionsIn(text);
-  const result = undecodable ? { code: "encoding", ...undecodable } : (tooDeep(text) ?? parse(text));
+  const result = undecodable ? { code: "encoding", ...undecodable } : (pastLimits(text) ?? parse(text));
   if ("message" in result) {
     return { severity: "error", code: result.code, file, ...positionOf(result.offset), message: result.message };
   }
@@ -48,16 +48,20 @@ export function parseDocument(file: string, bytes: Uint8Array): Document | Findi
   return { value: jsonOf(result), locate: (path) => positionOf(offsetOf(result, path, members)) };
 }
 
-/** Asked first, because the parser recurses. */
-function tooDeep(text: string): Fault | undefined {
+/** Asked first, because the parser recurses, and keeps a node for each value. */
+function pastLimits(text: string): Fault | undefined {
   const scanner = createScanner(text, true);
   const open: string[] = [];
+  let tokens = 0;
   while (scanner.getPosition() < text.length) {
     scanner.scan();
     const offset = scanner.getTokenOffset();
     const token = text.charAt(offset);
     if (token === "{" || token === "[") open.push(token === "{" ? "}" : "]");
     else if (token === open.at(-1)) open.pop();
+    if (++tokens > LIMITS.tokens) {
+      return { offset, code: "limit", message: `the file has more than ${LIMITS.tokens} JSON tokens; split it` };
+    }
     if (open.length > LIMITS.depth) {
       return { offset, code: "limit", message: `values are nested more than ${LIMITS.depth} deep; flatten the groups` };
     }

@@ -72,17 +72,25 @@ function assigned(desired: Json | undefined, stored: Json | undefined, key: stri
 }
 
 function changes(from: Json | undefined, to: Json | undefined, path: JsonPath): Change[] {
-  if (from === to) return [];
+  if (same(from, to)) return [];
   if (isObject(from) && isObject(to)) {
-    const keys = [...Object.keys(to), ...Object.keys(from).filter((key) => !Object.hasOwn(to, key))];
-    const differing = keys.filter((key) => from[key] !== to[key]).sort();
-    return differing.flatMap((key) => changes(member(from, key), member(to, key), [...path, key]));
+    const keys = [...new Set([...Object.keys(from), ...Object.keys(to)])].sort();
+    return keys.flatMap((key) => changes(member(from, key), member(to, key), [...path, key]));
   }
-  if (isList(from) && isList(to) && from.length === to.length) {
-    const inside = to.flatMap((item, index) => changes(from[index], item, [...path, index]));
-    if (inside.length === 0 || !COMPARED_WHOLE.includes(path.at(-1))) return inside;
+  if (isList(from) && isList(to) && from.length === to.length && !COMPARED_WHOLE.includes(path.at(-1))) {
+    return to.flatMap((item, index) => changes(from[index], item, [...path, index]));
   }
   return [{ path: printable(formatPath(path)), ...shown("from", from, path), ...shown("to", to, path) }];
+}
+
+/** Nearly every comparison ends here, so it allocates nothing. */
+function same(a: Json | undefined, b: Json | undefined): boolean {
+  if (a === b) return true;
+  if (isList(a) && isList(b)) return a.length === b.length && a.every((item, index) => same(item, b[index]));
+  if (!isObject(a) || !isObject(b)) return false;
+  for (const key in a) if (!same(a[key], member(b, key))) return false;
+  for (const key in b) if (b[key] !== undefined && !Object.hasOwn(a, key)) return false;
+  return true;
 }
 
 /** An `env` name may be `constructor`. */

@@ -1,9 +1,10 @@
 import { counted } from "../common/text.js";
-import { type Document, parseDocument } from "./document.js";
-import type { Problem } from "./findings.js";
+import { parseDocument } from "./document.js";
+import { fileError } from "./findings.js";
 import type { JsonPath } from "./json.js";
+import { LIMITS } from "./limits.js";
 import { lintApp } from "./lint/app.js";
-import { clashes } from "./lint/clashes.js";
+import { clashes, type PlacedApp } from "./lint/clashes.js";
 import type { Finding, Revision } from "./types.js";
 import { unpack } from "./unpack.js";
 
@@ -19,13 +20,21 @@ const MOST_FINDINGS_A_FILE = 100;
 
 /** Reads and checks the files as one set. An app with an error of its own is left out of the descriptors. */
 export function revisionOf(id: string, files: readonly SourceFile[], { notFleets }: ReadOptions): Revision {
-  const read = files.map((file) => readFile(file, notFleets));
-  const entries = read.flatMap(({ entries }) => entries);
-  for (const [entry, problem] of clashes(entries, notFleets)) entry.report(problem);
+  const apps: PlacedApp[] = [];
+  const findings: Finding[] = [];
+  for (const file of files) {
+    const read = readFile(file, notFleets);
+    if (apps.length + read.apps.length > LIMITS.apps) {
+      const message = `with this file there are more than ${LIMITS.apps} apps; give the operator only its own`;
+      return { id, descriptors: [], findings: [fileError(file.file, "limit", message)] };
+    }
+    apps.push(...read.apps);
+    findings.push(...read.findings);
+  }
   return {
     id,
-    descriptors: entries.map(({ file, app }) => ({ file, app })),
-    findings: read.flatMap(({ findings }) => forReading(findings)),
+    descriptors: apps.map(({ file, app }) => ({ file, app })),
+    findings: [...findings, ...clashes(apps, notFleets)],
   };
 }
 
@@ -38,24 +47,22 @@ export function isJsonName(name: string): boolean {
   return /\.json$/i.test(name);
 }
 
-function readFile(source: SourceFile, notFleets: ReadonlySet<string>) {
+function readFile(source: SourceFile, notFleets: ReadonlySet<string>): { apps: PlacedApp[]; findings: Finding[] } {
   const { file } = source;
-  const document: Document | Finding = "bytes" in source ? parseDocument(file, source.bytes) : source;
-  if ("message" in document) return { entries: [], findings: [document] };
+  const document = "bytes" in source ? parseDocument(file, source.bytes) : source;
+  if ("message" in document) return { apps: [], findings: [document] };
 
+  const apps: PlacedApp[] = [];
   const findings: Finding[] = [];
-  const reporter =
-    (base: JsonPath) =>
-    ({ path, ...problem }: Problem) =>
-      findings.push({ ...problem, file, ...document.locate([...base, ...path]) });
-  const entries = unpack(file, document.value).flatMap((found) => {
+  for (const found of unpack(file, document.value)) {
+    const at = (...path: JsonPath) => document.locate([...found.path, ...path]);
     const problems = "app" in found ? lintApp(found.app, notFleets) : [{ ...found, path: [] }];
-    const report = reporter(found.path);
-    for (const problem of problems) report(problem);
-    if (!("app" in found) || problems.some(isError)) return [];
-    return [{ file, app: found.app, report, place: `${file}:${document.locate(found.path).line}` }];
-  });
-  return { entries, findings };
+    for (const { path, ...problem } of problems) findings.push({ ...problem, file, ...at(...path) });
+    if ("app" in found && !problems.some(isError)) {
+      apps.push({ file, app: found.app, at: { id: at("id"), ports: at("portDefinitions"), command: at("cmd") } });
+    }
+  }
+  return { apps, findings: forReading(findings) };
 }
 
 function isError({ severity }: Pick<Finding, "severity">): boolean {

@@ -17,15 +17,8 @@ const GROUP_FIELDS = ["id", "apps", "groups", "pods", "dependencies", "version",
 /** Their keys are the user's own, so a `null` in one is a mistake and not a way to leave a field out. */
 const NAME_MAPS = ["env", "labels", "options"];
 const OPERATOR_SETTINGS = [
-  "mesos",
-  "marathon",
-  "descriptors",
-  "git",
-  "state",
-  "grace",
-  "prune",
-  "rollout",
-  "blacklist",
+  ...["mesos", "marathon", "descriptors", "git", "state", "auth", "role", "listen", "interval", "logLevel"],
+  ...["grace", "maxShed", "prune", "rollout", "blacklist"],
 ];
 const TOOL_FILE = /^(?:package(?:-lock)?|[jt]sconfig(?:\..*)?|biome|renovate|composer|deno)\.json$/;
 
@@ -39,10 +32,12 @@ export function unpack(file: string, value: Json): (Unpacked | Problem)[] {
   return entry(value, [], "/");
 }
 
+/** Errs towards no: a descriptor that was skipped would look deleted. */
 export function isOperatorConfig(value: Json): boolean {
-  if (!isObject(value) || ["id", ...APP_SIGNS].some((key) => key in value)) return false;
-  const appPolicies = isObject(value.apps) && !("id" in value.apps);
-  return appPolicies || [...OPERATOR_SETTINGS, "role"].some((key) => key in value);
+  if (!isObject(value) || isList(value.apps) || "app" in value || "groups" in value) return false;
+  const appLike = (each: Json | undefined) => ["id", ...APP_SIGNS].some((key) => key in objectOf(each));
+  if ([value, value.apps, ...Object.values(objectOf(value.apps))].some(appLike)) return false;
+  return isObject(value.apps) || OPERATOR_SETTINGS.some((key) => key in value);
 }
 
 function strangerIn(name: string, value: JsonObject): string | undefined {

@@ -2,7 +2,7 @@
 
 import { posix } from "node:path";
 import { fileError } from "../descriptor/findings.js";
-import { excessOf, LIMITS, TOO_LARGE } from "../descriptor/limits.js";
+import { excessOf, LIMITS, TOO_LARGE, TOO_MANY_FILES } from "../descriptor/limits.js";
 import { isJsonName, isVisible, type SourceFile } from "../descriptor/revision.js";
 import type { Finding } from "../descriptor/types.js";
 import type { Git } from "./run.js";
@@ -18,7 +18,7 @@ export async function filesAt(git: Git, commit: string, dir: string): Promise<So
   }
   const entries = await entriesOf(git, root.id, dir);
   const candidates = entries.filter(({ file, link, type }) => isJsonName(file) || link || type === "commit");
-  if (candidates.length > LIMITS.files) return [fileError(dir, "limit", excessOf(candidates.map(() => 0)) ?? "")];
+  if (candidates.length > LIMITS.files) return [fileError(dir, "limit", TOO_MANY_FILES)];
 
   const found: (Entry | Finding)[] = [];
   for (const entry of candidates) found.push(...(await resolve(git, commit, entry)));

@@ -88,12 +88,15 @@ describe("patterns", () => {
     },
   );
 
-  test.each(["(?!bad).*", "(a)\\1", "a*+", "(?<=a)b", "[a-z&&[^b]]"])("%s suits Java, but not a fleet", (pattern) => {
-    expect(codesOf(lint(pattern, false))).toEqual([]);
-    expect(lint(pattern, true).findings).toMatchObject([
-      { severity: "error", code: "fleet-pattern", message: expect.stringContaining("UNLIKE") },
-    ]);
-  });
+  test.each(["(?!bad).*", "(a)\\1", "a*+", "a{2}{3}", "[a[b]{]", "(?<=a)b", "[a-z&&[^b]]"])(
+    "%s suits Java, but not a fleet",
+    (pattern) => {
+      expect(codesOf(lint(pattern, false))).toEqual([]);
+      expect(lint(pattern, true).findings).toMatchObject([
+        { severity: "error", code: "fleet-pattern", message: expect.stringContaining("UNLIKE") },
+      ]);
+    },
+  );
 
   test.each(["*", "*.example.test", "(a", "a)", "[a", "(?!a", "a\\", "agent-{a,b}", "[z-a]"])(
     "%s suits none",
@@ -126,8 +129,8 @@ describe("fleets", () => {
   test("two fleets cannot share a port, even one that only the command names", () => {
     const copy = shipped({ id: "/copy", portDefinitions: [{ port: 7338 }] }, { SHUFFLE_LOCAL_DIRS: "/other" });
     expect(codesOf(readFiles({ "a.json": SHIPPED, "b.json": copy }))).toEqual([
-      "error shared-port",
       "warning port-mismatch",
+      "error shared-port",
     ]);
   });
 
@@ -142,7 +145,7 @@ describe("fleets", () => {
     [
       ["pool", "LIKE", "a.*"],
       ["pool", "LIKE", "ab"],
-      ["error shared-database", "error shared-port"],
+      ["error shared-port", "error shared-database"],
     ],
   ])("fleets on %j and %j", (ours, theirs, codes) => {
     const on = (id: string, constraint: string[]) => shipped({ id, constraints: [...UNIQUE, constraint] });

@@ -65,6 +65,7 @@ describe("a file that cannot be used gets its place, the cause and the fix", () 
     ['{"id": 7, "cmd": "xx"}', "1:2", "type", "must be text"],
     ['{"cmd": "xx"}', "1:1", "id", 'no "id"'],
     ['{"colour": "blue"}', "1:1", "not-a-descriptor", "move it out"],
+    ['{"apps": {"web": {"cmd": "xx"}}}', "1:2", "type", "must be a list"],
     ["[7]", "1:2", "not-a-descriptor", "write an object"],
     ['{"id": "/a", "groups": [{"id": "b", "aps": []}]}', "1:37", "unknown-key", 'did you mean "apps"'],
     [Buffer.from(TEXT, "latin1"), "3:16", "encoding", "save the file as UTF-8"],
@@ -81,7 +82,7 @@ describe("a file that cannot be used gets its place, the cause and the fix", () 
   test("a duplicate id names the other file", () => {
     const { findings } = readFiles({ "a.json": WEB, "b.json": [{ ...WEB, id: "web" }] });
     expect(findings.map(formatFinding)).toEqual([
-      'b.json:3:5  error  "/web" is already defined at a.json:1; rename or remove one  [duplicate-id]',
+      'b.json:3:5  error  "/web" is already defined at a.json:2; rename or remove one  [duplicate-id]',
     ]);
   });
 
@@ -104,6 +105,12 @@ test.each([
 describe("limits", () => {
   test.each(["[", '{"a":', "[}"])("endless nesting of %s is refused", (opening) => {
     expect(codesOf(read(opening.repeat(500_000)))).toEqual(["error limit"]);
+  });
+
+  test("so are too many values in a file, and too many apps in all", () => {
+    expect(codesOf(read(`[${"1,".repeat(1_000_000)}]`))).toEqual(["error limit"]);
+    const apps = Array.from({ length: 2001 }, (_, index) => ({ ...WEB, id: `/a${index}` }));
+    expect(read(apps)).toMatchObject({ descriptors: [], findings: [{ code: "limit" }] });
   });
 
   test("an app that Marathon could not store is refused", () => {

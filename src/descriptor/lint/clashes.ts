@@ -1,53 +1,56 @@
 /** Faults that take two descriptors. */
 
-import { error, type Problem, quoted } from "../findings.js";
+import type { Position } from "../document.js";
+import { quoted } from "../findings.js";
 import { launchOf } from "../service.js";
 import { traitsOf } from "../traits.js";
-import type { AppDefinition, Constraint, Traits } from "../types.js";
+import type { Constraint, Descriptor, Finding, Traits } from "../types.js";
 
-/** `place` is its file and line, for messages about the other descriptor. */
-type Placed = { readonly app: AppDefinition; readonly place: string };
-type Fleet<T> = { readonly entry: T; readonly traits: Traits };
+type Field = "id" | "ports" | "command";
+export type PlacedApp = Descriptor & { readonly at: Readonly<Record<Field, Position>> };
+type Fleet = PlacedApp & { readonly traits: Traits };
 
-export function* clashes<T extends Placed>(
-  entries: readonly T[],
-  notFleets: ReadonlySet<string>,
-): Iterable<[T, Problem]> {
-  const byId = new Map<string, T>();
-  for (const entry of entries) {
-    const first = byId.get(entry.app.id);
-    if (first === undefined) byId.set(entry.app.id, entry);
+export function* clashes(apps: readonly PlacedApp[], notFleets: ReadonlySet<string>): Iterable<Finding> {
+  const byId = new Map<string, PlacedApp>();
+  for (const placed of apps) {
+    const { id } = placed.app;
+    const first = byId.get(id);
+    if (first === undefined) byId.set(id, placed);
     else
-      yield [
-        entry,
-        error(
-          "duplicate-id",
-          ["id"],
-          `${quoted(entry.app.id)} is already defined at ${first.place}; rename or remove one`,
-        ),
-      ];
+      yield clash(
+        "duplicate-id",
+        placed,
+        "id",
+        `${quoted(id)} is already defined at ${placeOf(first)}; rename or remove one`,
+      );
   }
   const fleets = [...byId.values()]
-    .map((entry) => ({ entry, traits: traitsOf(entry.app) }))
-    .filter(({ entry, traits }) => traits.uniquePerHost && !notFleets.has(entry.app.id));
+    .map((placed) => ({ ...placed, traits: traitsOf(placed.app) }))
+    .filter(({ app, traits }) => traits.uniquePerHost && !notFleets.has(app.id));
   yield* nesting(byId, fleets);
   yield* sharing(fleets);
 }
 
-function* nesting<T extends Placed>(byId: ReadonlyMap<string, T>, fleets: readonly Fleet<T>[]): Iterable<[T, Problem]> {
+function clash(code: string, { file, at }: PlacedApp, field: Field, message: string): Finding {
+  return { severity: "error", code, file, ...at[field], message };
+}
+
+function placeOf({ file, at }: PlacedApp): string {
+  return `${file}:${at.id.line}`;
+}
+
+function* nesting(byId: ReadonlyMap<string, PlacedApp>, fleets: readonly Fleet[]): Iterable<Finding> {
   const perAgent = fleets.filter(({ traits }) => traits.layout === "per-agent");
-  const reserved = new Map(perAgent.map(({ entry }) => [`${entry.app.id}-agents`, entry]));
-  for (const [id, entry] of byId) {
+  const reserved = new Map(perAgent.map((fleet) => [`${fleet.app.id}-agents`, fleet]));
+  for (const [id, placed] of byId) {
     for (const group of prefixesOf(id)) {
-      const [owner, app] = [reserved.get(group), byId.get(group)];
+      const [owner, namesake] = [reserved.get(group), byId.get(group)];
       if (owner) {
-        const message = `${quoted(group)} is kept for the apps of the per-agent fleet at ${owner.place}; choose another id`;
-        yield [entry, error("reserved-id", ["id"], message)];
-      } else if (app && app !== entry) {
-        yield [
-          entry,
-          error("id", ["id"], `${quoted(group)} is an app (${app.place}), so it cannot be a group too; rename one`),
-        ];
+        const fact = `${quoted(group)} is kept for the apps of the per-agent fleet at ${placeOf(owner)}`;
+        yield clash("reserved-id", placed, "id", `${fact}; choose another id`);
+      } else if (namesake && namesake !== placed) {
+        const fact = `${quoted(group)} is an app (${placeOf(namesake)}), so it cannot be a group too`;
+        yield clash("id", placed, "id", `${fact}; rename one`);
       }
     }
   }
@@ -59,27 +62,27 @@ function prefixesOf(id: string): string[] {
   return segments.slice(1).map((_, index) => segments.slice(0, index + 2).join("/"));
 }
 
-function* sharing<T extends Placed>(fleets: readonly Fleet<T>[]): Iterable<[T, Problem]> {
-  const holders = new Map<string | number, Fleet<T>[]>();
-  const rivalFor = (fleet: Fleet<T>, claim: string | number) => {
-    const earlier = holders.get(claim) ?? [];
+function* sharing(fleets: readonly Fleet[]): Iterable<Finding> {
+  const holders = new Map<string | number, Fleet[]>();
+  /** Takes a port or a directory for `fleet`, or names the fleet that has it. */
+  const claim = (fleet: Fleet, resource: string | number) => {
+    const earlier = holders.get(resource) ?? [];
     const rival = earlier.find(({ traits }) => !keptApart(traits.constraints, fleet.traits.constraints));
-    if (rival === undefined) holders.set(claim, [...earlier, fleet]);
-    return rival && `the fleet ${quoted(rival.entry.app.id)} (${rival.entry.place})`;
+    if (rival === undefined) holders.set(resource, [...earlier, fleet]);
+    return rival && `the fleet ${quoted(rival.app.id)} (${placeOf(rival)})`;
   };
   for (const fleet of fleets) {
-    const { entry, traits } = fleet;
-    const launch = launchOf(entry.app, traits.fixedPorts);
-    const ports = [...new Set([...traits.fixedPorts, ...(launch ? [launch.service.port] : [])])];
-    const taken = ports.map((port) => ({ port, rival: rivalFor(fleet, port) })).find(({ rival }) => rival);
+    const launch = launchOf(fleet.app, fleet.traits.fixedPorts);
+    const ports = [...new Set([...fleet.traits.fixedPorts, ...(launch ? [launch.service.port] : [])])];
+    const taken = ports.map((port) => ({ port, rival: claim(fleet, port) })).find(({ rival }) => rival);
     if (taken) {
-      const message = `${taken.rival} already has port ${taken.port} on each agent; give this one another port`;
-      yield [entry, error("shared-port", ["portDefinitions"], message)];
+      const fact = `${taken.rival} already has port ${taken.port} on each agent`;
+      yield clash("shared-port", fleet, "ports", `${fact}; give this one another port`);
     }
-    const rival = launch?.database && rivalFor(fleet, launch.database);
+    const rival = launch?.database && claim(fleet, launch.database);
     if (rival) {
-      const message = `${rival} has the same recovery database, and two services destroy it; put a directory of this one's own first in spark.local.dir`;
-      yield [entry, error("shared-database", ["cmd"], message)];
+      const fact = `${rival} has the same recovery database, which two services would destroy`;
+      yield clash("shared-database", fleet, "command", `${fact}; put a directory of its own first in spark.local.dir`);
     }
   }
 }

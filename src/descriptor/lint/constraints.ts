@@ -56,8 +56,9 @@ function malformation(pattern: string): string | undefined {
   if (pattern.length > LONGEST_PATTERN || /\(\?[a-z]*x/.test(pattern)) return undefined;
   const plain = withoutEscapes(pattern)
     .replace(/\(\?(?:[=!>]|<[=!])/g, "(?:")
-    .replace(/([*+?}])\+/g, "$1");
-  const strayBrace = /\{(?!\d+(?:,\d*)?\})/.test(plain.replace(/\[[^[\]]*\]/g, "x"));
+    .replace(/\{\d+(?:,\d*)?\}/g, "\\w")
+    .replace(/([*+?])\+/g, "$1");
+  const strayBrace = plain.replace(/\[.*\]/s, "").includes("{");
   const complaint = complaintAbout(plain) ?? "";
   const reason = strayBrace ? "a { that starts no count" : MALFORMED.exec(complaint)?.[0].replace(/:.*/, "");
   if (reason === undefined) return undefined;
