@@ -12,8 +12,6 @@ export type MarathonCall =
   | { readonly kind: "wipe"; readonly taskIds: readonly string[] }
   /** Kills the named tasks; Marathon replaces them. */
   | { readonly kind: "kill"; readonly taskIds: readonly string[] }
-  /** Starts a roll anew, over any deployment. */
-  | { readonly kind: "restart"; readonly appId: string }
   /** Drops a deployment and its lock, with no rollback. */
   | { readonly kind: "cancel"; readonly deploymentId: string }
   | { readonly kind: "reset-delay"; readonly appId: string }
@@ -29,3 +27,13 @@ export type WriteOutcome =
   | { readonly result: "refused"; readonly message: string }
   /** It may or may not have taken effect. Observe before anything else. */
   | { readonly result: "unknown"; readonly message: string };
+
+export type Action = {
+  /** The Marathon app or the hostname. After a write fails, the rest for its subject are skipped. */
+  readonly subject: string;
+  readonly call: MarathonCall | MesosCall;
+  /** What is done and why, as one line. */
+  readonly why: string;
+  /** The descriptor that is rejected if Marathon calls this write invalid. */
+  readonly applies?: { readonly id: string; readonly fingerprint: string };
+};

@@ -92,7 +92,7 @@ export function parseApps(body: unknown, wanted: (appId: string) => boolean): Li
   );
 }
 
-export function parseDefinition(body: unknown): AppDefinition {
+function parseDefinition(body: unknown): AppDefinition {
   const fields = Object.entries(AnyApp.parse(body)).filter(([name]) => !READ_ONLY.has(name));
   // It came from JSON, and its id was just checked.
   return Object.fromEntries(fields) as AppDefinition;

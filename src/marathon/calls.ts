@@ -34,8 +34,6 @@ export function requestFor(call: MarathonCall): Request {
       return { method: "POST", path: "/v2/tasks/delete?wipe=true", body: { ids: call.taskIds } };
     case "kill":
       return { method: "POST", path: "/v2/tasks/delete", body: { ids: call.taskIds } };
-    case "restart":
-      return { method: "POST", path: `/v2/apps${appPath(call.appId)}/restart?force=true` };
     case "cancel":
       // Without force this is a rollback, which kills healthy tasks.
       return { method: "DELETE", path: `/v2/deployments/${segment(call.deploymentId, call.deploymentId)}?force=true` };
@@ -48,7 +46,7 @@ export function requestFor(call: MarathonCall): Request {
 }
 
 /** An app's id as part of a URL's path. */
-export function appPath(appId: string): string {
+function appPath(appId: string): string {
   const names = appId.replace(/^\//, "").split("/");
   if (names.length > 1 && ROUTES.includes(names.at(-1) ?? "")) throw unusableId(appId);
   return names.map((name) => `/${segment(name, appId)}`).join("");

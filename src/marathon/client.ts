@@ -1,13 +1,12 @@
 import { z } from "zod";
 import { messageOf, OperationError } from "../common/errors.js";
 import { atLeast } from "../common/version.js";
-import type { AppDefinition } from "../descriptor/types.js";
 import type { MarathonCall, WriteOutcome } from "../fleet/action.js";
 import type { App, Deployment, LaunchQueue, MarathonState } from "../fleet/cluster.js";
 import { ServerVersion, understand } from "../http/answer.js";
 import type { HttpClient, Request } from "../http/client.js";
-import { type ListedApp, parseApps, parseDefinition } from "./apps.js";
-import { appPath, outcomeOf, requestFor } from "./calls.js";
+import { type ListedApp, parseApps } from "./apps.js";
+import { outcomeOf, requestFor } from "./calls.js";
 import { parseDeployments } from "./deployments.js";
 import { EMPTY_QUEUE, parseQueue } from "./queue.js";
 
@@ -69,13 +68,6 @@ export class MarathonClient {
       return { result: "invalid", message: messageOf(error) };
     }
     return outcomeOf(call, await this.#http.write(request));
-  }
-
-  /** A stored version of an app, unless Marathon no longer keeps it. */
-  async definitionAt(appId: string, version: number): Promise<AppDefinition | undefined> {
-    const path = `/v2/apps${appPath(appId)}/versions/${new Date(version).toISOString()}`;
-    const answer = await this.#http.read({ path }, [404]);
-    return answer.status === 404 ? undefined : understand(answer, parseDefinition);
   }
 
   async #get<T>(path: string, parse: (body: unknown) => T): Promise<T> {

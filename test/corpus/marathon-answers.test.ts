@@ -32,7 +32,7 @@ function eventsIn(stream: string) {
 }
 
 const write = async (status: number, text: string) =>
-  clientOf(await answering(status, text)).write({ kind: "restart", appId: "/x" });
+  clientOf(await answering(status, text)).write({ kind: "put", app: { id: "/x" }, force: false });
 
 /** The first that matches a sample's name checks it. */
 const CHECKS: [RegExp, (text: string, name: string) => unknown][] = [

@@ -150,10 +150,3 @@ test.each([
 ])("explains %s", async (_name, start, message) => {
   await expect(clientOf(await start()).observe(() => true)).rejects.toThrow(message);
 });
-
-test("fetches a stored version, if it is still kept", async () => {
-  const server = await answering(200, app());
-  expect(await clientOf(server).definitionAt("/shuffle", Date.parse(OLD))).toEqual(DEFINITION);
-  expect(server.requests[0]?.path).toBe(`/v2/apps/shuffle/versions/${OLD}`);
-  expect(await clientOf(await answering(404, { message: "no" })).definitionAt("/shuffle", 0)).toBeUndefined();
-});

@@ -22,7 +22,6 @@ test.each<[MarathonCall, string, object?]>([
   [{ kind: "retire", taskIds }, "POST /v2/tasks/delete?scale=true", { ids: taskIds }],
   [{ kind: "wipe", taskIds }, "POST /v2/tasks/delete?wipe=true", { ids: taskIds }],
   [{ kind: "kill", taskIds }, "POST /v2/tasks/delete", { ids: taskIds }],
-  [{ kind: "restart", appId: app.id }, "POST /v2/apps/team/shuffle/restart?force=true"],
   [{ kind: "cancel", deploymentId: "d?force=false#" }, "DELETE /v2/deployments/d%3Fforce%3Dfalse%23?force=true"],
   [{ kind: "reset-delay", appId: app.id }, "DELETE /v2/queue/team/shuffle/delay"],
   [{ kind: "delete", appId: "/a b?" }, "DELETE /v2/apps/a%20b%3F?force=false"],
