@@ -1,0 +1,72 @@
+/** Deactivates blacklisted agents so that no Spark driver is offered them, and reactivates only those. */
+
+import { DAY, MINUTE } from "../../common/units.js";
+import { atLeast } from "../../common/version.js";
+import type { Action } from "../action.js";
+import type { Agent, MesosState } from "../cluster.js";
+import { entryOf, type Memory, type Quarantine } from "../memory.js";
+import { type Decision, notice, type Situation } from "../situation.js";
+import { activeBan } from "./bans.js";
+
+/** A call that shows no effect for this long never arrived. */
+const SETTLE_TIME = MINUTE;
+
+/** How long a release waits for Marathon to hold an instance for the agent. */
+const INSTANCE_WAIT = 2 * MINUTE;
+
+/** Mesos remembers a deactivation while an agent is unreachable, for two weeks by default. */
+const LONGEST_ABSENCE = 14 * DAY;
+
+/** Brings our claims on agents up to date with what Mesos shows. */
+export function reviewClaims({ quarantine, hosts }: Memory, mesos: MesosState, now: number): Memory["quarantine"] {
+  const claims = Object.entries(quarantine).flatMap(([agentId, claim]) => {
+    const agent = mesos.agents.find(({ id }) => id === agentId);
+    const phase = agent ? phaseOf(claim, agent, now) : now - claim.at < LONGEST_ABSENCE && claim.phase;
+    const over = phase === "overridden" && !activeBan(hosts, claim.hostname, now);
+    return phase && !over ? [[agentId, { ...claim, phase }] as const] : [];
+  });
+  return Object.fromEntries(claims);
+}
+
+function phaseOf({ phase, at }: Quarantine, agent: Agent, now: number): Quarantine["phase"] | undefined {
+  if (phase === "overridden" || agent.draining) return "overridden";
+  if (agent.deactivated) return "held";
+  if (phase === "held") return "overridden";
+  return now - at < SETTLE_TIME ? "intended" : undefined;
+}
+
+export function planQuarantine(isAwaited: (hostname: string) => boolean, situation: Situation): Decision {
+  const { memory, mesos, policy, now } = situation;
+  if (!mesos) return {};
+  const releases = releasesOf(memory, (hostname) => {
+    const waited = now - (entryOf(memory.hosts, hostname)?.ban?.until ?? 0);
+    return !activeBan(memory.hosts, hostname, now) && (isAwaited(hostname) || waited >= INSTANCE_WAIT);
+  }).filter(({ call }) => "agentId" in call && mesos.agents.some(({ id }) => id === call.agentId));
+  if (!policy.blacklist.quarantine || situation.doubt) return { actions: releases };
+  if (!atLeast(mesos.version, 1, 9)) {
+    return notice("quarantine-unavailable", "quarantine needs Mesos 1.9 or later; turn blacklist.quarantine off");
+  }
+  const isDue = (agent: Agent) =>
+    activeBan(memory.hosts, agent.hostname, now) &&
+    !agent.deactivated &&
+    !agent.draining &&
+    !entryOf(memory.quarantine, agent.id);
+  const arrests = mesos.agents.filter(isDue).map(
+    ({ id, hostname }): Action => ({
+      subject: hostname,
+      call: { kind: "deactivate", agentId: id },
+      why: "quarantine: it is blacklisted, so no framework is to be offered it",
+    }),
+  );
+  return { actions: [...releases, ...arrests] };
+}
+
+export function releasesOf({ quarantine }: Memory, isFree: (hostname: string) => boolean): Action[] {
+  return Object.entries(quarantine)
+    .filter(([, { hostname, phase }]) => phase === "held" && isFree(hostname))
+    .map(([agentId, { hostname }]) => ({
+      subject: hostname,
+      call: { kind: "reactivate", agentId },
+      why: "end the quarantine: it is off the blacklist",
+    }));
+}

@@ -1,0 +1,83 @@
+/** Says, for each host, whether it is covered, and if not, why and what to do. */
+
+import { formatDuration } from "../common/units.js";
+import { maskSecrets } from "../descriptor/secrets.js";
+import type { App } from "./cluster.js";
+import { unreachableOn } from "./departures.js";
+import { currentFailure, type LiveTask } from "./health.js";
+import { type Host, isExcluded } from "./placement/survey.js";
+import type { AgentReport, Reason } from "./report.js";
+import type { Situation } from "./situation.js";
+
+export type Context = {
+  readonly situation: Situation;
+  appOn(hostname: string): App | undefined;
+  /** By hostname: why its task still runs another definition. */
+  readonly behind?: ReadonlyMap<string, Reason>;
+  /** Why the fleet as a whole is not being grown. */
+  readonly blocker?: string;
+};
+
+/** Nothing, for a host that neither is in the role nor has a task. */
+export function explain(host: Host, context: Context): AgentReport | undefined {
+  const { hostname, refusal } = host;
+  const [live] = host.live;
+  if (live) return { hostname, taskId: live.task.id, ...withTask(host, live, context) };
+
+  const [lost] = unreachableOn(host);
+  if (lost) {
+    const grace = formatDuration(context.situation.policy.grace);
+    const message = `its task is unreachable; it leaves the fleet after ${grace} unless the agent brings it back`;
+    return {
+      hostname,
+      taskId: lost.id,
+      state: refusal ? "leaving" : "uncovered",
+      reason: { code: "unreachable", message },
+    };
+  }
+  if (refusal?.code === "not-in-role" || refusal?.code === "gone") return undefined;
+  return { hostname, state: refusal ? "ineligible" : "uncovered", reason: refusal ?? whyVacant(host, context) };
+}
+
+function withTask(host: Host, { task, condition, outdated }: LiveTask, { situation, behind }: Context) {
+  const verdict = (state: AgentReport["state"], reason?: Reason) => ({ state, reason });
+  if (isExcluded(host)) return verdict("leaving", host.refusal);
+  if (condition === "starting") return verdict("starting", STARTING);
+  if (condition === "failing") {
+    const silence = situation.silent.get(task.id);
+    const fix = `read the log of task ${task.id} in its sandbox`;
+    const reason: Reason = silence
+      ? { code: "no-answer", message: `its service does not answer: ${silence}; ${fix}` }
+      : { code: "failing", message: `its task fails the health check; ${fix}` };
+    return verdict("uncovered", reason);
+  }
+  if (host.live.length > 1) return verdict("covered", DUPLICATE);
+  return verdict("covered", behind?.get(host.hostname) ?? host.refusal ?? (outdated ? OUTDATED : undefined));
+}
+
+const STARTING: Reason = { code: "starting", message: "its task has not passed a health check yet" };
+const OUTDATED: Reason = { code: "outdated", message: "its task runs an old configuration" };
+const DUPLICATE: Reason = {
+  code: "duplicate",
+  message: "it runs two tasks; the lesser is retired after the grace period",
+};
+
+function whyVacant({ hostname }: Host, { appOn, blocker }: Context): Reason {
+  const app = appOn(hostname);
+  const waiting = (message: string): Reason => ({ code: "waiting", message });
+  const failure = app && currentFailure(app, hostname);
+  const delay = app?.queue.delay ? `; Marathon tries again in ${formatDuration(app.queue.delay)}` : "";
+  if (failure && app.queue.count > 0) {
+    const fact = `its task ended as ${failure.mesosState} (${maskSecrets(failure.message).slice(0, 300)})`;
+    return { code: "failing", message: `${fact}${delay}; read the log of task ${failure.taskId} in its sandbox` };
+  }
+  if (!app || app.queue.count === 0) {
+    if (app?.deployments.some(({ action }) => action === "restart")) return waiting("it waits for the roll to end");
+    return waiting(
+      blocker ? `no task is queued for it: ${blocker}` : 'no task is queued for it yet; "reconcile" adds one',
+    );
+  }
+  const declined = app.queue.declined.get(hostname);
+  if (declined?.length) return waiting(`Marathon declines its offers: ${declined.join(", ")}; see its /v2/queue`);
+  return waiting(delay ? `failures elsewhere delay every launch${delay}` : "a task is queued, and waits for an offer");
+}

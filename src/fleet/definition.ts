@@ -1,0 +1,52 @@
+/** The values that the operator supplies where a fleet's descriptor is silent. */
+
+import type { Version } from "../common/version.js";
+import { drift } from "../descriptor/drift.js";
+import { objectsOf } from "../descriptor/json.js";
+import { traitsOf } from "../descriptor/traits.js";
+import type { AppDefinition, Change, JsonObject, UpgradeStrategy } from "../descriptor/types.js";
+
+/** What is sent to Marathon for `target`. */
+export function complete(target: AppDefinition, instances: number, strategy: UpgradeStrategy): AppDefinition {
+  return {
+    ...target,
+    instances,
+    upgradeStrategy: target.upgradeStrategy ?? strategy,
+    unreachableStrategy: target.unreachableStrategy ?? "disabled",
+    healthChecks: objectsOf(target.healthChecks).length > 0 ? target.healthChecks : suppliedChecks(target),
+  };
+}
+
+/** The real differences. A supplied value, or its absence, is no reason to restart a fleet. */
+export function fleetDrift(target: AppDefinition, running: AppDefinition, marathon: Version): Change[] {
+  const unchecked = objectsOf(target.healthChecks).length === 0 && objectsOf(running.healthChecks).length > 0;
+  const expected = {
+    ...target,
+    upgradeStrategy: target.upgradeStrategy ?? running.upgradeStrategy,
+    unreachableStrategy: target.unreachableStrategy ?? running.unreachableStrategy,
+    healthChecks: unchecked ? suppliedChecks(target) : target.healthChecks,
+  };
+  return drift(expected, running, marathon);
+}
+
+/** A running definition as a descriptor to go back to: its strategy suited another moment. */
+export function asDescriptor({ upgradeStrategy, unreachableStrategy, ...app }: AppDefinition): AppDefinition {
+  return app;
+}
+
+/** The strategy under which Marathon keeps exactly `minHealthy` of `instances`. */
+export function keeping(minHealthy: number, instances: number): UpgradeStrategy {
+  // Marathon rounds the product up, so aim between two whole numbers.
+  const share = minHealthy <= 0 ? 0 : Math.min(1, (minHealthy - 0.5) / instances);
+  return { minimumHealthCapacity: Number(share.toFixed(6)), maximumOverCapacity: 0 };
+}
+
+/** Only for a fixed TCP port: any app has a default port, on which nothing need listen. */
+function suppliedChecks(target: AppDefinition): JsonObject[] | undefined {
+  const ports = objectsOf(target.portDefinitions);
+  const { fixedPorts, service } = traitsOf(target);
+  const portIndex = Math.max(0, service ? fixedPorts.indexOf(service.port) : 0);
+  if (fixedPorts.length === 0 || ports[portIndex]?.protocol === "udp") return undefined;
+  const timing = { delaySeconds: 0, gracePeriodSeconds: 120, intervalSeconds: 5, timeoutSeconds: 4 };
+  return [{ protocol: "MESOS_TCP", portIndex, ...timing, maxConsecutiveFailures: 6 }];
+}

@@ -1,0 +1,55 @@
+import { SECOND } from "../common/units.js";
+import { objectsOf } from "../descriptor/json.js";
+import { traitsOf } from "../descriptor/traits.js";
+import type { AppDefinition } from "../descriptor/types.js";
+import type { App, Task } from "./cluster.js";
+import type { Situation } from "./situation.js";
+
+/** How long a JVM with no health check is given to open its port. */
+const UNCHECKED_START = 10 * SECOND;
+
+/** A task that is starting or running, with our judgement of it. */
+export type LiveTask = {
+  readonly task: Task;
+  readonly app: App;
+  readonly condition: "up" | "starting" | "failing";
+  readonly outdated: boolean;
+};
+
+export function isLive(task: Task): boolean {
+  return task.state === "running" || task.state === "starting";
+}
+
+export function liveTasksOf(app: App, { now, silent }: Pick<Situation, "now" | "silent">): LiveTask[] {
+  const verdictDue = timeToVerdict(app.definition);
+  return app.tasks.filter(isLive).map((task) => {
+    // A rollback sets the app's version back, which leaves the rejected tasks newer than the app.
+    const outdated = task.version !== undefined && (task.version < app.configVersion || task.version > app.version);
+    // Marathon forgets health results on a leader change, and an old task may never have had a check.
+    const presumedUp = now - (task.startedAt ?? 0) >= (outdated ? UNCHECKED_START : verdictDue);
+    let condition: LiveTask["condition"] = "starting";
+    if (task.state === "running") {
+      if (task.healthy === false || silent.has(task.id)) condition = "failing";
+      else if (task.healthy || presumedUp) condition = "up";
+    }
+    return { task, app, condition, outdated };
+  });
+}
+
+/** By this age a task that does not work would have been reported. */
+function timeToVerdict(definition: AppDefinition): number {
+  const checks = objectsOf(definition.healthChecks);
+  if (checks.length === 0) return traitsOf(definition).fixedPorts.length > 0 ? UNCHECKED_START : 0;
+  const seconds = checks.map(({ gracePeriodSeconds = 300, intervalSeconds = 60, timeoutSeconds = 20 }) => {
+    return Number(gracePeriodSeconds) + 2 * (Number(intervalSeconds) + Number(timeoutSeconds));
+  });
+  return Math.max(...seconds) * SECOND;
+}
+
+/** The app's last failure, if it happened on this host and under the present configuration. */
+export function currentFailure({ lastFailure, configVersion }: App, hostname: string): App["lastFailure"] {
+  const current = lastFailure?.hostname === hostname && (lastFailure.version ?? lastFailure.at) >= configVersion;
+  return current && !AGENT_LOSS.test(lastFailure.mesosState) ? lastFailure : undefined;
+}
+
+const AGENT_LOSS = /^TASK_(LOST|GONE|GONE_BY_OPERATOR|UNKNOWN|UNREACHABLE|DROPPED)$/;

@@ -1,0 +1,165 @@
+/** The record of our own writes: which may still land, and which deployments they started. */
+
+import { MINUTE, SECOND } from "../common/units.js";
+import { drift } from "../descriptor/drift.js";
+import { objectsOf } from "../descriptor/json.js";
+import { traitsOf } from "../descriptor/traits.js";
+import type { Action, WriteOutcome } from "./action.js";
+import type { App, Deployment, MarathonState } from "./cluster.js";
+import { entryOf, type Intent, type Memory, type OwnDeployment, without } from "./memory.js";
+import { act, type Decision, notice, type Situation } from "./situation.js";
+
+/** A write that has shown no effect for this long is taken not to have happened. */
+const SETTLE_TIME = 45 * SECOND;
+
+/** A scale that has locked its app for this long is cancelled. Its pending instances stay. */
+const SCALE_DEADLINE = 2 * MINUTE;
+
+/** The memory to store before `action` is sent, so that a crash cannot hide it. */
+export function intend(memory: Memory, { subject, call }: Action, marathon: MarathonState, now: number): Memory {
+  const app = marathon.apps.get(subject);
+  const record = (intent: Omit<Intent, "at" | "version">): Memory => ({
+    ...memory,
+    intents: { ...memory.intents, [subject]: { ...intent, at: now, version: app?.version } },
+  });
+  switch (call.kind) {
+    case "put":
+      return record({ kind: call.kind, app: call.app, instances: Number(call.app.instances ?? 1) });
+    case "scale":
+      return record({ kind: call.kind, instances: call.instances });
+    case "retire":
+      return record({ kind: call.kind, instances: (app?.instances ?? 0) - call.taskIds.length });
+    case "wipe":
+    case "kill":
+      return record({ kind: call.kind, taskIds: [...call.taskIds] });
+    case "delete":
+      return record({ kind: call.kind });
+    case "deactivate": {
+      const claim = { hostname: subject, at: now, phase: "intended" } as const;
+      return { ...memory, quarantine: { ...memory.quarantine, [call.agentId]: claim } };
+    }
+    default:
+      return memory;
+  }
+}
+
+/** The memory to store once `action` has been answered, or has failed to be. */
+export function conclude(memory: Memory, action: Action, outcome: WriteOutcome, now: number): Memory {
+  const { subject, call, applies } = action;
+  if (call.kind === "deactivate" || call.kind === "reactivate") {
+    const claimEnds = call.kind === "reactivate" ? outcome.result === "done" : isRefusal(outcome);
+    return claimEnds ? { ...memory, quarantine: without(memory.quarantine, call.agentId) } : memory;
+  }
+  const intent = entryOf(memory.intents, subject);
+  if (!intent || call.kind === "cancel" || call.kind === "reset-delay") return memory;
+
+  // A kill is answered before the task ends, and a repeat could hit its successor.
+  if (outcome.result === "unknown" || (outcome.result === "done" && call.kind === "kill")) {
+    return { ...memory, intents: { ...memory.intents, [subject]: { ...intent, at: now } } };
+  }
+  const concluded = { ...memory, intents: without(memory.intents, subject) };
+  if (outcome.result === "done" && outcome.deploymentId) {
+    const deployment = { kind: intent.kind, at: now };
+    return { ...concluded, deployments: { ...memory.deployments, [outcome.deploymentId]: deployment } };
+  }
+  const app = applies && memory.apps[applies.id];
+  if (outcome.result === "invalid" && applies && app) {
+    const rejected = { fingerprint: applies.fingerprint, reason: `Marathon refused it: ${outcome.message}` };
+    return { ...concluded, apps: { ...memory.apps, [applies.id]: { ...app, rejected } } };
+  }
+  return concluded;
+}
+
+function isRefusal(outcome: WriteOutcome): boolean {
+  return outcome.result === "refused" || outcome.result === "invalid";
+}
+
+/** Closes the intents whose fate `marathon` shows, claims their deployments, and forgets finished ones. */
+export function settle(memory: Memory, marathon: MarathonState, now: number): Memory {
+  const running = new Set([...marathon.apps.values()].flatMap((app) => app.deployments.map(({ id }) => id)));
+  const deployments = Object.fromEntries(
+    Object.entries(memory.deployments).filter(([id, { at }]) => running.has(id) || now - at < SETTLE_TIME),
+  );
+  const intents: Memory["intents"] = {};
+  for (const [appId, intent] of Object.entries(memory.intents)) {
+    const app = marathon.apps.get(appId);
+    if (app?.inFlux || (!tookEffect(intent, app) && now - intent.at < SETTLE_TIME)) {
+      intents[appId] = intent;
+    } else if (app && app.version !== intent.version && leftAsIntended(intent, app, marathon)) {
+      const started = app.deployments.find(({ version }) => version === app.version);
+      if (started) deployments[started.id] = { kind: intent.kind, at: intent.at };
+    }
+  }
+  return { ...memory, intents, deployments };
+}
+
+function tookEffect({ taskIds, version }: Intent, app: App | undefined): boolean {
+  if (!taskIds) return app?.version !== version;
+  return !app?.tasks.some((task) => task.state !== "dead" && taskIds.includes(task.id));
+}
+
+function leftAsIntended(intent: Intent, app: App, marathon: MarathonState): boolean {
+  if (app.instances !== intent.instances) return false;
+  if (intent.app) return drift(intent.app, app.definition, marathon.version).length === 0;
+  return app.configVersion !== app.version;
+}
+
+export type Lock = Deployment & { readonly own?: OwnDeployment };
+
+/** The deployment that locks `app`; somebody else's first, if there are several. */
+export function lockOn(app: App, { memory, policy }: Situation): Lock | undefined {
+  const locks = app.deployments.map((deployment) => {
+    const takenOver = policy.takeOver.includes(deployment.id) ? ({ kind: "put", at: 0 } as const) : undefined;
+    return { ...deployment, own: entryOf(memory.deployments, deployment.id) ?? takenOver };
+  });
+  return locks.find((lock) => !lock.own) ?? locks[0];
+}
+
+/** Why nothing at all may be sent to this app now. Even a refused write can set off kills. */
+export function handsOff(appId: string, situation: Situation): Decision | undefined {
+  const intent = entryOf(situation.memory.intents, appId);
+  if (intent) {
+    const cause = `the effect of a "${intent.kind}" call to ${appId} has not shown yet`;
+    return notice("write-unsettled", `${cause}; nothing more is sent until it does, or cannot any more`);
+  }
+  const app = situation.marathon.apps.get(appId);
+  if (!app) return undefined;
+  const lock = lockOn(app, situation);
+  if (lock && !lock.own) {
+    const fix = `wait for it, or if it has stalled, run with --take-over ${lock.id}`;
+    return notice("locked", `somebody else's deployment (${lock.action}) locks ${appId}; ${fix}`);
+  }
+  if (app.inFlux) return notice("deploying", `${appId} changed while it was being read; the next pass decides`);
+  return undefined;
+}
+
+export const DEPLOYING = notice("deploying", "waiting for tasks to start or stop");
+
+export function isOverdue(lock: Lock, now: number): boolean {
+  return lock.own !== undefined && now - lock.own.at >= SCALE_DEADLINE;
+}
+
+export function cancel(app: App, lock: Lock, why: string): Decision {
+  return act(app.id, { kind: "cancel", deploymentId: lock.id }, `cancel deployment ${lock.id}, no rollback: ${why}`);
+}
+
+/** Changes the count, unless Marathon would take that for a new configuration. */
+export function scale(app: App, instances: number, why: string): Decision {
+  if (countChangeRestarts(app)) {
+    const cause = "its health check names no port, so Marathon would add one and restart every task";
+    const fix = 'commit "portIndex": 0 in the health check together with a real change';
+    return notice("count-would-restart", `${app.id} needs ${instances} instances, but ${cause}; ${fix}`);
+  }
+  const call = { kind: "scale", running: app.definition, instances } as const;
+  return act(app.id, call, `scale from ${app.instances} to ${instances}: ${why}`);
+}
+
+function countChangeRestarts({ definition }: App): boolean {
+  const { fixedPorts, dynamicPorts } = traitsOf(definition);
+  return (
+    fixedPorts.length + dynamicPorts > 0 &&
+    objectsOf(definition.healthChecks).some(
+      (check) => check.protocol !== "COMMAND" && (check.port ?? check.portIndex) == null,
+    )
+  );
+}

@@ -1,0 +1,108 @@
+/** What must outlive a pass. Decisions take the old memory and return the new. */
+
+import { z } from "zod";
+import type { AppDefinition } from "../descriptor/types.js";
+
+const Definition = z.custom<AppDefinition>((value) => z.object({ id: z.string() }).safeParse(value).success);
+
+const Rollout = z.object({
+  /** Of the definition being rolled out. */
+  fingerprint: z.string(),
+  startedAt: z.number(),
+  /** Hosts that were served when it began. Only their failure is the new definition's fault. */
+  serving: z.array(z.string()),
+  /** The most hosts seen up on the new definition, and when that number last rose. */
+  done: z.number(),
+  progressAt: z.number(),
+  downSince: z.number().optional(),
+});
+export type Rollout = z.infer<typeof Rollout>;
+
+const AppMemory = z.object({
+  /** The source that last declared the app. No other source may prune it. */
+  source: z.string(),
+  fleet: z.boolean(),
+  /** The definition last seen working. */
+  good: Definition.optional(),
+  /** A definition that is not tried again. */
+  rejected: z.object({ fingerprint: z.string(), reason: z.string() }).optional(),
+  rollout: Rollout.optional(),
+  /** By hostname: since when its task has been lost or misplaced. */
+  leaving: z.record(z.string(), z.number()),
+  /** Since when the count has been too high, on a Marathon where lowering it is safe. */
+  spareSince: z.number().optional(),
+});
+export type AppMemory = z.infer<typeof AppMemory>;
+
+/** A write that was about to be sent, and whose effect has not been seen. */
+const Intent = z.object({
+  kind: z.enum(["put", "scale", "retire", "wipe", "kill", "delete"]),
+  at: z.number(),
+  /** The app's version before the write; absent if there was no app. */
+  version: z.number().optional(),
+  /** The count and definition that it would leave, by which its deployment is recognised. */
+  instances: z.number().optional(),
+  app: Definition.optional(),
+  taskIds: z.array(z.string()).optional(),
+});
+export type Intent = z.infer<typeof Intent>;
+
+const OwnDeployment = z.object({ kind: Intent.shape.kind, at: z.number() });
+export type OwnDeployment = z.infer<typeof OwnDeployment>;
+
+const HostRecord = z.object({
+  /** The latest few. One that is not `counted` is kept so that it is not judged again. */
+  failures: z.array(z.object({ key: z.string(), at: z.number(), counted: z.boolean() })),
+  /** Tasks last seen failing their health check. */
+  ailing: z.array(z.string()).optional(),
+  /** Kept past `until`, to remember a repeat offender. */
+  ban: z.object({ since: z.number(), until: z.number(), reason: z.string(), offences: z.number() }).optional(),
+});
+export type HostRecord = z.infer<typeof HostRecord>;
+
+const Quarantine = z.object({
+  hostname: z.string(),
+  at: z.number(),
+  /** `overridden`: somebody reactivated or drained the agent, so its state is theirs now. */
+  phase: z.enum(["intended", "held", "overridden"]),
+});
+export type Quarantine = z.infer<typeof Quarantine>;
+
+/** The last revision that passed `check`. */
+const GoodRevision = z.object({
+  source: z.string(),
+  id: z.string(),
+  readAt: z.number(),
+  descriptors: z.array(z.object({ file: z.string(), app: Definition })),
+});
+export type GoodRevision = z.infer<typeof GoodRevision>;
+
+export const Memory = z.object({
+  /** Marathon's framework id, so that one cluster's memory is never used on another. */
+  cluster: z.string().optional(),
+  masterId: z.string().optional(),
+  revision: GoodRevision.optional(),
+  /** By descriptor id. */
+  apps: z.record(z.string(), AppMemory),
+  /** By Marathon app id. */
+  intents: z.record(z.string(), Intent),
+  /** By deployment id. */
+  deployments: z.record(z.string(), OwnDeployment),
+  /** By hostname. */
+  hosts: z.record(z.string(), HostRecord),
+  /** By agent id. */
+  quarantine: z.record(z.string(), Quarantine),
+});
+export type Memory = z.infer<typeof Memory>;
+
+export const emptyMemory: Memory = { apps: {}, intents: {}, deployments: {}, hosts: {}, quarantine: {} };
+
+/** Keys come from servers, so a host named `constructor` must not find something inherited. */
+export function entryOf<T>(record: Readonly<Record<string, T>>, key: string): T | undefined {
+  return Object.hasOwn(record, key) ? record[key] : undefined;
+}
+
+export function without<T>(record: Readonly<Record<string, T>>, key: string): Record<string, T> {
+  const { [key]: _, ...rest } = record;
+  return rest;
+}

@@ -1,0 +1,70 @@
+/** Gives each eligible host its app, and takes it from hosts that have left or are blacklisted. */
+
+import type { AppDefinition } from "../../descriptor/types.js";
+import type { App } from "../cluster.js";
+import { departures, idsOf, staleRecords, unreachableOn } from "../departures.js";
+import type { Fleet } from "../layout.js";
+import { cancel, DEPLOYING, handsOff, isOverdue, lockOn, scale } from "../ledger.js";
+import { type Host, isExcluded, isUp, isVacant } from "../placement/survey.js";
+import { removeApp, restartSilent } from "../removal.js";
+import { act, type Decision, put, type Situation } from "../situation.js";
+import { pinnedApp } from "./pinning.js";
+
+/** A host, with the app that is pinned to it. */
+export type Seat = { readonly host: Host; readonly appId: string; readonly app?: App };
+
+/** `inForce` is what a new host gets: the last good definition, until a canary has proved the target. */
+export function cover(fleet: Fleet, seats: readonly Seat[], inForce: AppDefinition, situation: Situation) {
+  const seated = seats.filter(({ app }) => app);
+  const leaving = seated.map(({ host }) => host).filter(isLeaving);
+  const { due, decision } = departures({ leaving, size: seated.length }, fleet, situation);
+  const removing = situation.scope === "reconcile" && !situation.doubt;
+  const dueHosts = new Set(due);
+
+  const moves = seats.map(({ host, appId, app }): Decision | undefined => {
+    const hold = handsOff(appId, situation);
+    if (hold) return hold;
+    if (!app) return isVacant(host) ? create(fleet, host, inForce) : undefined;
+    if (removing && dueHosts.has(host)) {
+      return removeApp(app, `${host.hostname} has left the fleet past the grace period`, situation);
+    }
+    if (removing && host.refusal?.code === "blacklisted" && !isUp(host)) {
+      return removeApp(app, `${host.hostname} is blacklisted and its task is not healthy`, situation);
+    }
+    return tend(host, app, situation) ?? (removing ? restartSilent(app, situation) : undefined);
+  });
+  return { moves, decision: situation.scope === "reconcile" ? decision : undefined };
+}
+
+/** A host that is only drained or deactivated keeps its app, so that it is covered the moment it returns. */
+function isLeaving(host: Host): boolean {
+  return (
+    isExcluded(host) || (host.live.length === 0 && (host.refusal?.code === "gone" || unreachableOn(host).length > 0))
+  );
+}
+
+function create(fleet: Fleet, { hostname }: Host, definition: AppDefinition): Decision {
+  const app = pinnedApp(definition, hostname, 1);
+  const why = `create an app to cover ${hostname}`;
+  return definition === fleet.target
+    ? put(fleet, app, false, why)
+    : act(app.id, { kind: "put", app, force: false }, why);
+}
+
+function tend(host: Host, app: App, situation: Situation): Decision | undefined {
+  const stale = staleRecords(host, app, situation);
+  if (stale.length > 0) {
+    const why = `erase the unreachable task of ${host.hostname}: the agent is back without it`;
+    return act(app.id, { kind: "wipe", taskIds: idsOf(stale) }, why);
+  }
+  const lock = lockOn(app, situation);
+  if (lock) {
+    // Every lock takes one of the cluster's few deployment slots.
+    const futile = host.refusal !== undefined && host.refusal.code !== "in-use" && host.live.length === 0;
+    if (futile || isOverdue(lock, situation.now)) return cancel(app, lock, "it is not going to finish soon");
+    return DEPLOYING;
+  }
+  if (app.instances > 0) return undefined;
+  if (isVacant(host)) return scale(app, 1, `start the task on ${host.hostname}`);
+  return host.refusal?.code === "in-use" ? DEPLOYING : undefined;
+}

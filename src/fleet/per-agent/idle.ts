@@ -1,0 +1,55 @@
+/** Whether a service that forgets its executors on a restart has any to forget. */
+
+import { someOf } from "../../common/text.js";
+import { MINUTE } from "../../common/units.js";
+import type { Framework, FrameworkTask } from "../cluster.js";
+import type { Host } from "../placement/survey.js";
+import type { Situation } from "../situation.js";
+
+/** After a failover, a driver with no running executor is listed nowhere until it reconnects. */
+const RECONNECT_TIME = 5 * MINUTE;
+
+const UNFINISHED = /^TASK_(STAGING|STARTING|RUNNING|KILLING|UNREACHABLE)$/;
+
+/** Gives who holds a host, or nothing if it is idle. When unsure, a host is busy. */
+export function busyRule({ history, mesos, marathon, policy, now }: Situation): (host: Host) => string | undefined {
+  if (!history || !mesos) return () => "the task history of Mesos could not be read";
+  if (!history.frameworks.some(({ id }) => id === marathon.frameworkId)) {
+    return () => "Mesos does not list even Marathon, so an ACL hides frameworks from the operator";
+  }
+  if (now - history.since < RECONNECT_TIME) {
+    return () => "the Mesos master has just changed, and drivers may not have reconnected";
+  }
+  const frameworks = history.frameworks
+    .filter(({ id, name }) => id !== marathon.frameworkId && !policy.rollout.ignoreFrameworks.includes(name))
+    .map((framework) => ({ framework, lastUse: lastUseByAgent(framework.tasks) }));
+
+  return ({ agents, live }) => {
+    const serviceStart = live[0]?.task.startedAt ?? 0;
+    const holders = frameworks.filter(({ lastUse }) =>
+      agents.some(({ id }) => (lastUse.get(id) ?? -1) >= serviceStart),
+    );
+    if (holders.length > 0) return `it holds shuffle files of ${namesOf(holders)}`;
+
+    // A framework's id begins with that of the master that it first registered with.
+    const predatesHistory = ({ id }: Framework) => history.since > serviceStart && !id.startsWith(mesos.masterId);
+    const unknown = frameworks.filter(({ framework }) => framework.historyTruncated || predatesHistory(framework));
+    return unknown.length > 0 ? `Mesos has forgotten whether ${namesOf(unknown)} ran an executor there` : undefined;
+  };
+}
+
+function lastUseByAgent(tasks: readonly FrameworkTask[]): Map<string, number> {
+  const lastUse = new Map<string, number>();
+  for (const { agentId, mesosState, lastSeenAt } of tasks) {
+    const end = UNFINISHED.test(mesosState) ? undefined : lastSeenAt;
+    lastUse.set(agentId, Math.max(lastUse.get(agentId) ?? 0, end ?? Number.POSITIVE_INFINITY));
+  }
+  return lastUse;
+}
+
+function namesOf(holders: readonly { framework: Framework }[]): string {
+  return someOf(
+    holders.map(({ framework }) => `"${framework.name}"`),
+    3,
+  );
+}

@@ -1,0 +1,55 @@
+/** How a fleet's descriptor becomes one app for one host, and back. */
+
+import { createHash } from "node:crypto";
+import { listOf, textsOf } from "../../descriptor/json.js";
+import type { AppDefinition, Json } from "../../descriptor/types.js";
+import { asDescriptor, complete, keeping } from "../definition.js";
+
+export function groupOf(fleetId: string): string {
+  return `${fleetId}-agents/`;
+}
+
+/** Ids allow fewer characters than hostnames do, so the readable part alone could collide. */
+export function pinnedId(fleetId: string, hostname: string): string {
+  const words =
+    hostname
+      .toLowerCase()
+      .slice(0, 60)
+      .match(/[a-z0-9]+/g) ?? [];
+  const digest = createHash("sha256").update(hostname).digest("hex").slice(0, 10);
+  return groupOf(fleetId) + [...words, digest].join("-");
+}
+
+export function isPinnedId(fleetId: string, appId: string): boolean {
+  const group = groupOf(fleetId);
+  return appId.startsWith(group) && /^([a-z0-9]+-)*[0-9a-f]{10}$/.test(appId.slice(group.length));
+}
+
+/** Whether a Marathon app is the descriptor's, in either layout. */
+export function belongsTo(descriptorId: string, appId: string): boolean {
+  return appId === descriptorId || isPinnedId(descriptorId, appId);
+}
+
+/** The operator orders the rollout itself, so a descriptor's `upgradeStrategy` has no part in it. */
+export function pin(descriptor: AppDefinition, id: string, hostname: string): AppDefinition {
+  const constraints = [...listOf(descriptor.constraints), ["hostname", "CLUSTER", hostname]];
+  return { ...descriptor, id, constraints, upgradeStrategy: undefined };
+}
+
+export function pinnedApp(descriptor: AppDefinition, hostname: string, instances: 0 | 1): AppDefinition {
+  return complete(pin(descriptor, pinnedId(descriptor.id, hostname), hostname), instances, keeping(0, 1));
+}
+
+export function pinOf(definition: AppDefinition): string | undefined {
+  return textsOf(listOf(definition.constraints).findLast(isPin))[2];
+}
+
+export function unpin(fleetId: string, definition: AppDefinition): AppDefinition {
+  const constraints = listOf(definition.constraints).filter((constraint) => !isPin(constraint));
+  return { ...asDescriptor(definition), id: fleetId, constraints };
+}
+
+function isPin(constraint: Json): boolean {
+  const [field, operator, value] = textsOf(constraint);
+  return field === "hostname" && operator === "CLUSTER" && Boolean(value);
+}

@@ -1,0 +1,171 @@
+/**
+ * Updates hosts in an order of our choosing: a canary first, then a few at a time, each only when idle.
+ * A host's app is stored with no instance, which stops its task; coverage then starts it again.
+ * All progress is read from the cluster, so a crash between the two calls loses nothing.
+ */
+
+import { counted } from "../../common/text.js";
+import { formatDuration } from "../../common/units.js";
+import type { App } from "../cluster.js";
+import { fleetDrift } from "../definition.js";
+import { unreachableOn } from "../departures.js";
+import { currentFailure } from "../health.js";
+import type { Fleet } from "../layout.js";
+import { handsOff, lockOn } from "../ledger.js";
+import type { Rollout } from "../memory.js";
+import { type Host, isExcluded, isUp } from "../placement/survey.js";
+import type { Reason } from "../report.js";
+import { advance, downHosts, forgetsOnRestart, isOnTrial, maxUnavailable, reject } from "../rollout.js";
+import { combine, type Decision, notice, put, type Situation } from "../situation.js";
+import type { Seat } from "./coverage.js";
+import { busyRule } from "./idle.js";
+import { pin, pinnedApp } from "./pinning.js";
+
+type Taken = Seat & { readonly app: App };
+
+export type Standing = {
+  readonly behind: readonly Taken[];
+  readonly current: readonly Taken[];
+  /** Some host has been healthy on the target for the canary time. */
+  readonly proven: boolean;
+};
+
+export function standingOf(fleet: Fleet, seats: readonly Seat[], situation: Situation): Standing {
+  const { marathon, policy, now } = situation;
+  const isBehind = ({ host, app }: Taken) =>
+    (app.instances > 0 && host.live.some((live) => live.outdated)) ||
+    (fleet.drifted &&
+      fleetDrift(pin(fleet.target, app.id, host.hostname), app.definition, marathon.version).length > 0);
+  const taken = seats.filter((seat): seat is Taken => seat.app !== undefined && !isExcluded(seat.host));
+  const behind = new Set(taken.filter(isBehind));
+  const current = taken.filter((seat) => !behind.has(seat));
+  const seasoned = (seat: Taken) =>
+    isUpdated(seat) && now - (seat.host.live[0]?.task.startedAt ?? now) >= policy.rollout.canary;
+  return { behind: [...behind], current, proven: fleet.goingBack || current.some(seasoned) };
+}
+
+/** A task that is being stopped can still look healthy. */
+function isUpdated({ host, app }: Taken): boolean {
+  return app.instances > 0 && isUp(host);
+}
+
+type Steps = Decision & { readonly waiting: Map<string, Reason>; readonly needsHistory?: boolean };
+
+export function rollOut(fleet: Fleet, standing: Standing, before: Rollout, situation: Situation): Steps {
+  const { behind, current, proven } = standing;
+  const { now, policy } = situation;
+  const stopping = current.filter(({ host, app }) => app.instances === 0 && isUp(host)).map(({ host }) => host);
+  const down = new Set([...downHosts(before, fleet.hosts), ...stopping]);
+  const done = current.filter(isUpdated).length;
+  const rollout = advance(before, { done, down: down.size > 0 && !situation.doubt }, now);
+  const overdue = now - (rollout.downSince ?? now) >= policy.rollout.deadline;
+  const waiting = new Map<string, Reason>(behind.map(({ host }) => [host.hostname, ITS_TURN]));
+  const remembered = { remember: { rollout } };
+  if (situation.doubt) return { ...combine(remembered, notice("roll-held", situation.doubt)), waiting };
+
+  const culprit = culpritOf(standing, { rollout, overdue }, situation);
+  const rejection = culprit && reject(fleet, culprit, situation);
+  if (rejection) return { ...combine(remembered, rejection), waiting };
+  if (behind.length === 0 && (down.size === 0 || overdue) && (proven || done === 0)) {
+    return { remember: { rollout: undefined }, waiting };
+  }
+
+  const movable = fleet.held ? [] : behind.filter((seat) => isMovable(seat, waiting, situation));
+  const { idle, needsHistory } = idleOnes(
+    fleet,
+    movable.filter(({ host }) => isUp(host)),
+    rollout,
+    waiting,
+    situation,
+  );
+  const broken = movable.filter(({ host }) => !isUp(host));
+  const chosen = proven
+    ? [...broken, ...idle.slice(0, Math.max(0, maxUnavailable(fleet, situation) - down.size))]
+    : canaries(standing, { broken, idle, down });
+  const updates = chosen.map((seat) => update(fleet, seat, proven, situation));
+  const phase = proven
+    ? "rolling"
+    : `waiting for a canary to stay healthy for ${formatDuration(policy.rollout.canary)}`;
+  const progress = notice("rolling", `${phase}, with ${counted(behind.length, "host")} to go`);
+  return { ...combine(remembered, progress, ...updates), waiting, needsHistory };
+}
+
+const ITS_TURN: Reason = { code: "outdated", message: "it runs another definition, and waits for its turn" };
+
+function culpritOf(
+  { current, proven }: Standing,
+  { rollout, overdue }: { rollout: Rollout; overdue: boolean },
+  situation: Situation,
+): Host | undefined {
+  const { canary, deadline } = situation.policy.rollout;
+  const serving = new Set(rollout.serving);
+  // A canary that a health check keeps restarting is never down for long, and never proved.
+  const neverProven = !proven && rollout.done > 0 && situation.now - rollout.progressAt >= canary + deadline;
+  return current.find(({ host, app }) => {
+    if (!serving.has(host.hostname) || host.refusal) return false;
+    const failure = currentFailure(app, host.hostname);
+    if (failure && failure.at >= rollout.startedAt && isOnTrial(app, failure.at, situation))
+      return !proven || !isUp(host);
+    return neverProven || (overdue && !isUp(host) && isOnTrial(app, rollout.downSince ?? 0, situation));
+  })?.host;
+}
+
+function isMovable({ host, appId }: Taken, waiting: Map<string, Reason>, situation: Situation): boolean {
+  if (host.refusal && host.live.length > 0) {
+    waiting.set(host.hostname, {
+      code: "outdated",
+      message: `its task could not be replaced: ${host.refusal.message}`,
+    });
+    return false;
+  }
+  return unreachableOn(host).length === 0 && !handsOff(appId, situation);
+}
+
+function idleOnes(
+  fleet: Fleet,
+  seats: readonly Taken[],
+  rollout: Rollout,
+  waiting: Map<string, Reason>,
+  situation: Situation,
+): { idle: Taken[]; needsHistory: boolean } {
+  const { allowRestart, rollout: policy } = situation.policy;
+  const waitedEnough = situation.now - rollout.startedAt >= (policy.idleDeadline ?? Number.POSITIVE_INFINITY);
+  const holderOf = busyRule(situation);
+  let needsHistory = false;
+  const idle = seats.filter(({ host, app }) => {
+    if (waitedEnough || allowRestart.includes(host.hostname) || !forgetsOnRestart(fleet, app.definition)) return true;
+    needsHistory = true;
+    const holder = holderOf(host);
+    const fix = `wait, or accept failed jobs with --allow-restart ${host.hostname}`;
+    if (holder) waiting.set(host.hostname, { code: "busy", message: `its restart waits: ${holder}; ${fix}` });
+    return !holder;
+  });
+  return { idle, needsHistory };
+}
+
+/** One host at most, besides those that an earlier commit took down and that have nothing to lose. */
+function canaries(
+  { current }: Standing,
+  { broken, idle, down }: { broken: readonly Taken[]; idle: readonly Taken[]; down: ReadonlySet<Host> },
+): Taken[] {
+  if (down.size > 0) return broken.filter(({ host }) => down.has(host));
+  const trying = ({ host, app }: Taken) =>
+    host.live.length > 0 || (!host.refusal && (!app.instances || app.deployments[0]));
+  if (current.some(trying)) return [];
+  const failed = broken.filter(({ host }) => !host.refusal && host.live[0]?.condition !== "starting");
+  return [...failed, ...idle, ...broken.filter(({ host }) => !host.refusal)].slice(0, 1);
+}
+
+function update(fleet: Fleet, { host, app }: Taken, proven: boolean, situation: Situation): Decision {
+  const role = proven ? "" : " as the canary";
+  const what = fleet.goingBack
+    ? `put ${host.hostname} back on the last good definition`
+    : `update ${host.hostname}${role}`;
+  const effect = host.live.length > 0 ? "restarts 1 task" : "no task is running there";
+  return put(
+    fleet,
+    pinnedApp(fleet.target, host.hostname, 0),
+    lockOn(app, situation) !== undefined,
+    `${what}: ${effect}`,
+  );
+}

@@ -1,0 +1,96 @@
+/** Small rules about one agent, each giving a reason to refuse it, or nothing. */
+
+import { formatDuration } from "../../common/units.js";
+import { atLeast } from "../../common/version.js";
+import type { Traits } from "../../descriptor/types.js";
+import { activeBan } from "../blacklist/bans.js";
+import type { Agent } from "../cluster.js";
+import { entryOf } from "../memory.js";
+import type { Reason } from "../report.js";
+import type { Situation } from "../situation.js";
+import { constraintRule } from "./constraints.js";
+import { mayUse } from "./roles.js";
+
+type Rule = (agent: Agent) => Reason | undefined;
+
+/** Why the fleet does not belong on an agent at all. */
+export function belongingRule(traits: Traits, situation: Situation): Rule {
+  const role = roleRule(situation);
+  const constraints = constraintRule(traits.constraints);
+  return (agent) => role(agent) ?? constraints(agent);
+}
+
+function roleRule({ policy: { role }, mesos }: Situation): Rule {
+  if (role === "*") return () => undefined;
+  const inRole = (agent: Agent) => agent.pools.some((pool) => mayUse(role, pool.role));
+  // An ACL hides a role everywhere or nowhere, so once it shows, what is hidden belongs to other roles.
+  const roleIsVisible = mesos?.agents.some(inRole);
+  const outside: Reason = { code: "not-in-role", message: `it reserves nothing for role ${role}` };
+  return (agent) => {
+    if (inRole(agent)) return undefined;
+    if (agent.hidesReservations && !roleIsVisible) {
+      const fix = `give the operator's Mesos principal the VIEW_ROLE permission for ${role}`;
+      return { code: "reservations-hidden", message: `an ACL hides its reservations; ${fix}` };
+    }
+    const child = agent.pools.find((pool) => mayUse(pool.role, role));
+    if (!child) return outside;
+    const fact = `its reservation is for ${child.role}, which role ${role} cannot use`;
+    return { code: "child-role", message: `${fact}; reserve resources for ${role} itself` };
+  };
+}
+
+/** Why no new task can start on an agent now. A task that it has may stay. */
+export function availabilityRule(traits: Traits, situation: Situation): Rule {
+  return (agent) =>
+    blacklisted(agent, traits, situation) ??
+    inactive(agent, situation) ??
+    inMaintenance(agent, situation.now) ??
+    remote(agent, traits, situation) ??
+    hasScarceGpus(agent, traits, situation);
+}
+
+/** Only a fleet that serves a port is kept off: the cleaner may be what a failing agent needs. */
+export function isBlacklistable(traits: Traits): boolean {
+  return traits.service !== undefined || traits.fixedPorts.length > 0;
+}
+
+function blacklisted(agent: Agent, traits: Traits, { memory, now }: Situation): Reason | undefined {
+  const ban = activeBan(memory.hosts, agent.hostname, now);
+  if (!ban || !isBlacklistable(traits)) return undefined;
+  const fact = `blacklisted for ${formatDuration(ban.until - now)} more (${ban.reason})`;
+  return { code: "blacklisted", message: `${fact}; once it is mended, "blacklist remove" lets it back sooner` };
+}
+
+function inactive(agent: Agent, { memory, now }: Situation): Reason | undefined {
+  if (agent.draining) {
+    return { code: "draining", message: "it was drained; call REACTIVATE_AGENT when the work on it is done" };
+  }
+  if (agent.deactivated) {
+    // Our own quarantine ends only once an instance is waiting for the agent.
+    const ours = entryOf(memory.quarantine, agent.id)?.phase === "held";
+    if (ours && !activeBan(memory.hosts, agent.hostname, now)) return undefined;
+    return { code: "deactivated", message: "it is deactivated, so Mesos offers nothing of it; call REACTIVATE_AGENT" };
+  }
+  if (agent.active) return undefined;
+  return { code: "disconnected", message: "it has lost its connection to the master; check its mesos-agent" };
+}
+
+function inMaintenance({ maintenance }: Agent, now: number): Reason | undefined {
+  if (!maintenance || now < maintenance.start || now >= (maintenance.end ?? Number.POSITIVE_INFINITY)) return undefined;
+  const fact = "it is in a maintenance window, so Marathon declines its offers";
+  return { code: "maintenance", message: `${fact}; take it off the maintenance schedule when the work is done` };
+}
+
+function remote({ region }: Agent, { constraints }: Traits, { mesos }: Situation): Reason | undefined {
+  if (region === undefined || region === mesos?.region) return undefined;
+  if (constraints.some(({ field }) => field === "@region" || field === "@zone")) return undefined;
+  const fact = `it is in region ${region}, away from the master`;
+  return { code: "region", message: `${fact}; Marathon uses it only for an app with a @region or @zone constraint` };
+}
+
+function hasScarceGpus(agent: Agent, traits: Traits, { marathon }: Situation): Reason | undefined {
+  if (traits.gpus > 0 || traits.labels.GPU_SCHEDULING_BEHAVIOR === "unrestricted") return undefined;
+  if (!atLeast(marathon.version, 1, 8) || !agent.pools.some((pool) => pool.total.gpus > 0)) return undefined;
+  const fix = 'add the label "GPU_SCHEDULING_BEHAVIOR": "unrestricted" and give Marathon the gpu_resources feature';
+  return { code: "gpu-agent", message: `Marathon keeps agents with GPUs for apps that use them; ${fix}` };
+}

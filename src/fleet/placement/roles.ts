@@ -1,0 +1,31 @@
+import { atLeast } from "../../common/version.js";
+import type { Traits } from "../../descriptor/types.js";
+import type { MarathonState } from "../cluster.js";
+import { type Decision, notice } from "../situation.js";
+
+/** A role may use its own reservations and those of its ancestors. */
+export function mayUse(role: string, reservedFor: string): boolean {
+  return role === reservedFor || role.startsWith(`${reservedFor}/`);
+}
+
+/** The roles whose resources Marathon both gets offered and accepts for this app. */
+export function usableRoles(traits: Traits, marathon: MarathonState): string[] {
+  const role = appRole(traits, marathon);
+  const accepted = traits.acceptedRoles ?? ["*", role];
+  return [...new Set(accepted)].filter((reservedFor) => reservedFor === "*" || mayUse(role, reservedFor));
+}
+
+function appRole(traits: Traits, marathon: MarathonState): string {
+  return (atLeast(marathon.version, 1, 9) && traits.role) || marathon.role;
+}
+
+/** Depending on its version, Marathon would refuse such an app, rewrite it, or accept and never launch it. */
+export function unusableRole(id: string, traits: Traits, marathon: MarathonState): Decision | undefined {
+  const usable = usableRoles(traits, marathon);
+  const role = traits.acceptedRoles?.find((accepted) => !usable.includes(accepted));
+  const perAppRoles = atLeast(marathon.version, 1, 9);
+  if (role === undefined || (!perAppRoles && usable.length > 0)) return undefined;
+  const group = perAppRoles ? `, or give the app an id under /${role}/ and "role": "${role}"` : "";
+  const cause = `${id} accepts role ${role}, but Marathon would run it in role ${appRole(traits, marathon)}`;
+  return notice("role-unusable", `${cause}; start Marathon with --mesos_role ${role}${group}`);
+}

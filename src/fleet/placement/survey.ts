@@ -1,0 +1,148 @@
+/** Joins agents and tasks by hostname, which is what UNIQUE goes by. */
+
+import { SECOND } from "../../common/units.js";
+import { traitsOf } from "../../descriptor/traits.js";
+import type { Traits } from "../../descriptor/types.js";
+import type { Agent, App, Task } from "../cluster.js";
+import { isLive, type LiveTask, liveTasksOf } from "../health.js";
+import type { Reason } from "../report.js";
+import type { Situation } from "../situation.js";
+import { crowdedOut } from "./constraints.js";
+import { availabilityRule, belongingRule } from "./eligibility.js";
+import { shortfall } from "./resources.js";
+import { usableRoles } from "./roles.js";
+
+export type Host = {
+  readonly hostname: string;
+  readonly agents: readonly Agent[];
+  /** The one worth keeping comes first. */
+  readonly live: readonly LiveTask[];
+  /** Tasks that are being killed, unreachable or dead. */
+  readonly records: readonly Task[];
+  /** Why no new task may start here. */
+  readonly refusal?: Reason;
+};
+
+/** By hostname: the tasks that fleets planned earlier in the pass are about to start. */
+export type Claims = ReadonlyMap<string, readonly Traits[]>;
+
+export type Question = {
+  readonly traits: Traits;
+  readonly apps: readonly App[];
+  readonly claims: Claims;
+  /** Hosts to include even if neither an agent nor a task names them. */
+  readonly hostnames?: readonly string[];
+  /** A definition that is about to be rolled out. Hosts that it excludes are excluded already. */
+  readonly incoming?: Traits;
+  /** Also ask whether hosts that have a task could take one with these traits in its place. */
+  readonly replacing?: boolean;
+};
+
+type Draft = { hostname: string; agents: Agent[]; live: LiveTask[]; records: Task[]; refusal?: Reason };
+
+/** Mesos and Marathon are read at slightly different moments, so a task that just died may still hold its port. */
+const RELEASE_LAG = 30 * SECOND;
+
+export function survey(question: Question, situation: Situation): Host[] {
+  const hosts = gather(question, situation);
+  const refusalOf = judge(question, situation);
+  const recovering = new Set(situation.mesos?.recovering.map(({ hostname }) => hostname));
+  const placed: Agent[] = [];
+  const candidates = new Map<Agent, Draft>();
+
+  for (const host of hosts) {
+    const occupied = host.agents.find((agent) => agent.id === host.live[0]?.task.agentId);
+    const agents = host.live.length > 0 ? (occupied ? [occupied] : []) : host.agents;
+    const refusals = agents.map((agent) => refusalOf(agent, host));
+    const eligible = agents[refusals.indexOf(undefined)];
+    if (!eligible) host.refusal = refusals[0] ?? (recovering.has(host.hostname) ? RECOVERING : GONE);
+    if (occupied && !(question.replacing && eligible)) placed.push(occupied);
+    else if (eligible) candidates.set(eligible, host);
+  }
+  const spread = { placed, candidates: [...candidates.keys()] };
+  for (const [agent, reason] of crowdedOut(question.traits.constraints, spread, situation.marathon.version)) {
+    const host = candidates.get(agent);
+    if (host) host.refusal = reason;
+  }
+  return hosts;
+}
+
+function judge({ traits, incoming, apps, claims, replacing }: Question, situation: Situation) {
+  const belonging = belongingRule(traits, situation);
+  const willBelong = incoming && belongingRule(incoming, situation);
+  const availability = availabilityRule(traits, situation);
+  const roles = usableRoles(traits, situation.marathon);
+  const justFailed = new Map(
+    apps.flatMap((app) => {
+      const failure = app.lastFailure;
+      return failure && situation.now - failure.at < RELEASE_LAG ? [[failure.hostname, app] as const] : [];
+    }),
+  );
+  return (agent: Agent, { hostname, live }: Draft): Reason | undefined => {
+    const refusal = willBelong?.(agent) ?? belonging(agent) ?? availability(agent);
+    // A task that runs has proved its agent, whatever we think of the GPUs and the room there.
+    if (live.length > 0 && refusal?.code === "gpu-agent") return undefined;
+    if (refusal || (live.length > 0 && !replacing)) return refusal;
+    const holder = live[0]?.app ?? justFailed.get(hostname);
+    const held = holder && traitsOf(holder.definition);
+    return shortfall(agent, { traits, roles, held, claimed: claims.get(hostname) ?? [] });
+  };
+}
+
+function gather({ apps, hostnames = [] }: Question, situation: Situation): Draft[] {
+  const hosts = new Map<string, Draft>();
+  const hostNamed = (hostname: string): Draft => {
+    let host = hosts.get(hostname);
+    if (!host) {
+      host = { hostname, agents: [], live: [], records: [] };
+      hosts.set(hostname, host);
+    }
+    return host;
+  };
+  for (const agent of situation.mesos?.agents ?? []) hostNamed(agent.hostname).agents.push(agent);
+  for (const { hostname } of situation.mesos?.recovering ?? []) hostNamed(hostname);
+  hostnames.forEach(hostNamed);
+  for (const app of apps) {
+    for (const live of liveTasksOf(app, situation)) hostNamed(live.task.hostname).live.push(live);
+    for (const task of app.tasks) if (!isLive(task)) hostNamed(task.hostname).records.push(task);
+  }
+  for (const host of hosts.values()) {
+    if (host.agents.length > 1) host.agents.sort((a, b) => Number(b.active) - Number(a.active));
+    if (host.live.length > 1) host.live.sort((a, b) => worth(b, host) - worth(a, host) || age(b) - age(a));
+  }
+  return [...hosts.values()].sort((a, b) => (a.hostname < b.hostname ? -1 : 1));
+}
+
+function worth({ task, condition, outdated }: LiveTask, host: Draft): number {
+  const connected = host.agents.some((agent) => agent.id === task.agentId && agent.active);
+  return 4 * Number(connected) + 2 * Number(condition === "up") + Number(!outdated);
+}
+
+function age({ task }: LiveTask): number {
+  return -(task.startedAt ?? Number.MAX_SAFE_INTEGER);
+}
+
+const RECOVERING: Reason = {
+  code: "recovering",
+  message: "it has not reported since the Mesos master changed; the master waits 10 minutes for it",
+};
+
+const GONE: Reason = { code: "gone", message: "Mesos no longer lists it; start its mesos-agent if it should be there" };
+
+export function isUp(host: Host): boolean {
+  return host.live[0]?.condition === "up";
+}
+
+/** Eligible, and with no task that could be serving. */
+export function isVacant(host: Host): boolean {
+  return !host.refusal && host.live.length === 0 && host.records.every((task) => task.state === "dead");
+}
+
+/** The fleet has no business here. Every other refusal lets a task stay. */
+export function isExcluded({ refusal }: Host): boolean {
+  return refusal?.code === "not-in-role" || refusal?.code === "child-role" || refusal?.code === "constraint";
+}
+
+export function namesOf(hosts: readonly Host[]): string[] {
+  return hosts.map((host) => host.hostname);
+}

@@ -1,0 +1,132 @@
+/** One fleet's pass, in the steps that both layouts share. */
+
+import { counted } from "../common/text.js";
+import { traitsOf } from "../descriptor/traits.js";
+import type { Change, Traits } from "../descriptor/types.js";
+import type { App } from "./cluster.js";
+import { explain } from "./coverage.js";
+import type { Fleet, Layout, LayoutPlan } from "./layout.js";
+import { lockOn } from "./ledger.js";
+import { migrate } from "./migration.js";
+import { perAgent } from "./per-agent/layout.js";
+import { type Claims, type Host, isUp, isVacant, survey } from "./placement/survey.js";
+import type { Coverage, Notice } from "./report.js";
+import { admission, beginRollout, openRollout } from "./rollout.js";
+import { single } from "./single/layout.js";
+import { combine, type Decision, mayRestart, notice, type Situation, type Subject } from "./situation.js";
+
+export const LAYOUTS: Readonly<Record<Traits["layout"], Layout>> = { single, "per-agent": perAgent };
+
+export type FleetPlan = Required<Decision> & {
+  readonly changes: readonly Change[];
+  readonly coverage: Coverage;
+  readonly vacant: readonly Host[];
+  readonly needsHistory: boolean;
+  /** Whether Marathon holds an instance that could start on this host. */
+  awaits(hostname: string): boolean;
+};
+
+export function planFleet(declared: Subject, claims: Claims, situation: Situation): FleetPlan {
+  const layoutName = traitsOf(declared.target).layout;
+  const layout = LAYOUTS[layoutName];
+  const former = layout === single ? perAgent : single;
+  const apps = layout.appsOf(declared.id, situation.marathon);
+  const formerApps = former.appsOf(declared.id, situation.marathon);
+  const look = (subject: Subject) =>
+    survey({ ...layout.question(subject, apps), apps: [...apps, ...formerApps], claims }, situation);
+
+  const changes = layout.changes(declared.target, apps, situation.marathon);
+  const hold = changes.length > 0 ? admission(declared, apps, situation) : undefined;
+  const before = look(declared);
+  const opening = hold ? undefined : open(declared, { layout, apps, hosts: before, changes }, situation);
+  const subject = { ...declared, memory: { ...declared.memory, ...opening?.remember } };
+  const hosts = subject.memory.rollout === declared.memory.rollout ? before : look(subject);
+
+  const formerIds = new Set(formerApps.map(({ id }) => id));
+  const servedByFormer = (host: Host) => host.live.some(({ app }) => formerIds.has(app.id));
+  const own = formerApps.length === 0 ? hosts : hosts.flatMap((host) => withoutFormer(host, formerApps));
+  const fleet: Fleet = { ...subject, apps, hosts: own, drifted: changes.length > 0, held: hold !== undefined };
+
+  const steps = layout.plan(fleet, situation);
+  const remnant = { layout: former, apps: formerApps, hosts: hosts.filter(servedByFormer) };
+  const migration = formerApps.length > 0 ? migrate(fleet, remnant, situation) : undefined;
+  const decision = combine(opening, hold, steps, migration, nobodyEligible(hosts, situation));
+
+  const appOn = (hostname: string) => situation.marathon.apps.get(layout.appIdFor(fleet.id, hostname));
+  const context = { situation, appOn, behind: steps.behind, blocker: decision.notices.find(blocksGrowth)?.message };
+  const agents = hosts.flatMap((host) => explain(host, context) ?? []);
+  const { rollout } = { ...subject.memory, ...decision.remember };
+  return {
+    ...decision,
+    changes,
+    coverage: summarise({ layout: layoutName, agents, steps, rollout }, hosts),
+    vacant: own.filter(isVacant),
+    needsHistory: steps.needsHistory ?? false,
+    awaits: (hostname) => decision.actions.length === 0 && (appOn(hostname)?.queue.count ?? 0) > 0,
+  };
+}
+
+type Sight = { layout: Layout; apps: readonly App[]; hosts: readonly Host[]; changes: readonly Change[] };
+
+/** Opens a rollout where one is due. Where none is, a definition that is seen working becomes the last good one. */
+function open(subject: Subject, { layout, apps, hosts, changes }: Sight, situation: Situation): Decision | undefined {
+  if (openRollout(subject)) return undefined;
+  const { id, memory, target } = subject;
+  const outdated = hosts.filter((host) => host.live.some((live) => live.outdated)).length;
+  const working = hosts.find((host) => isUp(host) && apps.some((app) => app === host.live[0]?.app))?.live[0]?.app;
+  const locks = apps.flatMap((app) => lockOn(app, situation) ?? []);
+  const unfinished = memory.rollout !== undefined || locks.some((lock) => lock.own && lock.action === "restart");
+
+  if (changes.length > 0 || unfinished || (outdated > 0 && mayRestart(id, situation.policy))) {
+    const fallback = changes.length > 0 && working ? layout.descriptorOf(id, working) : undefined;
+    return { remember: { good: memory.good ?? fallback, rollout: beginRollout(subject, hosts, situation.now) } };
+  }
+  if (outdated > 0 && locks.length === 0) {
+    const fact = `an abandoned roll has left ${counted(outdated, "task")} on an old configuration`;
+    return notice("outdated-tasks", `${fact}; run with --wait --allow-restart ${id} to replace them one by one`);
+  }
+  return working && outdated === 0 ? { remember: { good: target } } : undefined;
+}
+
+/** The host as the wanted layout is to see it: not at all while the other still serves it. */
+function withoutFormer(host: Host, formerApps: readonly App[]): Host[] {
+  const formerTasks = new Set(
+    formerApps.flatMap((app) => app.tasks.filter(({ hostname }) => hostname === host.hostname)),
+  );
+  const live = host.live.filter(({ task }) => !formerTasks.has(task));
+  if (live.length === 0 && host.live.length > 0) return [];
+  return [{ ...host, live, records: host.records.filter((task) => !formerTasks.has(task)) }];
+}
+
+function nobodyEligible(hosts: readonly Host[], { policy, doubt }: Situation): Decision | undefined {
+  if (doubt || hosts.some((host) => !host.refusal || host.live.length > 0)) return undefined;
+  if (hosts.some(({ refusal }) => refusal?.code !== "not-in-role" && refusal?.code !== "gone")) {
+    return notice("no-eligible-agent", "no agent can take a task, for the reasons given with each");
+  }
+  const fix = "reserve some in each agent's --resources, or give --role '*' to cover every agent";
+  return notice("no-eligible-agent", `no agent reserves resources for role ${policy.role}; ${fix}`);
+}
+
+function blocksGrowth({ code }: Notice): boolean {
+  return ["locked", "write-unsettled", "count-would-restart", "role-unusable", "deployment-limit"].includes(code);
+}
+
+function summarise(
+  found: Pick<Coverage, "layout" | "agents"> & { steps: LayoutPlan; rollout: Subject["memory"]["rollout"] },
+  hosts: readonly Host[],
+): Coverage {
+  const { layout, agents, steps, rollout } = found;
+  const count = (...states: string[]) => agents.filter(({ state }) => states.includes(state)).length;
+  const isOld = (host: Host) => host.live.length > 0 && (steps.behind?.has(host.hostname) || host.live[0]?.outdated);
+  const eligible = count("covered", "starting", "uncovered");
+  return {
+    layout,
+    total: agents.length - count("leaving"),
+    eligible,
+    covered: count("covered"),
+    outdated: hosts.filter(isOld).length,
+    spare: steps.spare ?? 0,
+    rollout: rollout && { done: Math.min(rollout.done, eligible), total: eligible, startedAt: rollout.startedAt },
+    agents,
+  };
+}

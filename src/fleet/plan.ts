@@ -1,0 +1,186 @@
+/** From one snapshot to the writes that it calls for, the memory to keep, and the report. Pure. */
+
+import { counted } from "../common/text.js";
+import { traitsOf } from "../descriptor/traits.js";
+import type { Descriptor, Traits } from "../descriptor/types.js";
+import type { Action } from "./action.js";
+import { blacklistOf } from "./blacklist/bans.js";
+import { judgeHosts } from "./blacklist/judge.js";
+import { planQuarantine, reviewClaims } from "./blacklist/quarantine.js";
+import type { MesosState } from "./cluster.js";
+import { settle } from "./ledger.js";
+import type { AppMemory, Memory } from "./memory.js";
+import { startsDeployment } from "./per-agent/layout.js";
+import { isBlacklistable } from "./placement/eligibility.js";
+import { planPlainApp } from "./plain-app.js";
+import { type FleetPlan, planFleet } from "./plan-fleet.js";
+import { appsInAnyLayout, planOrphan } from "./prune.js";
+import type { AppReport, Coverage, Notice, NoticeCode, Report } from "./report.js";
+import { combine, notice, type Situation, type Snapshot } from "./situation.js";
+import { isFleet, subjectOf } from "./subject.js";
+
+export type Plan = {
+  readonly actions: readonly Action[];
+  readonly memory: Memory;
+  readonly report: Report;
+  /** Converged, or as near as a rejected descriptor or a faulty source allows: more passes would not help. */
+  readonly atRest: boolean;
+  /** With the frameworks' history in the snapshot, it could decide more. */
+  readonly needsHistory: boolean;
+};
+
+type AppPlan = {
+  readonly report: AppReport;
+  readonly actions: readonly Action[];
+  readonly atRest: boolean;
+  readonly memory?: AppMemory;
+  readonly fleet?: FleetPlan;
+};
+
+/** Notices that ask for nothing to be done, or nothing that a pass could do. */
+const ADVISORY = new Set<NoticeCode>(["blacklist-not-exact", "risk", "spare"]);
+
+export function plan(snapshot: Snapshot, now: number): Plan {
+  const { situation, notices } = takeStock(snapshot, now);
+  const plans = [...planDescriptors(situation), ...planOrphans(situation)];
+  const isAwaited = (hostname: string) =>
+    plans.every(({ fleet }) => !fleet?.vacant.some((host) => host.hostname === hostname) || fleet.awaits(hostname));
+  const quarantine = combine(snapshot.scope === "reconcile" ? planQuarantine(isAwaited, situation) : undefined);
+
+  const foreign = Object.entries(situation.memory.apps).filter(([, { source }]) => source !== snapshot.revision.source);
+  const ours = plans.flatMap(({ report, memory }) => (memory ? [[report.id, memory] as const] : []));
+  const memory = { ...situation.memory, apps: Object.fromEntries([...foreign, ...ours]) };
+  const apps = plans.map(({ report }) => report);
+  const atRest = !situation.doubt && quarantine.actions.length === 0 && plans.every((app) => app.atRest);
+  return {
+    actions: [...plans.flatMap(({ actions }) => actions), ...quarantine.actions],
+    memory,
+    atRest,
+    needsHistory: plans.some(({ fleet }) => fleet?.needsHistory),
+    report: {
+      at: now,
+      role: snapshot.policy.role,
+      converged: atRest && !snapshot.sourceProblem && apps.every((app) => app.converged),
+      revision: snapshot.revision,
+      apps,
+      blacklist: blacklistOf(memory, now),
+      notices: [...notices, ...quarantine.notices],
+    },
+  };
+}
+
+/** Brings the memory up to date with the snapshot, before anything is decided. */
+function takeStock(snapshot: Snapshot, now: number): { situation: Situation; notices: Notice[] } {
+  const { mesos, marathon, policy, sourceProblem } = snapshot;
+  const doubt = mesos && doubtAbout(mesos);
+  let memory = settle(snapshot.memory, marathon, now);
+  const notices: Notice[] = [];
+  if (sourceProblem) {
+    const outcome = `agents stay covered from revision ${snapshot.revision.applied}, and nothing is restarted or pruned`;
+    notices.push({ code: "source-stale", message: `${sourceProblem}; ${outcome}` });
+  }
+  if (doubt) notices.push({ code: "mesos-doubt", message: `${doubt}; no task is stopped until that ends` });
+  if (mesos) memory = { ...afterFailover(memory, mesos), quarantine: reviewClaims(memory, mesos, now) };
+
+  if (mesos && snapshot.scope === "reconcile") {
+    const services = snapshot.descriptors.flatMap(({ app }) => {
+      const known = memory.apps[app.id];
+      const judged = known && isFleet(app, policy) && isBlacklistable(traitsOf(app)) && !policy.apps[app.id]?.suspend;
+      return judged ? { apps: appsInAnyLayout(app.id, marathon), memory: known } : [];
+    });
+    const verdict = judgeHosts(services, { ...snapshot, memory, now, doubt });
+    memory = { ...memory, hosts: verdict.hosts };
+    notices.push(...verdict.notices);
+  }
+  return { situation: { ...snapshot, memory, now, doubt }, notices };
+}
+
+function doubtAbout({ agents, recovering }: MesosState): string | undefined {
+  if (recovering.length > 0)
+    return `Mesos has failed over, and waits for ${counted(recovering.length, "agent")} to report`;
+  return agents.length === 0 ? "Mesos lists no agents, as it also does while a master is starting" : undefined;
+}
+
+/** What an earlier master said of an agent's absence is no evidence now, so every grace period starts over. */
+function afterFailover(memory: Memory, { masterId }: MesosState): Memory {
+  if (memory.masterId === masterId) return memory;
+  const apps = Object.entries(memory.apps).map(([id, app]) => [id, { ...app, leaving: {}, spareSince: undefined }]);
+  return { ...memory, masterId, apps: Object.fromEntries(apps) };
+}
+
+/** Apps are planned in turn, so that two do not count on the same room on an agent, or the same deployment slot. */
+function planDescriptors(situation: Situation): AppPlan[] {
+  const claims = new Map<string, Traits[]>();
+  let { deploymentCount } = situation.marathon;
+  const isService = ({ app }: Descriptor) => Number(isBlacklistable(traitsOf(app)));
+  return situation.descriptors
+    .toSorted((a, b) => isService(b) - isService(a) || (a.app.id < b.app.id ? -1 : 1))
+    .map((descriptor) => {
+      const result = planDescriptor(descriptor, claims, {
+        ...situation,
+        marathon: { ...situation.marathon, deploymentCount },
+      });
+      const traits = traitsOf(descriptor.app);
+      const growing = result.actions.length > 0;
+      for (const { hostname } of result.fleet?.vacant ?? []) {
+        if (growing || result.fleet?.awaits(hostname)) claims.set(hostname, [...(claims.get(hostname) ?? []), traits]);
+      }
+      deploymentCount += result.actions.filter(startsDeployment).length;
+      return result;
+    });
+}
+
+function planDescriptor({ file, app }: Descriptor, claims: Map<string, Traits[]>, situation: Situation): AppPlan {
+  const { subject, rejection, usable } = subjectOf(app, situation);
+  const fleet = subject.memory.fleet ? planFleet(subject, claims, situation) : undefined;
+  const decision = fleet ?? planPlainApp(subject, situation);
+  const { suspend } = subject.policy;
+  const actions = suspend ? [] : decision.actions.filter(({ applies }) => usable || !applies);
+  const suspension = suspend ? notice("suspended", "the config suspends every write to it") : undefined;
+  const notices = distinct(combine({ notices: rejection && [rejection] }, suspension, decision).notices);
+  const memory = { ...subject.memory, ...(suspend ? {} : decision.remember) };
+  const exists = appsInAnyLayout(app.id, situation.marathon).length > 0;
+
+  const quiet = decision.actions.length === 0 && decision.changes.length === 0 && !memory.rollout;
+  const covered = !fleet || situation.scope === "sync" || isCovered(fleet.coverage, memory);
+  const settled = quiet && covered && decision.notices.every(({ code }) => ADVISORY.has(code));
+  const converged = settled && !rejection;
+  const report = { id: app.id, file, converged, changes: decision.changes, notices, fleet: fleet?.coverage };
+  // An app is ours once we have sent it or found it as declared. One that we only ever looked at is not.
+  const applied =
+    situation.memory.apps[app.id] || actions.length > 0 || (exists && !suspend && decision.changes.length === 0);
+  return {
+    report,
+    actions,
+    fleet,
+    atRest: settled || !usable || suspend === true,
+    memory: applied ? memory : undefined,
+  };
+}
+
+function isCovered({ eligible, covered }: Coverage, { leaving }: AppMemory): boolean {
+  return covered === eligible && Object.keys(leaving).length === 0;
+}
+
+function planOrphans(situation: Situation): AppPlan[] {
+  const { descriptors, memory, revision, marathon } = situation;
+  return Object.entries(memory.apps)
+    .filter(([id, { source }]) => source === revision.source && !descriptors.some(({ app }) => app.id === id))
+    .filter(([id]) => appsInAnyLayout(id, marathon).length > 0 || memory.intents[id])
+    .map(([id, memory]) => {
+      const { actions, notices } = combine(planOrphan(id, memory, situation));
+      const converged =
+        actions.length === 0 && notices.every(({ code }) => code === "orphaned" && !situation.policy.prune);
+      return { report: { id, converged, changes: [], notices: distinct(notices) }, actions, atRest: converged, memory };
+    });
+}
+
+/** A per-agent fleet can give one notice for each of a thousand apps. A few of each kind say as much. */
+function distinct(notices: readonly Notice[]): Notice[] {
+  const kept: Notice[] = [];
+  for (const next of notices) {
+    const alike = kept.filter(({ code }) => code === next.code);
+    if (alike.length < 3 && !alike.some(({ message }) => message === next.message)) kept.push(next);
+  }
+  return kept;
+}

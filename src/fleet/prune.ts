@@ -1,0 +1,35 @@
+/** Apps that this operator applied and whose descriptor is gone. */
+
+import type { App, MarathonState } from "./cluster.js";
+import { isLive } from "./health.js";
+import type { AppMemory } from "./memory.js";
+import { LAYOUTS } from "./plan-fleet.js";
+import { removeApp } from "./removal.js";
+import { combine, type Decision, mayRestart, notice, type Situation } from "./situation.js";
+
+/** Deletes are deployments too, and Marathon allows the whole cluster only 100. */
+const BATCH = 20;
+
+export function appsInAnyLayout(id: string, marathon: MarathonState): App[] {
+  return Object.values(LAYOUTS).flatMap((layout) => layout.appsOf(id, marathon));
+}
+
+export function planOrphan(id: string, memory: AppMemory, situation: Situation): Decision {
+  const { policy, doubt, sourceProblem, marathon } = situation;
+  const apps = appsInAnyLayout(id, marathon);
+  const keep = (why: string) => notice("orphaned", `its descriptor is gone, and it is left as it is; ${why}`);
+  if (!policy.prune) return keep("run with --prune to delete it");
+  if (policy.apps[id]?.suspend) return keep("the config suspends it");
+  if (sourceProblem || doubt) return keep(`pruning waits: ${sourceProblem ?? doubt}`);
+
+  const serving = apps.some((app) => app.tasks.some((task) => isLive(task) || task.state === "unreachable"));
+  if (memory.fleet && serving && !mayRestart(id, policy)) {
+    const cause = "Spark applications use a fleet's port for life";
+    return notice(
+      "restart-held",
+      `its descriptor is gone, but ${cause}; once they have ended, add --allow-restart ${id}`,
+    );
+  }
+  const room = Math.max(1, Math.min(BATCH, 3 * BATCH - marathon.deploymentCount));
+  return combine(...apps.slice(0, room).map((app) => removeApp(app, "its descriptor is gone", situation)));
+}

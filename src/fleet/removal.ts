@@ -1,0 +1,27 @@
+import type { App } from "./cluster.js";
+import { idsOf } from "./departures.js";
+import { cancel, handsOff, lockOn } from "./ledger.js";
+import { act, combine, type Decision, notice, type Situation } from "./situation.js";
+
+/** Deletes an app so that its id can be used again. */
+export function removeApp(app: App, why: string, situation: Situation): Decision {
+  const hold = handsOff(app.id, situation);
+  if (hold) return hold;
+  const lock = lockOn(app, situation);
+  if (lock?.action === "stop") return notice("deploying", `${app.id} is being deleted`);
+  // An unreachable record outlives its app, and would keep a new one from launching.
+  const taskIds = idsOf(app.tasks.filter((task) => task.state === "unreachable"));
+  return combine(
+    lock && cancel(app, lock, "the app is to be deleted"),
+    taskIds.length > 0 ? act(app.id, { kind: "wipe", taskIds }, "erase its unreachable tasks first") : undefined,
+    act(app.id, { kind: "delete", appId: app.id }, `delete: ${why}`),
+  );
+}
+
+/** Restarts tasks whose JVM has stopped answering behind an open port, which no TCP check notices. */
+export function restartSilent(app: App, { silent }: Situation): Decision | undefined {
+  const task = app.tasks.find(({ id, state }) => state === "running" && silent.has(id));
+  if (!task) return undefined;
+  const why = `restart the task on ${task.hostname}: ${silent.get(task.id)}`;
+  return act(app.id, { kind: "kill", taskIds: [task.id] }, why);
+}

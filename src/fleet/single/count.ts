@@ -1,0 +1,149 @@
+/** Keeps the count of a single-app fleet in step with its hosts. */
+
+import { counted, someOf } from "../../common/text.js";
+import { SECOND } from "../../common/units.js";
+import { atLeast } from "../../common/version.js";
+import type { App, Task } from "../cluster.js";
+import { departures, evictable, hostsOf, idsOf, staleRecords, unreachableOn } from "../departures.js";
+import type { Fleet } from "../layout.js";
+import { lockOn, scale } from "../ledger.js";
+import { entryOf } from "../memory.js";
+import { type Host, isExcluded, namesOf } from "../placement/survey.js";
+import { restartSilent } from "../removal.js";
+import { act, acts, combine, type Decision, notice, type Situation } from "../situation.js";
+import { addsUp, type Tally } from "./tally.js";
+
+export type SingleFleet = Fleet & { readonly app: App; readonly tally: Tally; readonly vacant: readonly Host[] };
+
+/** How long new instances get to land before a blacklisted host is emptied, and so free to take one. */
+const LANDING_TIME = 15 * SECOND;
+
+/** At most one move a pass, since each changes the numbers that the next rests on. */
+export function planCount(fleet: SingleFleet, situation: Situation): Decision {
+  const { due, decision } = departures(
+    { leaving: fleet.hosts.filter((host) => unwanted(host, fleet).length > 0), size: sizeOf(fleet) },
+    fleet,
+    situation,
+  );
+  const rules = [
+    () => coverSurplus(fleet),
+    () => wipeStale(fleet, situation),
+    () => grow(fleet),
+    () => (situation.doubt ? undefined : (evict(fleet, situation) ?? shrink(due, fleet))),
+    () => (situation.doubt ? undefined : restartSilent(fleet.app, situation)),
+    () => resetDelay(fleet),
+  ];
+  const spare = dropSpare(fleet, situation);
+  for (const rule of rules) {
+    const move = rule();
+    if (acts(move)) return combine(decision, move);
+  }
+  // Growth that had to be refused still needs saying.
+  return combine(decision, grow(fleet), spare);
+}
+
+function sizeOf({ tally }: SingleFleet): number {
+  return tally.live + tally.unreachable.length;
+}
+
+/** The count that gives each host its instance. Tasks about to leave are in it, so that they leave by name. */
+function needed({ app, tally, vacant }: SingleFleet): number {
+  const placed = tally.live + tally.killing;
+  const countedUnreachable = Math.min(tally.unreachable.length, app.instances - placed - tally.pending.least);
+  return placed + Math.max(0, countedUnreachable) + vacant.length;
+}
+
+export function spareOf(fleet: SingleFleet): number {
+  return Math.max(0, fleet.app.instances - needed(fleet));
+}
+
+/** With more instances than its count, Marathon's next scale check would kill healthy tasks. */
+function coverSurplus(fleet: SingleFleet): Decision | undefined {
+  const instances = fleet.tally.live + fleet.tally.pending.least;
+  if (instances <= fleet.app.instances) return undefined;
+  const why = `Marathon holds ${instances} instances, and would kill running tasks to get down to its count`;
+  return scale(fleet.app, Math.max(needed(fleet), instances), why);
+}
+
+function wipeStale(fleet: SingleFleet, situation: Situation): Decision | undefined {
+  const { app, hosts, tally, memory } = fleet;
+  // Records that the count leaves no room for were scaled away. They would hide the next scale-up.
+  const excess = tally.live + tally.pending.least + tally.unreachable.length - app.instances;
+  const lostAt = (task: Task) => entryOf(memory.leaving, task.hostname) ?? situation.now;
+  const retired = tally.unreachable.toSorted((a, b) => lostAt(a) - lostAt(b)).slice(0, Math.max(0, excess));
+  if (retired.length > 0 && !situation.doubt) {
+    return act(app.id, { kind: "wipe", taskIds: idsOf(retired) }, `erase the retired record of ${hostsOf(retired)}`);
+  }
+  const stale = tally.unreachable.length > 0 ? hosts.flatMap((host) => staleRecords(host, app, situation)) : [];
+  if (stale.length === 0) return undefined;
+  const why = `erase the unreachable task of ${hostsOf(stale)}: the agent is back without it`;
+  return act(app.id, { kind: "wipe", taskIds: idsOf(stale) }, why);
+}
+
+function grow(fleet: SingleFleet): Decision | undefined {
+  if (fleet.vacant.length === 0 || needed(fleet) <= fleet.app.instances) return undefined;
+  return scale(fleet.app, needed(fleet), `cover ${someOf(namesOf(fleet.vacant))}`);
+}
+
+/** The host's tasks that are lost, misplaced or doubled. */
+function unwanted(host: Host, { memory }: SingleFleet): Task[] {
+  const lost = host.records.length > 0 ? unreachableOn(host) : [];
+  if (isExcluded(host)) return [...lost, ...host.live.map(({ task }) => task)];
+  // A roll of a portless app doubles tasks for a while, and a disconnected agent's task cannot be killed.
+  if (host.live.length < 2 || memory.rollout) return lost;
+  const connected = (task: Task) => host.agents.some((agent) => agent.id === task.agentId && agent.active);
+  const doubled = host.live.slice(1).map(({ task }) => task);
+  return [...lost, ...doubled.filter(connected)];
+}
+
+function shrink(due: readonly Host[], fleet: SingleFleet): Decision | undefined {
+  const tasks = due.flatMap((host) => unwanted(host, fleet));
+  const lost = tasks.filter((task) => task.state === "unreachable");
+  if (lost.length > 0) {
+    const retirement = retire(lost, fleet, "unreachable past the grace period");
+    // Wiping first would queue a replacement, and lowering the count would then kill a healthy task.
+    const wipe = act(fleet.app.id, { kind: "wipe", taskIds: idsOf(lost) }, `erase the record of ${hostsOf(lost)}`);
+    return retirement && combine(retirement, wipe);
+  }
+  // A misplaced task keeps the instance that a vacant host is waiting for from landing in its place.
+  return fleet.vacant.length === 0 ? retire(tasks, fleet, "the fleet has no place for it there") : undefined;
+}
+
+function evict(fleet: SingleFleet, situation: Situation): Decision | undefined {
+  const grownAt = lockOn(fleet.app, situation)?.own?.at ?? 0;
+  if (fleet.vacant.length > 0 && situation.now - grownAt < LANDING_TIME) return undefined;
+  return retire(fleet.hosts.flatMap(evictable), fleet, "it is blacklisted and its task is not healthy");
+}
+
+/** Marathon subtracts a named task even if it no longer counted, and would then kill another to make up. */
+export function retire(
+  tasks: readonly Task[],
+  { app, tally }: Pick<SingleFleet, "app" | "tally">,
+  why: string,
+): Decision | undefined {
+  if (tasks.length === 0 || !addsUp(app, tally)) return undefined;
+  return act(app.id, { kind: "retire", taskIds: idsOf(tasks) }, `retire the task on ${hostsOf(tasks)}: ${why}`);
+}
+
+/** One launch delay serves the whole app, so a blacklisted host's failures would hold up the others. */
+function resetDelay({ app, hosts }: SingleFleet): Decision | undefined {
+  if (app.queue.count === 0 || app.queue.delay === 0) return undefined;
+  const culprit = hosts.find(({ hostname }) => hostname === app.lastFailure?.hostname);
+  if (culprit?.refusal?.code !== "blacklisted") return undefined;
+  const why = `reset the launch delay that blacklisted ${culprit.hostname} has built up`;
+  return act(app.id, { kind: "reset-delay", appId: app.id }, why);
+}
+
+/** From 1.8 on, lowering the count kills a running task and keeps the pending one. */
+function dropSpare(fleet: SingleFleet, { marathon, doubt, now, policy }: Situation): Decision {
+  const spare = spareOf(fleet);
+  if (spare === 0 || doubt) return { remember: { spareSince: undefined } };
+  if (atLeast(marathon.version, 1, 8)) {
+    const cause = "lowering the count would kill a healthy task";
+    const fix = "it does no harm, and the next new agent or roll takes it";
+    return notice("spare", `${counted(spare, "spare instance")} pending, since ${cause}; ${fix}`);
+  }
+  const spareSince = fleet.memory.spareSince ?? now;
+  if (now - spareSince < policy.grace) return { remember: { spareSince } };
+  return scale(fleet.app, needed(fleet), `no agent needs ${counted(spare, "pending instance")}`);
+}

@@ -1,0 +1,127 @@
+/**
+ * Sees a roll through. Marathon's own deployment does the work while it can. Where it stalls, it is cancelled and
+ * the old tasks are replaced one by one, which needs no lock and works whatever the health check or strategy.
+ */
+
+import { counted, someOf } from "../../common/text.js";
+import { formatDuration, SECOND } from "../../common/units.js";
+import { atLeast } from "../../common/version.js";
+import type { Task } from "../cluster.js";
+import { hostsOf, idsOf } from "../departures.js";
+import { currentFailure, type LiveTask } from "../health.js";
+import { cancel, type Lock, lockOn } from "../ledger.js";
+import type { Rollout } from "../memory.js";
+import { type Host, isUp, namesOf } from "../placement/survey.js";
+import { advance, downHosts, irreplaceable, maxUnavailable, reject } from "../rollout.js";
+import { act, combine, type Decision, notice, type Situation } from "../situation.js";
+import type { SingleFleet } from "./count.js";
+
+/** With no progress for this long, and nothing on its way, Marathon is not about to stop a task itself. */
+const QUIET_TIME = 10 * SECOND;
+
+type Roll = SingleFleet & {
+  readonly down: readonly Host[];
+  readonly outdated: readonly LiveTask[];
+  readonly quiet: boolean;
+  readonly overdue: boolean;
+};
+
+export function steerRoll(fleet: SingleFleet, before: Rollout, situation: Situation): Decision {
+  const { now, policy } = situation;
+  const down = downHosts(before, fleet.hosts);
+  const outdated = fleet.hosts.flatMap((host) => host.live.filter((live) => live.outdated));
+  const done = fleet.hosts.filter((host) => isUp(host) && !host.live[0]?.outdated).length;
+  const rollout = advance(before, { done, down: down.length > 0 && !situation.doubt }, now);
+  const lock = lockOn(fleet.app, situation);
+  if (!lock && outdated.length === 0 && down.length === 0) return { remember: { rollout: undefined } };
+
+  const killTime = Number(fleet.app.definition.taskKillGracePeriodSeconds ?? 0) * SECOND;
+  const quiet = now - rollout.progressAt >= QUIET_TIME + killTime;
+  const overdue = now - (rollout.downSince ?? now) >= policy.rollout.deadline;
+  const roll = { ...fleet, down, outdated, quiet, overdue };
+  const progress = combine({ remember: { rollout } }, describe(roll, rollout, situation));
+  if (situation.doubt) return progress;
+
+  const culprit = overdue ? down.find((host) => !host.refusal) : undefined;
+  const rejection = culprit && reject(fleet, culprit, situation);
+  if (rejection) return combine(progress, rejection);
+  if (!lock && overdue && outdated.length === 0) return { remember: { rollout: undefined } };
+  if (lock?.action !== "restart") return combine(progress, lock ? undefined : replaceNext(roll, situation));
+  return combine(progress, free(roll, { lock, rollout }, situation));
+}
+
+function free(roll: Roll, { lock, rollout }: { lock: Lock; rollout: Rollout }, situation: Situation) {
+  const stalled = roll.quiet && roll.down.every((host) => waitsOnOldInstance(host, roll));
+  const why = wouldDoHarm(roll, rollout) ?? (stalled || roll.overdue ? "Marathon's roll has stalled" : undefined);
+  if (!why) return undefined;
+
+  const { app, tally } = roll;
+  const dead = app.tasks.filter((task) => task.state === "dead");
+  // A dead instance would be relaunched with its old configuration.
+  const wipeDead =
+    stalled && dead.length > 0
+      ? act(app.id, { kind: "wipe", taskIds: idsOf(dead) }, `erase the dead task of ${hostsOf(dead)}`)
+      : undefined;
+  if (tally.live + tally.pending.most <= app.instances) {
+    // The task that Marathon was about to stop must be seen to go before we stop another.
+    const remember = stalled ? {} : { rollout: { ...rollout, progressAt: situation.now } };
+    return combine(cancel(app, lock, `${why}; the operator replaces the rest`), wipeDead, { remember });
+  }
+  // With new instances queued beside the old, a cancel would let Marathon kill the old all at once.
+  const victims = stalled ? nextVictims(roll, situation).slice(0, 1) : [];
+  const push = `stop the old task on ${hostsOf(victims)}, to give the stalled roll a free port`;
+  return victims.length > 0 ? act(app.id, { kind: "kill", taskIds: idsOf(victims) }, push) : wipeDead;
+}
+
+/** The host is down, and no new task is on its way there. */
+function waitsOnOldInstance(host: Host, { app }: Roll): boolean {
+  if (host.live.length > 0) return host.live.every((live) => live.outdated);
+  return host.records.length > 0 ? !currentFailure(app, host.hostname) : app.queue.count === 0;
+}
+
+function isStranded(host: Host): boolean {
+  return host.refusal !== undefined && host.live.some((live) => live.outdated);
+}
+
+function wouldDoHarm({ hosts, down, app }: Roll, rollout: Rollout): string | undefined {
+  const stranded = hosts.filter(isStranded);
+  if (stranded.length > 0) return `the task on ${someOf(namesOf(stranded))} could no longer be replaced`;
+
+  const serving = new Set(rollout.serving);
+  const landedElsewhere = hosts.some((host) => host.live.length > 0 && !serving.has(host.hostname));
+  const emptied = down.filter((host) => host.live.length === 0 && host.records.length === 0);
+  const displaced = landedElsewhere && emptied.length > app.queue.count;
+  return displaced ? `another agent took the instance meant for ${someOf(namesOf(emptied))}` : undefined;
+}
+
+function replaceNext(roll: Roll, situation: Situation): Decision | undefined {
+  const victims = roll.quiet ? nextVictims(roll, situation) : [];
+  if (victims.length === 0) return undefined;
+  // From 1.8 on, an instance that is only killed comes back with the configuration that it had.
+  const kind = atLeast(situation.marathon.version, 1, 8) ? "wipe" : "kill";
+  return act(roll.app.id, { kind, taskIds: idsOf(victims) }, `replace the outdated task on ${hostsOf(victims)}`);
+}
+
+function nextVictims(roll: Roll, situation: Situation): Task[] {
+  const replaceable = roll.hosts.filter((host) => !host.refusal);
+  const old = (host: Host) => host.live.filter((live) => live.outdated);
+  const needless = replaceable.flatMap((host) => (isUp(host) && host.live[0]?.outdated ? [] : old(host)));
+  if (needless.length > 0) return needless.map(({ task }) => task);
+
+  // A task that never passed a check goes first, and the newest of those: it may be from a broken commit.
+  const suspicion = ({ task }: LiveTask) => (task.healthy ? 0 : (task.version ?? 0));
+  return replaceable
+    .flatMap(old)
+    .sort((a, b) => suspicion(b) - suspicion(a))
+    .slice(0, Math.max(0, maxUnavailable(roll, situation) - roll.down.length))
+    .map(({ task }) => task);
+}
+
+function describe({ outdated, down, hosts }: Roll, rollout: Rollout, { now }: Situation): Decision {
+  const stranded = hosts.filter(isStranded);
+  const hold = stranded.length === outdated.length ? irreplaceable(stranded) : undefined;
+  if (hold) return hold;
+  const waited = formatDuration(now - (rollout.downSince ?? now));
+  const waiting = down.length > 0 ? `; waiting ${waited} for ${someOf(namesOf(down))}` : "";
+  return notice("rolling", `rolling, with ${counted(outdated.length, "old task")} to go${waiting}`);
+}

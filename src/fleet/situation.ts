@@ -1,0 +1,82 @@
+import type { AppDefinition, Descriptor } from "../descriptor/types.js";
+import type { Action } from "./action.js";
+import type { FrameworkHistory, MarathonState, MesosState, TaskEvent } from "./cluster.js";
+import type { AppMemory, Memory } from "./memory.js";
+import type { AppPolicy, Policy } from "./policy.js";
+import type { Notice, Report } from "./report.js";
+
+/** Everything that one pass knows. */
+export type Snapshot = {
+  /** `sync` applies descriptors, and leaves departures, growth and the blacklist alone. */
+  readonly scope: "reconcile" | "sync";
+  readonly policy: Policy;
+  readonly revision: Report["revision"];
+  readonly descriptors: readonly Descriptor[];
+  /** Set when the source gave nothing usable, so that `descriptors` are the last good ones. */
+  readonly sourceProblem?: string;
+  /** Absent only in a `sync` of descriptors among which is no fleet. */
+  readonly mesos?: MesosState;
+  readonly marathon: MarathonState;
+  /** Read only while a rollout waits for idle hosts. */
+  readonly history?: FrameworkHistory;
+  readonly events: readonly TaskEvent[];
+  /** By task id: why the service does not answer the probe. */
+  readonly silent: ReadonlyMap<string, string>;
+  readonly memory: Memory;
+};
+
+export type Situation = Snapshot & {
+  readonly now: number;
+  /** Set while Mesos's list of agents cannot be trusted. Nothing is stopped meanwhile. */
+  readonly doubt?: string;
+};
+
+/** One descriptor, as a pass is to treat it. */
+export type Subject = {
+  readonly id: string;
+  /** The descriptor, or the last good definition while the descriptor stands rejected. */
+  readonly target: AppDefinition;
+  readonly fingerprint: string;
+  /** The target is the last good definition. */
+  readonly goingBack: boolean;
+  readonly policy: AppPolicy;
+  readonly memory: AppMemory;
+};
+
+/** What a rule has decided. With no actions, the decision is to leave things alone. */
+export type Decision = {
+  readonly actions?: readonly Action[];
+  readonly notices?: readonly Notice[];
+  readonly remember?: Partial<AppMemory>;
+};
+
+export function combine(...decisions: readonly (Decision | undefined)[]): Required<Decision> {
+  return {
+    actions: decisions.flatMap((decision) => decision?.actions ?? []),
+    notices: decisions.flatMap((decision) => decision?.notices ?? []),
+    remember: Object.assign({}, ...decisions.map((decision) => decision?.remember)),
+  };
+}
+
+export function notice(code: Notice["code"], message: string): Decision {
+  return { notices: [{ code, message }] };
+}
+
+export function act(subject: string, call: Action["call"], why: string): Decision {
+  return { actions: [{ subject, call, why }] };
+}
+
+export function acts(decision: Decision | undefined): boolean {
+  return (decision?.actions?.length ?? 0) > 0;
+}
+
+/** Whether `--allow-restart` covers this app. */
+export function mayRestart(id: string, { allowRestart }: Policy): boolean {
+  return allowRestart.some((name) => name === "*" || name === id || `/${name}` === id);
+}
+
+/** Stores `app` in Marathon on behalf of the subject's target. */
+export function put(subject: Subject, app: AppDefinition, force: boolean, why: string): Decision {
+  const applies = { id: subject.id, fingerprint: subject.fingerprint };
+  return { actions: [{ subject: app.id, call: { kind: "put", app, force }, why, applies }] };
+}
