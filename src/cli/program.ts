@@ -1,9 +1,14 @@
 import { createRequire } from "node:module";
 import { Command } from "commander";
+import { blacklistCommand } from "./blacklist.js";
 import { checkCommand } from "./check.js";
 import { cleanCommand } from "./clean.js";
+import { reconcileCommand } from "./reconcile.js";
+import { runCommand } from "./run.js";
 import { addSettings } from "./settings.js";
 import { sparkConfCommand } from "./spark-conf.js";
+import { statusCommand } from "./status.js";
+import { syncCommand } from "./sync.js";
 
 const { version, description }: { version: string; description: string } = createRequire(import.meta.url)(
   "shuffle-operator/package.json",
@@ -21,8 +26,13 @@ export function createProgram(): Command {
   addSettings(program, ["shared"]).enablePositionalOptions().addHelpText("after", EPILOGUE);
 
   // Commands, in the order that --help lists them.
+  program.addCommand(runCommand());
+  program.addCommand(reconcileCommand());
+  program.addCommand(syncCommand());
+  program.addCommand(statusCommand());
   program.addCommand(checkCommand());
   program.addCommand(cleanCommand());
+  program.addCommand(blacklistCommand());
   program.addCommand(sparkConfCommand());
 
   throwInsteadOfExiting(program);

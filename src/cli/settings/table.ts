@@ -146,7 +146,11 @@ export const POLICY = {
     ...flag("--take-over <deployment-id...>", "policy"),
   }),
   rollout: {
-    maxUnavailable: setting(kind.count, { help: "how many hosts a rollout restarts at once", default: 1 }),
+    maxUnavailable: setting(kind.count, {
+      help: "how many hosts a rollout restarts at once",
+      default: 1,
+      ...flag("--max-unavailable <count>", "policy"),
+    }),
     deadline: setting(kind.span, {
       help: "how long a new task may take to turn healthy before the last good definition returns",
       default: "10m",

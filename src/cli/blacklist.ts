@@ -1,0 +1,128 @@
+import { Command } from "commander";
+import { systemClock as clock } from "../common/clock.js";
+import { OperationError, UsageError } from "../common/errors.js";
+import { nearest } from "../common/text.js";
+import { Duration, formatDuration, SECOND } from "../common/units.js";
+import { banByHand, blacklistOf, liftBan } from "../fleet/blacklist/bans.js";
+import { releasesOf } from "../fleet/blacklist/quarantine.js";
+import { conclude } from "../fleet/ledger.js";
+import type { Memory } from "../fleet/memory.js";
+import { whenLocked } from "../reconciler/pass.js";
+import { MEMORY_FORMAT } from "../state/schema.js";
+import type { Store } from "../state/store.js";
+import { connectMesos, connectStore } from "./connect.js";
+import { printJson, printLines } from "./output.js";
+import { blacklistLines } from "./print-report.js";
+import { addSettings, type Settings, settingsOf } from "./settings.js";
+
+const LONGEST_REASON = 200;
+
+const example = (words: string) =>
+  `\nExample:\n  shuffle-operator blacklist ${words} --state /var/lib/shuffle-operator`;
+
+export function blacklistCommand(): Command {
+  const list = addSettings(new Command("list").description("show the blacklisted agents"), ["state"])
+    .addHelpText("after", example("list"))
+    .action(() => withStore(list, async () => []));
+  const add = addSettings(new Command("add").description("blacklist an agent for a time"), ["state", "mesos"])
+    .argument("<host>", "its hostname, as Mesos shows it")
+    .option("--for <duration>", "how long (default: blacklist.timeout)")
+    .option("--reason <text>", "why, for whoever reads the list", "added by hand")
+    .addHelpText("after", example('add agent-3 --for 1h --reason "failing disk"'))
+    .action((host: string, flags: AddFlags) => withStore(add, (store, settings) => ban(host, flags, store, settings)));
+  const remove = addSettings(new Command("remove").description("let an agent back in now"), ["state", "mesos"])
+    .argument("<host>", "its hostname")
+    .addHelpText("after", example("remove agent-3"))
+    .action((host: string) => withStore(remove, (store, settings) => pardon(host, store, settings)));
+  const command = new Command("blacklist")
+    .description("list, add or remove blacklisted agents")
+    .enablePositionalOptions();
+  return addSettings(command, ["state"])
+    .addCommand(list)
+    .addCommand(add)
+    .addCommand(remove)
+    .addHelpText("after", example("list"));
+}
+
+/** Every subcommand ends by showing the list, after whatever `change` has to say. */
+async function withStore(command: Command, change: (store: Store<Memory>, settings: Settings) => Promise<string[]>) {
+  const settings = await settingsOf(command);
+  const store = await connectStore(settings, MEMORY_FORMAT);
+  try {
+    const said = await change(store, settings);
+    const now = clock.now();
+    const blacklist = blacklistOf(await store.read(), now);
+    if (settings.json) printJson({ blacklist });
+    else
+      printLines([
+        ...said,
+        ...(blacklist.length > 0 ? blacklistLines(blacklist, now) : [`The blacklist in ${store.location} is empty.`]),
+      ]);
+  } finally {
+    await store.close();
+  }
+}
+
+type AddFlags = { readonly for?: string; readonly reason: string };
+
+async function ban(hostname: string, flags: AddFlags, store: Store<Memory>, settings: Settings): Promise<string[]> {
+  if (!/^[a-z0-9][\w.:-]{0,252}$/i.test(hostname)) {
+    throw new UsageError(`${JSON.stringify(hostname.slice(0, 80))} is not a hostname; give it as Mesos shows it`);
+  }
+  if (flags.reason.length > LONGEST_REASON) throw new UsageError(`--reason: keep it to ${LONGEST_REASON} characters`);
+  const length = flags.for === undefined ? settings.policy.blacklist.timeout : lengthOf(flags.for);
+  if (settings.mesos !== undefined) await requireAgent(hostname, settings);
+  await whenLocked({ store, clock }, () => {
+    const since = clock.now();
+    return store.update((memory) =>
+      banByHand(memory, hostname, { since, until: since + length, reason: flags.reason }),
+    );
+  });
+  return [
+    `${hostname} is blacklisted for ${formatDuration(length)}, from the next pass on. A healthy task there stays.`,
+  ];
+}
+
+function lengthOf(text: string): number {
+  const { data, error } = Duration.refine((length) => length >= SECOND, "must be at least 1s").safeParse(text);
+  if (error) throw new UsageError(`--for: ${error.issues[0]?.message}`);
+  return data;
+}
+
+/** A misspelt name would blacklist nothing, and look as if it had. */
+async function requireAgent(hostname: string, settings: Settings): Promise<void> {
+  const { client, http } = await connectMesos(settings);
+  const { agents, recovering } = await client.observe().finally(() => http.close());
+  const known = [...agents, ...recovering].map((agent) => agent.hostname);
+  if (!known.includes(hostname)) throw new UsageError(`Mesos lists no agent ${hostname}${suggestion(hostname, known)}`);
+}
+
+async function pardon(hostname: string, store: Store<Memory>, settings: Settings): Promise<string[]> {
+  return whenLocked({ store, clock }, async () => {
+    const before = await store.read();
+    const listed = blacklistOf(before, clock.now()).map((entry) => entry.hostname);
+    const releases = releasesOf(before, (held) => held === hostname);
+    if (!listed.includes(hostname) && releases.length === 0) {
+      return [`${hostname} is not on the blacklist${suggestion(hostname, listed)}`];
+    }
+    // Without Mesos the agent could not be reactivated, so that is found out before anything changes.
+    const mesos = releases.length > 0 ? await connectMesos(settings) : undefined;
+    try {
+      await store.update((memory) => liftBan(memory, hostname, clock.now()));
+      for (const action of releases) {
+        if (!mesos || !("agentId" in action.call)) continue;
+        const outcome = await mesos.client.write(action.call);
+        await store.update((memory) => conclude(memory, action, outcome, clock.now()));
+        if (outcome.result !== "done") throw new OperationError(`${hostname} is still quarantined: ${outcome.message}`);
+      }
+    } finally {
+      await mesos?.http.close();
+    }
+    return [`${hostname} is off the blacklist${mesos ? " and reactivated" : ""}. The next pass gives it a task.`];
+  });
+}
+
+function suggestion(hostname: string, known: readonly string[]): string {
+  const near = known.find((name) => name.startsWith(`${hostname}.`)) ?? nearest(hostname, known);
+  return near ? `; did you mean ${near}?` : "";
+}

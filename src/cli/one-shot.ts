@@ -1,0 +1,111 @@
+/** What `reconcile` and `sync` share: one pass, a dry run of it, or passes until converged. */
+
+import { Command, Option } from "commander";
+import type { Logger } from "pino";
+import { UsageError } from "../common/errors.js";
+import { emptyMemory } from "../fleet/memory.js";
+import type { Report, Write } from "../fleet/report.js";
+import { converge } from "../reconciler/converge.js";
+import { look, type Operator, type PassInput } from "../reconciler/observe.js";
+import { type Pass, runPass, shown, whenLocked } from "../reconciler/pass.js";
+import { readSource } from "../reconciler/reading.js";
+import { memoryStore, UnwritableState } from "../state/store.js";
+import { createLogger } from "./logger.js";
+import { EXIT, printError, printJson, printLines, showProgress } from "./output.js";
+import { coverageLine, reportLines, writeLines } from "./print-report.js";
+import { withSession } from "./session.js";
+import { addSettings, type Settings, settingsOf } from "./settings.js";
+import { shutdownSignal } from "./shutdown.js";
+
+type Scope = PassInput["scope"];
+type Flags = { readonly dryRun?: boolean; readonly wait?: boolean };
+
+export function oneShotCommand(scope: Scope): Command {
+  const command = new Command(scope)
+    .option("--dry-run", "show what would be done, and change nothing")
+    .addOption(new Option("--wait", "repeat until converged, or until --timeout").conflicts("dryRun"));
+  addSettings(command, ["wait", "mesos", "marathon", "descriptors", "git", "role", "state", "policy"]);
+  return command.action(async (flags: Flags) => {
+    const settings = await settingsOf(command);
+    await withSession(settings, { mesosIsOptional: scope === "sync" }, async ({ operator, source }) => {
+      const signal = shutdownSignal();
+      const reading = await readSource(source, operator.clock, signal);
+      // Coverage goes on from the last good descriptors, but applying these is all that `sync` is for.
+      if (reading.error && scope === "sync") throw reading.error;
+      const input = { scope, reading, signal };
+      const { last, writes } = await (flags.dryRun
+        ? rehearse(operator, input)
+        : perform(operator, input, flags, settings));
+
+      const { report } = last.plan;
+      if (settings.json) printJson({ ...report, writes });
+      else printLines([...(writes.length > 0 ? [""] : []), ...closingLines(report, last, flags)]);
+      process.exitCode = exitCodeOf(last, flags, input);
+      if (reading.error) printError(reading.error.message);
+    });
+
+    async function rehearse(operator: Operator, input: PassInput) {
+      const outlook = await look(operator, input);
+      const writes = outlook.plan.actions.map((action) => shown(action));
+      if (!settings.json) printLines(writeLines(writes));
+      return { last: { ...outlook, writes }, writes };
+    }
+  });
+}
+
+async function perform(stateful: Operator, input: PassInput, flags: Flags, settings: Settings) {
+  const log = createLogger(settings.logLevel);
+  const operator = input.scope === "sync" ? await withAnyState(stateful, log) : stateful;
+  const writes: Write[] = [];
+  const onPass = (pass: Pass) => {
+    writes.push(...pass.writes);
+    if (!settings.json) printLines(writeLines(pass.writes));
+    if (flags.wait) showProgress(progressLine(pass.plan.report));
+  };
+  if (flags.wait) {
+    const onTrouble = (error: Error) => log.warn(`${error.message}; trying again`);
+    return { last: await converge(operator, input, settings.timeout, { onPass, onTrouble }), writes };
+  }
+  const last = await runPass(operator, input);
+  onPass(last);
+  return { last, writes };
+}
+
+/** A CI job may have nowhere to keep state. It can then still apply descriptors, but cannot know what is its own. */
+async function withAnyState(operator: Operator, log: Logger): Promise<Operator> {
+  try {
+    return await whenLocked(operator, async () => operator);
+  } catch (error) {
+    if (!(error instanceof UnwritableState)) throw error;
+    if (operator.policy.prune) throw new UsageError(`--prune needs a record of what was applied, but ${error.message}`);
+    log.warn(`going on without stored state: ${error.message}`);
+    return { ...operator, store: memoryStore(emptyMemory) };
+  }
+}
+
+/** The report was made before the writes, so after some it is already out of date. */
+function closingLines(report: Report, { writes }: Pass, flags: Flags): string[] {
+  const sent = writes.some(({ result }) => result === "done");
+  if (!sent || flags.wait) return reportLines(report);
+  return [
+    "Before these writes:",
+    ...reportLines(report).slice(0, -1),
+    'Marathon takes it from here; "status" or --wait shows the outcome',
+  ];
+}
+
+function progressLine({ apps, role }: Report): string {
+  const pending = apps.filter(({ converged }) => !converged);
+  return `waiting: ${pending.map(({ id, fleet }) => (fleet ? `${id} ${coverageLine(fleet, role)}` : id)).join("; ")}`;
+}
+
+function exitCodeOf({ plan: { report }, writes }: Pass, { dryRun, wait }: Flags, { reading }: PassInput): number {
+  const has = (...codes: string[]) =>
+    report.apps.some(({ notices }) => notices.some(({ code }) => codes.includes(code)));
+  if (reading.error) return reading.error instanceof UsageError ? EXIT.usage : EXIT.failed;
+  if (dryRun)
+    return writes.length > 0 || report.apps.some(({ changes }) => changes.length > 0) ? EXIT.pending : EXIT.done;
+  if (writes.some(({ result }) => result === "invalid") || has("role-unusable", "roll-refused")) return EXIT.usage;
+  if (writes.some(({ result }) => result === "refused" || result === "unknown") || has("rejected")) return EXIT.failed;
+  return wait && !report.converged ? EXIT.pending : EXIT.done;
+}

@@ -1,0 +1,54 @@
+import { Command } from "commander";
+import { UsageError } from "../common/errors.js";
+import type { Turn } from "../fleet/report.js";
+import { Daemon } from "../reconciler/daemon.js";
+import { isZkUrl } from "../zookeeper/address.js";
+import { createLogger } from "./logger.js";
+import { printJson } from "./output.js";
+import { withSession } from "./session.js";
+import { addSettings, type Settings, settingsOf } from "./settings.js";
+import { shutdownSignal } from "./shutdown.js";
+
+const EXAMPLE = `
+Example:
+  shuffle-operator run --mesos zk://zk-1:2181/mesos --marathon localhost:8080 \\
+    --git git@example.com:ops/fleet.git --state zk://zk-1:2181/shuffle-operator --listen 9464`;
+
+export function runCommand(): Command {
+  const command = new Command("run").description("run as a daemon, acting while the local Marathon leads");
+  addSettings(command, ["daemon", "probe", "mesos", "marathon", "descriptors", "git", "role", "state", "policy"]);
+  return command.addHelpText("after", EXAMPLE).action(async () => run(await settingsOf(command)));
+}
+
+async function run(settings: Settings): Promise<void> {
+  if (settings.policy.blacklist.quarantine && settings.followLeader && !isZkUrl(settings.state)) {
+    const cause = "after a change of leader nobody would reactivate a quarantined agent";
+    throw new UsageError(
+      `blacklist.quarantine needs shared state, or ${cause}; give --state zk://…, or --no-follow-leader`,
+    );
+  }
+  const signal = shutdownSignal();
+  const log = createLogger(settings.logLevel);
+  await withSession(settings, {}, async ({ operator, source, marathonHttp }) => {
+    const onTurn = (turn: Turn) => {
+      if (settings.json && turn.kind === "passed" && turn.writes.length > 0) {
+        printJson({ ...turn.report, writes: turn.writes }, { oneLine: true });
+      }
+    };
+    log.info({ source: source.name, state: operator.store.location, role: settings.policy.role }, "started");
+    await new Daemon({
+      operator,
+      source,
+      sourceInterval: settings.git === undefined ? undefined : settings.gitInterval,
+      interval: settings.interval,
+      events: marathonHttp,
+      isLeader: settings.followLeader ? () => operator.marathon.isLeader() : undefined,
+      probeTimeout: settings.probe ? settings.probeTimeout : undefined,
+      driversInterval: settings.drivers ? settings.driversInterval : undefined,
+      log,
+      signal,
+      onTurn,
+    }).run();
+    log.info("stopped");
+  });
+}

@@ -1,0 +1,46 @@
+/** The clients, source and store that a command works with, closed together. */
+
+import { posix, resolve } from "node:path";
+import { systemClock } from "../common/clock.js";
+import { maskSecrets } from "../descriptor/secrets.js";
+import type { HttpClient } from "../http/client.js";
+import type { MarathonClient } from "../marathon/client.js";
+import type { Operator } from "../reconciler/observe.js";
+import type { OwningSource } from "../reconciler/reading.js";
+import { MEMORY_FORMAT } from "../state/schema.js";
+import { connectMarathon, connectMesos, connectStore, sourceOf } from "./connect.js";
+import type { Settings } from "./settings.js";
+
+export type Session = {
+  readonly operator: Operator & { readonly marathon: MarathonClient };
+  readonly source: OwningSource;
+  readonly marathonHttp: HttpClient;
+};
+
+type Options = { readonly mesosIsOptional?: boolean; onError?(api: "mesos" | "marathon"): void };
+
+export async function withSession(settings: Settings, options: Options, work: (session: Session) => Promise<void>) {
+  const skipMesos = options.mesosIsOptional && settings.mesos === undefined;
+  const mesos = skipMesos ? undefined : await connectMesos(settings, { onError: () => options.onError?.("mesos") });
+  const marathon = await connectMarathon(settings, { onError: () => options.onError?.("marathon") });
+  const store = await connectStore(settings, MEMORY_FORMAT);
+  const source = { ...sourceOf(settings), id: sourceId(settings) };
+  const operator = {
+    mesos: mesos?.client,
+    marathon: marathon.client,
+    store,
+    clock: systemClock,
+    policy: settings.policy,
+  };
+  try {
+    await work({ operator, source, marathonHttp: marathon.http });
+  } finally {
+    await Promise.all([mesos?.http.close(), marathon.http.close(), store.close(), source.close()]);
+  }
+}
+
+function sourceId({ git, path = ".", descriptors }: Settings): string {
+  if (git === undefined) return resolve(descriptors);
+  const dir = posix.join(".", path, ".");
+  return maskSecrets(dir === "." ? git : `${git} (${dir})`);
+}

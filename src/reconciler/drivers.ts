@@ -1,0 +1,29 @@
+import { OperationError } from "../common/errors.js";
+import { driverReports } from "../fleet/drivers.js";
+import type { Report } from "../fleet/report.js";
+import type { Snapshot } from "../fleet/situation.js";
+import type { Operator } from "./observe.js";
+
+export type Drivers = Pick<Report, "drivers" | "notices">;
+
+/** A heavy call to Mesos, whose failure must not cost the rest of the report. */
+export async function readDrivers({ mesos }: Operator, snapshot: Snapshot): Promise<Drivers> {
+  try {
+    const history = await mesos?.frameworks();
+    return {
+      drivers: history && driverReports(history, snapshot.mesos?.agents ?? [], snapshot.marathon.frameworkId),
+      notices: [],
+    };
+  } catch (error) {
+    if (!(error instanceof OperationError)) throw error;
+    return { notices: [{ code: "drivers-unreadable", message: error.message }] };
+  }
+}
+
+export function withFindings(report: Report, ...findings: readonly (Drivers | undefined)[]): Report {
+  return {
+    ...report,
+    drivers: findings.find((finding) => finding?.drivers)?.drivers,
+    notices: [...report.notices, ...findings.flatMap((finding) => finding?.notices ?? [])],
+  };
+}

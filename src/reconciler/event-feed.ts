@@ -1,0 +1,64 @@
+import type { Logger } from "pino";
+import type { Clock } from "../common/clock.js";
+import type { TaskEvent } from "../fleet/cluster.js";
+import type { HttpClient } from "../http/client.js";
+import { watchEvents } from "../marathon/events.js";
+
+/** Polling still finds the latest failures, so a flood may lose its oldest. */
+const MOST_EVENTS = 20_000;
+
+type Options = {
+  readonly http: Pick<HttpClient, "stream">;
+  readonly clock: Clock;
+  readonly log: Logger;
+  isOurs(appId: string): boolean;
+  onNews(): void;
+};
+
+/** Marathon's events about our apps: a reason to pass early, and the failures that polling would miss. */
+export class EventFeed {
+  readonly #options: Options;
+  #events: TaskEvent[] = [];
+  #watch?: { readonly stop: AbortController; readonly done: Promise<void> };
+
+  constructor(options: Options) {
+    this.#options = options;
+  }
+
+  start(): void {
+    if (this.#watch) return;
+    const { http, clock, log, isOurs, onNews } = this.#options;
+    const stop = new AbortController();
+    const handlers = {
+      onTask: (event: TaskEvent) => {
+        const ended = !/^TASK_(STAGING|STARTING|RUNNING)$/.test(event.mesosState);
+        if (ended && isOurs(event.appId) && this.#events.push(event) > MOST_EVENTS) this.#events.shift();
+      },
+      onChange: (appId: string | undefined) => {
+        if (appId === undefined || isOurs(appId)) onNews();
+      },
+      onState: (connected: boolean, why?: string) => {
+        if (connected) log.debug("following Marathon's events");
+        else log.warn(`no events from Marathon, so polling alone: ${why}`);
+      },
+    };
+    this.#watch = { stop, done: watchEvents(http, handlers, clock, stop.signal) };
+  }
+
+  async stop(): Promise<void> {
+    const watch = this.#watch;
+    this.#watch = undefined;
+    watch?.stop.abort();
+    await watch?.done;
+  }
+
+  pending(): readonly TaskEvent[] {
+    return [...this.#events];
+  }
+
+  /** Call it once a pass has stored what it made of them. */
+  forget(events: readonly TaskEvent[]): void {
+    const handled = new Set(events);
+    this.#events = this.#events.filter((event) => !handled.has(event));
+  }
+}

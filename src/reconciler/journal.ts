@@ -1,0 +1,86 @@
+import type { Logger } from "pino";
+import { formatDuration } from "../common/units.js";
+import type { NoticeCode, Report, Turn, Write } from "../fleet/report.js";
+
+/** These come and go in any healthy rollout, and the writes tell that story. */
+const ROUTINE = new Set<NoticeCode>(["deploying", "rolling", "write-unsettled"]);
+
+/** Logs what has changed since the last turn, so that a converged cluster logs nothing. */
+export class Journal {
+  readonly #log: Logger;
+  #turn?: Turn;
+  #report?: Report;
+
+  constructor(log: Logger) {
+    this.#log = log;
+  }
+
+  record(turn: Turn): void {
+    const last = this.#turn;
+    if (turn.kind === "locked") {
+      this.#log.debug({ holder: turn.holder }, "another writer has the lock");
+      return;
+    }
+    this.#turn = turn;
+    if (turn.kind === "failed") {
+      const repeated = last?.kind === "failed" && last.message === turn.message;
+      this.#log[repeated ? "debug" : "error"](turn.message);
+    } else if (turn.kind === "standby") {
+      if (last?.kind !== "standby") this.#log.info("standing by: the local Marathon is not the leader");
+    } else {
+      if (last && last.kind !== "passed") this.#log.info(last.kind === "failed" ? "passes work again" : "taking over");
+      for (const write of turn.writes) this.#write(write);
+      this.#compare(turn.report);
+    }
+  }
+
+  #write({ subject, kind, why, result, message }: Write): void {
+    if (result === "done") this.#log.info({ subject, kind }, why);
+    else if (result !== "planned") this.#log.error({ subject, kind, result }, `${why}: ${message}`);
+  }
+
+  #compare(report: Report): void {
+    const last = this.#report;
+    this.#report = report;
+    if (last && last.revision.applied !== report.revision.applied) this.#log.info(report.revision, "new revision");
+
+    const known = new Set(last && warningsIn(last).map(({ key }) => key));
+    for (const { key, message, ...about } of warningsIn(report)) if (!known.has(key)) this.#log.warn(about, message);
+
+    const listed = new Set(report.blacklist.map(({ hostname }) => hostname));
+    for (const { hostname } of last?.blacklist ?? []) {
+      if (!listed.has(hostname)) this.#log.info({ hostname }, "off the blacklist");
+    }
+    if (last && !last.converged && report.converged) this.#log.info("converged");
+  }
+}
+
+/** A message may hold a countdown, so what makes a warning new is its subject and its code. */
+function warningsIn({ apps, notices, blacklist, drivers = [], revision }: Report) {
+  const ofApps = apps.flatMap(({ id, notices }) => notices.map((notice) => ({ app: id, ...notice })));
+  const gaps = apps.flatMap(({ id, fleet }) =>
+    (fleet?.agents ?? []).flatMap(({ hostname, state, reason }) =>
+      reason && (state === "ineligible" || reason.code === "no-answer") && reason.code !== "blacklisted"
+        ? { key: `${id} ${hostname} ${reason.code}`, app: id, hostname, ...reason }
+        : [],
+    ),
+  );
+  return [
+    ...[...notices.map((notice) => ({ app: undefined, ...notice })), ...ofApps]
+      .filter(({ code }) => !ROUTINE.has(code))
+      .map((notice) => ({ ...notice, key: `${notice.app ?? revision.attempted} ${notice.code}` })),
+    ...gaps,
+    ...blacklist.map(({ hostname, since, until, reason }) => ({
+      key: `${hostname} ${since}`,
+      hostname,
+      message: `blacklisted for ${formatDuration(until - since)}: ${reason}`,
+    })),
+    ...drivers
+      .filter(({ aborted }) => aborted)
+      .map(({ frameworkId, name }) => ({
+        key: frameworkId,
+        frameworkId,
+        message: `the scheduler of "${name}" has aborted`,
+      })),
+  ];
+}

@@ -1,0 +1,86 @@
+import type { Clock } from "../common/clock.js";
+import { OperationError, UsageError } from "../common/errors.js";
+import type { TaskEvent } from "../fleet/cluster.js";
+import type { Memory } from "../fleet/memory.js";
+import { belongsTo } from "../fleet/per-agent/pinning.js";
+import { type Plan, plan } from "../fleet/plan.js";
+import type { Policy } from "../fleet/policy.js";
+import type { Snapshot } from "../fleet/situation.js";
+import { isFleet } from "../fleet/subject.js";
+import type { MarathonClient } from "../marathon/client.js";
+import type { MesosClient } from "../mesos/client.js";
+import type { Store } from "../state/store.js";
+import { type Reading, revisionInForce } from "./reading.js";
+
+/** What a pass works with. */
+export type Operator = {
+  /** Only `sync` can do without it, and only if no descriptor is a fleet. */
+  readonly mesos?: Pick<MesosClient, "observe" | "frameworks" | "write">;
+  readonly marathon: Pick<MarathonClient, "observe" | "write">;
+  readonly store: Store<Memory>;
+  readonly clock: Clock;
+  readonly policy: Policy;
+};
+
+export type PassInput = {
+  readonly scope: Snapshot["scope"];
+  readonly reading: Reading;
+  readonly events?: readonly TaskEvent[];
+  readonly silent?: Snapshot["silent"];
+  /** Stops the pass before its next write. */
+  readonly signal?: AbortSignal;
+};
+
+export type Outlook = { readonly snapshot: Snapshot; readonly plan: Plan };
+
+/** Observes and decides, and changes nothing. */
+export async function look(operator: Operator, input: PassInput): Promise<Outlook> {
+  const snapshot = await observe(operator, input);
+  const first = plan(snapshot, operator.clock.now());
+  if (!first.needsHistory) return { snapshot, plan: first };
+
+  // Without the history every host counts as busy, which must not keep new agents from being covered.
+  const history = await operator.mesos?.frameworks().catch((error: unknown) => {
+    if (!(error instanceof OperationError)) throw error;
+    return undefined;
+  });
+  const informed = { ...snapshot, history };
+  return { snapshot: informed, plan: plan(informed, operator.clock.now()) };
+}
+
+async function observe(
+  operator: Operator,
+  { scope, reading, events = [], silent = new Map() }: PassInput,
+): Promise<Snapshot> {
+  const { policy, store } = operator;
+  const stored = await store.read();
+  const revision = revisionInForce(reading, stored.revision);
+  const { descriptors } = revision;
+
+  const fleet = descriptors.find(({ app }) => isFleet(app, policy));
+  if (fleet && !operator.mesos) {
+    throw new UsageError(`${fleet.app.id} is a fleet, whose count comes from the agents; give --mesos`);
+  }
+  const mesos = await operator.mesos?.observe();
+  // Marathon is read last, since it is the one that is written to.
+  const ids = [...new Set([...descriptors.map(({ app }) => app.id), ...Object.keys(stored.apps)])];
+  const marathon = await operator.marathon.observe((appId) => ids.some((id) => belongsTo(id, appId)));
+
+  const cluster = marathon.frameworkId ?? stored.cluster;
+  if (stored.cluster !== undefined && stored.cluster !== cluster) {
+    const fact = `the state in ${store.location} belongs to another Marathon (framework ${stored.cluster})`;
+    throw new UsageError(`${fact}; give each cluster a --state of its own`);
+  }
+  return {
+    scope,
+    policy,
+    descriptors,
+    revision: { source: reading.source, applied: revision.id, attempted: reading.revision?.id },
+    sourceProblem: reading.error?.message.replace(/\s+/g, " "),
+    mesos,
+    marathon,
+    events,
+    silent,
+    memory: { ...stored, cluster, revision },
+  };
+}

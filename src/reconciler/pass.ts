@@ -1,0 +1,99 @@
+/** One pass: lock, observe, plan, apply. */
+
+import { OperationError } from "../common/errors.js";
+import { formatDuration, MINUTE, SECOND } from "../common/units.js";
+import { stableText } from "../descriptor/json.js";
+import { maskSecrets } from "../descriptor/secrets.js";
+import type { Action, WriteOutcome } from "../fleet/action.js";
+import { conclude, intend } from "../fleet/ledger.js";
+import type { Memory } from "../fleet/memory.js";
+import type { Write } from "../fleet/report.js";
+import type { WriterLock } from "../state/store.js";
+import { look, type Operator, type Outlook, type PassInput } from "./observe.js";
+
+export type Pass = Outlook & { readonly writes: readonly Write[] };
+
+/** Past this age, a plan says too little about the cluster to act on. */
+const PLAN_LIFETIME = 20 * SECOND;
+
+const LOCK_WAIT = 2 * MINUTE;
+const LOCK_RETRY = 200;
+
+/** The lock is held for one pass, so that a command can take its turn beside a daemon. */
+export async function tryPass(operator: Operator, input: PassInput): Promise<Pass | { readonly holder: string }> {
+  const attempt = await operator.store.lock();
+  return attempt.held ? holding(attempt.lock, () => pass(operator, input, attempt.lock)) : attempt;
+}
+
+/** Waits for its turn. */
+export function runPass(operator: Operator, input: PassInput): Promise<Pass> {
+  return whenLocked(operator, (lock) => pass(operator, input, lock), input.signal);
+}
+
+export async function whenLocked<T>(
+  { store, clock }: Pick<Operator, "store" | "clock">,
+  work: (lock: WriterLock) => Promise<T>,
+  signal?: AbortSignal,
+): Promise<T> {
+  const deadline = clock.now() + LOCK_WAIT;
+  for (;;) {
+    const attempt = await store.lock();
+    if (attempt.held) return holding(attempt.lock, () => work(attempt.lock));
+    if (clock.now() >= deadline || signal?.aborted) {
+      const fact = `${attempt.holder} holds the lock on ${store.location}`;
+      throw new OperationError(`${fact}; if it is not free within ${formatDuration(LOCK_WAIT)}, look at that process`);
+    }
+    await clock.sleep(LOCK_RETRY, signal);
+  }
+}
+
+async function holding<T>(lock: WriterLock, work: () => Promise<T>): Promise<T> {
+  try {
+    return await work();
+  } finally {
+    await lock.release();
+  }
+}
+
+async function pass(operator: Operator, input: PassInput, lock: WriterLock): Promise<Pass> {
+  const { clock } = operator;
+  const outlook = await look(operator, input);
+  const { actions, report } = outlook.plan;
+  let memory = await save(operator, outlook.plan.memory);
+
+  const writes: Write[] = [];
+  const failed = new Set<string>();
+  for (const action of actions) {
+    if (failed.has(action.subject) || input.signal?.aborted || clock.now() - report.at > PLAN_LIFETIME) {
+      writes.push(shown(action));
+      continue;
+    }
+    memory = await save(operator, intend(memory, action, outlook.snapshot.marathon, clock.now()));
+    if (!(await lock.confirm()))
+      throw new OperationError(`lost the lock on ${operator.store.location}; nothing more was sent`);
+    const outcome = masked(await send(operator, action));
+    memory = await save(operator, conclude(memory, action, outcome, clock.now()));
+    if (outcome.result !== "done") failed.add(action.subject);
+    writes.push(shown(action, outcome));
+  }
+  return { ...outlook, writes };
+}
+
+async function send({ mesos, marathon }: Operator, { call }: Action): Promise<WriteOutcome> {
+  if (!("agentId" in call)) return marathon.write(call);
+  return (await mesos?.write(call)) ?? { result: "refused", message: "no address for Mesos; give --mesos" };
+}
+
+/** Marathon's complaints can quote the definition. */
+function masked(outcome: WriteOutcome): WriteOutcome {
+  return outcome.result === "done" ? outcome : { ...outcome, message: maskSecrets(outcome.message) };
+}
+
+function save({ store }: Operator, memory: Memory): Promise<Memory> {
+  return store.update((stored) => (stableText(stored) === stableText(memory) ? stored : memory));
+}
+
+export function shown({ subject, call, why }: Action, outcome?: WriteOutcome): Write {
+  const message = outcome && outcome.result !== "done" ? outcome.message : undefined;
+  return { subject, kind: call.kind, why, result: outcome?.result ?? "planned", message };
+}

@@ -1,0 +1,56 @@
+/** Which descriptors a pass works from: the source's, or the last good ones. */
+
+import type { Clock } from "../common/clock.js";
+import { OperationError, UsageError } from "../common/errors.js";
+import { formatFinding } from "../descriptor/findings.js";
+import type { Source } from "../descriptor/source.js";
+import type { Revision } from "../descriptor/types.js";
+import type { GoodRevision } from "../fleet/memory.js";
+
+/** `id` says whose apps are whose. It stays the same from one working directory, or one git ref, to another. */
+export type OwningSource = Source & { readonly id: string };
+
+/** One attempt to read a source. There is a revision, an error, or both. */
+export type Reading = {
+  readonly source: string;
+  readonly at: number;
+  readonly revision?: Revision;
+  readonly error?: UsageError | OperationError;
+};
+
+const MOST_FINDINGS = 10;
+
+export async function readSource(source: OwningSource, clock: Clock, signal?: AbortSignal): Promise<Reading> {
+  const attempt = { source: source.id, at: clock.now() };
+  try {
+    const revision = await source.read(signal);
+    return { ...attempt, revision, error: faultOf(revision, source.name) };
+  } catch (error) {
+    if (error instanceof UsageError || error instanceof OperationError) return { ...attempt, error };
+    throw error;
+  }
+}
+
+function faultOf({ id, findings, descriptors }: Revision, name: string): UsageError | undefined {
+  const errors = findings.filter(({ severity }) => severity === "error");
+  if (errors.length > 0) {
+    const shown = errors.slice(0, MOST_FINDINGS).map(formatFinding);
+    const more = errors.length > shown.length ? [`and ${errors.length - shown.length} more; "check" lists them`] : [];
+    return new UsageError([`revision ${id.slice(0, 12)} of ${name} fails "check":`, ...shown, ...more].join("\n"));
+  }
+  if (descriptors.length > 0) return undefined;
+  return new UsageError(`${name} holds no descriptors; put Marathon app definitions there as .json files`);
+}
+
+/** Throws the reading's error if there is nothing to fall back on. */
+export function revisionInForce(reading: Reading, stored: GoodRevision | undefined): GoodRevision {
+  const { source, at, revision, error } = reading;
+  const last = stored?.source === source ? stored : undefined;
+  if (revision && !error) {
+    // Another writer has applied a later fetch than ours, and going back to ours would restart everything twice.
+    if (last && (last.id === revision.id || last.readAt > at)) return last;
+    return { source, id: revision.id, readAt: at, descriptors: [...revision.descriptors] };
+  }
+  if (last) return last;
+  throw error;
+}
