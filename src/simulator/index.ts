@@ -2,7 +2,7 @@ import { type Endpoint, listen } from "./http/server.js";
 import { Simulator, type SimulatorOptions } from "./simulator.js";
 
 export type { Fault, FaultMatch } from "./http/faults.js";
-export type { Answer, Handler, Request } from "./http/message.js";
+export type { Answer, Handler, Reply, Request } from "./http/message.js";
 export type { ProfileName } from "./marathon/profile.js";
 export type { AgentOptions } from "./mesos/agents.js";
 export type { SparkDriver } from "./mesos/spark.js";

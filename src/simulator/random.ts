@@ -20,9 +20,13 @@ export class Random {
   }
 
   shuffled<T>(items: Iterable<T>): T[] {
-    return Array.from(items, (item) => ({ item, rank: this.word() }))
-      .sort((a, b) => a.rank - b.rank)
-      .map(({ item }) => item);
+    const result: T[] = [];
+    for (const item of items) {
+      const slot = this.between(0, result.length);
+      result.push(result[slot] ?? item);
+      result[slot] = item;
+    }
+    return result;
   }
 
   uuid(): string {

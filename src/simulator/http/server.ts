@@ -2,7 +2,8 @@ import { once } from "node:events";
 import { createServer, type IncomingMessage, type ServerResponse } from "node:http";
 import { text } from "node:stream/consumers";
 import { constants, gzipSync } from "node:zlib";
-import type { Handler, Reply } from "./message.js";
+import { messageOf } from "../../common/errors.js";
+import { type Answer, type Handler, json, type Reply, type Request } from "./message.js";
 
 const SMALLEST_GZIPPED = 1024;
 
@@ -14,7 +15,7 @@ export async function listen(handler: Handler): Promise<Endpoint> {
     const body = await text(request).catch(() => undefined);
     const headers = Object.fromEntries(Object.entries(request.headers).map(([name, value]) => [name, String(value)]));
     const { method = "GET", url: path = "/" } = request;
-    const answer = body === undefined ? "dropped" : handler({ method, path, headers, body });
+    const answer = body === undefined ? "dropped" : answerOf(handler, { method, path, headers, body });
     if (typeof answer === "string") request.socket.destroy();
     else send(answer, request, response);
   });
@@ -32,6 +33,15 @@ export async function listen(handler: Handler): Promise<Endpoint> {
       await closed;
     },
   };
+}
+
+/** A request that the simulator cannot digest must not end the process that hosts it. */
+function answerOf(handler: Handler, request: Request): Answer {
+  try {
+    return handler(request);
+  } catch (error) {
+    return json(500, { message: `The simulator failed: ${messageOf(error)}` });
+  }
 }
 
 function send(reply: Reply, request: IncomingMessage, response: ServerResponse): void {

@@ -107,7 +107,10 @@ export function stop(run: Run): void {
   const appId = run.spec.app.id;
   tracker.purgeQueue(appId);
   const instances = tracker.of(appId);
-  for (const instance of instances) tracker.decommission(instance, run.order("app-deleted"));
+  for (const instance of instances) {
+    instance.health = {};
+    tracker.decommission(instance, run.order("app-deleted"));
+  }
   run.awaitEnd(instances, () => {
     backoff.reset(run.spec);
     lastFailures.delete(appId);

@@ -63,9 +63,10 @@ export function killTasks(call: Call): Reply {
 export function killAppTasks(call: Call): Reply {
   requireApp(call);
   const host = call.query.get("host") ?? "*";
-  const instances = call.marathon.core.tracker
+  const { tracker, profile } = call.marathon.core;
+  const instances = tracker
     .of(call.id)
-    .filter(({ launch }) => host === "*" || launch?.task.agent.hostname === host);
+    .filter(({ launch }) => (host === "*" ? launch || profile.durableInstances : launch?.task.agent.hostname === host));
   return flag(call, "scale") ? killAndScale(call, instances) : json(200, { tasks: kill(call, instances) });
 }
 
@@ -85,6 +86,10 @@ export function listTasks({ marathon: { core }, query }: Call): Reply {
   const wanted = query.getAll("status").filter((status) => status === "running" || status === "staging");
   const instances = [...core.apps.keys()]
     .flatMap((appId) => core.tracker.of(appId))
-    .filter(({ condition }) => wanted.length === 0 || wanted.some((status) => status === condition.toLowerCase()));
+    .filter(
+      ({ condition }) =>
+        wanted.length === 0 ||
+        wanted.some((status) => status === condition.replace("Provisioned", "Staging").toLowerCase()),
+    );
   return json(200, { tasks: taskViews(instances) });
 }

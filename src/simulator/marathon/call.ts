@@ -18,7 +18,7 @@ export type Call = {
 };
 
 export const flag = ({ query }: Call, name: string, fallback = false) =>
-  query.has(name) ? query.get(name) === "true" : fallback;
+  query.has(name) ? query.get(name)?.toLowerCase() === "true" : fallback;
 
 export function bodyOf({ request }: Call): unknown {
   if (!(request.headers["content-type"] ?? "application/json").startsWith("application/json")) {

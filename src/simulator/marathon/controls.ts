@@ -4,6 +4,7 @@ import { type Condition, isPending } from "./model.js";
 import type { Definition } from "./schema.js";
 
 export type InstanceSummary = {
+  readonly id: string;
   readonly taskId?: string;
   readonly hostname?: string;
   readonly condition: Condition;
@@ -48,7 +49,8 @@ export class MarathonControls {
   /** Marathon's records, with those that are pending, dead or unreachable. */
   instances(appId: string): InstanceSummary[] {
     const { tracker, apps } = this.marathon.core;
-    return tracker.of(appId).map(({ launch, condition, spec }) => ({
+    return tracker.of(appId).map(({ id, launch, condition, spec }) => ({
+      id,
       taskId: launch?.task.id,
       hostname: launch?.task.agent.hostname,
       condition,

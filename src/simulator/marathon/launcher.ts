@@ -1,4 +1,4 @@
-import { type Agent, type Framework, inTouch } from "../mesos/model.js";
+import { type Agent, type Framework, isActive } from "../mesos/model.js";
 import type { Timer } from "../timeline.js";
 import type { Workload } from "../workload.js";
 import { Constraint } from "./constraints.js";
@@ -31,7 +31,9 @@ type Batch = { readonly spec: Spec; readonly waiting: Instance[]; readonly const
 
 /** Matches pending instances with offers. A round looks only at the apps and agents where something changed. */
 export class Launcher {
+  /** They outlive the wait that they describe, so they can name agents that have long gone. */
   readonly statistics = new Map<string, QueueStatistics>();
+  private readonly queued = new Map<string, QueueStatistics>();
   private changedApps = new Set<string>();
   private changedAgents = new Set<Agent>();
   private readonly backoffTimers = new Map<string, Timer>();
@@ -44,16 +46,18 @@ export class Launcher {
   ) {}
 
   reconsider(appId: string): void {
-    const since = this.core.world.timeline.now;
-    if (!this.statistics.has(appId)) {
-      this.statistics.set(appId, { since, used: 0, unused: 0, declinedFor: new Map(), lastDeclined: new Map() });
+    if (!this.queued.has(appId)) {
+      const fresh = { used: 0, unused: 0, declinedFor: new Map(), lastDeclined: new Map() };
+      const statistics = { ...(this.statistics.get(appId) ?? fresh), since: this.core.world.timeline.now };
+      this.statistics.set(appId, statistics);
+      this.queued.set(appId, statistics);
     }
     this.changedApps.add(appId);
     this.awaitOffers();
   }
 
   offer(agent: Agent): void {
-    if (this.statistics.size === 0) return;
+    if (this.queued.size === 0) return;
     this.changedAgents.add(agent);
     this.awaitOffers();
   }
@@ -65,6 +69,7 @@ export class Launcher {
   resume(): void {
     this.paused = false;
     this.statistics.clear();
+    this.queued.clear();
     for (const appId of this.core.tracker.appIds()) this.reconsider(appId);
   }
 
@@ -80,17 +85,15 @@ export class Launcher {
     const { changedApps, changedAgents } = this;
     this.changedApps = new Set();
     this.changedAgents = new Set();
-    const offered = (agents: Iterable<Agent>) =>
-      this.core.world.random.shuffled(agents).filter((agent) => inTouch(agent) && !agent.deactivated);
+    const offered = (agents: Iterable<Agent>) => this.core.world.random.shuffled(agents).filter(isActive);
     const some = offered(changedAgents);
     let every: Agent[] | undefined;
-    for (const [appId, statistics] of this.statistics) {
+    for (const [appId, statistics] of this.queued) {
       const batches = this.batchesOf(appId);
       if (batches.length === 0) continue;
       if (changedApps.has(appId)) every ??= offered(this.core.cluster.agents.values());
-      const agents = every && changedApps.has(appId) ? every : some;
-      this.fill(batches, pinnedFirst(agents, batches), statistics);
-      if (!this.core.tracker.of(appId).some(isPending)) this.statistics.delete(appId);
+      this.fill(batches, every && changedApps.has(appId) ? likelyFirst(some, every, batches) : some, statistics);
+      if (!this.core.tracker.of(appId).some(isPending)) this.queued.delete(appId);
     }
   }
 
@@ -99,7 +102,8 @@ export class Launcher {
     const { tracker, backoff, world, profile } = this.core;
     const instances = tracker.of(appId);
     const pending = world.random.shuffled(instances.filter(isPending));
-    if (pending.length === 0) this.statistics.delete(appId);
+    if (pending.length === 0) this.queued.delete(appId);
+    if (instances.length === 0) this.statistics.delete(appId);
     const specs = [...new Set(pending.map((instance) => instance.spec))];
 
     this.backoffTimers.get(appId)?.cancel();
@@ -121,7 +125,7 @@ export class Launcher {
       });
   }
 
-  private fill(batches: readonly Batch[], agents: readonly Agent[], statistics: QueueStatistics): void {
+  private fill(batches: readonly Batch[], agents: Iterable<Agent>, statistics: QueueStatistics): void {
     for (const agent of agents) {
       if (batches.every((batch) => batch.waiting.length === 0)) return;
       for (const batch of batches) {
@@ -173,10 +177,14 @@ export class Launcher {
     });
     const launch: Launch = { task, ports, stagedAt: world.timeline.now, state: "TASK_STAGING" };
     instance.launch = launch;
-    tracker.move(instance, "Staging");
+    tracker.move(instance, "Provisioned");
     backoff.restart(instance.spec);
-    if (id.length <= LONGEST_TASK_ID) workload.start(task, app);
-    else cluster.happen(task, { state: "TASK_ERROR", message: "ID must not be greater than 255 characters" });
+    if (id.length > LONGEST_TASK_ID) {
+      cluster.happen(task, { state: "TASK_ERROR", message: "ID must not be greater than 255 characters" });
+    } else if (agent.machine !== "up") {
+      // Mesos offers a cut-off agent until it times out, and what it sends there is lost.
+      cluster.happen(task, { state: "TASK_DROPPED", message: "Reconciliation: task unknown to the agent" });
+    } else workload.start(task, app);
   }
 }
 
@@ -187,9 +195,11 @@ function addPeer({ spec, constraints }: Batch, instance: Instance): void {
   for (const constraint of constraints) constraint.addPeer(instance.launch.task.agent);
 }
 
-/** The order of offers is arbitrary, and this one spares a thousand one-host apps a million matches. */
-function pinnedFirst(agents: readonly Agent[], batches: readonly Batch[]): readonly Agent[] {
+/** The order of offers is arbitrary. Taking the likely ones first spares a large cluster millions of matches. */
+function* likelyFirst(changed: readonly Agent[], every: readonly Agent[], batches: readonly Batch[]) {
   const host = batches[0]?.spec.app.constraints?.find(([field, , value]) => field?.endsWith("hostname") && value)?.[2];
-  const pinned = host === undefined ? undefined : agents.find((agent) => agent.hostname === host);
-  return pinned ? [pinned, ...agents.filter((agent) => agent !== pinned)] : agents;
+  const pinned = host === undefined ? [] : every.filter((agent) => agent.hostname === host);
+  const likely = new Set([...pinned, ...changed]);
+  yield* likely;
+  for (const agent of every) if (!likely.has(agent)) yield agent;
 }

@@ -12,7 +12,8 @@ export type Spec = {
 
 export type Condition =
   | "Scheduled"
-  | "Staging"
+  /** Sent to an agent, which has not answered yet. Lists show it as `TASK_STAGING`. */
+  | "Provisioned"
   | "Starting"
   | "Running"
   | "Unreachable"
@@ -21,6 +22,7 @@ export type Condition =
   | "Failed"
   | "Finished"
   | "Killed"
+  | "Dropped"
   | "Gone"
   | "Unknown";
 
@@ -67,8 +69,8 @@ export type Change = {
   readonly turnedHealthy?: boolean;
 };
 
-const ACTIVE = new Set<Condition>(["Staging", "Starting", "Running", "Unreachable"]);
-const TERMINAL = new Set<Condition>(["Error", "Failed", "Finished", "Killed", "Gone", "Unknown"]);
+const ACTIVE = new Set<Condition>(["Provisioned", "Starting", "Running", "Unreachable"]);
+const TERMINAL = new Set<Condition>(["Error", "Failed", "Finished", "Killed", "Dropped", "Gone", "Unknown"]);
 
 export const isTerminal = (condition: Condition) => TERMINAL.has(condition);
 

@@ -35,7 +35,13 @@ const Volume = z.object({
   containerPath: z.string(),
   hostPath: z.string().optional(),
   persistent: z
-    .object({ type: z.string().default("root"), size: count, constraints: z.array(strings).default([]) })
+    .object({
+      type: z.string().default("root"),
+      size: count,
+      maxSize: count.optional(),
+      profileName: z.string().optional(),
+      constraints: z.array(strings).default([]),
+    })
     .optional(),
   external: z.looseObject({}).optional(),
   secret: z.string().optional(),

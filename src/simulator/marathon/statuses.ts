@@ -6,7 +6,7 @@ import { noteHealth, startMarathonCheck } from "./health.js";
 import { type Condition, type Instance, isTerminal, isUnreachable, type Launch, timestamp } from "./model.js";
 
 const CONDITIONS: Readonly<Record<TaskState, Condition>> = {
-  TASK_STAGING: "Staging",
+  TASK_STAGING: "Provisioned",
   TASK_STARTING: "Starting",
   TASK_RUNNING: "Running",
   TASK_UNREACHABLE: "Unreachable",
@@ -15,17 +15,19 @@ const CONDITIONS: Readonly<Record<TaskState, Condition>> = {
   TASK_FAILED: "Failed",
   TASK_KILLED: "Killed",
   TASK_ERROR: "Error",
+  TASK_DROPPED: "Dropped",
   TASK_GONE_BY_OPERATOR: "Gone",
   TASK_UNKNOWN: "Unknown",
 };
 const FAILURES = new Set<TaskState>([
   "TASK_FAILED",
   "TASK_ERROR",
+  "TASK_DROPPED",
   "TASK_LOST",
   "TASK_GONE_BY_OPERATOR",
   "TASK_UNKNOWN",
 ]);
-const DELAYING = new Set<Condition>(["Error", "Failed", "Gone", "Finished"]);
+const DELAYING = new Set<Condition>(["Error", "Failed", "Dropped", "Gone", "Finished"]);
 
 /** What Marathon makes of Mesos's status updates. */
 export class Statuses {

@@ -149,7 +149,7 @@ export class Tracker {
   private publish(instance: Instance): void {
     this.events.emit("instance_changed_event", () => ({
       instanceId: instance.id,
-      condition: instance.condition,
+      condition: instance.condition.replace("Provisioned", this.profile.durableInstances ? "Provisioned" : "Created"),
       runSpecId: instance.spec.app.id,
       agentId: instance.launch?.task.agent.id ?? null,
       host: instance.launch?.task.agent.hostname ?? null,

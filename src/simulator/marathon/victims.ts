@@ -3,8 +3,8 @@ import type { Core } from "./core.js";
 import { type Condition, type Instance, isActive } from "./model.js";
 import type { Definition } from "./schema.js";
 
-/** Whatever is not named here goes last: that is how a pending instance outlives a healthy task. */
-const FIRST_TO_GO: readonly Condition[] = ["Unreachable", "Staging", "Starting", "Running"];
+/** Whatever is not named here goes last: that is how a pending or just launched instance outlives a healthy task. */
+const FIRST_TO_GO: readonly Condition[] = ["Unreachable", "Starting", "Running"];
 
 const rankOf = ({ condition }: Instance) =>
   FIRST_TO_GO.includes(condition) ? FIRST_TO_GO.indexOf(condition) : FIRST_TO_GO.length;

@@ -44,7 +44,7 @@ export function taskViews(instances: readonly Instance[]) {
       host: agent.hostname,
       id: launch.task.id,
       ipAddresses:
-        isUnreachable(condition) || condition === "Staging" ? [] : [{ ipAddress: agent.ip, protocol: "IPv4" }],
+        isUnreachable(condition) || condition === "Provisioned" ? [] : [{ ipAddress: agent.ip, protocol: "IPv4" }],
       ports: live?.ports ?? [],
       servicePorts: [],
       slaveId: agent.id,
@@ -67,7 +67,7 @@ export function appView({ core, deployments }: Marathon, spec: Spec, embeds: (na
   const unhealthy = count((instance) => healthOf(instance).some((health) => !health.alive));
   return {
     ...definitionView(spec),
-    tasksStaged: count(({ condition }) => condition === "Staging"),
+    tasksStaged: count(({ condition }) => condition === "Provisioned"),
     tasksRunning: count(({ condition }) => condition === "Running"),
     tasksHealthy: count((instance) => healthOf(instance).length > 0) - unhealthy,
     tasksUnhealthy: unhealthy,
@@ -127,9 +127,12 @@ function declinedView({ offer: { agent, shares }, reasons, at }: Declined) {
 }
 
 export function queueViews(core: Core, appId: string, statistics: QueueStatistics, withOffers: boolean) {
-  const pending = core.tracker.of(appId).filter(isPending);
-  const spec = pending.at(-1)?.spec;
-  if (!spec) return [];
+  // For a moment, a task that has just been launched shows both here and in the task lists.
+  const launching = (instance: Instance) =>
+    core.profile.durableInstances && instance.condition === "Provisioned" && !instance.decommissioned;
+  const pending = core.tracker.of(appId).filter((instance) => isPending(instance) || launching(instance));
+  const spec = core.apps.get(appId);
+  if (!spec || pending.length === 0) return [];
   const { since, used, unused, lastUsedAt, lastUnusedAt, declinedFor } = statistics;
   const last = [...statistics.lastDeclined.values()];
   const lastReasons = last.map(({ reasons }) => firstReason(reasons));

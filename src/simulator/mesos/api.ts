@@ -38,22 +38,23 @@ export class MesosApi {
     if (endpoint === "/redirect") return text(307, "", { location: `//${addresses[leader]}` });
     if (master !== leader) return text(307, "", { location: `//${addresses[leader]}/master${endpoint}${url.search}` });
     if (endpoint === "/api/v1") return this.call(request);
+    if (endpoint === "/slaves") return this.slaves(url.searchParams.get("slave_id"));
 
     const body = this.read(endpoint, url.searchParams);
     return body ? json(200, body) : text(404, "404 Not Found.");
+  }
+
+  private slaves(only: string | null): Reply {
+    const agents = (standing: Agent["standing"]) => this.standing(standing).filter(({ id }) => (only ?? id) === id);
+    const slaves = agents("registered").map((agent) => view.slaveJson(agent, this.masters.hiddenRoles));
+    const recovered = JSON.stringify(agents("recovered").map(view.recoveredView));
+    return { ...json(200, {}), body: `{"slaves":[${slaves.join()}],"recovered_slaves":${recovered}}` };
   }
 
   private read(endpoint: string, query: URLSearchParams): object | undefined {
     const selected = (name: string) => (item: { id: string }) => (query.get(name) ?? item.id) === item.id;
     const frameworks = this.known(this.cluster.frameworks.values()).filter(selected("framework_id"));
     switch (endpoint) {
-      case "/slaves": {
-        const agents = (standing: Agent["standing"]) => this.standing(standing).filter(selected("slave_id"));
-        return {
-          slaves: agents("registered").map((agent) => view.slaveView(agent, this.masters.hiddenRoles)),
-          recovered_slaves: agents("recovered").map(view.recoveredView),
-        };
-      }
       case "/frameworks":
         return {
           frameworks: frameworks.filter(({ endedAt }) => endedAt === undefined).map(view.frameworkView),

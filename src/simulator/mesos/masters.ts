@@ -37,7 +37,7 @@ export class Masters {
   }
 
   hideReservations(roles: readonly string[], from: "everything" | "slaves" = "everything"): void {
-    this.hiddenRoles = roles;
+    this.hiddenRoles = [...roles];
     this.hiddenFrom = from;
   }
 

@@ -27,7 +27,7 @@ export type Agent = {
 };
 
 export type TaskState = `TASK_${"STAGING" | "STARTING" | "RUNNING" | "UNREACHABLE" | "LOST" | EndState}`;
-type EndState = "FINISHED" | "FAILED" | "KILLED" | "ERROR" | "GONE_BY_OPERATOR" | "UNKNOWN";
+type EndState = "FINISHED" | "FAILED" | "KILLED" | "ERROR" | "DROPPED" | "GONE_BY_OPERATOR" | "UNKNOWN";
 
 export type Status = {
   readonly state: TaskState;

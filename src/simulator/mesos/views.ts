@@ -69,7 +69,7 @@ export function recoveredView({ id, hostname, attributes, domain }: Agent) {
   return { id, hostname, port: AGENT_PORT, attributes, domain: domainView(domain) };
 }
 
-export function slaveView(agent: Agent, hiddenRoles: readonly string[]) {
+function slaveView(agent: Agent, hiddenRoles: readonly string[]) {
   const visible = agent.shares.filter((share) => !hiddenRoles.includes(share.role));
   const reserved = visible.filter((share) => share.role !== "*");
   const unreserved = visible.filter((share) => share.role === "*");
@@ -94,6 +94,18 @@ export function slaveView(agent: Agent, hiddenRoles: readonly string[]) {
     used_resources_full: allocated(agent, visible),
     offered_resources_full: [],
   };
+}
+
+const rendered = new WeakMap<Agent, { readonly inputs: readonly unknown[]; readonly json: string }>();
+
+/** Remembered until the agent changes, so that a benchmark of a client does not mostly measure this. */
+export function slaveJson(agent: Agent, hiddenRoles: readonly string[]): string {
+  const inputs = [hiddenRoles, ...Object.values(agent), ...agent.tasks];
+  const last = rendered.get(agent);
+  if (last?.inputs.length === inputs.length && last.inputs.every((input, at) => input === inputs[at])) return last.json;
+  const json = JSON.stringify(slaveView(agent, hiddenRoles));
+  rendered.set(agent, { inputs, json });
+  return json;
 }
 
 export function agentInfoView(agent: Agent, hiddenRoles: readonly string[]) {
