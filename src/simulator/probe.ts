@@ -2,7 +2,7 @@ import type { HealthCheck } from "./marathon/schema.js";
 import type { Timeline, Timer } from "./timeline.js";
 import { SECOND } from "./world.js";
 
-export type Probed = {
+type Probed = {
   answers(): boolean;
   passed(): void;
   /** Returns whether to go on. */

@@ -36,7 +36,7 @@ export type SimulatorOptions = {
 };
 
 /** Where the servers are, as `host:port`. */
-export type Site = { readonly mesos: readonly string[]; readonly marathon: readonly string[]; close(): Promise<void> };
+type Site = { readonly mesos: readonly string[]; readonly marathon: readonly string[]; close(): Promise<void> };
 
 /** A process that is really alive, whatever Mesos and Marathon believe. */
 export type LiveTask = {

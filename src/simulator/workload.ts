@@ -7,7 +7,7 @@ import type { Timer } from "./timeline.js";
 import type { World } from "./world.js";
 
 /** What a process does, in milliseconds from its start. */
-export type Script = {
+type Script = {
   /** 0 by default; `Infinity` for one that never serves. */
   readonly servesAfter?: number;
   readonly hangsAfter?: number;
@@ -25,7 +25,7 @@ const SCRIPTS = {
 export type Behaviour = keyof typeof SCRIPTS | Script;
 
 /** A hostname, or a test of the task's host and definition. */
-export type TaskMatch = string | ((task: { readonly hostname: string; readonly app: Definition }) => boolean);
+type TaskMatch = string | ((task: { readonly hostname: string; readonly app: Definition }) => boolean);
 
 type Rule = { readonly match: TaskMatch; readonly behaviour: Behaviour };
 type Process = { readonly task: Task; readonly app: Definition; startedAt?: number; timer?: Timer };

@@ -33,7 +33,7 @@ export const readRecording = (name: string) =>
 const PORT = { ports: [[7337, 7337]] } as const;
 const SCALARS = { cpus: 1, mem: 2048 };
 const UNRESERVED = { cpus: 4, mem: 4096, disk: 10000, ports: [[31000, 32000]] } as const;
-export const STANDARD_AGENT = { reservations: { shuffle: { ...SCALARS, ...PORT } }, unreserved: UNRESERVED };
+const STANDARD_AGENT = { reservations: { shuffle: { ...SCALARS, ...PORT } }, unreserved: UNRESERVED };
 const MIXED_AGENTS: readonly AgentOptions[] = [
   STANDARD_AGENT,
   { reservations: { shuffle: SCALARS }, unreserved: { ...UNRESERVED, ports: [...PORT.ports, ...UNRESERVED.ports] } },

@@ -3,7 +3,7 @@ import type { Marathon } from "./marathon.js";
 import { type Condition, isPending } from "./model.js";
 import type { Definition } from "./schema.js";
 
-export type InstanceSummary = {
+type InstanceSummary = {
   readonly id: string;
   readonly taskId?: string;
   readonly hostname?: string;

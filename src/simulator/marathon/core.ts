@@ -7,7 +7,7 @@ import type { Spec } from "./model.js";
 import type { MarathonConfig } from "./profile.js";
 import type { Tracker } from "./tracker.js";
 
-export type TaskFailure = {
+type TaskFailure = {
   readonly appId: string;
   readonly host: string;
   readonly message: string;

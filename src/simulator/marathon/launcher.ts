@@ -87,11 +87,11 @@ export class Launcher {
     this.changedAgents = new Set();
     const offered = (agents: Iterable<Agent>) => this.core.world.random.shuffled(agents).filter(isActive);
     const some = offered(changedAgents);
-    let every: Agent[] | undefined;
+    let every: Offered | undefined;
     for (const [appId, statistics] of this.queued) {
       const batches = this.batchesOf(appId);
       if (batches.length === 0) continue;
-      if (changedApps.has(appId)) every ??= offered(this.core.cluster.agents.values());
+      if (changedApps.has(appId)) every ??= indexed(offered(this.core.cluster.agents.values()));
       this.fill(batches, every && changedApps.has(appId) ? likelyFirst(some, every, batches) : some, statistics);
       if (!this.core.tracker.of(appId).some(isPending)) this.queued.delete(appId);
     }
@@ -195,11 +195,18 @@ function addPeer({ spec, constraints }: Batch, instance: Instance): void {
   for (const constraint of constraints) constraint.addPeer(instance.launch.task.agent);
 }
 
+type Offered = { readonly agents: readonly Agent[]; readonly byHostname: ReadonlyMap<string, Agent> };
+
+const indexed = (agents: readonly Agent[]): Offered => ({
+  agents,
+  byHostname: new Map(agents.map((agent) => [agent.hostname, agent])),
+});
+
 /** The order of offers is arbitrary. Taking the likely ones first spares a large cluster millions of matches. */
-function* likelyFirst(changed: readonly Agent[], every: readonly Agent[], batches: readonly Batch[]) {
+function* likelyFirst(changed: readonly Agent[], every: Offered, batches: readonly Batch[]) {
   const host = batches[0]?.spec.app.constraints?.find(([field, , value]) => field?.endsWith("hostname") && value)?.[2];
-  const pinned = host === undefined ? [] : every.filter((agent) => agent.hostname === host);
-  const likely = new Set([...pinned, ...changed]);
+  const pinned = every.byHostname.get(host ?? "");
+  const likely = new Set(pinned ? [pinned, ...changed] : changed);
   yield* likely;
-  for (const agent of every) if (!likely.has(agent)) yield agent;
+  for (const agent of every.agents) if (!likely.has(agent)) yield agent;
 }

@@ -1,6 +1,6 @@
 import { json, type Reply } from "../http/message.js";
 
-export type Problem = { readonly path: string; readonly errors: readonly string[] };
+type Problem = { readonly path: string; readonly errors: readonly string[] };
 
 /** An answer that ends a request early. */
 export class Refusal extends Error {

@@ -161,11 +161,11 @@ type AlwaysSet = "maxLaunchDelaySeconds" | "networks" | "upgradeStrategy" | "unr
 /** An app as Marathon stores and returns it, without its versions. */
 export type Definition = Omit<SubmittedApp, "ipAddress" | "ports" | "uris"> & Required<Pick<SubmittedApp, AlwaysSet>>;
 
-export const isObject = (value: unknown): value is Record<string, unknown> =>
+const isObject = (value: unknown): value is Record<string, unknown> =>
   typeof value === "object" && value !== null && !Array.isArray(value);
 
 /** Marathon takes `null` for absent. */
-export function withoutNulls(value: unknown): unknown {
+function withoutNulls(value: unknown): unknown {
   if (Array.isArray(value)) return value.map(withoutNulls);
   if (!isObject(value)) return value;
   const present = Object.entries(value).filter(([, each]) => each !== null && each !== undefined);

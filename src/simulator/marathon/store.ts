@@ -10,7 +10,7 @@ const MAX_DEPLOYMENTS = 100;
 const VERSIONS_KEPT = 50;
 const FIRST_SERVICE_PORT = 10000;
 
-export type Update = {
+type Update = {
   /** By id; `undefined` deletes the app. */
   readonly apps: ReadonlyMap<string, Definition | undefined>;
   readonly force: boolean;

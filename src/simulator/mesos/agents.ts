@@ -5,7 +5,7 @@ import { type Agent, heldOn, isActive, isLive, MASTER_REGION, type Status } from
 import { type Amounts, covers, type Share } from "./resources.js";
 
 /** By role. */
-export type Reservations = Readonly<Record<string, Amounts & { readonly dynamic?: boolean }>>;
+type Reservations = Readonly<Record<string, Amounts & { readonly dynamic?: boolean }>>;
 
 export type AgentOptions = {
   readonly hostname?: string;
@@ -16,7 +16,7 @@ export type AgentOptions = {
   readonly zone?: string;
 };
 
-export type AgentSummary = Pick<Agent, "id" | "hostname" | "machine" | "standing" | "deactivated"> & {
+type AgentSummary = Pick<Agent, "id" | "hostname" | "machine" | "standing" | "deactivated"> & {
   readonly active: boolean;
   readonly draining: boolean;
   readonly inMaintenance: boolean;

@@ -3,7 +3,7 @@ import type { Agents } from "./agents.js";
 import type { Cluster } from "./cluster.js";
 
 /** A failover in progress. Each step also takes those before it. */
-export type Failover = {
+type Failover = {
   /** The followers stop redirecting to the dead leader, and answer 503. */
   noLeader(): void;
   /** The new leader has not read its registry: it lists no agent at all, and the v1 API answers 503. */
