@@ -1,0 +1,46 @@
+/** A cheap stand-in for the shuffle service: it opens its port after a second, and can be made to fail on one host. */
+
+import type { AppDefinition } from "../../../src/descriptor/types.js";
+import type { Agent } from "./agent.js";
+import { SPARK_LOCAL_DIR } from "./host.js";
+
+export const PORTS = [7337, 7338, 7339];
+
+export const listenerId = (port: number) => `/listener-${port}`;
+const faultFile = (port: number) => `${SPARK_LOCAL_DIR}/fault-${port}`;
+const pidFile = (port: number) => `${SPARK_LOCAL_DIR}/pid-${port}`;
+
+/** As bare as the published recipe: no health check, and Marathon's default strategies. */
+export function bareListener(port: number): AppDefinition {
+  const listen = `"${process.execPath}" -e 'net.createServer((client) => client.destroy()).listen(${port})'`;
+  return {
+    id: listenerId(port),
+    cmd: `test ! -e ${faultFile(port)} && echo $$ > ${pidFile(port)} && sleep 1 && exec ${listen}`,
+    cpus: 0.3,
+    mem: 128,
+    constraints: [["hostname", "UNIQUE"]],
+    acceptedResourceRoles: ["shuffle"],
+    portDefinitions: [{ port }],
+    requirePorts: true,
+  };
+}
+
+/** With the safe settings of the shipped descriptor. */
+export function listener(port: number, protocol: "MESOS_TCP" | "TCP" = "MESOS_TCP"): AppDefinition {
+  const timing = { gracePeriodSeconds: 60, intervalSeconds: 2, timeoutSeconds: 1, maxConsecutiveFailures: 30 };
+  return {
+    ...bareListener(port),
+    healthChecks: [{ protocol, portIndex: 0, ...timing, ...(protocol === "MESOS_TCP" && { delaySeconds: 0 }) }],
+    unreachableStrategy: "disabled",
+    maxLaunchDelaySeconds: 30,
+  };
+}
+
+/** Kills the listener on this agent, and makes every later one fail there. */
+export async function breakListener(agent: Agent, port: number): Promise<void> {
+  await agent.host.run("sh", "-c", `touch ${faultFile(port)} && kill -9 "$(cat ${pidFile(port)})"`);
+}
+
+export async function mendListener(agent: Agent, port: number): Promise<void> {
+  await agent.host.run("rm", faultFile(port));
+}

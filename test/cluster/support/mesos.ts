@@ -1,0 +1,54 @@
+/** What Mesos itself says, read with none of the operator's code. */
+
+import type { Host } from "./host.js";
+import { MESOS_URL, request } from "./servers.js";
+
+export type MesosAgent = { id: string; hostname: string; active: boolean; deactivated?: boolean };
+export type MesosTask = { id: string; name: string; frameworkId: string; hostname: string; state: string };
+type ListedTask = { id: string; name: string; framework_id: string; slave_id: string; state: string };
+
+export class Mesos {
+  /** Tasks outlast their agents in Mesos's lists. */
+  private readonly hostnames = new Map<string, string>();
+
+  constructor(private readonly host: Host) {}
+
+  get<T>(path: string): Promise<T> {
+    return request(this.host, "GET", MESOS_URL + path);
+  }
+
+  /** A call of the v1 API, such as `call("DRAIN_AGENT", { agent_id })`. */
+  call<T>(type: string, fields: object): Promise<T> {
+    return request(this.host, "POST", `${MESOS_URL}/api/v1`, { type, [type.toLowerCase()]: fields });
+  }
+
+  async agents(): Promise<MesosAgent[]> {
+    const { slaves } = await this.get<{ slaves: MesosAgent[] }>("/master/slaves");
+    for (const { id, hostname } of slaves) this.hostnames.set(id, hostname);
+    return slaves;
+  }
+
+  /** Every task since the master started, ended ones too, oldest first. */
+  async history(): Promise<MesosTask[]> {
+    const { tasks } = await this.get<{ tasks: ListedTask[] }>("/master/tasks?limit=100000&order=asc");
+    if (tasks.some((task) => !this.hostnames.has(task.slave_id))) await this.agents();
+    return tasks.map(({ id, name, state, framework_id, slave_id }) => {
+      return { id, name, state, frameworkId: framework_id, hostname: this.hostnames.get(slave_id) ?? slave_id };
+    });
+  }
+
+  /** The history of one fleet, in either layout. */
+  async historyOf(fleetId: string): Promise<MesosTask[]> {
+    const name = fleetId.slice(1).replaceAll("/", "_");
+    return (await this.history()).filter(({ id }) => id.startsWith(`${name}.`) || id.startsWith(`${name}-agents_`));
+  }
+
+  /** The id of the fleet's running task, by hostname. Two on one host are joined, and so equal no single id. */
+  async running(fleetId: string): Promise<Record<string, string>> {
+    const ids: Record<string, string> = {};
+    for (const { id, hostname, state } of await this.historyOf(fleetId)) {
+      if (state === "TASK_RUNNING") ids[hostname] = ids[hostname] ? `${ids[hostname]} ${id}` : id;
+    }
+    return ids;
+  }
+}

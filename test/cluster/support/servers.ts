@@ -1,0 +1,124 @@
+/** ZooKeeper, the Mesos master and Marathon, with timeouts short enough to test. */
+
+import { writeFileSync } from "node:fs";
+import { join } from "node:path";
+import type { Host, Process } from "./host.js";
+import { MASTER } from "./network.js";
+import type { Programs } from "./programs.js";
+import { until } from "./wait.js";
+
+export const ZOOKEEPER = `zk://${MASTER}:2181`;
+export const MESOS_ZK = `${ZOOKEEPER}/mesos`;
+export const MESOS_URL = `http://${MASTER}:5050`;
+
+export function flags(values: Record<string, string | number | boolean>): string[] {
+  return Object.entries(values).map(([name, value]) => `--${name}=${value}`);
+}
+
+/** A request from inside the cluster. Rejects unless the answer is a success. */
+export async function request<T>(host: Host, method: string, url: string, body?: object): Promise<T> {
+  const data = body ? ["-H", "Content-Type: application/json", "--data-binary", JSON.stringify(body)] : [];
+  const curl = ["curl", "-sS", "--fail-with-body", "-m", "30", "-H", "Accept: application/json"];
+  const { code, stdout, stderr } = await host.start([...curl, "-X", method, ...data, url]).exited;
+  if (code !== 0) throw new Error(`${method} ${url}: ${stderr}${stdout}`);
+  return JSON.parse(stdout || "null");
+}
+
+export class Server {
+  private process?: Process;
+
+  constructor(
+    private readonly name: string,
+    private readonly launch: () => Process,
+    private readonly isReady: () => unknown,
+  ) {}
+
+  async start(): Promise<void> {
+    const process = this.launch();
+    this.process = process;
+    let ended = false;
+    void process.exited.then(() => {
+      ended = true;
+    });
+    await until(`${this.name} is ready`, () => ended || this.isReady());
+    if (ended)
+      throw new Error(`${this.name} ended as it started:\n${(process.stdout() + process.stderr()).slice(-3000)}`);
+  }
+
+  async stop(signal: NodeJS.Signals = "SIGKILL"): Promise<void> {
+    await this.process?.stop(signal);
+  }
+
+  async restart(signal?: NodeJS.Signals): Promise<void> {
+    await this.stop(signal);
+    await this.start();
+  }
+}
+
+export function zookeeper(host: Host, programs: Programs): Server {
+  const config = join(host.place.dir, "zoo.cfg");
+  const settings = ["dataDir=zookeeper", "clientPort=2181", "tickTime=1000", "maxSessionTimeout=10000"];
+  const economy = ["admin.enableServer=false", "maxClientCnxns=0", "preAllocSize=1024", "forceSync=no"];
+  writeFileSync(config, [...settings, ...economy].join("\n"));
+  const java = ["java", "-Xmx128m", "-XX:TieredStopAtLevel=1", "-XX:-UsePerfData", "-cp", programs.zookeeperClasspath];
+  return new Server(
+    "ZooKeeper",
+    () => host.start([...java, "org.apache.zookeeper.server.ZooKeeperServerMain", config], { log: "zookeeper" }),
+    () => host.listeningPorts().includes(2181),
+  );
+}
+
+export function mesosMaster(host: Host, programs: Programs): Server {
+  const settings = flags({
+    ip: host.place.address,
+    hostname: MASTER,
+    zk: MESOS_ZK,
+    quorum: 1,
+    work_dir: join(host.place.dir, "mesos"),
+    agent_ping_timeout: "2secs",
+    max_agent_ping_timeouts: 5,
+  });
+  return new Server(
+    "the Mesos master",
+    () => host.start([programs.master, ...settings], { log: "master" }),
+    () => request(host, "POST", `${MESOS_URL}/api/v1`, { type: "GET_HEALTH" }),
+  );
+}
+
+export class Marathon extends Server {
+  readonly url: string;
+
+  constructor(
+    private readonly host: Host,
+    programs: Programs,
+    port: number,
+  ) {
+    const settings = Object.entries({
+      master: MESOS_ZK,
+      zk: `${ZOOKEEPER}/marathon`,
+      hostname: MASTER,
+      http_port: port,
+      mesos_role: "shuffle",
+      min_revive_offers_interval: 1000,
+      // A scale check kills whatever exceeds an app's count. Frequent ones bring a wrong count to light.
+      scale_apps_initial_delay: 5000,
+      scale_apps_interval: 5000,
+    }).flatMap(([name, value]) => [`--${name}`, String(value)]);
+    const options = { env: { MESOS_NATIVE_JAVA_LIBRARY: programs.libmesos }, log: `marathon-${port}` };
+    super(
+      "Marathon",
+      () => host.start([programs.marathon, ...settings], options),
+      async () => (await this.request<{ frameworkId?: string }>("GET", "/v2/info")).frameworkId,
+    );
+    this.url = `http://${MASTER}:${port}`;
+  }
+
+  request<T>(method: string, path: string, body?: object): Promise<T> {
+    return request(this.host, method, this.url + path, body);
+  }
+
+  async isLeader(): Promise<boolean> {
+    const { leader } = await this.request<{ leader: string }>("GET", "/v2/leader");
+    return `http://${leader}` === this.url;
+  }
+}
