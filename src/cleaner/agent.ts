@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { messageOf, OperationError } from "../common/errors.js";
 import { understand } from "../http/answer.js";
 import type { HttpClient } from "../http/client.js";
 
@@ -18,8 +19,12 @@ const Frameworks = z.array(z.object({ id: z.string(), executors: Executors, comp
 const AgentState = z.object({ frameworks: Frameworks, completed_frameworks: Frameworks });
 
 export async function localFrameworks(agent: HttpClient): Promise<LocalFramework[]> {
-  const answer = await agent.read({ path: "/state", maxBytes: LARGEST_STATE });
-  const state = understand(answer, (body) => AgentState.parse(body));
+  const state = await agent
+    .read({ path: "/state", maxBytes: LARGEST_STATE })
+    .then((answer) => understand(answer, (body) => AgentState.parse(body)))
+    .catch((error) => {
+      throw new OperationError(`cannot ask this host's agent, whose address is --agent: ${messageOf(error)}`);
+    });
   // A live framework is listed as completed too, whenever its last executor here has ended.
   return [...state.frameworks, ...state.completed_frameworks].map(({ id, executors, completed_executors }) => ({
     id,

@@ -12,7 +12,7 @@ const SAME_COMMIT = MINUTE;
  * one output are known by lying in one directory, or by having been written together. What cannot be told apart
  * becomes one block, which stays for as long as any of it is in use.
  */
-export function separateNamesakes(files: Block, writtenAt: (file: BlockFile) => number): Block[] {
+export function separateNamesakes(files: Block, writtenAt: (files: Block) => number): Block[] {
   if (count(files, "data") <= 1 && count(files, "index") <= 1 && count(files, "checksum") <= 1) return [files];
   const byDir = new Map<BlockDir, BlockFile[]>();
   for (const file of files) byDir.set(file.sub.dir, [...(byDir.get(file.sub.dir) ?? []), file]);
@@ -31,8 +31,8 @@ export function separateNamesakes(files: Block, writtenAt: (file: BlockFile) => 
   return blocks.filter((block) => block.length > 0);
 }
 
-function byCommit(parts: readonly Block[], writtenAt: (file: BlockFile) => number): Block[] {
-  const dated = parts.map((part) => ({ part, at: part[0] ? writtenAt(part[0]) : 0 })).sort((a, b) => a.at - b.at);
+function byCommit(parts: readonly Block[], writtenAt: (files: Block) => number): Block[] {
+  const dated = parts.map((part) => ({ part, at: writtenAt(part) })).sort((a, b) => a.at - b.at);
   const commits: BlockFile[][] = [];
   let previous = Number.NEGATIVE_INFINITY;
   for (const { part, at } of dated) {

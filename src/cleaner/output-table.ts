@@ -3,23 +3,19 @@ import type { BlockFile, SubDir } from "./tree.js";
 
 const KINDS = SUFFIXES.map((suffix): FileKind => (suffix === "index" || suffix === "data" ? suffix : "checksum"));
 const NONE = -1;
+const FIRST_ROWS = 2 ** 16;
 
 /** Groups map outputs' files by shuffle and map id. As objects, a million of them would not fit the cleaner's memory. */
 export class OutputTable {
   /** How many files were offered. Those beyond the capacity are not kept. */
   size = 0;
   private subDirs: SubDir[] = [];
-  private readonly shuffleIds: Uint32Array;
-  private readonly mapIds: Float64Array;
-  private readonly places: Uint32Array;
-  private readonly suffixes: Uint8Array;
+  private shuffleIds = new Uint32Array();
+  private mapIds = new Float64Array();
+  private places = new Uint32Array();
+  private suffixes = new Uint8Array();
 
-  constructor(readonly capacity: number) {
-    this.shuffleIds = new Uint32Array(capacity);
-    this.mapIds = new Float64Array(capacity);
-    this.places = new Uint32Array(capacity);
-    this.suffixes = new Uint8Array(capacity);
-  }
+  constructor(readonly capacity: number) {}
 
   clear(): void {
     this.size = 0;
@@ -29,6 +25,7 @@ export class OutputTable {
   add(sub: SubDir, shuffleId: number, mapId: number, suffix: string): void {
     const row = this.size++;
     if (row >= this.capacity) return;
+    if (row === this.mapIds.length) this.grow();
     if (this.subDirs.at(-1) !== sub) this.subDirs.push(sub);
     this.shuffleIds[row] = shuffleId;
     this.mapIds[row] = mapId;
@@ -52,6 +49,15 @@ export class OutputTable {
     }
   }
 
+  /** In two steps, since each leaves the old columns for the collector. */
+  private grow(): void {
+    const rows = this.mapIds.length === 0 ? Math.min(FIRST_ROWS, this.capacity) : this.capacity;
+    this.shuffleIds = filled(new Uint32Array(rows), this.shuffleIds);
+    this.mapIds = filled(new Float64Array(rows), this.mapIds);
+    this.places = filled(new Uint32Array(rows), this.places);
+    this.suffixes = filled(new Uint8Array(rows), this.suffixes);
+  }
+
   /** Chains each row to the next one with the same ids, through a hash table with linear probing. */
   private link(): { next: Int32Array; follows: Uint8Array } {
     const { shuffleIds, mapIds, size } = this;
@@ -71,6 +77,11 @@ export class OutputTable {
     }
     return { next, follows };
   }
+}
+
+function filled<Column extends { set(values: Column): void }>(column: Column, values: Column): Column {
+  column.set(values);
+  return column;
 }
 
 export function hashOf(shuffleId: number, mapId: number): number {

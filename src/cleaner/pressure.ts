@@ -66,6 +66,8 @@ async function oldestAfter(last: Candidate | undefined, device: number, most: nu
     const candidate = { block, lastUse: relief.remover.glance(block), path: `${data.sub.path}/${data.name}` };
     if (candidate.lastUse < relief.from || candidate.lastUse >= relief.until) return;
     if (last && byAge(candidate, last) <= 0) return;
+    // Thousands of them are held, so not with their `Stats`.
+    for (const file of block) file.glimpsed = undefined;
     if (oldest.push(candidate) >= 2 * most) trim();
   });
   trim();

@@ -13,6 +13,11 @@ export class Problems {
     if (!vanished(error)) this.add(`${what}: ${reasonOf(error)}`);
   }
 
+  include({ count, listed }: Pick<Problems, "count" | "listed">): void {
+    for (const problem of listed) this.add(problem);
+    this.count += count - listed.length;
+  }
+
   add(problem: string): void {
     if (this.listed.includes(problem)) return;
     this.count++;

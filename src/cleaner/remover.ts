@@ -31,10 +31,8 @@ export class Remover {
 
   /** The block was in use at least until this time. It costs one `stat`, which settles most blocks. */
   glance(block: Block): number {
-    const file = block.find(({ kind }) => kind === "data") ?? block[0];
-    const stats = file && this.tree.stat(`${file.sub.path}/${file.name}`);
-    if (!file || !stats) return Number.POSITIVE_INFINITY;
-    return this.lastUse(file, stats);
+    const glimpse = this.tree.glimpse(block);
+    return glimpse ? this.lastUse(glimpse.file, glimpse.stats) : Number.POSITIVE_INFINITY;
   }
 
   /** Removes the whole block, unless some of it may have been used since `cutoff`. */
@@ -73,6 +71,15 @@ export class Remover {
     if (basename(parent) === dir.executor?.executorId && this.disk.rmdir(dir.root, parent)) {
       this.disk.rmdir(dir.root, dirname(parent));
     }
+  }
+
+  /** Adds what another thread has removed. */
+  include({ removed, freed }: Pick<Remover, "removed" | "freed">): void {
+    for (const reason of REASONS) {
+      this.removed[reason].files += removed[reason].files;
+      this.removed[reason].bytes += removed[reason].bytes;
+    }
+    for (const [device, bytes] of freed) this.freed.set(device, (this.freed.get(device) ?? 0) + bytes);
   }
 
   private lastUse(file: BlockFile, stats: Stats): number {

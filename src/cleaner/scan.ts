@@ -1,13 +1,15 @@
 import { OUTPUT_FILE, singleKind } from "./names.js";
 import { separateNamesakes } from "./namesakes.js";
 import { hashOf, OutputTable } from "./output-table.js";
-import type { Block, BlockDir, BlockFile, Tree } from "./tree.js";
+import type { Block, BlockDir, Tree } from "./tree.js";
 
-/** About 27 MiB when full. */
-const TABLE_CAPACITY = 2 ** 20;
+/** Under 30 MiB when full. */
+const TABLE_CAPACITY = 1_100_000;
 const BLOCKS_PER_PAUSE = 256;
 
 export type ScanOptions = {
+  /** A counter in shared memory. Threads that scan the same directories take the next one from it. */
+  readonly taken?: Int32Array;
   /** Some root or directory above `dirs` could not be read. */
   readonly partial: boolean;
   readonly tableCapacity?: number;
@@ -21,8 +23,8 @@ type Slice = { readonly index: number; readonly of: number };
 /** Hands every block in `dirs` to `visit`, in bounded memory. */
 export async function scan(tree: Tree, dirs: readonly BlockDir[], options: ScanOptions, visit: (block: Block) => void) {
   const table = new OutputTable(options.tableCapacity ?? TABLE_CAPACITY);
-  const writtenAt = ({ sub, name }: BlockFile) => tree.stat(`${sub.path}/${name}`)?.mtimeMs ?? 0;
-  const spansRoots = dirs.some(({ root }) => root !== dirs[0]?.root);
+  const writtenAt = (files: Block) => tree.glimpse(files)?.stats.mtimeMs ?? 0;
+  const mixed = spansRoots(dirs);
 
   async function fill(related: readonly BlockDir[], slice: Slice): Promise<void> {
     table.clear();
@@ -61,7 +63,7 @@ export async function scan(tree: Tree, dirs: readonly BlockDir[], options: ScanO
     const partial = options.partial || tree.failures > failures;
     let [blocks, files] = [0, 0];
     for (const group of table.groups()) {
-      for (const block of spansRoots ? separateNamesakes(group, writtenAt) : [group]) {
+      for (const block of mixed ? separateNamesakes(group, writtenAt) : [group]) {
         if (!partial || block.some(({ kind }) => kind === "data")) visit(block);
       }
       files += group.length;
@@ -72,6 +74,13 @@ export async function scan(tree: Tree, dirs: readonly BlockDir[], options: ScanO
     await options.pause(files);
   }
 
-  // With one root, a map output lies within one directory. With more, its files can be in any of them.
-  for (const related of spansRoots ? [dirs] : dirs.map((dir) => [dir])) await scanSlice(related, { index: 0, of: 1 });
+  const pieces = mixed ? [dirs] : dirs.map((dir) => [dir]);
+  const { taken = new Int32Array(1) } = options;
+  const take = () => pieces[Atomics.add(taken, 0, 1)];
+  for (let piece = take(); piece; piece = take()) await scanSlice(piece, { index: 0, of: 1 });
+}
+
+/** Under one root, a map output lies within one directory. Under more, its files can be in any of them. */
+export function spansRoots(dirs: readonly BlockDir[]): boolean {
+  return dirs.some(({ root }) => root !== dirs[0]?.root);
 }

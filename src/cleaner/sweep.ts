@@ -2,15 +2,16 @@ import { setImmediate } from "node:timers/promises";
 import type { Clock } from "../common/clock.js";
 import type { Applications } from "./applications.js";
 import { Disk } from "./disk.js";
+import { startHelper } from "./helper.js";
 import type { HostJvms } from "./jvms.js";
-import { readMounts } from "./mounts.js";
+import { type Mounts, readMounts } from "./mounts.js";
 import { possibleOwner, runsExecutorOf } from "./owners.js";
-import { rootsUsedBy } from "./placement.js";
 import { type Pressure, relieve, type Shortage } from "./pressure.js";
 import { Problems } from "./problems.js";
 import { type Reason, Remover, type Tally } from "./remover.js";
 import { openRoots, type Root, type Space, spaceOf } from "./roots.js";
-import { scan } from "./scan.js";
+import { scan, spansRoots } from "./scan.js";
+import { removeStale, type StaleTask } from "./stale.js";
 import { type Block, type BlockDir, Tree } from "./tree.js";
 
 export type Rules = {
@@ -25,6 +26,8 @@ export type Surroundings = {
   readonly clock: Pick<Clock, "now">;
   readonly applications?: Applications;
   readonly signal?: AbortSignal;
+  /** A second thread may share the work, unless every removal has to be seen or pretended. */
+  readonly parallel?: boolean;
   /** Smaller bounds on memory than the usual ones. */
   readonly limits?: { readonly tableCapacity?: number; readonly outputsPerRound?: number };
   jvms(): HostJvms;
@@ -50,6 +53,8 @@ export type SweepReport = {
 
 /** How long a sweep may keep health checks and signals waiting. */
 const LONGEST_STRETCH = 100;
+/** With fewer directories, a second thread is not worth its start. */
+const FEWEST_DIRS_TO_SHARE = 8;
 const FOR_EVER = Number.POSITIVE_INFINITY;
 
 /** Sweeps once. It rejects only when `signal` aborts, or where the cleaner cannot work at all. */
@@ -65,7 +70,7 @@ export async function sweep(rules: Rules, surroundings: Surroundings): Promise<S
 class Sweep {
   private readonly problems = new Problems();
   private readonly warnings = new Set<string>();
-  private readonly rootsUsed = new Map<BlockDir, number>();
+  private readonly mounts: Mounts = readMounts();
   private readonly now: number;
   private readonly roots: readonly Root[];
   private readonly dirs: readonly BlockDir[];
@@ -80,7 +85,7 @@ class Sweep {
     private readonly rules: Rules,
     private readonly surroundings: Surroundings,
   ) {
-    const mounts = readMounts();
+    const { mounts } = this;
     const { roots, complete } = openRoots(rules.roots, mounts, this.problems);
     this.now = surroundings.clock.now();
     this.roots = roots;
@@ -105,12 +110,7 @@ class Sweep {
     await this.scan(ended, (block) => remover.removeIfUnused(block, FOR_EVER, "ended"));
     await this.removeEmpty(ended, "ended");
 
-    await this.scan(living, (block) => {
-      const [file] = block;
-      if (file?.kind === "cached" && owners.has(file.sub.dir)) return;
-      if (remover.glance(block) < cutoff && !this.mayBelongElsewhere(block))
-        remover.removeIfUnused(block, cutoff, "stale");
-    });
+    await this.removeStale(living, new Set(owners.keys()), cutoff);
     const quiet = living.filter(({ grownAt }) => grownAt < cutoff);
     await this.removeEmpty(
       quiet.filter((dir) => !owners.has(dir)),
@@ -143,15 +143,31 @@ class Sweep {
     return { ended, living, owners };
   }
 
-  /** Whether this index or checksum may only look lone, because its data is under a root that was not given. */
-  private mayBelongElsewhere([file, ...rest]: Block): boolean {
-    if (!file || ![file, ...rest].every(({ kind }) => kind === "index" || kind === "checksum")) return false;
-    const { dir } = file.sub;
-    const used = this.rootsUsed.get(dir) ?? rootsUsedBy(dir, this.tree);
-    this.rootsUsed.set(dir, used);
-    if (used <= this.roots.length) return false;
-    this.warnings.add(`executors in ${dir.root.path} spread their files over ${used} roots; give a --root for each`);
-    return true;
+  private async removeStale(dirs: readonly BlockDir[], owned: ReadonlySet<BlockDir>, cutoff: number): Promise<void> {
+    const { parallel, onRemove, limits, signal } = this.surroundings;
+    const divisible = dirs.length >= FEWEST_DIRS_TO_SHARE && !spansRoots(dirs);
+    const shared = parallel && divisible && !onRemove && !this.rules.dryRun;
+    const task: StaleTask = {
+      dirs,
+      owned,
+      cutoff,
+      rootCount: this.roots.length,
+      partial: this.partial,
+      tableCapacity: limits?.tableCapacity,
+      taken: new Int32Array(new SharedArrayBuffer(Int32Array.BYTES_PER_ELEMENT)),
+    };
+    const helper = shared ? startHelper({ task, mounts: this.mounts, now: this.now }, signal) : undefined;
+    try {
+      const warnings = await removeStale(task, this.tree, this.remover, (files) => this.pause(files));
+      const theirs = await helper?.outcome;
+      for (const warning of [...warnings, ...(theirs?.warnings ?? [])]) this.warnings.add(warning);
+      if (!theirs) return;
+      this.remover.include(theirs);
+      this.problems.include(theirs.problems);
+      this.examined += theirs.examined;
+    } finally {
+      await helper?.stop();
+    }
   }
 
   private async removeEmpty(dirs: readonly BlockDir[], reason: Reason): Promise<void> {

@@ -22,7 +22,7 @@ export type BlockDir = {
 };
 
 export type SubDir = { readonly dir: BlockDir; readonly path: string };
-export type BlockFile = { readonly sub: SubDir; readonly name: string; readonly kind: FileKind };
+export type BlockFile = { readonly sub: SubDir; readonly name: string; readonly kind: FileKind; glimpsed?: Stats };
 
 /** Files that live or go together: a map output, what is left of one, or a single file. */
 export type Block = readonly BlockFile[];
@@ -78,7 +78,15 @@ export class Tree {
     }
   }
 
-  stat(path: string): Stats | undefined {
+  /** One file of the block, the one that shows use if it is there, and a first look at it. */
+  glimpse(block: Block): { file: BlockFile; stats: Stats } | undefined {
+    const file = block.find(({ kind }) => kind === "data") ?? block[0];
+    if (!file) return undefined;
+    file.glimpsed ??= this.stat(`${file.sub.path}/${file.name}`);
+    return file.glimpsed && { file, stats: file.glimpsed };
+  }
+
+  private stat(path: string): Stats | undefined {
     try {
       return lstatSync(path);
     } catch (error) {

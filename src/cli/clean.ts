@@ -1,10 +1,10 @@
-import { hostname } from "node:os";
+import { availableParallelism, hostname } from "node:os";
 import { Command } from "commander";
 import type { Logger } from "pino";
 import { localFrameworks } from "../cleaner/agent.js";
 import { Applications } from "../cleaner/applications.js";
+import { keepHeapSmall } from "../cleaner/heap.js";
 import { readJvms } from "../cleaner/jvms.js";
-import { CleanerMetrics } from "../cleaner/metrics.js";
 import { offsetOf, runOnSchedule } from "../cleaner/schedule.js";
 import { describeTally, headline, logTrouble, summaryLines } from "../cleaner/summary.js";
 import { type Rules, type Surroundings, type SweepReport, sweep } from "../cleaner/sweep.js";
@@ -13,11 +13,12 @@ import { messageOf } from "../common/errors.js";
 import { serve } from "../common/serve.js";
 import { localDirsOf } from "../spark/local-dirs.js";
 import { addCleanOptions, type CleanOptions, cleanOptionsOf } from "./clean-options.js";
-import { connectMesos } from "./connect.js";
 import { createLogger } from "./logger.js";
 import { clearProgress, EXIT, printJson, printLines, showProgress } from "./output.js";
 import { addSettings, type Settings, settingsOf } from "./settings.js";
 import { shutdownSignal } from "./shutdown.js";
+
+// Metrics and the HTTP stack are imported where they are used: a plain sweep saves their memory.
 
 const EXAMPLES = `
 Examples:
@@ -35,6 +36,7 @@ export function cleanCommand(): Command {
 }
 
 async function clean(command: Command): Promise<void> {
+  keepHeapSmall();
   const settings = await settingsOf(command);
   const options = cleanOptionsOf(command);
   const { rules, schedule } = options;
@@ -44,15 +46,14 @@ async function clean(command: Command): Promise<void> {
   const surroundings: Surroundings = {
     clock: systemClock,
     jvms: readJvms,
+    // Nobody waits for a scheduled sweep, and a second thread costs memory.
+    parallel: schedule === undefined && availableParallelism() > 1,
     applications: informants?.applications,
     onProgress: ({ examined, removed }) =>
       showProgress(
         `sweeping: ${examined} files examined, ${describeTally(removed)} ${rules.dryRun ? "to go" : "gone"}`,
       ),
-    onRemove(path, reason) {
-      if (listsPaths) printLines([`${reason.padEnd(8)}  ${path}`]);
-      else log.debug({ path, reason }, rules.dryRun ? "would remove" : "removed");
-    },
+    onRemove: listsPaths ? (path, reason) => printLines([`${reason.padEnd(8)}  ${path}`]) : removalLogger(log, rules),
   };
   try {
     if (schedule === undefined) await sweepOnce(rules, surroundings, settings, log);
@@ -82,6 +83,7 @@ async function keepSweeping(
   log: Logger,
 ): Promise<void> {
   const { signal } = surroundings;
+  const { CleanerMetrics } = await import("../cleaner/metrics.js");
   const metrics = new CleanerMetrics();
   const listener = listen && (await serve(listen, metrics.routes));
   if (listener) log.info({ url: listener.url }, "serving /health and /metrics");
@@ -107,15 +109,24 @@ async function keepSweeping(
   await listener?.close();
 }
 
+function removalLogger(log: Logger, { dryRun }: Rules): Surroundings["onRemove"] {
+  if (!log.isLevelEnabled("debug")) return undefined;
+  return (path, reason) => log.debug({ path, reason }, dryRun ? "would remove" : "removed");
+}
+
 function removedAny({ removed }: SweepReport): boolean {
   return removed.files + removed.directories > 0;
 }
 
 async function connectInformants(settings: Settings, options: CleanOptions) {
+  const { connectMesos } = await import("./connect.js");
   // The next sweep is the retry: a struggling master must not get a burst from every agent.
   const once = { retry: { retries: 0, delay: 0 } };
   const master = await connectMesos(settings, once);
-  const agent = await connectMesos({ ...settings, mesos: options.agent }, once);
+  // The agent gets the master's credentials, so it gets TLS too unless its address says otherwise.
+  const secure = settings.mesosScheme === "https" || settings.mesos?.includes("https://");
+  const address = secure && !options.agent.includes("://") ? `https://${options.agent}` : options.agent;
+  const agent = await connectMesos({ ...settings, mesos: address }, once);
   const applications = new Applications({
     localFrameworks: () => localFrameworks(agent.http),
     services: options.services.map(

@@ -1,0 +1,198 @@
+import { randomUUID } from "node:crypto";
+import { existsSync, lstatSync } from "node:fs";
+import { basename, dirname } from "node:path";
+import { describe, expect, test } from "vitest";
+import { hidesReads, lastPossibleUse } from "../../src/cleaner/last-use.js";
+import { placeOf } from "../../src/cleaner/placement.js";
+import { DAY, HOUR, MINUTE } from "../../src/common/units.js";
+import {
+  blockDir,
+  existing,
+  listing,
+  NO_JVMS,
+  newRoot,
+  OLD,
+  placed,
+  plant,
+  plantOutput,
+  recordedTree,
+  setAge,
+  sweepOf,
+} from "./support.js";
+
+describe("the last possible use", () => {
+  const NOW = 100 * HOUR;
+  const at = (mtime: number, atime: number, ctime: number) => ({
+    mtimeMs: mtime * HOUR,
+    atimeMs: atime * HOUR,
+    ctimeMs: ctime * HOUR,
+  });
+
+  test.each([
+    ["never read", "relatime", at(10, 10, 10), 10, false],
+    ["read long ago, and perhaps for a day after", "relatime", at(10, 11, 10), 35, false],
+    ["read within a day, and perhaps just now", "relatime", at(10, 80, 10), 100, true],
+    ["unread since it was re-armed", "relatime", at(10, 80, 81), 81, false],
+    ["re-armed more than a day after a read", "relatime", at(10, 11, 90), 35, false],
+    ["read after it was re-armed", "relatime", at(10, 82, 81), 100, true],
+    ["read, where every read shows", "strictatime", at(10, 80, 10), 80, false],
+    ["written, where no read shows", "noatime", at(10, 9, 10), 10, false],
+    ["read by a clock that ran ahead", "relatime", at(10, 120, 10), 120, true],
+  ] as const)("of a file %s", (_, policy, times, hour, hidden) => {
+    expect(lastPossibleUse(times, policy, NOW)).toBe(hour * HOUR);
+    expect(hidesReads(times, policy, NOW)).toBe(hidden);
+  });
+});
+
+test("a stale output goes, index first, and a fresh one stays", async () => {
+  const root = newRoot();
+  const dirs = [blockDir(root)];
+  const stale = Array.from({ length: 20 }, (_, mapId) => plantOutput(dirs, mapId, 13 * HOUR));
+  const fresh = plantOutput(dirs, 20, 11 * HOUR);
+  const order: string[] = [];
+  const report = await sweepOf([root], { onRemove: (path) => order.push(path) });
+
+  expect(existing([...stale.flatMap(({ all }) => all), ...fresh.all])).toEqual(fresh.all);
+  for (const { index, data } of stale) expect(order.indexOf(index)).toBeLessThan(order.indexOf(data));
+  expect(report).toMatchObject({ examined: 63, removed: { files: 60, bytes: 600 }, errors: [] });
+});
+
+test.each(["index", "data", "checksum"] as const)(
+  "a fresh %s keeps its whole output, in one root or three",
+  async (member) => {
+    for (const roots of [[newRoot()], [newRoot(), newRoot(), newRoot()]]) {
+      const dirs = roots.map(blockDir);
+      const outputs = Array.from({ length: 12 }, (_, mapId) => plantOutput(dirs, mapId));
+      const kept = outputs.slice(0, 6);
+      for (const output of kept) setAge(output[member], HOUR);
+      await sweepOf(roots);
+      expect(existing(outputs.flatMap(({ all }) => all))).toEqual(kept.flatMap(({ all }) => all));
+    }
+  },
+);
+
+test("an output read 23 hours ago survives a limit of a minute, since later reads would not show", async () => {
+  const root = newRoot();
+  const output = plantOutput([blockDir(root)], 0);
+  setAge(output.data, OLD, 23 * HOUR);
+  await sweepOf([root], { maxAge: MINUTE });
+  expect(existing(output.all)).toEqual(output.all);
+});
+
+test("lone checksums, temp files and spills go when stale", async () => {
+  const root = newRoot();
+  const dirs = [blockDir(root)];
+  const names = (id: number) => [
+    `shuffle_1_${id}_0.checksum.CRC32`,
+    `shuffle_2_${id}_0.index`,
+    `shuffle_3_${id}_0.data.${randomUUID()}`,
+    `temp_shuffle_${randomUUID()}`,
+    `temp_local_${randomUUID()}`,
+  ];
+  const stale = names(0).map((name) => plant(placed(dirs, name)));
+  const fresh = names(1).map((name) => plant(placed(dirs, name), HOUR));
+  await sweepOf([root]);
+  expect(existing([...stale, ...fresh])).toEqual(fresh);
+});
+
+describe("outputs of the same name, from different applications", () => {
+  test.each([1, 2, 3])("are judged apart in %i root(s)", async (count) => {
+    const roots = Array.from({ length: count }, newRoot);
+    const [stale = [], inUse = [], fresh = []] = [5 * DAY, 4 * DAY, HOUR].map((age) => {
+      const dirs = roots.map(blockDir);
+      return Array.from({ length: 12 }, (_, mapId) => plantOutput(dirs, mapId, age));
+    });
+    for (const { data } of inUse) setAge(data, 4 * DAY, HOUR);
+    await sweepOf(roots);
+    expect(existing(stale.flatMap(({ all }) => all))).toEqual([]);
+    for (const { all } of [...inUse, ...fresh]) expect(existing(all)).toEqual(all);
+  });
+
+  test("stay together when their times cannot tell them apart", async () => {
+    const roots = [newRoot(), newRoot(), newRoot()];
+    const [one, other] = [roots.map(blockDir), roots.map(blockDir)];
+    const inUse = Array.from({ length: 12 }, (_, mapId) => {
+      plantOutput(other, mapId);
+      return plantOutput(one, mapId);
+    });
+    for (const [mapId, { data }] of inUse.entries()) setAge(data, mapId % 2 ? OLD : OLD + HOUR, HOUR);
+    await sweepOf(roots);
+    for (const { index, data } of inUse) expect(existing([index, data])).toEqual([index, data]);
+  });
+});
+
+describe("recorded trees", () => {
+  const NAMES = ["live", "released", "stopped", "writing", "killed", "owner-in-path", "local-cluster-released"];
+
+  test.each([...NAMES, "recovery-db", "killed-then-expired"])("%s loses nothing while it is fresh", async (name) => {
+    const { root } = recordedTree(name);
+    const before = listing(root);
+    await sweepOf([root], { host: NO_JVMS });
+    expect(listing(root)).toEqual(before);
+  });
+
+  test.each([...NAMES, "recovery-db"])(
+    "%s loses its shuffle and temp files in time, and nothing else",
+    async (name) => {
+      const { root, blockFiles } = recordedTree(name);
+      const doomed = blockFiles.filter((path) => /^(shuffle|temp)_/.test(basename(path)));
+      const expected = listing(root).filter((path) => !doomed.includes(path));
+      await sweepOf([root], { later: OLD });
+      expect(listing(root)).toEqual(expected);
+    },
+  );
+
+  test("two roots hold each file where we expect it", () => {
+    for (const [root, name] of ["two-roots-1", "two-roots-2"].entries()) {
+      const { blockFiles } = recordedTree(name);
+      expect(blockFiles.map((path) => placeOf(basename(path), 2))).toEqual(
+        blockFiles.map((path) => ({ root, sub: basename(dirname(path)) })),
+      );
+    }
+  });
+
+  test("of two roots, only the output in use is left", async () => {
+    const trees = [recordedTree("two-roots-1"), recordedTree("two-roots-2")];
+    const files = trees.flatMap(({ blockFiles }) => blockFiles.map((path) => setAge(path, OLD)));
+    const output = files.filter((path) => path.includes("shuffle_0_7_0"));
+    for (const path of output.filter((path) => path.endsWith(".data"))) setAge(path, OLD, HOUR);
+    await sweepOf(trees.map(({ root }) => root));
+    expect(existing(files)).toEqual(output);
+  });
+});
+
+test("an index stays when its data is in a root that was left out", async () => {
+  const [given, ...forgotten] = [newRoot(), newRoot(), newRoot()];
+  const dirs = [given, ...forgotten].map(blockDir);
+  const outputs = Array.from({ length: 40 }, (_, mapId) => plantOutput(dirs, mapId));
+  const split = outputs.filter(({ data, index }) => index.startsWith(given) && !data.startsWith(given));
+  const report = await sweepOf([given]);
+  expect(split).not.toEqual([]);
+  expect(split.filter(({ index }) => !existsSync(index))).toEqual([]);
+  expect(report.warnings).toEqual([`executors in ${given} spread their files over 3 roots; give a --root for each`]);
+});
+
+test("more files than the table holds are swept all the same", async () => {
+  const roots = [newRoot(), newRoot(), newRoot()];
+  const dirs = roots.map(blockDir);
+  const outputs = Array.from({ length: 100 }, (_, mapId) => plantOutput(dirs, mapId));
+  const temp = plant(placed(dirs, `temp_local_${randomUUID()}`));
+  for (const { data } of outputs.slice(50)) setAge(data, HOUR);
+  const options = { limits: { tableCapacity: 16 } };
+  expect(await sweepOf(roots, { ...options, dryRun: true })).toMatchObject({ examined: 301, removed: { files: 151 } });
+  await sweepOf(roots, options);
+  expect(existing([temp, ...outputs.flatMap(({ all }) => all)])).toEqual(outputs.slice(50).flatMap(({ all }) => all));
+});
+
+test("a dry run changes no file, not even its times, and foretells the sweep", async () => {
+  const { root } = recordedTree("killed");
+  const inUse = plantOutput([blockDir(root)], 0);
+  setAge(inUse.data, OLD, -OLD);
+  const state = () => listing(root).map((path) => [path, lstatSync(path).ctimeMs]);
+  const before = state();
+  const pretended = await sweepOf([root], { dryRun: true, host: NO_JVMS, later: OLD });
+  expect(state()).toEqual(before);
+  const real = await sweepOf([root], { host: NO_JVMS, later: OLD });
+  expect(real.removed).toEqual(pretended.removed);
+  expect(real.removed.directories).toBe(3);
+});

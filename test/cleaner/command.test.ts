@@ -1,0 +1,111 @@
+import { execFileSync, spawn } from "node:child_process";
+import { once } from "node:events";
+import { existsSync, readFileSync, symlinkSync } from "node:fs";
+import { text } from "node:stream/consumers";
+import { describe, expect, onTestFinished, test, vi } from "vitest";
+import { HOUR, MINUTE } from "../../src/common/units.js";
+import { runCli, startCli } from "../support/cli.js";
+import { scratchDir } from "../support/files.js";
+import { blockDir, existing, newRoot, plant, plantOutput } from "./support.js";
+
+const EVERY_SECOND = "* * * * * *";
+const eventually = <T>(check: () => T) => vi.waitFor(check, { timeout: MINUTE });
+
+test.each([
+  [["--root", "/", "--max-age", "1h", "--dry-run"], "does not sweep /"],
+  [["--root", "link-to-top", "--max-age", "1h", "--dry-run"], "does not sweep /"],
+  [["--root", "", "--max-age", "1h"], "is empty"],
+  [["--root", "typo", "--max-age", "1h"], "--root typo: no such file or directory"],
+  [["--root", "file", "--max-age", "1h"], "not a directory"],
+  [["--max-age", "1h"], "--root is missing"],
+  [["--root", "."], "--max-age is missing"],
+  [["--root", ".", "--max-age", "0s"], "--max-age: must be more than zero"],
+  [["--root", ".", "--max-age", "12"], "is not a duration with a unit"],
+  [["--root", ".", "--max-age", "1h", "--min-free", "20"], "--min-free: expected a size"],
+  [["--root", ".", "--max-age", "1h", "--min-free", "1%", "--min-age", "0m"], "--min-age: must be more than zero"],
+  [["--root", ".", "--max-age", "1h", "--min-age", "1m"], "add --min-free"],
+  [["--root", ".", "--max-age", "1h", "--listen", "0"], "add --schedule"],
+  [["--root", ".", "--max-age", "1h", "--schedule", "hourly"], "expected a cron expression"],
+  [["--root", ".", "--max-age", "1h", "--schedule", "0 0 31 2 *"], "expected a cron expression"],
+])("refuses %j", async (args, message) => {
+  const cwd = scratchDir({ file: "" });
+  symlinkSync("/", `${cwd}/link-to-top`);
+  const { all } = plantOutput([blockDir(cwd)], 0);
+  const { code, stderr } = await runCli(["clean", ...args], { cwd });
+  expect({ code, stderr }).toEqual({ code: 2, stderr: expect.stringContaining(message) });
+  expect(existing(all)).toEqual(all);
+});
+
+test("a dry run lists the files and exits with 3, and a sweep sums up", async () => {
+  const [root, other] = [newRoot(), newRoot()];
+  const { all } = plantOutput([blockDir(root), blockDir(other)], 0);
+  const args = ["clean", "--root", root, "--root", other, "--max-age", "12h"];
+  const dry = await runCli([...args, "--dry-run"]);
+  expect(dry).toMatchObject({ code: 3, stderr: "" });
+  for (const path of all) expect(dry.stdout).toContain(`stale     ${path}\n`);
+  expect(await runCli(args)).toMatchObject({ code: 0, stdout: expect.stringMatching(/^removed 3 files \(30B\)/) });
+  expect((await runCli([...args, "--dry-run"])).code).toBe(0);
+});
+
+test("on a schedule it sweeps again and again, serves health and metrics, and stops on SIGTERM", async () => {
+  const root = `${newRoot()}/not-yet`;
+  const cleaner = startCli(["clean", "--root", root, "--max-age", "12h", "--schedule", EVERY_SECOND, "--listen", "0"]);
+  const url = await vi.waitUntil(() => /"url":"([^"]+)"/.exec(cleaner.stderr())?.[1], { timeout: MINUTE });
+  const metrics = async () => (await fetch(`${url}/metrics`)).text();
+  await eventually(async () => expect((await fetch(`${url}/health`)).status).toBe(503));
+  expect(await metrics()).toMatch(/^shuffle_cleaner_errors_total [1-9]/m);
+  expect(await metrics()).toMatch(/^shuffle_cleaner_last_success_timestamp_seconds 0$/m);
+
+  const dir = blockDir(root);
+  for (const count of [1, 2]) {
+    plant(`${dir}/00/shuffle_0_${count}_0.data`);
+    await eventually(async () => expect(await metrics()).toContain(`removed_files_total{reason="stale"} ${count}\n`));
+  }
+  expect(await metrics()).toContain('shuffle_cleaner_removed_bytes_total{reason="stale"} 20\n');
+  expect(await metrics()).toContain(`shuffle_cleaner_free_bytes{root="${root}"} `);
+  expect(await metrics()).toMatch(/^shuffle_cleaner_last_success_timestamp_seconds [1-9]/m);
+  expect((await fetch(`${url}/health`)).status).toBe(200);
+  cleaner.child.kill("SIGTERM");
+  expect((await cleaner.exited).code).toBe(0);
+});
+
+describe("the single file, far from any node_modules", () => {
+  function sandbox(): string {
+    const dir = scratchDir();
+    execFileSync(process.execPath, ["--import", "tsx", "deploy/bundle-cleaner.ts", `${dir}/shuffle-cleaner.mjs`]);
+    return dir;
+  }
+
+  test("shares a large sweep between threads, as the installed command does", async () => {
+    const bundled = async (args: string[]) =>
+      execFileSync(process.execPath, ["shuffle-cleaner.mjs", ...args], { cwd: sandbox(), encoding: "utf8" });
+    const installed = async (args: string[]) => (await runCli(["clean", ...args])).stdout;
+    for (const clean of [bundled, installed]) {
+      const root = newRoot();
+      const dirs = Array.from({ length: 200 }, () => [blockDir(root)]);
+      const stale = dirs.flatMap((dir) => Array.from({ length: 10 }, (_, mapId) => plantOutput(dir, mapId).all).flat());
+      const fresh = dirs.flatMap((dir) => plantOutput(dir, 10, HOUR).all);
+      const report = JSON.parse(await clean(["--root", root, "--max-age", "12h", "--json"]));
+      expect(report).toMatchObject({ examined: 6600, removed: { files: 6000, bytes: 60_000 }, errors: [] });
+      expect(existing([...stale, ...fresh])).toEqual(fresh);
+    }
+  });
+
+  test("runs by the shipped descriptor's command", async () => {
+    const descriptor = JSON.parse(readFileSync("descriptors/shuffle-cleaner.json", "utf8"));
+    const root = newRoot();
+    const { data } = plantOutput([blockDir(root)], 0);
+    const ours = {
+      CLEANER_NODE: process.execPath,
+      SHUFFLE_OPERATOR_ROOT: root,
+      SHUFFLE_OPERATOR_SCHEDULE: EVERY_SECOND,
+    };
+    const task = spawn("/bin/sh", ["-c", descriptor.cmd], { cwd: sandbox(), env: { ...descriptor.env, ...ours } });
+    onTestFinished(() => void task.kill("SIGKILL"));
+    const [stderr, exit] = [text(task.stderr), once(task, "exit")];
+    await eventually(() => expect(existsSync(data)).toBe(false));
+    task.kill("SIGTERM");
+    expect(await exit).toEqual([0, null]);
+    expect(await stderr).not.toMatch(/"level":[45]0/);
+  });
+});

@@ -1,0 +1,171 @@
+import { randomUUID } from "node:crypto";
+import { readFileSync } from "node:fs";
+import { describe, expect, test } from "vitest";
+import { localFrameworks } from "../../src/cleaner/agent.js";
+import { Applications } from "../../src/cleaner/applications.js";
+import { MINUTE } from "../../src/common/units.js";
+import { MesosClient } from "../../src/mesos/client.js";
+import { localDirsOf } from "../../src/spark/local-dirs.js";
+import { dirsFrame, recorded, replyTo, serve as serveSpark } from "../spark-client/support.js";
+import { runCli } from "../support/cli.js";
+import { httpTo, reply, serve } from "../support/http-server.js";
+import {
+  blockDir,
+  executorJvm,
+  existing,
+  listing,
+  newRoot,
+  plant,
+  plantOutput,
+  recordedTree,
+  sweepOf,
+} from "./support.js";
+
+const fixture = (path: string) => JSON.parse(readFileSync(`test/fixtures/${path}.json`, "utf8"));
+const APP = "c91fe06e-496f-4264-90c2-fa2d798efe7f-0001";
+const ENDED = fixture("spark/mesos/stopped.frameworks");
+
+function agentState(past: Record<string, string[]>, running: string[] = []) {
+  const frameworks = Object.entries(past).map(([id, ids]) => ({
+    id,
+    executors: running.includes(id) ? [{ id: "99" }] : [],
+    completed_executors: ids.map((id) => ({ id })),
+  }));
+  return { frameworks: [], completed_frameworks: frameworks };
+}
+
+/** An agent, a master and a shuffle service. `world` can be changed between sweeps; a number is an HTTP status. */
+async function cluster(world: { agent: unknown; master: unknown; dirs: Record<string, string[]>; spark2?: boolean }) {
+  const answering = (who: "agent" | "master") =>
+    serve((_, response) =>
+      typeof world[who] === "number" ? reply(response, world[who]) : reply(response, 200, world[who]),
+    );
+  const [agent, master] = [await answering("agent"), await answering("master")];
+  const lookUps: Buffer[] = [];
+  const service = await serveSpark((socket, request) => {
+    lookUps.push(request);
+    const frame = world.spark2 ? recorded("probe", "2.4").reply : dirsFrame(new Map(Object.entries(world.dirs)));
+    socket.write(replyTo(request, frame));
+  });
+  const [agentHttp, mesos] = [httpTo([agent]), new MesosClient(httpTo([master], { retry: { retries: 0, delay: 0 } }))];
+  const applications = new Applications({
+    localFrameworks: () => localFrameworks(agentHttp),
+    services: [(appId, ids) => localDirsOf(service, appId, ids, MINUTE)],
+    frameworkEnded: (id) => mesos.frameworkEnded(id),
+  });
+  const flags = ["--mesos", master.url, "--agent", agent.url, "--service", String(service.port)];
+  return { world, applications, master, lookUps, flags };
+}
+
+async function stoppedApp() {
+  const tree = recordedTree("stopped");
+  const dirs = Object.fromEntries(tree.dirs.map(({ owner, path }) => [owner.replace("executor ", ""), [path]]));
+  return { ...tree, ...(await cluster({ agent: agentState({ [APP]: Object.keys(dirs) }), master: ENDED, dirs })) };
+}
+
+test("an ended application's directories go at once, and nobody else's", async () => {
+  const { root, flags, dirs, blockFiles } = await stoppedApp();
+  plantOutput([blockDir(root)], 0, MINUTE);
+  const expected = listing(root).filter((path) => !dirs.some((dir) => path.startsWith(dir.path)));
+  const { code, stdout } = await runCli(["clean", "--root", root, "--max-age", "12h", "--json", ...flags]);
+  expect(listing(root)).toEqual(expected);
+  expect(code).toBe(0);
+  expect(JSON.parse(stdout).removed).toMatchObject({
+    directories: 3,
+    byReason: { ended: { files: blockFiles.length } },
+  });
+});
+
+test("a live framework that its agent lists as completed keeps its files", async () => {
+  const root = newRoot();
+  const dir = blockDir(root);
+  const { all } = plantOutput([dir], 0, MINUTE);
+  const { applications, master } = await cluster({
+    agent: fixture("mesos/cluster-agent-7-state"),
+    master: fixture("mesos/cluster-tasks-frameworks"),
+    dirs: { "shuffle.agent-7.finishes": [dir] },
+  });
+  await sweepOf([root], { applications });
+  expect(master.requests).toHaveLength(1);
+  expect(existing(all)).toEqual(all);
+});
+
+describe("doubt leaves it to the age rule", () => {
+  test.each([
+    ["a master that does not know it", { master: { frameworks: [], completed_frameworks: [] } }, 0],
+    ["a master that lists it as alive", { master: fixture("spark/mesos/released.frameworks") }, 0],
+    ["a master with no leader", { master: 503 }, 1],
+    ["a master's garbled answer", { master: "{" }, 1],
+    ["an agent that refuses", { agent: 401 }, 1],
+    ["an agent that still runs one of its executors", { agent: agentState({ [APP]: ["0", "1"] }, [APP]) }, 0],
+    ["a Spark 2 service", { spark2: true }, 1],
+  ])("%s", async (_, change, warnings) => {
+    const { root, world, applications } = await stoppedApp();
+    const before = listing(root);
+    const stale = plantOutput([blockDir(root)], 0);
+    Object.assign(world, change);
+    const report = await sweepOf([root], { applications });
+    expect(existing([...before, ...stale.all])).toEqual(before);
+    expect(report.warnings).toHaveLength(warnings);
+  });
+
+  test("an executor process that has outlived its framework", async () => {
+    const { root, applications } = await stoppedApp();
+    const before = listing(root);
+    await sweepOf([root], { applications, host: { jvms: [executorJvm(APP, "1")] } });
+    expect(listing(root)).toEqual(before);
+  });
+});
+
+test("what the service names is deleted only inside the roots, and only Spark's files", async () => {
+  const { root, world, applications, dirs } = await stoppedApp();
+  const outside = blockDir(newRoot());
+  const kept = [
+    ...plantOutput([outside], 0).all,
+    plant(`${dirs[0]?.path}/00/notes.txt`),
+    plant(`${root}/db/00/rdd_1_1`),
+  ];
+  world.dirs["0"]?.push(outside, root, `${root}/db`);
+  expect((await sweepOf([root], { applications })).removed.directories).toBe(2);
+  expect(existing(kept)).toEqual(kept);
+});
+
+test("it remembers directories after the agent has forgotten their executors, and asks the service once", async () => {
+  const { root, world, applications, dirs, lookUps } = await stoppedApp();
+  world.master = fixture("spark/mesos/released.frameworks");
+  await sweepOf([root], { applications });
+  await sweepOf([root], { applications });
+  Object.assign(world, { agent: agentState({}), master: ENDED });
+  await sweepOf([root], { applications });
+  expect(existing(dirs.map(({ path }) => path))).toEqual([]);
+  expect(lookUps).toHaveLength(1);
+});
+
+describe("the master", () => {
+  test("hears nothing about frameworks with no files here, or about Marathon", async () => {
+    const root = newRoot();
+    blockDir(root);
+    const agent = agentState({ [APP]: ["0"], marathon: ["shuffle-service.1"] }, ["marathon"]);
+    const { applications, master, lookUps } = await cluster({ agent, master: ENDED, dirs: {} });
+    await sweepOf([root], { applications });
+    expect(master.requests).toEqual([]);
+    expect(lookUps).toHaveLength(1);
+  });
+
+  test("gets at most 50 filtered requests a sweep, in turns, and one when it fails", async () => {
+    const root = newRoot();
+    const apps = [APP, ...Array.from({ length: 69 }, () => `${randomUUID()}-0001`)];
+    for (const app of apps) blockDir(`${root}/${app}/0`);
+    const { applications, master, world } = await cluster({ agent: agentState({}), master: 503, dirs: {} });
+    await sweepOf([root], { applications });
+    expect(master.requests).toHaveLength(1);
+
+    world.master = ENDED;
+    await sweepOf([root], { applications });
+    expect(master.requests).toHaveLength(51);
+    await sweepOf([root], { applications });
+    const paths = apps.map((app) => `/master/frameworks?framework_id=${app}`);
+    expect(new Set(master.requests.map(({ path }) => path))).toEqual(new Set(paths));
+    expect(apps.filter((app) => existing([`${root}/${app}`]).length === 0)).toEqual([APP]);
+  });
+});

@@ -1,0 +1,85 @@
+/** The real command on real mounts, in namespaces of the test's own. Skipped where a user may not make them. */
+
+import { spawnSync } from "node:child_process";
+import { join } from "node:path";
+import { describe, expect, inject, test } from "vitest";
+import type { SweepReport } from "../../src/cleaner/sweep.js";
+import { HOUR } from "../../src/common/units.js";
+import { blockDir, existing, newRoot, OLD, plant, plantOutput, setAge } from "./support.js";
+
+const UNSHARE = ["--map-root-user", "--mount", "--pid", "--fork", "--mount-proc"];
+
+/** Runs a script in which `clean` sweeps `$ROOT` and prints its report, and `$SEED` is a second directory. */
+function inNamespace(script: string, env: { ROOT: string; SEED?: string }) {
+  const clean = `clean() { "$NODE" "$MAIN" clean --root "$ROOT" --json "$@" | tr -d '\\n'; echo; }`;
+  const { status, stdout, stderr } = spawnSync("unshare", [...UNSHARE, "sh", "-ec", `${clean}\n${script}`], {
+    env: { PATH: process.env.PATH, NODE: process.execPath, MAIN: join(inject("buildDir"), "cli/main.js"), ...env },
+    encoding: "utf8",
+  });
+  expect(status, stderr).toBe(0);
+  return {
+    reports: stdout
+      .trim()
+      .split("\n")
+      .map((line): SweepReport => JSON.parse(line)),
+    stderr,
+  };
+}
+
+describe.skipIf(spawnSync("unshare", [...UNSHARE, "true"]).status !== 0)("on the real kernel", () => {
+  test("under relatime, an output that is being read survives any limit, and goes once the reads stop", () => {
+    const SEED = newRoot();
+    plant(`${SEED}/blockmgr-1/00/shuffle_0_0_0.data`);
+    // Each read comes after the limit has passed since the one before, and the kernel alone would show only the first.
+    const { reports } = inNamespace(
+      `mount -t tmpfs -o relatime none "$ROOT"; cp -a "$SEED"/* "$ROOT"
+      for sweep in 1 2 3; do cat "$ROOT"/*/*/* >/dev/null; clean --max-age 1ms; done
+      clean --max-age 1ms`,
+      { ROOT: newRoot(), SEED },
+    );
+    expect(reports.map(({ removed }) => removed.files)).toEqual([0, 0, 0, 1]);
+  });
+
+  test("under noatime, it warns that only writes count", () => {
+    const ROOT = newRoot();
+    const { stderr } = inNamespace(`mount -t tmpfs -o noatime none "$ROOT"; clean --max-age 1h`, { ROOT });
+    expect(stderr).toContain(`${ROOT} is mounted noatime, so only writes count`);
+  });
+
+  test("it crosses no mount, not even a bind mount of the same file system", () => {
+    const [ROOT, SEED] = [newRoot(), newRoot()];
+    const outside = plant(`${SEED}/00/shuffle_0_0_0.data`);
+    plant(`${ROOT}/blockmgr-1/00/shuffle_0_0_0.data`);
+    plant(`${ROOT}/blockmgr-2/00/shuffle_0_0_0.data`);
+    const { reports } = inNamespace(
+      `mount --bind "$SEED" "$ROOT/blockmgr-1"; mount --bind "$SEED/00" "$ROOT/blockmgr-2/00"; clean --max-age 1h`,
+      { ROOT, SEED },
+    );
+    expect(reports).toMatchObject([{ removed: { files: 0 }, errors: [] }]);
+    expect(existing([outside])).toEqual([outside]);
+  });
+
+  test("in a PID namespace, it keeps directories and cached blocks and says why", () => {
+    const ROOT = newRoot();
+    const [empty, caching] = [blockDir(ROOT), blockDir(ROOT)];
+    const kept = [plant(`${caching}/00/rdd_0_0`), setAge(empty, OLD), setAge(caching, OLD)];
+    const { reports } = inNamespace("clean --max-age 1h", { ROOT });
+    expect(existing(kept)).toEqual(kept);
+    expect(reports[0]?.held).toEqual([{ directories: 2, reason: expect.stringContaining("PID namespace") }]);
+  });
+
+  test("on a full disk, it deletes just enough, as a dry run foretells, and says so loudly", () => {
+    const SEED = newRoot();
+    const dirs = [blockDir(SEED)];
+    // Nine outputs of 3 MiB leave 5 of 32 MiB free.
+    for (let mapId = 0; mapId < 9; mapId++) plantOutput(dirs, mapId, (2 + mapId) * HOUR, 2 ** 20);
+    const { reports, stderr } = inNamespace(
+      `mount -t tmpfs -o size=32m none "$ROOT"; cp -a "$SEED"/* "$ROOT"
+      clean --max-age 12h --min-free 13MiB --dry-run; clean --max-age 12h --min-free 13MiB
+      clean --max-age 12h --min-free 50%`,
+      { ROOT: newRoot(), SEED },
+    );
+    expect(reports.map(({ removed }) => removed.byReason.pressure.files)).toEqual([9, 9, 3]);
+    expect(stderr).toContain("had 5MiB free, below 13MiB");
+  });
+});

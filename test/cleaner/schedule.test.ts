@@ -1,0 +1,47 @@
+import { pino } from "pino";
+import { expect, onTestFinished, test, vi } from "vitest";
+import { offsetOf, runOnSchedule } from "../../src/cleaner/schedule.js";
+import { MINUTE, SECOND } from "../../src/common/units.js";
+import { blockDir, existing, newRoot, plantOutput, sweepOf } from "./support.js";
+
+test("a thousand hosts spread over the first half of the period, 15 minutes at most", () => {
+  const hosts = Array.from({ length: 1000 }, (_, index) => `agent-${index}.example.test`);
+  const minutes = hosts.map((host) => Math.floor(offsetOf(host, "*/20 * * * *") / MINUTE));
+  for (let minute = 0; minute < 10; minute++)
+    expect(minutes.filter((each) => each === minute).length).toBeGreaterThan(70);
+  expect(Math.max(...minutes)).toBe(9);
+  expect(Math.max(...hosts.slice(0, 50).map((host) => offsetOf(host, "0 3 * * *")))).toBeLessThan(15 * MINUTE);
+});
+
+test("a sweep waits for its offset, a slow one makes the next ticks pass, and stopping waits for it", async () => {
+  vi.useFakeTimers({ now: new Date("2030-01-01T00:00:30Z") });
+  onTestFinished(() => void vi.useRealTimers());
+  const sleep = (duration: number) => new Promise<void>((resolve) => setTimeout(resolve, duration));
+  const stop = new AbortController();
+  const events: string[] = [];
+  const note = (event: string) => events.push(`${new Date().toISOString().slice(14, 19)} ${event}`);
+  const schedule = {
+    expression: "* * * * *",
+    offset: 10 * SECOND,
+    log: pino({ level: "silent" }),
+    signal: stop.signal,
+  };
+
+  const done = runOnSchedule({ ...schedule, clock: { now: Date.now, sleep } }, async () => {
+    note("start");
+    await sleep(2.5 * MINUTE);
+  }).then(() => note("stopped"));
+  await vi.advanceTimersByTimeAsync(7 * MINUTE);
+  stop.abort();
+  await vi.advanceTimersByTimeAsync(10 * MINUTE);
+  await done;
+  expect(events).toEqual(["00:40 start", "04:10 start", "07:10 start", "09:40 stopped"]);
+});
+
+test("a sweep reports progress, and can be stopped", async () => {
+  const root = newRoot();
+  const { all } = plantOutput([blockDir(root)], 0);
+  const stop = new AbortController();
+  await expect(sweepOf([root], { signal: stop.signal, onProgress: () => stop.abort() })).rejects.toThrow("aborted");
+  expect(existing(all)).toEqual(all);
+});
