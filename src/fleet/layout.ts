@@ -34,7 +34,11 @@ export type Layout = {
   /** The descriptor that would have made this app. */
   descriptorOf(fleetId: string, app: App): AppDefinition;
   /** What hosts are to be judged by. */
-  question(subject: Subject, apps: readonly App[]): Pick<Question, "traits" | "incoming" | "hostnames">;
+  question(
+    subject: Subject,
+    apps: readonly App[],
+    drifted: boolean,
+  ): Pick<Question, "traits" | "incoming" | "hostnames">;
   plan(fleet: Fleet, situation: Situation): LayoutPlan;
   /** Takes a host's task away and touches no other, so that the other layout can have the host. */
   release(host: Host, situation: Situation): Decision | undefined;

@@ -3,7 +3,8 @@
 import { z } from "zod";
 import type { AppDefinition } from "../descriptor/types.js";
 
-const Definition = z.custom<AppDefinition>((value) => z.object({ id: z.string() }).safeParse(value).success);
+const Identified = z.object({ id: z.string() });
+const Definition = z.custom<AppDefinition>((value) => Identified.safeParse(value).success);
 
 const Rollout = z.object({
   /** Of the definition being rolled out. */

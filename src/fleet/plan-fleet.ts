@@ -11,7 +11,7 @@ import { migrate } from "./migration.js";
 import { perAgent } from "./per-agent/layout.js";
 import { type Claims, type Host, isUp, isVacant, survey } from "./placement/survey.js";
 import type { Coverage, Notice } from "./report.js";
-import { admission, beginRollout, openRollout } from "./rollout.js";
+import { admission, beginRollout, downHosts, openRollout } from "./rollout.js";
 import { single } from "./single/layout.js";
 import { combine, type Decision, mayRestart, notice, type Situation, type Subject } from "./situation.js";
 
@@ -32,10 +32,13 @@ export function planFleet(declared: Subject, claims: Claims, situation: Situatio
   const former = layout === single ? perAgent : single;
   const apps = layout.appsOf(declared.id, situation.marathon);
   const formerApps = former.appsOf(declared.id, situation.marathon);
-  const look = (subject: Subject) =>
-    survey({ ...layout.question(subject, apps), apps: [...apps, ...formerApps], claims }, situation);
-
   const changes = layout.changes(declared.target, apps, situation.marathon);
+  const look = (subject: Subject) =>
+    survey(
+      { ...layout.question(subject, apps, changes.length > 0), apps: [...apps, ...formerApps], claims },
+      situation,
+    );
+
   const hold = changes.length > 0 ? admission(declared, apps, situation) : undefined;
   const before = look(declared);
   const opening = hold ? undefined : open(declared, { layout, apps, hosts: before, changes }, situation);
@@ -78,8 +81,15 @@ function open(subject: Subject, { layout, apps, hosts, changes }: Sight, situati
   const unfinished = memory.rollout !== undefined || locks.some((lock) => lock.own && lock.action === "restart");
 
   if (changes.length > 0 || unfinished || (outdated > 0 && mayRestart(id, situation.policy))) {
-    const fallback = changes.length > 0 && working ? layout.descriptorOf(id, working) : undefined;
-    return { remember: { good: memory.good ?? fallback, rollout: beginRollout(subject, hosts, situation.now) } };
+    const running = changes.length > 0 && working ? layout.descriptorOf(id, working) : undefined;
+    // With no daemon, the end of the previous rollout may have passed unseen.
+    const succeeded =
+      running &&
+      memory.rollout &&
+      outdated + locks.length + downHosts(memory.rollout, hosts).length === 0 &&
+      layout.changes(running, apps, situation.marathon).length === 0;
+    const good = succeeded ? running : (memory.good ?? running);
+    return { remember: { good, rollout: beginRollout(subject, hosts, situation.now) } };
   }
   if (outdated > 0 && locks.length === 0) {
     const fact = `an abandoned roll has left ${counted(outdated, "task")} on an old configuration`;

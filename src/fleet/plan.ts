@@ -158,8 +158,9 @@ function planDescriptor({ file, app }: Descriptor, claims: Map<string, Traits[]>
   };
 }
 
-function isCovered({ eligible, covered }: Coverage, { leaving }: AppMemory): boolean {
-  return covered === eligible && Object.keys(leaving).length === 0;
+function isCovered({ eligible, covered, agents }: Coverage, { leaving }: AppMemory): boolean {
+  const blind = agents.some(({ reason }) => reason?.code === "reservations-hidden");
+  return covered === eligible && !blind && Object.keys(leaving).length === 0;
 }
 
 function planOrphans(situation: Situation): AppPlan[] {

@@ -78,6 +78,10 @@ export function advance(rollout: Rollout, { done, down }: { done: number; down: 
   };
 }
 
+export function finish({ target, memory }: Subject, done: number): Decision {
+  return { remember: { rollout: undefined, good: done > 0 ? target : memory.good } };
+}
+
 /** A task stopped on one of these hosts would not come back. */
 export function irreplaceable(hosts: readonly Host[]): Decision | undefined {
   const fact = `the task on ${someOf(namesOf(hosts))} could not be replaced`;

@@ -1,4 +1,4 @@
-import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
+import { mkdirSync, mkdtempSync, readdirSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import { onTestFinished } from "vitest";
@@ -18,4 +18,9 @@ export function writeFiles(dir: string, files: Record<string, string | Uint8Arra
     const raw = typeof content === "string" || content instanceof Uint8Array;
     writeFileSync(path, raw ? content : JSON.stringify(content, null, 2));
   }
+}
+
+export function replaceFiles(dir: string, files: Record<string, string | Uint8Array | object>): void {
+  for (const name of readdirSync(dir)) rmSync(join(dir, name), { recursive: true });
+  writeFiles(dir, files);
 }

@@ -28,8 +28,8 @@ export const perAgent: Layout = {
     return [];
   },
   descriptorOf: (fleetId, app) => unpin(fleetId, app.definition),
-  question: (subject, apps) => ({
-    traits: traitsOf(openRollout(subject) || apps.length === 0 ? subject.target : lastGood(subject)),
+  question: (subject, apps, drifted) => ({
+    traits: traitsOf(drifted && !openRollout(subject) ? lastGood(subject) : subject.target),
     hostnames: apps.flatMap(({ definition }) => pinOf(definition) ?? []),
   }),
   plan,

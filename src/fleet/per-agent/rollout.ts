@@ -15,7 +15,7 @@ import { handsOff, lockOn } from "../ledger.js";
 import type { Rollout } from "../memory.js";
 import { type Host, isExcluded, isUp } from "../placement/survey.js";
 import type { Reason } from "../report.js";
-import { advance, downHosts, forgetsOnRestart, isOnTrial, maxUnavailable, reject } from "../rollout.js";
+import { advance, downHosts, finish, forgetsOnRestart, isOnTrial, maxUnavailable, reject } from "../rollout.js";
 import { combine, type Decision, notice, put, type Situation } from "../situation.js";
 import type { Seat } from "./coverage.js";
 import { busyRule } from "./idle.js";
@@ -67,7 +67,7 @@ export function rollOut(fleet: Fleet, standing: Standing, before: Rollout, situa
   const rejection = culprit && reject(fleet, culprit, situation);
   if (rejection) return { ...combine(remembered, rejection), waiting };
   if (behind.length === 0 && (down.size === 0 || overdue) && (proven || done === 0)) {
-    return { remember: { rollout: undefined }, waiting };
+    return { ...finish(fleet, done), waiting };
   }
 
   const movable = fleet.held ? [] : behind.filter((seat) => isMovable(seat, waiting, situation));

@@ -12,7 +12,7 @@ import { currentFailure, type LiveTask } from "../health.js";
 import { cancel, type Lock, lockOn } from "../ledger.js";
 import type { Rollout } from "../memory.js";
 import { type Host, isUp, namesOf } from "../placement/survey.js";
-import { advance, downHosts, irreplaceable, maxUnavailable, reject } from "../rollout.js";
+import { advance, downHosts, finish, irreplaceable, maxUnavailable, reject } from "../rollout.js";
 import { act, combine, type Decision, notice, type Situation } from "../situation.js";
 import type { SingleFleet } from "./count.js";
 
@@ -33,7 +33,7 @@ export function steerRoll(fleet: SingleFleet, before: Rollout, situation: Situat
   const done = fleet.hosts.filter((host) => isUp(host) && !host.live[0]?.outdated).length;
   const rollout = advance(before, { done, down: down.length > 0 && !situation.doubt }, now);
   const lock = lockOn(fleet.app, situation);
-  if (!lock && outdated.length === 0 && down.length === 0) return { remember: { rollout: undefined } };
+  if (!lock && outdated.length === 0 && down.length === 0) return finish(fleet, done);
 
   const killTime = Number(fleet.app.definition.taskKillGracePeriodSeconds ?? 0) * SECOND;
   const quiet = now - rollout.progressAt >= QUIET_TIME + killTime;
@@ -45,7 +45,7 @@ export function steerRoll(fleet: SingleFleet, before: Rollout, situation: Situat
   const culprit = overdue ? down.find((host) => !host.refusal) : undefined;
   const rejection = culprit && reject(fleet, culprit, situation);
   if (rejection) return combine(progress, rejection);
-  if (!lock && overdue && outdated.length === 0) return { remember: { rollout: undefined } };
+  if (!lock && overdue && outdated.length === 0) return finish(fleet, done);
   if (lock?.action !== "restart") return combine(progress, lock ? undefined : replaceNext(roll, situation));
   return combine(progress, free(roll, { lock, rollout }, situation));
 }

@@ -1,0 +1,230 @@
+/** The traps that only a fleet of one Marathon app can fall into. */
+
+import { describe, expect, test } from "vitest";
+import { HOUR, MINUTE, SECOND } from "../../src/common/units.js";
+import { emptyMemory } from "../../src/fleet/memory.js";
+import { RECIPE, release, SERVICE } from "../support/apps.js";
+import { agentIn, codesIn, convergedRig, host, noticeIn, PROFILES, type Rig, rig } from "../support/rig.js";
+
+const APP = `/v2/apps${SERVICE.id}`;
+const TCP_CHECKED = {
+  ...RECIPE,
+  healthChecks: [{ protocol: "TCP", port: 7337, gracePeriodSeconds: 30, intervalSeconds: 5 }],
+};
+
+async function adopted(profile: (typeof PROFILES)[number], app = RECIPE, agents = 4): Promise<Rig> {
+  const r = await rig({ profile, agents, apps: [app] });
+  r.deployByHand(app, agents);
+  r.sim.record.clear();
+  return r;
+}
+
+const deploymentId = (answer: { body: unknown }) => (answer.body as { deploymentId: string }).deploymentId;
+
+describe.each(PROFILES)("Marathon %s", (profile) => {
+  test("a running fleet is adopted with no write, and its risks are named", async () => {
+    const r = await adopted(profile);
+    const report = await r.converge();
+    expect(noticeIn(report, "risk")).toContain("a network partition restarts a task");
+    expect(r.sim.record.writes).toEqual([]);
+  });
+
+  test.each([1, 2, 5, 20])(
+    "the first change to an adopted fleet of %i rolls through, and brings safe values",
+    async (agents) => {
+      const r = await adopted(profile, RECIPE, agents);
+      r.commit(release(RECIPE, 2));
+      const report = await r.converge();
+      expect([r.releases(), r.fewestServed, codesIn(report)]).toEqual([["2"], agents - 1, []]);
+      expect(r.sim.marathon.app(RECIPE.id)).toMatchObject({
+        unreachableStrategy: "disabled",
+        upgradeStrategy: { maximumOverCapacity: 0 },
+        healthChecks: [{ protocol: "MESOS_TCP" }],
+      });
+    },
+  );
+
+  test.each([
+    ["gets off", RECIPE],
+    ["keeps", TCP_CHECKED],
+  ])("a fleet that %s a Marathon-level check rolls one host at a time", async (_, next) => {
+    const r = await adopted(profile, TCP_CHECKED);
+    r.commit(release(next, 2));
+    await r.converge();
+    expect([r.releases(), r.fewestServed]).toEqual([["2"], 3]);
+    expect(r.restarted()).toEqual(r.served());
+  });
+
+  test("under the default unreachableStrategy a lost agent costs no other task, nor does the roll after it", async () => {
+    const r = await adopted(profile, RECIPE, 5);
+    r.sim.agents.crash(host(1));
+    await r.run(20 * MINUTE);
+    expect(r.restarted()).toEqual([]);
+    r.commit(release(RECIPE, 2));
+    const report = await r.converge();
+    expect([r.releases(), r.fewestServed, report.apps[0]?.fleet?.spare]).toEqual([["2"], 3, 0]);
+  });
+
+  test("a stated strategy that cannot roll at this size is refused", async () => {
+    const stated = { ...SERVICE, upgradeStrategy: { minimumHealthCapacity: 0.8, maximumOverCapacity: 0 } };
+    const r = await convergedRig({ profile, apps: [stated] });
+    r.commit(release(stated, 2));
+    expect(noticeIn(await r.run(MINUTE), "roll-refused")).toContain("lets none of 4 tasks stop");
+    expect(r.sim.record.writes).toEqual([]);
+  });
+
+  test("somebody else's deployment gets no write, and the waiting agent is named", async () => {
+    const r = await adopted(profile);
+    const id = deploymentId(r.sim.marathon.send("PUT", APP, release(RECIPE, 2)));
+    r.commit(release(RECIPE, 2));
+    r.sim.agents.add({ reservations: { shuffle: { cpus: 1, mem: 1024, ports: [[7338, 7338]] } } });
+    const report = await r.run(20 * MINUTE);
+    expect(noticeIn(report, "locked")).toContain(`--take-over ${id}`);
+    expect(noticeIn(report, "dangerous-stall")).toEqual(
+      profile === "1.11" ? expect.stringContaining("killing 4 at once") : undefined,
+    );
+    expect(agentIn(report, host(5))?.reason?.code).toBe("port-missing");
+    expect([r.sim.record.writes, r.restarted()]).toEqual([[], []]);
+  });
+
+  test.each([2, 3])("a roll stalled under the default strategy is taken over, towards release %i", async (wanted) => {
+    const r = await adopted(profile, SERVICE);
+    const id = deploymentId(r.sim.marathon.send("PUT", APP, { ...release(SERVICE, 2), instances: 4 }));
+    r.sim.advance(MINUTE);
+    r.commit(release(SERVICE, wanted));
+    r.configure({ takeOver: [id] });
+    await r.converge();
+    r.sim.advance(HOUR);
+    expect([r.releases(), r.fewestServed, r.served().length]).toEqual([[String(wanted)], 3, 4]);
+  });
+
+  test("tasks that an abandoned roll left behind are noticed, and replaced only with leave", async () => {
+    const r = await convergedRig({ profile, apps: [release(SERVICE, 1)] });
+    const id = deploymentId(r.sim.marathon.send("PUT", APP, { env: release(SERVICE, 2).env }));
+    r.sim.advance(3 * SECOND);
+    r.sim.marathon.send("DELETE", `/v2/deployments/${id}?force=true`);
+    r.sim.advance(10 * MINUTE);
+    r.commit(release(SERVICE, 2));
+    expect(noticeIn(await r.run(MINUTE), "outdated-tasks")).toContain("3 tasks");
+    expect(r.sim.record.writes).toEqual([]);
+    r.configure({ allowRestart: ["*"] });
+    await r.converge();
+    expect([r.releases(), r.fewestServed]).toEqual([["2"], 3]);
+  });
+
+  test("an agent that joins during a roll is named as waiting, and no count is forced", async () => {
+    const r = await convergedRig({ profile, agents: 6 });
+    r.commit(release(SERVICE, 2));
+    await r.run(2 * SECOND);
+    r.sim.agents.add();
+    const { plan, writes } = await r.pass();
+    expect([agentIn(plan.report, host(7))?.reason?.message, writes]).toEqual(["it waits for the roll to end", []]);
+    await r.converge();
+    expect([r.releases(), r.served().length]).toEqual([["2"], 7]);
+  });
+
+  test.each([
+    ["its answer is lost", { kind: "drop", applied: true }],
+    ["it never arrives", { kind: "drop" }],
+    ["it arrives late", { kind: "late", after: 30 * SECOND }],
+  ] as const)("a retirement subtracts once when %s", async (_, fault) => {
+    const r = await convergedRig({ profile });
+    r.sim.faults.inject(fault, { path: "/v2/tasks/delete?scale=true" });
+    r.sim.agents.crash(host(1));
+    await r.run(10 * MINUTE);
+    expect([r.sim.marathon.app(SERVICE.id)?.instances, r.sim.marathon.instances(SERVICE.id).length]).toEqual([3, 3]);
+    expect(r.restarted()).toEqual([]);
+  });
+
+  test("a retirement is not repeated even if the state is lost before its wipe", async () => {
+    const r = await convergedRig({ profile });
+    r.sim.faults.inject({ kind: "refuse" }, { path: "/v2/tasks/delete?wipe=true" });
+    r.sim.agents.crash(host(1));
+    await r.run(10 * MINUTE, ({ writes }) => writes.length > 0);
+    await r.operator.store.update(() => emptyMemory);
+    await r.run(10 * MINUTE);
+    expect([r.sim.marathon.app(SERVICE.id)?.instances, r.restarted()]).toEqual([3, []]);
+  });
+
+  test("a count that arrives late cannot undo a later one", async () => {
+    const r = await convergedRig({ profile });
+    r.sim.faults.inject({ kind: "late", after: 35 * SECOND }, { method: "PATCH" });
+    r.sim.agents.add();
+    await r.pass();
+    r.sim.agents.add();
+    await r.run(5 * MINUTE);
+    expect([r.served().length, r.restarted()]).toEqual([6, []]);
+  });
+
+  test("a deployment whose answer was lost is still known as our own", async () => {
+    const r = await convergedRig({ profile });
+    r.sim.faults.inject({ kind: "drop", applied: true }, { method: "PATCH" });
+    r.sim.agents.add();
+    await r.pass();
+    r.sim.agents.crash(host(5));
+    await r.run(5 * MINUTE);
+    expect(r.sim.marathon.locked()).toEqual([]);
+  });
+
+  test("a count is not changed where that would restart the fleet", async () => {
+    const portless = { ...RECIPE, portDefinitions: undefined, requirePorts: false, acceptedResourceRoles: ["*"] };
+    const app = { ...portless, healthChecks: [{ protocol: "MESOS_TCP" }], instances: 4 };
+    const r = await rig({ profile, apps: [app] });
+    r.sim.marathon.send("POST", "/v2/apps", app);
+    r.sim.advance(HOUR);
+    r.sim.agents.add();
+    expect(codesIn(await r.run(MINUTE))).toContain("count-would-restart");
+    expect(r.sim.record.writes).toEqual([]);
+  });
+});
+
+describe("Marathon 1.11", () => {
+  test("growing keeps resourceLimits, whose loss would restart the fleet", async () => {
+    const r = await convergedRig({ apps: [{ ...SERVICE, resourceLimits: { cpus: "unlimited" } }] });
+    r.sim.agents.add();
+    await r.converge();
+    expect([r.served().length, r.restarted()]).toEqual([5, []]);
+  });
+
+  test("the tasks that a cancelled stall has doomed are saved before the next scale check", async () => {
+    const r = await adopted("1.11", SERVICE);
+    const id = deploymentId(r.sim.marathon.send("PUT", APP, { ...release(SERVICE, 2), instances: 4 }));
+    r.sim.advance(10 * SECOND);
+    r.sim.marathon.send("DELETE", `/v2/deployments/${id}?force=true`);
+    r.commit(release(SERVICE, 2));
+    await r.run(20 * MINUTE);
+    expect([r.served().length, r.restarted()]).toEqual([4, []]);
+  });
+
+  test("with no health check, more spares than may be unavailable refuse the roll", async () => {
+    const r = await adopted("1.11", RECIPE, 6);
+    for (const number of [1, 2]) r.sim.agents.drain(host(number));
+    await r.run(MINUTE);
+    r.commit(release(RECIPE, 2));
+    expect(noticeIn(await r.run(MINUTE), "roll-refused")).toContain("--max-unavailable 2");
+    expect(r.sim.record.writes).toEqual([]);
+    r.configure({ rollout: { maxUnavailable: 2 } });
+    await r.converge();
+    expect(r.releases()).toEqual(["2"]);
+    expect(r.fewestServed).toBeGreaterThanOrEqual(2);
+  });
+
+  test("over-capacity, which a leader change turns into a mass kill, is refused", async () => {
+    const stated = { ...SERVICE, upgradeStrategy: { minimumHealthCapacity: 0.5, maximumOverCapacity: 1 } };
+    const r = await convergedRig({ apps: [stated] });
+    r.commit(release(stated, 2));
+    expect(noticeIn(await r.run(MINUTE), "roll-refused")).toContain("maximumOverCapacity above 0");
+  });
+
+  test("Marathon's own reason is given when it does not place a task", async () => {
+    const r = await convergedRig();
+    r.sim.agents.add();
+    r.sim.agents.scheduleMaintenance(host(5));
+    r.sim.marathon.send("PATCH", APP, { instances: 5 });
+    r.sim.advance(10 * SECOND);
+    r.sim.agents.cancelMaintenance(host(5));
+    expect(agentIn(await r.status(), host(5))?.reason?.message).toMatch(
+      /Marathon declines its offers: .*AgentMaintenance/,
+    );
+  });
+});
