@@ -8,7 +8,8 @@ import { Network } from "./network.js";
 import { findPrograms, type Programs } from "./programs.js";
 import { Marathon, mesosMaster, type Server, zookeeper } from "./servers.js";
 
-export type ClusterOptions = AgentOptions & { readonly agents?: number; readonly marathons?: 1 | 2 };
+export type ClusterOptions = AgentOptions & {
+ readonly agents?: number; readonly marathons?: 1 | 2; readonly scaleCheckInterval?: number };
 
 export class Cluster {
   readonly mesos: Mesos;
@@ -29,8 +30,8 @@ export class Cluster {
     this.mesos = new Mesos(host);
     this.zookeeper = zookeeper(host, programs);
     this.master = mesosMaster(host, programs);
-    const standby = options.marathons === 2 ? [new Marathon(host, programs, 8081)] : [];
-    this.marathons = [new Marathon(host, programs, 8080), ...standby];
+    const marathonOn = (port: number) => new Marathon(host, programs, { ...options, port });
+    this.marathons = options.marathons === 2 ? [marathonOn(8080), marathonOn(8081)] : [marathonOn(8080)];
   }
 
   static async start(options: ClusterOptions = {}): Promise<Cluster> {

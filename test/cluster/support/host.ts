@@ -51,6 +51,12 @@ ip link set lo up
 echo ready
 read -r || true`;
 
+/**
+ * Listing sockets walks the kernel's whole table, which is slow for a sampler. From Linux 6.1, a throwaway network
+ * namespace can give its children a small table of their own.
+ */
+const SMALL_TABLE = `{ echo 512 > /proc/sys/net/ipv4/tcp_child_ehash_entries; } 2> /dev/null; exec "$@"`;
+
 const KEPT_OUTPUT = 4_000_000;
 
 export class Host {
@@ -63,7 +69,8 @@ export class Host {
   static async boot(place: Place): Promise<Host> {
     for (const name of ["overlay", "local"]) mkdirSync(join(place.dir, name), { recursive: true });
     const namespaces = ["--net", "--uts", "--pid", "--mount-proc", "--kill-child"];
-    const init = spawn("unshare", [...namespaces, "bash", "-c", INIT, "init", place.name, place.hostsFile], {
+    const command = ["unshare", ...namespaces, "bash", "-c", INIT, "init", place.name, place.hostsFile];
+    const init = spawn("unshare", ["--net", "sh", "-c", SMALL_TABLE, "sh", ...command], {
       cwd: place.dir,
       stdio: ["pipe", "pipe", "inherit"],
     });

@@ -15,7 +15,8 @@ export function bareListener(port: number): AppDefinition {
   const listen = `"${process.execPath}" -e 'net.createServer((client) => client.destroy()).listen(${port})'`;
   return {
     id: listenerId(port),
-    cmd: `test ! -e ${faultFile(port)} && echo $$ > ${pidFile(port)} && sleep 1 && exec ${listen}`,
+    cmd: `test ! -e ${faultFile(port)} && echo $$ > ${pidFile(port)} && sleep "$START_TIME" && exec ${listen}`,
+    env: { START_TIME: "1" },
     cpus: 0.3,
     mem: 128,
     constraints: [["hostname", "UNIQUE"]],

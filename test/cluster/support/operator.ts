@@ -84,7 +84,7 @@ export class Operator {
       if (!check(report)) throw new Error(JSON.stringify(report, null, 1));
       return report;
     };
-    return until(what, passing, { interval: 1500 });
+    return until(what, passing, { interval: 2500 });
   }
 
   /** Waits for a daemon to finish its work on the last commit. */

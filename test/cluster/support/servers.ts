@@ -91,7 +91,7 @@ export class Marathon extends Server {
   constructor(
     private readonly host: Host,
     programs: Programs,
-    port: number,
+    { port, scaleCheckInterval = 5000 }: { port: number; scaleCheckInterval?: number },
   ) {
     const settings = Object.entries({
       master: MESOS_ZK,
@@ -102,7 +102,7 @@ export class Marathon extends Server {
       min_revive_offers_interval: 1000,
       // A scale check kills whatever exceeds an app's count. Frequent ones bring a wrong count to light.
       scale_apps_initial_delay: 5000,
-      scale_apps_interval: 5000,
+      scale_apps_interval: scaleCheckInterval,
     }).flatMap(([name, value]) => [`--${name}`, String(value)]);
     const options = { env: { MESOS_NATIVE_JAVA_LIBRARY: programs.libmesos }, log: `marathon-${port}` };
     super(
