@@ -1,6 +1,12 @@
 import { Command } from "commander";
+import type { Logger } from "pino";
+import { systemClock } from "../common/clock.js";
 import { UsageError } from "../common/errors.js";
+import { serve } from "../common/serve.js";
+import { MINUTE } from "../common/units.js";
 import type { Turn } from "../fleet/report.js";
+import type { Api } from "../monitor/metrics.js";
+import { Monitor } from "../monitor/monitor.js";
 import { Daemon } from "../reconciler/daemon.js";
 import { isZkUrl } from "../zookeeper/address.js";
 import { createLogger } from "./logger.js";
@@ -29,8 +35,28 @@ async function run(settings: Settings): Promise<void> {
   }
   const signal = shutdownSignal();
   const log = createLogger(settings.logLevel);
-  await withSession(settings, {}, async ({ operator, source, marathonHttp }) => {
+  const monitor = new Monitor({ clock: systemClock, stuckAfter: longestTurn(settings) });
+  const listener = settings.listen && (await serve(settings.listen, monitor.routes));
+  if (listener) log.info({ url: listener.url }, "serving the status page, health and metrics");
+  try {
+    await runDaemon(settings, { monitor, log, signal });
+  } finally {
+    await listener?.close();
+  }
+}
+
+/** A pass that fails can first wait out every retry on every endpoint, and that is not a stuck loop. */
+function longestTurn({ interval, requestTimeout }: Settings): number {
+  return interval + Math.max(5 * MINUTE, 20 * requestTimeout);
+}
+
+type Surroundings = { readonly monitor: Monitor; readonly log: Logger; readonly signal: AbortSignal };
+
+async function runDaemon(settings: Settings, { monitor, log, signal }: Surroundings): Promise<void> {
+  const onError = (api: Api) => monitor.recordError(api);
+  await withSession(settings, { onError }, async ({ operator, source, marathonHttp }) => {
     const onTurn = (turn: Turn) => {
+      monitor.record(turn);
       if (settings.json && turn.kind === "passed" && turn.writes.length > 0) {
         printJson({ ...turn.report, writes: turn.writes }, { oneLine: true });
       }

@@ -1,0 +1,19 @@
+import { printable } from "../common/text.js";
+
+export class Html {
+  constructor(readonly source: string) {}
+}
+
+type Part = Html | string | number | false | undefined | readonly Part[];
+
+/** Whatever is put into the template is text, unless it is itself `Html`. Attribute values need their quotes. */
+export function html(template: TemplateStringsArray, ...parts: readonly Part[]): Html {
+  return new Html(template.reduce((source, literal, index) => source + render(parts[index - 1]) + literal));
+}
+
+function render(part: Part): string {
+  if (part === undefined || part === false) return "";
+  if (part instanceof Html) return part.source;
+  if (typeof part === "object") return part.map(render).join("");
+  return printable(String(part)).replace(/[&<>"']/g, (character) => `&#${character.charCodeAt(0)};`);
+}

@@ -1,0 +1,46 @@
+import { formatDuration, SECOND } from "../common/units.js";
+import type { Notice, NoticeCode } from "../fleet/report.js";
+import { type Html, html } from "./html.js";
+
+export type Tone = "good" | "busy" | "warn" | "bad" | "quiet";
+
+const ROWS_SHOWN = 8;
+
+const NOTICE_TONES: Partial<Record<NoticeCode, Tone>> = {
+  "dangerous-stall": "bad",
+  rejected: "bad",
+  deploying: "busy",
+  rolling: "busy",
+  spare: "quiet",
+  "blacklist-not-exact": "quiet",
+};
+
+export function pill(label: string, tone: Tone): Html {
+  return html`<span class="pill ${tone}">${label}</span>`;
+}
+
+export function bar(part: number, whole: number, tone: Tone): Html {
+  return html`<progress class="${tone}" value="${Math.max(0, part)}" max="${Math.max(1, whole)}"></progress>`;
+}
+
+export function figure(count: number): string {
+  return count.toLocaleString("en-US");
+}
+
+export function ago(at: number, now: number): Html {
+  const text = now - at < SECOND ? "just now" : `${formatDuration(now - at)} ago`;
+  return html`<time title="${new Date(at).toISOString()}">${text}</time>`;
+}
+
+export function noticeList(notices: readonly Notice[]): Html[] {
+  return notices.map(
+    ({ code, message }) => html`<p class="banner ${NOTICE_TONES[code] ?? "warn"}"><code>${code}</code> ${message}</p>`,
+  );
+}
+
+/** Every row is in the page, but only the first few take up room. */
+export function foldedRows(id: string, rows: readonly Html[]): Html {
+  const rest = rows.slice(ROWS_SHOWN);
+  const folded = html`<details id="more-${id}"><summary>${figure(rest.length)} more</summary><ul class="rows">${rest}</ul></details>`;
+  return html`<ul class="rows">${rows.slice(0, ROWS_SHOWN)}</ul>${rest.length > 0 && folded}`;
+}

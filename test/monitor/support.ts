@@ -1,0 +1,58 @@
+import { onTestFinished } from "vitest";
+import { serve } from "../../src/common/serve.js";
+import { MINUTE } from "../../src/common/units.js";
+import type { Report, TurnOutcome } from "../../src/fleet/report.js";
+import { Monitor } from "../../src/monitor/monitor.js";
+import type { Rig } from "../support/rig.js";
+
+export const STUCK_AFTER = 5 * MINUTE;
+
+/** A monitor served on loopback, on the clock of the rig's cluster. */
+export async function monitored(rig: Rig) {
+  const { clock } = rig.sim;
+  const monitor = new Monitor({ clock, stuckAfter: STUCK_AFTER });
+  const listener = await serve({ port: 0 }, monitor.routes);
+  let closed: Promise<void> | undefined;
+  const close = () => {
+    closed ??= listener.close();
+    return closed;
+  };
+  onTestFinished(close);
+  const turn = (outcome: TurnOutcome, duration = 0) =>
+    monitor.record({ ...outcome, at: clock.now() - duration, duration });
+  const get = async (path: string) => {
+    const answer = await fetch(listener.url + path);
+    return { status: answer.status, body: await answer.text() };
+  };
+  return {
+    url: listener.url,
+    close,
+    turn,
+    get,
+    metrics: async () => samplesIn((await get("/metrics")).body),
+    async pass(extra: Partial<Report> = {}) {
+      const { plan, writes } = await rig.pass();
+      turn({ kind: "passed", report: { ...plan.report, ...extra }, writes });
+      return plan.report;
+    },
+  };
+}
+
+/** Values by series, such as `turns_total{outcome="passed"}`, without the operator's prefix. */
+export function samplesIn(exposition: string): Record<string, number> {
+  const samples = [...exposition.matchAll(/^shuffle_operator_(.+) (\S+)$/gm)];
+  return Object.fromEntries(samples.map(([, series, value]) => [series, Number(value)]));
+}
+
+export const DRIVERS: Report["drivers"] = [
+  { name: "nightly-etl", aborted: true, agents: [1], share: 0.25 },
+  { name: "ad-hoc", aborted: false, agents: [1, 2], share: 0.5 },
+].map(({ agents, ...driver }) => ({
+  ...driver,
+  frameworkId: driver.name,
+  shutOut: agents.map((number) => ({ hostname: `agent-${number}.example.test`, agentId: `S${number}`, failures: 2 })),
+  absent: [],
+  advice: ["restart the application"],
+}));
+
+export const NO_PORTS = { reservations: { shuffle: { cpus: 2, mem: 2048 } } };
