@@ -3,6 +3,7 @@ import { Command } from "commander";
 import { blacklistCommand } from "./blacklist.js";
 import { checkCommand } from "./check.js";
 import { cleanCommand } from "./clean.js";
+import { demoCommand } from "./demo.js";
 import { reconcileCommand } from "./reconcile.js";
 import { runCommand } from "./run.js";
 import { addSettings } from "./settings.js";
@@ -34,6 +35,7 @@ export function createProgram(): Command {
   program.addCommand(cleanCommand());
   program.addCommand(blacklistCommand());
   program.addCommand(sparkConfCommand());
+  program.addCommand(demoCommand());
 
   throwInsteadOfExiting(program);
   return program;

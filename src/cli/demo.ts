@@ -1,0 +1,37 @@
+import { Command, Option } from "commander";
+import { UsageError } from "../common/errors.js";
+import { printJson, printLines } from "./output.js";
+import { listenAddress } from "./settings/kinds.js";
+import { wantsJson } from "./settings.js";
+import { shutdownSignal } from "./shutdown.js";
+
+const EXAMPLES = `
+Examples:
+  shuffle-operator demo
+  shuffle-operator demo --listen 9464
+  shuffle-operator demo --serve`;
+
+type Flags = { readonly serve?: boolean; readonly listen?: string };
+
+/** It reads no setting but --json, so that nothing in the environment can point it at a real cluster. */
+export function demoCommand(): Command {
+  const command = new Command("demo")
+    .description("watch the real operator look after a simulated cluster")
+    .option("--listen <address>", "then stay up, with the status page on HOST:PORT, or on a loopback PORT")
+    .addOption(new Option("--serve", "only serve the simulated cluster, to try commands on").conflicts("listen"))
+    .option("--json", "print results as JSON")
+    .addHelpText("after", EXAMPLES);
+  return command.action(async ({ serve, listen }: Flags) => {
+    const address = listenAddress.schema.optional().safeParse(listen);
+    if (!address.success) throw new UsageError(`--listen: ${address.error.issues[0]?.message}`);
+    const json = wantsJson(command.parent ?? command);
+    const show = (lines: readonly string[], result?: object) => {
+      if (!json) printLines(lines);
+      else if (result) printJson(result);
+    };
+    const signal = shutdownSignal();
+    // Loaded late, since no other command needs the simulator.
+    if (serve) await (await import("./demo/serve.js")).serveCluster(show, signal);
+    else await (await import("./demo/tour.js")).tour(address.data, show, signal);
+  });
+}

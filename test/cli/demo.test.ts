@@ -1,0 +1,70 @@
+import { execFile } from "node:child_process";
+import { mkdirSync, readdirSync } from "node:fs";
+import { join } from "node:path";
+import { promisify } from "node:util";
+import { expect, test, vi } from "vitest";
+import type { StepResult } from "../../src/cli/demo/print.js";
+import { MINUTE } from "../../src/common/units.js";
+import type { Report } from "../../src/fleet/report.js";
+import { type Running, runCli, startCli } from "../support/cli.js";
+import { scratchDir } from "../support/files.js";
+
+const firstJson = (demo: Running) => vi.waitFor(() => JSON.parse(demo.stdout()), { timeout: MINUTE });
+
+test("every step ends with each agent served, and only a commit stops a healthy task", async () => {
+  const home = scratchDir();
+  const env = { HOME: home, TMPDIR: home, SHUFFLE_OPERATOR_CONFIG: "missing.json" };
+  const { code, stdout, stderr } = await runCli(["demo", "--json"], { cwd: home, env });
+  expect([code, stderr, readdirSync(home)]).toEqual([0, "", []]);
+  const { steps }: { steps: StepResult[] } = JSON.parse(stdout);
+  const step = (title: string) => steps.find((step) => step.title.includes(title));
+  const logOf = (title: string) => JSON.stringify(step(title)?.log);
+
+  for (const { title, outcome } of steps) {
+    for (const { serving, before, fewest } of outcome.fleets) {
+      expect(serving, title).toBe(outcome.agents);
+      expect(before - fewest, title).toBeLessThanOrEqual(1);
+    }
+    if (!/commit (rolls|is)|canary/.test(title)) expect(outcome.stopped, title).toEqual([]);
+  }
+  expect(steps.slice(0, 3).map(({ outcome }) => outcome.agents)).toEqual([4, 5, 4]);
+  expect(step("fails over")?.outcome.writes).toBe(0);
+  expect(step("rolls out")?.outcome.stopped).toHaveLength(4);
+  expect(step("canary catches")?.outcome.stopped).toHaveLength(1);
+  expect(logOf("is undone")).toContain("last good definition");
+  expect(logOf("blacklisted")).toMatch(/blacklisted for 10m.*off the blacklist/);
+});
+
+test("it says first that the cluster is simulated", async () => {
+  const { code, stdout } = await runCli(["demo"]);
+  expect([code, stdout]).toEqual([0, expect.stringMatching(/^The cluster is simulated.*1\. First deployment/s)]);
+});
+
+test("the command that --serve prints covers the cluster, and its state goes when the demo does", async () => {
+  const tmp = join(scratchDir(), "it's a dir");
+  mkdirSync(tmp);
+  const demo = startCli(["demo", "--serve", "--json"], { env: { TMPDIR: tmp } });
+  const { command } = await firstJson(demo);
+  const { stdout } = await promisify(execFile)("sh", ["-c", command], { env: { PATH: process.env.PATH, HOME: tmp } });
+  expect(stdout).toContain("4 of 4 agents in role shuffle covered");
+  demo.child.kill("SIGINT");
+  expect([(await demo.exited).code, readdirSync(tmp)]).toEqual([0, []]);
+});
+
+test("with --listen it stays up, and the daemon goes on working", async () => {
+  const demo = startCli(["demo", "--listen", "0", "--json"]);
+  const { url } = await firstJson(demo);
+  const report = async () => (await (await fetch(`${url}/status`)).json()) as Report;
+  await vi.waitUntil(async () => (await report()).apps.some(({ fleet }) => fleet?.rollout), { timeout: MINUTE });
+  expect((await report()).blacklist).toHaveLength(1);
+  expect(await (await fetch(url)).text()).toContain("simulated cluster");
+  demo.child.kill("SIGINT");
+  expect((await demo.exited).code).toBe(0);
+});
+
+test.each([
+  [["--listen", "nowhere"], "expected a port"],
+  [["--serve", "--listen", "0"], "cannot be used with"],
+])("%j is refused", async (args, message) => {
+  expect(await runCli(["demo", ...args])).toMatchObject({ code: 2, stderr: expect.stringContaining(message) });
+});
