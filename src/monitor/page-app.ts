@@ -1,5 +1,6 @@
 /** One app on the status page: its agents as a grid, and the reason for each gap. */
 
+import { basename } from "node:path";
 import type { AgentReport, AppReport, Coverage } from "../fleet/report.js";
 import { type Html, html } from "./html.js";
 import { bar, figure, foldedRows, noticeList, pill, type Tone } from "./page-parts.js";
@@ -26,7 +27,11 @@ function lookOf({ state, reason }: AgentReport): Look {
 }
 
 export function appCard({ id, file, converged, changes, notices, fleet }: AppReport): Html {
-  const about = [file ?? "no descriptor", fleet && `${fleet.layout} layout`, fleet?.spare && `${fleet.spare} spare`];
+  const about = [
+    file ? basename(file) : "no descriptor",
+    fleet && `${fleet.layout} layout`,
+    fleet?.spare && `${fleet.spare} spare`,
+  ];
   const count = fleet && html`<b>${figure(fleet.covered)}</b> of ${figure(fleet.total)} covered`;
   const differences = changes.map(
     ({ path, from = "unset", to = "unset" }) => html`<p class="change"><code>${path}: ${from} → ${to}</code></p>`,

@@ -62,14 +62,15 @@ progress::-moz-progress-bar { background: var(--tone); }
 .grid.none::after { content: "No agent matches."; color: var(--soft); }
 
 .dense:not(.few) { grid-template-columns: repeat(auto-fill, 10px); gap: 1px; }
-.dense:not(.few) li { position: relative; display: block; height: 10px; padding: 0; background: none; }
+.dense:not(.few) li { display: block; height: 10px; padding: 0; background: none; }
 .dense:not(.few) li::before, .legend li::before { display: block; width: 10px; height: 10px; border-radius: 2px; font-size: 8px; line-height: 10px; }
 .dense:not(.few) .covered::before, .legend .covered::before { content: ""; background: var(--calm); }
 .dense:not(.few) .outdated::before, .legend .outdated::before { content: ""; background: none; box-shadow: inset 0 0 0 1px var(--calm); }
+.dense:not(.few) li:hover { outline: 2px solid var(--text); }
 .dense:not(.few) p { display: none; }
-.dense:not(.few) li:hover p { display: block; position: absolute; z-index: 1; bottom: 16px; left: -40px; width: max-content; max-width: 320px;
-  padding: 6px 10px; pointer-events: none; background: var(--card); border: 1px solid var(--tone); border-radius: 6px; }
-.legend { margin-top: 10px; font-size: 13px; }
+.dense:not(.few) li:hover p { display: block; position: fixed; z-index: 1; bottom: 16px; left: 50%; translate: -50%;
+  padding: 8px 14px; pointer-events: none; background: var(--card); border: 1px solid var(--tone); border-radius: 6px; }
+.legend { align-items: center; margin-top: 10px; font-size: 13px; }
 .legend li { display: flex; align-items: center; gap: 5px; }
 
 .card > .rows { margin-top: 12px; }
@@ -79,5 +80,10 @@ progress::-moz-progress-bar { background: var(--tone); }
 .rows small { display: block; }
 .rows time { margin-left: 4px; color: var(--soft); }
 summary { padding: 6px 0; cursor: pointer; }
-@media (max-width: 760px) { body { padding: 0 12px 24px; } .rows li { grid-template-columns: minmax(0, 1fr); } }
+@media (max-width: 760px) {
+  body { padding: 0 12px 24px; }
+  nav { margin-left: auto; }
+  input { order: 1; width: 100%; }
+  .rows li { grid-template-columns: minmax(0, 1fr); }
+}
 `;

@@ -10,7 +10,7 @@ import { appCard } from "./page-app.js";
 import { ago, bar, foldedRows, noticeList, pill, type Tone } from "./page-parts.js";
 import { SCRIPT } from "./page-script.js";
 import { STYLE } from "./page-style.js";
-import type { History, SentWrite, Standing } from "./standing.js";
+import type { History, Standing } from "./standing.js";
 
 type View = History & { readonly standing: Standing; readonly now: number; readonly simulated?: boolean };
 
@@ -48,7 +48,7 @@ export function statusPage(view: View): Page {
 <main class="${report && !view.standing.current && "stale"}">
 <section id="summary" class="${tone}"><h1>${headline}</h1>${summary(view)}</section>
 ${report?.apps.toSorted((a, b) => Number(a.converged) - Number(b.converged)).map(appCard)}
-${report && [blacklistCard(report, now), driversCard(report)]}${actionsCard(view.writes, now)}
+${report && [blacklistCard(report, now), driversCard(report)]}${actionsCard(view)}
 </main><script>${new Html(SCRIPT)}</script></body></html>`;
   const headers = { "content-security-policy": POLICY, "referrer-policy": "no-referrer" };
   return { type: "text/html; charset=utf-8", headers, body: source };
@@ -57,9 +57,12 @@ ${report && [blacklistCard(report, now), driversCard(report)]}${actionsCard(view
 function headlineOf({ standing: { phase }, report }: View): readonly [string, Tone] {
   if (phase !== "leading") return PHASES[phase];
   const agents = report?.apps.flatMap(({ fleet }) => fleet?.agents ?? []) ?? [];
-  const gaps = agents.filter(({ state }) => state !== "covered" && state !== "leaving");
+  // A constraint leaves an agent out on purpose.
+  const gaps = agents.filter(
+    ({ state, reason }) => state !== "covered" && state !== "leaving" && reason?.code !== "constraint",
+  );
   const hosts = new Set(gaps.map(({ hostname }) => hostname)).size;
-  if (hosts === 0) return report?.converged ? ["Every agent is covered", "good"] : ["Not converged", "warn"];
+  if (hosts === 0) return report?.converged ? ["Every eligible agent is covered", "good"] : ["Not converged", "warn"];
   const tone = gaps.some(({ state }) => state === "uncovered") ? "bad" : "warn";
   return [`${counted(hosts, "agent")} ${hosts === 1 ? "is" : "are"} not covered`, tone];
 }
@@ -99,9 +102,11 @@ function driversCard({ drivers = [] }: Report): Html | false {
   return card("drivers", "Spark drivers", rows);
 }
 
-function actionsCard(writes: readonly SentWrite[], now: number): Html | false {
+function actionsCard({ writes, report, now }: View): Html | false {
+  // The id of one host's app is long, and the reason names the host anyway.
+  const ownerOf = (subject: string) => report?.apps.find(({ id }) => subject.startsWith(`${id}-agents/`))?.id;
   const rows = writes.map(
-    ({ at, subject, why, result, message }) => html`<li><b>${subject}</b>
+    ({ at, subject, why, result, message }) => html`<li><b>${ownerOf(subject) ?? subject}</b>
 <span>${pill(result, result === "done" ? "good" : "bad")} ${ago(at, now)}</span>
 <span>${why} ${message && html`<small>${message}</small>`}</span></li>`,
   );

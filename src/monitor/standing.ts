@@ -3,7 +3,7 @@
 import { formatDuration, MINUTE } from "../common/units.js";
 import type { Report, Turn, Write } from "../fleet/report.js";
 
-export type SentWrite = Write & { readonly at: number };
+type SentWrite = Write & { readonly at: number };
 
 export type History = {
   readonly startedAt: number;

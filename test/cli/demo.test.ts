@@ -35,9 +35,13 @@ test("every step ends with each agent served, and only a commit stops a healthy 
   expect(logOf("blacklisted")).toMatch(/blacklisted for 10m.*off the blacklist/);
 });
 
-test("it says first that the cluster is simulated", async () => {
-  const { code, stdout } = await runCli(["demo"]);
-  expect([code, stdout]).toEqual([0, expect.stringMatching(/^The cluster is simulated.*1\. First deployment/s)]);
+test("it says first that the cluster is simulated, and can be interrupted", async () => {
+  const demo = startCli(["demo"]);
+  await vi.waitUntil(() => demo.stdout().includes("writes received"), { timeout: MINUTE, interval: 10 });
+  demo.child.kill("SIGINT");
+  const { stdout, stderr } = await demo.exited;
+  expect(stdout).toMatch(/^The cluster is simulated.*1\. First deployment.*create with 4 instances/s);
+  expect(stderr).toBe("");
 });
 
 test("the command that --serve prints covers the cluster, and its state goes when the demo does", async () => {

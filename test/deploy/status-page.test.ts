@@ -135,7 +135,7 @@ test("it follows the daemon, keeps the search, and says when the daemon has gone
   const m = await monitored(r);
   await m.pass();
   const { page } = await open(m.url);
-  expect(await page.locator("h1").innerText()).toBe("Every agent is covered");
+  expect(await page.locator("h1").innerText()).toBe("Every eligible agent is covered");
   await page.getByRole("searchbox").fill("agent-5");
   r.sim.agents.add();
   await m.pass();

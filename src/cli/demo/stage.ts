@@ -33,7 +33,7 @@ export type Entry = {
 type LogLine = Record<"level" | "msg", string> & Partial<Record<"subject" | "app" | "hostname", string>>;
 
 const GLANCE = 250;
-const IDLE_PAUSE = 10 * SECOND;
+const LONGEST_PAUSE = 30 * SECOND;
 const PATIENCE = HOUR;
 
 export class Stage {
@@ -62,13 +62,16 @@ export class Stage {
   async until(done: (plan: Plan) => boolean): Promise<void> {
     const { clock } = this.sim;
     const deadline = clock.now() + PATIENCE;
+    let pause = SECOND;
     while (!this.signal.aborted) {
       const plan = await this.#pass();
       if (plan && done(plan)) return;
       if (clock.now() > deadline) {
         throw new OperationError(`the step has not ended in ${formatDuration(PATIENCE)} of simulated time: a bug`);
       }
-      this.wait(plan?.actions.length === 0 ? IDLE_PAUSE : SECOND);
+      // Passes are what takes real time, so they thin out while nothing happens.
+      pause = plan?.actions.length === 0 ? Math.min(pause + 3 * SECOND, LONGEST_PAUSE) : SECOND;
+      this.wait(pause);
     }
   }
 
