@@ -5,7 +5,7 @@ export type MarathonCall =
   /** Stores the whole definition, creating the app if need be. */
   | { readonly kind: "put"; readonly app: AppDefinition; readonly force: boolean }
   /** Changes only the count. `running` is the stored definition, part of which some versions need back. */
-  | { readonly kind: "scale"; readonly running: AppDefinition; readonly instances: number }
+  | { readonly kind: "scale"; readonly running: AppDefinition; readonly instances: number; readonly force?: true }
   /** Kills the named tasks and lowers the count by as many. Unsafe to repeat. */
   | { readonly kind: "retire"; readonly taskIds: readonly string[] }
   /** Kills the named tasks and erases their records. */

@@ -113,6 +113,8 @@ export type MarathonState = {
   readonly role: string;
   readonly frameworkId?: string;
   readonly apps: ReadonlyMap<string, App>;
+  /** Apps that are no longer listed, and that their deletion still locks. */
+  readonly deleting: ReadonlySet<string>;
   /** Running deployments in the whole cluster, other teams' included. */
   readonly deploymentCount: number;
 };

@@ -39,6 +39,14 @@ export function unreachableOn(host: Host): Task[] {
   return host.records.filter((task) => task.state === "unreachable");
 }
 
+/** Without those that their agent seems to have brought back, with Marathon yet to hear of it. */
+export function lostOn(host: Host, app: App): Task[] {
+  return unreachableOn(host).filter((task) => {
+    const agent = host.agents.find(({ id }) => id === task.agentId);
+    return !agent?.active || !usesAnyPort(agent, traitsOf(app.definition).fixedPorts);
+  });
+}
+
 /**
  * Unreachable records on a host that is back without their task. Marathon goes on counting them, so the host
  * would stay uncovered.

@@ -46,6 +46,10 @@ export function intend(memory: Memory, { subject, call }: Action, marathon: Mara
 /** The memory to store once `action` has been answered, or has failed to be. */
 export function conclude(memory: Memory, action: Action, outcome: WriteOutcome, now: number): Memory {
   const { subject, call, applies } = action;
+  if (call.kind === "deactivate" && outcome.result === "done") {
+    const claim = { hostname: subject, at: now, phase: "held" } as const;
+    return { ...memory, quarantine: { ...memory.quarantine, [call.agentId]: claim } };
+  }
   if (call.kind === "deactivate" || call.kind === "reactivate") {
     const claimEnds = call.kind === "reactivate" ? outcome.result === "done" : isRefusal(outcome);
     return claimEnds ? { ...memory, quarantine: without(memory.quarantine, call.agentId) } : memory;
@@ -122,6 +126,7 @@ export function handsOff(appId: string, situation: Situation): Decision | undefi
     const cause = `the effect of a "${intent.kind}" call to ${appId} has not shown yet`;
     return notice("write-unsettled", `${cause}; nothing more is sent until it does, or cannot any more`);
   }
+  if (situation.marathon.deleting.has(appId)) return notice("deploying", `${appId} is being deleted`);
   const app = situation.marathon.apps.get(appId);
   if (!app) return undefined;
   const lock = lockOn(app, situation);

@@ -23,6 +23,8 @@ const AppMemory = z.object({
   /** The source that last declared the app. No other source may prune it. */
   source: z.string(),
   fleet: z.boolean(),
+  /** We have neither sent it nor found it as declared, so it is not ours to prune. */
+  onlySeen: z.literal(true).optional(),
   /** The definition last seen working. */
   good: Definition.optional(),
   /** A definition that is not tried again. */

@@ -33,12 +33,14 @@ type AppPlan = {
   readonly report: AppReport;
   readonly actions: readonly Action[];
   readonly atRest: boolean;
-  readonly memory?: AppMemory;
+  readonly memory: AppMemory;
   readonly fleet?: FleetPlan;
 };
 
 /** Notices that ask for nothing to be done, or nothing that a pass could do. */
 const ADVISORY = new Set<NoticeCode>(["blacklist-not-exact", "risk", "spare"]);
+
+const NEEDS_A_PERSON = new Set<NoticeCode>(["role-unusable", "suspended"]);
 
 export function plan(snapshot: Snapshot, now: number): Plan {
   const { situation, notices } = takeStock(snapshot, now);
@@ -48,7 +50,7 @@ export function plan(snapshot: Snapshot, now: number): Plan {
   const quarantine = combine(snapshot.scope === "reconcile" ? planQuarantine(isAwaited, situation) : undefined);
 
   const foreign = Object.entries(situation.memory.apps).filter(([, { source }]) => source !== snapshot.revision.source);
-  const ours = plans.flatMap(({ report, memory }) => (memory ? [[report.id, memory] as const] : []));
+  const ours = plans.map(({ report, memory }) => [report.id, memory] as const);
   const memory = { ...situation.memory, apps: Object.fromEntries([...foreign, ...ours]) };
   const apps = plans.map(({ report }) => report);
   const atRest = !situation.doubt && quarantine.actions.length === 0 && plans.every((app) => app.atRest);
@@ -145,29 +147,29 @@ function planDescriptor({ file, app }: Descriptor, claims: Map<string, Traits[]>
   const covered = !fleet || situation.scope === "sync" || isCovered(fleet.coverage, memory);
   const settled = quiet && covered && decision.notices.every(({ code }) => ADVISORY.has(code));
   const converged = settled && !rejection;
+  const stuck = actions.length === 0 && (!usable || notices.some(({ code }) => NEEDS_A_PERSON.has(code)));
   const report = { id: app.id, file, converged, changes: decision.changes, notices, fleet: fleet?.coverage };
-  // An app is ours once we have sent it or found it as declared. One that we only ever looked at is not.
-  const applied =
-    situation.memory.apps[app.id] || actions.length > 0 || (exists && !suspend && decision.changes.length === 0);
+  const known = situation.memory.apps[app.id];
+  const ours = (known && !known.onlySeen) || actions.length > 0 || (exists && !suspend && decision.changes.length === 0);
   return {
     report,
     actions,
     fleet,
-    atRest: settled || !usable || suspend === true,
-    memory: applied ? memory : undefined,
+    atRest: settled || stuck,
+    memory: { ...memory, onlySeen: ours ? undefined : true },
   };
 }
 
-function isCovered({ eligible, covered, agents }: Coverage, { leaving }: AppMemory): boolean {
+function isCovered({ eligible, covered, agents }: Coverage, { leaving, spareSince }: AppMemory): boolean {
   const blind = agents.some(({ reason }) => reason?.code === "reservations-hidden");
-  return covered === eligible && !blind && Object.keys(leaving).length === 0;
+  return covered === eligible && !blind && Object.keys(leaving).length === 0 && spareSince === undefined;
 }
 
 function planOrphans(situation: Situation): AppPlan[] {
   const { descriptors, memory, revision, marathon } = situation;
   return Object.entries(memory.apps)
     .filter(([id, { source }]) => source === revision.source && !descriptors.some(({ app }) => app.id === id))
-    .filter(([id]) => appsInAnyLayout(id, marathon).length > 0 || memory.intents[id])
+    .filter(([id, { onlySeen }]) => !onlySeen && (appsInAnyLayout(id, marathon).length > 0 || memory.intents[id]))
     .map(([id, memory]) => {
       const { actions, notices } = combine(planOrphan(id, memory, situation));
       const converged =

@@ -43,8 +43,10 @@ export function admission(fleet: Subject, apps: readonly App[], situation: Situa
   if (refusal || fleet.goingBack) return refusal;
 
   const question = { traits, apps, claims: new Map(), replacing: true };
-  const serving = survey(question, situation).filter((host) => host.live.length > 0);
-  const tooSmall = serving.filter(({ refusal }) => refusal && NO_ROOM.has(refusal.code));
+  const hosts = survey(question, situation);
+  const serving = hosts.filter((host) => host.live.length > 0);
+  const fitsNowhere = serving.length === 0 && hosts.every((host) => host.refusal);
+  const tooSmall = (fitsNowhere ? hosts : serving).filter(({ refusal }) => refusal && NO_ROOM.has(refusal.code));
   if (tooSmall[0]) {
     const fact = `the new definition could not be placed on ${someOf(namesOf(tooSmall))}`;
     return notice("roll-refused", `${fact}: ${tooSmall[0].refusal?.message}`);
@@ -53,7 +55,7 @@ export function admission(fleet: Subject, apps: readonly App[], situation: Situa
   return overShedLimit(fleet.id, excluded, situation.policy);
 }
 
-const NO_ROOM = new Set(["in-use", "insufficient-resources", "port-missing", "spread"]);
+const NO_ROOM = new Set(["in-use", "insufficient-resources", "port-missing", "reservations-hidden", "spread"]);
 
 /** Over an unfinished rollout, the hosts that it broke still count as served: they are this one's to repair. */
 export function beginRollout({ memory, fingerprint }: Subject, hosts: readonly Host[], now: number): Rollout {

@@ -9,6 +9,7 @@ import { OperationError, UsageError } from "../../src/common/errors.js";
 import { type GitOptions, gitSource } from "../../src/git/source.js";
 import { codesOf, WEB } from "../descriptor/support.js";
 import { scratchDir, writeFiles } from "../support/files.js";
+import { repository } from "../support/git.js";
 
 let home: string;
 
@@ -19,19 +20,6 @@ beforeEach(() => {
   vi.stubEnv("no_proxy", "*");
 });
 afterEach(() => vi.unstubAllEnvs());
-
-function repository(files: Record<string, string | object> = { "web.json": WEB }, ...init: string[]) {
-  const dir = scratchDir();
-  const git = (...args: string[]) => execFileSync("git", args, { cwd: dir, encoding: "utf8", stdio: "pipe" }).trim();
-  const commit = (changes: Record<string, string | object>, ...flags: string[]) => {
-    writeFiles(dir, changes);
-    git("add", ".");
-    git("commit", "--allow-empty", "-m", "Change", ...flags);
-    return git("rev-parse", "HEAD");
-  };
-  git("init", "-b", "main", ...init);
-  return { dir, git, commit, first: commit(files) };
-}
 
 function sourceAt(url: string, options: Partial<GitOptions> = {}) {
   return gitSource({ url, verifySignature: false, timeout: 60_000, ...options }, { notFleets: new Set() });
@@ -45,7 +33,7 @@ async function serve(listener: RequestListener): Promise<string> {
 }
 
 test("follows new commits and a force-push, ignores uncommitted edits, and leaves nothing behind", async () => {
-  const { dir, commit, first } = repository();
+  const { dir, commit, first } = repository({ "web.json": WEB });
   const cacheDir = scratchDir();
   const source = sourceAt(dir, { cacheDir });
   const revision = await source.read();
@@ -71,7 +59,7 @@ test("a broken commit has findings, and its fix has none", async () => {
 });
 
 test("a ref is a branch, a tag or a commit", async () => {
-  const { dir, git, commit, first } = repository();
+  const { dir, git, commit, first } = repository({ "web.json": WEB });
   git("tag", "-a", "v1", "-m", "First");
   git("branch", "stable");
   git("branch", "old/main");
@@ -112,13 +100,13 @@ test("a link is followed inside the commit, and never out of it", async () => {
 });
 
 test("reads a SHA-256 repository, from inside another repository's hook", async () => {
-  const { dir, first } = repository(undefined, "--object-format=sha256");
+  const { dir, first } = repository({ "web.json": WEB }, "--object-format=sha256");
   vi.stubEnv("GIT_OBJECT_DIRECTORY", join(home, "elsewhere"));
   expect(await sourceAt(dir).read()).toMatchObject({ id: first, descriptors: [{ app: WEB }] });
 });
 
 test("reads from a plain web server", async () => {
-  const { dir, git, first } = repository();
+  const { dir, git, first } = repository({ "web.json": WEB });
   git("update-server-info");
   const url = await serve(({ url = "" }, response) =>
     readFile(join(dir, url.replace(/\?.*/, "")), (error, body) => response.writeHead(error ? 404 : 200).end(body)),
@@ -127,7 +115,7 @@ test("reads from a plain web server", async () => {
 });
 
 test("an unreachable remote is an error until it returns", async () => {
-  const { dir, first } = repository();
+  const { dir, first } = repository({ "web.json": WEB });
   const source = sourceAt(dir);
   await source.read();
   renameSync(join(dir, ".git"), join(dir, "away"));
@@ -178,7 +166,7 @@ test("a required signature must be there, and from a trusted key", async ({ skip
   } catch {
     skip("needs ssh-keygen");
   }
-  const { dir, git, commit } = repository();
+  const { dir, git, commit } = repository({ "web.json": WEB });
   const settings = { "gpg.format": "ssh", "user.signingKey": key, "gpg.ssh.allowedSignersFile": join(home, "signers") };
   for (const setting of Object.entries(settings)) git("config", "--global", ...setting);
   writeFiles(home, { signers: "" });

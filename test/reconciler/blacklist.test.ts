@@ -2,7 +2,6 @@ import { describe, expect, test } from "vitest";
 import { HOUR, MINUTE, SECOND } from "../../src/common/units.js";
 import { banByHand } from "../../src/fleet/blacklist/bans.js";
 import type { Pass } from "../../src/reconciler/pass.js";
-import type { TaskMatch } from "../../src/simulator/workload.js";
 import { CLEANER, inLayout, release, SERVICE } from "../support/apps.js";
 import { agentIn, convergedRig, EVERY_KIND, host, noticeIn, type PolicyChanges, type Rig } from "../support/rig.js";
 
@@ -12,8 +11,8 @@ const isDeactivated = (r: Rig, hostname: string) =>
 const taskOn = (r: Rig, hostname: string) => r.tasks().find((task) => task.hostname === hostname)?.id ?? "";
 
 const serviceOn =
-  (name: string): TaskMatch =>
-  ({ app, hostname }) =>
+  (name: string) =>
+  ({ app, hostname }: { app: { id: string }; hostname: string }) =>
     hostname === name && app.id !== CLEANER.id;
 
 function ban(r: Rig, hostname: string) {
@@ -94,8 +93,8 @@ describe.each(EVERY_KIND)("Marathon $profile, $layout layout", ({ profile, layou
     const r = await fleet({ blacklist: { quarantine: true } });
     r.sim.workload.behave(serviceOn(host(2)), "crash");
     await r.run(5 * MINUTE, isListed);
-    r.sim.workload.heal();
     const report = await r.run(9 * MINUTE);
+    r.sim.workload.heal();
     expect([isDeactivated(r, host(2)), report.blacklist[0]?.quarantined]).toEqual([true, true]);
 
     const waiting = ({ snapshot }: Pass) => [...snapshot.marathon.apps.values()].some(({ queue }) => queue.count > 0);

@@ -2,6 +2,7 @@
 
 import { createHash } from "node:crypto";
 import { maskSecrets } from "../../descriptor/secrets.js";
+import { traitsOf } from "../../descriptor/traits.js";
 import type { App, Task, TaskEvent } from "../cluster.js";
 import type { AppMemory } from "../memory.js";
 import { isOnTrial } from "../rollout.js";
@@ -22,9 +23,15 @@ export type Service = { readonly apps: readonly App[]; readonly memory: AppMemor
 /** A service is never meant to exit, so finishing is failing too. */
 const FAILED = /^TASK_(FAILED|ERROR|FINISHED)$/;
 
-/** Short, since thousands of these must fit in one ZooKeeper node. */
-export function keyOf(taskId: string): string {
-  return createHash("sha256").update(taskId).digest("base64url").slice(0, 8);
+/** Stands for the app, then the task. Short, since thousands of these must fit in one ZooKeeper node. */
+function keyOf(taskId: string): string {
+  const digest = (text: string) => createHash("sha256").update(text).digest("base64url");
+  const app = taskId.replace(/\.[a-z-]*[0-9a-f-]{36}.*$/, "");
+  return `${digest(app).slice(0, 3)}.${digest(taskId).slice(0, 8)}`;
+}
+
+export function ofSameApp(a: Pick<Failure, "key">, b: Pick<Failure, "key">): boolean {
+  return a.key.split(".")[0] === b.key.split(".")[0];
 }
 
 export function failuresOf({ apps, memory }: Service, situation: Situation): Failure[] {
@@ -32,10 +39,11 @@ export function failuresOf({ apps, memory }: Service, situation: Situation): Fai
   const events = groupByApp(situation.events);
   return apps.flatMap((app) => {
     const rolling = app.deployments.some(({ action }) => action === "restart");
+    const tried = { ...app, configVersion: firstTried(app, memory) };
     const excused = ({ hostname, at, version, mesosState }: TaskEvent) =>
       (version ?? at) < app.configVersion ||
       (mesosState === "TASK_KILLED" && (rolling || app.instances === 0)) ||
-      (serving.has(hostname) && isOnTrial(app, at, situation));
+      (serving.has(hostname) && isOnTrial(tried, at, situation));
     return sightings(app, events.get(app.id) ?? [], situation).map((event) => ({
       hostname: event.hostname,
       key: keyOf(event.taskId),
@@ -47,6 +55,12 @@ export function failuresOf({ apps, memory }: Service, situation: Situation): Fai
       ),
     }));
   });
+}
+
+/** A stalled roll of one app may reach its first host long after the definition was stored. */
+function firstTried(app: App, { rollout }: AppMemory): number {
+  const untried = rollout?.done === 0 && traitsOf(app.definition).layout === "single";
+  return Math.max(app.configVersion, (untried && rollout.downSince) || 0);
 }
 
 function sightings(app: App, events: readonly TaskEvent[], { now, silent }: Situation): TaskEvent[] {

@@ -7,7 +7,7 @@ import type { BlacklistPolicy } from "../policy.js";
 import type { Notice } from "../report.js";
 import type { Situation } from "../situation.js";
 import { activeBan, type Ban } from "./bans.js";
-import { type Failure, failuresOf, healthKills, type Service } from "./failures.js";
+import { type Failure, failuresOf, healthKills, ofSameApp, type Service } from "./failures.js";
 
 export function judgeHosts(
   services: readonly Service[],
@@ -62,12 +62,20 @@ function tally(
   for (const { key, at, counted } of seen) {
     if (!kept.some((failure) => failure.key === key)) kept.push({ key, at, counted: counted && blamable });
   }
-  return kept.sort((a, b) => a.at - b.at).slice(-blacklist.maxFailures - 2);
+  return kept
+    .sort((a, b) => a.at - b.at)
+    .filter((failure, index) => countLike(failure, kept.slice(index)) <= blacklist.maxFailures + 2);
 }
 
+function countLike(failure: Pick<Failure, "key">, failures: HostRecord["failures"]): number {
+  return failures.filter((other) => ofSameApp(failure, other)).length;
+}
+
+/** Each service is counted by itself, or one reboot of a host that runs two would blacklist it. */
 function strikes({ failures, ban }: HostRecord, { now, policy }: Situation): number {
   const since = Math.max(now - policy.blacklist.window, ban?.until ?? 0);
-  return failures.filter(({ at, counted }) => counted && at > since).length;
+  const recent = failures.filter(({ at, counted }) => counted && at > since);
+  return Math.max(0, ...recent.map((failure) => countLike(failure, recent)));
 }
 
 function sentence({ ban }: HostRecord, cause: string | undefined, policy: BlacklistPolicy, now: number): Ban {

@@ -2,7 +2,7 @@
 
 import type { AppDefinition } from "../../descriptor/types.js";
 import type { App } from "../cluster.js";
-import { departures, idsOf, staleRecords, unreachableOn } from "../departures.js";
+import { departures, idsOf, lostOn, staleRecords } from "../departures.js";
 import type { Fleet } from "../layout.js";
 import { cancel, DEPLOYING, handsOff, isOverdue, lockOn, scale } from "../ledger.js";
 import { type Host, isExcluded, isUp, isVacant } from "../placement/survey.js";
@@ -16,7 +16,7 @@ export type Seat = { readonly host: Host; readonly appId: string; readonly app?:
 /** `inForce` is what a new host gets: the last good definition, until a canary has proved the target. */
 export function cover(fleet: Fleet, seats: readonly Seat[], inForce: AppDefinition, situation: Situation) {
   const seated = seats.filter(({ app }) => app);
-  const leaving = seated.map(({ host }) => host).filter(isLeaving);
+  const leaving = seated.flatMap(({ host, app }) => (app && isLeaving(host, app) ? host : []));
   const { due, decision } = departures({ leaving, size: seated.length }, fleet, situation);
   const removing = situation.scope === "reconcile" && !situation.doubt;
   const dueHosts = new Set(due);
@@ -37,9 +37,9 @@ export function cover(fleet: Fleet, seats: readonly Seat[], inForce: AppDefiniti
 }
 
 /** A host that is only drained or deactivated keeps its app, so that it is covered the moment it returns. */
-function isLeaving(host: Host): boolean {
+function isLeaving(host: Host, app: App): boolean {
   return (
-    isExcluded(host) || (host.live.length === 0 && (host.refusal?.code === "gone" || unreachableOn(host).length > 0))
+    isExcluded(host) || (host.live.length === 0 && (host.refusal?.code === "gone" || lostOn(host, app).length > 0))
   );
 }
 

@@ -7,7 +7,7 @@ import { fleetDrift } from "../definition.js";
 import type { Fleet, Layout, LayoutPlan } from "../layout.js";
 import { unusableRole } from "../placement/roles.js";
 import { removeApp } from "../removal.js";
-import { openRollout } from "../rollout.js";
+import { canGoBack, openRollout } from "../rollout.js";
 import { combine, notice, type Situation, type Subject } from "../situation.js";
 import { cover } from "./coverage.js";
 import { isPinnedId, pin, pinnedId, pinOf, unpin } from "./pinning.js";
@@ -51,7 +51,8 @@ function plan(fleet: Fleet, situation: Situation): LayoutPlan {
   const standing = standingOf(fleet, seats, situation);
   const { rollout } = fleet.memory;
   const steps = rollout && rollOut(fleet, standing, rollout, situation);
-  const trusted = standing.proven || !(fleet.drifted || rollout);
+  // A rollout that ran out of hosts has ended without proving anything.
+  const trusted = standing.proven || !canGoBack(fleet);
   const { moves, decision } = cover(fleet, seats, trusted ? fleet.target : lastGood(fleet), situation);
 
   // Covering a host is more urgent than updating one, but an update replaces any other move for its own app.

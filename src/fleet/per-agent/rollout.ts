@@ -103,10 +103,11 @@ function culpritOf(
   const neverProven = !proven && rollout.done > 0 && situation.now - rollout.progressAt >= canary + deadline;
   return current.find(({ host, app }) => {
     if (!serving.has(host.hostname) || host.refusal) return false;
+    // The trial of a definition that has worked nowhere does not run out, however long its canary was away.
+    const onTrial = (at: number) => !proven || isOnTrial(app, at, situation);
     const failure = currentFailure(app, host.hostname);
-    if (failure && failure.at >= rollout.startedAt && isOnTrial(app, failure.at, situation))
-      return !proven || !isUp(host);
-    return neverProven || (overdue && !isUp(host) && isOnTrial(app, rollout.downSince ?? 0, situation));
+    if (failure && failure.at >= rollout.startedAt && onTrial(failure.at)) return !proven || !isUp(host);
+    return neverProven || (overdue && !isUp(host) && onTrial(rollout.downSince ?? 0));
   })?.host;
 }
 

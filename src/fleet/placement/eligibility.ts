@@ -20,23 +20,32 @@ export function belongingRule(traits: Traits, situation: Situation): Rule {
   return (agent) => role(agent) ?? constraints(agent);
 }
 
-function roleRule({ policy: { role }, mesos }: Situation): Rule {
+function roleRule(situation: Situation): Rule {
+  const { role } = situation.policy;
   if (role === "*") return () => undefined;
-  const inRole = (agent: Agent) => agent.pools.some((pool) => mayUse(role, pool.role));
-  // An ACL hides a role everywhere or nowhere, so once it shows, what is hidden belongs to other roles.
-  const roleIsVisible = mesos?.agents.some(inRole);
+  const hidden = hiddenRule(role, situation);
   const outside: Reason = { code: "not-in-role", message: `it reserves nothing for role ${role}` };
   return (agent) => {
-    if (inRole(agent)) return undefined;
-    if (agent.hidesReservations && !roleIsVisible) {
-      const fix = `give the operator's Mesos principal the VIEW_ROLE permission for ${role}`;
-      return { code: "reservations-hidden", message: `an ACL hides its reservations; ${fix}` };
-    }
+    if (reservesFor(role, agent)) return undefined;
     const child = agent.pools.find((pool) => mayUse(pool.role, role));
-    if (!child) return outside;
+    const doubt = hidden(agent);
+    if (doubt || !child) return doubt ?? outside;
     const fact = `its reservation is for ${child.role}, which role ${role} cannot use`;
     return { code: "child-role", message: `${fact}; reserve resources for ${role} itself` };
   };
+}
+
+function reservesFor(role: string, agent: Agent): boolean {
+  return agent.pools.some((pool) => mayUse(role, pool.role));
+}
+
+/** Whether what an agent seems to lack may only be hidden from us. */
+export function hiddenRule(role: string, { mesos }: Situation): Rule {
+  // An ACL hides a role everywhere or nowhere, so once it shows, what is hidden belongs to other roles.
+  if (mesos?.agents.some((agent) => reservesFor(role, agent))) return () => undefined;
+  const fix = `give the operator's Mesos principal the VIEW_ROLE permission for ${role}`;
+  const reason: Reason = { code: "reservations-hidden", message: `an ACL hides its reservations; ${fix}` };
+  return (agent) => (agent.hidesReservations ? reason : undefined);
 }
 
 /** Why no new task can start on an agent now. A task that it has may stay. */

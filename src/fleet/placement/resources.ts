@@ -1,6 +1,7 @@
 import type { Traits } from "../../descriptor/types.js";
 import type { Agent, Pool, PortRange } from "../cluster.js";
 import type { Reason } from "../report.js";
+import { reservedRole } from "./roles.js";
 
 export type Demand = {
   readonly traits: Traits;
@@ -82,10 +83,6 @@ function within(port: number, ranges: readonly PortRange[]): boolean {
 
 function size(ranges: readonly PortRange[]): number {
   return ranges.reduce((sum, { begin, end }) => sum + end - begin + 1, 0);
-}
-
-function reservedRole(roles: readonly string[]): string | undefined {
-  return roles.find((role) => role !== "*");
 }
 
 function resource(name: string, role: string | undefined): string {

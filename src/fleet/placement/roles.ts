@@ -15,6 +15,10 @@ export function usableRoles(traits: Traits, marathon: MarathonState): string[] {
   return [...new Set(accepted)].filter((reservedFor) => reservedFor === "*" || mayUse(role, reservedFor));
 }
 
+export function reservedRole(roles: readonly string[]): string | undefined {
+  return roles.find((role) => role !== "*");
+}
+
 function appRole(traits: Traits, marathon: MarathonState): string {
   return (atLeast(marathon.version, 1, 9) && traits.role) || marathon.role;
 }

@@ -8,9 +8,9 @@ import { isLive, type LiveTask, liveTasksOf } from "../health.js";
 import type { Reason } from "../report.js";
 import type { Situation } from "../situation.js";
 import { crowdedOut } from "./constraints.js";
-import { availabilityRule, belongingRule } from "./eligibility.js";
+import { availabilityRule, belongingRule, hiddenRule } from "./eligibility.js";
 import { shortfall } from "./resources.js";
-import { usableRoles } from "./roles.js";
+import { reservedRole, usableRoles } from "./roles.js";
 
 export type Host = {
   readonly hostname: string;
@@ -72,6 +72,8 @@ function judge({ traits, incoming, apps, claims, replacing }: Question, situatio
   const willBelong = incoming && belongingRule(incoming, situation);
   const availability = availabilityRule(traits, situation);
   const roles = usableRoles(traits, situation.marathon);
+  const reserved = reservedRole(roles);
+  const hidden = reserved === undefined ? undefined : hiddenRule(reserved, situation);
   const justFailed = new Map(
     apps.flatMap((app) => {
       const failure = app.lastFailure;
@@ -85,7 +87,8 @@ function judge({ traits, incoming, apps, claims, replacing }: Question, situatio
     if (refusal || (live.length > 0 && !replacing)) return refusal;
     const holder = live[0]?.app ?? justFailed.get(hostname);
     const held = holder && traitsOf(holder.definition);
-    return shortfall(agent, { traits, roles, held, claimed: claims.get(hostname) ?? [] });
+    const lack = shortfall(agent, { traits, roles, held, claimed: claims.get(hostname) ?? [] });
+    return lack && (hidden?.(agent) ?? lack);
   };
 }
 

@@ -4,7 +4,7 @@ import { counted, someOf } from "../../common/text.js";
 import { SECOND } from "../../common/units.js";
 import { atLeast } from "../../common/version.js";
 import type { App, Task } from "../cluster.js";
-import { departures, evictable, hostsOf, idsOf, staleRecords, unreachableOn } from "../departures.js";
+import { departures, evictable, hostsOf, idsOf, lostOn, staleRecords } from "../departures.js";
 import type { Fleet } from "../layout.js";
 import { lockOn, scale } from "../ledger.js";
 import { entryOf } from "../memory.js";
@@ -86,8 +86,8 @@ function grow(fleet: SingleFleet): Decision | undefined {
 }
 
 /** The host's tasks that are lost, misplaced or doubled. */
-function unwanted(host: Host, { memory }: SingleFleet): Task[] {
-  const lost = host.records.length > 0 ? unreachableOn(host) : [];
+function unwanted(host: Host, { app, memory }: SingleFleet): Task[] {
+  const lost = host.records.length > 0 ? lostOn(host, app) : [];
   if (isExcluded(host)) return [...lost, ...host.live.map(({ task }) => task)];
   // A roll of a portless app doubles tasks for a while, and a disconnected agent's task cannot be killed.
   if (host.live.length < 2 || memory.rollout) return lost;
@@ -138,8 +138,9 @@ function resetDelay({ app, hosts }: SingleFleet): Decision | undefined {
 function dropSpare(fleet: SingleFleet, { marathon, doubt, now, policy }: Situation): Decision {
   const spare = spareOf(fleet);
   if (spare === 0 || doubt) return { remember: { spareSince: undefined } };
-  if (atLeast(marathon.version, 1, 8)) {
-    const cause = "lowering the count would kill a healthy task";
+  // Before that, a spare that lands while the count is on its way is killed, unless the oldest task goes first.
+  if (atLeast(marathon.version, 1, 8) || fleet.app.definition.killSelection === "OLDEST_FIRST") {
+    const cause = "lowering the count could kill a healthy task";
     const fix = "it does no harm, and the next new agent or roll takes it";
     return notice("spare", `${counted(spare, "spare instance")} pending, since ${cause}; ${fix}`);
   }

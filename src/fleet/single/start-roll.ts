@@ -90,7 +90,11 @@ function unsafeStrategy({ target }: SingleFleet, instances: number, { marathon }
 function tooManySpares(fleet: SingleFleet, spare: number, situation: Situation): Decision | undefined {
   if (spare <= maxUnavailable(fleet, situation) || stopsUnhealthyFirst(fleet, situation)) return undefined;
   const cause = `Marathon would stop ${spare} running tasks at once in place of as many pending instances`;
-  const fix = `add agents to take them, or accept it with --max-unavailable ${spare}`;
+  const unfinished = fleet.hosts.some((host) => host.live.some((live) => live.outdated));
+  const useUp = unfinished
+    ? `first commit the definition that Marathon holds and let --allow-restart ${fleet.id} use them up`
+    : "add agents to take them";
+  const fix = `${useUp}, or accept it with --max-unavailable ${spare}`;
   return notice("roll-refused", `${cause}; ${fix}`);
 }
 

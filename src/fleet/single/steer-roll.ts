@@ -6,6 +6,7 @@
 import { counted, someOf } from "../../common/text.js";
 import { formatDuration, SECOND } from "../../common/units.js";
 import { atLeast } from "../../common/version.js";
+import { traitsOf } from "../../descriptor/traits.js";
 import type { Task } from "../cluster.js";
 import { hostsOf, idsOf } from "../departures.js";
 import { currentFailure, type LiveTask } from "../health.js";
@@ -14,7 +15,7 @@ import type { Rollout } from "../memory.js";
 import { type Host, isUp, namesOf } from "../placement/survey.js";
 import { advance, downHosts, finish, irreplaceable, maxUnavailable, reject } from "../rollout.js";
 import { act, combine, type Decision, notice, type Situation } from "../situation.js";
-import type { SingleFleet } from "./count.js";
+import { retire, type SingleFleet, spareOf } from "./count.js";
 
 /** With no progress for this long, and nothing on its way, Marathon is not about to stop a task itself. */
 const QUIET_TIME = 10 * SECOND;
@@ -36,7 +37,8 @@ export function steerRoll(fleet: SingleFleet, before: Rollout, situation: Situat
   if (!lock && outdated.length === 0 && down.length === 0) return finish(fleet, done);
 
   const killTime = Number(fleet.app.definition.taskKillGracePeriodSeconds ?? 0) * SECOND;
-  const quiet = now - rollout.progressAt >= QUIET_TIME + killTime;
+  // A busy Marathon may have taken the roll long after the pass that decided on it began.
+  const quiet = now - Math.max(rollout.progressAt, lock?.own?.at ?? 0) >= QUIET_TIME + killTime;
   const overdue = now - (rollout.downSince ?? now) >= policy.rollout.deadline;
   const roll = { ...fleet, down, outdated, quiet, overdue };
   const progress = combine({ remember: { rollout } }, describe(roll, rollout, situation));
@@ -68,9 +70,21 @@ function free(roll: Roll, { lock, rollout }: { lock: Lock; rollout: Rollout }, s
     return combine(cancel(app, lock, `${why}; the operator replaces the rest`), wipeDead, { remember });
   }
   // With new instances queued beside the old, a cancel would let Marathon kill the old all at once.
+  const { healthCheck, fixedPorts } = traitsOf(app.definition);
+  if (healthCheck === "none" && fixedPorts.length > 0 && tally.pending.least > 0) return outgrow(roll);
   const victims = stalled ? nextVictims(roll, situation).slice(0, 1) : [];
   const push = `stop the old task on ${hostsOf(victims)}, to give the stalled roll a free port`;
   return victims.length > 0 ? act(app.id, { kind: "kill", taskIds: idsOf(victims) }, push) : wipeDead;
+}
+
+/**
+ * With no health check, a roll that is set going stops the next task as soon as one has started, long before that
+ * one listens. So it is dropped, in one step with a count that leaves Marathon nothing to kill.
+ */
+function outgrow({ app, tally }: Roll): Decision {
+  const instances = tally.live + tally.pending.most;
+  const why = `scale to ${instances}, which ends a roll that no health check paces; the operator replaces the old tasks`;
+  return act(app.id, { kind: "scale", running: app.definition, instances, force: true }, why);
 }
 
 /** The host is down, and no new task is on its way there. */
@@ -97,9 +111,12 @@ function wouldDoHarm({ hosts, down, app }: Roll, rollout: Rollout): string | und
 function replaceNext(roll: Roll, situation: Situation): Decision | undefined {
   const victims = roll.quiet ? nextVictims(roll, situation) : [];
   if (victims.length === 0) return undefined;
+  const durable = atLeast(situation.marathon.version, 1, 8);
+  const takenBySpares = durable ? victims.slice(0, Math.min(spareOf(roll), roll.tally.pending.least)) : [];
+  const handOver = retire(takenBySpares, roll, "it is outdated, and a spare instance takes its place");
   // From 1.8 on, an instance that is only killed comes back with the configuration that it had.
-  const kind = atLeast(situation.marathon.version, 1, 8) ? "wipe" : "kill";
-  return act(roll.app.id, { kind, taskIds: idsOf(victims) }, `replace the outdated task on ${hostsOf(victims)}`);
+  const call = { kind: durable ? "wipe" : "kill", taskIds: idsOf(victims) } as const;
+  return handOver ?? act(roll.app.id, call, `replace the outdated task on ${hostsOf(victims)}`);
 }
 
 function nextVictims(roll: Roll, situation: Situation): Task[] {

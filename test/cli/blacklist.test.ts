@@ -1,0 +1,63 @@
+import { expect, test } from "vitest";
+import { HOUR } from "../../src/common/units.js";
+import { runCli } from "../support/cli.js";
+import { scratchDir } from "../support/files.js";
+import { liveCluster, until } from "../support/live.js";
+import { host } from "../support/rig.js";
+
+const listed = async (state: string) =>
+  JSON.parse((await runCli(["blacklist", "list", "--json", "--state", state])).stdout).blacklist;
+
+test("entries are added, listed and removed with no daemon and no cluster", async () => {
+  const state = scratchDir();
+  await Promise.all(
+    [1, 2].map((n) => runCli(["blacklist", "add", host(n), "--for", "1h", "--reason", "disk", "--state", state])),
+  );
+  const [first, second] = await listed(state);
+  expect([first, second]).toMatchObject([
+    { hostname: host(1), reason: "disk", until: first.since + HOUR },
+    { hostname: host(2) },
+  ]);
+
+  expect((await runCli(["blacklist", "remove", "agent-1", "--state", state])).stdout).toContain(
+    `did you mean ${host(1)}?`,
+  );
+  const { code, stdout } = await runCli(["blacklist", "--state", state, "remove", host(1)]);
+  expect([code, await listed(state)]).toMatchObject([0, [{ hostname: host(2) }]]);
+  expect(stdout).toContain("Spark can still be offered it");
+});
+
+test("an entry expires with nothing running", async () => {
+  const state = scratchDir();
+  expect((await runCli(["blacklist", "add", host(1), "--for", "1s", "--state", state])).stdout).toContain(
+    "blacklisted for 1s",
+  );
+  await until(async () => (await listed(state)).length === 0);
+});
+
+test.each([
+  [["a b"], "is not a hostname"],
+  [[host(1), "--for", "10"], "--for:"],
+  [["agent-2"], `Mesos lists no agent agent-2; did you mean ${host(2)}?`],
+])("add %j is refused", async (words, message) => {
+  const { sim, state } = await liveCluster();
+  const outcome = await runCli(["blacklist", "add", ...words, "--state", state, "--mesos", sim.mesosUrl]);
+  expect([outcome.code, outcome.stderr, await listed(state)]).toEqual([2, expect.stringContaining(message), []]);
+});
+
+test("remove releases a quarantined agent when no daemon runs", async () => {
+  const { sim, state, args } = await liveCluster();
+  const deactivated = () => sim.agents.list().flatMap((agent) => (agent.deactivated ? agent.hostname : []));
+  await runCli(["blacklist", "add", host(2), "--state", state]);
+  await runCli(["reconcile", ...args], { env: { SHUFFLE_OPERATOR_BLACKLIST_QUARANTINE: "true" } });
+  expect(deactivated()).toEqual([host(2)]);
+
+  const blind = await runCli(["blacklist", "remove", host(2), "--state", state]);
+  expect([blind.code, blind.stderr, await listed(state)]).toMatchObject([
+    2,
+    expect.stringContaining("--mesos"),
+    [{ quarantined: true }],
+  ]);
+  const { code } = await runCli(["blacklist", "remove", host(2), "--state", state, "--mesos", sim.mesosUrl]);
+  expect([code, deactivated(), await listed(state)]).toEqual([0, [], []]);
+});

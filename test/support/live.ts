@@ -1,0 +1,55 @@
+/** For tests of the real command, which has the real clock: a simulated cluster that keeps pace with it. */
+
+import { onTestFinished, vi } from "vitest";
+import { MINUTE } from "../../src/common/units.js";
+import type { AppDefinition } from "../../src/descriptor/types.js";
+import { type SimulatorOptions, startSimulator } from "../../src/simulator/index.js";
+import { SERVICE } from "./apps.js";
+import type { Running } from "./cli.js";
+import { scratchDir } from "./files.js";
+
+/** The shipped service, with a check that reports at once. */
+export const QUICK: AppDefinition = {
+  ...SERVICE,
+  healthChecks: [{ protocol: "MESOS_TCP", portIndex: 0, delaySeconds: 0, intervalSeconds: 2, timeoutSeconds: 1 }],
+};
+
+export async function liveCluster(options: Partial<SimulatorOptions> = {}) {
+  const sim = await startSimulator({
+    profile: "1.11",
+    agents: 3,
+    start: Date.now(),
+    timings: { slowestOffer: 400 },
+    ...options,
+  });
+  onTestFinished(() => sim.close());
+  sim.runAt(1);
+  const [descriptors, state] = [scratchDir({ "service.json": QUICK }), scratchDir()];
+  const servers = ["--mesos", sim.mesosUrl, "--marathon", sim.marathonUrl];
+  const served = () =>
+    sim
+      .tasks(QUICK.id)
+      .flatMap(({ hostname, healthy }) => (healthy ? hostname : []))
+      .sort();
+  return {
+    sim,
+    descriptors,
+    state,
+    servers,
+    served,
+    args: [...servers, "--descriptors", descriptors, "--state", state],
+  };
+}
+
+export async function until(condition: () => unknown): Promise<void> {
+  await vi.waitUntil(condition, { timeout: 1.5 * MINUTE, interval: 25 });
+}
+
+/** The messages that a process has logged so far. */
+export function logOf(running: Running): string[] {
+  return running
+    .stderr()
+    .split("\n")
+    .slice(0, -1)
+    .map((line) => JSON.parse(line).msg);
+}
