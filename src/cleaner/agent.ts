@@ -11,8 +11,8 @@ export type LocalFramework = {
   readonly pastExecutorIds: readonly string[];
 };
 
-/** An agent remembers 50 frameworks of 150 executors, at about 2 kB each. */
-const LARGEST_STATE = 24 * 2 ** 20;
+/** An agent remembers 50 frameworks of 150 executors, at up to 2 kB each. More would not fit our memory. */
+const LARGEST_STATE = 16 * 2 ** 20;
 
 const Executors = z.array(z.object({ id: z.string() }));
 const Frameworks = z.array(z.object({ id: z.string(), executors: Executors, completed_executors: Executors }));

@@ -6,21 +6,19 @@ import { Remover } from "./remover.js";
 import { removeStale } from "./stale.js";
 import { Tree } from "./tree.js";
 
-const { task, mounts, now }: Assignment = workerData;
+const { task, mounts, now, examined }: Assignment = workerData;
 const problems = new Problems();
 const tree = new Tree(mounts, problems);
 const disk = new Disk(false, problems);
 const remover = new Remover(tree, disk, { dryRun: false, now });
 
-let examined = 0;
 const warnings = await removeStale(task, tree, remover, async (files) => {
-  examined += files;
+  Atomics.add(examined, 0, files);
 });
 disk.close();
 parentPort?.postMessage({
   removed: remover.removed,
   freed: remover.freed,
-  examined,
   warnings,
   problems,
 } satisfies Outcome);

@@ -8,13 +8,22 @@ import type { StaleTask } from "./stale.js";
 /** The single-file bundle sets it to the thread's code. */
 declare const HELPER_THREAD_URL: string | undefined;
 
-export type Assignment = { readonly task: StaleTask; readonly mounts: Mounts; readonly now: number };
+export type Assignment = {
+  readonly task: StaleTask;
+  readonly mounts: Mounts;
+  readonly now: number;
+  /** A counter of files that both threads add to. */
+  readonly examined: Int32Array;
+};
 
 export type Outcome = Pick<Remover, "removed" | "freed"> & {
-  readonly examined: number;
   readonly warnings: readonly string[];
   readonly problems: Pick<Problems, "count" | "listed">;
 };
+
+export function sharedCounter(): Int32Array {
+  return new Int32Array(new SharedArrayBuffer(Int32Array.BYTES_PER_ELEMENT));
+}
 
 /** Starts a second thread on the age rule. Most of a sweep is spent in system calls, which two threads can overlap. */
 export function startHelper(workerData: Assignment, signal?: AbortSignal) {

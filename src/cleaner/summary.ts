@@ -10,7 +10,7 @@ const WHY: Readonly<Record<Reason, string>> = {
   pressure: "for lack of space, though jobs may need them",
 };
 
-export function describeTally({ files, bytes }: Tally): string {
+function describeTally({ files, bytes }: Tally): string {
   return `${counted(files, "file")} (${formatSize(bytes)})`;
 }
 

@@ -2,7 +2,7 @@ import { setImmediate } from "node:timers/promises";
 import type { Clock } from "../common/clock.js";
 import type { Applications } from "./applications.js";
 import { Disk } from "./disk.js";
-import { startHelper } from "./helper.js";
+import { sharedCounter, startHelper } from "./helper.js";
 import type { HostJvms } from "./jvms.js";
 import { type Mounts, readMounts } from "./mounts.js";
 import { possibleOwner, runsExecutorOf } from "./owners.js";
@@ -32,7 +32,7 @@ export type Surroundings = {
   readonly limits?: { readonly tableCapacity?: number; readonly outputsPerRound?: number };
   jvms(): HostJvms;
   onRemove?(path: string, reason: Reason): void;
-  onProgress?(progress: { examined: number; removed: Tally }): void;
+  onProgress?(filesExamined: number): void;
 };
 
 export type SweepReport = {
@@ -78,7 +78,7 @@ class Sweep {
   private readonly tree: Tree;
   private readonly disk: Disk;
   private readonly remover: Remover;
-  private examined = 0;
+  private readonly examined = sharedCounter();
   private pausedAt = 0;
 
   constructor(
@@ -116,7 +116,7 @@ class Sweep {
       quiet.filter((dir) => !owners.has(dir)),
       "stale",
     );
-    const examined = this.examined;
+    const examined = Atomics.load(this.examined, 0);
 
     const shortages = await this.relieveDisks(living, cutoff, freeAtStart);
     return this.report({ examined, shortages, held: tallyReasons(quiet.flatMap((dir) => owners.get(dir) ?? [])) });
@@ -154,9 +154,11 @@ class Sweep {
       rootCount: this.roots.length,
       partial: this.partial,
       tableCapacity: limits?.tableCapacity,
-      taken: new Int32Array(new SharedArrayBuffer(Int32Array.BYTES_PER_ELEMENT)),
+      taken: sharedCounter(),
     };
-    const helper = shared ? startHelper({ task, mounts: this.mounts, now: this.now }, signal) : undefined;
+    const helper = shared
+      ? startHelper({ task, mounts: this.mounts, now: this.now, examined: this.examined }, signal)
+      : undefined;
     try {
       const warnings = await removeStale(task, this.tree, this.remover, (files) => this.pause(files));
       const theirs = await helper?.outcome;
@@ -164,7 +166,6 @@ class Sweep {
       if (!theirs) return;
       this.remover.include(theirs);
       this.problems.include(theirs.problems);
-      this.examined += theirs.examined;
     } finally {
       await helper?.stop();
     }
@@ -203,9 +204,9 @@ class Sweep {
   }
 
   private async pause(files: number): Promise<void> {
-    this.examined += files;
+    const examined = Atomics.add(this.examined, 0, files) + files;
     if (performance.now() - this.pausedAt >= LONGEST_STRETCH) {
-      this.surroundings.onProgress?.({ examined: this.examined, removed: total(this.remover) });
+      this.surroundings.onProgress?.(examined);
       await setImmediate();
       this.pausedAt = performance.now();
     }

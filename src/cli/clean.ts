@@ -6,7 +6,7 @@ import { Applications } from "../cleaner/applications.js";
 import { keepHeapSmall } from "../cleaner/heap.js";
 import { readJvms } from "../cleaner/jvms.js";
 import { offsetOf, runOnSchedule } from "../cleaner/schedule.js";
-import { describeTally, headline, logTrouble, summaryLines } from "../cleaner/summary.js";
+import { headline, logTrouble, summaryLines } from "../cleaner/summary.js";
 import { type Rules, type Surroundings, type SweepReport, sweep } from "../cleaner/sweep.js";
 import { systemClock } from "../common/clock.js";
 import { messageOf } from "../common/errors.js";
@@ -49,10 +49,7 @@ async function clean(command: Command): Promise<void> {
     // Nobody waits for a scheduled sweep, and a second thread costs memory.
     parallel: schedule === undefined && availableParallelism() > 1,
     applications: informants?.applications,
-    onProgress: ({ examined, removed }) =>
-      showProgress(
-        `sweeping: ${examined} files examined, ${describeTally(removed)} ${rules.dryRun ? "to go" : "gone"}`,
-      ),
+    onProgress: (examined) => showProgress(`sweeping: ${examined} files examined`),
     onRemove: listsPaths ? (path, reason) => printLines([`${reason.padEnd(8)}  ${path}`]) : removalLogger(log, rules),
   };
   try {

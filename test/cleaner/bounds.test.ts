@@ -1,8 +1,11 @@
 import { randomUUID } from "node:crypto";
-import { chmodSync, chownSync, cpSync, mkdirSync, renameSync, rmSync, symlinkSync } from "node:fs";
+import { chmodSync, chownSync, cpSync, mkdirSync, renameSync, rmSync, statSync, symlinkSync } from "node:fs";
 import { dirname } from "node:path";
 import { describe, expect, test } from "vitest";
+import { Disk } from "../../src/cleaner/disk.js";
 import { mountOf, parseMounts } from "../../src/cleaner/mounts.js";
+import { Problems } from "../../src/cleaner/problems.js";
+import { resolveRoots } from "../../src/cleaner/roots.js";
 import { HOUR } from "../../src/common/units.js";
 import {
   BLIND,
@@ -35,6 +38,7 @@ test("only Spark's names go, and only from a sub-directory of a block directory"
   ].map((parent) => `${parent}/shuffle_1_1_0.data`);
   for (const path of [...foreign, ...misplaced, `${dir}/0c/shuffle_0_0_0.data`]) plant(path);
   const expected = listing(root).filter((path) => path !== `${dir}/0c/shuffle_0_0_0.data`);
+  expect((await sweepOf([root], { dryRun: true })).removed.files).toBe(1);
   const report = await sweepOf([root], { host: NO_JVMS, later: OLD });
   expect(listing(root)).toEqual(expected);
   expect(report.errors).toEqual([]);
@@ -176,6 +180,21 @@ describe("without permission", () => {
     expect(report).toMatchObject({ errorCount: 1, removed: { files: 0 } });
     expect(existing(output.all)).toEqual(output.all);
   });
+});
+
+test("nothing is removed from a file system that was mounted in mid-sweep", () => {
+  const path = newRoot();
+  const dir = blockDir(path);
+  const disk = new Disk(false, new Problems());
+  disk.rmdir({ path, device: statSync(path).dev + 1, atime: "relatime", shared: false }, dir);
+  disk.close();
+  expect(existing([dir])).toEqual([dir]);
+});
+
+test("the top of the file system is no root, by any name", () => {
+  const link = `${newRoot()}/link`;
+  symlinkSync("/", link);
+  for (const root of ["/", "//.", link]) expect(() => resolveRoots([root])).toThrow("does not sweep /");
 });
 
 test("a root given twice, or inside another, is swept once", async () => {

@@ -1,6 +1,6 @@
 import { execFileSync, spawn } from "node:child_process";
 import { once } from "node:events";
-import { existsSync, readFileSync, symlinkSync } from "node:fs";
+import { existsSync, readFileSync } from "node:fs";
 import { text } from "node:stream/consumers";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { HOUR, MINUTE } from "../../src/common/units.js";
@@ -12,8 +12,6 @@ const EVERY_SECOND = "* * * * * *";
 const eventually = <T>(check: () => T) => vi.waitFor(check, { timeout: MINUTE });
 
 test.each([
-  [["--root", "/", "--max-age", "1h", "--dry-run"], "does not sweep /"],
-  [["--root", "link-to-top", "--max-age", "1h", "--dry-run"], "does not sweep /"],
   [["--root", "", "--max-age", "1h"], "is empty"],
   [["--root", "typo", "--max-age", "1h"], "--root typo: no such file or directory"],
   [["--root", "file", "--max-age", "1h"], "not a directory"],
@@ -29,7 +27,6 @@ test.each([
   [["--root", ".", "--max-age", "1h", "--schedule", "0 0 31 2 *"], "expected a cron expression"],
 ])("refuses %j", async (args, message) => {
   const cwd = scratchDir({ file: "" });
-  symlinkSync("/", `${cwd}/link-to-top`);
   const { all } = plantOutput([blockDir(cwd)], 0);
   const { code, stderr } = await runCli(["clean", ...args], { cwd });
   expect({ code, stderr }).toEqual({ code: 2, stderr: expect.stringContaining(message) });
