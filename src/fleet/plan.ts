@@ -150,7 +150,8 @@ function planDescriptor({ file, app }: Descriptor, claims: Map<string, Traits[]>
   const stuck = actions.length === 0 && (!usable || notices.some(({ code }) => NEEDS_A_PERSON.has(code)));
   const report = { id: app.id, file, converged, changes: decision.changes, notices, fleet: fleet?.coverage };
   const known = situation.memory.apps[app.id];
-  const ours = (known && !known.onlySeen) || actions.length > 0 || (exists && !suspend && decision.changes.length === 0);
+  const ours =
+    (known && !known.onlySeen) || actions.length > 0 || (exists && !suspend && decision.changes.length === 0);
   return {
     report,
     actions,

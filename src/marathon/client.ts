@@ -39,11 +39,13 @@ export class MarathonClient {
     const locks = await this.#get("/v2/deployments", (body) => parseDeployments(body, wanted));
     const after = await this.#get("/v2/queue", (body) => parseQueue(body, wanted));
     const apps = listed.map((app) => assemble(app, locks.byApp.get(app.id), before.get(app.id), after.get(app.id)));
+    const byId = new Map(apps.map((app) => [app.id, app]));
     return {
       version,
       role: marathon_config.mesos_role ?? "*",
       frameworkId: frameworkId ?? undefined,
-      apps: new Map(apps.map((app) => [app.id, app])),
+      apps: byId,
+      deleting: new Set([...locks.byApp.keys()].filter((id) => !byId.has(id))),
       deploymentCount: locks.count,
     };
   }

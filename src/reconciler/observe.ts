@@ -1,5 +1,6 @@
 import type { Clock } from "../common/clock.js";
 import { OperationError, UsageError } from "../common/errors.js";
+import { SECOND } from "../common/units.js";
 import type { TaskEvent } from "../fleet/cluster.js";
 import type { Memory } from "../fleet/memory.js";
 import { belongsTo } from "../fleet/per-agent/pinning.js";
@@ -33,10 +34,13 @@ export type PassInput = {
 
 export type Outlook = { readonly snapshot: Snapshot; readonly plan: Plan };
 
+/** Once the history has taken this long to read, the rest is read again, or the plan would be too old to act on. */
+const SLOW_HISTORY = 5 * SECOND;
+
 /** Observes and decides, and changes nothing. */
 export async function look(operator: Operator, input: PassInput): Promise<Outlook> {
-  const snapshot = await observe(operator, input);
-  const first = plan(snapshot, operator.clock.now());
+  const { snapshot, at } = await observe(operator, input);
+  const first = plan(snapshot, at);
   if (!first.needsHistory) return { snapshot, plan: first };
 
   // Without the history every host counts as busy, which must not keep new agents from being covered.
@@ -44,14 +48,16 @@ export async function look(operator: Operator, input: PassInput): Promise<Outloo
     if (!(error instanceof OperationError)) throw error;
     return undefined;
   });
-  const informed = { ...snapshot, history };
-  return { snapshot: informed, plan: plan(informed, operator.clock.now()) };
+  const latest = operator.clock.now() - at > SLOW_HISTORY ? await observe(operator, input) : { snapshot, at };
+  const informed = { ...latest.snapshot, history };
+  return { snapshot: informed, plan: plan(informed, latest.at) };
 }
 
+/** `at` is from before Marathon was read: a write that lands during a slow reading must not pass for lost. */
 async function observe(
   operator: Operator,
   { scope, reading, events = [], silent = new Map() }: PassInput,
-): Promise<Snapshot> {
+): Promise<{ snapshot: Snapshot; at: number }> {
   const { policy, store } = operator;
   const stored = await store.read();
   const revision = revisionInForce(reading, stored.revision);
@@ -64,6 +70,7 @@ async function observe(
   const mesos = await operator.mesos?.observe();
   // Marathon is read last, since it is the one that is written to.
   const ids = [...new Set([...descriptors.map(({ app }) => app.id), ...Object.keys(stored.apps)])];
+  const at = operator.clock.now();
   const marathon = await operator.marathon.observe((appId) => ids.some((id) => belongsTo(id, appId)));
 
   const cluster = marathon.frameworkId ?? stored.cluster;
@@ -71,7 +78,7 @@ async function observe(
     const fact = `the state in ${store.location} belongs to another Marathon (framework ${stored.cluster})`;
     throw new UsageError(`${fact}; give each cluster a --state of its own`);
   }
-  return {
+  const snapshot = {
     scope,
     policy,
     descriptors,
@@ -83,4 +90,5 @@ async function observe(
     silent,
     memory: { ...stored, cluster, revision },
   };
+  return { snapshot, at };
 }

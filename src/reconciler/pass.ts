@@ -61,10 +61,16 @@ async function pass(operator: Operator, input: PassInput, lock: WriterLock): Pro
   const { actions, report } = outlook.plan;
   let memory = await save(operator, outlook.plan.memory);
 
+  const age = () => clock.now() - report.at;
+  if (actions.length > 0 && age() > PLAN_LIFETIME) {
+    const fact = `reading Marathon and storing the state took ${formatDuration(age())}, too long to act on what was read`;
+    throw new OperationError(`${fact}; check their load and the network to them`);
+  }
+
   const writes: Write[] = [];
   const failed = new Set<string>();
   for (const action of actions) {
-    if (failed.has(action.subject) || input.signal?.aborted || clock.now() - report.at > PLAN_LIFETIME) {
+    if (failed.has(action.subject) || input.signal?.aborted || age() > PLAN_LIFETIME) {
       writes.push(shown(action));
       continue;
     }
@@ -90,7 +96,7 @@ function masked(outcome: WriteOutcome): WriteOutcome {
 }
 
 function save({ store }: Operator, memory: Memory): Promise<Memory> {
-  return store.update((stored) => (stableText(stored) === stableText(memory) ? stored : memory));
+  return store.update((stored) => (stored === memory || stableText(stored) === stableText(memory) ? stored : memory));
 }
 
 export function shown({ subject, call, why }: Action, outcome?: WriteOutcome): Write {
