@@ -2,6 +2,7 @@ import { configDefaults, defineConfig } from "vitest/config";
 
 /** Suites that need more than Node and git. Each has a folder in `test/` and an npm script. */
 const SUITES = ["corpus", "zookeeper", "spark", "deploy", "cluster"];
+const SOAK = "test/cluster/soak/*.test.ts";
 const MINUTE = 60_000;
 
 export default defineConfig({
@@ -21,11 +22,13 @@ export default defineConfig({
         test: {
           name,
           include: [`test/${name}/**/*.test.ts`],
+          exclude: [...configDefaults.exclude, SOAK],
           fileParallelism: false,
           testTimeout: 15 * MINUTE,
           hookTimeout: 15 * MINUTE,
         },
       })),
+      { test: { name: "soak", include: [SOAK], hookTimeout: 15 * MINUTE } },
     ],
   },
 });

@@ -4,8 +4,16 @@ import type { Host } from "./host.js";
 import { MESOS_URL, request } from "./servers.js";
 
 export type MesosAgent = { id: string; hostname: string; active: boolean; deactivated?: boolean };
-export type MesosTask = { id: string; name: string; frameworkId: string; hostname: string; state: string };
-type ListedTask = { id: string; name: string; framework_id: string; slave_id: string; state: string };
+export type MesosTask = TaskFacts & { frameworkId: string; hostname: string };
+type ListedTask = TaskFacts & { framework_id: string; slave_id: string };
+type TaskFacts = {
+  id: string;
+  name: string;
+  state: string;
+  labels?: { key: string; value?: string }[];
+  /** The last update in each state, oldest first. Times are in seconds. */
+  statuses: { state: string; timestamp: number; healthy?: boolean }[];
+};
 
 export class Mesos {
   /** Tasks outlast their agents in Mesos's lists. */
@@ -32,8 +40,9 @@ export class Mesos {
   async history(): Promise<MesosTask[]> {
     const { tasks } = await this.get<{ tasks: ListedTask[] }>("/master/tasks?limit=100000&order=asc");
     if (tasks.some((task) => !this.hostnames.has(task.slave_id))) await this.agents();
-    return tasks.map(({ id, name, state, framework_id, slave_id }) => {
-      return { id, name, state, frameworkId: framework_id, hostname: this.hostnames.get(slave_id) ?? slave_id };
+    return tasks.map(({ id, name, state, labels, statuses, framework_id, slave_id }) => {
+      const hostname = this.hostnames.get(slave_id) ?? slave_id;
+      return { id, name, state, labels, statuses, frameworkId: framework_id, hostname };
     });
   }
 

@@ -2,11 +2,11 @@ import { appendFileSync } from "node:fs";
 import { fileURLToPath } from "node:url";
 import { scratchDir } from "../../support/files.js";
 import { sparkEnv } from "./install.js";
-import type { Network, Process } from "./network.js";
+import type { Process } from "./network.js";
 import type { Service } from "./service.js";
 
-export type Job = {
-  readonly driver: Process;
+export type Job<Driver = Process> = {
+  readonly driver: Driver;
   /** Writes the named shuffle if it is new, then reads it. Rejects with Spark's error if the job fails. */
   count(shuffle: string): Promise<{ total: number; mapTasksRun: number }>;
   /** The ids of the live executors. */
@@ -20,7 +20,11 @@ export type Job = {
 export const NOTHING_RECOMPUTED = { total: 10_000, mapTasksRun: 4 };
 
 /** Starts a real application with dynamic allocation. `settings` override its `spark.*` settings. */
-export function startJob(network: Network, service: Service, settings: Record<string, string> = {}): Job {
+export function startJob<Driver extends Pick<Process, "stdout" | "until">>(
+  network: { start(command: readonly string[], options: { cwd: string; env: Record<string, string> }): Driver },
+  service: Pick<Service, "port" | "localDirs">,
+  settings: Record<string, string> = {},
+): Job<Driver> {
   const conf = {
     "spark.master": "local-cluster[2,1,1024]",
     "spark.local.dir": service.localDirs.join(","),
