@@ -7,7 +7,7 @@ import { SPARK_LOCAL_DIR } from "./host.js";
 export const PORTS = [7337, 7338, 7339];
 
 export const listenerId = (port: number) => `/listener-${port}`;
-const faultFile = (port: number) => `${SPARK_LOCAL_DIR}/fault-${port}`;
+export const faultFile = (port: number) => `${SPARK_LOCAL_DIR}/fault-${port}`;
 const pidFile = (port: number) => `${SPARK_LOCAL_DIR}/pid-${port}`;
 
 /** As bare as the published recipe: no health check, and Marathon's default strategies. */
