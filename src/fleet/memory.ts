@@ -32,8 +32,6 @@ const AppMemory = z.object({
   rollout: Rollout.optional(),
   /** By hostname: since when its task has been lost or misplaced. */
   leaving: z.record(z.string(), z.number()),
-  /** Since when the count has been too high, on a Marathon where lowering it is safe. */
-  spareSince: z.number().optional(),
 });
 export type AppMemory = z.infer<typeof AppMemory>;
 

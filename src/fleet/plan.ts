@@ -106,7 +106,7 @@ function doubtAbout({ agents, recovering }: MesosState): string | undefined {
 /** What an earlier master said of an agent's absence is no evidence now, so every grace period starts over. */
 function afterFailover(memory: Memory, { masterId }: MesosState): Memory {
   if (memory.masterId === masterId) return memory;
-  const apps = Object.entries(memory.apps).map(([id, app]) => [id, { ...app, leaving: {}, spareSince: undefined }]);
+  const apps = Object.entries(memory.apps).map(([id, app]) => [id, { ...app, leaving: {} }]);
   return { ...memory, masterId, apps: Object.fromEntries(apps) };
 }
 
@@ -161,9 +161,9 @@ function planDescriptor({ file, app }: Descriptor, claims: Map<string, Traits[]>
   };
 }
 
-function isCovered({ eligible, covered, agents }: Coverage, { leaving, spareSince }: AppMemory): boolean {
+function isCovered({ eligible, covered, agents }: Coverage, { leaving }: AppMemory): boolean {
   const blind = agents.some(({ reason }) => reason?.code === "reservations-hidden");
-  return covered === eligible && !blind && Object.keys(leaving).length === 0 && spareSince === undefined;
+  return covered === eligible && !blind && Object.keys(leaving).length === 0;
 }
 
 function planOrphans(situation: Situation): AppPlan[] {

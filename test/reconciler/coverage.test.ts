@@ -76,7 +76,7 @@ describe.each(EVERY_KIND)("Marathon $profile, $layout layout", ({ profile, layou
       r.sim.agents[how](host(1));
       const report = await r.run(15 * MINUTE);
       expect(report.converged).toBe(true);
-      expect(report.apps[0]?.fleet?.spare).toBe(profile === "1.11" && layout === "single" ? 1 : 0);
+      expect(report.apps[0]?.fleet?.spare).toBe(layout === "single" ? 1 : 0);
       r.sim.agents.add();
       await r.converge();
       expect(r.served()).toEqual([2, 3, 4, 5].map(host));

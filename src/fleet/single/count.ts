@@ -2,7 +2,6 @@
 
 import { counted, someOf } from "../../common/text.js";
 import { SECOND } from "../../common/units.js";
-import { atLeast } from "../../common/version.js";
 import type { App, Task } from "../cluster.js";
 import { departures, evictable, hostsOf, idsOf, lostOn, staleRecords } from "../departures.js";
 import type { Fleet } from "../layout.js";
@@ -33,13 +32,12 @@ export function planCount(fleet: SingleFleet, situation: Situation): Decision {
     () => (situation.doubt ? undefined : restartSilent(fleet.app, situation)),
     () => resetDelay(fleet),
   ];
-  const spare = dropSpare(fleet, situation);
   for (const rule of rules) {
     const move = rule();
     if (acts(move)) return combine(decision, move);
   }
   // Growth that had to be refused still needs saying.
-  return combine(decision, grow(fleet), spare);
+  return combine(decision, grow(fleet), leaveSpare(fleet, situation));
 }
 
 function sizeOf({ tally }: SingleFleet): number {
@@ -134,17 +132,14 @@ function resetDelay({ app, hosts }: SingleFleet): Decision | undefined {
   return act(app.id, { kind: "reset-delay", appId: app.id }, why);
 }
 
-/** From 1.8 on, lowering the count kills a running task and keeps the pending one. */
-function dropSpare(fleet: SingleFleet, { marathon, doubt, now, policy }: Situation): Decision {
+/**
+ * A count is never just lowered. From 1.8 on, that kills a running task and keeps the pending one. Before, the launch
+ * stays queued, and once an agent takes it Marathon kills a task of its own choice.
+ */
+function leaveSpare(fleet: SingleFleet, { doubt }: Situation): Decision | undefined {
   const spare = spareOf(fleet);
-  if (spare === 0 || doubt) return { remember: { spareSince: undefined } };
-  // Before that, a spare that lands while the count is on its way is killed, unless the oldest task goes first.
-  if (atLeast(marathon.version, 1, 8) || fleet.app.definition.killSelection === "OLDEST_FIRST") {
-    const cause = "lowering the count could kill a healthy task";
-    const fix = "it does no harm, and the next new agent or roll takes it";
-    return notice("spare", `${counted(spare, "spare instance")} pending, since ${cause}; ${fix}`);
-  }
-  const spareSince = fleet.memory.spareSince ?? now;
-  if (now - spareSince < policy.grace) return { remember: { spareSince } };
-  return scale(fleet.app, needed(fleet), `no agent needs ${counted(spare, "pending instance")}`);
+  if (spare === 0 || doubt) return undefined;
+  const cause = "lowering the count could kill a healthy task";
+  const fix = "it does no harm, and the next new agent or roll takes it";
+  return notice("spare", `${counted(spare, "spare instance")} pending, since ${cause}; ${fix}`);
 }
