@@ -26,7 +26,7 @@ export function requestFor(call: MarathonCall): Request {
     case "scale": {
       // Marathon 1.10+ takes resourceLimits from the request alone, and restarts every task if they go missing.
       const body = { instances: call.instances, resourceLimits: call.running.resourceLimits ?? undefined };
-      return { method: "PATCH", path: `/v2/apps${appPath(call.running.id)}`, body };
+      return { method: "PATCH", path: `/v2/apps${appPath(call.running.id)}${call.force ? "?force=true" : ""}`, body };
     }
     case "retire":
       return { method: "POST", path: "/v2/tasks/delete?scale=true", body: { ids: call.taskIds } };

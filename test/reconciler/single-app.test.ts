@@ -3,7 +3,7 @@
 import { describe, expect, test } from "vitest";
 import { HOUR, MINUTE, SECOND } from "../../src/common/units.js";
 import { emptyMemory } from "../../src/fleet/memory.js";
-import { RECIPE, release, SERVICE } from "../support/apps.js";
+import { broken, RECIPE, release, SERVICE } from "../support/apps.js";
 import { agentIn, codesIn, convergedRig, host, noticeIn, PROFILES, type Rig, rig } from "../support/rig.js";
 
 const APP = `/v2/apps${SERVICE.id}`;
@@ -96,6 +96,35 @@ describe.each(PROFILES)("Marathon %s", (profile) => {
     await r.converge();
     r.sim.advance(HOUR);
     expect([r.releases(), r.fewestServed, r.served().length]).toEqual([[String(wanted)], 3, 4]);
+  });
+
+  test.each([2, 3])("a stalled roll with no health check is taken over one host at a time, seed %i", async (seed) => {
+    const r = await rig({ profile, seed });
+    r.deployByHand(RECIPE, 4);
+    r.sim.workload.behave(() => true, { servesAfter: 8 * SECOND });
+    const id = deploymentId(r.sim.marathon.send("PUT", APP, { env: release(RECIPE, 2).env }));
+    r.sim.advance(MINUTE);
+    r.commit(release(RECIPE, 2));
+    r.configure({ takeOver: [id] });
+    const report = await r.converge();
+    r.sim.advance(HOUR);
+    expect([r.releases(), r.fewestServed, r.served().length]).toEqual([["2"], 3, 4]);
+    expect(codesIn(report)).not.toContain("spare");
+  });
+
+  test("a broken commit whose roll starts late is rejected, and its first host is not blamed", async () => {
+    const r = await adopted(profile, TCP_CHECKED);
+    await r.converge();
+    r.commit(broken(TCP_CHECKED));
+    await r.pass();
+    r.sim.advance(5 * MINUTE);
+    const blacklisted: unknown[] = [];
+    const report = await r.run(
+      30 * MINUTE,
+      ({ plan }) => blacklisted.push(...plan.report.blacklist) > 0 || plan.atRest,
+    );
+    expect([blacklisted, r.fewestServed, r.served().length]).toEqual([[], 3, 4]);
+    expect(codesIn(report)).toContain("rejected");
   });
 
   test("tasks that an abandoned roll left behind are noticed, and replaced only with leave", async () => {
