@@ -9,7 +9,10 @@ import { findPrograms, type Programs } from "./programs.js";
 import { Marathon, mesosMaster, type Server, zookeeper } from "./servers.js";
 
 export type ClusterOptions = AgentOptions & {
- readonly agents?: number; readonly marathons?: 1 | 2; readonly scaleCheckInterval?: number };
+  readonly agents?: number;
+  readonly marathons?: 1 | 2;
+  readonly scaleCheckInterval?: number;
+};
 
 export class Cluster {
   readonly mesos: Mesos;

@@ -47,6 +47,8 @@ mkdir overlay/upper overlay/work
 mount -t overlay overlay -o "lowerdir=/var/lib,upperdir=$PWD/overlay/upper,workdir=$PWD/overlay/work" /var/lib
 mkdir -p ${SPARK_LOCAL_DIR}
 mount --bind local ${SPARK_LOCAL_DIR}
+# A connection that was cut must not back off for longer than the master waits for an agent.
+echo 5 > /proc/sys/net/ipv4/tcp_retries2
 ip link set lo up
 echo ready
 read -r || true`;

@@ -1,6 +1,8 @@
 /** Hosts on one switch, with no route out. Its namespaces have no names, so any number can run side by side. */
 
-import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { mkdirSync, mkdtempSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { basename, join } from "node:path";
 import { Host } from "./host.js";
@@ -12,9 +14,17 @@ export const agentName = (number: number) => `agent-${number}.cluster.test`;
 const addressOf = (number: number) => `192.0.2.${number === 0 ? 254 : number}`;
 const nameOf = (number: number) => (number === 0 ? MASTER : agentName(number));
 
+/** Removes a directory once its input closes, and so also after the test runner was killed. */
+const JANITOR = 'read -r _; rm -rf "$0" || { sleep 2; rm -rf "$0"; }';
+
 export class Network {
   readonly dir = mkdtempSync(join(tmpdir(), "cluster-"));
   readonly logDir = join(process.env.CLUSTER_LOGS ?? this.dir, basename(this.dir));
+  private readonly janitor = spawn("sh", ["-c", JANITOR, this.dir], {
+    detached: true,
+    stdio: ["pipe", "ignore", "ignore"],
+  });
+  private readonly removed = once(this.janitor, "exit");
   private readonly hosts: Host[] = [];
   private readonly cables = new Map<Host, string>();
 
@@ -57,7 +67,8 @@ export class Network {
 
   async close(): Promise<void> {
     await Promise.all(this.hosts.map((host) => host.powerOff()));
-    rmSync(this.dir, { recursive: true, force: true, maxRetries: 3 });
+    this.janitor.stdin.destroy();
+    await this.removed;
   }
 
   private get switch(): Host {

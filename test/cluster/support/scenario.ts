@@ -1,7 +1,7 @@
 /** The steps and checks that scenarios share. What they assert comes from Mesos and the agents' kernels. */
 
 import { setTimeout } from "node:timers/promises";
-import { expect, onTestFinished } from "vitest";
+import { expect, type TestContext } from "vitest";
 import { SECOND } from "../../../src/common/units.js";
 import { objectsOf } from "../../../src/descriptor/json.js";
 import type { AppDefinition } from "../../../src/descriptor/types.js";
@@ -23,7 +23,7 @@ export function hasNotice(report: Report, fleet: AppDefinition, code: NoticeCode
 }
 
 /** A cluster for one test. */
-export async function ownCluster(options?: ClusterOptions): Promise<Cluster> {
+export async function ownCluster({ onTestFinished }: TestContext, options?: ClusterOptions): Promise<Cluster> {
   const cluster = await Cluster.start(options);
   onTestFinished(() => cluster.close());
   return cluster;
@@ -32,10 +32,14 @@ export async function ownCluster(options?: ClusterOptions): Promise<Cluster> {
 /** Waits until exactly these agents run each fleet, with its port open. */
 export async function covered(cluster: Cluster, fleets: readonly AppDefinition[], agents: readonly Agent[]) {
   for (const fleet of fleets) {
-    await until(`${fleet.id} covers ${hostnamesOf(agents)}`, async () => {
-      expect(Object.keys(await cluster.mesos.running(fleet.id)).sort()).toEqual(hostnamesOf(agents));
-      return agents.every((agent) => agent.isListening(portOf(fleet)));
-    }, { interval: SECOND });
+    await until(
+      `${fleet.id} covers ${hostnamesOf(agents)}`,
+      async () => {
+        expect(Object.keys(await cluster.mesos.running(fleet.id)).sort()).toEqual(hostnamesOf(agents));
+        return agents.every((agent) => agent.isListening(portOf(fleet)));
+      },
+      { interval: SECOND },
+    );
   }
 }
 
@@ -46,6 +50,16 @@ export async function settled(operator: Operator): Promise<Report> {
   const report = await operator.status();
   expect(report).toMatchObject({ converged: true });
   return report;
+}
+
+/** Waits until the last commit is rejected, and every eligible agent is served again. */
+export function undone(operator: Operator, fleets: readonly AppDefinition[]): Promise<Report> {
+  return operator.reports(
+    "the commit is rejected and undone",
+    (report) =>
+      fleets.every((fleet) => hasNotice(report, fleet, "rejected")) &&
+      report.apps.every(({ fleet }) => fleet && fleet.covered === fleet.eligible && !fleet.rollout),
+  );
 }
 
 export type Impact = Outages & {
@@ -69,8 +83,11 @@ export async function impactOn(
       return { fleet, earlier, stop: watchPort(agents, portOf(fleet)) };
     }),
   );
-  onTestFinished(() => watches.forEach(({ stop }) => void stop()));
-  await action();
+  try {
+    await action();
+  } finally {
+    for (const { stop } of watches) stop();
+  }
   return Promise.all(
     watches.map(async ({ fleet, earlier, stop }) => {
       const launches: Record<string, number> = {};
@@ -93,6 +110,11 @@ export function untouched(agents: readonly Agent[]): Impact {
 export function rolled(agents: readonly Agent[]): Impact {
   const hostnames = hostnamesOf(agents);
   return { hostnames, mostAtOnce: 1, launches: Object.fromEntries(hostnames.map((name) => [name, 1])), kept: [] };
+}
+
+/** As `rolled`, where a host may get a second launch: Marathon can start an old instance in a freed place. */
+export function rolledRoughly(agents: readonly Agent[]): Impact {
+  return { ...rolled(agents), launches: expect.anything() };
 }
 
 /** Runs the fleets as somebody did before the operator came. */

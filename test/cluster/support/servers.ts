@@ -49,6 +49,11 @@ export class Server {
     await this.process?.stop(signal);
   }
 
+  /** Waits for it to end by itself. */
+  async ended(): Promise<void> {
+    await this.process?.exited;
+  }
+
   async restart(signal?: NodeJS.Signals): Promise<void> {
     await this.stop(signal);
     await this.start();
