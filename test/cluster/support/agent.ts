@@ -62,7 +62,7 @@ export class Agent {
     });
     const agent = this.host.start([this.cluster.programs.agent, ...settings], { log: `agent-${this.number}` });
     this.process = agent;
-    const registered = () => /(?:Registered|Re-registered) with master/.test(agent.stderr()) && this.listing();
+    const registered = async () => /(Re-r|R)egistered with master/.test(agent.stderr()) && (await this.listing());
     this.id = (await until(`${this.hostname} has registered`, registered)).id;
   }
 
