@@ -13,7 +13,7 @@ import { currentFailure } from "../health.js";
 import type { Fleet } from "../layout.js";
 import { handsOff, lockOn } from "../ledger.js";
 import type { Rollout } from "../memory.js";
-import { type Host, isExcluded, isUp } from "../placement/survey.js";
+import { type Host, isExcluded, isUp, namesOf } from "../placement/survey.js";
 import type { Reason } from "../report.js";
 import { advance, downHosts, finish, forgetsOnRestart, isOnTrial, maxUnavailable, reject } from "../rollout.js";
 import { combine, type Decision, notice, put, type Situation } from "../situation.js";
@@ -57,7 +57,9 @@ export function rollOut(fleet: Fleet, standing: Standing, before: Rollout, situa
   const stopping = current.filter(({ host, app }) => app.instances === 0 && isUp(host)).map(({ host }) => host);
   const down = new Set([...downHosts(before, fleet.hosts), ...stopping]);
   const done = current.filter(isUpdated).length;
-  const rollout = advance(before, { done, down: down.size > 0 && !situation.doubt }, now);
+  // A host that joined since, and works on the old definition, can tell against the new one too.
+  const serving = [...new Set([...before.serving, ...namesOf(behind.map(({ host }) => host).filter(isUp))])];
+  const rollout = advance({ ...before, serving }, { done, down: down.size > 0 && !situation.doubt }, now);
   const overdue = now - (rollout.downSince ?? now) >= policy.rollout.deadline;
   const waiting = new Map<string, Reason>(behind.map(({ host }) => [host.hostname, ITS_TURN]));
   const remembered = { remember: { rollout } };
@@ -153,8 +155,12 @@ function canaries(
   const trying = ({ host, app }: Taken) =>
     host.live.length > 0 || (!host.refusal && (!app.instances || app.deployments[0]));
   if (current.some(trying)) return [];
-  const failed = broken.filter(({ host }) => !host.refusal && host.live[0]?.condition !== "starting");
-  return [...failed, ...idle, ...broken.filter(({ host }) => !host.refusal)].slice(0, 1);
+  // A host that is only just being covered would prove nothing by failing.
+  const candidates = broken.filter(
+    ({ host, app }) => !host.refusal && (app.deployments.length === 0 || currentFailure(app, host.hostname)),
+  );
+  const failed = candidates.filter(({ host }) => host.live[0]?.condition !== "starting");
+  return [...failed, ...idle, ...candidates].slice(0, 1);
 }
 
 function update(fleet: Fleet, { host, app }: Taken, proven: boolean, situation: Situation): Decision {
