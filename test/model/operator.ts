@@ -1,0 +1,133 @@
+/** The real operator, as a process that can be killed at any step and that keeps nothing but its store. */
+
+import { defaultPolicy } from "../../src/cli/settings.js";
+import { OperationError, UsageError } from "../../src/common/errors.js";
+import { MINUTE } from "../../src/common/units.js";
+import type { Memory } from "../../src/fleet/memory.js";
+import type { Policy } from "../../src/fleet/policy.js";
+import { HttpClient } from "../../src/http/client.js";
+import { parseEndpoints } from "../../src/http/endpoints.js";
+import { MarathonClient } from "../../src/marathon/client.js";
+import { MesosClient } from "../../src/mesos/client.js";
+import type { Operator } from "../../src/reconciler/observe.js";
+import { type Pass, runPass } from "../../src/reconciler/pass.js";
+import { readSource } from "../../src/reconciler/reading.js";
+import { seal, unseal } from "../../src/state/envelope.js";
+import { MEMORY_FORMAT } from "../../src/state/schema.js";
+import { memoryStore, type Store } from "../../src/state/store.js";
+import type { Trap } from "./histories.js";
+import type { World } from "./world.js";
+
+type Kill = Extract<Trap, { kind: "kill" }>;
+
+class Killed extends Error {
+  constructor(readonly downtime: number) {
+    super("killed");
+  }
+}
+
+export class MortalOperator {
+  policy: Policy;
+  readonly #stored = memoryStore(MEMORY_FORMAT.empty);
+  #process: Omit<Operator, "policy">;
+  #kills: (Kill & { skip: number })[] = [];
+  #updates = 0;
+
+  constructor(
+    private readonly world: World,
+    quarantine: boolean,
+  ) {
+    // Pruning and every restart are allowed, so that nothing but doubt stands between a bad commit and the fleets.
+    const allowances = { prune: true, allowRestart: ["*"] };
+    this.policy = { ...defaultPolicy, ...allowances, blacklist: { ...defaultPolicy.blacklist, quarantine } };
+    this.#process = this.#start();
+  }
+
+  doom(kill: Kill): void {
+    this.#kills.push({ ...kill });
+  }
+
+  spare(): void {
+    this.#kills = [];
+  }
+
+  /** Nothing, if the pass failed or was killed. */
+  async pass(): Promise<Pass | undefined> {
+    const { world } = this;
+    this.#updates = 0;
+    try {
+      const reading = await readSource(world.repository, world.sim.clock);
+      return await runPass({ ...this.#process, policy: this.policy }, { scope: "reconcile", reading });
+    } catch (error) {
+      if (!(error instanceof Killed || error instanceof OperationError || error instanceof UsageError)) throw error;
+      world.tell(`  the pass ends: ${error.message.slice(0, 100)}`);
+      if (error instanceof Killed) {
+        world.advance(error.downtime);
+        this.#process = this.#start();
+      }
+      return undefined;
+    }
+  }
+
+  #start(): Omit<Operator, "policy"> {
+    const { mesosUrl, marathonUrl, dispatcher, clock } = this.world.sim;
+    const connect = (name: "Mesos" | "Marathon", url: string) => {
+      const urls = parseEndpoints(url);
+      const retry = { retries: 0, delay: 0 };
+      return new HttpClient({ name, endpoints: async () => urls, timeout: MINUTE, retry, dispatcher });
+    };
+    const mesos = new MesosClient(connect("Mesos", mesosUrl));
+    const marathon = new MarathonClient(connect("Marathon", marathonUrl));
+    const write = <Call, Outcome>(client: { write(call: Call): Promise<Outcome> }) => {
+      return (call: Call) =>
+        this.#step(async () => {
+          const outcome = await client.write(call);
+          this.world.tell(`  ${JSON.stringify(call, brief)} ${JSON.stringify(outcome).slice(0, 70)}`);
+          return outcome;
+        });
+    };
+    return {
+      clock,
+      store: this.#store(),
+      mesos: { observe: () => mesos.observe(), frameworks: () => mesos.frameworks(), write: write(mesos) },
+      marathon: { observe: (wanted) => marathon.observe(wanted), write: write(marathon) },
+    };
+  }
+
+  /** Every change goes through the stored format, and only what comes back out is kept. */
+  #store(): Store<Memory> {
+    const update: Store<Memory>["update"] = async (change) => {
+      const current = await this.#stored.read();
+      const next = change(current);
+      if (next !== current) await this.#stored.update(() => unseal(seal(next, MEMORY_FORMAT), MEMORY_FORMAT, "state"));
+      return next;
+    };
+    // A pass's first update comes in every pass, so counting it would spend the kills on idle ones.
+    const first = (change: (current: Memory) => Memory) =>
+      this.#kills[0]?.skip === 0 ? this.#step(() => update(change)) : update(change);
+    return {
+      ...this.#stored,
+      update: (change) => (this.#updates++ === 0 ? first(change) : this.#step(() => update(change))),
+    };
+  }
+
+  async #step<T>(work: () => Promise<T>): Promise<T> {
+    this.#mayDie();
+    const result = await work();
+    this.#mayDie();
+    return result;
+  }
+
+  #mayDie(): void {
+    const [kill] = this.#kills;
+    if (!kill || kill.skip-- > 0) return;
+    this.#kills.shift();
+    throw new Killed(kill.downtime);
+  }
+}
+
+function brief(key: string, value: { id?: string; instances?: number; env?: object; upgradeStrategy?: object }) {
+  if (key !== "app" && key !== "running") return value;
+  const release = value.env && "RELEASE" in value.env ? value.env.RELEASE : undefined;
+  return `${value.id} x${value.instances} release ${release} ${Object.values(value.upgradeStrategy ?? {})}`;
+}

@@ -1,0 +1,221 @@
+/**
+ * Judges each write, each stopped task and each report against what really happened. It knows Marathon's API and the
+ * promises, and nothing of how the operator decides. Every excuse is something that no operator could know or control.
+ */
+
+import { MINUTE } from "../../src/common/units.js";
+import type { Report } from "../../src/fleet/report.js";
+import type { RecordedRequest, Stop } from "../../src/simulator/index.js";
+import type { Fleet } from "./repository.js";
+import { appsIn, type ListedApp, type Sent, type Wire } from "./wire.js";
+import { isOf, type World } from "./world.js";
+
+export class BrokenPromise extends Error {
+  constructor(promise: number, what: string, detail = "") {
+    super(`promise ${promise}: ${what}\n${detail}`);
+  }
+}
+
+type Body = { ids?: string[]; instances?: number; env?: Record<string, string>; type?: string };
+const bodyOf = ({ body }: RecordedRequest): Body => (body ? JSON.parse(body) : {});
+const markOf = (env: Body["env"]) => `${env?.RELEASE} ${env?.EDIT}`;
+const spell = ({ method, path, body }: RecordedRequest) => `${method} ${path} ${body.slice(0, 200)}`;
+
+/** The app that a write is aimed at, as its pass saw it. */
+function targetOf({ request, sight }: Sent): ListedApp | undefined {
+  const [path = ""] = request.path.split("?");
+  const { ids = [] } = bodyOf(request);
+  return appsIn(sight).find(
+    ({ id, tasks, deployments }) =>
+      path === `/v2/apps${id}` ||
+      path === `/v2/queue${id}/delay` ||
+      tasks.some((task) => ids.includes(task.id)) ||
+      deployments.some((deployment) => path === `/v2/deployments/${deployment.id}`),
+  );
+}
+
+export class Oracle {
+  /** Deployments that the operator was told to take over. */
+  readonly handedOver = new Set<string>();
+  #writesJudged = 0;
+  #stopsJudged = 0;
+  /** By hostname: until when the last report had it blacklisted. */
+  readonly #bans = new Map<string, number>();
+
+  constructor(
+    private readonly world: World,
+    private readonly wire: Wire,
+  ) {}
+
+  judgeRecord(): void {
+    const sent = [...this.wire.sent.values()];
+    for (const write of sent.slice(this.#writesJudged)) this.#judgeWrite(write);
+    this.#writesJudged = sent.length;
+    const stops = this.world.sim.record.stops.slice(this.#stopsJudged);
+    this.#stopsJudged += stops.length;
+    for (const { cause, appId, hostname, healthy, at } of stops) {
+      if (cause !== "exit")
+        this.world.tell(`    stop: ${appId} on ${hostname}, ${cause}${healthy ? ", healthy" : ""}`, at);
+    }
+    for (const stop of stops) this.#judgeStop(stop);
+    this.#judgeRepeats(sent);
+  }
+
+  /** Call it before a pass. It gives the judge of that pass's report. */
+  expectReport(): (report: Report) => void {
+    const { world } = this;
+    // A task's last status takes a moment to reach Marathon.
+    const justEnded = world.sim.record.stops.filter(({ at }) => world.now - at < 50).map(({ hostname }) => hostname);
+    const gaps = world.repository.fleets.flatMap((fleet) =>
+      world.sim.agents
+        .list()
+        .filter(({ hostname, standing }) => standing === "registered" && world.reservations.get(hostname) !== "none")
+        // Nobody can tell what runs on an agent that is cut off.
+        .filter(({ hostname, machine }) => machine !== "cut-off" && world.tasksOf(fleet, hostname).length === 0)
+        .filter(({ active, machine, hostname }) => (machine === "up" || !active) && !justEnded.includes(hostname))
+        .map(({ hostname }) => ({ fleet, hostname })),
+    );
+    return (report) => {
+      for (const { fleet, hostname } of gaps) {
+        const entry = report.apps.find(({ id }) => id === fleet.id)?.fleet?.agents.find((a) => a.hostname === hostname);
+        if (!entry?.reason?.message) throw new BrokenPromise(6, "an agent with no task is not explained", hostname);
+      }
+    };
+  }
+
+  judgeBlacklist({ blacklist, at }: Report): void {
+    for (const [hostname, until] of this.#bans) {
+      if (at < until && !blacklist.some((entry) => entry.hostname === hostname)) {
+        throw new BrokenPromise(7, "a ban was forgotten", hostname);
+      }
+    }
+    for (const { hostname, until } of blacklist) this.#bans.set(hostname, until);
+  }
+
+  /** A host that fails while a release is new cannot be told from a release that fails. */
+  mayGiveUp(fleet: Fleet, number: number): boolean {
+    const release = fleet.releases.find((each) => each.number === number);
+    const since = (release?.at ?? 0) - 5 * MINUTE;
+    return release?.flaw !== undefined || this.world.hostFaults.some(({ until }) => until >= since);
+  }
+
+  #judgeWrite(sent: Sent): void {
+    const { request, sight } = sent;
+    const broken = (promise: number, what: string) => new BrokenPromise(promise, what, spell(request));
+    if (sight.partial) throw broken(4, "a write followed a failed observation");
+    if (request.server === "mesos") {
+      const setAside = [...this.world.setAside].some(
+        ([id, since]) => request.body.includes(`"${id}"`) && since < sight.at,
+      );
+      const quarantined = [...this.wire.sent.keys()].some(
+        ({ body }) => body === request.body.replace("REACT", "DEACT").replace("react", "deact"),
+      );
+      // Mesos does not say who deactivated an agent, so doing it again to a quarantined one leaves no trace.
+      if (bodyOf(request).type === "REACTIVATE_AGENT" && setAside && !quarantined)
+        throw broken(7, "somebody else's agent was reactivated");
+      return;
+    }
+    if (request.path.startsWith("/v2/deployments") && !request.path.endsWith("force=true"))
+      throw broken(5, "a rollback");
+
+    const app = targetOf(sent);
+    const theirs = ({ id }: { id: string }) =>
+      !this.handedOver.has(id) && this.world.edits.some((edit) => edit.deploymentId === id);
+    const appId = app?.id ?? request.path.slice("/v2/apps".length).split("?")[0] ?? "";
+    const running: { id: string; affectedApps: string[] }[] = JSON.parse(sight.deployments);
+    const locks = [...(app?.deployments ?? []), ...running.filter(({ affectedApps }) => affectedApps.includes(appId))];
+    if (locks.some(theirs)) throw broken(5, "a write to an app that somebody else's deployment locks");
+
+    const { instances, env } = bodyOf(request);
+    const replaces = request.method === "PUT" && app !== undefined;
+    const removes =
+      request.path.includes("scale=true") || (request.method === "DELETE" && request.path.startsWith("/v2/apps"));
+    if (sight.doubtful && (replaces || removes || (instances ?? Number.POSITIVE_INFINITY) < (app?.instances ?? 0))) {
+      throw broken(4, "something was stopped or scaled down during a Mesos failover");
+    }
+    if (request.method !== "PUT") return;
+
+    const fleet = this.#fleetOf(appId);
+    const release = fleet.releases.find(({ number }) => String(number) === env?.RELEASE);
+    if (!release) throw broken(4, "a commit that fails check was applied");
+    if (release.flaw === "too-large" && (app || instances))
+      throw broken(5, "a definition was sent that fits on no agent");
+    if (!app || this.#racedAnEdit(sent, app.id)) return;
+    const head = sight.heads.get(fleet.id)?.number ?? 0;
+    if (markOf(env) === markOf(app.env) && app.tasks.every((task) => !isOutdated(task, app)))
+      throw broken(2, "an app was replaced by what it already ran");
+    if (release.number !== head && !sight.sourceFault && !this.mayGiveUp(fleet, head))
+      throw broken(2, "a sound release was taken back");
+  }
+
+  #judgeStop(stop: Stop): void {
+    if (!stop.healthy || ["exit", "agent-lost", "drain", "health-check"].includes(stop.cause)) return;
+    if (stop.write?.byHand || this.#isJustified(stop)) return;
+    const what = `a healthy task was stopped (${stop.cause})`;
+    throw new BrokenPromise(2, what, `${stop.taskId} on ${stop.hostname}, after ${stop.write && spell(stop.write)}`);
+  }
+
+  #isJustified({ cause, write, appId, taskId, hostname }: Stop): boolean {
+    const fleet = this.#fleetOf(appId);
+    const sent = write && this.wire.sent.get(write);
+    // Marathon's default unreachableStrategy does this by itself, to a task whose own agent was lost.
+    if (!sent) return cause === "expunged";
+    if (this.#racedAnEdit(sent, appId)) return true;
+    // Each definition was judged when it was sent.
+    if (write.method === "PUT" && (cause === "roll" || appId !== fleet.id)) return true;
+
+    const app = appsIn(sent.sight).find(({ id }) => id === appId);
+    // Marathon picked this task itself, because a count was wrong.
+    if (cause === "scale-down" || cause === "scale-check") return false;
+    // From 1.8 on a task id stands for its instance, whose task may have been launched again meanwhile.
+    const instanceOf = (id: string) => id.replace(/\._app\.\d+$/, "");
+    const task = app?.tasks.find(({ id }) => instanceOf(id) === instanceOf(taskId));
+    const banned = this.#failedTwice(hostname);
+    if (!app || !task) return cause === "app-deleted" && banned;
+    const passing = task.state === "TASK_RUNNING" && task.healthCheckResults.some(({ alive }) => alive);
+    const twin = app.tasks.some((other) => other !== task && other.host === hostname && other.state === "TASK_RUNNING");
+    return (
+      // Its own agent had left, and came back too late.
+      task.state === "TASK_UNREACHABLE" ||
+      isOutdated(task, app) ||
+      twin ||
+      (banned && !passing) ||
+      fleet.releases.some(({ excludes }) => excludes === hostname)
+    );
+  }
+
+  /** An agent that restarts reports its tasks as failed, just as if they had crashed. */
+  #failedTwice(hostname: string): boolean {
+    const failed = this.world.sim.record.stops
+      .filter(
+        (stop) =>
+          (stop.hostname === hostname && ["exit", "health-check", "agent-lost"].includes(stop.cause)) ||
+          (stop.hostname === hostname && !stop.healthy),
+      )
+      .map(({ appId }) => appId);
+    return new Set(failed).size < failed.length;
+  }
+
+  /** Marathon has no compare-and-set, so an edit between the operator's reading and its write cannot be seen. */
+  #racedAnEdit({ sight, landedBy }: Sent, appId: string): boolean {
+    return this.world.edits.some((edit) => edit.appId === appId && edit.at >= sight.at && edit.at <= landedBy);
+  }
+
+  /** A second kill-and-scale of one task subtracts again. */
+  #judgeRepeats(sent: readonly Sent[]): void {
+    const retired = sent
+      .filter(({ request }) => request.path.endsWith("scale=true") && request.status === 200)
+      .flatMap(({ request }) => bodyOf(request).ids ?? []);
+    if (new Set(retired).size < retired.length) throw new BrokenPromise(7, "a task was retired twice", retired.join());
+  }
+
+  #fleetOf(appId: string): Fleet {
+    const fleet = this.world.repository.fleets.find((each) => isOf(each, appId));
+    if (!fleet) throw new BrokenPromise(2, "a write to an app that no descriptor names", appId);
+    return fleet;
+  }
+}
+
+function isOutdated({ version }: { version?: string }, app: ListedApp): boolean {
+  return version !== undefined && version < app.versionInfo.lastConfigChangeAt;
+}

@@ -1,0 +1,205 @@
+/** Everything that happens around the operator, and what is true of the cluster whatever the servers say. */
+
+import { MINUTE } from "../../src/common/units.js";
+import { createSimulator, type Simulator } from "../../src/simulator/index.js";
+import type { Event, History, Reservation } from "./histories.js";
+import { descriptorOf, type Fleet, headOf, Repository } from "./repository.js";
+
+const RESERVATIONS = {
+  published: { shuffle: { cpus: 2, mem: 2048, ports: [[7337, 7339]] } },
+  "no-7337": { shuffle: { cpus: 2, mem: 2048, ports: [[7338, 7339]] } },
+  none: {},
+} as const;
+
+type Of<Kind> = Extract<Event, { kind: Kind }>;
+export type Agent = ReturnType<Simulator["agents"]["list"]>[number];
+
+export const isOf = (fleet: Fleet, appId: string) => appId === fleet.id || appId.startsWith(`${fleet.id}-agents/`);
+
+export class World {
+  readonly sim: Simulator;
+  readonly repository: Repository;
+  readonly reservations = new Map<string, Reservation>();
+  /** When each host's tasks were made to fail. */
+  readonly hostFaults: { hostname: string; from: number; until: number }[] = [];
+  /** The hosts that anything has happened to, joining included. */
+  readonly touched = new Set<string>();
+  /** What people did in Marathon, and the deployments that they started. */
+  readonly edits: { at: number; appId: string; what: Of<"edit">["what"]; deploymentId?: string }[] = [];
+  /** By agent id: since when a person has wanted it deactivated. */
+  readonly setAside = new Map<string, number>();
+  /** What happened, for the message of a failure. */
+  readonly story: string[] = [];
+  readonly #start: number;
+  #due: { at: number; action: () => void }[] = [];
+
+  constructor(history: History) {
+    const { profile, seed, service, layout, agents } = history;
+    this.sim = createSimulator({ profile, seed });
+    this.#start = this.now;
+    this.repository = new Repository(history, this.now);
+    this.sim.workload.behave(({ app }) => app.env?.DEAF === "yes", "unhealthy");
+    for (let added = 0; added < agents; added++) this.reservations.set(this.sim.agents.add(), "published");
+    if (service === "recipe" && layout === "single") {
+      const fleet = this.#fleet(0);
+      this.sim.marathon.send("PUT", `/v2/apps${fleet.id}`, {
+        ...descriptorOf(fleet, headOf(fleet)),
+        instances: agents,
+      });
+      this.advance(MINUTE);
+    }
+  }
+
+  get now(): number {
+    return this.sim.clock.now();
+  }
+
+  /** When the last fault that ends by itself does so. */
+  get calmAt(): number {
+    return Math.max(this.now, ...this.#due.map(({ at }) => at));
+  }
+
+  tell(line: string, at = this.now): void {
+    this.story.push(`${((at - this.#start) / 1000).toFixed(1).padStart(8)}s ${line}`);
+  }
+
+  advance(duration: number): void {
+    const end = this.now + duration;
+    for (let next = this.#due[0]; next && next.at <= end; next = this.#due[0]) {
+      this.#due.shift();
+      this.sim.advance(next.at - this.now);
+      next.action();
+    }
+    this.sim.advance(end - this.now);
+  }
+
+  happen(event: Event): void {
+    const { agents, marathon, masters } = this.sim;
+    const hostname = this.#host("host" in event ? event.host : 0);
+    this.tell(JSON.stringify({ ...event, ...("host" in event && { host: hostname }) }));
+    if ("host" in event && event.kind !== "join" && event.kind !== "commit") this.touched.add(hostname);
+    switch (event.kind) {
+      case "join": {
+        const joined = agents.add({ reservations: RESERVATIONS[event.reservation] });
+        this.reservations.set(joined, event.reservation);
+        this.touched.add(joined);
+        break;
+      }
+      case "rebirth":
+      case "reserve":
+        if (event.kind === "rebirth") agents.rebirth(hostname);
+        if (agents.reserve(hostname, RESERVATIONS[event.reservation]))
+          this.reservations.set(hostname, event.reservation);
+        break;
+      case "flap":
+        agents[event.how](hostname);
+        this.#after(event.away, `${hostname} is back`, () => agents.comeBack(hostname));
+        break;
+      case "restore":
+        this.restore(hostname);
+        break;
+      case "fail":
+        this.hostFaults.push({ hostname, from: this.now, until: this.now + event.lasts });
+        this.#after(event.lasts, `${hostname} is mended`, this.sim.workload.behave(hostname, event.how));
+        break;
+      case "mesos-failover":
+        this.#failOver(event);
+        break;
+      case "marathon-failover":
+        marathon.changeLeader({ downtime: event.downtime });
+        this.#after(event.downtime, "Marathon has a leader", () => {});
+        break;
+      case "hide-reservations":
+        masters.hideReservations(["shuffle"]);
+        this.#after(event.lasts, "reservations show again", () => masters.hideReservations([]));
+        break;
+      case "commit":
+        this.repository.commit(this.#fleet(event.fleet), event.change, hostname, this.now);
+        break;
+      case "edit":
+        this.#edit(event, hostname);
+        break;
+      default: {
+        agents[event.kind](hostname);
+        const id = this.agentOn(hostname)?.id;
+        const setsAside = event.kind === "deactivate" || event.kind === "drain";
+        if (id && setsAside && !this.setAside.has(id)) this.setAside.set(id, this.now);
+      }
+    }
+  }
+
+  restore(hostname: string): void {
+    this.sim.agents.comeBack(hostname);
+    this.sim.agents.cancelMaintenance(hostname);
+    if (this.setAside.delete(this.agentOn(hostname)?.id ?? "")) this.sim.agents.reactivate(hostname);
+  }
+
+  agentOn(hostname: string): Agent | undefined {
+    return this.sim.agents.list().findLast((agent) => agent.hostname === hostname);
+  }
+
+  tasksOf(fleet: Fleet, hostname?: string) {
+    return this.sim.tasks().filter((task) => isOf(fleet, task.appId) && (hostname ?? task.hostname) === task.hostname);
+  }
+
+  /** Whether a new task could start there. The operator's own quarantine is no excuse. */
+  isOpen({ id, machine, standing, inMaintenance }: Agent): boolean {
+    return machine === "up" && standing === "registered" && !inMaintenance && !this.setAside.has(id);
+  }
+
+  hasRoomFor({ port }: Fleet, hostname: string): boolean {
+    const reservation = this.reservations.get(hostname);
+    return reservation === "published" || (reservation === "no-7337" && port !== 7337);
+  }
+
+  #failOver({ stuckIn, lasts }: Of<"mesos-failover">): void {
+    const failover = this.sim.masters.beginFailover();
+    if (stuckIn === "half-reregistered") failover.reregister([this.#host(0)]);
+    else failover[stuckIn]();
+    this.#after(lasts, "the failover ends", () => failover.reregister());
+  }
+
+  #edit({ fleet: index, host, what }: Of<"edit">, hostname: string): void {
+    const { marathon } = this.sim;
+    const appIds = marathon.appIds().filter((appId) => isOf(this.#fleet(index), appId));
+    const appId = appIds[host % appIds.length];
+    const app = appId && marathon.app(appId);
+    if (!app) return;
+    const path = `/v2/apps${appId}`;
+    const send = {
+      env: () => marathon.send("PUT", path, { env: { ...app.env, EDIT: String(this.edits.length) } }),
+      "scale-up": () => marathon.send("PATCH", path, { instances: app.instances + 1 }),
+      "scale-down": () => marathon.send("PATCH", path, { instances: Math.max(0, app.instances - 1) }),
+      restart: () => marathon.send("POST", `${path}/restart`),
+      "kill-task": () => marathon.send("DELETE", `${path}/tasks?host=${hostname}`),
+      delete: () => marathon.send("DELETE", path),
+      cancel: () => {
+        const { body } = marathon.send("GET", path) as { body?: { app?: { deployments: { id: string }[] } } };
+        return marathon.send("DELETE", `/v2/deployments/${body?.app?.deployments[0]?.id}?force=true`);
+      },
+    };
+    const { status, body } = send[what]() as { status: number; body?: { deploymentId?: string } };
+    this.tell(`  ${appId} answers ${status}`);
+    if (status < 300 || status === 409)
+      this.edits.push({ at: this.now, appId, what, deploymentId: body?.deploymentId });
+  }
+
+  #after(delay: number, line: string, action: () => void): void {
+    const told = () => {
+      this.tell(line);
+      action();
+    };
+    this.#due = [...this.#due, { at: this.now + delay, action: told }].sort((a, b) => a.at - b.at);
+  }
+
+  #host(pick: number): string {
+    return `agent-${(pick % this.reservations.size) + 1}.example.test`;
+  }
+
+  #fleet(pick: number): Fleet {
+    const { fleets } = this.repository;
+    const fleet = fleets[pick % fleets.length];
+    if (!fleet) throw new Error("the repository has no fleet");
+    return fleet;
+  }
+}

@@ -1,0 +1,133 @@
+/** Histories that once broke a promise, cut down to what it takes. */
+
+import { describe, expect, test } from "vitest";
+import { HOUR, MINUTE, SECOND } from "../../src/common/units.js";
+import { broken, inLayout, onPort, RECIPE, release, SERVICE, withEnv } from "../support/apps.js";
+import { codesIn, convergedRig, EVERY_KIND, host, noticeIn, PROFILES, type Rig, rig } from "../support/rig.js";
+
+/** The next request for this path takes `delay` to arrive. */
+function holdUp(r: Rig, path: string, delay: number): void {
+  let held = false;
+  for (const [address, serve] of r.sim.handlers) {
+    r.sim.handlers.set(address, (request) => {
+      if (!held && request.path === path) {
+        held = true;
+        r.sim.advance(delay);
+      }
+      return serve(request);
+    });
+  }
+}
+
+test.each(EVERY_KIND)("one reboot is one failure, however many services it ends ($profile, $layout)", async (kind) => {
+  const apps = [SERVICE, onPort(SERVICE, 7338)].map((app) => inLayout(app, kind.layout));
+  const r = await convergedRig({ profile: kind.profile, apps });
+  r.sim.agents.crash(host(1));
+  r.sim.advance(5 * SECOND);
+  r.sim.agents.comeBack(host(1));
+  expect((await r.run(MINUTE)).blacklist).toEqual([]);
+  expect(r.served()).toHaveLength(4);
+});
+
+describe.each(PROFILES)("Marathon %s", (profile) => {
+  test("an agent that takes a drained one's instance keeps its task, with no operator running", async () => {
+    const r = await convergedRig({ profile });
+    r.sim.agents.drain(host(1));
+    await r.run(10 * MINUTE);
+    r.sim.agents.add();
+    r.sim.advance(HOUR);
+    expect([r.served().length, r.restarted()]).toEqual([4, []]);
+  });
+
+  test("grace periods run out for a fleet that differs from its descriptor at first sight", async () => {
+    const disabled = { ...RECIPE, unreachableStrategy: "disabled" };
+    const r = await rig({ profile, apps: [release(disabled, 2)] });
+    r.deployByHand(disabled, 4);
+    r.sim.agents.crash(host(1));
+    r.sim.advance(2 * MINUTE);
+    await r.converge(15 * MINUTE);
+    expect([r.releases(), r.served().length]).toEqual([["2"], 3]);
+  });
+
+  test("a definition that fits nowhere is refused even while no task runs", async () => {
+    const r = await rig({ profile, apps: [broken(SERVICE)] });
+    await r.run(5 * MINUTE);
+    r.commit({ ...SERVICE, mem: 4096 });
+    expect(noticeIn(await r.run(MINUTE), "roll-refused")).toContain("raise mem(shuffle)");
+    expect(r.sim.marathon.app(SERVICE.id)?.mem).toBe(928);
+  });
+
+  test("an app is not created again while its deletion locks it", async () => {
+    const r = await convergedRig({ profile });
+    r.sim.marathon.send("DELETE", `/v2/apps${SERVICE.id}`);
+    expect((await r.pass()).writes).toEqual([]);
+    await r.converge();
+    expect(r.served()).toHaveLength(4);
+  });
+
+  describe("a per-agent release that never listens", () => {
+    const service = inLayout(SERVICE, "per-agent");
+    async function withCanary(agents: number): Promise<Rig> {
+      const r = await convergedRig({ profile, agents, apps: [release(service, 1)] });
+      r.sim.workload.behave(({ app }) => app.env?.DEAF === "yes", "unhealthy");
+      r.commit(withEnv(service, { DEAF: "yes" }));
+      await r.run(20 * SECOND);
+      return r;
+    }
+
+    test("is given up although its canary was away for the whole trial", async () => {
+      const r = await withCanary(2);
+      r.configure({ grace: HOUR, blacklist: { maxFailures: 100 } });
+      const canary = r.tasks().find(({ healthy }) => !healthy)?.hostname ?? "";
+      r.sim.agents.deactivate(canary);
+      r.sim.agents.partition(canary);
+      r.sim.agents.deactivate(r.served()[0] ?? "");
+      await r.run(10 * MINUTE);
+      r.sim.agents.comeBack(canary);
+      for (const number of [1, 2]) r.sim.agents.reactivate(host(number));
+      expect(codesIn(await r.converge(20 * MINUTE))).toContain("rejected");
+      expect([r.releases(), r.served().length]).toEqual([["1"], 2]);
+    });
+
+    test("is not given to new agents once its only host has gone", async () => {
+      const r = await withCanary(1);
+      r.sim.agents.add({ reservations: {} });
+      r.sim.agents.markGone(host(1));
+      await r.run(5 * MINUTE);
+      r.sim.agents.add();
+      r.sim.agents.add();
+      await r.converge(20 * MINUTE);
+      expect([r.releases(), r.served().length]).toEqual([["1"], 2]);
+    });
+  });
+});
+
+describe("a slow reading", () => {
+  test("does not pass a write that lands meanwhile for lost", async () => {
+    const r = await convergedRig();
+    r.sim.faults.inject({ kind: "late", after: 40 * SECOND }, { path: "/v2/tasks/delete?scale=true" });
+    r.sim.agents.crash(host(1));
+    await r.run(10 * MINUTE, ({ writes }) => writes.length > 0);
+    r.sim.advance(38 * SECOND);
+    holdUp(r, "/v2/deployments", 10 * SECOND);
+    await r.run(10 * MINUTE);
+    expect([r.sim.marathon.app(SERVICE.id)?.instances, r.restarted()]).toEqual([3, []]);
+  });
+
+  test("is not acted on once it is out of date", async () => {
+    const r = await convergedRig();
+    r.sim.agents.add();
+    holdUp(r, "/v2/deployments", 25 * SECOND);
+    await expect(r.pass()).rejects.toThrow("too long to act on");
+    expect(r.sim.record.writes).toEqual([]);
+  });
+
+  test("of the task history keeps no new agent waiting", async () => {
+    const service = inLayout(RECIPE, "per-agent");
+    const r = await convergedRig({ apps: [service] });
+    r.commit(release(service, 2));
+    r.sim.agents.add();
+    holdUp(r, "/master/frameworks", 25 * SECOND);
+    expect((await r.pass()).writes.map(({ why }) => why)).toContain(`create an app to cover ${host(5)}`);
+  });
+});
