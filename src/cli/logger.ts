@@ -11,13 +11,14 @@ export function createLogger(level: LevelWithSilent): Logger {
     clearProgress();
     process.stderr.write(format(line));
   };
-  return pino({ level }, { write });
+  // pino would add a `hostname` of its own, and here that means an agent's.
+  return pino({ level, base: { pid: process.pid } }, { write });
 }
 
 function readable(): (line: string) => string {
   const pretty = prettyFactory({
     colorize: hasColour(process.stderr),
-    ignore: "pid,hostname",
+    ignore: "pid",
     singleLine: true,
     translateTime: "SYS:HH:MM:ss",
   });

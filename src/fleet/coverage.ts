@@ -14,6 +14,8 @@ export type Context = {
   appOn(hostname: string): App | undefined;
   /** By hostname: why its task still runs another definition. */
   readonly behind?: ReadonlyMap<string, Reason>;
+  /** The hosts that a rollout has left without a working task. */
+  readonly down: ReadonlySet<Host>;
   /** Why the fleet as a whole is not being grown. */
   readonly blocker?: string;
 };
@@ -36,6 +38,10 @@ export function explain(host: Host, context: Context): AgentReport | undefined {
     };
   }
   if (refusal?.code === "not-in-role" || refusal?.code === "gone") return undefined;
+  if (refusal?.code === "in-use" && context.down.has(host)) {
+    const message = `its old task may still be stopping; if this lasts, ${refusal.message}`;
+    return { hostname, state: "uncovered", reason: { code: "waiting", message } };
+  }
   return { hostname, state: refusal ? "ineligible" : "uncovered", reason: refusal ?? whyVacant(host, context) };
 }
 
@@ -77,7 +83,10 @@ function whyVacant({ hostname }: Host, { appOn, blocker }: Context): Reason {
       blocker ? `no task is queued for it: ${blocker}` : 'no task is queued for it yet; "reconcile" adds one',
     );
   }
-  const declined = app.queue.declined.get(hostname);
-  if (declined?.length) return waiting(`Marathon declines its offers: ${declined.join(", ")}; see its /v2/queue`);
-  return waiting(delay ? `failures elsewhere delay every launch${delay}` : "a task is queued, and waits for an offer");
+  // Marathon looks at no offer during a delay, so its last reason may date from when the host still had a task.
+  if (delay) return waiting(`failures delay every launch${delay}`);
+  const declined = app.queue.declined.get(hostname)?.join(", ");
+  return waiting(
+    declined ? `Marathon declined its last offer: ${declined}` : "a task is queued, and waits for an offer",
+  );
 }

@@ -29,6 +29,8 @@ export class Journal {
       if (last?.kind !== "standby") this.#log.info("standing by: the local Marathon is not the leader");
     } else {
       if (last && last.kind !== "passed") this.#log.info(last.kind === "failed" ? "passes work again" : "taking over");
+      const { revision } = turn.report;
+      if (this.#report && this.#report.revision.applied !== revision.applied) this.#log.info(revision, "new revision");
       for (const write of turn.writes) this.#write(write);
       this.#compare(turn.report);
     }
@@ -42,8 +44,6 @@ export class Journal {
   #compare(report: Report): void {
     const last = this.#report;
     this.#report = report;
-    if (last && last.revision.applied !== report.revision.applied) this.#log.info(report.revision, "new revision");
-
     const known = new Set(last && warningsIn(last).map(({ key }) => key));
     for (const { key, message, ...about } of warningsIn(report)) if (!known.has(key)) this.#log.warn(about, message);
 

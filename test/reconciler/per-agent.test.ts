@@ -109,6 +109,20 @@ describe("a service that forgets on a restart", () => {
     expect(r.restarted()).toEqual([]);
   });
 
+  test("counts as busy when an ACL shows frameworks without their tasks", async () => {
+    const r = await forgetfulFleet();
+    const { mesos } = r.operator;
+    if (!mesos) throw new Error("the rig has a Mesos client");
+    const history = await mesos.frameworks();
+    mesos.frameworks = async () => ({
+      ...history,
+      frameworks: history.frameworks.map((each) => ({ ...each, tasks: [] })),
+    });
+    r.commit(release(forgetful, 2));
+    expect(agentIn(await r.run(MINUTE), host(1))?.reason?.message).toContain("an ACL hides");
+    expect(r.restarted()).toEqual([]);
+  });
+
   test("counts as busy when the history cannot be read, while new agents are covered", async () => {
     const r = await forgetfulFleet();
     r.sim.faults.inject(

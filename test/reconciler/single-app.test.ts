@@ -253,7 +253,7 @@ describe("Marathon 1.11", () => {
     r.sim.advance(10 * SECOND);
     r.sim.agents.cancelMaintenance(host(5));
     expect(agentIn(await r.status(), host(5))?.reason?.message).toMatch(
-      /Marathon declines its offers: .*AgentMaintenance/,
+      /Marathon declined its last offer: .*AgentMaintenance/,
     );
   });
 });

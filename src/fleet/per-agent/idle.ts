@@ -14,8 +14,8 @@ const UNFINISHED = /^TASK_(STAGING|STARTING|RUNNING|KILLING|UNREACHABLE)$/;
 /** Gives who holds a host, or nothing if it is idle. When unsure, a host is busy. */
 export function busyRule({ history, mesos, marathon, policy, now }: Situation): (host: Host) => string | undefined {
   if (!history || !mesos) return () => "the task history of Mesos could not be read";
-  if (!history.frameworks.some(({ id }) => id === marathon.frameworkId)) {
-    return () => "Mesos does not list even Marathon, so an ACL hides frameworks from the operator";
+  if (!history.frameworks.some(({ id, tasks }) => id === marathon.frameworkId && tasks.length > 0)) {
+    return () => "Mesos does not list even Marathon's tasks, so an ACL hides frameworks or tasks from the operator";
   }
   if (now - history.since < RECONNECT_TIME) {
     return () => "the Mesos master has just changed, and drivers may not have reconnected";

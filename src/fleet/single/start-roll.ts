@@ -103,6 +103,9 @@ function describe(fleet: SingleFleet, instances: number, situation: Situation): 
   if (fleet.tally.live === 0) return `${what}: no task is running, so none restarts`;
   const stated = traitsOf(fleet.target).upgradeStrategy?.minimumHealthCapacity;
   const lanes = stated === undefined ? maxUnavailable(fleet, situation) : instances - Math.ceil(instances * stated);
-  const harm = forgetsOnRestart(fleet, fleet.app.definition) ? "; jobs with files on those hosts will fail" : "";
+  // Most tasks never ran a definition that is being undone.
+  const harm = forgetsOnRestart(fleet, fleet.goingBack ? fleet.target : fleet.app.definition)
+    ? "; jobs with files on those hosts will fail"
+    : "";
   return `${what}: restarts ${counted(fleet.tally.live, "task")}, ${Math.max(1, lanes)} at a time${harm}`;
 }
