@@ -56,9 +56,11 @@ export function planFleet(declared: Subject, claims: Claims, situation: Situatio
   const decision = combine(opening, hold, steps, migration, nobodyEligible(hosts, situation));
 
   const appOn = (hostname: string) => situation.marathon.apps.get(layout.appIdFor(fleet.id, hostname));
-  const context = { situation, appOn, behind: steps.behind, blocker: decision.notices.find(blocksGrowth)?.message };
-  const agents = hosts.flatMap((host) => explain(host, context) ?? []);
   const { rollout } = { ...subject.memory, ...decision.remember };
+  const down = new Set(rollout && downHosts(rollout, hosts));
+  const blocker = decision.notices.find(blocksGrowth)?.message;
+  const context = { situation, appOn, behind: steps.behind, down, blocker };
+  const agents = hosts.flatMap((host) => explain(host, context) ?? []);
   return {
     ...decision,
     changes,
