@@ -1,4 +1,4 @@
-import { describe, expect, test } from "vitest";
+import { assert, describe, expect, test, vi } from "vitest";
 import { HOUR, MINUTE, SECOND } from "../../src/common/units.js";
 import { broken, CLEANER, inLayout, release, SERVICE, withEnv } from "../support/apps.js";
 import { codesIn, convergedRig, EVERY_KIND, host, noticeIn } from "../support/rig.js";
@@ -14,6 +14,23 @@ describe.each(EVERY_KIND)("Marathon $profile, $layout layout", ({ profile, layou
     expect(r.releases()).toEqual(["2"]);
     expect(r.restarted()).toEqual(r.served());
     expect(r.fewestServed).toBe(agents - 1);
+  });
+
+  test("a task that ends between the readings of Mesos and Marathon is not taken for a stranger", async () => {
+    const r = await fleet();
+    const { mesos } = r.operator;
+    assert(mesos);
+    const earlier = await mesos.observe();
+    r.commit(release(service, 2));
+    await r.run(MINUTE, ({ writes }) => writes.length > 0);
+    vi.spyOn(mesos, "observe").mockResolvedValue(earlier);
+    const seen = [];
+    for (let waited = 0; waited < 2 * SECOND; waited += 100) {
+      r.sim.advance(100);
+      seen.push(...((await r.status()).apps[0]?.fleet?.agents ?? []));
+    }
+    expect(seen.filter(({ state }) => state === "ineligible")).toEqual([]);
+    expect(seen.map(({ reason }) => reason?.message)).toContainEqual(expect.stringContaining("may still be stopping"));
   });
 
   test("maxUnavailable sets how many go at once", async () => {
