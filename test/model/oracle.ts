@@ -16,7 +16,19 @@ export class BrokenPromise extends Error {
   }
 }
 
-type Body = { ids?: string[]; instances?: number; env?: Record<string, string>; type?: string };
+type Forbid = (promise: number, what: string, happened: boolean) => void;
+type AgentCall = { agent_id: { value: string } };
+type Body = {
+  ids?: string[];
+  instances?: number;
+  env?: Record<string, string>;
+  deactivate_agent?: AgentCall;
+  reactivate_agent?: AgentCall;
+};
+
+/** Causes that lie with the task or its agent. */
+const OWN_DOING = ["exit", "agent-lost", "drain", "health-check"];
+
 const bodyOf = ({ body }: RecordedRequest): Body => (body ? JSON.parse(body) : {});
 const markOf = (env: Body["env"]) => `${env?.RELEASE} ${env?.EDIT}`;
 const spell = ({ method, path, body }: RecordedRequest) => `${method} ${path} ${body.slice(0, 200)}`;
@@ -37,6 +49,7 @@ function targetOf({ request, sight }: Sent): ListedApp | undefined {
 export class Oracle {
   /** Deployments that the operator was told to take over. */
   readonly handedOver = new Set<string>();
+  maxUnavailable = 1;
   #writesJudged = 0;
   #stopsJudged = 0;
   /** By hostname: until when the last report had it blacklisted. */
@@ -58,6 +71,7 @@ export class Oracle {
         this.world.tell(`    stop: ${appId} on ${hostname}, ${cause}${healthy ? ", healthy" : ""}`, at);
     }
     for (const stop of stops) this.#judgeStop(stop);
+    this.#judgeBreadth(stops);
     this.#judgeRepeats(sent);
   }
 
@@ -101,55 +115,53 @@ export class Oracle {
 
   #judgeWrite(sent: Sent): void {
     const { request, sight } = sent;
-    const broken = (promise: number, what: string) => new BrokenPromise(promise, what, spell(request));
-    if (sight.partial) throw broken(4, "a write followed a failed observation");
-    if (request.server === "mesos") {
-      const setAside = [...this.world.setAside].some(
-        ([id, since]) => request.body.includes(`"${id}"`) && since < sight.at,
-      );
-      const quarantined = [...this.wire.sent.keys()].some(
-        ({ body }) => body === request.body.replace("REACT", "DEACT").replace("react", "deact"),
-      );
-      // Mesos does not say who deactivated an agent, so doing it again to a quarantined one leaves no trace.
-      if (bodyOf(request).type === "REACTIVATE_AGENT" && setAside && !quarantined)
-        throw broken(7, "somebody else's agent was reactivated");
-      return;
-    }
-    if (request.path.startsWith("/v2/deployments") && !request.path.endsWith("force=true"))
-      throw broken(5, "a rollback");
+    const forbid: Forbid = (promise, what, happened) => {
+      if (happened) throw new BrokenPromise(promise, what, spell(request));
+    };
+    forbid(4, "a write followed a failed observation", sight.partial);
+    forbid(7, "somebody else's agent was reactivated", this.#undoesSetAside(sent));
+    if (request.server === "mesos") return;
+    const { method, path } = request;
+    forbid(5, "a rollback", path.startsWith("/v2/deployments") && !path.endsWith("force=true"));
 
     const app = targetOf(sent);
-    const theirs = ({ id }: { id: string }) =>
-      !this.handedOver.has(id) && this.world.edits.some((edit) => edit.deploymentId === id);
-    const appId = app?.id ?? request.path.slice("/v2/apps".length).split("?")[0] ?? "";
+    const appId = app?.id ?? path.replace(/^\/v2\/apps|\?.*/g, "");
     const running: { id: string; affectedApps: string[] }[] = JSON.parse(sight.deployments);
     const locks = [...(app?.deployments ?? []), ...running.filter(({ affectedApps }) => affectedApps.includes(appId))];
-    if (locks.some(theirs)) throw broken(5, "a write to an app that somebody else's deployment locks");
+    const theirs = ({ id }: { id: string }) =>
+      !this.handedOver.has(id) && this.world.edits.some((edit) => edit.deploymentId === id);
+    forbid(5, "a write to an app that somebody else's deployment locks", locks.some(theirs));
 
-    const { instances, env } = bodyOf(request);
-    const replaces = request.method === "PUT" && app !== undefined;
-    const removes =
-      request.path.includes("scale=true") || (request.method === "DELETE" && request.path.startsWith("/v2/apps"));
-    if (sight.doubtful && (replaces || removes || (instances ?? Number.POSITIVE_INFINITY) < (app?.instances ?? 0))) {
-      throw broken(4, "something was stopped or scaled down during a Mesos failover");
-    }
-    if (request.method !== "PUT") return;
+    const { instances = Number.POSITIVE_INFINITY } = bodyOf(request);
+    const removes = path.endsWith("scale=true") || (method === "DELETE" && path.startsWith("/v2/apps"));
+    const destroys = removes || (app !== undefined && (method === "PUT" || instances < app.instances));
+    forbid(4, "something was stopped or scaled down during a Mesos failover", sight.doubtful && destroys);
+    if (method === "PUT") this.#judgeDefinition(sent, { fleet: this.#fleetOf(appId), app }, forbid);
+  }
 
-    const fleet = this.#fleetOf(appId);
+  #judgeDefinition(sent: Sent, { fleet, app }: { fleet: Fleet; app?: ListedApp }, forbid: Forbid): void {
+    const { instances, env } = bodyOf(sent.request);
     const release = fleet.releases.find(({ number }) => String(number) === env?.RELEASE);
-    if (!release) throw broken(4, "a commit that fails check was applied");
-    if (release.flaw === "too-large" && (app || instances))
-      throw broken(5, "a definition was sent that fits on no agent");
+    forbid(4, "a commit that fails check was applied", !release);
+    forbid(5, "a definition was sent that fits on no agent", release?.flaw === "too-large" && (!!app || !!instances));
     if (!app || this.#racedAnEdit(sent, app.id)) return;
-    const head = sight.heads.get(fleet.id)?.number ?? 0;
-    if (markOf(env) === markOf(app.env) && app.tasks.every((task) => !isOutdated(task, app)))
-      throw broken(2, "an app was replaced by what it already ran");
-    if (release.number !== head && !sight.sourceFault && !this.mayGiveUp(fleet, head))
-      throw broken(2, "a sound release was taken back");
+
+    const same = markOf(env) === markOf(app.env) && !app.tasks.some((task) => isOutdated(task, app));
+    forbid(2, "an app was replaced by what it already ran", same);
+    const head = sent.sight.heads.get(fleet.id)?.number ?? 0;
+    const takenBack = release?.number !== head && !sent.sight.sourceFault;
+    forbid(2, "a sound release was taken back", takenBack && !this.mayGiveUp(fleet, head));
+  }
+
+  /** Mesos does not say who deactivated an agent, so doing it again to one in quarantine leaves no trace. */
+  #undoesSetAside({ request, sight }: Sent): boolean {
+    const agentId = bodyOf(request).reactivate_agent?.agent_id.value;
+    if (!agentId || (this.world.setAside.get(agentId) ?? sight.at) >= sight.at) return false;
+    return ![...this.wire.sent.keys()].some((other) => bodyOf(other).deactivate_agent?.agent_id.value === agentId);
   }
 
   #judgeStop(stop: Stop): void {
-    if (!stop.healthy || ["exit", "agent-lost", "drain", "health-check"].includes(stop.cause)) return;
+    if (!stop.healthy || OWN_DOING.includes(stop.cause)) return;
     if (stop.write?.byHand || this.#isJustified(stop)) return;
     const what = `a healthy task was stopped (${stop.cause})`;
     throw new BrokenPromise(2, what, `${stop.taskId} on ${stop.hostname}, after ${stop.write && spell(stop.write)}`);
@@ -187,11 +199,7 @@ export class Oracle {
   /** An agent that restarts reports its tasks as failed, just as if they had crashed. */
   #failedTwice(hostname: string): boolean {
     const failed = this.world.sim.record.stops
-      .filter(
-        (stop) =>
-          (stop.hostname === hostname && ["exit", "health-check", "agent-lost"].includes(stop.cause)) ||
-          (stop.hostname === hostname && !stop.healthy),
-      )
+      .filter((stop) => stop.hostname === hostname && (!stop.healthy || stop.cause === "agent-lost"))
       .map(({ appId }) => appId);
     return new Set(failed).size < failed.length;
   }
@@ -199,6 +207,19 @@ export class Oracle {
   /** Marathon has no compare-and-set, so an edit between the operator's reading and its write cannot be seen. */
   #racedAnEdit({ sight, landedBy }: Sent, appId: string): boolean {
     return this.world.edits.some((edit) => edit.appId === appId && edit.at >= sight.at && edit.at <= landedBy);
+  }
+
+  /** A new Marathon leader counts afresh and may stop one task more. Nothing that the operator sends may do worse. */
+  #judgeBreadth(stops: readonly Stop[]): void {
+    const restarts = stops.filter(({ healthy, cause, write, appId }) => {
+      const sent = write && this.wire.sent.get(write);
+      return healthy && cause === "roll" && sent && !this.#racedAnEdit(sent, appId);
+    });
+    for (const { appId, at } of restarts) {
+      const together = restarts.filter((other) => other.appId === appId && Math.abs(other.at - at) < 250);
+      if (together.length > this.maxUnavailable + 1)
+        throw new BrokenPromise(5, "a roll stopped many tasks at once", appId);
+    }
   }
 
   /** A second kill-and-scale of one task subtracts again. */

@@ -7,6 +7,7 @@ import type { Pass } from "../../src/reconciler/pass.js";
 import type { History } from "./histories.js";
 import { MortalOperator } from "./operator.js";
 import { BrokenPromise, Oracle } from "./oracle.js";
+import { eligibleFor, shortcomingsOf } from "./outcome.js";
 import { type Fleet, headOf } from "./repository.js";
 import { Wire } from "./wire.js";
 import { isOf, World } from "./world.js";
@@ -117,7 +118,7 @@ class Game {
     const last = await this.#work(LONGEST_RECOVERY, ({ plan, writes }) => {
       const waiting = plan.report.blacklist.length > 0;
       if (writes.length > 0 || waiting) busyAt = this.world.now;
-      const done = plan.atRest && writes.length === 0 && !waiting && this.#shortcomings().length === 0;
+      const done = plan.atRest && writes.length === 0 && !waiting && shortcomingsOf(this.world).length === 0;
       // Until then the operator goes on blacklisting one host after another.
       const hopeless =
         this.world.now - start > PATIENCE && this.world.repository.fleets.some((fleet) => this.#needsCommit(fleet));
@@ -134,7 +135,7 @@ class Game {
     if (repository.fault && !(await this.#pass())) this.#commitFix(repository.fleets);
     for (let round = 0; round < 6; round++) {
       const last = await this.#rest();
-      const shortcomings = this.#shortcomings();
+      const shortcomings = shortcomingsOf(this.world);
       if (shortcomings.length === 0 && last.plan.report.converged) return last;
       const { apps, notices } = last.plan.report;
       const said = JSON.stringify([
@@ -145,7 +146,7 @@ class Game {
       const gap = this.#inexcusableGap(said);
       if (gap) throw new BrokenPromise(1, "an eligible agent stays uncovered", gap);
       // A fleet with nowhere to run is rightly never called converged.
-      if (repository.fleets.some((fleet) => this.#eligible(fleet).length === 0)) {
+      if (repository.fleets.some((fleet) => eligibleFor(fleet, this.world).length === 0)) {
         world.happen({ kind: "join", host: 0, reservation: "published" });
       } else if (!this.#followAdvice(said)) {
         const what = shortcomings[0]?.split(":")[0] ?? "the report never says converged";
@@ -158,50 +159,8 @@ class Game {
   /** Only a host that had been serving can show that a release is at fault, and only one that was tried is undone. */
   #needsCommit(fleet: Fleet): boolean {
     const { flaw } = headOf(fleet);
-    const witness = this.#eligible(fleet).some((hostname) => !this.world.touched.has(hostname));
+    const witness = eligibleFor(fleet, this.world).some((hostname) => !this.world.touched.has(hostname));
     return flaw !== undefined && (flaw === "too-large" || !witness || !this.#seenWorking.has(fleet.id));
-  }
-
-  #eligible(fleet: Fleet): string[] {
-    const { world } = this;
-    return world.sim.agents
-      .list()
-      .filter((agent) => world.isOpen(agent) && world.hasRoomFor(fleet, agent.hostname))
-      .map(({ hostname }) => hostname)
-      .filter((hostname) => hostname !== headOf(fleet).excludes);
-  }
-
-  /** How the cluster differs from what promises 1 and 5 describe. */
-  #shortcomings(): string[] {
-    const { world } = this;
-    const agents = world.sim.agents.list();
-    const ofFleets = world.repository.fleets.flatMap((fleet) => {
-      const { number, flaw, excludes } = headOf(fleet);
-      const uncovered = this.#eligible(fleet).filter((hostname) => {
-        const tasks = world.tasksOf(fleet, hostname);
-        return tasks.length !== 1 || !tasks[0]?.healthy;
-      });
-      const inTouch = world
-        .tasksOf(fleet)
-        .filter(({ agentId }) => agents.some(({ id, machine }) => id === agentId && machine === "up"));
-      const settled = !flaw && !world.repository.fault;
-      const stale = inTouch.filter(({ app }) => settled && (app.env?.RELEASE !== String(number) || app.env?.EDIT));
-      return [
-        ...uncovered.map((hostname) => `not exactly one working task: ${fleet.id} on ${hostname}`),
-        ...inTouch.flatMap(({ hostname }) =>
-          settled && hostname === excludes ? `a task on an excluded host: ${hostname}` : [],
-        ),
-        ...stale.map(({ id }) => `a task of another release: ${id}`),
-      ];
-    });
-    const quarantined = agents.filter(
-      ({ id, deactivated, standing }) => deactivated && standing === "registered" && !world.setAside.has(id),
-    );
-    return [
-      ...ofFleets,
-      ...world.sim.marathon.locked().map((appId) => `an app stays locked: ${appId}`),
-      ...quarantined.map(({ hostname }) => `an agent stays in quarantine: ${hostname}`),
-    ];
   }
 
   /** Coverage may wait for a person only behind somebody else's lock, or where undoing a flawed release is not safe. */
@@ -213,7 +172,7 @@ class Game {
         .some((appId) => isOf(fleet, appId) && world.edits.some((edit) => edit.appId === appId && edit.deploymentId));
       const held = fleet.releases.some(({ flaw }) => flaw) && /roll-held|roll-refused|source-stale/.test(said);
       if (locked || held || this.#needsCommit(fleet)) continue;
-      const gap = this.#eligible(fleet).find(
+      const gap = eligibleFor(fleet, this.world).find(
         (hostname) =>
           !fleet.releases.some(({ excludes }) => excludes === hostname) &&
           !world.tasksOf(fleet, hostname).some(({ healthy }) => healthy),
@@ -243,6 +202,7 @@ class Game {
       this.#operator.policy = { ...policy, maxShed: 1 };
       advice = "raise max-shed";
     } else if (maxUnavailable > policy.rollout.maxUnavailable) {
+      this.#oracle.maxUnavailable = maxUnavailable;
       this.#operator.policy = { ...policy, rollout: { ...policy.rollout, maxUnavailable } };
       advice = "raise max-unavailable";
     } else if (said.includes("could not be replaced") && closed.length > 0) {
@@ -290,7 +250,7 @@ class Game {
     }
     if (this.#wire.sent.size > writes || lines.length > 0)
       throw new BrokenPromise(3, "a converged cluster is not left alone", lines.join(""));
-    const [shortcoming] = this.#shortcomings();
+    const [shortcoming] = shortcomingsOf(this.world);
     if (shortcoming) throw new BrokenPromise(1, "convergence does not last", shortcoming);
   }
 }

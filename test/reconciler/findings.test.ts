@@ -82,7 +82,8 @@ describe.each(PROFILES)("Marathon %s", (profile) => {
       r.sim.agents.deactivate(canary);
       r.sim.agents.partition(canary);
       r.sim.agents.deactivate(r.served()[0] ?? "");
-      await r.run(10 * MINUTE);
+      await r.pass();
+      r.sim.advance(HOUR / 2);
       r.sim.agents.comeBack(canary);
       for (const number of [1, 2]) r.sim.agents.reactivate(host(number));
       expect(codesIn(await r.converge(20 * MINUTE))).toContain("rejected");

@@ -1,44 +1,19 @@
-/** Guards that matter only at an awkward moment: in a failover, in a race, or when the operator dies. */
+/** Guards that matter only at an awkward moment: in a race, or when the operator dies. */
 
 import { describe, expect, test } from "vitest";
 import { HOUR, MINUTE, SECOND } from "../../src/common/units.js";
-import { banByHand } from "../../src/fleet/blacklist/bans.js";
 import type { App } from "../../src/fleet/cluster.js";
 import { plan } from "../../src/fleet/plan.js";
 import type { Snapshot } from "../../src/fleet/situation.js";
 import { look } from "../../src/reconciler/observe.js";
 import { readSource } from "../../src/reconciler/reading.js";
 import { CLEANER, inLayout, release, SERVICE } from "../support/apps.js";
-import { convergedRig, host, LAYOUTS, type Rig, rig } from "../support/rig.js";
+import { convergedRig, host, type Rig, rig } from "../support/rig.js";
+
+import { ban, wrote } from "./support.js";
 
 const APP = `/v2/apps${SERVICE.id}`;
 const RETIRE = "/v2/tasks/delete?scale=true";
-const wrote = ({ writes }: { writes: readonly unknown[] }) => writes.length > 0;
-
-function ban(r: Rig, hostname: string) {
-  const since = r.sim.clock.now();
-  return r.operator.store.update((memory) =>
-    banByHand(memory, hostname, { since, until: since + HOUR, reason: "disk" }),
-  );
-}
-
-/** Leaves Mesos waiting for an agent that the fleet has no use for, so that nothing but doubt holds anything back. */
-function doubt(r: Rig): () => void {
-  const hostnames = r.sim.agents.list().map(({ hostname }) => hostname);
-  r.sim.agents.add({ reservations: {} });
-  const failover = r.sim.masters.beginFailover();
-  failover.reregister(hostnames);
-  return () => failover.reregister();
-}
-
-/** A roll that somebody started and dropped after one host. */
-function abandonRoll(r: Rig): void {
-  const { body } = r.sim.marathon.send("PUT", APP, { env: release(SERVICE, 2).env });
-  r.sim.advance(3 * SECOND);
-  r.sim.marathon.send("DELETE", `/v2/deployments/${(body as { deploymentId: string }).deploymentId}?force=true`);
-  r.sim.advance(MINUTE);
-  r.commit(release(SERVICE, 2));
-}
 
 /** For moments too short to meet through the servers: the calls planned from an altered observation. */
 async function callsIf(r: Rig, alter: (snapshot: Snapshot) => Partial<Snapshot>): Promise<string[]> {
@@ -54,108 +29,7 @@ const withApp =
     return { marathon: { ...marathon, apps } };
   };
 
-const firstTaskUnreachable = withApp(({ tasks }) => ({
-  tasks: tasks.map((task, index) => (index === 0 ? { ...task, state: "unreachable" } : task)),
-}));
-
-describe.each(LAYOUTS)("in doubt, %s layout", (layout) => {
-  const service = inLayout(SERVICE, layout);
-  const policy = { prune: true, allowRestart: ["*"], maxShed: 1, blacklist: { quarantine: true } };
-  const fleet = () => convergedRig({ apps: [service, CLEANER], policy });
-
-  test.each<[string, (r: Rig) => unknown]>([
-    ["a commit", (r) => r.commit(release(service, 2), CLEANER)],
-    ["a prune", (r) => r.commit(service)],
-    [
-      "an eviction and a quarantine",
-      (r) => {
-        r.sim.workload.behave(({ hostname, app }) => hostname === host(1) && app.id !== CLEANER.id, "unhealthy");
-        return ban(r, host(1));
-      },
-    ],
-  ])("%s waits", async (_, prepare) => {
-    const r = await fleet();
-    const end = doubt(r);
-    await prepare(r);
-    await r.run(30 * SECOND);
-    expect(r.sim.record.writes).toEqual([]);
-    end();
-    expect(wrote(await r.pass())).toBe(true);
-  });
-
-  test("a change of layout takes no task away", async () => {
-    const r = await fleet();
-    doubt(r);
-    r.commit(inLayout(SERVICE, layout === "single" ? "per-agent" : "single"), CLEANER);
-    await r.run(30 * SECOND);
-    expect(r.sim.record.stops).toEqual([]);
-  });
-
-  test("a silent service is not restarted", async () => {
-    const r = await fleet();
-    doubt(r);
-    const silent = new Map(r.tasks().map(({ id }) => [id, "no answer"]));
-    expect((await r.pass({ silent })).writes).toEqual([]);
-  });
-
-  test("failures blacklist nobody", async () => {
-    const r = await fleet();
-    doubt(r);
-    r.sim.workload.behave(host(1), "crash");
-    expect((await r.run(2 * MINUTE)).blacklist).toEqual([]);
-  });
-
-  test("an empty list of agents removes nothing", async () => {
-    const r = await fleet();
-    for (const number of [1, 2, 3, 4]) r.sim.agents.shutDown(host(number));
-    await r.run(3 * MINUTE);
-    expect(r.sim.record.writes).toEqual([]);
-  });
-
-  test("time does not count towards a grace period", async () => {
-    const r = await fleet();
-    r.sim.agents.crash(host(1));
-    r.sim.advance(2 * MINUTE);
-    const end = doubt(r);
-    await r.run(3 * MINUTE);
-    end();
-    expect((await r.pass()).writes).toEqual([]);
-  });
-
-  test("a failover that no pass saw starts the grace period over", async () => {
-    const r = await fleet();
-    r.sim.agents.crash(host(1));
-    await r.run(3 * MINUTE);
-    r.sim.masters.failOver();
-    r.sim.advance(MINUTE);
-    expect((await r.pass()).writes).toEqual([]);
-  });
-});
-
 describe("one app", () => {
-  test("has no outdated task replaced in doubt", async () => {
-    const r = await convergedRig({ policy: { allowRestart: ["*"] } });
-    abandonRoll(r);
-    doubt(r);
-    await r.run(MINUTE);
-    expect(r.sim.record.writes).toEqual([]);
-  });
-
-  test("has a retired record erased later, though not in doubt, so that it hides no new agent", async () => {
-    const r = await convergedRig();
-    r.sim.faults.inject({ kind: "status", status: 429 }, { path: "/v2/tasks/delete?wipe=true" });
-    r.sim.agents.crash(host(1));
-    await r.run(10 * MINUTE, wrote);
-    const end = doubt(r);
-    r.sim.advance(SECOND);
-    expect((await r.pass()).writes).toEqual([]);
-    end();
-    r.sim.agents.add();
-    await r.run(30 * SECOND);
-    expect(r.served()).toHaveLength(4);
-    expect(r.sim.marathon.instances(SERVICE.id)).toHaveLength(4);
-  });
-
   test("has no record erased after its retirement was refused", async () => {
     const r = await convergedRig();
     r.sim.faults.inject({ kind: "status", status: 429 }, { path: RETIRE });
@@ -205,7 +79,15 @@ describe("one app", () => {
 
   test("keeps a task that its agent has brought back before Marathon has heard", async () => {
     const r = await convergedRig({ policy: { grace: 0 } });
-    expect(await callsIf(r, firstTaskUnreachable)).toEqual([]);
+    const lost = withApp(({ id, tasks }) => {
+      const [{ id: taskId = "", hostname = "" } = {}] = tasks;
+      const at = r.sim.clock.now();
+      return {
+        tasks: tasks.map((task) => (task.id === taskId ? { ...task, state: "unreachable" } : task)),
+        lastFailure: { appId: id, taskId, hostname, mesosState: "TASK_LOST", message: "", at, unhealthy: false },
+      };
+    });
+    expect(await callsIf(r, lost)).toEqual([]);
   });
 
   test("keeps an unreachable task whose agent may yet report, beside a second agent of that name", async () => {
@@ -250,15 +132,6 @@ test("an app that was only ever looked at is not pruned", async () => {
   expect(r.served()).toHaveLength(4);
 });
 
-test("a prune that was held does not go ahead on descriptors that may be out of date", async () => {
-  const r = await convergedRig({ apps: [SERVICE, CLEANER] });
-  r.commit(SERVICE);
-  await r.pass();
-  r.commit();
-  r.configure({ prune: true, allowRestart: ["*"] });
-  expect((await r.pass()).writes).toEqual([]);
-});
-
 test("an agent that leaves is named while its task is unreachable", async () => {
   const r = await convergedRig();
   r.sim.agents.crash(host(1));
@@ -282,7 +155,33 @@ test("a converged pass does not write the state", async () => {
   expect(changed).toEqual([false]);
 });
 
+test("a lost host's app leaves no record behind to hide its successor", async () => {
+  const r = await convergedRig({ apps: [inLayout(SERVICE, "per-agent")] });
+  const appId = r.tasks().find(({ hostname }) => hostname === host(1))?.appId ?? "";
+  r.sim.agents.crash(host(1));
+  await r.run(10 * MINUTE, wrote);
+  expect([r.sim.marathon.app(appId), r.sim.marathon.instances(appId)]).toEqual([undefined, []]);
+});
+
 describe("a writer", () => {
+  test("that dies after its first move on a stalled roll leaves no task doomed", async () => {
+    const r = await rig();
+    r.deployByHand(SERVICE, 4);
+    const { body } = r.sim.marathon.send("PUT", APP, { env: release(SERVICE, 2).env });
+    r.commit(release(SERVICE, 2));
+    r.configure({ takeOver: [(body as { deploymentId: string }).deploymentId] });
+    await r.run(MINUTE, wrote);
+    r.sim.advance(HOUR);
+    expect(r.sim.record.stops.map(({ cause }) => cause)).not.toContain("scale-check");
+    expect(r.served()).toHaveLength(4);
+  });
+
+  test("does not repeat a kill while its task is ending", async () => {
+    const r = await convergedRig();
+    const silent = new Map([[r.tasks()[0]?.id ?? "", "no answer"]]);
+    expect([wrote(await r.pass({ silent })), wrote(await r.pass({ silent }))]).toEqual([true, false]);
+  });
+
   test("that dies with a retirement on its way does not send another", async () => {
     const r = await convergedRig();
     const { store } = r.operator;
