@@ -105,6 +105,9 @@ export class Marathon extends Server {
       http_port: port,
       mesos_role: "shuffle",
       min_revive_offers_interval: 1000,
+      // On a busy machine, Marathon would repeat a request to itself and so queue instances twice.
+      launch_queue_request_timeout: 60_000,
+      task_tracker_request_timeout: 60_000,
       // A scale check kills whatever exceeds an app's count. Frequent ones bring a wrong count to light.
       scale_apps_initial_delay: 5000,
       scale_apps_interval: scaleCheckInterval,
