@@ -18,6 +18,8 @@ export type HttpOptions = TransportOptions & {
   readonly retry?: { readonly retries: number; readonly delay: number };
   /** Called for each request to an endpoint that fails. */
   onError?(): void;
+  /** Once this aborts, nobody waits for a read any longer. Writes are left to finish. */
+  readonly signal?: AbortSignal;
 };
 
 export type Request = {
@@ -78,14 +80,16 @@ export class HttpClient {
       if (expected.includes(arrival.status) || (arrival.status === 200 && answer.json !== undefined)) return answer;
       throw this.#unusable(request, arrival, "JSON");
     };
-    return pRetry(() => this.#failOver(request, ask, () => true), {
-      retries,
-      minTimeout: delay,
-      randomize: true,
-      maxRetryTime: this.#options.timeout,
-      shouldRetry: ({ error }) => error instanceof Failure && error.details.transient === true,
-      signal: this.#closing.signal,
-    });
+    return this.#until(this.#options.signal, () =>
+      pRetry(() => this.#failOver(request, ask, () => true), {
+        retries,
+        minTimeout: delay,
+        randomize: true,
+        maxRetryTime: this.#options.timeout,
+        shouldRetry: ({ error }) => error instanceof Failure && error.details.transient === true,
+        signal: this.#closing.signal,
+      }),
+    );
   }
 
   /** Sends a request that must take effect at most once. It moves on only from an endpoint that never got it. */
@@ -111,13 +115,25 @@ export class HttpClient {
       if (arrival.stream === undefined) throw this.#unusable({ path }, arrival, "an event stream");
       return arrival.stream;
     };
-    return this.#failOver({ path }, open, () => true, signal);
+    return this.#until(signal, () => this.#failOver({ path }, open, () => true, signal));
   }
 
   /** Cuts off whatever is in flight. */
   async close(): Promise<void> {
     this.#closing.abort(new OperationError(`the connection to ${this.#options.name} was closed`));
     await this.#transport.close();
+  }
+
+  /** Discovery, connecting and logging in cannot be interrupted, so `work` is left behind for `close` to end. */
+  #until<T>(signal: AbortSignal | undefined, work: () => Promise<T>): Promise<T> {
+    return new Promise((resolve, reject) => {
+      const stop = () => reject(new OperationError(`stopped before ${this.#options.name} had answered`));
+      if (signal?.aborted) return stop();
+      signal?.addEventListener("abort", stop);
+      work()
+        .finally(() => signal?.removeEventListener("abort", stop))
+        .then(resolve, reject);
+    });
   }
 
   async #endpoints(): Promise<readonly [URL, ...URL[]]> {

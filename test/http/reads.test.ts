@@ -1,3 +1,5 @@
+import { generateKeyPairSync } from "node:crypto";
+import { getEventListeners } from "node:events";
 import { gzipSync } from "node:zlib";
 import { MockAgent } from "undici";
 import { expect, test } from "vitest";
@@ -81,6 +83,36 @@ test("closing ends a read in flight", async () => {
   const server = await serve(() => void http.close());
   const http = httpTo([server], { retry: { retries: 5, delay: 50_000 } });
   await expect(http.read(request)).rejects.toThrow(OperationError);
+});
+
+test("a signal ends the wait for a read and starts no other, but lets a write finish", async () => {
+  const stop = new AbortController();
+  const server = await serve(({ method }, response) => {
+    if (method === "GET") stop.abort();
+    else void read.catch(() => reply(response, 200, {}));
+  });
+  const http = httpTo([server], { signal: stop.signal });
+  const write = http.write({ method: "PUT", path: "/x" });
+  const read = http.read(request);
+  await expect(read).rejects.toThrow("stopped before Mesos had answered");
+  await expect(http.read(request)).rejects.toThrow(OperationError);
+  expect(await write).toMatchObject({ result: "answered" });
+  expect(server.requests).toHaveLength(2);
+});
+
+test("a read leaves no listener on the signal", async () => {
+  const { signal } = new AbortController();
+  await httpTo([await answering(200, {})], { signal }).read(request);
+  await expect(httpTo([await answering(404)], { signal }).read(request)).rejects.toThrow("404");
+  expect(getEventListeners(signal, "abort")).toEqual([]);
+});
+
+test("a stream that is stopped does not wait for a silent login", async () => {
+  const stop = new AbortController();
+  const key = generateKeyPairSync("rsa", { modulusLength: 1024 }).privateKey.export({ type: "pkcs8", format: "pem" });
+  const auth = { kind: "service-account", uid: "operator", privateKey: String(key) } as const;
+  const http = httpTo([await serve(() => stop.abort())], { auth });
+  await expect(http.stream("/events", stop.signal)).rejects.toThrow("stopped before Mesos had answered");
 });
 
 test("runs on a given dispatcher, and leaves it open", async () => {
