@@ -27,6 +27,14 @@ export function gitUntil(signal: AbortSignal): Git {
       signal.throwIfAborted();
       // A session of its own leaves ssh no terminal to ask on, and makes one group to kill.
       const child = spawn("git", args, { env, detached: true });
+      child.on("error", (cause) => {
+        const advice =
+          codeOf(cause) === "ENOENT" ? "it is not on the PATH; install it, or use --descriptors" : undefined;
+        reject(new OperationError(`cannot run git: ${advice ?? messageOf(cause)}`));
+      });
+      // It did not start, and if file descriptors ran out it has no pipes either.
+      if (child.pid === undefined) return;
+
       const output: Buffer[] = [];
       let size = 0;
       let complaint = "";
@@ -51,11 +59,6 @@ export function gitUntil(signal: AbortSignal): Git {
       });
       // If git stops reading, its exit code says why.
       child.stdin.on("error", () => undefined).end(input);
-      child.on("error", (cause) => {
-        const advice =
-          codeOf(cause) === "ENOENT" ? "it is not on the PATH; install it, or use --descriptors" : undefined;
-        reject(new OperationError(`cannot run git: ${advice ?? messageOf(cause)}`));
-      });
       child.on("close", (code) => {
         signal.removeEventListener("abort", onAbort);
         if (code === 0) resolve(Buffer.concat(output));

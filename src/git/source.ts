@@ -20,8 +20,6 @@ export type GitOptions = {
   readonly verifySignature: boolean;
   /** For one whole reading. */
   readonly timeout: number;
-  /** Where a commit is kept while it is read. Absent: the system's temporary directory. */
-  readonly cacheDir?: string;
 };
 
 const COMMIT_ID = /^(?:[0-9a-f]{40}|[0-9a-f]{64})$/i;
@@ -42,7 +40,7 @@ export function gitSource(where: GitOptions, options: ReadOptions): Source & { c
   async function latest(git: Git): Promise<Revision> {
     const { id, fullName } = await resolveRef(git, url, ref, remote);
     if (last?.target === id) return last.revision;
-    return inNewRepository(git, where.cacheDir ?? tmpdir(), id, async (local) => {
+    return inNewRepository(git, id, async (local) => {
       await fetchRef(local, url, fullName);
       // The ref may have moved again since it was resolved.
       const fetched = await local(["rev-parse", "FETCH_HEAD", "FETCH_HEAD^{commit}"]);
@@ -123,7 +121,8 @@ async function resolveRef(
 }
 
 /** `id` is any of the remote's object ids; its length tells the hash function. */
-async function inNewRepository<T>(git: Git, parent: string, id: string, work: (local: Git) => Promise<T>): Promise<T> {
+async function inNewRepository<T>(git: Git, id: string, work: (local: Git) => Promise<T>): Promise<T> {
+  const parent = tmpdir();
   const repository = await mkdir(parent, { recursive: true })
     .then(() => mkdtemp(join(parent, "shuffle-operator-git-")))
     .catch((cause) => {

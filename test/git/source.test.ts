@@ -1,15 +1,13 @@
 import { execFileSync } from "node:child_process";
-import { once } from "node:events";
 import { readdirSync, readFile, renameSync, symlinkSync } from "node:fs";
-import { createServer, type RequestListener } from "node:http";
-import type { AddressInfo } from "node:net";
 import { join } from "node:path";
-import { afterEach, beforeEach, expect, onTestFinished, test, vi } from "vitest";
+import { afterEach, beforeEach, expect, inject, test, vi } from "vitest";
 import { OperationError, UsageError } from "../../src/common/errors.js";
 import { type GitOptions, gitSource } from "../../src/git/source.js";
 import { codesOf, WEB } from "../descriptor/support.js";
 import { scratchDir, writeFiles } from "../support/files.js";
 import { repository } from "../support/git.js";
+import { answering, serve } from "../support/http-server.js";
 
 let home: string;
 
@@ -25,17 +23,11 @@ function sourceAt(url: string, options: Partial<GitOptions> = {}) {
   return gitSource({ url, verifySignature: false, timeout: 60_000, ...options }, { notFleets: new Set() });
 }
 
-async function serve(listener: RequestListener): Promise<string> {
-  const server = createServer(listener).listen(0, "127.0.0.1");
-  await once(server, "listening");
-  onTestFinished(() => void server.close().closeAllConnections());
-  return `http://127.0.0.1:${(server.address() as AddressInfo).port}`;
-}
-
 test("follows new commits and a force-push, ignores uncommitted edits, and leaves nothing behind", async () => {
   const { dir, commit, first } = repository({ "web.json": WEB });
-  const cacheDir = scratchDir();
-  const source = sourceAt(dir, { cacheDir });
+  const temporary = scratchDir();
+  vi.stubEnv("TMPDIR", temporary);
+  const source = sourceAt(dir);
   const revision = await source.read();
   expect(revision).toEqual({ id: first, descriptors: [{ file: "web.json", app: WEB }], findings: [] });
 
@@ -47,7 +39,7 @@ test("follows new commits and a force-push, ignores uncommitted edits, and leave
 
   const rewritten = commit({ "web.json": { ...WEB, mem: 3 } }, "--amend");
   expect(await source.read()).toMatchObject({ id: rewritten, descriptors: [{ app: { mem: 3 } }] });
-  expect(readdirSync(cacheDir)).toEqual([]);
+  expect(readdirSync(temporary)).toEqual([]);
 });
 
 test("a broken commit has findings, and its fix has none", async () => {
@@ -108,8 +100,8 @@ test("reads a SHA-256 repository, from inside another repository's hook", async 
 test("reads from a plain web server", async () => {
   const { dir, git, first } = repository({ "web.json": WEB });
   git("update-server-info");
-  const url = await serve(({ url = "" }, response) =>
-    readFile(join(dir, url.replace(/\?.*/, "")), (error, body) => response.writeHead(error ? 404 : 200).end(body)),
+  const { url } = await serve(({ path }, response) =>
+    readFile(join(dir, path.replace(/\?.*/, "")), (error, body) => response.writeHead(error ? 404 : 200).end(body)),
   );
   expect((await sourceAt(`${url}/.git`).read()).id).toBe(first);
 });
@@ -125,7 +117,7 @@ test("an unreachable remote is an error until it returns", async () => {
 });
 
 test("a remote that wants a password gets no prompt, and one in the URL is never shown", async () => {
-  const url = await serve((_, response) => response.writeHead(401, { "WWW-Authenticate": "Basic" }).end());
+  const { url } = await answering(401, "", { "WWW-Authenticate": "Basic" });
   vi.stubEnv("GIT_ASKPASS", "");
   await expect(sourceAt(url).read()).rejects.toThrow(/prompts disabled/);
 
@@ -136,15 +128,15 @@ test("a remote that wants a password gets no prompt, and one in the URL is never
 });
 
 test("a silent remote times out", async () => {
-  const source = sourceAt(await serve(() => undefined), { timeout: 300 });
+  const source = sourceAt((await serve(() => undefined)).url, { timeout: 300 });
   await expect(source.read()).rejects.toThrow(/took more than 300ms/);
 });
 
 test.each(["abort", "close"])("%s ends git and its helper", async (way) => {
   const connection = { open: false };
-  const url = await serve(({ socket }) => {
+  const { url } = await serve((_, response) => {
     connection.open = true;
-    socket.on("close", () => Object.assign(connection, { open: false }));
+    response.on("close", () => Object.assign(connection, { open: false }));
   });
   const [source, controller] = [sourceAt(url), new AbortController()];
   const outcome = source.read(controller.signal).catch(() => "stopped");
@@ -157,6 +149,18 @@ test.each(["abort", "close"])("%s ends git and its helper", async (way) => {
 test("a missing git says so", async () => {
   vi.stubEnv("PATH", home);
   await expect(sourceAt("repo").read()).rejects.toThrow(/not on the PATH/);
+});
+
+test("running out of file descriptors fails the command, not the process", () => {
+  const script = `
+    import { openSync } from "node:fs";
+    const { gitUntil } = await import(process.argv[1]);
+    const { stdout } = process;
+    try { for (;;) openSync("/dev/null"); } catch {}
+    await gitUntil(new AbortController().signal)(["--version"]).catch((error) => stdout.write(error.message));`;
+  const node = [process.execPath, "--input-type=module", "-e", script, join(inject("buildDir"), "git/run.js")];
+  const said = execFileSync("sh", ["-c", 'ulimit -n 256 && exec "$@"', "sh", ...node], { encoding: "utf8" });
+  expect(said).toBe("cannot run git: spawn git EMFILE");
 });
 
 test("a required signature must be there, and from a trusted key", async ({ skip }) => {
