@@ -4,15 +4,17 @@ import type { LocalFramework } from "./agent.js";
 import { EXECUTOR_ID } from "./names.js";
 import type { BlockDir, Executor } from "./tree.js";
 
+/** A local shuffle service, which gives the directories of the executors that it knows. */
+type Service = (appId: string, executorIds: readonly string[], signal?: AbortSignal) => Promise<Map<string, string[]>>;
+
 /** Who can tell about applications. Each throws `OperationError` when it cannot. */
-export type Informants = {
+type Informants = {
   localFrameworks(): Promise<readonly LocalFramework[]>;
-  /** The local shuffle services: each gives the directories of the executors that it knows. */
-  readonly services: readonly ((appId: string, executorIds: readonly string[]) => Promise<Map<string, string[]>>)[];
+  readonly services: readonly Service[];
   frameworkEnded(id: string): Promise<boolean>;
 };
 
-export type Findings = {
+type Findings = {
   makerOf(dir: BlockDir): Executor | undefined;
   readonly ended: ReadonlySet<string>;
   /** Who could not be asked. What they might have told is left to the age rule. */
@@ -53,7 +55,7 @@ export class Applications {
     if (dirs.length === 0) return { makerOf, ended: this.ended, doubts };
 
     const frameworks = await attempt(() => this.informants.localFrameworks());
-    if (frameworks) await this.learnMakers(frameworks, attempt);
+    if (frameworks) await this.learnMakers(frameworks, attempt, signal);
     const names = new Set(dirs.map(({ name }) => name));
     for (const name of this.makers.keys()) if (!names.has(name)) this.makers.delete(name);
 
@@ -68,6 +70,7 @@ export class Applications {
   private async learnMakers(
     frameworks: readonly LocalFramework[],
     attempt: (ask: () => Promise<void>) => Promise<unknown>,
+    signal?: AbortSignal,
   ) {
     const lookedUp = new Set<string>();
     for (const [index, service] of this.informants.services.entries()) {
@@ -80,7 +83,7 @@ export class Applications {
       });
       await attempt(async () => {
         for (const { appId, ids, keyOf } of questions.filter(({ ids }) => ids.length > 0)) {
-          for (const [executorId, paths] of await service(appId, ids)) {
+          for (const [executorId, paths] of await service(appId, ids, signal)) {
             for (const path of paths) this.makers.set(basename(path), { appId, executorId });
           }
           for (const id of ids) lookedUp.add(keyOf(id));

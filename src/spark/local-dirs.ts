@@ -14,12 +14,13 @@ export async function localDirsOf(
   appId: string,
   executorIds: readonly string[],
   timeout: number,
+  signal?: AbortSignal,
 ): Promise<Map<string, string[]>> {
   const found = new Map<string, string[]>();
   let requestId = 0n;
 
   const lookUp = async (ids: readonly string[]): Promise<void> => {
-    const reply = await exchange(target, { id: ++requestId, appId, executorIds: ids }, timeout);
+    const reply = await exchange(target, { id: ++requestId, appId, executorIds: ids }, timeout, signal);
     if (reply.kind === "dirs") {
       // Callers delete these, so only what was asked for is passed on.
       for (const [id, dirs] of reply.dirs) if (ids.includes(id)) found.set(id, dirs);

@@ -63,6 +63,18 @@ async function stoppedApp() {
   return { ...tree, ...(await cluster({ agent: agentState({ [APP]: Object.keys(dirs) }), master: ENDED, dirs })) };
 }
 
+test("a sweep that is stopped does not wait for a frozen shuffle service", async () => {
+  const stop = new AbortController();
+  const frozen = await serveSpark(() => stop.abort());
+  const applications = new Applications({
+    localFrameworks: async () => [{ id: APP, running: false, pastExecutorIds: ["0"] }],
+    services: [(appId, ids, signal) => localDirsOf(frozen, appId, ids, 10 * MINUTE, signal)],
+    frameworkEnded: async () => true,
+  });
+  const { root } = recordedTree("stopped");
+  await expect(sweepOf([root], { applications, signal: stop.signal })).rejects.toThrow("aborted");
+});
+
 test("an ended application's directories go at once, and nobody else's", async () => {
   const { root, flags, dirs, blockFiles } = await stoppedApp();
   plantOutput([blockDir(root)], 0, MINUTE);
