@@ -1,7 +1,6 @@
-import { createReadStream, existsSync } from "node:fs";
-import { buffer } from "node:stream/consumers";
+import { existsSync } from "node:fs";
 import { Command, InvalidArgumentError, Option } from "commander";
-import { messageOf, UsageError } from "../common/errors.js";
+import { UsageError } from "../common/errors.js";
 import { counted, someOf } from "../common/text.js";
 import type { Version } from "../common/version.js";
 import { formatFinding } from "../descriptor/findings.js";
@@ -11,12 +10,12 @@ import { confLines, recommend } from "../spark/conf/recommend.js";
 import type { Service, Site } from "../spark/conf/site.js";
 import { sourceOf } from "./connect.js";
 import { EXIT, paint, printJson, printLines } from "./output.js";
+import { readSmallBytes } from "./settings/small-file.js";
 import { addSettings, type Settings, settingsOf } from "./settings.js";
 import { siteOf } from "./spark-site.js";
 
 type Options = { check?: string; strict?: boolean; fleet?: string; addon?: string; sparkVersion?: Version };
 
-const MOST_BYTES = 2 ** 20;
 const MOST_FINDINGS_SHOWN = 200;
 
 const EXAMPLES = `
@@ -90,7 +89,8 @@ function chooseService(services: readonly Service[], wanted: string | undefined)
 }
 
 async function check(file: string, options: Options, site: Site | undefined, { json }: Settings): Promise<void> {
-  const bytes = await readBytes(file);
+  // Undecoded, because a byte-order mark changes what Spark reads.
+  const bytes = await readSmallBytes(file, file);
   const { version, manager, findings } = checkConf(file, bytes, { site, version: options.sparkVersion });
   const errors = findings.filter(({ severity }) => severity === "error").length;
   const warnings = findings.length - errors;
@@ -108,15 +108,6 @@ async function check(file: string, options: Options, site: Site | undefined, { j
       ? []
       : ["With no descriptors, the port and directories were not compared with a fleet."]),
   ]);
-}
-
-/** Undecoded, because a byte-order mark changes what Spark reads. */
-async function readBytes(file: string): Promise<Buffer> {
-  const bytes = await buffer(createReadStream(file, { end: MOST_BYTES })).catch((error: unknown) => {
-    throw new UsageError(`cannot read ${file} (${messageOf(error)}); give the path of a spark-defaults.conf`);
-  });
-  if (bytes.length > MOST_BYTES) throw new UsageError(`${file} is larger than 1MiB; is it a spark-defaults.conf?`);
-  return bytes;
 }
 
 function release({ major, minor }: Version): string {

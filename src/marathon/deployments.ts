@@ -3,7 +3,7 @@ import type { Deployment } from "../fleet/cluster.js";
 import { parsePart } from "../http/answer.js";
 import { Timestamp } from "./timestamp.js";
 
-export type Locks = {
+type Locks = {
   /** Every running deployment, other teams' included. */
   readonly count: number;
   readonly byApp: ReadonlyMap<string, readonly Deployment[]>;

@@ -7,7 +7,7 @@ import type { HttpClient } from "../http/client.js";
 import { EVENT_TYPES, EventReader } from "./event-reader.js";
 import { framesOf } from "./frames.js";
 
-export type EventHandlers = {
+type EventHandlers = {
   /** Every status of every task, of any app. */
   onTask(event: TaskEvent): void;
   /** Something may have changed: in this app or, with no id, anywhere. */

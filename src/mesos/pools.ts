@@ -12,7 +12,7 @@ import {
   UNRESERVED,
 } from "./resources.js";
 
-export type Holdings = Pick<Agent, "pools" | "hidesReservations">;
+type Holdings = Pick<Agent, "pools" | "hidesReservations">;
 
 /** A `_full` total only repeats its summary, except that it tells kinds of disk apart. The rest of it is left unread. */
 const Disks = z

@@ -13,10 +13,14 @@ const CAUSES = new Map([
 
 /** Reads a file or a pipe of settings, keys or certificates. Errors call it `name`. */
 export async function readSmallFile(path: string, name: string): Promise<string> {
+  return new TextDecoder().decode(await readSmallBytes(path, name));
+}
+
+export async function readSmallBytes(path: string, name: string): Promise<Buffer> {
   const bytes = await buffer(createReadStream(path, { end: MOST_BYTES })).catch((error: unknown) => {
     const code = codeOf(error) ?? "unknown cause";
     throw new UsageError(`cannot read ${name}: ${CAUSES.get(code) ?? code}`);
   });
   if (bytes.length > MOST_BYTES) throw new UsageError(`${name} is larger than ${formatSize(MOST_BYTES)}`);
-  return new TextDecoder().decode(bytes);
+  return bytes;
 }
