@@ -118,7 +118,8 @@ test.concurrent("a roll outlasts a restart of Marathon and the crash of an agent
     await covered(cluster, fleets, agents);
     await settled(operator);
   });
-  expect(impacts).toEqual([rolledRoughly(agents), rolled(agents)]);
+  // A Marathon that stops in mid-write can run the deployment yet lose the definition, so a host may restart twice.
+  expect(impacts).toEqual(fleets.map(() => rolledRoughly(agents)));
 });
 
 test.concurrent("a first commit that is broken costs an adopted fleet one host at a time", async (context) => {
