@@ -127,7 +127,7 @@ async function connectInformants(settings: Settings, options: CleanOptions) {
   const applications = new Applications({
     localFrameworks: () => localFrameworks(agent.http),
     services: options.services.map(
-      (target) => (appId, ids) => localDirsOf(target, appId, ids, settings.requestTimeout),
+      (target) => (appId, ids, signal) => localDirsOf(target, appId, ids, settings.requestTimeout, signal),
     ),
     frameworkEnded: (id) => master.client.frameworkEnded(id),
   });

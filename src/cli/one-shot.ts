@@ -27,8 +27,8 @@ export function oneShotCommand(scope: Scope): Command {
   addSettings(command, ["wait", "mesos", "marathon", "descriptors", "git", "role", "state", "policy"]);
   return command.action(async (flags: Flags) => {
     const settings = await settingsOf(command);
-    await withSession(settings, { mesosIsOptional: scope === "sync" }, async ({ operator, source }) => {
-      const signal = shutdownSignal();
+    const signal = shutdownSignal();
+    await withSession(settings, { mesosIsOptional: scope === "sync", signal }, async ({ operator, source }) => {
       const reading = await readSource(source, operator.clock, signal);
       // Coverage goes on from the last good descriptors, but applying these is all that `sync` is for.
       if (reading.error && scope === "sync") throw reading.error;

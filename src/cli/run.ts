@@ -54,7 +54,7 @@ type Surroundings = { readonly monitor: Monitor; readonly log: Logger; readonly 
 
 async function runDaemon(settings: Settings, { monitor, log, signal }: Surroundings): Promise<void> {
   const onError = (api: Api) => monitor.recordError(api);
-  await withSession(settings, { onError }, async ({ operator, source, marathonHttp }) => {
+  await withSession(settings, { onError, signal }, async ({ operator, source, marathonHttp }) => {
     const onTurn = (turn: Turn) => {
       monitor.record(turn);
       if (settings.json && turn.kind === "passed" && turn.writes.length > 0) {

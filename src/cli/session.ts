@@ -17,12 +17,18 @@ export type Session = {
   readonly marathonHttp: HttpClient;
 };
 
-type Options = { readonly mesosIsOptional?: boolean; onError?(api: "mesos" | "marathon"): void };
+type Options = {
+  readonly mesosIsOptional?: boolean;
+  /** Ends the wait for reads. */
+  readonly signal?: AbortSignal;
+  onError?(api: "mesos" | "marathon"): void;
+};
 
 export async function withSession(settings: Settings, options: Options, work: (session: Session) => Promise<void>) {
   const skipMesos = options.mesosIsOptional && settings.mesos === undefined;
-  const mesos = skipMesos ? undefined : await connectMesos(settings, { onError: () => options.onError?.("mesos") });
-  const marathon = await connectMarathon(settings, { onError: () => options.onError?.("marathon") });
+  const hooks = (api: "mesos" | "marathon") => ({ signal: options.signal, onError: () => options.onError?.(api) });
+  const mesos = skipMesos ? undefined : await connectMesos(settings, hooks("mesos"));
+  const marathon = await connectMarathon(settings, hooks("marathon"));
   const store = await connectStore(settings, MEMORY_FORMAT);
   const source = { ...sourceOf(settings), id: sourceId(settings) };
   const operator = {

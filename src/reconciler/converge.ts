@@ -26,6 +26,7 @@ export async function converge(operator: Operator, input: PassInput, timeout: nu
       watcher.onPass(last);
     } catch (error) {
       if (!(error instanceof OperationError)) throw error;
+      if (input.signal?.aborted) break;
       trouble = error;
       watcher.onTrouble(error);
     }

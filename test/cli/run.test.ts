@@ -57,6 +57,18 @@ test("SIGTERM lets the write in flight finish, and its deployment is remembered"
   expect((await runCli(["status", ...args])).stdout).toContain("deploying:");
 });
 
+test.each([
+  ["run", 0],
+  ["reconcile", 1],
+])("SIGTERM ends %s without waiting for a silent Mesos", async (command, code) => {
+  const { args } = await liveCluster();
+  const silent = await serve(() => undefined);
+  const { child, exited } = startCli([command, ...args, "--mesos", silent.url, "--request-timeout", "1h"]);
+  await until(() => silent.requests.length > 0);
+  child.kill("SIGTERM");
+  expect((await exited).code).toBe(code);
+});
+
 test("Marathon's events bring a pass long before the interval", async () => {
   const { sim, args } = await liveCluster();
   const daemon = startCli(["run", "--interval", "1h", ...args]);

@@ -11,7 +11,7 @@ const zk = useZooKeeper();
 
 const NOW = Date.UTC(2025, 0, 1);
 const noise = (seed: string) => createHash("sha256").update(seed).digest();
-const keyOf = (seed: string) => noise(`key of ${seed}`).toString("base64url").slice(0, 8);
+const keyOf = (seed: string) => `App.${noise(`key of ${seed}`).toString("base64url").slice(0, 8)}`;
 const recently = (seed: string) => NOW - (noise(seed).readUInt32BE() % (10 * MINUTE));
 
 test("the state of 10,000 agents fits its node on their worst day", async () => {
