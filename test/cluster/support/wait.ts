@@ -1,7 +1,7 @@
 import { setTimeout } from "node:timers/promises";
 import { MINUTE } from "../../../src/common/units.js";
 
-type Truthy<T> = Exclude<T, false | null | undefined>;
+type Truthy<T> = Exclude<T, false | null | undefined> & NonNullable<T>;
 
 /** Polls until `check` gives something truthy. An error, such as a failed `expect`, counts as "not yet". */
 export async function until<T>(
