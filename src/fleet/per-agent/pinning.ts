@@ -5,7 +5,7 @@ import { listOf, textsOf } from "../../descriptor/json.js";
 import type { AppDefinition, Json } from "../../descriptor/types.js";
 import { asDescriptor, complete, keeping } from "../definition.js";
 
-export function groupOf(fleetId: string): string {
+function groupOf(fleetId: string): string {
   return `${fleetId}-agents/`;
 }
 

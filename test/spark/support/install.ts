@@ -3,7 +3,7 @@ import { existsSync } from "node:fs";
 import { resolve } from "node:path";
 
 const VENV = resolve(".venv");
-export const PYTHON = `${VENV}/bin/python`;
+const PYTHON = `${VENV}/bin/python`;
 
 /** The home of pip's Spark 3.5, which is installed on first use. */
 export function sparkHome(): string {
