@@ -143,7 +143,8 @@ export class Oracle {
     const { instances, env } = bodyOf(sent.request);
     const release = fleet.releases.find(({ number }) => String(number) === env?.RELEASE);
     forbid(4, "a commit that fails check was applied", !release);
-    forbid(5, "a definition was sent that fits on no agent", release?.flaw === "too-large" && (!!app || !!instances));
+    const matters = instances !== 0 || (app?.tasks.some(({ state }) => state === "TASK_RUNNING") ?? false);
+    forbid(5, "a definition was sent that fits on no agent", release?.flaw === "too-large" && matters);
     if (!app || this.#racedAnEdit(sent, app.id)) return;
 
     const same = markOf(env) === markOf(app.env) && !app.tasks.some((task) => isOutdated(task, app));
