@@ -26,7 +26,7 @@ COPY --from=build /build/package.json ./
 COPY --from=build /build/node_modules node_modules
 COPY --from=build /build/dist dist
 COPY descriptors descriptors
-ENV NODE_OPTIONS=--max-old-space-size=192 STATE_DIRECTORY=/var/lib/shuffle-operator
+ENV STATE_DIRECTORY=/var/lib/shuffle-operator
 USER node
 ENTRYPOINT ["tini", "--", "shuffle-operator"]
 CMD ["run", "--config", "/etc/shuffle-operator/config.json"]

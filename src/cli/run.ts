@@ -1,3 +1,4 @@
+import { setFlagsFromString } from "node:v8";
 import { Command } from "commander";
 import type { Logger } from "pino";
 import { systemClock } from "../common/clock.js";
@@ -33,6 +34,8 @@ async function run(settings: Settings): Promise<void> {
       `blacklist.quarantine needs shared state, or ${cause}; give --state zk://…, or --no-follow-leader`,
     );
   }
+  // A pass keeps almost nothing, yet V8 would let its heap grow to several passes' worth. A hard cap could crash it.
+  setFlagsFromString("--heap-growing-percent=30");
   const signal = shutdownSignal();
   const log = createLogger(settings.logLevel);
   const monitor = new Monitor({ clock: systemClock, stuckAfter: longestTurn(settings) });

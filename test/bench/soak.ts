@@ -1,0 +1,85 @@
+/** The daemon for 10,000 passes under churn and commits, on a fast clock. It fails if anything that it holds grows. */
+
+import { mkdtempSync, rmSync, statSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { pino } from "pino";
+import { type Clock, systemClock } from "../../src/common/clock.js";
+import { MINUTE, SECOND } from "../../src/common/units.js";
+import type { Revision } from "../../src/descriptor/types.js";
+import type { Turn } from "../../src/fleet/report.js";
+import { Daemon } from "../../src/reconciler/daemon.js";
+import { MEMORY_FORMAT } from "../../src/state/schema.js";
+import { openStore } from "../../src/state/store.js";
+import { inLayout, onPort, release, SERVICE } from "../support/apps.js";
+import { operatorFor, printTable, type Site, start } from "./support.js";
+
+const PASSES = Number(process.argv[2] ?? 10_000);
+const SPEED = 100;
+
+const begin = Date.now();
+const clock: Clock = {
+  now: () => begin + (Date.now() - begin) * SPEED,
+  sleep: (duration, signal) => systemClock.sleep(duration / SPEED, signal),
+};
+
+async function read(): Promise<Revision> {
+  const number = Math.floor((clock.now() - begin) / (30 * MINUTE));
+  const apps = [SERVICE, inLayout(onPort(SERVICE, 7338), "per-agent")];
+  return {
+    id: `${number}`,
+    descriptors: apps.map((app) => ({ file: app.id, app: release(app, number) })),
+    findings: [],
+  };
+}
+
+const [site, cluster] = await start<Site>(new URL("restless-cluster.js", import.meta.url), [begin, SPEED]);
+const dir = mkdtempSync(join(tmpdir(), "shuffle-bench-"));
+const { operator, marathonHttp, close } = operatorFor(site, clock, await openStore(dir, MEMORY_FORMAT));
+const stop = new AbortController();
+const samples: { passes: number; writes: number; heap: number; sockets: number; timers: number; state: number }[] = [];
+let [passes, writes] = [0, 0];
+
+function onTurn(turn: Turn): void {
+  if (turn.kind !== "passed") return;
+  writes += turn.writes.length;
+  if (++passes % (PASSES / 10) > 0) return;
+  globalThis.gc?.();
+  const held = (kind: string) => process.getActiveResourcesInfo().filter((name) => name === kind).length;
+  const heap = Math.round(process.memoryUsage().heapUsed / 2 ** 10);
+  samples.push({
+    passes,
+    writes,
+    heap,
+    sockets: held("TCPSocketWrap"),
+    timers: held("Timeout"),
+    state: statSync(join(dir, "state.json")).size,
+  });
+  if (passes >= PASSES) stop.abort();
+}
+
+await new Daemon({
+  // Records of failing hosts are kept this long, so the state reaches its steady size early in the run.
+  operator: {
+    ...operator,
+    policy: { ...operator.policy, blacklist: { ...operator.policy.blacklist, maxTimeout: 20 * MINUTE } },
+  },
+  source: { id: "bench", name: "bench", read },
+  interval: 2 * SECOND,
+  events: marathonHttp,
+  isLeader: () => operator.marathon.isLeader(),
+  driversInterval: 5 * MINUTE,
+  log: pino({ level: "info" }, { write: () => undefined }),
+  signal: stop.signal,
+  onTurn,
+}).run();
+await close();
+cluster.disconnect();
+rmSync(dir, { recursive: true });
+
+printTable(["Passes", "Writes", "Heap, KiB", "Sockets", "Timers", "State, bytes"], samples.map(Object.values));
+const ALLOWANCE = { heap: 2048, sockets: 3, timers: 3, state: 4096 };
+for (const [key, allowance] of Object.entries(ALLOWANCE) as [keyof typeof ALLOWANCE, number][]) {
+  const most = (some: typeof samples) => Math.max(...some.map((sample) => sample[key]));
+  if (most(samples.slice(5)) > most(samples.slice(0, 5)) + allowance) throw new Error(`${key} grew`);
+}

@@ -1,0 +1,66 @@
+import { type ChildProcess, fork } from "node:child_process";
+import { once } from "node:events";
+import { fileURLToPath } from "node:url";
+import type { Dispatcher } from "undici";
+import { defaultPolicy } from "../../src/cli/settings.js";
+import type { Clock } from "../../src/common/clock.js";
+import { MINUTE } from "../../src/common/units.js";
+import { fingerprint } from "../../src/descriptor/drift.js";
+import type { AppDefinition } from "../../src/descriptor/types.js";
+import { emptyMemory, type Memory } from "../../src/fleet/memory.js";
+import { HttpClient } from "../../src/http/client.js";
+import { parseEndpoints } from "../../src/http/endpoints.js";
+import { MarathonClient } from "../../src/marathon/client.js";
+import { MesosClient } from "../../src/mesos/client.js";
+import type { Reading } from "../../src/reconciler/reading.js";
+import { memoryStore, type Store } from "../../src/state/store.js";
+
+export type Site = { readonly mesosUrl: string; readonly marathonUrl: string; readonly dispatcher?: Dispatcher };
+
+export function operatorFor(site: Site, clock: Clock, store: Store<Memory> = memoryStore(emptyMemory)) {
+  const connect = (name: "Mesos" | "Marathon", urls: string) =>
+    new HttpClient({
+      name,
+      endpoints: async () => parseEndpoints(urls),
+      timeout: MINUTE,
+      retry: { retries: 0, delay: 0 },
+      dispatcher: site.dispatcher,
+    });
+  const [mesos, marathon] = [connect("Mesos", site.mesosUrl), connect("Marathon", site.marathonUrl)];
+  return {
+    operator: {
+      mesos: new MesosClient(mesos),
+      marathon: new MarathonClient(marathon),
+      store,
+      clock,
+      policy: defaultPolicy,
+    },
+    marathonHttp: marathon,
+    close: () => Promise.all([mesos.close(), marathon.close(), store.close()]),
+  };
+}
+
+export function readingOf(app: AppDefinition, at: number): Reading {
+  return {
+    source: "bench",
+    at,
+    revision: { id: fingerprint(app), descriptors: [{ file: "app.json", app }], findings: [] },
+  };
+}
+
+/** Starts a script in a process of its own, and waits for its first message. */
+export async function start<Message>(script: URL, args: unknown[]): Promise<[Message, ChildProcess]> {
+  const child = fork(fileURLToPath(script), args.map(String));
+  const failed = once(child, "exit").then(([code]) => Promise.reject(new Error(`${script} exited with ${code}`)));
+  const [message] = await Promise.race([once(child, "message"), failed]);
+  return [message, child];
+}
+
+export function median(values: readonly number[]): number {
+  return values.toSorted((a, b) => a - b)[Math.floor(values.length / 2)] ?? Number.NaN;
+}
+
+export function printTable(header: readonly string[], rows: readonly (readonly unknown[])[]): void {
+  const lines = [header, header.map(() => "---"), ...rows].map((cells) => `| ${cells.join(" | ")} |\n`);
+  process.stdout.write(`${lines.join("")}\n`);
+}
