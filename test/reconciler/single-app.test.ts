@@ -257,3 +257,51 @@ describe("Marathon 1.11", () => {
     );
   });
 });
+
+test.each([0, 6])(
+  "a host that left in one roll and returns %i seconds into the next closes no second port",
+  async (delay) => {
+    const r = await convergedRig({ agents: 8, policy: { grace: 5 * SECOND } });
+    r.commit(release(SERVICE, 1));
+    await r.pass();
+    const absent = r.served().at(-1) ?? "";
+    r.sim.agents.shutDown(absent);
+    await r.run(HOUR, ({ writes }) => writes.some(({ kind }) => kind === "retire"));
+    r.sim.advance(10 * SECOND);
+    r.commit(release(SERVICE, 2));
+    await r.run(HOUR, ({ writes }) => writes.some(({ kind }) => kind === "put"));
+    r.sim.advance(delay * SECOND);
+    r.sim.agents.rebirth(absent);
+
+    let fewest = 7;
+    for (let second = 0; second < 30; second++) {
+      await r.pass();
+      r.sim.advance(SECOND);
+      fewest = Math.min(fewest, r.served().filter((hostname) => hostname !== absent).length);
+    }
+    await r.converge();
+    expect([fewest, r.releases(), r.served().length]).toEqual([6, ["2"], 8]);
+  },
+);
+
+test("a host that comes up on an old task after a roll began is waited for like any other", async () => {
+  const r = await convergedRig({ apps: [release(SERVICE, 1)], policy: { allowRestart: ["*"] } });
+  const id = deploymentId(r.sim.marathon.send("PUT", APP, { env: release(SERVICE, 2).env }));
+  r.sim.advance(3 * SECOND);
+  r.sim.marathon.send("DELETE", `/v2/deployments/${id}?force=true`);
+  r.sim.advance(10 * MINUTE);
+  const old = r.tasks().filter(({ app }) => app.env?.RELEASE === "1");
+  r.sim.workload.crash(old.sort((a, b) => a.hostname.localeCompare(b.hostname))[0]?.id ?? "");
+  r.sim.advance(250);
+  r.commit(release(SERVICE, 2));
+  await r.pass();
+  r.sim.advance(MINUTE);
+  expect(r.served()).toHaveLength(4);
+
+  // The daemon's next pass follows a write at once.
+  await r.run(MINUTE, ({ writes }) => writes.length > 0);
+  r.sim.advance(250);
+  expect((await r.pass()).writes).toEqual([]);
+  await r.converge();
+  expect([r.releases(), r.fewestServed]).toEqual([["2"], 3]);
+});

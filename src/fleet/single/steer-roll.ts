@@ -32,7 +32,10 @@ export function steerRoll(fleet: SingleFleet, before: Rollout, situation: Situat
   const down = downHosts(before, fleet.hosts);
   const outdated = fleet.hosts.flatMap((host) => host.live.filter((live) => live.outdated));
   const done = fleet.hosts.filter((host) => isUp(host) && !host.live[0]?.outdated).length;
-  const rollout = advance(before, { done, down: down.length > 0 && !situation.doubt }, now);
+  // A host that came up on an old task since the roll began must be waited for too, once that task is stopped.
+  const behind = fleet.hosts.filter((host) => isUp(host) && host.live[0]?.outdated);
+  const serving = [...new Set([...before.serving, ...namesOf(behind)])];
+  const rollout = advance({ ...before, serving }, { done, down: down.length > 0 && !situation.doubt }, now);
   const lock = lockOn(fleet.app, situation);
   if (!lock && outdated.length === 0 && down.length === 0) return finish(fleet, done);
 
@@ -97,15 +100,17 @@ function isStranded(host: Host): boolean {
   return host.refusal !== undefined && host.live.some((live) => live.outdated);
 }
 
-function wouldDoHarm({ hosts, down, app }: Roll, rollout: Rollout): string | undefined {
+function wouldDoHarm({ hosts, down, app, tally }: Roll, rollout: Rollout): string | undefined {
   const stranded = hosts.filter(isStranded);
   if (stranded.length > 0) return `the task on ${someOf(namesOf(stranded))} could no longer be replaced`;
 
+  // An agent that joins or returns can take the instance meant for the host that was just emptied.
+  const emptied = down.filter((host) => host.live.length === 0 && host.records.length === 0);
   const serving = new Set(rollout.serving);
   const landedElsewhere = hosts.some((host) => host.live.length > 0 && !serving.has(host.hostname));
-  const emptied = down.filter((host) => host.live.length === 0 && host.records.length === 0);
-  const displaced = landedElsewhere && emptied.length > app.queue.count;
-  return displaced ? `another agent took the instance meant for ${someOf(namesOf(emptied))}` : undefined;
+  const tooFew = landedElsewhere || tally.live + emptied.length > app.instances;
+  const displaced = tooFew && emptied.length > app.queue.count;
+  return displaced ? `it has no instance left for ${someOf(namesOf(emptied))}` : undefined;
 }
 
 function replaceNext(roll: Roll, situation: Situation): Decision | undefined {
