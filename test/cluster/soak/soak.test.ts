@@ -4,7 +4,7 @@ import { appendFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout } from "node:timers/promises";
 import { test } from "vitest";
-import { Duration, MINUTE, SECOND } from "../../../src/common/units.js";
+import { Duration, formatDuration, MINUTE, SECOND } from "../../../src/common/units.js";
 import type { AppDefinition } from "../../../src/descriptor/types.js";
 import { broken, inLayout } from "../../support/apps.js";
 import type { Agent } from "../support/agent.js";
@@ -15,7 +15,7 @@ import { covered, ownCluster, settled } from "../support/scenario.js";
 import { until } from "../support/wait.js";
 import { FAULTS, GRACE_SECONDS, inflict, PORT } from "./faults.js";
 import { AGENTS, type CommitKind, type Event, type FaultEvent, schedule } from "./schedule.js";
-import { AFTERMATH, type Diary, type Ending, endings, RELEASE_LABEL } from "./verdict.js";
+import { AFTERMATH, BLACKLIST_TIME, type Diary, type Ending, endings, RELEASE_LABEL } from "./verdict.js";
 
 const TIME = Duration.parse(process.env.SOAK_TIME ?? "30m");
 const SEED = Number(process.env.SOAK_SEED ?? 1);
@@ -37,7 +37,7 @@ class Soak {
     private readonly cluster: Cluster,
     private readonly layout: (typeof LAYOUTS)[number],
   ) {
-    const blacklist = { maxTimeout: "80s" };
+    const blacklist = { maxTimeout: formatDuration(BLACKLIST_TIME) };
     this.operator = new Operator(cluster, { grace: `${GRACE_SECONDS}s`, rollout: { deadline: "40s" }, blacklist });
     this.fleet = this.release(false);
     this.operator.commit(this.fleet);
@@ -91,7 +91,12 @@ class Soak {
     await inflict(this.cluster, agent, fault, seconds);
     this.note(`${agent.hostname}: ${fault} is over`);
     if (FAULTS[fault].costsTask) {
-      this.diary.faults.push({ hostname: agent.hostname, from, to: Date.now() });
+      this.diary.faults.push({
+        hostname: agent.hostname,
+        from,
+        to: Date.now(),
+        blacklists: fault === "failing service",
+      });
       await setTimeout(AFTERMATH);
     }
     this.struck.delete(agent);

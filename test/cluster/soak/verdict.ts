@@ -9,14 +9,20 @@ export const RELEASE_LABEL = "RELEASE";
 /** Marathon kills a task that it has given up only once it hears of it again. */
 export const AFTERMATH = 15 * SECOND;
 
+/** The longest that the operator may blacklist a host whose service has failed. */
+export const BLACKLIST_TIME = 80 * SECOND;
+
+/** On a blacklisted host a starting task is removed, and it may turn healthy while that call is on its way. */
+const REMOVAL_RACE = 2 * SECOND;
+
 export type Diary = {
   /** The commits that change the fleet's definition, oldest first. */
   readonly releases: { number: number; at: number; broken: boolean }[];
   /** The faults that may cost an agent its own task. */
-  readonly faults: { hostname: string; from: number; to: number }[];
+  readonly faults: { hostname: string; from: number; to: number; blacklists: boolean }[];
 };
 
-export type Cause = "its agent's fault" | "good commit" | "broken commit" | "collateral";
+export type Cause = "its agent's fault" | "blacklist" | "good commit" | "broken commit" | "collateral";
 export type Ending = { taskId: string; hostname: string; state: string; at: string; release: number; cause: Cause };
 
 /** A commit accounts for at most one kill on each host, and only of a task from an earlier commit. */
@@ -29,6 +35,10 @@ export function endings(history: readonly MesosTask[], { releases, faults }: Dia
       return fault.hostname === hostname && startOf(task) < fault.to && fault.from <= at && at <= fault.to + AFTERMATH;
     });
     if (struck) return "its agent's fault";
+    const blacklisted = faults.some((fault) => {
+      return fault.blacklists && fault.hostname === hostname && fault.from <= at && at <= fault.to + BLACKLIST_TIME;
+    });
+    if (blacklisted && at - healthyAt(task) < REMOVAL_RACE) return "blacklist";
     const commit = releases.findLast(({ number, at: committed }) => {
       return number > releaseOf(task) && committed <= at && !spent.has(`${number} ${hostname}`);
     });
@@ -49,4 +59,5 @@ export function endings(history: readonly MesosTask[], { releases, faults }: Dia
 
 const releaseOf = ({ labels }: MesosTask) => Number(labels?.find(({ key }) => key === RELEASE_LABEL)?.value);
 const startOf = ({ statuses }: MesosTask) => (statuses[0]?.timestamp ?? 0) * SECOND;
+const healthyAt = ({ statuses }: MesosTask) => (statuses.find(({ healthy }) => healthy)?.timestamp ?? 0) * SECOND;
 const endOf = ({ statuses }: MesosTask) => (statuses.at(-1)?.timestamp ?? 0) * SECOND;
