@@ -10,7 +10,27 @@ import { removeApp } from "./removal.js";
 import { combine, type Decision, mayRestart, notice, type Situation } from "./situation.js";
 
 /** What is left of a fleet in the layout that its descriptor no longer asks for. */
-export type Remnant = { readonly layout: Layout; readonly apps: readonly App[]; readonly hosts: readonly Host[] };
+type Remnant = { readonly layout: Layout; readonly apps: readonly App[]; readonly hosts: readonly Host[] };
+
+/** The wanted layout is to see none of the former one's tasks, and no host that only those serve. */
+export function divide(
+  hosts: readonly Host[],
+  former: Layout,
+  apps: readonly App[],
+): { own: readonly Host[]; remnant?: Remnant } {
+  if (apps.length === 0) return { own: hosts };
+  const formerTasks = new Set(apps.flatMap((app) => app.tasks));
+  const own = hosts.flatMap((host) => {
+    const live = host.live.filter(({ task }) => !formerTasks.has(task));
+    if (live.length === 0 && host.live.length > 0) return [];
+    return { ...host, live, records: host.records.filter((task) => !formerTasks.has(task)) };
+  });
+  const served = hosts.flatMap((host) => {
+    const live = host.live.filter(({ task }) => formerTasks.has(task));
+    return live.length > 0 ? { ...host, live } : [];
+  });
+  return { own, remnant: { layout: former, apps, hosts: served } };
+}
 
 export function migrate(fleet: Fleet, remnant: Remnant, situation: Situation): Decision {
   const { doubt, sourceProblem, policy } = situation;

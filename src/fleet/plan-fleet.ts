@@ -7,7 +7,7 @@ import type { App } from "./cluster.js";
 import { explain } from "./coverage.js";
 import type { Fleet, Layout, LayoutPlan } from "./layout.js";
 import { lockOn } from "./ledger.js";
-import { migrate } from "./migration.js";
+import { divide, migrate } from "./migration.js";
 import { perAgent } from "./per-agent/layout.js";
 import { type Claims, type Host, isUp, isVacant, survey } from "./placement/survey.js";
 import type { Coverage, Notice } from "./report.js";
@@ -45,14 +45,11 @@ export function planFleet(declared: Subject, claims: Claims, situation: Situatio
   const subject = { ...declared, memory: { ...declared.memory, ...opening?.remember } };
   const hosts = subject.memory.rollout === declared.memory.rollout ? before : look(subject);
 
-  const formerIds = new Set(formerApps.map(({ id }) => id));
-  const servedByFormer = (host: Host) => host.live.some(({ app }) => formerIds.has(app.id));
-  const own = formerApps.length === 0 ? hosts : hosts.flatMap((host) => withoutFormer(host, formerApps));
+  const { own, remnant } = divide(hosts, former, formerApps);
   const fleet: Fleet = { ...subject, apps, hosts: own, drifted: changes.length > 0, held: hold !== undefined };
 
   const steps = layout.plan(fleet, situation);
-  const remnant = { layout: former, apps: formerApps, hosts: hosts.filter(servedByFormer) };
-  const migration = formerApps.length > 0 ? migrate(fleet, remnant, situation) : undefined;
+  const migration = remnant && migrate(fleet, remnant, situation);
   const decision = combine(opening, hold, steps, migration, nobodyEligible(hosts, situation));
 
   const appOn = (hostname: string) => situation.marathon.apps.get(layout.appIdFor(fleet.id, hostname));
@@ -98,16 +95,6 @@ function open(subject: Subject, { layout, apps, hosts, changes }: Sight, situati
     return notice("outdated-tasks", `${fact}; run with --wait --allow-restart ${id} to replace them one by one`);
   }
   return working && outdated === 0 ? { remember: { good: target } } : undefined;
-}
-
-/** The host as the wanted layout is to see it: not at all while the other still serves it. */
-function withoutFormer(host: Host, formerApps: readonly App[]): Host[] {
-  const formerTasks = new Set(
-    formerApps.flatMap((app) => app.tasks.filter(({ hostname }) => hostname === host.hostname)),
-  );
-  const live = host.live.filter(({ task }) => !formerTasks.has(task));
-  if (live.length === 0 && host.live.length > 0) return [];
-  return [{ ...host, live, records: host.records.filter((task) => !formerTasks.has(task)) }];
 }
 
 function nobodyEligible(hosts: readonly Host[], { policy, doubt }: Situation): Decision | undefined {

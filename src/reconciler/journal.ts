@@ -1,15 +1,19 @@
 import type { Logger } from "pino";
-import { formatDuration } from "../common/units.js";
+import { formatDuration, SECOND } from "../common/units.js";
 import type { NoticeCode, Report, Turn, Write } from "../fleet/report.js";
 
 /** These come and go in any healthy rollout, and the writes tell that story. */
 const ROUTINE = new Set<NoticeCode>(["deploying", "rolling", "write-unsettled"]);
+
+/** Until then, what holds a port may be our own task, on its way out. */
+const RELEASE_TIME = 30 * SECOND;
 
 /** Logs what has changed since the last turn, so that a converged cluster logs nothing. */
 export class Journal {
   readonly #log: Logger;
   #turn?: Turn;
   #report?: Report;
+  #warnings = new Map<string, { since: number; told: boolean }>();
 
   constructor(log: Logger) {
     this.#log = log;
@@ -44,14 +48,24 @@ export class Journal {
   #compare(report: Report): void {
     const last = this.#report;
     this.#report = report;
-    const known = new Set(last && warningsIn(last).map(({ key }) => key));
-    for (const { key, message, ...about } of warningsIn(report)) if (!known.has(key)) this.#log.warn(about, message);
+    this.#warn(report);
 
     const listed = new Set(report.blacklist.map(({ hostname }) => hostname));
     for (const { hostname } of last?.blacklist ?? []) {
       if (!listed.has(hostname)) this.#log.info({ hostname }, "off the blacklist");
     }
     if (last && !last.converged && report.converged) this.#log.info("converged");
+  }
+
+  #warn(report: Report): void {
+    const before = this.#warnings;
+    this.#warnings = new Map();
+    for (const { key, message, ...about } of warningsIn(report)) {
+      const { since = report.at, told = false } = before.get(key) ?? {};
+      const due = !("code" in about && about.code === "in-use") || report.at - since >= RELEASE_TIME;
+      if (due && !told) this.#log.warn(about, message);
+      this.#warnings.set(key, { since, told: told || due });
+    }
   }
 }
 

@@ -51,7 +51,8 @@ function create(fleet: Fleet, situation: Situation): Decision {
   if (refusal || situation.mesos?.agents.length === 0) return refusal ?? {};
   const instances = fleet.hosts.filter(isVacant).length;
   const strategy = keeping(instances - maxUnavailable(fleet, situation), instances);
-  const why = `create with ${counted(instances, "instance")}, one for each eligible agent`;
+  const each = instances > 0 ? "one for each eligible agent" : "since no agent can take one yet";
+  const why = `create with ${counted(instances, "instance")}, ${each}`;
   return put(fleet, complete(fleet.target, instances, strategy), false, why);
 }
 
