@@ -90,7 +90,7 @@ export class Simulator {
     this.parts = { world, cluster, agents, workload };
     const marathon = new Marathon(this.parts, { profile: PROFILES[options.profile], role }, site.marathon);
     // Marathon's leader exits when it loses the master.
-    const onElection = () => marathon.elected && marathon.changeLeader(marathon.leader, 0);
+    const onElection = (downtime: number) => marathon.elected && marathon.changeLeader(marathon.leader, downtime);
     const masters = new Masters(world, { cluster, agents, onElection }, site.mesos);
     const mesos = new MesosApi(cluster, agents, masters, credentials.mesos);
     const faults = new Faults(world.timeline);

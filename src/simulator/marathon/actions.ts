@@ -76,7 +76,7 @@ export function scale(run: Run, named: ReadonlySet<Instance>): void {
 
 /** Waits only for the instances that it adds. The record of one that was given up counts as launched. */
 function start(run: Run): void {
-  const { tracker, profile } = run.core;
+  const { tracker, profile, races } = run.core;
   const { spec } = run;
   const shortfall = () =>
     spec.app.instances - tracker.of(spec.app.id).filter((i) => isActive(i) || isPending(i)).length;
@@ -99,7 +99,8 @@ function start(run: Run): void {
       if (!wanted || !profile.durableInstances) tracker.schedule(spec, 1);
     }
   });
-  tracker.schedule(spec, needed);
+  tracker.schedule(spec, races.queueTwice ? 2 * needed : needed);
+  races.queueTwice = false;
 }
 
 export function stop(run: Run): void {

@@ -134,6 +134,7 @@ export function serveMarathon(
   if (standby && request.path.startsWith("/v2/events")) return text(302, "", { location: `${leader}${request.path}` });
   const bodyLost = standby && request.headers["transfer-encoding"] === "chunked";
   const reply = route(marathon, bodyLost ? { ...request, body: "" } : request, write);
+  if (!marathon.elected) return "dropped";
   const headers = { ...reply.headers, "x-marathon-leader": leader };
   return { ...reply, headers: standby ? { ...headers, "x-marathon-via": `1.1 ${marathon.addresses[node]}` } : headers };
 }

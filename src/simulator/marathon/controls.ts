@@ -30,6 +30,21 @@ export class MarathonControls {
     this.marathon.changeLeader(to ?? (leader + 1) % addresses.length, downtime);
   }
 
+  /** The next change to stored apps is deployed but not stored: the leader stops, unanswered, for `downtime`. */
+  stopInNextWrite(downtime: number): void {
+    this.marathon.core.races.stopInWrite = () => this.marathon.changeLeader(this.marathon.leader, downtime);
+  }
+
+  /** The next running task that a roll kills is launched once more, and then dropped. Not on 1.7. */
+  relaunchNextRolledTask(): void {
+    this.marathon.core.races.relaunch = true;
+  }
+
+  /** The next deployment that raises a count queues its new instances twice, as an overloaded Marathon does. */
+  queueNextStartTwice(): void {
+    this.marathon.core.races.queueTwice = true;
+  }
+
   /** Somebody else's request to the leader: no fault hits it, and `record.writes` leaves it out. */
   send(method: string, path: string, body?: unknown): { status: number; body: unknown } {
     const headers = { accept: "application/json", "content-type": "application/json" };

@@ -18,6 +18,14 @@ type TaskFailure = {
   readonly slaveId: string;
 };
 
+/** Races of a real Marathon. One that is set happens at the next chance, and only once. */
+type Races = {
+  relaunch?: boolean;
+  queueTwice?: boolean;
+  /** Stops the leader. */
+  stopInWrite?: () => void;
+};
+
 /** The state that the parts of Marathon share. */
 export type Core = MarathonConfig & {
   readonly world: World;
@@ -28,4 +36,5 @@ export type Core = MarathonConfig & {
   /** The stored definitions: what GET returns, however far the deployments have got. */
   readonly apps: Map<string, Spec>;
   readonly lastFailures: Map<string, TaskFailure>;
+  readonly races: Races;
 };

@@ -37,7 +37,8 @@ export class Marathon {
     const events = new EventStream(world.timeline);
     const tracker = new Tracker(world, cluster, events, config.profile);
     const backoff = new Backoff(world.timeline);
-    this.core = { ...config, world, cluster, events, tracker, backoff, apps: new Map(), lastFailures: new Map() };
+    const blank = { apps: new Map(), lastFailures: new Map(), races: {} };
+    this.core = { ...config, ...blank, world, cluster, events, tracker, backoff };
     this.framework = cluster.register("marathon", config.role);
     this.statuses = new Statuses(this.core);
     this.launcher = new Launcher(this.core, { statuses: this.statuses, workload, framework: this.framework });

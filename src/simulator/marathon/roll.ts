@@ -21,6 +21,8 @@ export class Roll {
   private readonly capacity: number;
   private readonly killedAtOnce: number;
   private started: number;
+  /** Killed, but still wanted until its next task starts. */
+  private relaunching: Instance | undefined;
 
   constructor(private readonly run: Run) {
     const { tracker, profile, world } = run.core;
@@ -71,6 +73,10 @@ export class Roll {
 
   private hearOfOld({ instance, condition, wanted }: Change): void {
     const { tracker, profile } = this.run.core;
+    if (instance === this.relaunching) {
+      if (condition === "Starting") this.drop(instance);
+      return;
+    }
     if (!isOver(condition) && (wanted || condition !== "Scheduled")) return;
     const known = this.old.delete(instance);
     if (profile.durableInstances && wanted) {
@@ -85,8 +91,19 @@ export class Roll {
 
   /** One that has gone meanwhile still takes its turn. */
   private killNext(): void {
+    const { tracker, profile, races, world } = this.run.core;
     const victim = this.toKill.pop();
-    if (victim) this.run.core.tracker.decommission(victim, this.run.order("roll"));
+    if (races.relaunch && profile.durableInstances && victim?.condition === "Running") {
+      races.relaunch = false;
+      this.relaunching = victim;
+      tracker.kill(victim, this.run.order("roll"));
+      this.run.after(2 * world.timings.slowestOffer + SECOND, () => this.drop(victim));
+    } else if (victim) this.drop(victim);
+  }
+
+  private drop(instance: Instance): void {
+    if (instance === this.relaunching) this.relaunching = undefined;
+    this.run.core.tracker.decommission(instance, this.run.order("roll"));
   }
 
   private launchMore(): void {

@@ -76,7 +76,19 @@ export class Store {
     this.deployments.admit(plan, update.force);
     for (const { kind, spec } of actions) if (kind !== "StartApplication") this.save(spec, kind === "StopApplication");
     this.deployments.start(plan, update.named);
+    this.stopIfDue(plan);
     return plan;
+  }
+
+  /** Marathon stores the plan first and the definitions second, so a stop between the two keeps only the plan. */
+  private stopIfDue({ before }: Plan): void {
+    const { apps, races } = this.core;
+    const stop = races.stopInWrite;
+    const earlier = [...before.values()].flatMap((spec) => spec ?? []);
+    if (!stop || earlier.length === 0) return;
+    races.stopInWrite = undefined;
+    for (const spec of earlier) apps.set(spec.app.id, spec);
+    stop();
   }
 
   private actionsFor(app: Definition, before: Spec | undefined, version: number, restart: boolean): Action[] {

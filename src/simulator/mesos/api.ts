@@ -23,8 +23,8 @@ export class MesosApi {
   ) {}
 
   handle(master: number, request: Request): Answer {
-    const { leader, phase, addresses } = this.masters;
-    if (master === leader && (phase === "leader-dead" || phase === "no-leader")) return "refused";
+    const { leader, phase, addresses, restarted } = this.masters;
+    if (master === leader && !restarted && (phase === "leader-dead" || phase === "no-leader")) return "refused";
 
     const url = urlOf(request);
     const endpoint = url.pathname.replace(/^\/master(?=\/)/, "").replace(/\/$/, "");
@@ -36,7 +36,9 @@ export class MesosApi {
     }
     if (phase === "no-leader") return text(503, "No leader elected");
     if (endpoint === "/redirect") return text(307, "", { location: `//${addresses[leader]}` });
-    if (master !== leader) return text(307, "", { location: `//${addresses[leader]}/master${endpoint}${url.search}` });
+    if (master !== leader || phase === "leader-dead") {
+      return text(307, "", { location: `//${addresses[leader]}/master${endpoint}${url.search}` });
+    }
     if (endpoint === "/api/v1") return this.call(request);
     if (endpoint === "/slaves") return this.slaves(url.searchParams.get("slave_id"));
 

@@ -14,6 +14,13 @@ type Failover = {
   reregister(hosts?: readonly string[]): void;
 };
 
+type FailoverOptions = {
+  /** How long Marathon's leader, which exits, stays down after the election. None by default. */
+  readonly marathonDowntime?: number;
+  /** The same master is started again at once, and wins. It follows its old self until that session has ended. */
+  readonly restart?: boolean;
+};
+
 const PHASES = ["leader-dead", "no-leader", "registry-unread", "serving"] as const;
 type Phase = (typeof PHASES)[number];
 
@@ -26,11 +33,13 @@ export class Masters {
   hiddenRoles: readonly string[] = [];
   /** Where it hides them: `slaves` is a master that authenticates only its read-write endpoints. */
   hiddenFrom: "everything" | "slaves" = "everything";
+  /** The leader of a failover is running again. */
+  restarted = false;
   private failovers = 0;
 
   constructor(
     private readonly world: World,
-    private readonly parts: { cluster: Cluster; agents: Agents; onElection(): void },
+    private readonly parts: { cluster: Cluster; agents: Agents; onElection(marathonDowntime: number): void },
     readonly addresses: readonly string[],
   ) {
     this.electedAt = world.timeline.now;
@@ -42,8 +51,8 @@ export class Masters {
   }
 
   /** A failover that runs by itself, in 12 seconds. */
-  failOver(): void {
-    const failover = this.beginFailover();
+  failOver(options?: FailoverOptions): void {
+    const failover = this.beginFailover(options);
     const { timeline } = this.world;
     timeline.after(10 * SECOND, failover.noLeader);
     timeline.after(10.5 * SECOND, failover.elect);
@@ -52,13 +61,15 @@ export class Masters {
   }
 
   /** Kills the leader. The failover then stays in each phase until it is told to go on. */
-  beginFailover(): Failover {
+  beginFailover({ marathonDowntime = 0, restart = false }: FailoverOptions = {}): Failover {
     const number = ++this.failovers;
     this.phase = "leader-dead";
+    this.restarted = restart;
     this.parts.agents.loseMaster();
     const reach = (phase: Phase) => {
       if (number !== this.failovers) return;
-      for (const next of PHASES.slice(PHASES.indexOf(this.phase) + 1, PHASES.indexOf(phase) + 1)) this.enter(next);
+      const steps = PHASES.slice(PHASES.indexOf(this.phase) + 1, PHASES.indexOf(phase) + 1);
+      for (const next of steps) this.enter(next, marathonDowntime);
     };
     return {
       noLeader: () => reach("no-leader"),
@@ -71,19 +82,19 @@ export class Masters {
     };
   }
 
-  private enter(phase: Phase): void {
+  private enter(phase: Phase, marathonDowntime: number): void {
     this.phase = phase;
     if (phase === "serving") this.parts.agents.recover();
     if (phase !== "registry-unread") return;
 
     const { cluster } = this.parts;
-    this.leader = (this.leader + 1) % this.addresses.length;
+    if (!this.restarted) this.leader = (this.leader + 1) % this.addresses.length;
     this.electedAt = this.world.timeline.now;
     cluster.masterId = this.world.random.uuid();
     for (const framework of cluster.frameworks.values()) {
       framework.completed = [];
       if (framework.endedAt !== undefined) cluster.frameworks.delete(framework.id);
     }
-    this.parts.onElection();
+    this.parts.onElection(marathonDowntime);
   }
 }
