@@ -118,7 +118,8 @@ async function pardon(hostname: string, store: Store<Memory>, settings: Settings
     } finally {
       await mesos?.http.close();
     }
-    return [`${hostname} is off the blacklist${mesos ? " and reactivated" : ""}. The next pass gives it a task.`];
+    const off = `${hostname} is off the blacklist${mesos ? " and reactivated" : ""}.`;
+    return [`${off} If it has no task, the next pass gives it one.`];
   });
 }
 

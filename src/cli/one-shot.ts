@@ -90,7 +90,7 @@ function closingLines(report: Report, { writes }: Pass, flags: Flags): string[] 
   return [
     "Before these writes:",
     ...reportLines(report).slice(0, -1),
-    'Marathon takes it from here; "status" or --wait shows the outcome',
+    '"status" or --wait shows what came of the writes',
   ];
 }
 

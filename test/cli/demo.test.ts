@@ -48,9 +48,12 @@ test("the command that --serve prints covers the cluster, and its state goes whe
   const tmp = join(scratchDir(), "it's a dir");
   mkdirSync(tmp);
   const demo = startCli(["demo", "--serve", "--json"], { env: { TMPDIR: tmp } });
-  const { command } = await firstJson(demo);
-  const { stdout } = await promisify(execFile)("sh", ["-c", command], { env: { PATH: process.env.PATH, HOME: tmp } });
-  expect(stdout).toContain("4 of 4 agents in role shuffle covered");
+  const { command, exports } = await firstJson(demo);
+  const sh = async (script: string) =>
+    (await promisify(execFile)("sh", ["-c", script], { env: { PATH: process.env.PATH, HOME: tmp } })).stdout;
+  expect(await sh(command)).toContain("4 of 4 agents in role shuffle covered");
+  const bareStatus = command.replace(/ reconcile --wait .*/, " status");
+  expect(await sh([...exports, bareStatus].join("\n"))).toContain("4 of 4 agents in role shuffle covered");
   demo.child.kill("SIGINT");
   expect([(await demo.exited).code, readdirSync(tmp)]).toEqual([0, []]);
 });

@@ -18,8 +18,12 @@ export async function serveCluster(show: Show, signal: AbortSignal): Promise<voi
   try {
     sim.runAt(1);
     const { mesosUrl: mesos, marathonUrl: marathon } = sim;
-    const flags = ["--mesos", mesos, "--marathon", marathon, "--descriptors", SHIPPED_DESCRIPTORS, "--state", state];
+    const settings = { mesos, marathon, descriptors: SHIPPED_DESCRIPTORS, state };
+    const flags = Object.entries(settings).flatMap(([name, value]) => [`--${name}`, value]);
     const command = [...ownCommand(), "reconcile", "--wait", ...flags].map(quoted).join(" ");
+    const exports = Object.entries(settings).map(
+      ([name, value]) => `export SHUFFLE_OPERATOR_${name.toUpperCase()}=${quoted(value)}`,
+    );
     const lines = [
       `Serving a simulated cluster of ${CLUSTER.agents} agents, in real time. It runs no task's command.`,
       `  Mesos     ${mesos}`,
@@ -28,9 +32,12 @@ export async function serveCluster(show: Show, signal: AbortSignal): Promise<voi
       'In another terminal, try this, and then "status" in place of "reconcile --wait":',
       `  ${command}`,
       "",
+      "Not every command takes those flags. With these, the manual's commands work as written:",
+      ...exports.map((line) => `  ${line}`),
+      "",
       "Ctrl-C ends the cluster and removes that state directory.",
     ];
-    show(lines, { simulated: true, mesos, marathon, descriptors: SHIPPED_DESCRIPTORS, state, command });
+    show(lines, { simulated: true, ...settings, command, exports });
     while (!signal.aborted) {
       await systemClock.sleep(MINUTE, signal);
       sim.record.clear();
