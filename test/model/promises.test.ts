@@ -8,7 +8,7 @@ import { histories } from "./histories.js";
 import { play } from "./play.js";
 
 const numRuns = Math.ceil(Number(process.env.MODEL_HISTORIES ?? 40) / EVERY_KIND.length);
-const seed = Number(process.env.MODEL_SEED ?? 1);
+const seed = Number(process.env.MODEL_SEED ?? 7);
 
 test.each(EVERY_KIND.map((kind, index) => ({ ...kind, index })))(
   `${numRuns} histories on Marathon $profile, $layout layout`,
