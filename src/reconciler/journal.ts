@@ -62,7 +62,7 @@ export class Journal {
     this.#warnings = new Map();
     for (const { key, message, ...about } of warningsIn(report)) {
       const { since = report.at, told = false } = before.get(key) ?? {};
-      const due = !("code" in about && about.code === "in-use") || report.at - since >= RELEASE_TIME;
+      const due = !key.endsWith(" in-use") || report.at - since >= RELEASE_TIME;
       if (due && !told) this.#log.warn(about, message);
       this.#warnings.set(key, { since, told: told || due });
     }
