@@ -57,7 +57,14 @@ async function perform(stateful: Operator, input: PassInput, flags: Flags, setti
   const log = createLogger(settings.logLevel);
   const operator = input.scope === "sync" ? await withAnyState(stateful, log) : stateful;
   const writes: Write[] = [];
+  const unseen = new Set(operator.policy.takeOver);
   const onPass = (pass: Pass) => {
+    const locks = [...pass.snapshot.marathon.apps.values()].flatMap((app) => app.deployments);
+    for (const id of unseen) {
+      if (!locks.some((lock) => lock.id === id))
+        log.warn(`--take-over: no deployment ${id} locks an app of these descriptors`);
+    }
+    unseen.clear();
     writes.push(...pass.writes);
     if (!settings.json) printLines(writeLines(pass.writes));
     if (flags.wait) showProgress(progressLine(pass.plan.report));

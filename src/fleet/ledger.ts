@@ -6,6 +6,7 @@ import { objectsOf } from "../descriptor/json.js";
 import { traitsOf } from "../descriptor/traits.js";
 import type { Action, WriteOutcome } from "./action.js";
 import type { App, Deployment, MarathonState } from "./cluster.js";
+import { isLive } from "./health.js";
 import { entryOf, type Intent, type Memory, type OwnDeployment, without } from "./memory.js";
 import { act, type Decision, notice, type Situation } from "./situation.js";
 
@@ -97,7 +98,9 @@ export function settle(memory: Memory, marathon: MarathonState, now: number): Me
   return { ...memory, intents, deployments };
 }
 
-function tookEffect({ taskIds, version }: Intent, app: App | undefined): boolean {
+function tookEffect({ kind, taskIds, version, instances = 0 }: Intent, app: App | undefined): boolean {
+  // A Marathon that stops in mid-write can launch the tasks and lose the count, and will then kill as many.
+  if (kind === "scale" && app && app.instances < instances && app.tasks.filter(isLive).length >= instances) return true;
   if (!taskIds) return app?.version !== version;
   return !app?.tasks.some((task) => task.state !== "dead" && taskIds.includes(task.id));
 }

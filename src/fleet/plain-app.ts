@@ -11,8 +11,8 @@ import { liveTasksOf } from "./health.js";
 import { cancel, DEPLOYING, handsOff, type Lock, lockOn, scale } from "./ledger.js";
 import { unusableRole } from "./placement/roles.js";
 import { advance, beginRollout, canGoBack, openRollout, restartHold } from "./rollout.js";
-import { tallyOf } from "./single/tally.js";
 import { acts, combine, type Decision, notice, put, type Situation, type Subject } from "./situation.js";
+import { tallyOf } from "./tally.js";
 
 export function planPlainApp(subject: Subject, situation: Situation): Required<Decision> & { changes: Change[] } {
   const { id, target } = subject;
@@ -63,7 +63,7 @@ function supervise(subject: Subject, { app, lock, up }: { app: App; lock: Lock; 
     return { remember: { rejected: { fingerprint: subject.fingerprint, reason } } };
   }
   // Once unlocked, Marathon would kill running tasks to make room for the pending ones.
-  const { live, pending } = tallyOf(app, marathon);
-  if (live > 0 && live + pending.most > app.instances) return notice("roll-held", `${reason}; commit a fix`);
+  const { live, held } = tallyOf(app, marathon);
+  if (live > 0 && held > app.instances) return notice("roll-held", `${reason}; commit a fix`);
   return cancel(app, lock, reason);
 }

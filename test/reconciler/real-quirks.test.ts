@@ -2,9 +2,9 @@
 
 import { describe, expect, test } from "vitest";
 import { OperationError } from "../../src/common/errors.js";
-import { HOUR, SECOND } from "../../src/common/units.js";
+import { HOUR, MINUTE, SECOND } from "../../src/common/units.js";
 import { CLEANER, inLayout, release, SERVICE } from "../support/apps.js";
-import { convergedRig, EVERY_KIND, host, PROFILES, type Rig } from "../support/rig.js";
+import { convergedRig, EVERY_KIND, host, type Rig } from "../support/rig.js";
 
 const hosts = (count: number) => Array.from({ length: count }, (_, index) => host(index + 1));
 const cleanersOf = (r: Rig) => r.tasks(CLEANER.id).map(({ id }) => id);
@@ -56,6 +56,26 @@ describe.for(EVERY_KIND)("Marathon $profile, $layout", ({ profile, layout }) => 
     expect(r.restarted()).toEqual([]);
   });
 
+  test("Marathon queues a new agent's instance twice", async () => {
+    const r = await start();
+    r.sim.marathon.queueNextStartTwice();
+    r.sim.agents.add();
+    await r.pass();
+    expect(r.sim.marathon.appIds().flatMap((id) => r.sim.marathon.instances(id))).toHaveLength(6);
+    await r.run(MINUTE);
+    await settle(r);
+    expect([r.served(), r.restarted()]).toEqual([hosts(5), []]);
+  });
+
+  test("Marathon launches a new agent's task, and loses the write that asked for it", async () => {
+    const r = await start();
+    r.sim.marathon.stopInNextWrite(20 * SECOND);
+    r.sim.agents.add();
+    await rideOut(r, 2 * MINUTE);
+    await settle(r);
+    expect([r.served(), r.restarted()]).toEqual([hosts(5), []]);
+  });
+
   test("Marathon runs a roll, and loses its definition", async () => {
     const r = await start(CLEANER);
     const cleaners = cleanersOf(r);
@@ -85,15 +105,4 @@ test("a rolled task is launched once more", async () => {
   expect(r.served()).toEqual(hosts(4));
   expect(r.fewestServed).toBe(3);
   expect(cleanersOf(r)).toEqual(cleaners);
-});
-
-test.for(PROFILES)("Marathon %s queues a single app's new instance twice", async (profile) => {
-  const r = await convergedRig({ profile });
-  r.sim.marathon.queueNextStartTwice();
-  r.sim.agents.add();
-  await r.pass();
-  expect(r.sim.marathon.pending(SERVICE.id)).toBe(2);
-  await settle(r);
-  expect(r.served()).toEqual(hosts(5));
-  expect(r.restarted()).toEqual([]);
 });

@@ -8,6 +8,7 @@ import { cancel, DEPLOYING, handsOff, isOverdue, lockOn, scale } from "../ledger
 import { type Host, isExcluded, isUp, isVacant } from "../placement/survey.js";
 import { removeApp, restartSilent } from "../removal.js";
 import { act, type Decision, put, type Situation } from "../situation.js";
+import { coverSurplus, tallyOf } from "../tally.js";
 import { pinnedApp } from "./pinning.js";
 
 /** A host, with the app that is pinned to it. */
@@ -64,7 +65,7 @@ function tend(host: Host, app: App, situation: Situation): Decision | undefined 
     if (futile || isOverdue(lock, situation.now)) return cancel(app, lock, "it is not going to finish soon");
     return DEPLOYING;
   }
-  if (app.instances > 0) return undefined;
+  if (app.instances > 0) return coverSurplus(app, tallyOf(app, situation.marathon));
   if (isVacant(host)) return scale(app, 1, `start the task on ${host.hostname}`);
   return host.refusal?.code === "in-use" ? DEPLOYING : undefined;
 }

@@ -15,7 +15,16 @@ import { handsOff, lockOn } from "../ledger.js";
 import type { Rollout } from "../memory.js";
 import { type Host, isExcluded, isUp, namesOf } from "../placement/survey.js";
 import type { Reason } from "../report.js";
-import { advance, downHosts, finish, forgetsOnRestart, isOnTrial, maxUnavailable, reject } from "../rollout.js";
+import {
+  advance,
+  canGoBack,
+  downHosts,
+  finish,
+  forgetsOnRestart,
+  isOnTrial,
+  maxUnavailable,
+  reject,
+} from "../rollout.js";
 import { combine, type Decision, notice, put, type Situation } from "../situation.js";
 import type { Seat } from "./coverage.js";
 import { busyRule } from "./idle.js";
@@ -68,7 +77,7 @@ export function rollOut(fleet: Fleet, standing: Standing, before: Rollout, situa
   const culprit = culpritOf(standing, { rollout, overdue }, situation);
   const rejection = culprit && reject(fleet, culprit, situation);
   if (rejection) return { ...combine(remembered, rejection), waiting };
-  if (behind.length === 0 && (down.size === 0 || overdue) && (proven || done === 0)) {
+  if (behind.length === 0 && (down.size === 0 || overdue) && (proven || (done === 0 && !canGoBack(fleet)))) {
     return { ...finish(fleet, done), waiting };
   }
 
@@ -85,10 +94,8 @@ export function rollOut(fleet: Fleet, standing: Standing, before: Rollout, situa
     ? [...broken, ...idle.slice(0, Math.max(0, maxUnavailable(fleet, situation) - down.size))]
     : canaries(standing, { broken, idle, down });
   const updates = chosen.map((seat) => update(fleet, seat, proven, situation));
-  const phase = proven
-    ? "rolling"
-    : `waiting for a canary to stay healthy for ${formatDuration(policy.rollout.canary)}`;
-  const progress = notice("rolling", `${phase}, with ${counted(behind.length, "host")} to go`);
+  const canary = `; waiting for a canary to stay healthy for ${formatDuration(policy.rollout.canary)}`;
+  const progress = notice("rolling", `${counted(behind.length, "host")} to go${proven ? "" : canary}`);
   return { ...combine(remembered, progress, ...updates), waiting, needsHistory };
 }
 
@@ -109,7 +116,9 @@ function culpritOf(
     const onTrial = (at: number) => !proven || isOnTrial(app, at, situation);
     const failure = currentFailure(app, host.hostname);
     if (failure && failure.at >= rollout.startedAt && onTrial(failure.at)) return !proven || !isUp(host);
-    return neverProven || (overdue && !isUp(host) && onTrial(rollout.downSince ?? 0));
+    // Time in which the operator had yet to start the task says nothing about the definition.
+    const hadItsTime = app.instances > 0 && situation.now - app.version >= deadline;
+    return neverProven || (overdue && hadItsTime && !isUp(host) && onTrial(rollout.downSince ?? 0));
   })?.host;
 }
 

@@ -77,12 +77,17 @@ function inactive(agent: Agent, { memory, now }: Situation): Reason | undefined 
   if (agent.deactivated) {
     // Our own quarantine ends only once an instance is waiting for the agent.
     const ours = entryOf(memory.quarantine, agent.id)?.phase === "held";
-    if (ours && !activeBan(memory.hosts, agent.hostname, now)) return undefined;
+    if (ours) return activeBan(memory.hosts, agent.hostname, now) && QUARANTINED;
     return { code: "deactivated", message: "it is deactivated, so Mesos offers nothing of it; call REACTIVATE_AGENT" };
   }
   if (agent.active) return undefined;
   return { code: "disconnected", message: "it has lost its connection to the master; check its mesos-agent" };
 }
+
+const QUARANTINED: Reason = {
+  code: "deactivated",
+  message: 'it is in quarantine, so Mesos offers nothing of it; "blacklist remove" ends that',
+};
 
 function inMaintenance({ maintenance }: Agent, now: number): Reason | undefined {
   if (!maintenance || now < maintenance.start || now >= (maintenance.end ?? Number.POSITIVE_INFINITY)) return undefined;

@@ -10,7 +10,7 @@ import { entryOf } from "../memory.js";
 import { type Host, isExcluded, namesOf } from "../placement/survey.js";
 import { restartSilent } from "../removal.js";
 import { act, acts, combine, type Decision, notice, type Situation } from "../situation.js";
-import { addsUp, type Tally } from "./tally.js";
+import { addsUp, coverSurplus, type Tally } from "../tally.js";
 
 export type SingleFleet = Fleet & { readonly app: App; readonly tally: Tally; readonly vacant: readonly Host[] };
 
@@ -25,7 +25,7 @@ export function planCount(fleet: SingleFleet, situation: Situation): Decision {
     situation,
   );
   const rules = [
-    () => coverSurplus(fleet),
+    () => coverSurplus(fleet.app, fleet.tally, needed(fleet)),
     () => wipeStale(fleet, situation),
     () => grow(fleet),
     () => (situation.doubt ? undefined : (evict(fleet, situation) ?? shrink(due, fleet))),
@@ -53,14 +53,6 @@ function needed({ app, tally, vacant }: SingleFleet): number {
 
 export function spareOf(fleet: SingleFleet): number {
   return Math.max(0, fleet.app.instances - needed(fleet));
-}
-
-/** With more instances than its count, Marathon's next scale check would kill healthy tasks. */
-function coverSurplus(fleet: SingleFleet): Decision | undefined {
-  const instances = fleet.tally.live + fleet.tally.pending.least;
-  if (instances <= fleet.app.instances) return undefined;
-  const why = `Marathon holds ${instances} instances, and would kill running tasks to get down to its count`;
-  return scale(fleet.app, Math.max(needed(fleet), instances), why);
 }
 
 function wipeStale(fleet: SingleFleet, situation: Situation): Decision | undefined {

@@ -9,11 +9,11 @@ import { unusableRole } from "../placement/roles.js";
 import { isVacant } from "../placement/survey.js";
 import { maxUnavailable, openRollout } from "../rollout.js";
 import { acts, combine, type Decision, put, type Situation } from "../situation.js";
+import { tallyOf } from "../tally.js";
 import { planCount, retire, type SingleFleet, spareOf } from "./count.js";
 import { risksOf } from "./risks.js";
 import { startRoll } from "./start-roll.js";
 import { steerRoll } from "./steer-roll.js";
-import { tallyOf } from "./tally.js";
 
 export const single: Layout = {
   appsOf(fleetId, marathon) {

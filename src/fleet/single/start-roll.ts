@@ -17,7 +17,7 @@ export function startRoll(fleet: SingleFleet, situation: Situation): Decision {
   // Agents that joined during a roll wait for its end: a higher count would open a second lane.
   const instances = Math.max(tally.live, Math.min(app.instances, tally.live + vacant.length));
   const broken = fleet.hosts.filter((host) => isBroken(host, fleet));
-  const records = Math.max(instances, tally.live + tally.pending.most);
+  const records = Math.max(instances, tally.held);
   const stranded = fleet.hosts.filter((host) => host.refusal && host.live.length > 0);
   // A broken host need not wait for a stranded one, if Marathon can be made to stop nothing that is healthy.
   const repairOnly =

@@ -13,7 +13,7 @@ import { currentFailure, type LiveTask } from "../health.js";
 import { cancel, type Lock, lockOn } from "../ledger.js";
 import type { Rollout } from "../memory.js";
 import { type Host, isUp, namesOf } from "../placement/survey.js";
-import { advance, downHosts, finish, irreplaceable, maxUnavailable, reject } from "../rollout.js";
+import { advance, canGoBack, downHosts, finish, irreplaceable, maxUnavailable, reject } from "../rollout.js";
 import { act, combine, type Decision, notice, type Situation } from "../situation.js";
 import { retire, type SingleFleet, spareOf } from "./count.js";
 
@@ -29,15 +29,16 @@ type Roll = SingleFleet & {
 
 export function steerRoll(fleet: SingleFleet, before: Rollout, situation: Situation): Decision {
   const { now, policy } = situation;
-  const down = downHosts(before, fleet.hosts);
   const outdated = fleet.hosts.flatMap((host) => host.live.filter((live) => live.outdated));
   const done = fleet.hosts.filter((host) => isUp(host) && !host.live[0]?.outdated).length;
-  // A host that came up on an old task since the roll began must be waited for too, once that task is stopped.
-  const behind = fleet.hosts.filter((host) => isUp(host) && host.live[0]?.outdated);
-  const serving = [...new Set([...before.serving, ...namesOf(behind)])];
-  const rollout = advance({ ...before, serving }, { done, down: down.length > 0 && !situation.doubt }, now);
+  // With no old task left, a definition that has worked nowhere stays on trial, and any host can tell against it.
+  const unproven = before.done + done + outdated.length === 0 && canGoBack(fleet);
+  const tried = unproven ? namesOf(fleet.hosts.filter((host) => host.live.length + host.records.length > 0)) : [];
+  const known = { ...before, serving: [...new Set([...before.serving, ...tried])] };
+  const down = downHosts(known, fleet.hosts);
+  const rollout = advance(known, { done, down: down.length > 0 && !situation.doubt }, now);
   const lock = lockOn(fleet.app, situation);
-  if (!lock && outdated.length === 0 && down.length === 0) return finish(fleet, done);
+  if (!lock && !unproven && !situation.doubt && outdated.length + down.length === 0) return finish(fleet, done);
 
   const killTime = Number(fleet.app.definition.taskKillGracePeriodSeconds ?? 0) * SECOND;
   // A busy Marathon may have taken the roll long after the pass that decided on it began.
@@ -61,13 +62,8 @@ function free(roll: Roll, { lock, rollout }: { lock: Lock; rollout: Rollout }, s
   if (!why) return undefined;
 
   const { app, tally } = roll;
-  const dead = app.tasks.filter((task) => task.state === "dead");
-  // A dead instance would be relaunched with its old configuration.
-  const wipeDead =
-    stalled && dead.length > 0
-      ? act(app.id, { kind: "wipe", taskIds: idsOf(dead) }, `erase the dead task of ${hostsOf(dead)}`)
-      : undefined;
-  if (tally.live + tally.pending.most <= app.instances) {
+  const wipeDead = stalled ? eraseDead(roll, roll.hosts) : undefined;
+  if (tally.held <= app.instances) {
     // The task that Marathon was about to stop must be seen to go before we stop another.
     const remember = stalled ? {} : { rollout: { ...rollout, progressAt: situation.now } };
     return combine(cancel(app, lock, `${why}; the operator replaces the rest`), wipeDead, { remember });
@@ -85,9 +81,16 @@ function free(roll: Roll, { lock, rollout }: { lock: Lock; rollout: Rollout }, s
  * one listens. So it is dropped, in one step with a count that leaves Marathon nothing to kill.
  */
 function outgrow({ app, tally }: Roll): Decision {
-  const instances = tally.live + tally.pending.most;
+  const instances = tally.held;
   const why = `scale to ${instances}, which ends a roll that no health check paces; the operator replaces the old tasks`;
   return act(app.id, { kind: "scale", running: app.definition, instances, force: true }, why);
+}
+
+/** A dead instance would be relaunched with its old configuration. */
+function eraseDead({ app }: Roll, hosts: readonly Host[]): Decision | undefined {
+  const dead = hosts.flatMap((host) => host.records.filter((task) => task.state === "dead"));
+  if (dead.length === 0) return undefined;
+  return act(app.id, { kind: "wipe", taskIds: idsOf(dead) }, `erase the dead task of ${hostsOf(dead)}`);
 }
 
 /** The host is down, and no new task is on its way there. */
@@ -114,8 +117,11 @@ function wouldDoHarm({ hosts, down, app, tally }: Roll, rollout: Rollout): strin
 }
 
 function replaceNext(roll: Roll, situation: Situation): Decision | undefined {
-  const victims = roll.quiet ? nextVictims(roll, situation) : [];
-  if (victims.length === 0) return undefined;
+  if (!roll.quiet) return undefined;
+  // An old task that keeps crashing is seldom there to be named.
+  const stuck = roll.down.filter((host) => waitsOnOldInstance(host, roll));
+  const victims = nextVictims(roll, situation);
+  if (victims.length === 0) return eraseDead(roll, stuck);
   const durable = atLeast(situation.marathon.version, 1, 8);
   const takenBySpares = durable ? victims.slice(0, Math.min(spareOf(roll), roll.tally.pending.least)) : [];
   const handOver = retire(takenBySpares, roll, "it is outdated, and a spare instance takes its place");
@@ -143,7 +149,8 @@ function describe({ outdated, down, hosts }: Roll, rollout: Rollout, { now }: Si
   const stranded = hosts.filter(isStranded);
   const hold = stranded.length === outdated.length ? irreplaceable(stranded) : undefined;
   if (hold) return hold;
-  const waited = formatDuration(now - (rollout.downSince ?? now));
-  const waiting = down.length > 0 ? `; waiting ${waited} for ${someOf(namesOf(down))}` : "";
-  return notice("rolling", `rolling, with ${counted(outdated.length, "old task")} to go${waiting}`);
+  const waited = now - (rollout.downSince ?? now);
+  const waiting = down.length > 0 ? `; waiting for ${someOf(namesOf(down))}` : "";
+  const since = waited > 0 ? `, down for ${formatDuration(waited)}` : "";
+  return notice("rolling", `${counted(outdated.length, "old task")} to go${waiting}${since}`);
 }

@@ -1,6 +1,6 @@
 import { SECOND } from "../world.js";
 import type { Run } from "./actions.js";
-import { type Change, type Instance, isActive, isOver } from "./model.js";
+import { type Change, type Instance, isActive, isOver, isPending } from "./model.js";
 
 const RESTART_BACKOFF = 5 * SECOND;
 
@@ -110,7 +110,12 @@ export class Roll {
     const count = Math.min(this.run.spec.app.instances, this.capacity - this.old.size) - this.started;
     if (count <= 0) return;
     this.started += count;
-    this.run.core.tracker.schedule(this.run.spec, count);
+    const { tracker, profile } = this.run.core;
+    const { app, version } = this.run.spec;
+    // A queue that is only a counter holds one version, so a new one replaces whatever was waiting.
+    const superseded = tracker.of(app.id).some((instance) => isPending(instance) && instance.spec.version !== version);
+    if (superseded && !profile.durableInstances) tracker.purgeQueue(app.id);
+    tracker.schedule(this.run.spec, count);
   }
 
   private finishIfDone(): void {

@@ -1,14 +1,18 @@
-import { atLeast } from "../../common/version.js";
-import type { App, MarathonState, Task } from "../cluster.js";
-import { isLive } from "../health.js";
+import { atLeast } from "../common/version.js";
+import type { App, MarathonState, Task } from "./cluster.js";
+import { isLive } from "./health.js";
+import { scale } from "./ledger.js";
+import type { Decision } from "./situation.js";
 
 /** How Marathon counts an app's instances, as far as its lists tell. */
 export type Tally = {
   readonly live: number;
   readonly killing: number;
   readonly unreachable: readonly Task[];
-  /** Waiting instances that Marathon would keep in preference to a running task. There are none before 1.8. */
+  /** Instances that wait for an offer. */
   readonly pending: { readonly least: number; readonly most: number };
+  /** The most that a roll or a scale check could count. Before 1.8, waiting instances are only a number in a queue. */
+  readonly held: number;
 };
 
 export function tallyOf(app: App, marathon: MarathonState): Tally {
@@ -16,15 +20,25 @@ export function tallyOf(app: App, marathon: MarathonState): Tally {
   // An instance that is just being launched can show both as a task and in the queue.
   const least = Math.max(0, app.queue.count - count("starting"));
   const most = Math.max(app.queue.count, count("dead"));
+  const live = app.tasks.filter(isLive).length;
   return {
-    live: app.tasks.filter(isLive).length,
+    live,
     killing: count("killing"),
     unreachable: app.tasks.filter((task) => task.state === "unreachable"),
-    pending: atLeast(marathon.version, 1, 8) ? { least, most } : { least: 0, most: 0 },
+    pending: { least, most },
+    held: live + (atLeast(marathon.version, 1, 8) ? most : 0),
   };
 }
 
 /** Whether every record might count and still leave Marathon nothing to kill of its own choice. */
 export function addsUp(app: App, { live, killing, unreachable, pending }: Tally): boolean {
   return live + killing + unreachable.length + pending.most <= app.instances;
+}
+
+/** With more instances than its count, Marathon's next scale check would kill healthy tasks. */
+export function coverSurplus(app: App, { live, pending }: Tally, needed = 0): Decision | undefined {
+  const instances = live + pending.least;
+  if (instances <= app.instances) return undefined;
+  const why = `Marathon holds ${instances} instances, and would kill running tasks to get down to its count`;
+  return scale(app, Math.max(needed, instances), why);
 }
