@@ -22,6 +22,7 @@ type Body = {
   ids?: string[];
   instances?: number;
   env?: Record<string, string>;
+  healthChecks?: unknown;
   deactivate_agent?: AgentCall;
   reactivate_agent?: AgentCall;
 };
@@ -178,6 +179,12 @@ export class Oracle {
     if (write.method === "PUT" && (cause === "roll" || appId !== fleet.id)) return true;
 
     const app = appsIn(sent.sight).find(({ id }) => id === appId);
+    // Somebody's refused edit lets scale checks into a roll, where they stop an old task ahead of its turn.
+    const refusedEdit = this.world.sim.record.requests.some(
+      (request) => request.byHand && request.status === 409 && request.path.startsWith(`/v2/apps${appId}`),
+    );
+    const old = app?.tasks.some((task) => task.id === taskId && isOutdated(task, app));
+    if (cause === "scale-check" && refusedEdit && old) return true;
     // Marathon picked this task itself, because a count was wrong.
     if (cause === "scale-down" || cause === "scale-check") return false;
     // From 1.8 on a task id stands for its instance, whose task may have been launched again meanwhile.
@@ -214,7 +221,9 @@ export class Oracle {
   #judgeBreadth(stops: readonly Stop[]): void {
     const restarts = stops.filter(({ healthy, cause, write, appId }) => {
       const sent = write && this.wire.sent.get(write);
-      return healthy && cause === "roll" && sent && !this.#racedAnEdit(sent, appId);
+      // With no health check, Marathon takes every launch for a success, and nothing can pace it.
+      const paced = write && bodyOf(write).healthChecks !== undefined;
+      return healthy && cause === "roll" && paced && sent && !this.#racedAnEdit(sent, appId);
     });
     for (const { appId, at } of restarts) {
       const together = restarts.filter((other) => other.appId === appId && Math.abs(other.at - at) < 250);
@@ -223,12 +232,21 @@ export class Oracle {
     }
   }
 
-  /** A second kill-and-scale of one task subtracts again. */
+  /** A second kill-and-scale of one task subtracts again, which is right only if Marathon counts that task again. */
   #judgeRepeats(sent: readonly Sent[]): void {
-    const retired = sent
-      .filter(({ request }) => request.path.endsWith("scale=true") && request.status === 200)
-      .flatMap(({ request }) => bodyOf(request).ids ?? []);
-    if (new Set(retired).size < retired.length) throw new BrokenPromise(7, "a task was retired twice", retired.join());
+    const retired = new Set<string>();
+    for (const write of sent.filter(({ request }) => request.path.endsWith("scale=true") && request.status === 200)) {
+      const app = targetOf(write);
+      // 1.7 keeps no mark on a task that it could not kill, so that task takes the place of a spare.
+      const countsAgain =
+        this.world.history.profile === "1.7" &&
+        app?.tasks.some(({ state }) => state === "TASK_UNREACHABLE") &&
+        app.instances >= app.tasks.length;
+      for (const id of bodyOf(write.request).ids ?? []) {
+        if (retired.has(id) && !countsAgain) throw new BrokenPromise(7, "a task was retired twice", id);
+        retired.add(id);
+      }
+    }
   }
 
   #fleetOf(appId: string): Fleet {

@@ -114,15 +114,16 @@ class Game {
   /** Passes until the operator has nothing left to do, or has long done nothing. */
   async #rest(): Promise<Pass> {
     const start = this.world.now;
-    let busyAt = start;
+    let [busyAt, wroteAt] = [start, start];
     const last = await this.#work(LONGEST_RECOVERY, ({ plan, writes }) => {
       const waiting = plan.report.blacklist.length > 0;
       if (writes.length > 0 || waiting) busyAt = this.world.now;
+      if (writes.length > 0) wroteAt = this.world.now;
       const done = plan.atRest && writes.length === 0 && !waiting && shortcomingsOf(this.world).length === 0;
       // Until then the operator goes on blacklisting one host after another.
       const hopeless =
         this.world.now - start > PATIENCE && this.world.repository.fleets.some((fleet) => this.#needsCommit(fleet));
-      return done || hopeless || this.world.now - busyAt > PATIENCE;
+      return done || (hopeless && this.world.now - wroteAt > 30 * SECOND) || this.world.now - busyAt > PATIENCE;
     });
     if (!last) throw new BrokenPromise(1, "the operator never stops writing");
     return last;

@@ -33,7 +33,7 @@ export class World {
   readonly #start: number;
   #due: { at: number; action: () => void }[] = [];
 
-  constructor(history: History) {
+  constructor(readonly history: History) {
     const { profile, seed, service, layout, agents } = history;
     this.sim = createSimulator({ profile, seed });
     this.#start = this.now;
