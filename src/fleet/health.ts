@@ -1,11 +1,10 @@
 import { SECOND } from "../common/units.js";
 import { objectsOf } from "../descriptor/json.js";
-import { traitsOf } from "../descriptor/traits.js";
 import type { AppDefinition } from "../descriptor/types.js";
 import type { App, Task } from "./cluster.js";
 import type { Situation } from "./situation.js";
 
-/** How long a JVM with no health check is given to open its port. */
+/** How long a task with no health check must run to count as working: a JVM opens its port, and a crash shows. */
 const UNCHECKED_START = 10 * SECOND;
 
 /** A task that is starting or running, with our judgement of it. */
@@ -39,7 +38,7 @@ export function liveTasksOf(app: App, { now, silent }: Pick<Situation, "now" | "
 /** By this age a task that does not work would have been reported. */
 function timeToVerdict(definition: AppDefinition): number {
   const checks = objectsOf(definition.healthChecks);
-  if (checks.length === 0) return traitsOf(definition).fixedPorts.length > 0 ? UNCHECKED_START : 0;
+  if (checks.length === 0) return UNCHECKED_START;
   const seconds = checks.map(({ gracePeriodSeconds = 300, intervalSeconds = 60, timeoutSeconds = 20 }) => {
     return Number(gracePeriodSeconds) + 2 * (Number(intervalSeconds) + Number(timeoutSeconds));
   });

@@ -2,7 +2,7 @@
 
 import { describe, expect, test } from "vitest";
 import { HOUR, MINUTE, SECOND } from "../../src/common/units.js";
-import { broken, inLayout, onPort, RECIPE, release, SERVICE, withEnv } from "../support/apps.js";
+import { broken, CLEANER, inLayout, onPort, RECIPE, release, SERVICE, withEnv } from "../support/apps.js";
 import { codesIn, convergedRig, EVERY_KIND, host, noticeIn, PROFILES, type Rig, rig } from "../support/rig.js";
 
 /** The next request for this path takes `delay` to arrive. */
@@ -131,4 +131,55 @@ describe("a slow reading", () => {
     holdUp(r, "/master/frameworks", 25 * SECOND);
     expect((await r.pass()).writes.map(({ why }) => why)).toContain(`create an app to cover ${host(5)}`);
   });
+});
+
+describe.each(PROFILES)("a flawed release of one app on Marathon %s is undone", (profile) => {
+  test("although it has no health check, and each of its tasks runs for a moment", async () => {
+    const r = await convergedRig({ profile, apps: [CLEANER] });
+    r.sim.workload.behave(({ app }) => app.env?.RELEASE === "2", { exitsAfter: 8 * SECOND });
+    r.commit(release(CLEANER, 2));
+    for (let second = 0; second < 40; second++) {
+      await r.pass();
+      r.sim.advance(SECOND);
+    }
+    expect(codesIn(await r.converge())).toContain("rejected");
+    expect(r.tasks(CLEANER.id).map(({ app }) => app.env?.RELEASE)).toEqual(Array(4).fill(undefined));
+  });
+
+  test("although every old task is gone when Mesos fails over", async () => {
+    const r = await convergedRig({ profile, agents: 1 });
+    r.commit(broken(SERVICE));
+    await r.run(MINUTE);
+    r.sim.marathon.send(
+      "DELETE",
+      `/v2/deployments/${Object.keys((await r.operator.store.read()).deployments)}?force=true`,
+    );
+    const failover = r.sim.masters.beginFailover();
+    failover.noLeader();
+    failover.elect();
+    failover.recover();
+    await r.run(30 * SECOND);
+    failover.reregister();
+    const report = await r.converge();
+    expect([codesIn(report), report.blacklist, r.served()]).toEqual([["rejected"], [], [host(1)]]);
+  });
+});
+
+test("a canary is not blamed for the time in which no operator was there to start it", async () => {
+  const service = inLayout(SERVICE, "per-agent");
+  const r = await convergedRig({ apps: [service] });
+  r.commit(release(service, 2));
+  await r.pass();
+  await r.pass();
+  r.sim.advance(HOUR);
+  expect([(await r.converge()).converged, r.releases()]).toEqual([true, ["2"]]);
+});
+
+test("a host whose old task keeps crashing, out of sight of any pass, is repaired", async () => {
+  const r = await convergedRig({ apps: [{ ...SERVICE, backoffSeconds: 3600, maxLaunchDelaySeconds: 3600 }] });
+  r.commit({ ...broken(SERVICE), backoffSeconds: 3600, maxLaunchDelaySeconds: 3600 });
+  await r.run(MINUTE);
+  r.sim.agents.scheduleMaintenance(r.served()[0] ?? "");
+  await r.run(15 * MINUTE);
+  expect(r.served()).toHaveLength(4);
 });
