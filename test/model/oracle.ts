@@ -131,7 +131,12 @@ export class Oracle {
     const locks = [...(app?.deployments ?? []), ...running.filter(({ affectedApps }) => affectedApps.includes(appId))];
     const theirs = ({ id }: { id: string }) =>
       !this.handedOver.has(id) && this.world.edits.some((edit) => edit.deploymentId === id);
-    forbid(5, "a write to an app that somebody else's deployment locks", locks.some(theirs));
+    // A count that we sent in vain, and that a person then set, cannot be told from our own.
+    const lookalike = [...this.wire.sent.keys()].some(
+      (ours) =>
+        ours.path === `/v2/apps${appId}` && ours.status === undefined && bodyOf(ours).instances === app?.instances,
+    );
+    forbid(5, "a write to an app that somebody else's deployment locks", locks.some(theirs) && !lookalike);
 
     const { instances = Number.POSITIVE_INFINITY } = bodyOf(request);
     const removes = path.endsWith("scale=true") || (method === "DELETE" && path.startsWith("/v2/apps"));

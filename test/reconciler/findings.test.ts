@@ -183,3 +183,22 @@ test("a host whose old task keeps crashing, out of sight of any pass, is repaire
   await r.run(15 * MINUTE);
   expect(r.served()).toHaveLength(4);
 });
+
+test("a canary that replaces a lost one gets its full time", async () => {
+  const service = inLayout(SERVICE, "per-agent");
+  const r = await convergedRig({ apps: [service] });
+  r.commit(release(service, 2));
+  await r.run(MINUTE);
+  r.sim.agents.crash(host(1));
+  r.sim.advance(HOUR);
+  expect([(await r.converge()).converged, r.releases()]).toEqual([true, ["2"]]);
+});
+
+test("an agent that came back while no operator ran keeps its app, although its grace period is over", async () => {
+  const r = await convergedRig({ apps: [inLayout(SERVICE, "per-agent")] });
+  r.sim.agents.crash(host(1));
+  await r.run(2 * MINUTE);
+  r.sim.agents.rebirth(host(1));
+  r.sim.advance(3 * MINUTE);
+  expect((await r.pass()).writes.map(({ kind }) => kind)).toEqual(["wipe"]);
+});

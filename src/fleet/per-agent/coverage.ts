@@ -1,8 +1,8 @@
 /** Gives each eligible host its app, and takes it from hosts that have left or are blacklisted. */
 
 import type { AppDefinition } from "../../descriptor/types.js";
-import type { App } from "../cluster.js";
-import { departures, idsOf, lostOn, staleRecords } from "../departures.js";
+import type { App, Task } from "../cluster.js";
+import { departures, idsOf, lostOn, staleRecords, unreachableOn } from "../departures.js";
 import type { Fleet } from "../layout.js";
 import { cancel, DEPLOYING, handsOff, isOverdue, lockOn, scale } from "../ledger.js";
 import { type Host, isExcluded, isUp, isVacant } from "../placement/survey.js";
@@ -27,6 +27,8 @@ export function cover(fleet: Fleet, seats: readonly Seat[], inForce: AppDefiniti
     if (hold) return hold;
     if (!app) return isVacant(host) ? create(fleet, host, inForce) : undefined;
     if (removing && dueHosts.has(host)) {
+      // An agent that is back would get its task at once, only to lose it with the app.
+      if (!host.refusal) return erase(unreachableOn(host), host, app);
       return removeApp(app, `${host.hostname} has left the fleet past the grace period`, situation);
     }
     if (removing && host.refusal?.code === "blacklisted" && !isUp(host)) {
@@ -52,12 +54,14 @@ function create(fleet: Fleet, { hostname }: Host, definition: AppDefinition): De
     : act(app.id, { kind: "put", app, force: false }, why);
 }
 
+function erase(records: readonly Task[], host: Host, app: App): Decision {
+  const why = `erase the unreachable task of ${host.hostname}: the agent is back without it`;
+  return act(app.id, { kind: "wipe", taskIds: idsOf(records) }, why);
+}
+
 function tend(host: Host, app: App, situation: Situation): Decision | undefined {
   const stale = staleRecords(host, app, situation);
-  if (stale.length > 0) {
-    const why = `erase the unreachable task of ${host.hostname}: the agent is back without it`;
-    return act(app.id, { kind: "wipe", taskIds: idsOf(stale) }, why);
-  }
+  if (stale.length > 0) return erase(stale, host, app);
   const lock = lockOn(app, situation);
   if (lock) {
     // Every lock takes one of the cluster's few deployment slots.

@@ -96,7 +96,10 @@ export function rollOut(fleet: Fleet, standing: Standing, before: Rollout, situa
   const updates = chosen.map((seat) => update(fleet, seat, proven, situation));
   const canary = `; waiting for a canary to stay healthy for ${formatDuration(policy.rollout.canary)}`;
   const progress = notice("rolling", `${counted(behind.length, "host")} to go${proven ? "" : canary}`);
-  return { ...combine(remembered, progress, ...updates), waiting, needsHistory };
+  // A canary that replaces a lost one gets its full time.
+  const afresh =
+    !proven && chosen.length > 0 ? { remember: { rollout: { ...rollout, done: 0, progressAt: now } } } : {};
+  return { ...combine(remembered, afresh, progress, ...updates), waiting, needsHistory };
 }
 
 const ITS_TURN: Reason = { code: "outdated", message: "it runs another definition, and waits for its turn" };
