@@ -33,8 +33,10 @@ export function steerRoll(fleet: SingleFleet, before: Rollout, situation: Situat
   const done = fleet.hosts.filter((host) => isUp(host) && !host.live[0]?.outdated).length;
   // With no old task left, a definition that has worked nowhere stays on trial, and any host can tell against it.
   const unproven = before.done + done + outdated.length === 0 && canGoBack(fleet);
-  const tried = unproven ? namesOf(fleet.hosts.filter((host) => host.live.length + host.records.length > 0)) : [];
-  const known = { ...before, serving: [...new Set([...before.serving, ...tried])] };
+  const tried = unproven ? fleet.hosts.filter((host) => host.live.length + host.records.length > 0) : [];
+  // A host that came up on an old task since the roll began must be waited for too, once that task is stopped.
+  const behind = fleet.hosts.filter((host) => isUp(host) && host.live[0]?.outdated);
+  const known = { ...before, serving: [...new Set([...before.serving, ...namesOf([...tried, ...behind])])] };
   const down = downHosts(known, fleet.hosts);
   const rollout = advance(known, { done, down: down.length > 0 && !situation.doubt }, now);
   const lock = lockOn(fleet.app, situation);
