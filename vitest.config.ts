@@ -1,3 +1,4 @@
+import { availableParallelism } from "node:os";
 import { configDefaults, defineConfig } from "vitest/config";
 
 /** Suites that need more than Node and git. Each has a folder in `test/` and an npm script. */
@@ -7,6 +8,8 @@ const MINUTE = 60_000;
 
 export default defineConfig({
   test: {
+    // Many tests wait for real processes, so even a small machine gains from a few at once.
+    maxWorkers: Math.max(3, availableParallelism() - 1),
     globalSetup: "test/support/build.ts",
     projects: [
       {

@@ -106,7 +106,8 @@ function tookEffect({ kind, taskIds, version, instances = 0 }: Intent, app: App 
 }
 
 function leftAsIntended(intent: Intent, app: App, marathon: MarathonState): boolean {
-  if (app.instances !== intent.instances) return false;
+  // The same change, made long after ours could have landed, is somebody else's.
+  if (app.instances !== intent.instances || app.version - intent.at > 2 * SETTLE_TIME) return false;
   if (intent.app) return drift(intent.app, app.definition, marathon.version).length === 0;
   return app.configVersion !== app.version;
 }

@@ -11,7 +11,7 @@ import { divide, migrate } from "./migration.js";
 import { perAgent } from "./per-agent/layout.js";
 import { type Claims, type Host, isUp, isVacant, survey } from "./placement/survey.js";
 import type { Coverage, Notice } from "./report.js";
-import { admission, beginRollout, downHosts, openRollout } from "./rollout.js";
+import { admission, beginRollout, canGoBack, downHosts, openRollout } from "./rollout.js";
 import { single } from "./single/layout.js";
 import { combine, type Decision, mayRestart, notice, type Situation, type Subject } from "./situation.js";
 
@@ -79,7 +79,11 @@ function open(subject: Subject, { layout, apps, hosts, changes }: Sight, situati
   const locks = apps.flatMap((app) => lockOn(app, situation) ?? []);
   const unfinished = memory.rollout !== undefined || locks.some((lock) => lock.own && lock.action === "restart");
 
-  if (changes.length > 0 || unfinished || (outdated > 0 && mayRestart(id, situation.policy))) {
+  // A fleet that was deleted comes back on trial, unless it comes back as it last worked.
+  const sameLayout = memory.good && traitsOf(memory.good).layout === traitsOf(target).layout;
+  const reborn = apps.length === 0 && sameLayout && canGoBack(subject);
+
+  if (changes.length > 0 || unfinished || reborn || (outdated > 0 && mayRestart(id, situation.policy))) {
     const running = changes.length > 0 && working ? layout.descriptorOf(id, working) : undefined;
     // With no daemon, the end of the previous rollout may have passed unseen.
     const succeeded =

@@ -202,3 +202,23 @@ test("an agent that came back while no operator ran keeps its app, although its 
   r.sim.advance(3 * MINUTE);
   expect((await r.pass()).writes.map(({ kind }) => kind)).toEqual(["wipe"]);
 });
+
+test.each(EVERY_KIND)("a deleted fleet that comes back broken is undone ($profile, $layout)", async (kind) => {
+  const service = inLayout(SERVICE, kind.layout);
+  const r = await convergedRig({ profile: kind.profile, apps: [service] });
+  for (const id of r.sim.marathon.appIds()) r.sim.marathon.send("DELETE", `/v2/apps${id}`);
+  r.sim.advance(MINUTE);
+  r.commit(broken(service));
+  expect([codesIn(await r.converge()), r.served().length]).toEqual([["rejected"], 4]);
+});
+
+test("a count that somebody sets long after we meant to is not taken for ours", async () => {
+  const r = await convergedRig();
+  r.sim.faults.inject({ kind: "drop" }, { method: "PATCH" });
+  r.sim.agents.add();
+  await r.pass();
+  r.sim.agents.crash(host(5));
+  r.sim.advance(10 * MINUTE);
+  r.sim.marathon.send("PATCH", `/v2/apps${SERVICE.id}`, { instances: 5 });
+  expect(codesIn((await r.pass()).plan.report)).toContain("locked");
+});
