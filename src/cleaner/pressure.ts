@@ -19,7 +19,7 @@ type Candidate = { readonly block: Block; readonly lastUse: number; readonly pat
 /** How many of the oldest outputs one scan keeps hold of. If they do not make room, it scans again. */
 const OUTPUTS_PER_ROUND = 10_000;
 
-export type Relief = {
+type Relief = {
   readonly remover: Remover;
   readonly problems: Problems;
   /** Outputs last used before `from` are the age rule's, and those used since `until` stay. */

@@ -2,7 +2,7 @@ import { Command } from "commander";
 import { systemClock as clock } from "../common/clock.js";
 import { OperationError, UsageError } from "../common/errors.js";
 import { nearest } from "../common/text.js";
-import { Duration, formatDuration, SECOND } from "../common/units.js";
+import { formatDuration } from "../common/units.js";
 import { banByHand, blacklistOf, liftBan } from "../fleet/blacklist/bans.js";
 import { releasesOf } from "../fleet/blacklist/quarantine.js";
 import { conclude } from "../fleet/ledger.js";
@@ -13,6 +13,7 @@ import type { Store } from "../state/store.js";
 import { connectMesos, connectStore } from "./connect.js";
 import { printJson, printLines } from "./output.js";
 import { blacklistLines } from "./print-report.js";
+import { span } from "./settings/kinds.js";
 import { addSettings, type Settings, settingsOf } from "./settings.js";
 
 const LONGEST_REASON = 200;
@@ -84,7 +85,7 @@ async function ban(hostname: string, flags: AddFlags, store: Store<Memory>, sett
 }
 
 function lengthOf(text: string): number {
-  const { data, error } = Duration.refine((length) => length >= SECOND, "must be at least 1s").safeParse(text);
+  const { data, error } = span.schema.safeParse(text);
   if (error) throw new UsageError(`--for: ${error.issues[0]?.message}`);
   return data;
 }

@@ -2,11 +2,13 @@ import { Command } from "commander";
 import { counted, nearest } from "../common/text.js";
 import { readPaths } from "../descriptor/directory.js";
 import { parseDocument } from "../descriptor/document.js";
-import { formatFinding, quoted } from "../descriptor/findings.js";
+import { quoted } from "../descriptor/findings.js";
 import { revisionOf, type SourceFile } from "../descriptor/revision.js";
 import type { Finding, Revision } from "../descriptor/types.js";
 import { isOperatorConfig } from "../descriptor/unpack.js";
-import { EXIT, paint, printJson, printLines } from "./output.js";
+import { readOptionsOf } from "./connect.js";
+import { findingLine, tallyOf, verdictOn } from "./findings.js";
+import { EXIT, printJson, printLines } from "./output.js";
 import { addSettings, type Settings, settingsOf } from "./settings.js";
 
 const EXAMPLES = `
@@ -39,28 +41,24 @@ async function check(command: Command, paths: readonly string[], strict: boolean
   const inGit = wholeSource && settings.git !== undefined;
   const files = wholeSource && !inGit ? await readPaths([settings.descriptors]) : named;
 
-  const { apps } = settings.policy;
-  const notFleets = new Set(Object.keys(apps).filter((id) => apps[id]?.fleet === false));
   const descriptorFiles = files.filter((each) => each !== config || each.file !== settings.config);
-  const revision = revisionOf("", descriptorFiles, { notFleets });
+  const revision = revisionOf("", descriptorFiles, readOptionsOf(settings));
   const findings = [...revision.findings, ...(wholeSource && !inGit ? strayAppSettings(settings, revision) : [])];
-  const errors = findings.filter(({ severity }) => severity === "error").length;
-  const warnings = findings.length - errors;
-  const ok = errors === 0 && !(strict && warnings > 0);
-  process.exitCode = ok ? EXIT.done : EXIT.usage;
+  const verdict = verdictOn(findings, strict);
+  process.exitCode = verdict.ok ? EXIT.done : EXIT.usage;
 
   if (settings.json) {
     const descriptors = revision.descriptors.map(({ file, app }) => ({ id: app.id, file }));
-    return printJson({ ok, errors, warnings, descriptors, findings });
+    return printJson({ ...verdict, descriptors, findings });
   }
   const checked = `${counted(revision.descriptors.length, "app")} read from ${counted(descriptorFiles.length, "file")}`;
-  const verdict = `${counted(errors, "error")}, ${counted(warnings, "warning")}`;
+  const onlyStrict = !verdict.ok && verdict.errors === 0;
   printLines([
-    ...findings.map((finding) => paint(finding.severity === "error" ? "red" : "yellow", formatFinding(finding))),
+    ...findings.map(findingLine),
     ...(settings.config === undefined ? [] : [`${settings.config} is a valid configuration`]),
     inGit
       ? "its descriptors are in git, and check stays offline; give the path of a checkout to check them"
-      : `${checked}: ${verdict}${ok || errors > 0 ? "" : ", which --strict does not allow"}`,
+      : `${checked}: ${tallyOf(verdict)}${onlyStrict ? ", which --strict does not allow" : ""}`,
   ]);
 }
 

@@ -1,4 +1,5 @@
 import { UsageError } from "../common/errors.js";
+import type { ReadOptions } from "../descriptor/revision.js";
 import { directorySource, type Source } from "../descriptor/source.js";
 import { gitSource } from "../git/source.js";
 import { HttpClient, type HttpOptions } from "../http/client.js";
@@ -12,7 +13,7 @@ import { authOf, tlsOf, zkAuthOf } from "./credentials.js";
 import type { Settings } from "./settings.js";
 
 /** Close `http` when done. Nothing is sent before the first request. */
-export type Connected<Client> = { readonly client: Client; readonly http: HttpClient };
+type Connected<Client> = { readonly client: Client; readonly http: HttpClient };
 
 type Hooks = Omit<HttpOptions, "name" | "endpoints" | "auth" | "tls" | "timeout">;
 
@@ -38,10 +39,14 @@ export async function connectStore<T>(settings: Settings, format: Format<T>): Pr
 
 /** Close it when done: a git source may have a fetch under way. */
 export function sourceOf(settings: Settings): Source & { close(): Promise<void> } {
-  const { git: url, ref, path, verifySignature, gitTimeout: timeout, policy } = settings;
-  const options = { notFleets: new Set(Object.keys(policy.apps).filter((id) => policy.apps[id]?.fleet === false)) };
+  const { git: url, ref, path, verifySignature, gitTimeout: timeout } = settings;
+  const options = readOptionsOf(settings);
   if (url !== undefined) return gitSource({ url, ref, path, verifySignature, timeout }, options);
   return { ...directorySource(settings.descriptors, options), close: async () => undefined };
+}
+
+export function readOptionsOf({ policy: { apps } }: Settings): ReadOptions {
+  return { notFleets: new Set(Object.keys(apps).filter((id) => apps[id]?.fleet === false)) };
 }
 
 function fixedEndpoints(list: string): () => Promise<readonly URL[]> {

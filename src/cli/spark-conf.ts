@@ -1,7 +1,7 @@
 import { existsSync } from "node:fs";
 import { Command, InvalidArgumentError, Option } from "commander";
 import { UsageError } from "../common/errors.js";
-import { counted, someOf } from "../common/text.js";
+import { someOf } from "../common/text.js";
 import type { Version } from "../common/version.js";
 import { formatFinding } from "../descriptor/findings.js";
 import { checkConf } from "../spark/conf/check.js";
@@ -9,7 +9,8 @@ import { DEFAULT_VERSION } from "../spark/conf/keys.js";
 import { confLines, recommend } from "../spark/conf/recommend.js";
 import type { Service, Site } from "../spark/conf/site.js";
 import { sourceOf } from "./connect.js";
-import { EXIT, paint, printJson, printLines } from "./output.js";
+import { findingLine, tallyOf, verdictOn } from "./findings.js";
+import { EXIT, printJson, printLines } from "./output.js";
 import { readSmallBytes } from "./settings/small-file.js";
 import { addSettings, type Settings, settingsOf } from "./settings.js";
 import { siteOf } from "./spark-site.js";
@@ -92,18 +93,16 @@ async function check(file: string, options: Options, site: Site | undefined, { j
   // Undecoded, because a byte-order mark changes what Spark reads.
   const bytes = await readSmallBytes(file, file);
   const { version, manager, findings } = checkConf(file, bytes, { site, version: options.sparkVersion });
-  const errors = findings.filter(({ severity }) => severity === "error").length;
-  const warnings = findings.length - errors;
-  const ok = errors === 0 && !(options.strict && warnings > 0);
-  process.exitCode = ok ? EXIT.done : EXIT.usage;
+  const verdict = verdictOn(findings, options.strict === true);
+  process.exitCode = verdict.ok ? EXIT.done : EXIT.usage;
 
   const sparkVersion = release(version);
-  if (json) return printJson({ ok, errors, warnings, sparkVersion, manager, hasDescriptors: !!site, findings });
+  if (json) return printJson({ ...verdict, sparkVersion, manager, hasDescriptors: !!site, findings });
   const shown = findings.slice(0, MOST_FINDINGS_SHOWN);
   printLines([
-    ...shown.map((finding) => paint(finding.severity === "error" ? "red" : "yellow", formatFinding(finding))),
+    ...shown.map(findingLine),
     ...(findings.length > shown.length ? [`and ${findings.length - shown.length} more; --json lists all`] : []),
-    `${file}: ${counted(errors, "error")}, ${counted(warnings, "warning")} for Spark ${sparkVersion} (${manager})`,
+    `${file}: ${tallyOf(verdict)} for Spark ${sparkVersion} (${manager})`,
     ...(site || manager !== "mesos"
       ? []
       : ["With no descriptors, the port and directories were not compared with a fleet."]),

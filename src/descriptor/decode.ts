@@ -1,4 +1,4 @@
-export type Decoded = { readonly text: string; readonly fault?: { readonly offset: number; readonly message: string } };
+type Decoded = { readonly text: string; readonly fault?: { readonly offset: number; readonly message: string } };
 
 /** Reads UTF-8 or UTF-16, with or without a byte-order mark. A legacy code page is a fault: it cannot be guessed. */
 export function decode(bytes: Uint8Array): Decoded {

@@ -8,7 +8,7 @@ import type { Finding, Json } from "./types.js";
 export type Position = Pick<Finding, "line" | "column">;
 
 /** A JSON file, which may have comments and trailing commas. */
-export type Document = {
+type Document = {
   readonly value: Json;
   /** Of the key or item at `path`, or else of the nearest one above it. */
   locate(path: JsonPath): Position;

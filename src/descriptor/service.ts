@@ -14,8 +14,6 @@ export type Launch = {
   readonly throughScript: boolean;
   /** `env`, with the command's own assignments. */
   readonly variables: ReadonlyMap<string, string>;
-  /** The `-Dspark.…` options. */
-  readonly settings: ReadonlyMap<string, string>;
   /** The directory of the recovery database, as the agent sees it. */
   readonly database?: string;
 };
@@ -66,7 +64,6 @@ export function launchOf(app: JsonObject, fixedPorts: readonly number[]): Launch
     arguments: start.words.slice(position + 1),
     throughScript: target.endsWith(".sh"),
     variables,
-    settings,
     database,
   };
 }

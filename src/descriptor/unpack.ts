@@ -6,7 +6,7 @@ import { error, type Problem, quoted, warning } from "./findings.js";
 import { isList, isObject, type JsonPath, listOf, objectOf, textsOf, without } from "./json.js";
 import type { AppDefinition, Json, JsonObject } from "./types.js";
 
-export type Unpacked = { readonly path: JsonPath; readonly app: AppDefinition };
+type Unpacked = { readonly path: JsonPath; readonly app: AppDefinition };
 
 const READ_ONLY = [
   ...["version", "versionInfo", "deployments", "tasks", "lastTaskFailure", "readinessCheckResults"],

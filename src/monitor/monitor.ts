@@ -6,7 +6,7 @@ import { type Api, Metrics } from "./metrics.js";
 import { statusPage } from "./page.js";
 import { afterTurn, type History, type Standing, standingOf } from "./standing.js";
 
-export type MonitorOptions = {
+type MonitorOptions = {
   readonly clock: Pick<Clock, "now">;
   /** How long the loop may go without ending a turn, even a failed one. */
   readonly stuckAfter: number;

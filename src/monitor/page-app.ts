@@ -18,7 +18,7 @@ const LOOKS: Readonly<Record<Look, { readonly label: string; readonly tone: Tone
 };
 
 /** Above this, a tile shows its name only when it is pointed at or searched for. */
-const MOST_NAMED_TILES = 48;
+export const MOST_NAMED_TILES = 48;
 
 const byNumber = new Intl.Collator("en", { numeric: true }).compare;
 

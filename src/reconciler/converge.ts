@@ -5,7 +5,7 @@ import { type Pass, runPass } from "./pass.js";
 
 const PAUSE = SECOND;
 
-export type Watcher = {
+type Watcher = {
   onPass(pass: Pass): void;
   /** A pass failed after an earlier one had worked, as happens during a failover. */
   onTrouble(error: OperationError): void;

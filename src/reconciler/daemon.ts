@@ -16,7 +16,7 @@ import { type Pass, tryPass } from "./pass.js";
 import { type Answers, Prober } from "./probes.js";
 import { type OwningSource, type Reading, readSource } from "./reading.js";
 
-export type DaemonOptions = {
+type DaemonOptions = {
   readonly operator: Operator;
   readonly source: OwningSource;
   /** For a source that is too slow to read in every pass. */

@@ -6,7 +6,7 @@ import { text } from "node:stream/consumers";
 import { onTestFinished } from "vitest";
 import { HttpClient, type HttpOptions } from "../../src/http/client.js";
 
-export type Received = { method: string; path: string; headers: IncomingHttpHeaders; body: string };
+type Received = { method: string; path: string; headers: IncomingHttpHeaders; body: string };
 export type Handler = (request: Received, response: ServerResponse) => void;
 export type TestServer = { url: string; requests: Received[]; close(): Promise<void> };
 

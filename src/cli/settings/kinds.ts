@@ -90,7 +90,7 @@ export const directoryOrZk: Kind<string> = {
 /** As git has it: a colon before the first slash makes a remote. */
 export const repository: Kind<string> = { schema: Text, isPath: (place) => !/^[^/]*:/.test(place) };
 
-export type ListenAddress = { readonly host: string; readonly port: number };
+type ListenAddress = { readonly host: string; readonly port: number };
 
 const LISTEN = "expected a port, or an address and a port such as 0.0.0.0:9464 or [::1]:9464";
 

@@ -4,7 +4,7 @@ import type { Kind } from "./kinds.js";
 export type Group =
   "shared" | "mesos" | "marathon" | "descriptors" | "git" | "role" | "state" | "policy" | "wait" | "daemon" | "probe";
 
-export type About = {
+type About = {
   readonly help: string;
   /** As the config file would hold it. */
   readonly default?: string | number | boolean | readonly string[];
