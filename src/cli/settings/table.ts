@@ -136,7 +136,7 @@ export const POLICY = {
     ...flag("--prune", "policy"),
   }),
   allowRestart: setting(kind.list, {
-    help: "let the held restarts of these apps or hosts go ahead; with no value, all of them",
+    help: "let the held restarts of these apps or hosts go ahead; with no value, of every app",
     default: [],
     ...flag("--allow-restart [app|host...]", "policy"),
   }),
