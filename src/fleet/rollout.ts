@@ -6,7 +6,7 @@ import { fingerprint } from "../descriptor/drift.js";
 import { maskSecrets } from "../descriptor/secrets.js";
 import { traitsOf } from "../descriptor/traits.js";
 import type { App } from "./cluster.js";
-import { overShedLimit } from "./departures.js";
+import { overShedLimit, unreachableOn } from "./departures.js";
 import { currentFailure } from "./health.js";
 import type { Fleet } from "./layout.js";
 import type { Rollout } from "./memory.js";
@@ -69,6 +69,11 @@ export function downHosts(rollout: Rollout, hosts: readonly Host[]): Host[] {
   // A task that was just stopped may still hold its port.
   const agentIsFine = ({ refusal }: Host) => !refusal || refusal.code === "in-use";
   return hosts.filter((host) => !isUp(host) && agentIsFine(host) && serving.has(host.hostname));
+}
+
+/** The deadline runs only while the definition could be why hosts are down. */
+export function deadlineRuns(down: readonly Host[], { doubt }: Situation): boolean {
+  return down.length > 0 && !doubt && down.every((host) => unreachableOn(host).length === 0);
 }
 
 export function advance(rollout: Rollout, { done, down }: { done: number; down: boolean }, now: number): Rollout {

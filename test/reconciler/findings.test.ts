@@ -222,3 +222,14 @@ test("a count that somebody sets long after we meant to is not taken for ours", 
   r.sim.marathon.send("PATCH", `/v2/apps${SERVICE.id}`, { instances: 5 });
   expect(codesIn((await r.pass()).plan.report)).toContain("locked");
 });
+
+test("a canary whose agent was replaced while no operator ran is not held against its release", async () => {
+  const service = inLayout(SERVICE, "per-agent");
+  const r = await convergedRig({ apps: [service] });
+  r.commit(release(service, 2));
+  await r.run(MINUTE, ({ writes }) => writes[0]?.kind === "scale");
+  r.sim.advance(HOUR);
+  r.sim.agents.rebirth(host(1));
+  r.sim.advance(SECOND);
+  expect([(await r.converge()).converged, r.releases()]).toEqual([true, ["2"]]);
+});

@@ -18,6 +18,7 @@ import type { Reason } from "../report.js";
 import {
   advance,
   canGoBack,
+  deadlineRuns,
   downHosts,
   finish,
   forgetsOnRestart,
@@ -68,7 +69,7 @@ export function rollOut(fleet: Fleet, standing: Standing, before: Rollout, situa
   const done = current.filter(isUpdated).length;
   // A host that joined since, and works on the old definition, can tell against the new one too.
   const serving = [...new Set([...before.serving, ...namesOf(behind.map(({ host }) => host).filter(isUp))])];
-  const rollout = advance({ ...before, serving }, { done, down: down.size > 0 && !situation.doubt }, now);
+  const rollout = advance({ ...before, serving }, { done, down: deadlineRuns([...down], situation) }, now);
   const overdue = now - (rollout.downSince ?? now) >= policy.rollout.deadline;
   const waiting = new Map<string, Reason>(behind.map(({ host }) => [host.hostname, ITS_TURN]));
   const remembered = { remember: { rollout } };

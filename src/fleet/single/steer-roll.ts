@@ -13,7 +13,16 @@ import { currentFailure, type LiveTask } from "../health.js";
 import { cancel, type Lock, lockOn } from "../ledger.js";
 import type { Rollout } from "../memory.js";
 import { type Host, isUp, namesOf } from "../placement/survey.js";
-import { advance, canGoBack, downHosts, finish, irreplaceable, maxUnavailable, reject } from "../rollout.js";
+import {
+  advance,
+  canGoBack,
+  deadlineRuns,
+  downHosts,
+  finish,
+  irreplaceable,
+  maxUnavailable,
+  reject,
+} from "../rollout.js";
 import { act, combine, type Decision, notice, type Situation } from "../situation.js";
 import { retire, type SingleFleet, spareOf } from "./count.js";
 
@@ -38,7 +47,7 @@ export function steerRoll(fleet: SingleFleet, before: Rollout, situation: Situat
   const behind = fleet.hosts.filter((host) => isUp(host) && host.live[0]?.outdated);
   const known = { ...before, serving: [...new Set([...before.serving, ...namesOf([...tried, ...behind])])] };
   const down = downHosts(known, fleet.hosts);
-  const rollout = advance(known, { done, down: down.length > 0 && !situation.doubt }, now);
+  const rollout = advance(known, { done, down: deadlineRuns(down, situation) }, now);
   const lock = lockOn(fleet.app, situation);
   if (!lock && !unproven && !situation.doubt && outdated.length + down.length === 0) return finish(fleet, done);
 
