@@ -196,7 +196,9 @@ export class Oracle {
     const instanceOf = (id: string) => id.replace(/\._app\.\d+$/, "");
     const task = app?.tasks.find(({ id }) => instanceOf(id) === instanceOf(taskId));
     const banned = this.#failedTwice(hostname);
-    if (!app || !task) return cause === "app-deleted" && banned;
+    // Or the agent had left, and came back while the deletion of its app was on its way.
+    const left = app?.tasks[0]?.state === "TASK_UNREACHABLE" && app.tasks.length === 1;
+    if (!app || !task) return cause === "app-deleted" && (banned || left);
     const passing = task.state === "TASK_RUNNING" && task.healthCheckResults.some(({ alive }) => alive);
     const twin = app.tasks.some((other) => other !== task && other.host === hostname && other.state === "TASK_RUNNING");
     return (

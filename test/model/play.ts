@@ -57,8 +57,11 @@ class Game {
     await this.#work(Math.max(world.calmAt - world.now, 4 * MINUTE));
     this.#wire.clear();
     this.#operator.spare();
-    // Mesos takes ten minutes to give up on an agent that was down during a failover.
-    const recovering = () => world.sim.agents.list().some(({ standing }) => standing === "recovered");
+    // Mesos takes a while to give up on a silent agent, and ten minutes on one that was down during a failover.
+    const recovering = () =>
+      world.sim.agents
+        .list()
+        .some(({ standing, machine }) => standing === "recovered" || (standing === "registered" && machine !== "up"));
     while (world.calmAt > world.now || recovering()) await this.#work(Math.max(world.calmAt - world.now, 5 * MINUTE));
     world.advance(SECOND);
     world.tell("calm");

@@ -233,3 +233,16 @@ test("a canary whose agent was replaced while no operator ran is not held agains
   r.sim.advance(SECOND);
   expect([(await r.converge()).converged, r.releases()]).toEqual([true, ["2"]]);
 });
+
+test("instances that keep failing on an old configuration are replaced, after its roll has gone", async () => {
+  const r = await rig({ apps: [SERVICE] });
+  r.deployByHand({ ...broken(SERVICE), backoffSeconds: 3600, maxLaunchDelaySeconds: 3600 }, 1);
+  const { body } = r.sim.marathon.send("PUT", `/v2/apps${SERVICE.id}?partialUpdate=false&force=true`, {
+    ...SERVICE,
+    instances: 1,
+    upgradeStrategy: { minimumHealthCapacity: 0, maximumOverCapacity: 0 },
+  });
+  r.sim.marathon.send("DELETE", `/v2/deployments/${(body as { deploymentId: string }).deploymentId}?force=true`);
+  await r.run(2 * MINUTE);
+  expect(r.served()).toHaveLength(4);
+});

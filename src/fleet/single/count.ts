@@ -28,6 +28,7 @@ export function planCount(fleet: SingleFleet, situation: Situation): Decision {
     () => coverSurplus(fleet.app, fleet.tally, needed(fleet)),
     () => wipeStale(fleet, situation),
     () => grow(fleet),
+    () => (situation.doubt ? undefined : wipeOldFailure(fleet)),
     () => (situation.doubt ? undefined : (evict(fleet, situation) ?? shrink(due, fleet))),
     () => (situation.doubt ? undefined : restartSilent(fleet.app, situation)),
     () => resetDelay(fleet),
@@ -68,6 +69,15 @@ function wipeStale(fleet: SingleFleet, situation: Situation): Decision | undefin
   if (stale.length === 0) return undefined;
   const why = `erase the unreachable task of ${hostsOf(stale)}: the agent is back without it`;
   return act(app.id, { kind: "wipe", taskIds: idsOf(stale) }, why);
+}
+
+/** From 1.8 on, an instance that fails is relaunched with the configuration that it had, which a commit may have mended. */
+function wipeOldFailure({ app }: SingleFleet): Decision | undefined {
+  const failure = app.lastFailure;
+  if (!failure || (failure.version ?? app.configVersion) >= app.configVersion) return undefined;
+  if (!app.tasks.some(({ id, state }) => id === failure.taskId && state === "dead")) return undefined;
+  const why = `erase the task of ${failure.hostname}, which failed on an old configuration`;
+  return act(app.id, { kind: "wipe", taskIds: [failure.taskId] }, why);
 }
 
 function grow(fleet: SingleFleet): Decision | undefined {
