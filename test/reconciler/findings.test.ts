@@ -223,16 +223,20 @@ test("a count that somebody sets long after we meant to is not taken for ours", 
   expect(codesIn((await r.pass()).plan.report)).toContain("locked");
 });
 
-test("a canary whose agent was replaced while no operator ran is not held against its release", async () => {
-  const service = inLayout(SERVICE, "per-agent");
-  const r = await convergedRig({ apps: [service] });
-  r.commit(release(service, 2));
-  await r.run(MINUTE, ({ writes }) => writes[0]?.kind === "scale");
-  r.sim.advance(HOUR);
-  r.sim.agents.rebirth(host(1));
-  r.sim.advance(SECOND);
-  expect([(await r.converge()).converged, r.releases()]).toEqual([true, ["2"]]);
-});
+test.each([0, 30 * SECOND])(
+  "a canary whose agent was replaced while no operator ran is not held against its release (%i)",
+  async (seen) => {
+    const service = inLayout(SERVICE, "per-agent");
+    const r = await convergedRig({ apps: [service] });
+    r.commit(release(service, 2));
+    await r.run(MINUTE, ({ writes }) => writes[0]?.kind === "scale");
+    await r.run(seen);
+    r.sim.advance(HOUR);
+    r.sim.agents.rebirth(host(1));
+    r.sim.advance(SECOND);
+    expect([(await r.converge()).converged, r.releases()]).toEqual([true, ["2"]]);
+  },
+);
 
 test("instances that keep failing on an old configuration are replaced, after its roll has gone", async () => {
   const r = await rig({ apps: [SERVICE] });

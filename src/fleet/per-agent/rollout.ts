@@ -69,7 +69,10 @@ export function rollOut(fleet: Fleet, standing: Standing, before: Rollout, situa
   const done = current.filter(isUpdated).length;
   // A host that joined since, and works on the old definition, can tell against the new one too.
   const serving = [...new Set([...before.serving, ...namesOf(behind.map(({ host }) => host).filter(isUp))])];
-  const rollout = advance({ ...before, serving }, { done, down: deadlineRuns([...down], situation) }, now);
+  // A canary that goes with its agent has not failed, so the time to prove one starts over.
+  const interrupted = !proven && current.some(({ host }) => unreachableOn(host).length > 0);
+  const progressAt = interrupted ? now : before.progressAt;
+  const rollout = advance({ ...before, serving, progressAt }, { done, down: deadlineRuns([...down], situation) }, now);
   const overdue = now - (rollout.downSince ?? now) >= policy.rollout.deadline;
   const waiting = new Map<string, Reason>(behind.map(({ host }) => [host.hostname, ITS_TURN]));
   const remembered = { remember: { rollout } };
