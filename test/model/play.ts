@@ -124,7 +124,9 @@ class Game {
       if (writes.length > 0) wroteAt = this.world.now;
       const done = plan.atRest && writes.length === 0 && !waiting && shortcomingsOf(this.world).length === 0;
       // Until then the operator goes on blacklisting one host after another.
-      const held = plan.report.apps.some(({ notices }) => notices.some(({ code }) => code === "roll-held"));
+      const held = plan.report.apps.some(({ notices }) =>
+        notices.some(({ code }) => code === "roll-held" || code === "locked"),
+      );
       const stuck = (fleet: Fleet) => this.#needsCommit(fleet) || (held && fleet.releases.some(({ flaw }) => flaw));
       const hopeless = this.world.now - start > PATIENCE && this.world.repository.fleets.some(stuck);
       return done || (hopeless && this.world.now - wroteAt > 30 * SECOND) || this.world.now - busyAt > PATIENCE;

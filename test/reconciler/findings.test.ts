@@ -250,3 +250,13 @@ test("instances that keep failing on an old configuration are replaced, after it
   await r.run(2 * MINUTE);
   expect(r.served()).toHaveLength(4);
 });
+
+test.each(PROFILES)("a broken roll on %s is undone although another agent is replaced meanwhile", async (profile) => {
+  const r = await convergedRig({ profile, agents: 2 });
+  r.sim.workload.behave(({ app }) => app.env?.RELEASE === "2", "unhealthy");
+  r.commit(release(SERVICE, 2));
+  await r.run(MINUTE);
+  r.sim.agents.rebirth(r.served()[0] ?? "");
+  await r.converge();
+  expect([r.releases(), r.served().length, r.sim.marathon.locked()]).toEqual([[undefined], 2, []]);
+});

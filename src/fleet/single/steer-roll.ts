@@ -117,6 +117,8 @@ function isStranded(host: Host): boolean {
 function wouldDoHarm({ hosts, down, app, tally }: Roll, rollout: Rollout): string | undefined {
   const stranded = hosts.filter(isStranded);
   if (stranded.length > 0) return `the task on ${someOf(namesOf(stranded))} could no longer be replaced`;
+  // It cannot end, and its lock keeps the record from being retired or erased.
+  if (tally.unreachable.length > 0) return `the task on ${hostsOf(tally.unreachable)} is unreachable`;
 
   // An agent that joins or returns can take the instance meant for the host that was just emptied.
   const emptied = down.filter((host) => host.live.length === 0 && host.records.length === 0);
