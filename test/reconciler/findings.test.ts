@@ -260,3 +260,12 @@ test.each(PROFILES)("a broken roll on %s is undone although another agent is rep
   await r.converge();
   expect([r.releases(), r.served().length, r.sim.marathon.locked()]).toEqual([[undefined], 2, []]);
 });
+
+test("no host is blacklisted for a rejected release that cannot be undone yet", async () => {
+  const r = await convergedRig({ profile: "1.7", policy: { rollout: { canary: 0, deadline: MINUTE } } });
+  r.commit(broken(SERVICE));
+  await r.run(30 * SECOND);
+  r.sim.agents.deactivate(r.served()[0] ?? "");
+  const report = await r.run(5 * MINUTE, ({ plan }) => plan.report.blacklist.length > 0);
+  expect([codesIn(report), report.blacklist]).toEqual([expect.arrayContaining(["rejected", "roll-held"]), []]);
+});

@@ -1,8 +1,8 @@
 /** Finds the failures of shuffle services in one snapshot, from every source that shows them. */
 
 import { createHash } from "node:crypto";
+import { fingerprint } from "../../descriptor/drift.js";
 import { maskSecrets } from "../../descriptor/secrets.js";
-import { traitsOf } from "../../descriptor/traits.js";
 import type { App, Task, TaskEvent } from "../cluster.js";
 import type { AppMemory } from "../memory.js";
 import { isOnTrial } from "../rollout.js";
@@ -39,11 +39,11 @@ export function failuresOf({ apps, memory }: Service, situation: Situation): Fai
   const events = groupByApp(situation.events);
   return apps.flatMap((app) => {
     const rolling = app.deployments.some(({ action }) => action === "restart");
-    const tried = { ...app, configVersion: firstTried(app, memory) };
+    const suspect = isSuspect(app, memory);
     const excused = ({ hostname, at, version, mesosState }: TaskEvent) =>
       (version ?? at) < app.configVersion ||
       (mesosState === "TASK_KILLED" && (rolling || app.instances === 0)) ||
-      (serving.has(hostname) && isOnTrial(tried, at, situation));
+      (serving.has(hostname) && (suspect || isOnTrial(app, at, situation)));
     return sightings(app, events.get(app.id) ?? [], situation).map((event) => ({
       hostname: event.hostname,
       key: keyOf(event.taskId),
@@ -57,10 +57,11 @@ export function failuresOf({ apps, memory }: Service, situation: Situation): Fai
   });
 }
 
-/** A stalled roll of one app may reach its first host long after the definition was stored. */
-function firstTried(app: App, { rollout }: AppMemory): number {
-  const untried = rollout?.done === 0 && traitsOf(app.definition).layout === "single";
-  return Math.max(app.configVersion, (untried && rollout.downSince) || 0);
+/** The stored definition has worked nowhere and will be judged by the rollout's deadline, or has been rejected. */
+function isSuspect(app: App, { rollout, good, rejected }: AppMemory): boolean {
+  if (!rollout || !good) return false;
+  if (rollout.fingerprint !== fingerprint(good)) return rollout.done === 0 || rejected !== undefined;
+  return rejected !== undefined && app.configVersion < rollout.startedAt;
 }
 
 function sightings(app: App, events: readonly TaskEvent[], { now, silent }: Situation): TaskEvent[] {
