@@ -1,6 +1,7 @@
 /** Finds the failures of shuffle services in one snapshot, from every source that shows them. */
 
 import { createHash } from "node:crypto";
+import { SECOND } from "../../common/units.js";
 import { fingerprint } from "../../descriptor/drift.js";
 import { maskSecrets } from "../../descriptor/secrets.js";
 import type { App, Task, TaskEvent } from "../cluster.js";
@@ -22,6 +23,8 @@ export type Service = { readonly apps: readonly App[]; readonly memory: AppMemor
 
 /** A service is never meant to exit, so finishing is failing too. */
 const FAILED = /^TASK_(FAILED|ERROR|FINISHED)$/;
+
+const CLOCK_MARGIN = 10 * SECOND;
 
 /** Stands for the app, then the task. Short, since thousands of these must fit in one ZooKeeper node. */
 function keyOf(taskId: string): string {
@@ -60,8 +63,9 @@ export function failuresOf({ apps, memory }: Service, situation: Situation): Fai
 /** The stored definition has worked nowhere and will be judged by the rollout's deadline, or has been rejected. */
 function isSuspect(app: App, { rollout, good, rejected }: AppMemory): boolean {
   if (!rollout || !good) return false;
-  if (rollout.fingerprint !== fingerprint(good)) return rollout.done === 0 || rejected !== undefined;
-  return rejected !== undefined && app.configVersion < rollout.startedAt;
+  if (rollout.fingerprint === fingerprint(good)) return rejected !== undefined && app.configVersion < rollout.startedAt;
+  // A rollout that waits has not touched the app yet. The margin is for Marathon's clock.
+  return app.configVersion > rollout.startedAt - CLOCK_MARGIN && (rollout.done === 0 || rejected !== undefined);
 }
 
 function sightings(app: App, events: readonly TaskEvent[], { now, silent }: Situation): TaskEvent[] {
