@@ -92,6 +92,8 @@ export class World {
           this.reservations.set(hostname, event.reservation);
         break;
       case "flap":
+        // An agent that reboots reports its tasks as failed, just as if they had crashed.
+        if (event.how === "crash") this.hostFaults.push({ hostname, from: this.now, until: this.now + event.away });
         agents[event.how](hostname);
         this.#after(event.away, `${hostname} is back`, () => agents.comeBack(hostname));
         break;

@@ -206,3 +206,13 @@ describe.each(PROFILES)("changing layout on Marathon %s", (profile) => {
     expect(r.restarted()).toEqual([]);
   });
 });
+
+test("one failure after the canary has passed does not undo a rollout", async () => {
+  const r = await convergedRig({ apps: [release(service, 1)] });
+  r.commit(release(service, 2));
+  const updated = () => r.tasks().find(({ hostname, app }) => hostname === host(2) && app.env?.RELEASE === "2");
+  await r.run(5 * MINUTE, () => updated() !== undefined);
+  r.sim.workload.crash(updated()?.id ?? "");
+  r.sim.advance(100);
+  expect([(await r.converge()).converged, r.releases()]).toEqual([true, ["2"]]);
+});

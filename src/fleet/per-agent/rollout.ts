@@ -122,7 +122,8 @@ function culpritOf(
     // The trial of a definition that has worked nowhere does not run out, however long its canary was away.
     const onTrial = (at: number) => !proven || isOnTrial(app, at, situation);
     const failure = currentFailure(app, host.hostname);
-    if (failure && failure.at >= rollout.startedAt && onTrial(failure.at)) return !proven || !isUp(host);
+    // Past the canary, going back restarts every updated host, so one failure halts the rollout and the deadline decides.
+    if (!proven && failure && failure.at >= rollout.startedAt) return true;
     // Time in which the operator had yet to start the task says nothing about the definition.
     const hadItsTime = app.instances > 0 && situation.now - app.version >= deadline;
     return neverProven || (overdue && hadItsTime && !isUp(host) && onTrial(rollout.downSince ?? 0));
