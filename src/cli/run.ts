@@ -35,7 +35,7 @@ async function run(settings: Settings): Promise<void> {
     );
   }
   // A pass keeps almost nothing, yet V8 would let its heap grow to several passes' worth. A hard cap could crash it.
-  setFlagsFromString("--heap-growing-percent=30");
+  setFlagsFromString("--heap-growing-percent=15");
   const signal = shutdownSignal();
   const log = createLogger(settings.logLevel);
   const monitor = new Monitor({ clock: systemClock, stuckAfter: longestTurn(settings) });

@@ -24,7 +24,10 @@ export type Context = {
 export function explain(host: Host, context: Context): AgentReport | undefined {
   const { hostname, refusal } = host;
   const [live] = host.live;
-  if (live) return { hostname, taskId: live.task.id, ...withTask(host, live, context) };
+  if (live) {
+    const { state, reason } = withTask(host, live, context);
+    return { hostname, taskId: live.task.id, state, reason };
+  }
 
   const [lost] = unreachableOn(host);
   if (lost) {

@@ -57,7 +57,7 @@ export function planFleet(declared: Subject, claims: Claims, situation: Situatio
   const down = new Set(rollout && downHosts(rollout, hosts));
   const blocker = decision.notices.find(blocksGrowth)?.message;
   const context = { situation, appOn, behind: steps.behind, down, blocker };
-  const agents = hosts.flatMap((host) => explain(host, context) ?? []);
+  const agents = hosts.map((host) => explain(host, context)).filter((agent) => agent !== undefined);
   return {
     ...decision,
     changes,

@@ -17,15 +17,13 @@ const INTERVAL = 10 * SECOND;
 /** Each turn says whether it wrote, since the daemon then passes again within a second. */
 type Contender = (sim: Simulator) => () => Promise<boolean>;
 
-const naive =
-  (force: boolean): Contender =>
-  (sim) =>
-  async () => {
-    const instances = sim.agents.list().filter(({ active }) => active).length;
-    if (sim.marathon.app(SERVICE.id)?.instances === instances) return false;
-    sim.marathon.send("PUT", `/v2/apps${SERVICE.id}?force=${force}`, { ...SERVICE, instances });
-    return false;
-  };
+const naive: Contender = (sim) => async () => {
+  const instances = sim.agents.list().filter(({ active }) => active).length;
+  if (sim.marathon.app(SERVICE.id)?.instances !== instances) {
+    sim.marathon.send("PUT", `/v2/apps${SERVICE.id}`, { ...SERVICE, instances });
+  }
+  return false;
+};
 
 const ours =
   (layout: "single" | "per-agent"): Contender =>
@@ -62,8 +60,7 @@ async function play(contender: Contender, seed: number) {
 }
 
 const CONTENDERS = {
-  "Naive loop": naive(false),
-  "Naive loop, with `force`": naive(true),
+  "Naive loop": naive,
   "Operator, single app": ours("single"),
   "Operator, per-agent": ours("per-agent"),
 };

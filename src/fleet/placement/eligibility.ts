@@ -50,8 +50,9 @@ export function hiddenRule(role: string, { mesos }: Situation): Rule {
 
 /** Why no new task can start on an agent now. A task that it has may stay. */
 export function availabilityRule(traits: Traits, situation: Situation): Rule {
+  const anyBans = isBlacklistable(traits) && Object.values(situation.memory.hosts).some(({ ban }) => ban);
   return (agent) =>
-    blacklisted(agent, traits, situation) ??
+    (anyBans ? blacklisted(agent, situation) : undefined) ??
     inactive(agent, situation) ??
     inMaintenance(agent, situation.now) ??
     remote(agent, traits, situation) ??
@@ -63,9 +64,9 @@ export function isBlacklistable(traits: Traits): boolean {
   return traits.service !== undefined || traits.fixedPorts.length > 0;
 }
 
-function blacklisted(agent: Agent, traits: Traits, { memory, now }: Situation): Reason | undefined {
+function blacklisted(agent: Agent, { memory, now }: Situation): Reason | undefined {
   const ban = activeBan(memory.hosts, agent.hostname, now);
-  if (!ban || !isBlacklistable(traits)) return undefined;
+  if (!ban) return undefined;
   const fact = `blacklisted for ${formatDuration(ban.until - now)} more (${ban.reason})`;
   return { code: "blacklisted", message: `${fact}; once it is mended, "blacklist remove" lets it back sooner` };
 }
