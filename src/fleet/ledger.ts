@@ -5,7 +5,7 @@ import { drift } from "../descriptor/drift.js";
 import { objectsOf } from "../descriptor/json.js";
 import { traitsOf } from "../descriptor/traits.js";
 import type { Action, WriteOutcome } from "./action.js";
-import type { App, Deployment, MarathonState } from "./cluster.js";
+import type { App, Deployment, MarathonState, Task } from "./cluster.js";
 import { isLive } from "./health.js";
 import { entryOf, type Intent, type Memory, type OwnDeployment, without } from "./memory.js";
 import { act, type Decision, notice, type Situation } from "./situation.js";
@@ -29,7 +29,11 @@ export function intend(memory: Memory, { subject, call }: Action, marathon: Mara
     case "scale":
       return record({ kind: call.kind, instances: call.instances });
     case "retire":
-      return record({ kind: call.kind, instances: (app?.instances ?? 0) - call.taskIds.length });
+      return record({
+        kind: call.kind,
+        instances: (app?.instances ?? 0) - call.taskIds.length,
+        taskIds: [...call.taskIds],
+      });
     case "wipe":
     case "kill":
       return record({ kind: call.kind, taskIds: [...call.taskIds] });
@@ -64,7 +68,7 @@ export function conclude(memory: Memory, action: Action, outcome: WriteOutcome, 
   }
   const concluded = { ...memory, intents: without(memory.intents, subject) };
   if (outcome.result === "done" && outcome.deploymentId) {
-    const deployment = { kind: intent.kind, at: now };
+    const deployment = { kind: intent.kind, at: now, taskIds: intent.taskIds };
     return { ...concluded, deployments: { ...memory.deployments, [outcome.deploymentId]: deployment } };
   }
   const app = applies && memory.apps[applies.id];
@@ -82,8 +86,12 @@ function isRefusal(outcome: WriteOutcome): boolean {
 /** Closes the intents whose fate `marathon` shows, claims their deployments, and forgets finished ones. */
 export function settle(memory: Memory, marathon: MarathonState, now: number): Memory {
   const running = new Set([...marathon.apps.values()].flatMap((app) => app.deployments.map(({ id }) => id)));
+  const lingers = (taskId: string) =>
+    [...marathon.apps.values()].some((app) => app.tasks.some((task) => task.id === taskId && isLive(task)));
   const deployments = Object.fromEntries(
-    Object.entries(memory.deployments).filter(([id, { at }]) => running.has(id) || now - at < SETTLE_TIME),
+    Object.entries(memory.deployments).filter(
+      ([id, { at, taskIds }]) => running.has(id) || now - at < SETTLE_TIME || taskIds?.some(lingers),
+    ),
   );
   const intents: Memory["intents"] = {};
   for (const [appId, intent] of Object.entries(memory.intents)) {
@@ -92,7 +100,7 @@ export function settle(memory: Memory, marathon: MarathonState, now: number): Me
       intents[appId] = intent;
     } else if (app && app.version !== intent.version && leftAsIntended(intent, app, marathon)) {
       const started = app.deployments.find(({ version }) => version === app.version);
-      if (started) deployments[started.id] = { kind: intent.kind, at: intent.at };
+      if (started) deployments[started.id] = { kind: intent.kind, at: intent.at, taskIds: intent.taskIds };
     }
   }
   return { ...memory, intents, deployments };
@@ -101,7 +109,7 @@ export function settle(memory: Memory, marathon: MarathonState, now: number): Me
 function tookEffect({ kind, taskIds, version, instances = 0 }: Intent, app: App | undefined): boolean {
   // A Marathon that stops in mid-write can launch the tasks and lose the count, and will then kill as many.
   if (kind === "scale" && app && app.instances < instances && app.tasks.filter(isLive).length >= instances) return true;
-  if (!taskIds) return app?.version !== version;
+  if (!taskIds || kind === "retire") return app?.version !== version;
   return !app?.tasks.some((task) => task.state !== "dead" && taskIds.includes(task.id));
 }
 
@@ -110,6 +118,11 @@ function leftAsIntended(intent: Intent, app: App, marathon: MarathonState): bool
   if (app.instances !== intent.instances || app.version - intent.at > 2 * SETTLE_TIME) return false;
   if (intent.app) return drift(intent.app, app.definition, marathon.version).length === 0;
   return app.configVersion !== app.version;
+}
+
+/** A task that cannot be killed, as on a silent agent or a hung disk, goes on being listed as running. */
+export function outlivedRetirement(task: Task, { memory }: Situation): boolean {
+  return isLive(task) && Object.values(memory.deployments).some(({ taskIds }) => taskIds?.includes(task.id));
 }
 
 export type Lock = Deployment & { readonly own?: OwnDeployment };

@@ -48,7 +48,7 @@ const Intent = z.object({
 });
 export type Intent = z.infer<typeof Intent>;
 
-const OwnDeployment = z.object({ kind: Intent.shape.kind, at: z.number() });
+const OwnDeployment = Intent.pick({ kind: true, at: true, taskIds: true });
 export type OwnDeployment = z.infer<typeof OwnDeployment>;
 
 const HostRecord = z.object({

@@ -5,7 +5,7 @@ import { SECOND } from "../../common/units.js";
 import type { App, Task } from "../cluster.js";
 import { departures, evictable, hostsOf, idsOf, lostOn, staleRecords } from "../departures.js";
 import type { Fleet } from "../layout.js";
-import { lockOn, scale } from "../ledger.js";
+import { lockOn, outlivedRetirement, scale } from "../ledger.js";
 import { entryOf } from "../memory.js";
 import { type Host, isExcluded, namesOf } from "../placement/survey.js";
 import { restartSilent } from "../removal.js";
@@ -29,7 +29,7 @@ export function planCount(fleet: SingleFleet, situation: Situation): Decision {
     () => wipeStale(fleet, situation),
     () => grow(fleet),
     () => (situation.doubt ? undefined : wipeOldFailure(fleet)),
-    () => (situation.doubt ? undefined : (evict(fleet, situation) ?? shrink(due, fleet))),
+    () => (situation.doubt ? undefined : (evict(fleet, situation) ?? shrink(due, fleet, situation))),
     () => (situation.doubt ? undefined : restartSilent(fleet.app, situation)),
     () => resetDelay(fleet),
   ];
@@ -96,32 +96,38 @@ function unwanted(host: Host, { app, memory }: SingleFleet): Task[] {
   return [...lost, ...doubled.filter(connected)];
 }
 
-function shrink(due: readonly Host[], fleet: SingleFleet): Decision | undefined {
+function shrink(due: readonly Host[], fleet: SingleFleet, situation: Situation): Decision | undefined {
   const tasks = due.flatMap((host) => unwanted(host, fleet));
   const lost = tasks.filter((task) => task.state === "unreachable");
   if (lost.length > 0) {
-    const retirement = retire(lost, fleet, "unreachable past the grace period");
+    const retirement = retire(lost, "unreachable past the grace period", fleet, situation);
     // Wiping first would queue a replacement, and lowering the count would then kill a healthy task.
     const wipe = act(fleet.app.id, { kind: "wipe", taskIds: idsOf(lost) }, `erase the record of ${hostsOf(lost)}`);
     return retirement && combine(retirement, wipe);
   }
   // A misplaced task keeps the instance that a vacant host is waiting for from landing in its place.
-  return fleet.vacant.length === 0 ? retire(tasks, fleet, "the fleet has no place for it there") : undefined;
+  return fleet.vacant.length === 0 ? retire(tasks, "the fleet has no place for it there", fleet, situation) : undefined;
 }
 
 function evict(fleet: SingleFleet, situation: Situation): Decision | undefined {
   const grownAt = lockOn(fleet.app, situation)?.own?.at ?? 0;
   if (fleet.vacant.length > 0 && situation.now - grownAt < LANDING_TIME) return undefined;
-  return retire(fleet.hosts.flatMap(evictable), fleet, "it is blacklisted and its task is not healthy");
+  return retire(fleet.hosts.flatMap(evictable), "it is blacklisted and its task is not healthy", fleet, situation);
 }
 
 /** Marathon subtracts a named task even if it no longer counted, and would then kill another to make up. */
 export function retire(
   tasks: readonly Task[],
-  { app, tally }: Pick<SingleFleet, "app" | "tally">,
   why: string,
+  { app, tally }: Pick<SingleFleet, "app" | "tally">,
+  situation: Situation,
 ): Decision | undefined {
   if (tasks.length === 0 || !addsUp(app, tally)) return undefined;
+  const undying = tasks.filter((task) => outlivedRetirement(task, situation));
+  if (undying.length > 0) {
+    const erase = `erase the task on ${hostsOf(undying)}: it was retired, and has not ended`;
+    return act(app.id, { kind: "wipe", taskIds: idsOf(undying) }, erase);
+  }
   return act(app.id, { kind: "retire", taskIds: idsOf(tasks) }, `retire the task on ${hostsOf(tasks)}: ${why}`);
 }
 

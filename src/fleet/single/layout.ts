@@ -33,7 +33,7 @@ export const single: Layout = {
     const { app, task } = live;
     const hold = handsOff(app.id, situation);
     if (hold || lockOn(app, situation)) return hold;
-    return retire([task], { app, tally: tallyOf(app, situation.marathon) }, "it moves to an app of its own");
+    return retire([task], "it moves to an app of its own", { app, tally: tallyOf(app, situation.marathon) }, situation);
   },
 };
 

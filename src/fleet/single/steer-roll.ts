@@ -137,7 +137,7 @@ function replaceNext(roll: Roll, situation: Situation): Decision | undefined {
   if (victims.length === 0) return eraseDead(roll, stuck);
   const durable = atLeast(situation.marathon.version, 1, 8);
   const takenBySpares = durable ? victims.slice(0, Math.min(spareOf(roll), roll.tally.pending.least)) : [];
-  const handOver = retire(takenBySpares, roll, "it is outdated, and a spare instance takes its place");
+  const handOver = retire(takenBySpares, "it is outdated, and a spare instance takes its place", roll, situation);
   // From 1.8 on, an instance that is only killed comes back with the configuration that it had.
   const call = { kind: durable ? "wipe" : "kill", taskIds: idsOf(victims) } as const;
   return handOver ?? act(roll.app.id, call, `replace the outdated task on ${hostsOf(victims)}`);
