@@ -51,6 +51,9 @@ export function admission(fleet: Subject, apps: readonly App[], situation: Situa
     const fact = `the new definition could not be placed on ${someOf(namesOf(tooSmall))}`;
     return notice("roll-refused", `${fact}: ${tooSmall[0].refusal?.message}`);
   }
+  if (fitsNowhere && apps.some((app) => app.queue.count > 0)) {
+    return notice("roll-held", "the roll starts once an agent can take a task, and so show that the definition fits");
+  }
   const excluded = { leaving: namesOf(serving.filter(isExcluded)), size: serving.length };
   return overShedLimit(fleet.id, excluded, situation.policy);
 }

@@ -269,3 +269,27 @@ test("no host is blacklisted for a rejected release that cannot be undone yet", 
   const report = await r.run(5 * MINUTE, ({ plan }) => plan.report.blacklist.length > 0);
   expect([codesIn(report), report.blacklist]).toEqual([expect.arrayContaining(["rejected", "roll-held"]), []]);
 });
+
+test("a task that cannot be killed is retired once, and then erased", async () => {
+  const r = await convergedRig({ timings: { agentTimeout: HOUR } });
+  r.sim.agents.partition(host(1));
+  r.configure({ grace: 0 });
+  r.commit({ ...SERVICE, constraints: [...(SERVICE.constraints as string[][]), ["hostname", "UNLIKE", host(1)]] });
+  await r.run(10 * MINUTE);
+  const retirements = r.sim.record.writes.filter(({ path }) => path.endsWith("scale=true"));
+  expect(retirements).toHaveLength(1);
+  expect(r.sim.marathon.locked()).toEqual([]);
+});
+
+test("on 1.7, a fix that comes while no agent can take a task reaches the launches that are queued", async () => {
+  const r = await rig({ profile: "1.7", agents: 1 });
+  const { body } = r.sim.marathon.send("PUT", `/v2/apps${SERVICE.id}`, { ...SERVICE, mem: 4096, instances: 1 });
+  r.sim.advance(MINUTE);
+  r.sim.marathon.send("DELETE", `/v2/deployments/${(body as { deploymentId: string }).deploymentId}?force=true`);
+  r.sim.advance(10 * MINUTE);
+  r.sim.agents.deactivate(host(1));
+  await r.run(5 * MINUTE);
+  r.sim.agents.reactivate(host(1));
+  await r.converge();
+  expect(r.served()).toEqual([host(1)]);
+});

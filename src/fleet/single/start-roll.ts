@@ -14,8 +14,10 @@ import type { SingleFleet } from "./count.js";
 
 export function startRoll(fleet: SingleFleet, situation: Situation): Decision {
   const { app, tally, vacant } = fleet;
+  // Before 1.8, a change that starts nothing leaves the queued launches on the definition that they had.
+  const fewest = app.queue.count > 0 && !atLeast(situation.marathon.version, 1, 8) ? 1 : 0;
   // Agents that joined during a roll wait for its end: a higher count would open a second lane.
-  const instances = Math.max(tally.live, Math.min(app.instances, tally.live + vacant.length));
+  const instances = Math.max(fewest, tally.live, Math.min(app.instances, tally.live + vacant.length));
   const broken = fleet.hosts.filter((host) => isBroken(host, fleet));
   const records = Math.max(instances, tally.held);
   const stranded = fleet.hosts.filter((host) => host.refusal && host.live.length > 0);
