@@ -1,6 +1,7 @@
 import { z } from "zod";
 import { OperationError } from "../common/errors.js";
 import { printable } from "../common/text.js";
+import { atLeast, type Version } from "../common/version.js";
 import type { MarathonCall, WriteOutcome } from "../fleet/action.js";
 import type { Delivery, Request } from "../http/client.js";
 
@@ -17,7 +18,7 @@ const Refusal = z.object({
   deployments: z.array(z.object({ id: z.string() })).catch([]),
 });
 
-export function requestFor(call: MarathonCall): Request {
+export function requestFor(call: MarathonCall, version?: Version): Request {
   switch (call.kind) {
     case "put": {
       const path = `/v2/apps${appPath(call.app.id)}?partialUpdate=false&force=${call.force}`;
@@ -26,7 +27,12 @@ export function requestFor(call: MarathonCall): Request {
     case "scale": {
       // Marathon 1.10+ takes resourceLimits from the request alone, and restarts every task if they go missing.
       const body = { instances: call.instances, resourceLimits: call.running.resourceLimits ?? undefined };
-      return { method: "PATCH", path: `/v2/apps${appPath(call.running.id)}${call.force ? "?force=true" : ""}`, body };
+      const path = `/v2/apps${appPath(call.running.id)}`;
+      // Most standbys before 1.7 cannot forward a PATCH. This is the same update, and too bare to create an app.
+      if (version && !atLeast(version, 1, 7)) {
+        return { method: "PUT", path: `${path}?partialUpdate=true${call.force ? "&force=true" : ""}`, body };
+      }
+      return { method: "PATCH", path: `${path}${call.force ? "?force=true" : ""}`, body };
     }
     case "retire":
       return { method: "POST", path: "/v2/tasks/delete?scale=true", body: { ids: call.taskIds } };

@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { messageOf, OperationError } from "../common/errors.js";
-import { atLeast } from "../common/version.js";
+import { atLeast, type Version } from "../common/version.js";
 import type { MarathonCall, WriteOutcome } from "../fleet/action.js";
 import type { App, Deployment, LaunchQueue, MarathonState } from "../fleet/cluster.js";
 import { ServerVersion, understand } from "../http/answer.js";
@@ -22,6 +22,8 @@ const Info = z.object({
 
 export class MarathonClient {
   readonly #http: HttpClient;
+  /** As last observed. */
+  #version?: Version;
 
   constructor(http: HttpClient) {
     this.#http = http;
@@ -33,6 +35,7 @@ export class MarathonClient {
     if (!atLeast(version, 1, 4)) {
       throw new OperationError(`Marathon ${version.major}.${version.minor} is too old; use Marathon 1.4 or later`);
     }
+    this.#version = version;
     // An instance launched between two requests would be in neither or both, so the queue is read on each side.
     const before = await this.#get("/v2/queue?embed=lastUnusedOffers", (body) => parseQueue(body, wanted));
     const listed = await this.#get(APPS, (body) => parseApps(body, wanted));
@@ -65,7 +68,7 @@ export class MarathonClient {
   async write(call: MarathonCall): Promise<WriteOutcome> {
     let request: Request;
     try {
-      request = requestFor(call);
+      request = requestFor(call, this.#version);
     } catch (error) {
       return { result: "invalid", message: messageOf(error) };
     }

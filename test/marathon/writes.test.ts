@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import type { MarathonCall } from "../../src/fleet/action.js";
 import { MarathonClient } from "../../src/marathon/client.js";
-import { answering, httpTo } from "../support/http-server.js";
+import { answering, httpTo, reply, serve } from "../support/http-server.js";
 
 const app = { id: "/team/shuffle", cmd: "serve" };
 const limits = { resourceLimits: { cpus: "unlimited" } };
@@ -32,6 +32,25 @@ test.each<[MarathonCall, string, object?]>([
     [line, JSON.stringify(body) ?? ""],
   ]);
   if (!line.startsWith("DELETE")) expect(requests[0]?.headers["content-length"]).toBe(String(requests[0]?.body.length));
+});
+
+test.each([
+  ["1.4.13", false, "PUT /v2/apps/team/shuffle?partialUpdate=true"],
+  ["1.5.11", true, "PUT /v2/apps/team/shuffle?partialUpdate=true&force=true"],
+  ["1.6.352", false, "PUT /v2/apps/team/shuffle?partialUpdate=true"],
+  ["1.7.236", true, "PATCH /v2/apps/team/shuffle?force=true"],
+])("scales through a standby of Marathon %s", async (version, force, line) => {
+  const reads = [{ version, marathon_config: {} }, { queue: [] }, { apps: [] }, [], { queue: [] }];
+  const standby = await serve(({ method }, response) => {
+    if (method === "GET") reply(response, 200, reads.shift());
+    else if (method === "PATCH" && version < "1.7") reply(response, 500);
+    else reply(response, 200, { deploymentId: "d" });
+  });
+  const client = new MarathonClient(httpTo([standby], { name: "Marathon" }));
+  await client.observe(() => true);
+  expect(await client.write(force ? { ...scale, force } : scale)).toEqual({ result: "done", deploymentId: "d" });
+  const writes = standby.requests.filter(({ method }) => method !== "GET");
+  expect(writes.map(({ method, path, body }) => [`${method} ${path}`, body])).toEqual([[line, '{"instances":4}']]);
 });
 
 test.each(["/", "", "/a/..", "/a/./b", "/a//b", "/a/tasks"])("sends nothing for the id %j", async (appId) => {
