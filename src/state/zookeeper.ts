@@ -1,4 +1,4 @@
-import { promisify } from "node:util";
+import { isDeepStrictEqual, promisify } from "node:util";
 import { brotliCompress, brotliDecompress, constants } from "node:zlib";
 import zookeeper, { type ACL } from "node-zookeeper-client";
 import { OperationError } from "../common/errors.js";
@@ -15,14 +15,16 @@ import { type NodeLock, nodeLocker } from "./zookeeper-lock.js";
 const MOST_NODE_BYTES = 1_000_000;
 const MOST_TEXT_BYTES = 128 * 2 ** 20;
 
+const OPEN = [new zookeeper.ACL(zookeeper.Permission.ALL, new zookeeper.Id("world", "anyone"))];
+const OURS_ALONE = [new zookeeper.ACL(zookeeper.Permission.ALL, new zookeeper.Id("auth", ""))];
+
 /** The text is compressed into `PATH/state`; `PATH/writers` holds the lock. */
 export function zookeeperPlace(address: ZkAddress, auth?: ZkAuth): Place<NodeLock> {
   const session = new Session(address, auth);
   const stateNode = `${address.path}/state`;
   const writersNode = `${address.path}/writers`;
   const documentName = `${address.url}/state`;
-  const who = auth ? new zookeeper.Id("auth", "") : new zookeeper.Id("world", "anyone");
-  const acl = [new zookeeper.ACL(zookeeper.Permission.ALL, who)];
+  const acl = auth ? OURS_ALONE : OPEN;
   const contend = nodeLocker(session, writersNode, acl);
 
   const readNode = () => session.send(getData(stateNode)).catch(tolerating("NO_NODE"));
@@ -55,7 +57,7 @@ export function zookeeperPlace(address: ZkAddress, auth?: ZkAuth): Place<NodeLoc
 
   async function lock(): Promise<LockAttempt<NodeLock>> {
     await ensurePath(session, writersNode, acl);
-    for (const node of auth ? [stateNode, writersNode] : []) await closeIfOpen(session, node, acl);
+    for (const node of auth ? [stateNode, writersNode] : []) await closeIfOpen(session, node);
     return contend();
   }
 
@@ -98,10 +100,10 @@ async function ensurePath(session: Session, path: string, acl: ACL[]): Promise<v
 }
 
 /** For nodes made before credentials were set. Any other access list is an administrator's, and stays. */
-async function closeIfOpen(session: Session, path: string, acl: ACL[]): Promise<void> {
+async function closeIfOpen(session: Session, path: string): Promise<void> {
   const current = await session.send<ACL[]>((client, done) => client.getACL(path, done)).catch(tolerating("NO_NODE"));
-  if (current?.length !== 1 || current[0]?.id.scheme !== "world") return;
-  await session.send((client, done) => client.setACL(path, acl, done));
+  if (!isDeepStrictEqual(current, OPEN)) return;
+  await session.send((client, done) => client.setACL(path, OURS_ALONE, done));
 }
 
 async function pack(text: string, name: string): Promise<Buffer> {

@@ -1,5 +1,6 @@
 import { createHash } from "node:crypto";
 import { brotliCompressSync } from "node:zlib";
+import zookeeper from "node-zookeeper-client";
 import { describe, expect, test } from "vitest";
 import { UnwritableState } from "../../src/state/store.js";
 import { exists, getData } from "../../src/zookeeper/requests.js";
@@ -89,5 +90,19 @@ describe("digest authentication", () => {
     await expect(before.read()).rejects.toThrow("NO_AUTH");
     await expect(before.lock()).rejects.toThrow("NO_AUTH");
     expect(await store.update(increment)).toEqual({ count: 2 });
+  });
+
+  test("an administrator's access list is left as it is", async () => {
+    const url = ownUrl();
+    await (await openTally(url)).update(increment);
+    const { session, path } = openNodes(url);
+    const { ALL, ADMIN } = zookeeper.Permission;
+    const allButAdmin = [new zookeeper.ACL(ALL - ADMIN, new zookeeper.Id("world", "anyone"))];
+    await session.send((client, done) => client.setACL(`${path}/state`, allButAdmin, done));
+
+    const store = await openTally(url, OURS);
+    await (await takeLock(store)).release();
+    await store.update(increment);
+    expect(await (await openTally(url)).read()).toEqual({ count: 2 });
   });
 });
