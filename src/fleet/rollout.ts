@@ -45,13 +45,13 @@ export function admission(fleet: Subject, apps: readonly App[], situation: Situa
   const question = { traits, apps, claims: new Map(), replacing: true };
   const hosts = survey(question, situation);
   const serving = hosts.filter((host) => host.live.length > 0);
-  const fitsNowhere = serving.length === 0 && hosts.every((host) => host.refusal);
+  const fitsNowhere = hosts.every((host) => host.refusal);
   const tooSmall = (fitsNowhere ? hosts : serving).filter(({ refusal }) => refusal && NO_ROOM.has(refusal.code));
   if (tooSmall[0]) {
     const fact = `the new definition could not be placed on ${someOf(namesOf(tooSmall))}`;
     return notice("roll-refused", `${fact}: ${tooSmall[0].refusal?.message}`);
   }
-  if (fitsNowhere && apps.some((app) => app.queue.count > 0)) {
+  if (fitsNowhere && serving.length === 0 && apps.some((app) => app.queue.count > 0)) {
     return notice("roll-held", "the roll starts once an agent can take a task, and so show that the definition fits");
   }
   const excluded = { leaving: namesOf(serving.filter(isExcluded)), size: serving.length };

@@ -204,6 +204,8 @@ export class Oracle {
     return (
       // Its own agent had left, and came back too late.
       task.state === "TASK_UNREACHABLE" ||
+      // Its own task had ended, and the next came up while the write was on its way.
+      (/FAILED|GONE/.test(task.state) && sent.sight.raced) ||
       isOutdated(task, app) ||
       twin ||
       (banned && !passing) ||

@@ -2,6 +2,7 @@
 
 import { pino } from "pino";
 import { HOUR, MINUTE, SECOND } from "../../src/common/units.js";
+import type { Report } from "../../src/fleet/report.js";
 import { Journal } from "../../src/reconciler/journal.js";
 import type { Pass } from "../../src/reconciler/pass.js";
 import type { History } from "./histories.js";
@@ -124,9 +125,11 @@ class Game {
       if (writes.length > 0) wroteAt = this.world.now;
       const done = plan.atRest && writes.length === 0 && !waiting && shortcomingsOf(this.world).length === 0;
       // Until then the operator goes on blacklisting one host after another.
-      const held = plan.report.apps.some(({ notices }) =>
-        notices.some(({ code }) => code === "roll-held" || code === "locked"),
-      );
+      const held = plan.report.apps
+        .map(({ notices }) => notices.map(({ code }) => code))
+        .some(
+          (codes) => codes.includes("locked") || (codes.includes("roll-held") && !codes.includes("no-eligible-agent")),
+        );
       const stuck = (fleet: Fleet) => this.#needsCommit(fleet) || (held && fleet.releases.some(({ flaw }) => flaw));
       const hopeless = this.world.now - start > PATIENCE && this.world.repository.fleets.some(stuck);
       return done || (hopeless && this.world.now - wroteAt > 30 * SECOND) || this.world.now - busyAt > PATIENCE;
@@ -150,7 +153,7 @@ class Game {
         apps.map((app) => [app.notices, app.fleet?.agents.filter((a) => a.reason)]),
       ]);
       world.tell(`the report says ${said}`);
-      const gap = this.#inexcusableGap(said);
+      const gap = this.#inexcusableGap(said, last.plan.report);
       if (gap) throw new BrokenPromise(1, "an eligible agent stays uncovered", gap);
       // A fleet with nowhere to run is rightly never called converged.
       if (repository.fleets.some((fleet) => eligibleFor(fleet, this.world).length === 0)) {
@@ -171,16 +174,22 @@ class Game {
   }
 
   /** Coverage may wait for a person only behind somebody else's lock, or where undoing a flawed release is not safe. */
-  #inexcusableGap(said: string): string | undefined {
+  #inexcusableGap(said: string, { blacklist }: Report): string | undefined {
     const { world } = this;
-    for (const fleet of world.repository.fleets) {
+    const { fleets } = world.repository;
+    const held = (fleet: Fleet) =>
+      fleet.releases.some(({ flaw }) => flaw) && /roll-held|roll-refused|source-stale/.test(said);
+    const needsPerson = fleets.filter((fleet) => held(fleet) || this.#needsCommit(fleet));
+    // A ban that one service's flawed release has earned shuts the other services out too.
+    const banned = needsPerson.length > 0 ? blacklist.map(({ hostname }) => hostname) : [];
+    for (const fleet of fleets) {
       const locked = world.sim.marathon
         .locked()
         .some((appId) => isOf(fleet, appId) && world.edits.some((edit) => edit.appId === appId && edit.deploymentId));
-      const held = fleet.releases.some(({ flaw }) => flaw) && /roll-held|roll-refused|source-stale/.test(said);
-      if (locked || held || this.#needsCommit(fleet)) continue;
+      if (locked || needsPerson.includes(fleet)) continue;
       const gap = eligibleFor(fleet, this.world).find(
         (hostname) =>
+          !banned.includes(hostname) &&
           !fleet.releases.some(({ excludes }) => excludes === hostname) &&
           !world.tasksOf(fleet, hostname).some(({ healthy }) => healthy),
       );

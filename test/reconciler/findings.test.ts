@@ -2,8 +2,8 @@
 
 import { describe, expect, test } from "vitest";
 import { HOUR, MINUTE, SECOND } from "../../src/common/units.js";
-import { broken, CLEANER, inLayout, onPort, RECIPE, release, SERVICE, withEnv } from "../support/apps.js";
-import { codesIn, convergedRig, EVERY_KIND, host, noticeIn, PROFILES, type Rig, rig } from "../support/rig.js";
+import { broken, CLEANER, excluding, inLayout, onPort, RECIPE, release, SERVICE, withEnv } from "../support/apps.js";
+import { agentIn, codesIn, convergedRig, EVERY_KIND, host, noticeIn, PROFILES, type Rig, rig } from "../support/rig.js";
 
 /** The next request for this path takes `delay` to arrive. */
 function holdUp(r: Rig, path: string, delay: number): void {
@@ -274,7 +274,7 @@ test("a task that cannot be killed is retired once, and then erased", async () =
   const r = await convergedRig({ timings: { agentTimeout: HOUR } });
   r.sim.agents.partition(host(1));
   r.configure({ grace: 0 });
-  r.commit({ ...SERVICE, constraints: [...(SERVICE.constraints as string[][]), ["hostname", "UNLIKE", host(1)]] });
+  r.commit(excluding(SERVICE, host(1)));
   await r.run(10 * MINUTE);
   const retirements = r.sim.record.writes.filter(({ path }) => path.endsWith("scale=true"));
   expect(retirements).toHaveLength(1);
@@ -292,4 +292,49 @@ test("on 1.7, a fix that comes while no agent can take a task reaches the launch
   r.sim.agents.reactivate(host(1));
   await r.converge();
   expect(r.served()).toEqual([host(1)]);
+});
+
+/** A failing task is not restarted, so no pass finds its host empty. */
+const PATIENT = {
+  healthChecks: [
+    { protocol: "MESOS_TCP", port: 7337, intervalSeconds: 5, timeoutSeconds: 2, maxConsecutiveFailures: 10_000 },
+  ],
+};
+
+test("a commit that excludes a host gets past a stalled roll that cannot be cancelled", async () => {
+  const r = await rig({ agents: 3, apps: [RECIPE] });
+  r.deployByHand(RECIPE, 3);
+  await r.converge();
+  r.sim.workload.behave(({ app }) => app.env?.RELEASE === "2", "unhealthy");
+  r.sim.agents.drain(host(3));
+  r.sim.advance(MINUTE);
+  r.commit(release({ ...RECIPE, ...PATIENT }, 2));
+  await r.run(10 * MINUTE, ({ writes }) => writes[0]?.kind === "kill");
+  r.sim.advance(10 * SECOND);
+  const [excluded = ""] = r.served();
+  r.commit(excluding(release(RECIPE, 3), excluded));
+  await r.converge();
+  expect([r.served(), r.releases()]).toEqual([[host(1), host(2)].filter((name) => name !== excluded), ["3"]]);
+});
+
+test.each(PROFILES)("on %s, a canary that was failing already does not hold a rollout for ever", async (profile) => {
+  const service = inLayout({ ...SERVICE, ...PATIENT }, "per-agent");
+  const r = await convergedRig({ profile, apps: [service] });
+  r.sim.workload.behave(host(1), "unhealthy");
+  await r.run(MINUTE, ({ plan }) => agentIn(plan.report, host(1))?.reason?.code === "failing");
+  r.commit(release(service, 2));
+  r.sim.workload.behave(({ app }) => app.env?.RELEASE === "2", "unhealthy");
+  await r.run(MINUTE);
+  r.sim.workload.heal(host(1));
+  expect([codesIn(await r.converge()), r.served().length, r.restarted()]).toEqual([["rejected"], 4, [host(2)]]);
+});
+
+test("a definition that fits nowhere is refused while the only task is on an agent that is set aside", async () => {
+  const r = await convergedRig({ agents: 2 });
+  r.sim.agents.deactivate(host(2));
+  r.sim.workload.behave(host(1), "crash");
+  r.sim.advance(MINUTE);
+  r.commit({ ...SERVICE, mem: 4096 });
+  const { plan, writes } = await r.pass();
+  expect([noticeIn(plan.report, "roll-refused"), writes]).toEqual([expect.stringContaining("4096 mem"), []]);
 });

@@ -31,6 +31,10 @@ export const release = (app: AppDefinition, number: number) => withEnv(app, { RE
 /** In the simulator, its tasks crash. */
 export const broken = (app: AppDefinition): AppDefinition => ({ ...app, cmd: `false || exit 1; ${app.cmd}` });
 
+export function excluding(app: AppDefinition, hostname: string): AppDefinition {
+  return { ...app, constraints: [...(app.constraints as string[][]), ["hostname", "UNLIKE", hostname]] };
+}
+
 export function inLayout(app: AppDefinition, layout: "single" | "per-agent"): AppDefinition {
   return layout === "single" ? app : { ...app, labels: { ...objectOf(app.labels), SHUFFLE_OPERATOR_LAYOUT: layout } };
 }

@@ -96,7 +96,7 @@ export function rollOut(fleet: Fleet, standing: Standing, before: Rollout, situa
   const broken = movable.filter(({ host }) => !isUp(host));
   const chosen = proven
     ? [...broken, ...idle.slice(0, Math.max(0, maxUnavailable(fleet, situation) - down.size))]
-    : canaries(standing, { broken, idle, down });
+    : canaries(witnessesOf(standing, rollout, situation), { broken, idle, down });
   const updates = chosen.map((seat) => update(fleet, seat, proven, situation));
   const canary = `; waiting for a canary to stay healthy for ${formatDuration(policy.rollout.canary)}`;
   const progress = notice("rolling", `${counted(behind.length, "host")} to go${proven ? "" : canary}`);
@@ -163,15 +163,21 @@ function idleOnes(
   return { idle, needsHistory };
 }
 
+/** The updated hosts, without those that were down before, have had their time, and so will never show anything. */
+function witnessesOf({ current }: Standing, { serving }: Rollout, { now, policy: { rollout } }: Situation): Taken[] {
+  const inTime = (app: App) => now - app.version < rollout.canary + rollout.deadline;
+  return current.filter(({ host, app }) => inTime(app) || serving.includes(host.hostname));
+}
+
 /** One host at most, besides those that an earlier commit took down and that have nothing to lose. */
 function canaries(
-  { current }: Standing,
+  witnesses: readonly Taken[],
   { broken, idle, down }: { broken: readonly Taken[]; idle: readonly Taken[]; down: ReadonlySet<Host> },
 ): Taken[] {
   if (down.size > 0) return broken.filter(({ host }) => down.has(host));
   const trying = ({ host, app }: Taken) =>
     host.live.length > 0 || (!host.refusal && (!app.instances || app.deployments[0]));
-  if (current.some(trying)) return [];
+  if (witnesses.some(trying)) return [];
   // A host that is only just being covered would prove nothing by failing.
   const candidates = broken.filter(
     ({ host, app }) => !host.refusal && (app.deployments.length === 0 || currentFailure(app, host.hostname)),

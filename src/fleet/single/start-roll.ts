@@ -20,12 +20,14 @@ export function startRoll(fleet: SingleFleet, situation: Situation): Decision {
   const instances = Math.max(fewest, tally.live, Math.min(app.instances, tally.live + vacant.length));
   const broken = fleet.hosts.filter((host) => isBroken(host, fleet));
   const records = Math.max(instances, tally.held);
-  const stranded = fleet.hosts.filter((host) => host.refusal && host.live.length > 0);
+  // Nothing can be retired under an earlier roll that is unsafe to cancel, so this one has to stop the excluded tasks.
+  const wedged = lockOn(app, situation)?.action === "restart" && tally.held > app.instances;
+  const stranded = fleet.hosts.filter((host) => host.refusal && host.live.length > 0 && !(wedged && isExcluded(host)));
   // A broken host need not wait for a stranded one, if Marathon can be made to stop nothing that is healthy.
   const repairOnly =
     stranded.length > 0 && broken.length > 0 && stopsUnhealthyFirst(fleet, situation) && !fleet.target.upgradeStrategy;
   const hold =
-    untimely(fleet, broken, situation) ??
+    untimely(fleet, { broken, stranded }, situation) ??
     (repairOnly ? undefined : irreplaceable(stranded)) ??
     unsafeStrategy(fleet, instances, situation) ??
     tooManySpares(fleet, records - instances, situation);
@@ -56,13 +58,17 @@ function stopsUnhealthyFirst({ app }: SingleFleet, { marathon }: Situation): boo
   return atLeast(marathon.version, 1, 10) && traitsOf(app.definition).healthCheck === "mesos";
 }
 
-function untimely(fleet: SingleFleet, broken: readonly Host[], situation: Situation): Decision | undefined {
+function untimely(
+  fleet: SingleFleet,
+  { broken, stranded }: { broken: readonly Host[]; stranded: readonly Host[] },
+  situation: Situation,
+): Decision | undefined {
   if (situation.doubt) return notice("roll-held", `the roll waits: ${situation.doubt}`);
   if (fleet.tally.unreachable.length > 0) {
     const fact = `the task on ${hostsOf(fleet.tally.unreachable)} is unreachable, and could not be replaced`;
     return notice("roll-held", `${fact}; the roll starts once it is back, or retired after the grace period`);
   }
-  if (fleet.hosts.some((host) => isExcluded(host) && host.live.length > 0)) {
+  if (stranded.some(isExcluded)) {
     return notice("roll-held", "the roll starts once the tasks on hosts that the fleet now excludes are retired");
   }
   const lock = lockOn(fleet.app, situation);
