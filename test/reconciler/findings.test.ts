@@ -338,3 +338,12 @@ test("a definition that fits nowhere is refused while the only task is on an age
   const { plan, writes } = await r.pass();
   expect([noticeIn(plan.report, "roll-refused"), writes]).toEqual([expect.stringContaining("4096 mem"), []]);
 });
+
+test("a roll that needs a person says so while a scale is running too", async () => {
+  const r = await convergedRig();
+  r.sim.agents.deactivate(host(1));
+  r.sim.agents.add();
+  await r.pass();
+  r.commit(release(SERVICE, 2));
+  expect(noticeIn(await r.status(), "roll-held")).toContain(`the task on ${host(1)} could not be replaced`);
+});

@@ -27,8 +27,9 @@ export function startRoll(fleet: SingleFleet, situation: Situation): Decision {
   const repairOnly =
     stranded.length > 0 && broken.length > 0 && stopsUnhealthyFirst(fleet, situation) && !fleet.target.upgradeStrategy;
   const hold =
-    untimely(fleet, { broken, stranded }, situation) ??
+    untimely(fleet, stranded, situation) ??
     (repairOnly ? undefined : irreplaceable(stranded)) ??
+    inFlux(fleet, broken, situation) ??
     unsafeStrategy(fleet, instances, situation) ??
     tooManySpares(fleet, records - instances, situation);
   if (hold) return hold;
@@ -58,19 +59,18 @@ function stopsUnhealthyFirst({ app }: SingleFleet, { marathon }: Situation): boo
   return atLeast(marathon.version, 1, 10) && traitsOf(app.definition).healthCheck === "mesos";
 }
 
-function untimely(
-  fleet: SingleFleet,
-  { broken, stranded }: { broken: readonly Host[]; stranded: readonly Host[] },
-  situation: Situation,
-): Decision | undefined {
+function untimely(fleet: SingleFleet, stranded: readonly Host[], situation: Situation): Decision | undefined {
   if (situation.doubt) return notice("roll-held", `the roll waits: ${situation.doubt}`);
   if (fleet.tally.unreachable.length > 0) {
     const fact = `the task on ${hostsOf(fleet.tally.unreachable)} is unreachable, and could not be replaced`;
     return notice("roll-held", `${fact}; the roll starts once it is back, or retired after the grace period`);
   }
-  if (stranded.some(isExcluded)) {
-    return notice("roll-held", "the roll starts once the tasks on hosts that the fleet now excludes are retired");
-  }
+  return stranded.some(isExcluded)
+    ? notice("roll-held", "the roll starts once the tasks on hosts that the fleet now excludes are retired")
+    : undefined;
+}
+
+function inFlux(fleet: SingleFleet, broken: readonly Host[], situation: Situation): Decision | undefined {
   const lock = lockOn(fleet.app, situation);
   const scaling = lock?.action === "scale" && !isOverdue(lock, situation.now) && broken.length === 0;
   return scaling || fleet.tally.killing > 0
