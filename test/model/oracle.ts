@@ -246,6 +246,8 @@ export class Oracle {
     const retired = new Set<string>();
     for (const write of sent.filter(({ request }) => request.path.endsWith("scale=true") && request.status === 200)) {
       const app = targetOf(write);
+      // The edit may have set the count anew.
+      if (app && this.#racedAnEdit(write, app.id)) continue;
       // 1.7 keeps no mark on a task that it could not kill, so that task takes the place of a spare.
       const countsAgain =
         this.world.history.profile === "1.7" &&
