@@ -117,7 +117,8 @@ function leftAsIntended(intent: Intent, app: App, marathon: MarathonState): bool
   // The same change, made long after ours could have landed, is somebody else's.
   if (app.instances !== intent.instances || app.version - intent.at > 2 * SETTLE_TIME) return false;
   if (intent.app) return drift(intent.app, app.definition, marathon.version).length === 0;
-  return app.configVersion !== app.version;
+  // A restart leaves the configuration's date alone too.
+  return app.configVersion !== app.version && !app.deployments.some(({ action }) => action === "restart");
 }
 
 /** A task that cannot be killed, as on a silent agent or a hung disk, goes on being listed as running. */

@@ -197,7 +197,7 @@ export class Oracle {
     const task = app?.tasks.find(({ id }) => instanceOf(id) === instanceOf(taskId));
     const banned = this.#failedTwice(hostname);
     // Or the agent had left, and came back while the deletion of its app was on its way.
-    const left = app?.tasks[0]?.state === "TASK_UNREACHABLE" && app.tasks.length === 1;
+    const left = app?.tasks.every(({ state }) => state === "TASK_UNREACHABLE") ?? false;
     if (!app || !task) return cause === "app-deleted" && (banned || left);
     const passing = task.state === "TASK_RUNNING" && task.healthCheckResults.some(({ alive }) => alive);
     const twin = app.tasks.some((other) => other !== task && other.host === hostname && other.state === "TASK_RUNNING");

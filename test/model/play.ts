@@ -176,17 +176,14 @@ class Game {
   /** Coverage may wait for a person only behind somebody else's lock, or where undoing a flawed release is not safe. */
   #inexcusableGap(said: string, { blacklist }: Report): string | undefined {
     const { world } = this;
-    const { fleets } = world.repository;
-    const held = (fleet: Fleet) =>
-      fleet.releases.some(({ flaw }) => flaw) && /roll-held|roll-refused|source-stale/.test(said);
-    const needsPerson = fleets.filter((fleet) => held(fleet) || this.#needsCommit(fleet));
-    // A ban that one service's flawed release has earned shuts the other services out too.
-    const banned = needsPerson.length > 0 ? blacklist.map(({ hostname }) => hostname) : [];
-    for (const fleet of fleets) {
+    // Bans are waited out, unless some fleet needs a person first.
+    const banned = blacklist.map(({ hostname }) => hostname);
+    for (const fleet of world.repository.fleets) {
       const locked = world.sim.marathon
         .locked()
         .some((appId) => isOf(fleet, appId) && world.edits.some((edit) => edit.appId === appId && edit.deploymentId));
-      if (locked || needsPerson.includes(fleet)) continue;
+      const held = fleet.releases.some(({ flaw }) => flaw) && /roll-held|roll-refused|source-stale/.test(said);
+      if (locked || held || this.#needsCommit(fleet)) continue;
       const gap = eligibleFor(fleet, this.world).find(
         (hostname) =>
           !banned.includes(hostname) &&

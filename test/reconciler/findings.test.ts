@@ -347,3 +347,27 @@ test("a roll that needs a person says so while a scale is running too", async ()
   r.commit(release(SERVICE, 2));
   expect(noticeIn(await r.status(), "roll-held")).toContain(`the task on ${host(1)} could not be replaced`);
 });
+
+test.each(PROFILES)("on %s, somebody's restart is not taken for a count whose answer was lost", async (profile) => {
+  const r = await convergedRig({ profile });
+  r.sim.faults.inject({ kind: "status", status: 500, applied: true }, { method: "PATCH" });
+  r.sim.agents.add();
+  await r.pass();
+  r.sim.advance(30 * SECOND);
+  expect(r.sim.marathon.send("POST", `/v2/apps${SERVICE.id}/restart`).status).toBe(200);
+  expect(codesIn((await r.pass()).plan.report)).toContain("locked");
+});
+
+test("on 1.7, a host whose task was launched beside an unreachable one is still updated", async () => {
+  const service = inLayout(SERVICE, "per-agent");
+  const r = await convergedRig({ profile: "1.7", agents: 2, apps: [service] });
+  const pinned = r.tasks().find(({ hostname }) => hostname === host(2))?.appId;
+  r.sim.marathon.send("POST", `/v2/apps${pinned}/restart`);
+  r.sim.agents.crash(host(2));
+  await r.run(5 * MINUTE);
+  r.sim.agents.rebirth(host(2));
+  r.sim.advance(MINUTE);
+  r.commit(release(service, 2));
+  await r.converge();
+  expect([r.releases(), r.served().length]).toEqual([["2"], 2]);
+});

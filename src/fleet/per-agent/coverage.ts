@@ -60,7 +60,8 @@ function erase(records: readonly Task[], host: Host, app: App): Decision {
 }
 
 function tend(host: Host, app: App, situation: Situation): Decision | undefined {
-  const stale = staleRecords(host, app, situation);
+  // Marathon may have launched a successor beside the record, which would keep the host from being updated.
+  const stale = isUp(host) && !situation.doubt ? unreachableOn(host) : staleRecords(host, app, situation);
   if (stale.length > 0) return erase(stale, host, app);
   const lock = lockOn(app, situation);
   if (lock) {
