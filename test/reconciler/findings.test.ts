@@ -371,3 +371,27 @@ test("on 1.7, a host whose task was launched beside an unreachable one is still 
   await r.converge();
   expect([r.releases(), r.served().length]).toEqual([["2"], 2]);
 });
+
+test("a new agent's first task is not stopped beside the host whose turn it is", async () => {
+  const service = inLayout(SERVICE, "per-agent");
+  const r = await convergedRig({ apps: [service] });
+  r.commit(release(service, 2));
+  await r.run(MINUTE);
+  r.sim.agents.add();
+  await r.pass();
+  r.sim.advance(SECOND);
+  r.configure({ rollout: { canary: 0 } });
+  const { writes } = await r.pass();
+  expect(writes.map(({ why }) => why)).toEqual([`update ${host(2)}: restarts 1 task`]);
+  expect([(await r.converge()).converged, r.releases()]).toEqual([true, ["2"]]);
+});
+
+test.each(PROFILES)("on %s, an agent that joins during a broken roll is not blacklisted for it", async (profile) => {
+  const r = await convergedRig({ profile });
+  r.commit(broken(SERVICE));
+  await r.run(30 * SECOND);
+  r.sim.agents.add();
+  const report = await r.run(8 * MINUTE, ({ plan }) => plan.report.blacklist.length > 0);
+  const failedThere = r.sim.record.stops.filter(({ hostname }) => hostname === host(5));
+  expect([failedThere.length >= 2, report.blacklist]).toEqual([true, []]);
+});

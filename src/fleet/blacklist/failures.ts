@@ -43,7 +43,10 @@ export function failuresOf({ apps, memory }: Service, situation: Situation): Fai
   return apps.flatMap((app) => {
     const rolling = app.deployments.some(({ action }) => action === "restart");
     const suspect = isSuspect(app, memory);
+    // While a host that had been serving is down on it too, the deadline is about to judge the definition.
+    const accused = suspect && memory.rollout?.downSince !== undefined;
     const excused = ({ hostname, at, version, mesosState }: TaskEvent) =>
+      accused ||
       (version ?? at) < app.configVersion ||
       (mesosState === "TASK_KILLED" && (rolling || app.instances === 0)) ||
       (serving.has(hostname) && (suspect || isOnTrial(app, at, situation)));

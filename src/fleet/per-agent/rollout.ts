@@ -59,6 +59,10 @@ function isUpdated({ host, app }: Taken): boolean {
   return app.instances > 0 && isUp(host);
 }
 
+function isBeingCovered({ host, app }: Taken): boolean {
+  return app.deployments.length > 0 && !currentFailure(app, host.hostname);
+}
+
 type Steps = Decision & { readonly waiting: Map<string, Reason>; readonly needsHistory?: boolean };
 
 export function rollOut(fleet: Fleet, standing: Standing, before: Rollout, situation: Situation): Steps {
@@ -94,8 +98,10 @@ export function rollOut(fleet: Fleet, standing: Standing, before: Rollout, situa
     situation,
   );
   const broken = movable.filter(({ host }) => !isUp(host));
+  // A task that is only just starting may be serving by the time that a write lands.
+  const nothingToLose = broken.filter((seat) => down.has(seat.host) || !isBeingCovered(seat));
   const chosen = proven
-    ? [...broken, ...idle.slice(0, Math.max(0, maxUnavailable(fleet, situation) - down.size))]
+    ? [...nothingToLose, ...idle.slice(0, Math.max(0, maxUnavailable(fleet, situation) - down.size))]
     : canaries(witnessesOf(standing, rollout, situation), { broken, idle, down });
   const updates = chosen.map((seat) => update(fleet, seat, proven, situation));
   const canary = `; waiting for a canary to stay healthy for ${formatDuration(policy.rollout.canary)}`;
@@ -179,9 +185,7 @@ function canaries(
     host.live.length > 0 || (!host.refusal && (!app.instances || app.deployments[0]));
   if (witnesses.some(trying)) return [];
   // A host that is only just being covered would prove nothing by failing.
-  const candidates = broken.filter(
-    ({ host, app }) => !host.refusal && (app.deployments.length === 0 || currentFailure(app, host.hostname)),
-  );
+  const candidates = broken.filter((seat) => !seat.host.refusal && !isBeingCovered(seat));
   const failed = candidates.filter(({ host }) => host.live[0]?.condition !== "starting");
   return [...failed, ...idle, ...candidates].slice(0, 1);
 }
