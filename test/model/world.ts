@@ -92,10 +92,8 @@ export class World {
           this.reservations.set(hostname, event.reservation);
         break;
       case "flap":
-        // An agent that reboots reports its tasks as failed, just as if they had crashed.
-        if (event.how === "crash") this.hostFaults.push({ hostname, from: this.now, until: this.now + event.away });
         agents[event.how](hostname);
-        this.#after(event.away, `${hostname} is back`, () => agents.comeBack(hostname));
+        this.#after(event.away, `${hostname} is back`, () => this.#comeBack(hostname));
         break;
       case "restore":
         this.restore(hostname);
@@ -131,9 +129,15 @@ export class World {
   }
 
   restore(hostname: string): void {
-    this.sim.agents.comeBack(hostname);
+    this.#comeBack(hostname);
     this.sim.agents.cancelMaintenance(hostname);
     if (this.setAside.delete(this.agentOn(hostname)?.id ?? "")) this.sim.agents.reactivate(hostname);
+  }
+
+  /** An agent that reboots reports its tasks as failed, just as if they had crashed. */
+  #comeBack(hostname: string): void {
+    if (this.agentOn(hostname)?.machine === "dead") this.hostFaults.push({ hostname, from: this.now, until: this.now });
+    this.sim.agents.comeBack(hostname);
   }
 
   agentOn(hostname: string): Agent | undefined {

@@ -69,9 +69,11 @@ function replace(agent: Agent) {
   return agent.start();
 }
 
+/** The host refuses the master's order to shut down. Were it off, that order could reach the next agent at its address. */
 async function markGone(agent: Agent) {
-  await agent.crash();
+  await agent.kill();
   await agent.order("MARK_AGENT_GONE");
+  await agent.crash();
 }
 
 function reconnect(agent: Agent) {
