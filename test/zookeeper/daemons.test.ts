@@ -65,7 +65,8 @@ test("an entry outlives its daemon's kill -9, expires once and on time, and no o
 test("while ZooKeeper is down nothing is written, and its restart loses nothing", async () => {
   const { sim, served, first, blacklist } = await twoMasters("1h");
   sim.workload.behave(host(2), "crash");
-  await until(() => logOf(first).filter((line) => line === "converged").length === 2);
+  // The fleet can also look converged between the two crashes.
+  await until(() => /^quarantine:.*^converged$/ms.test(logOf(first).join("\n")));
   const before = await blacklist();
 
   await zookeeper.stop();
