@@ -21,7 +21,7 @@ export class World {
   readonly repository: Repository;
   readonly reservations = new Map<string, Reservation>();
   /** When each host's tasks were made to fail. */
-  readonly hostFaults: { hostname: string; from: number; until: number }[] = [];
+  readonly hostFaults: { until: number }[] = [];
   /** The hosts that anything has happened to, joining included. */
   readonly touched = new Set<string>();
   /** What people did in Marathon, and the deployments that they started. */
@@ -99,7 +99,7 @@ export class World {
         this.restore(hostname);
         break;
       case "fail":
-        this.hostFaults.push({ hostname, from: this.now, until: this.now + event.lasts });
+        this.hostFaults.push({ until: this.now + event.lasts });
         this.#after(event.lasts, `${hostname} is mended`, this.sim.workload.behave(hostname, event.how));
         break;
       case "mesos-failover":
@@ -136,7 +136,7 @@ export class World {
 
   /** An agent that reboots reports its tasks as failed, just as if they had crashed. */
   #comeBack(hostname: string): void {
-    if (this.agentOn(hostname)?.machine === "dead") this.hostFaults.push({ hostname, from: this.now, until: this.now });
+    if (this.agentOn(hostname)?.machine === "dead") this.hostFaults.push({ until: this.now });
     this.sim.agents.comeBack(hostname);
   }
 
