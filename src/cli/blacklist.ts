@@ -5,7 +5,7 @@ import { nearest } from "../common/text.js";
 import { formatDuration } from "../common/units.js";
 import { banByHand, blacklistOf, liftBan } from "../fleet/blacklist/bans.js";
 import { releasesOf } from "../fleet/blacklist/quarantine.js";
-import { conclude } from "../fleet/ledger.js";
+import { conclude } from "../fleet/layouts/pending-writes.js";
 import type { Memory } from "../fleet/memory.js";
 import { whenLocked } from "../reconciler/pass.js";
 import { MEMORY_FORMAT } from "../state/schema.js";

@@ -3,14 +3,14 @@
 import { formatDuration } from "../common/units.js";
 import { maskSecrets } from "../descriptor/secrets.js";
 import type { App } from "./cluster.js";
+import type { PlanContext } from "./context.js";
 import { unreachableOn } from "./departures.js";
 import { currentFailure, type LiveTask } from "./health.js";
 import { type Host, isExcluded } from "./placement/survey.js";
 import type { AgentReport, Reason } from "./report.js";
-import type { Situation } from "./situation.js";
 
-export type Context = {
-  readonly situation: Situation;
+export type CoverageContext = {
+  readonly context: PlanContext;
   appOn(hostname: string): App | undefined;
   /** By hostname: why its task still runs another definition. */
   readonly behind?: ReadonlyMap<string, Reason>;
@@ -21,17 +21,17 @@ export type Context = {
 };
 
 /** Nothing, for a host that neither is in the role nor has a task. */
-export function explain(host: Host, context: Context): AgentReport | undefined {
+export function explain(host: Host, coverage: CoverageContext): AgentReport | undefined {
   const { hostname, refusal } = host;
   const [live] = host.live;
   if (live) {
-    const { state, reason } = withTask(host, live, context);
+    const { state, reason } = withTask(host, live, coverage);
     return { hostname, taskId: live.task.id, state, reason };
   }
 
   const [lost] = unreachableOn(host);
   if (lost) {
-    const grace = formatDuration(context.situation.policy.grace);
+    const grace = formatDuration(coverage.context.policy.grace);
     const message = `its task is unreachable; it leaves the fleet after ${grace} unless the agent brings it back`;
     return {
       hostname,
@@ -41,19 +41,19 @@ export function explain(host: Host, context: Context): AgentReport | undefined {
     };
   }
   if (refusal?.code === "not-in-role" || refusal?.code === "gone") return undefined;
-  if (refusal?.code === "in-use" && context.down.has(host)) {
+  if (refusal?.code === "in-use" && coverage.down.has(host)) {
     const message = `its old task may still be stopping; if this lasts, ${refusal.message}`;
     return { hostname, state: "uncovered", reason: { code: "waiting", message } };
   }
-  return { hostname, state: refusal ? "ineligible" : "uncovered", reason: refusal ?? whyVacant(host, context) };
+  return { hostname, state: refusal ? "ineligible" : "uncovered", reason: refusal ?? whyVacant(host, coverage) };
 }
 
-function withTask(host: Host, { task, condition, outdated }: LiveTask, { situation, behind }: Context) {
+function withTask(host: Host, { task, condition, outdated }: LiveTask, { context, behind }: CoverageContext) {
   const verdict = (state: AgentReport["state"], reason?: Reason) => ({ state, reason });
   if (isExcluded(host)) return verdict("leaving", host.refusal);
   if (condition === "starting") return verdict("starting", STARTING);
   if (condition === "failing") {
-    const silence = situation.silent.get(task.id);
+    const silence = context.silent.get(task.id);
     const fix = `read the log of task ${task.id} in its sandbox`;
     const reason: Reason = silence
       ? { code: "no-answer", message: `its service does not answer: ${silence}; ${fix}` }
@@ -71,7 +71,7 @@ const DUPLICATE: Reason = {
   message: "it runs two tasks; the lesser is retired after the grace period",
 };
 
-function whyVacant({ hostname }: Host, { appOn, blocker }: Context): Reason {
+function whyVacant({ hostname }: Host, { appOn, blocker }: CoverageContext): Reason {
   const app = appOn(hostname);
   const waiting = (message: string): Reason => ({ code: "waiting", message });
   const failure = app && currentFailure(app, hostname);

@@ -3,17 +3,17 @@
 import { counted, someOf } from "../common/text.js";
 import { traitsOf } from "../descriptor/traits.js";
 import type { App, Task } from "./cluster.js";
+import { combine, type Decision, type DesiredApp, notice, type PlanContext } from "./context.js";
 import { entryOf } from "./memory.js";
 import { usesAnyPort } from "./placement/resources.js";
 import { type Host, namesOf } from "./placement/survey.js";
 import type { Policy } from "./policy.js";
-import { combine, type Decision, notice, type Situation, type Subject } from "./situation.js";
 
 /** Of the hosts that are `leaving` a fleet of `size`, those whose grace has run out and that may go now. */
 export function departures(
   { leaving, size }: { leaving: readonly Host[]; size: number },
-  { id, memory }: Subject,
-  { now, doubt, policy }: Situation,
+  { id, memory }: DesiredApp,
+  { now, doubt, policy }: PlanContext,
 ): { due: Host[]; decision: Decision } {
   // Time spent in doubt is no evidence, so the grace starts over.
   if (doubt) return { due: [], decision: { remember: { leaving: {} } } };
@@ -51,7 +51,7 @@ export function lostOn(host: Host, app: App): Task[] {
  * Unreachable records on a host that is back without their task. Marathon goes on counting them, so the host
  * would stay uncovered.
  */
-export function staleRecords(host: Host, app: App, { mesos }: Situation): Task[] {
+export function staleRecords(host: Host, app: App, { mesos }: PlanContext): Task[] {
   if (host.refusal || host.live.length > 0) return [];
   return unreachableOn(host).filter((task) => {
     if (mesos?.recovering.some(({ id }) => id === task.agentId)) return false;

@@ -2,7 +2,7 @@ import { SECOND } from "../common/units.js";
 import { objectsOf } from "../descriptor/json.js";
 import type { AppDefinition } from "../descriptor/types.js";
 import type { App, Task } from "./cluster.js";
-import type { Situation } from "./situation.js";
+import type { PlanContext } from "./context.js";
 
 /** How long a task with no health check must run to count as working: a JVM opens its port, and a crash shows. */
 const UNCHECKED_START = 10 * SECOND;
@@ -19,7 +19,7 @@ export function isLive(task: Task): boolean {
   return task.state === "running" || task.state === "starting";
 }
 
-export function liveTasksOf(app: App, { now, silent }: Pick<Situation, "now" | "silent">): LiveTask[] {
+export function liveTasksOf(app: App, { now, silent }: Pick<PlanContext, "now" | "silent">): LiveTask[] {
   const verdictDue = timeToVerdict(app.definition);
   return app.tasks.filter(isLive).map((task) => {
     // A rollback sets the app's version back, which leaves the rejected tasks newer than the app.

@@ -7,60 +7,58 @@ import { numberOf } from "../descriptor/json.js";
 import { traitsOf } from "../descriptor/traits.js";
 import type { Change } from "../descriptor/types.js";
 import type { App } from "./cluster.js";
+import { acts, combine, type Decision, type DesiredApp, notice, type PlanContext, put } from "./context.js";
 import { liveTasksOf } from "./health.js";
-import { cancel, DEPLOYING, handsOff, type Lock, lockOn, scale } from "./ledger.js";
+import { cancel, DEPLOYING, type Lock, lockOn, scale, writeBlocker } from "./layouts/pending-writes.js";
+import { tallyOf } from "./layouts/tally.js";
 import { unusableRole } from "./placement/roles.js";
-import { advance, beginRollout, canGoBack, openRollout, restartHold } from "./rollout.js";
-import { acts, combine, type Decision, notice, put, type Situation, type Subject } from "./situation.js";
-import { tallyOf } from "./tally.js";
+import { advance, beginRollout, canGoBack, openRollout, restartHold } from "./rollout/admission.js";
 
-export function planPlainApp(subject: Subject, situation: Situation): Required<Decision> & { changes: Change[] } {
-  const { id, target } = subject;
-  const app = situation.marathon.apps.get(id);
-  const changes = app ? drift(target, app.definition, situation.marathon.version) : [];
+export function planPlainApp(desired: DesiredApp, context: PlanContext): Required<Decision> & { changes: Change[] } {
+  const { id, target } = desired;
+  const app = context.marathon.apps.get(id);
+  const changes = app ? drift(target, app.definition, context.marathon.version) : [];
   const instances = numberOf(target.instances) ?? 1;
   const decide = () => {
-    const refusal = !app || changes.length > 0 ? unusableRole(id, traitsOf(target), situation.marathon) : undefined;
+    const refusal = !app || changes.length > 0 ? unusableRole(id, traitsOf(target), context.marathon) : undefined;
     if (refusal) return refusal;
-    if (!app) return put(subject, target, false, `create with ${counted(instances, "instance")}`);
-    return changes.length > 0 ? replace(subject, app, situation) : follow(subject, app, instances, situation);
+    if (!app) return put(desired, target, false, `create with ${counted(instances, "instance")}`);
+    return changes.length > 0 ? replace(desired, app, context) : follow(desired, app, instances, context);
   };
   const recount =
     app && app.instances !== instances ? [{ path: "instances", from: `${app.instances}`, to: `${instances}` }] : [];
-  return { ...combine(handsOff(id, situation) ?? decide()), changes: [...changes, ...recount] };
+  return { ...combine(writeBlocker(id, context) ?? decide()), changes: [...changes, ...recount] };
 }
 
-function replace(subject: Subject, app: App, situation: Situation): Decision {
-  const what = subject.goingBack ? "put the last good definition back" : "apply the descriptor";
-  const why = `${what}: restarts ${counted(liveTasksOf(app, situation).length, "task")}`;
-  const update = put(subject, subject.target, lockOn(app, situation) !== undefined, why);
+function replace(desired: DesiredApp, app: App, context: PlanContext): Decision {
+  const what = desired.goingBack ? "put the last good definition back" : "apply the descriptor";
+  const why = `${what}: restarts ${counted(liveTasksOf(app, context).length, "task")}`;
+  const update = put(desired, desired.target, lockOn(app, context) !== undefined, why);
   return (
-    restartHold(subject, situation) ??
-    combine(update, { remember: { rollout: beginRollout(subject, [], situation.now) } })
+    restartHold(desired, context) ?? combine(update, { remember: { rollout: beginRollout(desired, [], context.now) } })
   );
 }
 
-function follow(subject: Subject, app: App, instances: number, situation: Situation): Decision {
-  const lock = lockOn(app, situation);
+function follow(desired: DesiredApp, app: App, instances: number, context: PlanContext): Decision {
+  const lock = lockOn(app, context);
   if (app.instances !== instances && lock?.action !== "restart") {
-    if (situation.sourceProblem)
-      return notice("roll-held", "its count differs from descriptors that may be out of date");
+    if (context.sourceProblem) return notice("roll-held", "its count differs from descriptors that may be out of date");
     const recount = scale(app, instances, "as the descriptor says");
     return lock && acts(recount) ? combine(cancel(app, lock, "the count has changed again"), recount) : recount;
   }
-  const up = liveTasksOf(app, situation).filter((live) => live.condition === "up" && !live.outdated).length;
-  if (lock) return supervise(subject, { app, lock, up }, situation);
-  return { remember: { rollout: undefined, ...(up >= instances && { good: subject.target }) } };
+  const up = liveTasksOf(app, context).filter((live) => live.condition === "up" && !live.outdated).length;
+  if (lock) return supervise(desired, { app, lock, up }, context);
+  return { remember: { rollout: undefined, ...(up >= instances && { good: desired.target }) } };
 }
 
-function supervise(subject: Subject, { app, lock, up }: { app: App; lock: Lock; up: number }, situation: Situation) {
-  const { now, policy, marathon } = situation;
-  const rollout = advance(openRollout(subject) ?? beginRollout(subject, [], now), { done: up, down: false }, now);
+function supervise(desired: DesiredApp, { app, lock, up }: { app: App; lock: Lock; up: number }, context: PlanContext) {
+  const { now, policy, marathon } = context;
+  const rollout = advance(openRollout(desired) ?? beginRollout(desired, [], now), { done: up, down: false }, now);
   if (now - rollout.progressAt < policy.rollout.deadline) return combine({ remember: { rollout } }, DEPLOYING);
 
   const reason = `its deployment made no progress for ${formatDuration(policy.rollout.deadline)}`;
-  if (lock.action === "restart" && canGoBack(subject)) {
-    return { remember: { rejected: { fingerprint: subject.fingerprint, reason } } };
+  if (lock.action === "restart" && canGoBack(desired)) {
+    return { remember: { rejected: { fingerprint: desired.fingerprint, reason } } };
   }
   // Once unlocked, Marathon would kill running tasks to make room for the pending ones.
   const { live, held } = tallyOf(app, marathon);

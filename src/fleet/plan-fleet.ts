@@ -4,16 +4,16 @@ import { counted } from "../common/text.js";
 import { traitsOf } from "../descriptor/traits.js";
 import type { Change, Traits } from "../descriptor/types.js";
 import type { App } from "./cluster.js";
+import { combine, type Decision, type DesiredApp, mayRestart, notice, type PlanContext } from "./context.js";
 import { explain } from "./coverage.js";
-import type { Fleet, Layout, LayoutPlan } from "./layout.js";
-import { lockOn } from "./ledger.js";
-import { divide, migrate } from "./migration.js";
-import { perAgent } from "./per-agent/layout.js";
+import type { Fleet, Layout, LayoutPlan } from "./layouts/layout.js";
+import { divide, migrate } from "./layouts/migration.js";
+import { lockOn } from "./layouts/pending-writes.js";
+import { perAgent } from "./layouts/per-agent/layout.js";
+import { single } from "./layouts/single/layout.js";
 import { type Claims, type Host, isUp, isVacant, survey } from "./placement/survey.js";
 import type { Coverage, Notice } from "./report.js";
-import { admission, beginRollout, canGoBack, downHosts, openRollout } from "./rollout.js";
-import { single } from "./single/layout.js";
-import { combine, type Decision, mayRestart, notice, type Situation, type Subject } from "./situation.js";
+import { admission, beginRollout, canGoBack, downHosts, openRollout } from "./rollout/admission.js";
 
 export const LAYOUTS: Readonly<Record<Traits["layout"], Layout>> = { single, "per-agent": perAgent };
 
@@ -26,38 +26,35 @@ export type FleetPlan = Required<Decision> & {
   awaits(hostname: string): boolean;
 };
 
-export function planFleet(declared: Subject, claims: Claims, situation: Situation): FleetPlan {
+export function planFleet(declared: DesiredApp, claims: Claims, context: PlanContext): FleetPlan {
   const layoutName = traitsOf(declared.target).layout;
   const layout = LAYOUTS[layoutName];
   const former = layout === single ? perAgent : single;
-  const apps = layout.appsOf(declared.id, situation.marathon);
-  const formerApps = former.appsOf(declared.id, situation.marathon);
-  const changes = layout.changes(declared.target, apps, situation.marathon);
-  const look = (subject: Subject) =>
-    survey(
-      { ...layout.question(subject, apps, changes.length > 0), apps: [...apps, ...formerApps], claims },
-      situation,
-    );
+  const apps = layout.appsOf(declared.id, context.marathon);
+  const formerApps = former.appsOf(declared.id, context.marathon);
+  const changes = layout.changes(declared.target, apps, context.marathon);
+  const look = (desired: DesiredApp) =>
+    survey({ ...layout.question(desired, apps, changes.length > 0), apps: [...apps, ...formerApps], claims }, context);
 
-  const hold = changes.length > 0 ? admission(declared, apps, situation) : undefined;
+  const hold = changes.length > 0 ? admission(declared, apps, context) : undefined;
   const before = look(declared);
-  const opening = hold ? undefined : open(declared, { layout, apps, hosts: before, changes }, situation);
-  const subject = { ...declared, memory: { ...declared.memory, ...opening?.remember } };
-  const hosts = subject.memory.rollout === declared.memory.rollout ? before : look(subject);
+  const opening = hold ? undefined : open(declared, { layout, apps, hosts: before, changes }, context);
+  const desired = { ...declared, memory: { ...declared.memory, ...opening?.remember } };
+  const hosts = desired.memory.rollout === declared.memory.rollout ? before : look(desired);
 
   const { own, remnant } = divide(hosts, former, formerApps);
-  const fleet: Fleet = { ...subject, apps, hosts: own, drifted: changes.length > 0, held: hold !== undefined };
+  const fleet: Fleet = { ...desired, apps, hosts: own, drifted: changes.length > 0, held: hold !== undefined };
 
-  const steps = layout.plan(fleet, situation);
-  const migration = remnant && migrate(fleet, remnant, situation);
-  const decision = combine(opening, hold, steps, migration, nobodyEligible(hosts, situation));
+  const steps = layout.plan(fleet, context);
+  const migration = remnant && migrate(fleet, remnant, context);
+  const decision = combine(opening, hold, steps, migration, nobodyEligible(hosts, context));
 
-  const appOn = (hostname: string) => situation.marathon.apps.get(layout.appIdFor(fleet.id, hostname));
-  const { rollout } = { ...subject.memory, ...decision.remember };
+  const appOn = (hostname: string) => context.marathon.apps.get(layout.appIdFor(fleet.id, hostname));
+  const { rollout } = { ...desired.memory, ...decision.remember };
   const down = new Set(rollout && downHosts(rollout, hosts));
   const blocker = decision.notices.find(blocksGrowth)?.message;
-  const context = { situation, appOn, behind: steps.behind, down, blocker };
-  const agents = hosts.map((host) => explain(host, context)).filter((agent) => agent !== undefined);
+  const known = { context, appOn, behind: steps.behind, down, blocker };
+  const agents = hosts.map((host) => explain(host, known)).filter((agent) => agent !== undefined);
   return {
     ...decision,
     changes,
@@ -71,28 +68,32 @@ export function planFleet(declared: Subject, claims: Claims, situation: Situatio
 type Sight = { layout: Layout; apps: readonly App[]; hosts: readonly Host[]; changes: readonly Change[] };
 
 /** Opens a rollout where one is due. Where none is, a definition that is seen working becomes the last good one. */
-function open(subject: Subject, { layout, apps, hosts, changes }: Sight, situation: Situation): Decision | undefined {
-  if (openRollout(subject)) return undefined;
-  const { id, memory, target } = subject;
+function open(
+  desired: DesiredApp,
+  { layout, apps, hosts, changes }: Sight,
+  context: PlanContext,
+): Decision | undefined {
+  if (openRollout(desired)) return undefined;
+  const { id, memory, target } = desired;
   const outdated = hosts.filter((host) => host.live.some((live) => live.outdated)).length;
   const working = hosts.find((host) => isUp(host) && apps.some((app) => app === host.live[0]?.app))?.live[0]?.app;
-  const locks = apps.flatMap((app) => lockOn(app, situation) ?? []);
+  const locks = apps.flatMap((app) => lockOn(app, context) ?? []);
   const unfinished = memory.rollout !== undefined || locks.some((lock) => lock.own && lock.action === "restart");
 
   // A fleet that was deleted comes back on trial, unless it comes back as it last worked.
   const sameLayout = memory.good && traitsOf(memory.good).layout === traitsOf(target).layout;
-  const reborn = apps.length === 0 && sameLayout && canGoBack(subject);
+  const reborn = apps.length === 0 && sameLayout && canGoBack(desired);
 
-  if (changes.length > 0 || unfinished || reborn || (outdated > 0 && mayRestart(id, situation.policy))) {
+  if (changes.length > 0 || unfinished || reborn || (outdated > 0 && mayRestart(id, context.policy))) {
     const running = changes.length > 0 && working ? layout.descriptorOf(id, working) : undefined;
     // With no daemon, the end of the previous rollout may have passed unseen.
     const succeeded =
       running &&
       memory.rollout &&
       outdated + locks.length + downHosts(memory.rollout, hosts).length === 0 &&
-      layout.changes(running, apps, situation.marathon).length === 0;
+      layout.changes(running, apps, context.marathon).length === 0;
     const good = succeeded ? running : (memory.good ?? running);
-    return { remember: { good, rollout: beginRollout(subject, hosts, situation.now) } };
+    return { remember: { good, rollout: beginRollout(desired, hosts, context.now) } };
   }
   if (outdated > 0 && locks.length === 0) {
     const fact = `an abandoned roll has left ${counted(outdated, "task")} on an old configuration`;
@@ -101,7 +102,7 @@ function open(subject: Subject, { layout, apps, hosts, changes }: Sight, situati
   return working && outdated === 0 ? { remember: { good: target } } : undefined;
 }
 
-function nobodyEligible(hosts: readonly Host[], { policy, doubt }: Situation): Decision | undefined {
+function nobodyEligible(hosts: readonly Host[], { policy, doubt }: PlanContext): Decision | undefined {
   if (doubt || hosts.some((host) => !host.refusal || host.live.length > 0)) return undefined;
   if (hosts.some(({ refusal }) => refusal?.code !== "not-in-role" && refusal?.code !== "gone")) {
     return notice("no-eligible-agent", "no agent can take a task, for the reasons given with each");
@@ -115,7 +116,7 @@ function blocksGrowth({ code }: Notice): boolean {
 }
 
 function summarise(
-  found: Pick<Coverage, "layout" | "agents"> & { steps: LayoutPlan; rollout: Subject["memory"]["rollout"] },
+  found: Pick<Coverage, "layout" | "agents"> & { steps: LayoutPlan; rollout: DesiredApp["memory"]["rollout"] },
   hosts: readonly Host[],
 ): Coverage {
   const { layout, agents, steps, rollout } = found;

@@ -8,16 +8,16 @@ import { blacklistOf } from "./blacklist/bans.js";
 import { judgeHosts } from "./blacklist/judge.js";
 import { planQuarantine, reviewClaims } from "./blacklist/quarantine.js";
 import type { MesosState } from "./cluster.js";
-import { settle } from "./ledger.js";
+import { combine, notice, type PlanContext, type Snapshot } from "./context.js";
+import { desiredAppOf, isFleet } from "./desired-app.js";
+import { settle } from "./layouts/pending-writes.js";
+import { startsDeployment } from "./layouts/per-agent/layout.js";
 import type { AppMemory, Memory } from "./memory.js";
-import { startsDeployment } from "./per-agent/layout.js";
 import { isBlacklistable } from "./placement/eligibility.js";
 import { planPlainApp } from "./plain-app.js";
 import { type FleetPlan, planFleet } from "./plan-fleet.js";
 import { appsInAnyLayout, planOrphan } from "./prune.js";
 import type { AppReport, Coverage, Notice, NoticeCode, Report } from "./report.js";
-import { combine, notice, type Situation, type Snapshot } from "./situation.js";
-import { isFleet, subjectOf } from "./subject.js";
 
 export type Plan = {
   readonly actions: readonly Action[];
@@ -43,17 +43,17 @@ const ADVISORY = new Set<NoticeCode>(["blacklist-not-exact", "risk", "spare"]);
 const NEEDS_A_PERSON = new Set<NoticeCode>(["role-unusable", "suspended"]);
 
 export function plan(snapshot: Snapshot, now: number): Plan {
-  const { situation, notices } = takeStock(snapshot, now);
-  const plans = [...planDescriptors(situation), ...planOrphans(situation)];
+  const { context, notices } = takeStock(snapshot, now);
+  const plans = [...planDescriptors(context), ...planOrphans(context)];
   const isAwaited = (hostname: string) =>
     plans.every(({ fleet }) => !fleet?.vacant.some((host) => host.hostname === hostname) || fleet.awaits(hostname));
-  const quarantine = combine(snapshot.scope === "reconcile" ? planQuarantine(isAwaited, situation) : undefined);
+  const quarantine = combine(snapshot.scope === "reconcile" ? planQuarantine(isAwaited, context) : undefined);
 
-  const foreign = Object.entries(situation.memory.apps).filter(([, { source }]) => source !== snapshot.revision.source);
+  const foreign = Object.entries(context.memory.apps).filter(([, { source }]) => source !== snapshot.revision.source);
   const ours = plans.map(({ report, memory }) => [report.id, memory] as const);
-  const memory = { ...situation.memory, apps: Object.fromEntries([...foreign, ...ours]) };
+  const memory = { ...context.memory, apps: Object.fromEntries([...foreign, ...ours]) };
   const apps = plans.map(({ report }) => report);
-  const atRest = !situation.doubt && quarantine.actions.length === 0 && plans.every((app) => app.atRest);
+  const atRest = !context.doubt && quarantine.actions.length === 0 && plans.every((app) => app.atRest);
   return {
     actions: [...plans.flatMap(({ actions }) => actions), ...quarantine.actions],
     memory,
@@ -72,7 +72,7 @@ export function plan(snapshot: Snapshot, now: number): Plan {
 }
 
 /** Brings the memory up to date with the snapshot, before anything is decided. */
-function takeStock(snapshot: Snapshot, now: number): { situation: Situation; notices: Notice[] } {
+function takeStock(snapshot: Snapshot, now: number): { context: PlanContext; notices: Notice[] } {
   const { mesos, marathon, policy, sourceProblem } = snapshot;
   const doubt = mesos && doubtAbout(mesos);
   let memory = settle(snapshot.memory, marathon, now);
@@ -94,7 +94,7 @@ function takeStock(snapshot: Snapshot, now: number): { situation: Situation; not
     memory = { ...memory, hosts: verdict.hosts };
     notices.push(...verdict.notices);
   }
-  return { situation: { ...snapshot, memory, now, doubt }, notices };
+  return { context: { ...snapshot, memory, now, doubt }, notices };
 }
 
 function doubtAbout({ agents, recovering }: MesosState): string | undefined {
@@ -111,16 +111,16 @@ function afterFailover(memory: Memory, { masterId }: MesosState): Memory {
 }
 
 /** Apps are planned in turn, so that two do not count on the same room on an agent, or the same deployment slot. */
-function planDescriptors(situation: Situation): AppPlan[] {
+function planDescriptors(context: PlanContext): AppPlan[] {
   const claims = new Map<string, Traits[]>();
-  let { deploymentCount } = situation.marathon;
+  let { deploymentCount } = context.marathon;
   const isService = ({ app }: Descriptor) => Number(isBlacklistable(traitsOf(app)));
-  return situation.descriptors
+  return context.descriptors
     .toSorted((a, b) => isService(b) - isService(a) || (a.app.id < b.app.id ? -1 : 1))
     .map((descriptor) => {
       const result = planDescriptor(descriptor, claims, {
-        ...situation,
-        marathon: { ...situation.marathon, deploymentCount },
+        ...context,
+        marathon: { ...context.marathon, deploymentCount },
       });
       const traits = traitsOf(descriptor.app);
       const growing = result.actions.length > 0;
@@ -132,24 +132,24 @@ function planDescriptors(situation: Situation): AppPlan[] {
     });
 }
 
-function planDescriptor({ file, app }: Descriptor, claims: Map<string, Traits[]>, situation: Situation): AppPlan {
-  const { subject, rejection, usable } = subjectOf(app, situation);
-  const fleet = subject.memory.fleet ? planFleet(subject, claims, situation) : undefined;
-  const decision = fleet ?? planPlainApp(subject, situation);
-  const { suspend } = subject.policy;
+function planDescriptor({ file, app }: Descriptor, claims: Map<string, Traits[]>, context: PlanContext): AppPlan {
+  const { desired, rejection, usable } = desiredAppOf(app, context);
+  const fleet = desired.memory.fleet ? planFleet(desired, claims, context) : undefined;
+  const decision = fleet ?? planPlainApp(desired, context);
+  const { suspend } = desired.policy;
   const actions = suspend ? [] : decision.actions.filter(({ applies }) => usable || !applies);
   const suspension = suspend ? notice("suspended", "the config suspends every write to it") : undefined;
   const notices = distinct(combine({ notices: rejection && [rejection] }, suspension, decision).notices);
-  const memory = { ...subject.memory, ...(suspend ? {} : decision.remember) };
-  const exists = appsInAnyLayout(app.id, situation.marathon).length > 0;
+  const memory = { ...desired.memory, ...(suspend ? {} : decision.remember) };
+  const exists = appsInAnyLayout(app.id, context.marathon).length > 0;
 
   const quiet = decision.actions.length === 0 && decision.changes.length === 0 && !memory.rollout;
-  const covered = !fleet || situation.scope === "sync" || isCovered(fleet.coverage, memory);
+  const covered = !fleet || context.scope === "sync" || isCovered(fleet.coverage, memory);
   const settled = quiet && covered && decision.notices.every(({ code }) => ADVISORY.has(code));
   const converged = settled && !rejection;
   const stuck = actions.length === 0 && (!usable || notices.some(({ code }) => NEEDS_A_PERSON.has(code)));
   const report = { id: app.id, file, converged, changes: decision.changes, notices, fleet: fleet?.coverage };
-  const known = situation.memory.apps[app.id];
+  const known = context.memory.apps[app.id];
   const ours =
     (known && !known.onlySeen) || actions.length > 0 || (exists && !suspend && decision.changes.length === 0);
   return {
@@ -166,15 +166,15 @@ function isCovered({ eligible, covered, agents }: Coverage, { leaving }: AppMemo
   return covered === eligible && !blind && Object.keys(leaving).length === 0;
 }
 
-function planOrphans(situation: Situation): AppPlan[] {
-  const { descriptors, memory, revision, marathon } = situation;
+function planOrphans(context: PlanContext): AppPlan[] {
+  const { descriptors, memory, revision, marathon } = context;
   return Object.entries(memory.apps)
     .filter(([id, { source }]) => source === revision.source && !descriptors.some(({ app }) => app.id === id))
     .filter(([id, { onlySeen }]) => !onlySeen && (appsInAnyLayout(id, marathon).length > 0 || memory.intents[id]))
     .map(([id, memory]) => {
-      const { actions, notices } = combine(planOrphan(id, memory, situation));
+      const { actions, notices } = combine(planOrphan(id, memory, context));
       const converged =
-        actions.length === 0 && notices.every(({ code }) => code === "orphaned" && !situation.policy.prune);
+        actions.length === 0 && notices.every(({ code }) => code === "orphaned" && !context.policy.prune);
       return { report: { id, converged, changes: [], notices: distinct(notices) }, actions, atRest: converged, memory };
     });
 }

@@ -1,11 +1,11 @@
 /** Apps that this operator applied and whose descriptor is gone. */
 
 import type { App, MarathonState } from "./cluster.js";
+import { combine, type Decision, mayRestart, notice, type PlanContext } from "./context.js";
 import { isLive } from "./health.js";
+import { removeApp } from "./layouts/removal.js";
 import type { AppMemory } from "./memory.js";
 import { LAYOUTS } from "./plan-fleet.js";
-import { removeApp } from "./removal.js";
-import { combine, type Decision, mayRestart, notice, type Situation } from "./situation.js";
 
 /** Deletes are deployments too, and Marathon allows the whole cluster only 100. */
 const BATCH = 20;
@@ -14,8 +14,8 @@ export function appsInAnyLayout(id: string, marathon: MarathonState): App[] {
   return Object.values(LAYOUTS).flatMap((layout) => layout.appsOf(id, marathon));
 }
 
-export function planOrphan(id: string, memory: AppMemory, situation: Situation): Decision {
-  const { policy, doubt, sourceProblem, marathon } = situation;
+export function planOrphan(id: string, memory: AppMemory, context: PlanContext): Decision {
+  const { policy, doubt, sourceProblem, marathon } = context;
   const apps = appsInAnyLayout(id, marathon);
   const keep = (why: string) => notice("orphaned", `its descriptor is gone, and it is left as it is; ${why}`);
   if (!policy.prune) return keep("run with --prune to delete it");
@@ -31,5 +31,5 @@ export function planOrphan(id: string, memory: AppMemory, situation: Situation):
     );
   }
   const room = Math.max(1, Math.min(BATCH, 3 * BATCH - marathon.deploymentCount));
-  return combine(...apps.slice(0, room).map((app) => removeApp(app, "its descriptor is gone", situation)));
+  return combine(...apps.slice(0, room).map((app) => removeApp(app, "its descriptor is gone", context)));
 }

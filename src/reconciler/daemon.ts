@@ -3,7 +3,7 @@
 import type { Logger } from "pino";
 import { messageOf, OperationError, UsageError } from "../common/errors.js";
 import { SECOND } from "../common/units.js";
-import { belongsTo } from "../fleet/per-agent/pinning.js";
+import { belongsTo } from "../fleet/layouts/per-agent/pinning.js";
 import type { Turn, TurnOutcome } from "../fleet/report.js";
 import type { HttpClient } from "../http/client.js";
 import { Alarm } from "./alarm.js";

@@ -1,7 +1,7 @@
 import { OperationError } from "../common/errors.js";
+import type { Snapshot } from "../fleet/context.js";
 import { driverReports } from "../fleet/drivers.js";
 import type { Report } from "../fleet/report.js";
-import type { Snapshot } from "../fleet/situation.js";
 import type { Operator } from "./observe.js";
 
 export type Drivers = Pick<Report, "drivers" | "notices">;

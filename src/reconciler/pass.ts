@@ -5,7 +5,7 @@ import { formatDuration, MINUTE, SECOND } from "../common/units.js";
 import { stableText } from "../descriptor/json.js";
 import { maskSecrets } from "../descriptor/secrets.js";
 import type { Action, WriteOutcome } from "../fleet/action.js";
-import { conclude, intend } from "../fleet/ledger.js";
+import { conclude, intend } from "../fleet/layouts/pending-writes.js";
 import type { Memory } from "../fleet/memory.js";
 import type { Write } from "../fleet/report.js";
 import type { WriterLock } from "../state/store.js";

@@ -3,9 +3,9 @@
 import { counted } from "../common/text.js";
 import { MINUTE } from "../common/units.js";
 import { traitsOf } from "../descriptor/traits.js";
+import type { Snapshot } from "../fleet/context.js";
 import { liveTasksOf } from "../fleet/health.js";
 import type { Notice } from "../fleet/report.js";
-import type { Snapshot } from "../fleet/situation.js";
 import { type ProbeResult, probeAll } from "../spark/probe.js";
 
 const CONCURRENCY = 64;

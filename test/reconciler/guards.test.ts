@@ -3,8 +3,8 @@
 import { describe, expect, test } from "vitest";
 import { HOUR, MINUTE, SECOND } from "../../src/common/units.js";
 import type { App } from "../../src/fleet/cluster.js";
+import type { Snapshot } from "../../src/fleet/context.js";
 import { plan } from "../../src/fleet/plan.js";
-import type { Snapshot } from "../../src/fleet/situation.js";
 import { look } from "../../src/reconciler/observe.js";
 import { readSource } from "../../src/reconciler/reading.js";
 import { CLEANER, inLayout, release, SERVICE } from "../support/apps.js";

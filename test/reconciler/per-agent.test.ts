@@ -1,6 +1,6 @@
 import { describe, expect, test } from "vitest";
 import { HOUR, MINUTE, SECOND } from "../../src/common/units.js";
-import { pinnedId } from "../../src/fleet/per-agent/pinning.js";
+import { pinnedId } from "../../src/fleet/layouts/per-agent/pinning.js";
 import { broken, inLayout, onPort, RECIPE, release, SERVICE } from "../support/apps.js";
 import { agentIn, codesIn, convergedRig, host, type PolicyChanges, PROFILES, rig } from "../support/rig.js";
 

@@ -3,7 +3,7 @@ import { defaultPolicy } from "../../src/cli/settings.js";
 import { HOUR, SECOND } from "../../src/common/units.js";
 import { directorySource } from "../../src/descriptor/source.js";
 import type { AppDefinition } from "../../src/descriptor/types.js";
-import { belongsTo } from "../../src/fleet/per-agent/pinning.js";
+import { belongsTo } from "../../src/fleet/layouts/per-agent/pinning.js";
 import type { Policy } from "../../src/fleet/policy.js";
 import type { AgentReport, Report } from "../../src/fleet/report.js";
 import { HttpClient } from "../../src/http/client.js";

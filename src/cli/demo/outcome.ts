@@ -1,6 +1,6 @@
 /** What really happened, by the simulator's own record and not by the operator's word. */
 
-import { belongsTo } from "../../fleet/per-agent/pinning.js";
+import { belongsTo } from "../../fleet/layouts/per-agent/pinning.js";
 import type { Simulator, StopCause } from "../../simulator/index.js";
 
 export type Outcome = {

@@ -3,8 +3,8 @@
 import { type Logger, pino } from "pino";
 import { OperationError } from "../../common/errors.js";
 import { formatDuration, HOUR, SECOND } from "../../common/units.js";
+import { belongsTo } from "../../fleet/layouts/per-agent/pinning.js";
 import { emptyMemory } from "../../fleet/memory.js";
-import { belongsTo } from "../../fleet/per-agent/pinning.js";
 import type { Plan } from "../../fleet/plan.js";
 import type { Turn } from "../../fleet/report.js";
 import { HttpClient } from "../../http/client.js";

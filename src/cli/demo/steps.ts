@@ -4,7 +4,7 @@ import { SECOND } from "../../common/units.js";
 import { objectOf } from "../../descriptor/json.js";
 import { LAYOUT_LABEL } from "../../descriptor/traits.js";
 import type { AppDefinition, JsonObject } from "../../descriptor/types.js";
-import { belongsTo } from "../../fleet/per-agent/pinning.js";
+import { belongsTo } from "../../fleet/layouts/per-agent/pinning.js";
 import type { SimulatorOptions } from "../../simulator/index.js";
 import type { Stage } from "./stage.js";
 

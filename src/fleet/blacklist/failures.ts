@@ -5,9 +5,9 @@ import { SECOND } from "../../common/units.js";
 import { fingerprint } from "../../descriptor/drift.js";
 import { maskSecrets } from "../../descriptor/secrets.js";
 import type { App, Task, TaskEvent } from "../cluster.js";
+import type { PlanContext } from "../context.js";
 import type { AppMemory } from "../memory.js";
-import { isOnTrial } from "../rollout.js";
-import type { Situation } from "../situation.js";
+import { isOnTrial } from "../rollout/admission.js";
 
 export type Failure = {
   readonly hostname: string;
@@ -37,9 +37,9 @@ export function ofSameApp(a: Pick<Failure, "key">, b: Pick<Failure, "key">): boo
   return a.key.split(".")[0] === b.key.split(".")[0];
 }
 
-export function failuresOf({ apps, memory }: Service, situation: Situation): Failure[] {
+export function failuresOf({ apps, memory }: Service, context: PlanContext): Failure[] {
   const serving = new Set(memory.rollout?.serving);
-  const events = groupByApp(situation.events);
+  const events = groupByApp(context.events);
   return apps.flatMap((app) => {
     const rolling = app.deployments.some(({ action }) => action === "restart");
     const suspect = isSuspect(app, memory);
@@ -49,8 +49,8 @@ export function failuresOf({ apps, memory }: Service, situation: Situation): Fai
       accused ||
       (version ?? at) < app.configVersion ||
       (mesosState === "TASK_KILLED" && (rolling || app.instances === 0)) ||
-      (serving.has(hostname) && (suspect || isOnTrial(app, at, situation)));
-    return sightings(app, events.get(app.id) ?? [], situation).map((event) => ({
+      (serving.has(hostname) && (suspect || isOnTrial(app, at, context)));
+    return sightings(app, events.get(app.id) ?? [], context).map((event) => ({
       hostname: event.hostname,
       key: keyOf(event.taskId),
       at: event.at,
@@ -71,7 +71,7 @@ function isSuspect(app: App, { rollout, good, rejected }: AppMemory): boolean {
   return app.configVersion > rollout.startedAt - CLOCK_MARGIN && (rollout.done === 0 || rejected !== undefined);
 }
 
-function sightings(app: App, events: readonly TaskEvent[], { now, silent }: Situation): TaskEvent[] {
+function sightings(app: App, events: readonly TaskEvent[], { now, silent }: PlanContext): TaskEvent[] {
   const polled = (task: Task, message = ""): TaskEvent => ({
     ...task,
     appId: app.id,
@@ -100,7 +100,7 @@ function groupByApp(events: readonly TaskEvent[]): Map<string, TaskEvent[]> {
  * Without the event stream, a kill by a Mesos health check shows only as a task that was failing and is gone.
  * Gives the tasks that are failing now, by hostname, and the failures among those that were.
  */
-export function healthKills(services: readonly Service[], { memory, now }: Situation) {
+export function healthKills(services: readonly Service[], { memory, now }: PlanContext) {
   const ailing = new Map<string, string[]>();
   const wasAiling = Object.entries(memory.hosts).filter(([, record]) => record.ailing);
   const present = new Set<string>();

@@ -2,33 +2,33 @@
 
 import { counted, someOf } from "../../common/text.js";
 import { formatDuration } from "../../common/units.js";
+import type { PlanContext } from "../context.js";
 import { entryOf, type HostRecord, type Memory } from "../memory.js";
 import type { BlacklistPolicy } from "../policy.js";
 import type { Notice } from "../report.js";
-import type { Situation } from "../situation.js";
 import { activeBan, type Ban } from "./bans.js";
 import { type Failure, failuresOf, healthKills, ofSameApp, type Service } from "./failures.js";
 
 export function judgeHosts(
   services: readonly Service[],
-  situation: Situation,
+  context: PlanContext,
 ): { hosts: Memory["hosts"]; notices: Notice[] } {
-  const { memory, policy, now } = situation;
-  const { ailing, failures: kills } = healthKills(services, situation);
+  const { memory, policy, now } = context;
+  const { ailing, failures: kills } = healthKills(services, context);
   const seen = new Map<string, Failure[]>();
-  for (const failure of [...services.flatMap((service) => failuresOf(service, situation)), ...kills]) {
+  for (const failure of [...services.flatMap((service) => failuresOf(service, context)), ...kills]) {
     if (now - failure.at < policy.blacklist.window)
       seen.set(failure.hostname, [...(seen.get(failure.hostname) ?? []), failure]);
   }
 
   const inService = new Set(
-    seen.size > 0 ? situation.mesos?.agents.filter((agent) => agent.active).map(({ hostname }) => hostname) : [],
+    seen.size > 0 ? context.mesos?.agents.filter((agent) => agent.active).map(({ hostname }) => hostname) : [],
   );
   const hosts = new Map<string, HostRecord>();
   for (const hostname of new Set([...Object.keys(memory.hosts), ...seen.keys(), ...ailing.keys()])) {
     const before = entryOf(memory.hosts, hostname) ?? { failures: [] };
     const blamable = inService.has(hostname) && !activeBan(memory.hosts, hostname, now);
-    const failures = tally(before, { seen: seen.get(hostname) ?? [], blamable }, situation);
+    const failures = tally(before, { seen: seen.get(hostname) ?? [], blamable }, context);
     // Good behaviour for as long as the longest ban wipes the slate.
     const ban =
       before.ban && now - before.ban.until < Math.max(policy.blacklist.maxTimeout, policy.blacklist.window)
@@ -38,9 +38,9 @@ export function judgeHosts(
       hosts.set(hostname, { failures, ban, ailing: ailing.get(hostname) });
   }
 
-  const offenders = [...hosts].filter(([, record]) => strikes(record, situation) >= policy.blacklist.maxFailures);
-  if (offenders.length === 0 || situation.doubt) return { hosts: Object.fromEntries(hosts), notices: [] };
-  const size = fleetSize(services, situation);
+  const offenders = [...hosts].filter(([, record]) => strikes(record, context) >= policy.blacklist.maxFailures);
+  if (offenders.length === 0 || context.doubt) return { hosts: Object.fromEntries(hosts), notices: [] };
+  const size = fleetSize(services, context);
   const banned = [...hosts.values()].filter(({ ban }) => ban && now < ban.until).length;
   const room = Math.max(0, Math.max(1, Math.floor(size * policy.blacklist.maxShare + 1e-9)) - banned);
   for (const [hostname, record] of offenders.slice(0, room)) {
@@ -53,7 +53,7 @@ export function judgeHosts(
 function tally(
   { failures }: HostRecord,
   { seen, blamable }: { seen: readonly Failure[]; blamable: boolean },
-  { now, policy: { blacklist } }: Situation,
+  { now, policy: { blacklist } }: PlanContext,
 ): HostRecord["failures"] {
   // A dead task can stay listed for longer than the window, and must not count anew.
   const kept = failures.filter(
@@ -72,7 +72,7 @@ function countLike(failure: Pick<Failure, "key">, failures: HostRecord["failures
 }
 
 /** Each service is counted by itself, or one reboot of a host that runs two would blacklist it. */
-function strikes({ failures, ban }: HostRecord, { now, policy }: Situation): number {
+function strikes({ failures, ban }: HostRecord, { now, policy }: PlanContext): number {
   const since = Math.max(now - policy.blacklist.window, ban?.until ?? 0);
   const recent = failures.filter(({ at, counted }) => counted && at > since);
   return Math.max(0, ...recent.map((failure) => countLike(failure, recent)));
@@ -85,7 +85,7 @@ function sentence({ ban }: HostRecord, cause: string | undefined, policy: Blackl
   return { since: now, until: now + length, reason, offences };
 }
 
-function fleetSize(services: readonly Service[], { memory, now }: Situation): number {
+function fleetSize(services: readonly Service[], { memory, now }: PlanContext): number {
   const withTasks = services.flatMap(({ apps }) => apps.flatMap((app) => app.tasks.map(({ hostname }) => hostname)));
   const banned = Object.keys(memory.hosts).filter((hostname) => activeBan(memory.hosts, hostname, now));
   return new Set([...withTasks, ...banned]).size;

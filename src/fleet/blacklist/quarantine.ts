@@ -4,8 +4,8 @@ import { DAY, MINUTE } from "../../common/units.js";
 import { atLeast } from "../../common/version.js";
 import type { Action } from "../action.js";
 import type { Agent, MesosState } from "../cluster.js";
+import { type Decision, notice, type PlanContext } from "../context.js";
 import { entryOf, type Memory, type Quarantine } from "../memory.js";
-import { type Decision, notice, type Situation } from "../situation.js";
 import { activeBan } from "./bans.js";
 
 /** A call that shows no effect for this long never arrived. */
@@ -35,14 +35,14 @@ function phaseOf({ phase, at }: Quarantine, agent: Agent, now: number): Quaranti
   return now - at < SETTLE_TIME ? "intended" : undefined;
 }
 
-export function planQuarantine(isAwaited: (hostname: string) => boolean, situation: Situation): Decision {
-  const { memory, mesos, policy, now } = situation;
+export function planQuarantine(isAwaited: (hostname: string) => boolean, context: PlanContext): Decision {
+  const { memory, mesos, policy, now } = context;
   if (!mesos) return {};
   const releases = releasesOf(memory, (hostname) => {
     const waited = now - (entryOf(memory.hosts, hostname)?.ban?.until ?? 0);
     return !activeBan(memory.hosts, hostname, now) && (isAwaited(hostname) || waited >= INSTANCE_WAIT);
   }).filter(({ call }) => "agentId" in call && mesos.agents.some(({ id }) => id === call.agentId));
-  if (!policy.blacklist.quarantine || situation.doubt) return { actions: releases };
+  if (!policy.blacklist.quarantine || context.doubt) return { actions: releases };
   if (!atLeast(mesos.version, 1, 9)) {
     return notice("quarantine-unavailable", "quarantine needs Mesos 1.9 or later; turn blacklist.quarantine off");
   }

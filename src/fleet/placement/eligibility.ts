@@ -5,25 +5,25 @@ import { atLeast } from "../../common/version.js";
 import type { Traits } from "../../descriptor/types.js";
 import { activeBan } from "../blacklist/bans.js";
 import type { Agent } from "../cluster.js";
+import type { PlanContext } from "../context.js";
 import { entryOf } from "../memory.js";
 import type { Reason } from "../report.js";
-import type { Situation } from "../situation.js";
 import { constraintRule } from "./constraints.js";
 import { mayUse } from "./roles.js";
 
 type Rule = (agent: Agent) => Reason | undefined;
 
 /** Why the fleet does not belong on an agent at all. */
-export function belongingRule(traits: Traits, situation: Situation): Rule {
-  const role = roleRule(situation);
+export function belongingRule(traits: Traits, context: PlanContext): Rule {
+  const role = roleRule(context);
   const constraints = constraintRule(traits.constraints);
   return (agent) => role(agent) ?? constraints(agent);
 }
 
-function roleRule(situation: Situation): Rule {
-  const { role } = situation.policy;
+function roleRule(context: PlanContext): Rule {
+  const { role } = context.policy;
   if (role === "*") return () => undefined;
-  const hidden = hiddenRule(role, situation);
+  const hidden = hiddenRule(role, context);
   const outside: Reason = { code: "not-in-role", message: `it reserves nothing for role ${role}` };
   return (agent) => {
     if (reservesFor(role, agent)) return undefined;
@@ -40,7 +40,7 @@ function reservesFor(role: string, agent: Agent): boolean {
 }
 
 /** Whether what an agent seems to lack may only be hidden from us. */
-export function hiddenRule(role: string, { mesos }: Situation): Rule {
+export function hiddenRule(role: string, { mesos }: PlanContext): Rule {
   // An ACL hides a role everywhere or nowhere, so once it shows, what is hidden belongs to other roles.
   if (mesos?.agents.some((agent) => reservesFor(role, agent))) return () => undefined;
   const fix = `give the operator's Mesos principal the VIEW_ROLE permission for ${role}`;
@@ -49,14 +49,14 @@ export function hiddenRule(role: string, { mesos }: Situation): Rule {
 }
 
 /** Why no new task can start on an agent now. A task that it has may stay. */
-export function availabilityRule(traits: Traits, situation: Situation): Rule {
-  const anyBans = isBlacklistable(traits) && Object.values(situation.memory.hosts).some(({ ban }) => ban);
+export function availabilityRule(traits: Traits, context: PlanContext): Rule {
+  const anyBans = isBlacklistable(traits) && Object.values(context.memory.hosts).some(({ ban }) => ban);
   return (agent) =>
-    (anyBans ? blacklisted(agent, situation) : undefined) ??
-    inactive(agent, situation) ??
-    inMaintenance(agent, situation.now) ??
-    remote(agent, traits, situation) ??
-    hasScarceGpus(agent, traits, situation);
+    (anyBans ? blacklisted(agent, context) : undefined) ??
+    inactive(agent, context) ??
+    inMaintenance(agent, context.now) ??
+    remote(agent, traits, context) ??
+    hasScarceGpus(agent, traits, context);
 }
 
 /** Only a fleet that serves a port is kept off: the cleaner may be what a failing agent needs. */
@@ -64,14 +64,14 @@ export function isBlacklistable(traits: Traits): boolean {
   return traits.service !== undefined || traits.fixedPorts.length > 0;
 }
 
-function blacklisted(agent: Agent, { memory, now }: Situation): Reason | undefined {
+function blacklisted(agent: Agent, { memory, now }: PlanContext): Reason | undefined {
   const ban = activeBan(memory.hosts, agent.hostname, now);
   if (!ban) return undefined;
   const fact = `blacklisted for ${formatDuration(ban.until - now)} more (${ban.reason})`;
   return { code: "blacklisted", message: `${fact}; once it is mended, "blacklist remove" lets it back sooner` };
 }
 
-function inactive(agent: Agent, { memory, now }: Situation): Reason | undefined {
+function inactive(agent: Agent, { memory, now }: PlanContext): Reason | undefined {
   if (agent.draining) {
     return { code: "draining", message: "it was drained; call REACTIVATE_AGENT when the work on it is done" };
   }
@@ -96,14 +96,14 @@ function inMaintenance({ maintenance }: Agent, now: number): Reason | undefined 
   return { code: "maintenance", message: `${fact}; take it off the maintenance schedule when the work is done` };
 }
 
-function remote({ region }: Agent, { constraints }: Traits, { mesos }: Situation): Reason | undefined {
+function remote({ region }: Agent, { constraints }: Traits, { mesos }: PlanContext): Reason | undefined {
   if (region === undefined || region === mesos?.region) return undefined;
   if (constraints.some(({ field }) => field === "@region" || field === "@zone")) return undefined;
   const fact = `it is in region ${region}, away from the master`;
   return { code: "region", message: `${fact}; Marathon uses it only for an app with a @region or @zone constraint` };
 }
 
-function hasScarceGpus(agent: Agent, traits: Traits, { marathon }: Situation): Reason | undefined {
+function hasScarceGpus(agent: Agent, traits: Traits, { marathon }: PlanContext): Reason | undefined {
   if (traits.gpus > 0 || traits.labels.GPU_SCHEDULING_BEHAVIOR === "unrestricted") return undefined;
   if (!atLeast(marathon.version, 1, 8) || !agent.pools.some((pool) => pool.total.gpus > 0)) return undefined;
   const fix = 'add the label "GPU_SCHEDULING_BEHAVIOR": "unrestricted" and give Marathon the gpu_resources feature';

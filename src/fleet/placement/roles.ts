@@ -1,7 +1,7 @@
 import { atLeast } from "../../common/version.js";
 import type { Traits } from "../../descriptor/types.js";
 import type { MarathonState } from "../cluster.js";
-import { type Decision, notice } from "../situation.js";
+import { type Decision, notice } from "../context.js";
 
 /** A role may use its own reservations and those of its ancestors. */
 export function mayUse(role: string, reservedFor: string): boolean {

@@ -4,9 +4,9 @@ import { SECOND } from "../../common/units.js";
 import { traitsOf } from "../../descriptor/traits.js";
 import type { Traits } from "../../descriptor/types.js";
 import type { Agent, App, Task } from "../cluster.js";
+import type { PlanContext } from "../context.js";
 import { isLive, type LiveTask, liveTasksOf } from "../health.js";
 import type { Reason } from "../report.js";
-import type { Situation } from "../situation.js";
 import { crowdedOut } from "./constraints.js";
 import { availabilityRule, belongingRule, hiddenRule } from "./eligibility.js";
 import { shortfall } from "./resources.js";
@@ -43,10 +43,10 @@ type Draft = { hostname: string; agents: Agent[]; live: LiveTask[]; records: Tas
 /** Mesos and Marathon are read at slightly different moments, so a task that just died may still hold its port. */
 const RELEASE_LAG = 30 * SECOND;
 
-export function survey(question: Question, situation: Situation): Host[] {
-  const hosts = gather(question, situation);
-  const refusalOf = judge(question, situation);
-  const recovering = new Set(situation.mesos?.recovering.map(({ hostname }) => hostname));
+export function survey(question: Question, context: PlanContext): Host[] {
+  const hosts = gather(question, context);
+  const refusalOf = judge(question, context);
+  const recovering = new Set(context.mesos?.recovering.map(({ hostname }) => hostname));
   const placed: Agent[] = [];
   const candidates = new Map<Agent, Draft>();
 
@@ -60,24 +60,24 @@ export function survey(question: Question, situation: Situation): Host[] {
     else if (eligible) candidates.set(eligible, host);
   }
   const spread = { placed, candidates: [...candidates.keys()] };
-  for (const [agent, reason] of crowdedOut(question.traits.constraints, spread, situation.marathon.version)) {
+  for (const [agent, reason] of crowdedOut(question.traits.constraints, spread, context.marathon.version)) {
     const host = candidates.get(agent);
     if (host) host.refusal = reason;
   }
   return hosts;
 }
 
-function judge({ traits, incoming, apps, claims, replacing }: Question, situation: Situation) {
-  const belonging = belongingRule(traits, situation);
-  const willBelong = incoming && belongingRule(incoming, situation);
-  const availability = availabilityRule(traits, situation);
-  const roles = usableRoles(traits, situation.marathon);
+function judge({ traits, incoming, apps, claims, replacing }: Question, context: PlanContext) {
+  const belonging = belongingRule(traits, context);
+  const willBelong = incoming && belongingRule(incoming, context);
+  const availability = availabilityRule(traits, context);
+  const roles = usableRoles(traits, context.marathon);
   const reserved = reservedRole(roles);
-  const hidden = reserved === undefined ? undefined : hiddenRule(reserved, situation);
+  const hidden = reserved === undefined ? undefined : hiddenRule(reserved, context);
   const justFailed = new Map(
     apps.flatMap((app) => {
       const failure = app.lastFailure;
-      return failure && situation.now - failure.at < RELEASE_LAG ? [[failure.hostname, app] as const] : [];
+      return failure && context.now - failure.at < RELEASE_LAG ? [[failure.hostname, app] as const] : [];
     }),
   );
   return (agent: Agent, { hostname, live }: Draft): Reason | undefined => {
@@ -92,7 +92,7 @@ function judge({ traits, incoming, apps, claims, replacing }: Question, situatio
   };
 }
 
-function gather({ apps, hostnames = [] }: Question, situation: Situation): Draft[] {
+function gather({ apps, hostnames = [] }: Question, context: PlanContext): Draft[] {
   const hosts = new Map<string, Draft>();
   const hostNamed = (hostname: string): Draft => {
     let host = hosts.get(hostname);
@@ -102,11 +102,11 @@ function gather({ apps, hostnames = [] }: Question, situation: Situation): Draft
     }
     return host;
   };
-  for (const agent of situation.mesos?.agents ?? []) hostNamed(agent.hostname).agents.push(agent);
-  for (const { hostname } of situation.mesos?.recovering ?? []) hostNamed(hostname);
+  for (const agent of context.mesos?.agents ?? []) hostNamed(agent.hostname).agents.push(agent);
+  for (const { hostname } of context.mesos?.recovering ?? []) hostNamed(hostname);
   hostnames.forEach(hostNamed);
   for (const app of apps) {
-    for (const live of liveTasksOf(app, situation)) hostNamed(live.task.hostname).live.push(live);
+    for (const live of liveTasksOf(app, context)) hostNamed(live.task.hostname).live.push(live);
     for (const task of app.tasks) if (!isLive(task)) hostNamed(task.hostname).records.push(task);
   }
   for (const host of hosts.values()) {

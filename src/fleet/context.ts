@@ -25,14 +25,14 @@ export type Snapshot = {
   readonly memory: Memory;
 };
 
-export type Situation = Snapshot & {
+export type PlanContext = Snapshot & {
   readonly now: number;
   /** Set while Mesos's list of agents cannot be trusted. Nothing is stopped meanwhile. */
   readonly doubt?: string;
 };
 
 /** One descriptor, as a pass is to treat it. */
-export type Subject = {
+export type DesiredApp = {
   readonly id: string;
   /** The descriptor, or the last good definition while the descriptor stands rejected. */
   readonly target: AppDefinition;
@@ -75,8 +75,8 @@ export function mayRestart(id: string, { allowRestart }: Policy): boolean {
   return allowRestart.some((name) => name === "*" || name === id || `/${name}` === id);
 }
 
-/** Stores `app` in Marathon on behalf of the subject's target. */
-export function put(subject: Subject, app: AppDefinition, force: boolean, why: string): Decision {
-  const applies = { id: subject.id, fingerprint: subject.fingerprint };
+/** Stores `app` in Marathon on behalf of the desired app's target. */
+export function put(desired: DesiredApp, app: AppDefinition, force: boolean, why: string): Decision {
+  const applies = { id: desired.id, fingerprint: desired.fingerprint };
   return { actions: [{ subject: app.id, call: { kind: "put", app, force }, why, applies }] };
 }

@@ -1,15 +1,15 @@
 /** Keeps the count of a single-app fleet in step with its hosts. */
 
-import { counted, someOf } from "../../common/text.js";
-import { SECOND } from "../../common/units.js";
-import type { App, Task } from "../cluster.js";
-import { departures, evictable, hostsOf, idsOf, lostOn, staleRecords } from "../departures.js";
+import { counted, someOf } from "../../../common/text.js";
+import { SECOND } from "../../../common/units.js";
+import type { App, Task } from "../../cluster.js";
+import { act, acts, combine, type Decision, notice, type PlanContext } from "../../context.js";
+import { departures, evictable, hostsOf, idsOf, lostOn, staleRecords } from "../../departures.js";
+import { entryOf } from "../../memory.js";
+import { type Host, isExcluded, namesOf } from "../../placement/survey.js";
 import type { Fleet } from "../layout.js";
-import { lockOn, outlivedRetirement, scale } from "../ledger.js";
-import { entryOf } from "../memory.js";
-import { type Host, isExcluded, namesOf } from "../placement/survey.js";
+import { lockOn, outlivedRetirement, scale } from "../pending-writes.js";
 import { restartSilent } from "../removal.js";
-import { act, acts, combine, type Decision, notice, type Situation } from "../situation.js";
 import { addsUp, coverSurplus, type Tally } from "../tally.js";
 
 export type SingleFleet = Fleet & { readonly app: App; readonly tally: Tally; readonly vacant: readonly Host[] };
@@ -18,19 +18,19 @@ export type SingleFleet = Fleet & { readonly app: App; readonly tally: Tally; re
 const LANDING_TIME = 15 * SECOND;
 
 /** At most one move a pass, since each changes the numbers that the next rests on. */
-export function planCount(fleet: SingleFleet, situation: Situation): Decision {
+export function planCount(fleet: SingleFleet, context: PlanContext): Decision {
   const { due, decision } = departures(
     { leaving: fleet.hosts.filter((host) => unwanted(host, fleet).length > 0), size: sizeOf(fleet) },
     fleet,
-    situation,
+    context,
   );
   const rules = [
     () => coverSurplus(fleet.app, fleet.tally, needed(fleet)),
-    () => wipeStale(fleet, situation),
+    () => wipeStale(fleet, context),
     () => grow(fleet),
-    () => (situation.doubt ? undefined : wipeOldFailure(fleet)),
-    () => (situation.doubt ? undefined : (evict(fleet, situation) ?? shrink(due, fleet, situation))),
-    () => (situation.doubt ? undefined : restartSilent(fleet.app, situation)),
+    () => (context.doubt ? undefined : wipeOldFailure(fleet)),
+    () => (context.doubt ? undefined : (evict(fleet, context) ?? shrink(due, fleet, context))),
+    () => (context.doubt ? undefined : restartSilent(fleet.app, context)),
     () => resetDelay(fleet),
   ];
   for (const rule of rules) {
@@ -38,7 +38,7 @@ export function planCount(fleet: SingleFleet, situation: Situation): Decision {
     if (acts(move)) return combine(decision, move);
   }
   // Growth that had to be refused still needs saying.
-  return combine(decision, grow(fleet), leaveSpare(fleet, situation));
+  return combine(decision, grow(fleet), leaveSpare(fleet, context));
 }
 
 function sizeOf({ tally }: SingleFleet): number {
@@ -56,16 +56,16 @@ export function spareOf(fleet: SingleFleet): number {
   return Math.max(0, fleet.app.instances - needed(fleet));
 }
 
-function wipeStale(fleet: SingleFleet, situation: Situation): Decision | undefined {
+function wipeStale(fleet: SingleFleet, context: PlanContext): Decision | undefined {
   const { app, hosts, tally, memory } = fleet;
   // Records that the count leaves no room for were scaled away. They would hide the next scale-up.
   const excess = tally.live + tally.pending.least + tally.unreachable.length - app.instances;
-  const lostAt = (task: Task) => entryOf(memory.leaving, task.hostname) ?? situation.now;
+  const lostAt = (task: Task) => entryOf(memory.leaving, task.hostname) ?? context.now;
   const retired = tally.unreachable.toSorted((a, b) => lostAt(a) - lostAt(b)).slice(0, Math.max(0, excess));
-  if (retired.length > 0 && !situation.doubt) {
+  if (retired.length > 0 && !context.doubt) {
     return act(app.id, { kind: "wipe", taskIds: idsOf(retired) }, `erase the retired record of ${hostsOf(retired)}`);
   }
-  const stale = tally.unreachable.length > 0 ? hosts.flatMap((host) => staleRecords(host, app, situation)) : [];
+  const stale = tally.unreachable.length > 0 ? hosts.flatMap((host) => staleRecords(host, app, context)) : [];
   if (stale.length === 0) return undefined;
   const why = `erase the unreachable task of ${hostsOf(stale)}: the agent is back without it`;
   return act(app.id, { kind: "wipe", taskIds: idsOf(stale) }, why);
@@ -96,23 +96,23 @@ function unwanted(host: Host, { app, memory }: SingleFleet): Task[] {
   return [...lost, ...doubled.filter(connected)];
 }
 
-function shrink(due: readonly Host[], fleet: SingleFleet, situation: Situation): Decision | undefined {
+function shrink(due: readonly Host[], fleet: SingleFleet, context: PlanContext): Decision | undefined {
   const tasks = due.flatMap((host) => unwanted(host, fleet));
   const lost = tasks.filter((task) => task.state === "unreachable");
   if (lost.length > 0) {
-    const retirement = retire(lost, "unreachable past the grace period", fleet, situation);
+    const retirement = retire(lost, "unreachable past the grace period", fleet, context);
     // Wiping first would queue a replacement, and lowering the count would then kill a healthy task.
     const wipe = act(fleet.app.id, { kind: "wipe", taskIds: idsOf(lost) }, `erase the record of ${hostsOf(lost)}`);
     return retirement && combine(retirement, wipe);
   }
   // A misplaced task keeps the instance that a vacant host is waiting for from landing in its place.
-  return fleet.vacant.length === 0 ? retire(tasks, "the fleet has no place for it there", fleet, situation) : undefined;
+  return fleet.vacant.length === 0 ? retire(tasks, "the fleet has no place for it there", fleet, context) : undefined;
 }
 
-function evict(fleet: SingleFleet, situation: Situation): Decision | undefined {
-  const grownAt = lockOn(fleet.app, situation)?.own?.at ?? 0;
-  if (fleet.vacant.length > 0 && situation.now - grownAt < LANDING_TIME) return undefined;
-  return retire(fleet.hosts.flatMap(evictable), "it is blacklisted and its task is not healthy", fleet, situation);
+function evict(fleet: SingleFleet, context: PlanContext): Decision | undefined {
+  const grownAt = lockOn(fleet.app, context)?.own?.at ?? 0;
+  if (fleet.vacant.length > 0 && context.now - grownAt < LANDING_TIME) return undefined;
+  return retire(fleet.hosts.flatMap(evictable), "it is blacklisted and its task is not healthy", fleet, context);
 }
 
 /** Marathon subtracts a named task even if it no longer counted, and would then kill another to make up. */
@@ -120,10 +120,10 @@ export function retire(
   tasks: readonly Task[],
   why: string,
   { app, tally }: Pick<SingleFleet, "app" | "tally">,
-  situation: Situation,
+  context: PlanContext,
 ): Decision | undefined {
   if (tasks.length === 0 || !addsUp(app, tally)) return undefined;
-  const undying = tasks.filter((task) => outlivedRetirement(task, situation));
+  const undying = tasks.filter((task) => outlivedRetirement(task, context));
   if (undying.length > 0) {
     const erase = `erase the task on ${hostsOf(undying)}: it was retired, and has not ended`;
     return act(app.id, { kind: "wipe", taskIds: idsOf(undying) }, erase);
@@ -144,7 +144,7 @@ function resetDelay({ app, hosts }: SingleFleet): Decision | undefined {
  * A count is never just lowered. From 1.8 on, that kills a running task and keeps the pending one. Before, the launch
  * stays queued, and once an agent takes it Marathon kills a task of its own choice.
  */
-function leaveSpare(fleet: SingleFleet, { doubt }: Situation): Decision | undefined {
+function leaveSpare(fleet: SingleFleet, { doubt }: PlanContext): Decision | undefined {
   const spare = spareOf(fleet);
   if (spare === 0 || doubt) return undefined;
   const cause = "lowering the count could kill a healthy task";

@@ -1,12 +1,12 @@
 /** The seam between decisions about hosts and the Marathon calls that carry them out. */
 
-import type { AppDefinition, Change } from "../descriptor/types.js";
-import type { App, MarathonState } from "./cluster.js";
-import type { Host, Question } from "./placement/survey.js";
-import type { Reason } from "./report.js";
-import type { Decision, Situation, Subject } from "./situation.js";
+import type { AppDefinition, Change } from "../../descriptor/types.js";
+import type { App, MarathonState } from "../cluster.js";
+import type { Decision, DesiredApp, PlanContext } from "../context.js";
+import type { Host, Question } from "../placement/survey.js";
+import type { Reason } from "../report.js";
 
-export type Fleet = Subject & {
+export type Fleet = DesiredApp & {
   /** Its Marathon apps in the layout that the descriptor asks for. */
   readonly apps: readonly App[];
   /** Without those that the other layout still serves. */
@@ -35,11 +35,11 @@ export type Layout = {
   descriptorOf(fleetId: string, app: App): AppDefinition;
   /** What hosts are to be judged by. */
   question(
-    subject: Subject,
+    desired: DesiredApp,
     apps: readonly App[],
     drifted: boolean,
   ): Pick<Question, "traits" | "incoming" | "hostnames">;
-  plan(fleet: Fleet, situation: Situation): LayoutPlan;
+  plan(fleet: Fleet, context: PlanContext): LayoutPlan;
   /** Takes a host's task away and touches no other, so that the other layout can have the host. */
-  release(host: Host, situation: Situation): Decision | undefined;
+  release(host: Host, context: PlanContext): Decision | undefined;
 };

@@ -3,8 +3,8 @@
 import { someOf } from "../../common/text.js";
 import { MINUTE } from "../../common/units.js";
 import type { Framework, FrameworkTask } from "../cluster.js";
+import type { PlanContext } from "../context.js";
 import type { Host } from "../placement/survey.js";
-import type { Situation } from "../situation.js";
 
 /** After a failover, a driver with no running executor is listed nowhere until it reconnects. */
 const RECONNECT_TIME = 5 * MINUTE;
@@ -12,7 +12,7 @@ const RECONNECT_TIME = 5 * MINUTE;
 const UNFINISHED = /^TASK_(STAGING|STARTING|RUNNING|KILLING|UNREACHABLE)$/;
 
 /** Gives who holds a host, or nothing if it is idle. When unsure, a host is busy. */
-export function busyRule({ history, mesos, marathon, policy, now }: Situation): (host: Host) => string | undefined {
+export function busyRule({ history, mesos, marathon, policy, now }: PlanContext): (host: Host) => string | undefined {
   if (!history || !mesos) return () => "the task history of Mesos could not be read";
   if (!history.frameworks.some(({ id, tasks }) => id === marathon.frameworkId && tasks.length > 0)) {
     return () => "Mesos does not list even Marathon's tasks, so an ACL hides frameworks or tasks from the operator";

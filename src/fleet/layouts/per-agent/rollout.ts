@@ -4,17 +4,15 @@
  * All progress is read from the cluster, so a crash between the two calls loses nothing.
  */
 
-import { counted } from "../../common/text.js";
-import { formatDuration } from "../../common/units.js";
-import type { App } from "../cluster.js";
-import { fleetDrift } from "../definition.js";
-import { unreachableOn } from "../departures.js";
-import { currentFailure } from "../health.js";
-import type { Fleet } from "../layout.js";
-import { handsOff, lockOn } from "../ledger.js";
-import type { Rollout } from "../memory.js";
-import { type Host, isExcluded, isUp, namesOf } from "../placement/survey.js";
-import type { Reason } from "../report.js";
+import { counted } from "../../../common/text.js";
+import { formatDuration } from "../../../common/units.js";
+import type { App } from "../../cluster.js";
+import { combine, type Decision, notice, type PlanContext, put } from "../../context.js";
+import { unreachableOn } from "../../departures.js";
+import { currentFailure } from "../../health.js";
+import type { Rollout } from "../../memory.js";
+import { type Host, isExcluded, isUp, namesOf } from "../../placement/survey.js";
+import type { Reason } from "../../report.js";
 import {
   advance,
   canGoBack,
@@ -25,10 +23,12 @@ import {
   isOnTrial,
   maxUnavailable,
   reject,
-} from "../rollout.js";
-import { combine, type Decision, notice, put, type Situation } from "../situation.js";
+} from "../../rollout/admission.js";
+import { busyRule } from "../../rollout/idle.js";
+import { fleetDrift } from "../definition.js";
+import type { Fleet } from "../layout.js";
+import { lockOn, writeBlocker } from "../pending-writes.js";
 import type { Seat } from "./coverage.js";
-import { busyRule } from "./idle.js";
 import { pin, pinnedApp } from "./pinning.js";
 
 type Taken = Seat & { readonly app: App };
@@ -40,8 +40,8 @@ export type Standing = {
   readonly proven: boolean;
 };
 
-export function standingOf(fleet: Fleet, seats: readonly Seat[], situation: Situation): Standing {
-  const { marathon, policy, now } = situation;
+export function standingOf(fleet: Fleet, seats: readonly Seat[], context: PlanContext): Standing {
+  const { marathon, policy, now } = context;
   const isBehind = ({ host, app }: Taken) =>
     (app.instances > 0 && host.live.some((live) => live.outdated)) ||
     (fleet.drifted &&
@@ -65,9 +65,9 @@ function isBeingCovered({ host, app }: Taken): boolean {
 
 type Steps = Decision & { readonly waiting: Map<string, Reason>; readonly needsHistory?: boolean };
 
-export function rollOut(fleet: Fleet, standing: Standing, before: Rollout, situation: Situation): Steps {
+export function rollOut(fleet: Fleet, standing: Standing, before: Rollout, context: PlanContext): Steps {
   const { behind, current, proven } = standing;
-  const { now, policy } = situation;
+  const { now, policy } = context;
   const stopping = current.filter(({ host, app }) => app.instances === 0 && isUp(host)).map(({ host }) => host);
   const down = new Set([...downHosts(before, fleet.hosts), ...stopping]);
   const done = current.filter(isUpdated).length;
@@ -76,34 +76,34 @@ export function rollOut(fleet: Fleet, standing: Standing, before: Rollout, situa
   // A canary that goes with its agent has not failed, so the time to prove one starts over.
   const interrupted = !proven && current.some(({ host }) => unreachableOn(host).length > 0);
   const progressAt = interrupted ? now : before.progressAt;
-  const rollout = advance({ ...before, serving, progressAt }, { done, down: deadlineRuns([...down], situation) }, now);
+  const rollout = advance({ ...before, serving, progressAt }, { done, down: deadlineRuns([...down], context) }, now);
   const overdue = now - (rollout.downSince ?? now) >= policy.rollout.deadline;
   const waiting = new Map<string, Reason>(behind.map(({ host }) => [host.hostname, ITS_TURN]));
   const remembered = { remember: { rollout } };
-  if (situation.doubt) return { ...combine(remembered, notice("roll-held", situation.doubt)), waiting };
+  if (context.doubt) return { ...combine(remembered, notice("roll-held", context.doubt)), waiting };
 
-  const culprit = culpritOf(standing, { rollout, overdue }, situation);
-  const rejection = culprit && reject(fleet, culprit, situation);
+  const culprit = culpritOf(standing, { rollout, overdue }, context);
+  const rejection = culprit && reject(fleet, culprit, context);
   if (rejection) return { ...combine(remembered, rejection), waiting };
   if (behind.length === 0 && (down.size === 0 || overdue) && (proven || (done === 0 && !canGoBack(fleet)))) {
     return { ...finish(fleet, done), waiting };
   }
 
-  const movable = fleet.held ? [] : behind.filter((seat) => isMovable(seat, waiting, situation));
+  const movable = fleet.held ? [] : behind.filter((seat) => isMovable(seat, waiting, context));
   const { idle, needsHistory } = idleOnes(
     fleet,
     movable.filter(({ host }) => isUp(host)),
     rollout,
     waiting,
-    situation,
+    context,
   );
   const broken = movable.filter(({ host }) => !isUp(host));
   // A task that is only just starting may be serving by the time that a write lands.
   const nothingToLose = broken.filter((seat) => down.has(seat.host) || !isBeingCovered(seat));
   const chosen = proven
-    ? [...nothingToLose, ...idle.slice(0, Math.max(0, maxUnavailable(fleet, situation) - down.size))]
-    : canaries(witnessesOf(standing, rollout, situation), { broken, idle, down });
-  const updates = chosen.map((seat) => update(fleet, seat, proven, situation));
+    ? [...nothingToLose, ...idle.slice(0, Math.max(0, maxUnavailable(fleet, context) - down.size))]
+    : canaries(witnessesOf(standing, rollout, context), { broken, idle, down });
+  const updates = chosen.map((seat) => update(fleet, seat, proven, context));
   const canary = `; waiting for a canary to stay healthy for ${formatDuration(policy.rollout.canary)}`;
   const progress = notice("rolling", `${counted(behind.length, "host")} to go${proven ? "" : canary}`);
   // A canary that replaces a lost one gets its full time.
@@ -117,26 +117,26 @@ const ITS_TURN: Reason = { code: "outdated", message: "it runs another definitio
 function culpritOf(
   { current, proven }: Standing,
   { rollout, overdue }: { rollout: Rollout; overdue: boolean },
-  situation: Situation,
+  context: PlanContext,
 ): Host | undefined {
-  const { canary, deadline } = situation.policy.rollout;
+  const { canary, deadline } = context.policy.rollout;
   const serving = new Set(rollout.serving);
   // A canary that a health check keeps restarting is never down for long, and never proved.
-  const neverProven = !proven && rollout.done > 0 && situation.now - rollout.progressAt >= canary + deadline;
+  const neverProven = !proven && rollout.done > 0 && context.now - rollout.progressAt >= canary + deadline;
   return current.find(({ host, app }) => {
     if (!serving.has(host.hostname) || host.refusal) return false;
     // The trial of a definition that has worked nowhere does not run out, however long its canary was away.
-    const onTrial = (at: number) => !proven || isOnTrial(app, at, situation);
+    const onTrial = (at: number) => !proven || isOnTrial(app, at, context);
     const failure = currentFailure(app, host.hostname);
     // Past the canary, going back restarts every updated host, so one failure halts the rollout and the deadline decides.
     if (!proven && failure && failure.at >= rollout.startedAt) return true;
     // Time in which the operator had yet to start the task says nothing about the definition.
-    const hadItsTime = app.instances > 0 && situation.now - app.version >= deadline;
+    const hadItsTime = app.instances > 0 && context.now - app.version >= deadline;
     return neverProven || (overdue && hadItsTime && !isUp(host) && onTrial(rollout.downSince ?? 0));
   })?.host;
 }
 
-function isMovable({ host, appId }: Taken, waiting: Map<string, Reason>, situation: Situation): boolean {
+function isMovable({ host, appId }: Taken, waiting: Map<string, Reason>, context: PlanContext): boolean {
   if (host.refusal && host.live.length > 0) {
     waiting.set(host.hostname, {
       code: "outdated",
@@ -144,7 +144,7 @@ function isMovable({ host, appId }: Taken, waiting: Map<string, Reason>, situati
     });
     return false;
   }
-  return unreachableOn(host).length === 0 && !handsOff(appId, situation);
+  return unreachableOn(host).length === 0 && !writeBlocker(appId, context);
 }
 
 function idleOnes(
@@ -152,11 +152,11 @@ function idleOnes(
   seats: readonly Taken[],
   rollout: Rollout,
   waiting: Map<string, Reason>,
-  situation: Situation,
+  context: PlanContext,
 ): { idle: Taken[]; needsHistory: boolean } {
-  const { allowRestart, rollout: policy } = situation.policy;
-  const waitedEnough = situation.now - rollout.startedAt >= (policy.idleDeadline ?? Number.POSITIVE_INFINITY);
-  const holderOf = busyRule(situation);
+  const { allowRestart, rollout: policy } = context.policy;
+  const waitedEnough = context.now - rollout.startedAt >= (policy.idleDeadline ?? Number.POSITIVE_INFINITY);
+  const holderOf = busyRule(context);
   let needsHistory = false;
   const idle = seats.filter(({ host, app }) => {
     if (waitedEnough || allowRestart.includes(host.hostname) || !forgetsOnRestart(fleet, app.definition)) return true;
@@ -170,7 +170,7 @@ function idleOnes(
 }
 
 /** The updated hosts, without those that were down before, have had their time, and so will never show anything. */
-function witnessesOf({ current }: Standing, { serving }: Rollout, { now, policy: { rollout } }: Situation): Taken[] {
+function witnessesOf({ current }: Standing, { serving }: Rollout, { now, policy: { rollout } }: PlanContext): Taken[] {
   const inTime = (app: App) => now - app.version < rollout.canary + rollout.deadline;
   return current.filter(({ host, app }) => inTime(app) || serving.includes(host.hostname));
 }
@@ -190,7 +190,7 @@ function canaries(
   return [...failed, ...idle, ...candidates].slice(0, 1);
 }
 
-function update(fleet: Fleet, { host, app }: Taken, proven: boolean, situation: Situation): Decision {
+function update(fleet: Fleet, { host, app }: Taken, proven: boolean, context: PlanContext): Decision {
   const role = proven ? "" : " as the canary";
   const what = fleet.goingBack
     ? `put ${host.hostname} back on the last good definition`
@@ -199,7 +199,7 @@ function update(fleet: Fleet, { host, app }: Taken, proven: boolean, situation: 
   return put(
     fleet,
     pinnedApp(fleet.target, host.hostname, 0),
-    lockOn(app, situation) !== undefined,
+    lockOn(app, context) !== undefined,
     `${what}: ${effect}`,
   );
 }

@@ -1,48 +1,48 @@
 /** Sends a single-app fleet its new definition, with the count and strategy under which the roll is safe. */
 
-import { counted } from "../../common/text.js";
-import { atLeast } from "../../common/version.js";
-import { traitsOf } from "../../descriptor/traits.js";
+import { counted } from "../../../common/text.js";
+import { atLeast } from "../../../common/version.js";
+import { traitsOf } from "../../../descriptor/traits.js";
+import { combine, type Decision, notice, type PlanContext, put } from "../../context.js";
+import { hostsOf } from "../../departures.js";
+import { currentFailure } from "../../health.js";
+import { type Host, isExcluded, isUp } from "../../placement/survey.js";
+import { beginRollout, forgetsOnRestart, irreplaceable, maxUnavailable } from "../../rollout/admission.js";
 import { complete, keeping } from "../definition.js";
-import { hostsOf } from "../departures.js";
-import { currentFailure } from "../health.js";
-import { isOverdue, lockOn } from "../ledger.js";
-import { type Host, isExcluded, isUp } from "../placement/survey.js";
-import { beginRollout, forgetsOnRestart, irreplaceable, maxUnavailable } from "../rollout.js";
-import { combine, type Decision, notice, put, type Situation } from "../situation.js";
+import { isOverdue, lockOn } from "../pending-writes.js";
 import type { SingleFleet } from "./count.js";
 
-export function startRoll(fleet: SingleFleet, situation: Situation): Decision {
+export function startRoll(fleet: SingleFleet, context: PlanContext): Decision {
   const { app, tally, vacant } = fleet;
   // Before 1.8, a change that starts nothing leaves the queued launches on the definition that they had.
-  const fewest = app.queue.count > 0 && !atLeast(situation.marathon.version, 1, 8) ? 1 : 0;
+  const fewest = app.queue.count > 0 && !atLeast(context.marathon.version, 1, 8) ? 1 : 0;
   // Agents that joined during a roll wait for its end: a higher count would open a second lane.
   const instances = Math.max(fewest, tally.live, Math.min(app.instances, tally.live + vacant.length));
   const broken = fleet.hosts.filter((host) => isBroken(host, fleet));
   const records = Math.max(instances, tally.held);
   // Nothing can be retired under an earlier roll that is unsafe to cancel, so this one has to stop the excluded tasks.
-  const wedged = lockOn(app, situation)?.action === "restart" && tally.held > app.instances;
+  const wedged = lockOn(app, context)?.action === "restart" && tally.held > app.instances;
   const stranded = fleet.hosts.filter((host) => host.refusal && host.live.length > 0 && !(wedged && isExcluded(host)));
   // A broken host need not wait for a stranded one, if Marathon can be made to stop nothing that is healthy.
   const repairOnly =
-    stranded.length > 0 && broken.length > 0 && stopsUnhealthyFirst(fleet, situation) && !fleet.target.upgradeStrategy;
+    stranded.length > 0 && broken.length > 0 && stopsUnhealthyFirst(fleet, context) && !fleet.target.upgradeStrategy;
   const hold =
-    untimely(fleet, stranded, situation) ??
+    untimely(fleet, stranded, context) ??
     (repairOnly ? undefined : irreplaceable(stranded)) ??
-    inFlux(fleet, broken, situation) ??
-    unsafeStrategy(fleet, instances, situation) ??
-    tooManySpares(fleet, records - instances, situation);
+    inFlux(fleet, broken, context) ??
+    unsafeStrategy(fleet, instances, context) ??
+    tooManySpares(fleet, records - instances, context);
   if (hold) return hold;
 
-  const lanes = repairOnly ? 0 : maxUnavailable(fleet, situation);
+  const lanes = repairOnly ? 0 : maxUnavailable(fleet, context);
   // Marathon kills the difference between the tasks that it counts as healthy and this number.
-  const minHealthy = stopsUnhealthyFirst(fleet, situation)
+  const minHealthy = stopsUnhealthyFirst(fleet, context)
     ? instances - broken.length - lanes
     : records - Math.max(0, lanes - broken.length);
   const definition = complete(fleet.target, instances, keeping(minHealthy, instances));
-  const force = lockOn(app, situation) !== undefined;
-  return combine(put(fleet, definition, force, describe(fleet, instances, situation)), {
-    remember: { rollout: beginRollout(fleet, fleet.hosts, situation.now) },
+  const force = lockOn(app, context) !== undefined;
+  return combine(put(fleet, definition, force, describe(fleet, instances, context)), {
+    remember: { rollout: beginRollout(fleet, fleet.hosts, context.now) },
   });
 }
 
@@ -55,12 +55,12 @@ function isBroken(host: Host, fleet: SingleFleet): boolean {
 }
 
 /** Otherwise Marathon picks its victims blindly, and counts pending and unhealthy instances as healthy. */
-function stopsUnhealthyFirst({ app }: SingleFleet, { marathon }: Situation): boolean {
+function stopsUnhealthyFirst({ app }: SingleFleet, { marathon }: PlanContext): boolean {
   return atLeast(marathon.version, 1, 10) && traitsOf(app.definition).healthCheck === "mesos";
 }
 
-function untimely(fleet: SingleFleet, stranded: readonly Host[], situation: Situation): Decision | undefined {
-  if (situation.doubt) return notice("roll-held", `the roll waits: ${situation.doubt}`);
+function untimely(fleet: SingleFleet, stranded: readonly Host[], context: PlanContext): Decision | undefined {
+  if (context.doubt) return notice("roll-held", `the roll waits: ${context.doubt}`);
   if (fleet.tally.unreachable.length > 0) {
     const fact = `the task on ${hostsOf(fleet.tally.unreachable)} is unreachable, and could not be replaced`;
     return notice("roll-held", `${fact}; the roll starts once it is back, or retired after the grace period`);
@@ -70,15 +70,15 @@ function untimely(fleet: SingleFleet, stranded: readonly Host[], situation: Situ
     : undefined;
 }
 
-function inFlux(fleet: SingleFleet, broken: readonly Host[], situation: Situation): Decision | undefined {
-  const lock = lockOn(fleet.app, situation);
-  const scaling = lock?.action === "scale" && !isOverdue(lock, situation.now) && broken.length === 0;
+function inFlux(fleet: SingleFleet, broken: readonly Host[], context: PlanContext): Decision | undefined {
+  const lock = lockOn(fleet.app, context);
+  const scaling = lock?.action === "scale" && !isOverdue(lock, context.now) && broken.length === 0;
   return scaling || fleet.tally.killing > 0
     ? notice("roll-held", "the roll waits for tasks that are starting or stopping")
     : undefined;
 }
 
-function unsafeStrategy({ target }: SingleFleet, instances: number, { marathon }: Situation): Decision | undefined {
+function unsafeStrategy({ target }: SingleFleet, instances: number, { marathon }: PlanContext): Decision | undefined {
   const { upgradeStrategy, fixedPorts } = traitsOf(target);
   if (!upgradeStrategy || fixedPorts.length === 0 || instances === 0) return undefined;
   const { minimumHealthCapacity, maximumOverCapacity } = upgradeStrategy;
@@ -95,8 +95,8 @@ function unsafeStrategy({ target }: SingleFleet, instances: number, { marathon }
 }
 
 /** A roll begins by killing as many instances as the count drops by. */
-function tooManySpares(fleet: SingleFleet, spare: number, situation: Situation): Decision | undefined {
-  if (spare <= maxUnavailable(fleet, situation) || stopsUnhealthyFirst(fleet, situation)) return undefined;
+function tooManySpares(fleet: SingleFleet, spare: number, context: PlanContext): Decision | undefined {
+  if (spare <= maxUnavailable(fleet, context) || stopsUnhealthyFirst(fleet, context)) return undefined;
   const cause = `Marathon would stop ${spare} running tasks at once in place of as many pending instances`;
   const unfinished = fleet.hosts.some((host) => host.live.some((live) => live.outdated));
   const useUp = unfinished
@@ -106,11 +106,11 @@ function tooManySpares(fleet: SingleFleet, spare: number, situation: Situation):
   return notice("roll-refused", `${cause}; ${fix}`);
 }
 
-function describe(fleet: SingleFleet, instances: number, situation: Situation): string {
+function describe(fleet: SingleFleet, instances: number, context: PlanContext): string {
   const what = fleet.goingBack ? "put the last good definition back" : "roll out the descriptor";
   if (fleet.tally.live === 0) return `${what}: no task is running, so none restarts`;
   const stated = traitsOf(fleet.target).upgradeStrategy?.minimumHealthCapacity;
-  const lanes = stated === undefined ? maxUnavailable(fleet, situation) : instances - Math.ceil(instances * stated);
+  const lanes = stated === undefined ? maxUnavailable(fleet, context) : instances - Math.ceil(instances * stated);
   // Most tasks never ran a definition that is being undone.
   const harm = forgetsOnRestart(fleet, fleet.goingBack ? fleet.target : fleet.app.definition)
     ? "; jobs with files on those hosts will fail"

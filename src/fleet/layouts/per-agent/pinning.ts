@@ -1,8 +1,8 @@
 /** How a fleet's descriptor becomes one app for one host, and back. */
 
 import { createHash } from "node:crypto";
-import { listOf, textsOf } from "../../descriptor/json.js";
-import type { AppDefinition, Json } from "../../descriptor/types.js";
+import { listOf, textsOf } from "../../../descriptor/json.js";
+import type { AppDefinition, Json } from "../../../descriptor/types.js";
 import { asDescriptor, complete, keeping } from "../definition.js";
 
 function groupOf(fleetId: string): string {

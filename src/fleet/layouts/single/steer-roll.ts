@@ -3,16 +3,16 @@
  * the old tasks are replaced one by one, which needs no lock and works whatever the health check or strategy.
  */
 
-import { counted, someOf } from "../../common/text.js";
-import { formatDuration, SECOND } from "../../common/units.js";
-import { atLeast } from "../../common/version.js";
-import { traitsOf } from "../../descriptor/traits.js";
-import type { Task } from "../cluster.js";
-import { hostsOf, idsOf } from "../departures.js";
-import { currentFailure, type LiveTask } from "../health.js";
-import { cancel, type Lock, lockOn } from "../ledger.js";
-import type { Rollout } from "../memory.js";
-import { type Host, isUp, namesOf } from "../placement/survey.js";
+import { counted, someOf } from "../../../common/text.js";
+import { formatDuration, SECOND } from "../../../common/units.js";
+import { atLeast } from "../../../common/version.js";
+import { traitsOf } from "../../../descriptor/traits.js";
+import type { Task } from "../../cluster.js";
+import { act, combine, type Decision, notice, type PlanContext } from "../../context.js";
+import { hostsOf, idsOf } from "../../departures.js";
+import { currentFailure, type LiveTask } from "../../health.js";
+import type { Rollout } from "../../memory.js";
+import { type Host, isUp, namesOf } from "../../placement/survey.js";
 import {
   advance,
   canGoBack,
@@ -22,8 +22,8 @@ import {
   irreplaceable,
   maxUnavailable,
   reject,
-} from "../rollout.js";
-import { act, combine, type Decision, notice, type Situation } from "../situation.js";
+} from "../../rollout/admission.js";
+import { cancel, type Lock, lockOn } from "../pending-writes.js";
 import { retire, type SingleFleet, spareOf } from "./count.js";
 
 /** With no progress for this long, and nothing on its way, Marathon is not about to stop a task itself. */
@@ -36,8 +36,8 @@ type Roll = SingleFleet & {
   readonly overdue: boolean;
 };
 
-export function steerRoll(fleet: SingleFleet, before: Rollout, situation: Situation): Decision {
-  const { now, policy } = situation;
+export function steerRoll(fleet: SingleFleet, before: Rollout, context: PlanContext): Decision {
+  const { now, policy } = context;
   const outdated = fleet.hosts.flatMap((host) => host.live.filter((live) => live.outdated));
   const done = fleet.hosts.filter((host) => isUp(host) && !host.live[0]?.outdated).length;
   // With no old task left, a definition that has worked nowhere stays on trial, and any host can tell against it.
@@ -47,27 +47,27 @@ export function steerRoll(fleet: SingleFleet, before: Rollout, situation: Situat
   const behind = fleet.hosts.filter((host) => isUp(host) && host.live[0]?.outdated);
   const known = { ...before, serving: [...new Set([...before.serving, ...namesOf([...tried, ...behind])])] };
   const down = downHosts(known, fleet.hosts);
-  const rollout = advance(known, { done, down: deadlineRuns(down, situation) }, now);
-  const lock = lockOn(fleet.app, situation);
-  if (!lock && !unproven && !situation.doubt && outdated.length + down.length === 0) return finish(fleet, done);
+  const rollout = advance(known, { done, down: deadlineRuns(down, context) }, now);
+  const lock = lockOn(fleet.app, context);
+  if (!lock && !unproven && !context.doubt && outdated.length + down.length === 0) return finish(fleet, done);
 
   const killTime = Number(fleet.app.definition.taskKillGracePeriodSeconds ?? 0) * SECOND;
   // A busy Marathon may have taken the roll long after the pass that decided on it began.
   const quiet = now - Math.max(rollout.progressAt, lock?.own?.at ?? 0) >= QUIET_TIME + killTime;
   const overdue = now - (rollout.downSince ?? now) >= policy.rollout.deadline;
   const roll = { ...fleet, down, outdated, quiet, overdue };
-  const progress = combine({ remember: { rollout } }, describe(roll, rollout, situation));
-  if (situation.doubt) return progress;
+  const progress = combine({ remember: { rollout } }, describe(roll, rollout, context));
+  if (context.doubt) return progress;
 
   const culprit = overdue ? down.find((host) => !host.refusal) : undefined;
-  const rejection = culprit && reject(fleet, culprit, situation);
+  const rejection = culprit && reject(fleet, culprit, context);
   if (rejection) return combine(progress, rejection);
   if (!lock && overdue && outdated.length === 0) return finish(fleet, done);
-  if (lock?.action !== "restart") return combine(progress, lock ? undefined : replaceNext(roll, situation));
-  return combine(progress, free(roll, { lock, rollout }, situation));
+  if (lock?.action !== "restart") return combine(progress, lock ? undefined : replaceNext(roll, context));
+  return combine(progress, free(roll, { lock, rollout }, context));
 }
 
-function free(roll: Roll, { lock, rollout }: { lock: Lock; rollout: Rollout }, situation: Situation) {
+function free(roll: Roll, { lock, rollout }: { lock: Lock; rollout: Rollout }, context: PlanContext) {
   const stalled = roll.quiet && roll.down.every((host) => waitsOnOldInstance(host, roll));
   const why = wouldDoHarm(roll, rollout) ?? (stalled || roll.overdue ? "Marathon's roll has stalled" : undefined);
   if (!why) return undefined;
@@ -76,13 +76,13 @@ function free(roll: Roll, { lock, rollout }: { lock: Lock; rollout: Rollout }, s
   const wipeDead = stalled ? eraseDead(roll, roll.hosts) : undefined;
   if (tally.held <= app.instances) {
     // The task that Marathon was about to stop must be seen to go before we stop another.
-    const remember = stalled ? {} : { rollout: { ...rollout, progressAt: situation.now } };
+    const remember = stalled ? {} : { rollout: { ...rollout, progressAt: context.now } };
     return combine(cancel(app, lock, `${why}; the operator replaces the rest`), wipeDead, { remember });
   }
   // With new instances queued beside the old, a cancel would let Marathon kill the old all at once.
   const { healthCheck, fixedPorts } = traitsOf(app.definition);
   if (healthCheck === "none" && fixedPorts.length > 0 && tally.pending.least > 0) return outgrow(roll);
-  const victims = stalled ? nextVictims(roll, situation).slice(0, 1) : [];
+  const victims = stalled ? nextVictims(roll, context).slice(0, 1) : [];
   const push = `stop the old task on ${hostsOf(victims)}, to give the stalled roll a free port`;
   return victims.length > 0 ? act(app.id, { kind: "kill", taskIds: idsOf(victims) }, push) : wipeDead;
 }
@@ -129,21 +129,21 @@ function wouldDoHarm({ hosts, down, app, tally }: Roll, rollout: Rollout): strin
   return displaced ? `it has no instance left for ${someOf(namesOf(emptied))}` : undefined;
 }
 
-function replaceNext(roll: Roll, situation: Situation): Decision | undefined {
+function replaceNext(roll: Roll, context: PlanContext): Decision | undefined {
   if (!roll.quiet) return undefined;
   // An old task that keeps crashing is seldom there to be named.
   const stuck = roll.down.filter((host) => waitsOnOldInstance(host, roll));
-  const victims = nextVictims(roll, situation);
+  const victims = nextVictims(roll, context);
   if (victims.length === 0) return eraseDead(roll, stuck);
-  const durable = atLeast(situation.marathon.version, 1, 8);
+  const durable = atLeast(context.marathon.version, 1, 8);
   const takenBySpares = durable ? victims.slice(0, Math.min(spareOf(roll), roll.tally.pending.least)) : [];
-  const handOver = retire(takenBySpares, "it is outdated, and a spare instance takes its place", roll, situation);
+  const handOver = retire(takenBySpares, "it is outdated, and a spare instance takes its place", roll, context);
   // From 1.8 on, an instance that is only killed comes back with the configuration that it had.
   const call = { kind: durable ? "wipe" : "kill", taskIds: idsOf(victims) } as const;
   return handOver ?? act(roll.app.id, call, `replace the outdated task on ${hostsOf(victims)}`);
 }
 
-function nextVictims(roll: Roll, situation: Situation): Task[] {
+function nextVictims(roll: Roll, context: PlanContext): Task[] {
   const replaceable = roll.hosts.filter((host) => !host.refusal);
   const old = (host: Host) => host.live.filter((live) => live.outdated);
   const needless = replaceable.flatMap((host) => (isUp(host) && host.live[0]?.outdated ? [] : old(host)));
@@ -154,11 +154,11 @@ function nextVictims(roll: Roll, situation: Situation): Task[] {
   return replaceable
     .flatMap(old)
     .sort((a, b) => suspicion(b) - suspicion(a))
-    .slice(0, Math.max(0, maxUnavailable(roll, situation) - roll.down.length))
+    .slice(0, Math.max(0, maxUnavailable(roll, context) - roll.down.length))
     .map(({ task }) => task);
 }
 
-function describe({ outdated, down, hosts }: Roll, rollout: Rollout, { now }: Situation): Decision {
+function describe({ outdated, down, hosts }: Roll, rollout: Rollout, { now }: PlanContext): Decision {
   const stranded = hosts.filter(isStranded);
   const hold = stranded.length === outdated.length ? irreplaceable(stranded) : undefined;
   if (hold) return hold;

@@ -1,13 +1,13 @@
-import type { App } from "./cluster.js";
-import { idsOf } from "./departures.js";
-import { cancel, handsOff, lockOn } from "./ledger.js";
-import { act, combine, type Decision, notice, type Situation } from "./situation.js";
+import type { App } from "../cluster.js";
+import { act, combine, type Decision, notice, type PlanContext } from "../context.js";
+import { idsOf } from "../departures.js";
+import { cancel, lockOn, writeBlocker } from "./pending-writes.js";
 
 /** Deletes an app so that its id can be used again. */
-export function removeApp(app: App, why: string, situation: Situation): Decision {
-  const hold = handsOff(app.id, situation);
+export function removeApp(app: App, why: string, context: PlanContext): Decision {
+  const hold = writeBlocker(app.id, context);
   if (hold) return hold;
-  const lock = lockOn(app, situation);
+  const lock = lockOn(app, context);
   if (lock?.action === "stop") return notice("deploying", `${app.id} is being deleted`);
   // An unreachable record outlives its app, and would keep a new one from launching.
   const taskIds = idsOf(app.tasks.filter((task) => task.state === "unreachable"));
@@ -19,7 +19,7 @@ export function removeApp(app: App, why: string, situation: Situation): Decision
 }
 
 /** Restarts tasks whose JVM has stopped answering behind an open port, which no TCP check notices. */
-export function restartSilent(app: App, { silent }: Situation): Decision | undefined {
+export function restartSilent(app: App, { silent }: PlanContext): Decision | undefined {
   const task = app.tasks.find(({ id, state }) => state === "running" && silent.has(id));
   if (!task) return undefined;
   const why = `restart the task on ${task.hostname}: ${silent.get(task.id)}`;

@@ -1,20 +1,20 @@
 /** What a running single-app fleet is exposed to, though nothing needs doing now. */
 
-import { atLeast } from "../../common/version.js";
-import { traitsOf } from "../../descriptor/traits.js";
-import { lockOn } from "../ledger.js";
-import { combine, type Decision, notice, type Situation } from "../situation.js";
+import { atLeast } from "../../../common/version.js";
+import { traitsOf } from "../../../descriptor/traits.js";
+import { combine, type Decision, notice, type PlanContext } from "../../context.js";
+import { lockOn } from "../pending-writes.js";
 import type { SingleFleet } from "./count.js";
 
-export function risksOf(fleet: SingleFleet, situation: Situation): Decision {
-  return combine(dangerousStall(fleet, situation), unsafeSettings(fleet), inexactBlacklist(fleet, situation));
+export function risksOf(fleet: SingleFleet, context: PlanContext): Decision {
+  return combine(dangerousStall(fleet, context), unsafeSettings(fleet), inexactBlacklist(fleet, context));
 }
 
-function dangerousStall({ app, tally }: SingleFleet, situation: Situation): Decision | undefined {
-  const lock = lockOn(app, situation);
+function dangerousStall({ app, tally }: SingleFleet, context: PlanContext): Decision | undefined {
+  const lock = lockOn(app, context);
   const doomed = Math.min(tally.live, tally.live + tally.pending.least - app.instances);
   if (lock?.action !== "restart" || lock.own || doomed <= 0) return undefined;
-  if (!atLeast(situation.marathon.version, 1, 8) || traitsOf(app.definition).fixedPorts.length === 0) return undefined;
+  if (!atLeast(context.marathon.version, 1, 8) || traitsOf(app.definition).fixedPorts.length === 0) return undefined;
   const fact = `a roll has queued new tasks that cannot get their port, and is one step from killing ${doomed} at once`;
   const avoid = "do not cancel it, roll it back, scale or edit the app, or change Marathon's leader";
   const fix = `kill one old task by hand to set it going, or run with --take-over ${lock.id}`;
@@ -33,7 +33,7 @@ function unsafeSettings({ app, target }: SingleFleet): Decision | undefined {
   return notice("risk", `as it runs now, ${risks.join(", and ")}; the next change in git brings safe settings`);
 }
 
-function inexactBlacklist({ hosts }: SingleFleet, { policy }: Situation): Decision | undefined {
+function inexactBlacklist({ hosts }: SingleFleet, { policy }: PlanContext): Decision | undefined {
   if (policy.blacklist.quarantine || !hosts.some((host) => host.refusal?.code === "blacklisted")) return undefined;
   const fact = "one app cannot shut a host out: a task may land on a blacklisted agent, and is removed if it fails";
   return notice("blacklist-not-exact", `${fact}; the per-agent layout is exact`);

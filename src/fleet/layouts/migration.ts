@@ -1,13 +1,13 @@
 /** Moves a running fleet from one layout to the other in place, one host at a time. */
 
-import { counted } from "../common/text.js";
-import { textMapOf } from "../descriptor/json.js";
-import { LAYOUT_LABEL } from "../descriptor/traits.js";
-import type { App } from "./cluster.js";
+import { counted } from "../../common/text.js";
+import { textMapOf } from "../../descriptor/json.js";
+import { LAYOUT_LABEL } from "../../descriptor/traits.js";
+import type { App } from "../cluster.js";
+import { combine, type Decision, mayRestart, notice, type PlanContext } from "../context.js";
+import { type Host, isUp } from "../placement/survey.js";
 import type { Fleet, Layout } from "./layout.js";
-import { type Host, isUp } from "./placement/survey.js";
 import { removeApp } from "./removal.js";
-import { combine, type Decision, mayRestart, notice, type Situation } from "./situation.js";
 
 /** What is left of a fleet in the layout that its descriptor no longer asks for. */
 type Remnant = { readonly layout: Layout; readonly apps: readonly App[]; readonly hosts: readonly Host[] };
@@ -32,16 +32,16 @@ export function divide(
   return { own, remnant: { layout: former, apps, hosts: served } };
 }
 
-export function migrate(fleet: Fleet, remnant: Remnant, situation: Situation): Decision {
-  const { doubt, sourceProblem, policy } = situation;
+export function migrate(fleet: Fleet, remnant: Remnant, context: PlanContext): Decision {
+  const { doubt, sourceProblem, policy } = context;
   if (doubt || sourceProblem) return notice("migration", `the change of layout waits: ${doubt ?? sourceProblem}`);
   // An unreachable task may still be serving, so its app stays until the last host has moved.
   const spent = (app: App) => app.tasks.every(({ state }) => state === "dead") || remnant.hosts.length === 0;
   const emptied = remnant.apps.find(spent);
-  if (emptied) return removeApp(emptied, "the other layout has taken its place", situation);
+  if (emptied) return removeApp(emptied, "the other layout has taken its place", context);
 
   const fact = `${counted(remnant.hosts.length, "host")} must restart once to change layout`;
-  if (changesMoreThanLayout(fleet, remnant, situation)) {
+  if (changesMoreThanLayout(fleet, remnant, context)) {
     return notice("migration", `${fact}; let the commit that changes ${LAYOUT_LABEL} change nothing else`);
   }
   const allowed = remnant.hosts.filter(
@@ -56,15 +56,15 @@ export function migrate(fleet: Fleet, remnant: Remnant, situation: Situation): D
   // A host that was just released shows its port as in use for a moment.
   const gap = fleet.hosts.some((host) => !isUp(host) && (!host.refusal || host.refusal.code === "in-use"));
   const busy = [...fleet.apps, ...remnant.apps].some(
-    (app) => app.deployments.length > 0 || situation.memory.intents[app.id],
+    (app) => app.deployments.length > 0 || context.memory.intents[app.id],
   );
   const next = gap || busy ? undefined : allowed.find((host) => !host.refusal);
   const progress = notice("migration", `${fact}, one at a time, while every other eligible host is covered`);
-  return combine(progress, next && remnant.layout.release(next, situation));
+  return combine(progress, next && remnant.layout.release(next, context));
 }
 
 /** A move has no canary and no way back, so it must start only what is known to work. */
-function changesMoreThanLayout({ target }: Fleet, { layout, apps }: Remnant, { marathon }: Situation): boolean {
+function changesMoreThanLayout({ target }: Fleet, { layout, apps }: Remnant, { marathon }: PlanContext): boolean {
   const { [LAYOUT_LABEL]: _, ...labels } = textMapOf(target.labels);
   const former = textMapOf(apps[0]?.definition.labels)[LAYOUT_LABEL];
   const unmoved = { ...target, labels: former === undefined ? labels : { ...labels, [LAYOUT_LABEL]: former } };

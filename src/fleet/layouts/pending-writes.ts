@@ -1,14 +1,14 @@
 /** The record of our own writes: which may still land, and which deployments they started. */
 
-import { MINUTE, SECOND } from "../common/units.js";
-import { drift } from "../descriptor/drift.js";
-import { objectsOf } from "../descriptor/json.js";
-import { traitsOf } from "../descriptor/traits.js";
-import type { Action, WriteOutcome } from "./action.js";
-import type { App, Deployment, MarathonState, Task } from "./cluster.js";
-import { isLive } from "./health.js";
-import { entryOf, type Intent, type Memory, type OwnDeployment, without } from "./memory.js";
-import { act, type Decision, notice, type Situation } from "./situation.js";
+import { MINUTE, SECOND } from "../../common/units.js";
+import { drift } from "../../descriptor/drift.js";
+import { objectsOf } from "../../descriptor/json.js";
+import { traitsOf } from "../../descriptor/traits.js";
+import type { Action, WriteOutcome } from "../action.js";
+import type { App, Deployment, MarathonState, Task } from "../cluster.js";
+import { act, type Decision, notice, type PlanContext } from "../context.js";
+import { isLive } from "../health.js";
+import { entryOf, type Intent, type Memory, type OwnDeployment, without } from "../memory.js";
 
 /** A write that has shown no effect for this long is taken not to have happened. */
 const SETTLE_TIME = 45 * SECOND;
@@ -122,14 +122,14 @@ function leftAsIntended(intent: Intent, app: App, marathon: MarathonState): bool
 }
 
 /** A task that cannot be killed, as on a silent agent or a hung disk, goes on being listed as running. */
-export function outlivedRetirement(task: Task, { memory }: Situation): boolean {
+export function outlivedRetirement(task: Task, { memory }: PlanContext): boolean {
   return isLive(task) && Object.values(memory.deployments).some(({ taskIds }) => taskIds?.includes(task.id));
 }
 
 export type Lock = Deployment & { readonly own?: OwnDeployment };
 
 /** The deployment that locks `app`; somebody else's first, if there are several. */
-export function lockOn(app: App, { memory, policy }: Situation): Lock | undefined {
+export function lockOn(app: App, { memory, policy }: PlanContext): Lock | undefined {
   const locks = app.deployments.map((deployment) => {
     const takenOver = policy.takeOver.includes(deployment.id) ? ({ kind: "put", at: 0 } as const) : undefined;
     return { ...deployment, own: entryOf(memory.deployments, deployment.id) ?? takenOver };
@@ -138,16 +138,16 @@ export function lockOn(app: App, { memory, policy }: Situation): Lock | undefine
 }
 
 /** Why nothing at all may be sent to this app now. Even a refused write can set off kills. */
-export function handsOff(appId: string, situation: Situation): Decision | undefined {
-  const intent = entryOf(situation.memory.intents, appId);
+export function writeBlocker(appId: string, context: PlanContext): Decision | undefined {
+  const intent = entryOf(context.memory.intents, appId);
   if (intent) {
     const cause = `the effect of a "${intent.kind}" call to ${appId} has not shown yet`;
     return notice("write-unsettled", `${cause}; nothing more is sent until it does, or cannot any more`);
   }
-  if (situation.marathon.deleting.has(appId)) return notice("deploying", `${appId} is being deleted`);
-  const app = situation.marathon.apps.get(appId);
+  if (context.marathon.deleting.has(appId)) return notice("deploying", `${appId} is being deleted`);
+  const app = context.marathon.apps.get(appId);
   if (!app) return undefined;
-  const lock = lockOn(app, situation);
+  const lock = lockOn(app, context);
   if (lock && !lock.own) {
     const fix = `wait for it, or if it has stalled, run with --take-over ${lock.id}`;
     return notice("locked", `somebody else's deployment (${lock.action}) locks ${appId}; ${fix}`);

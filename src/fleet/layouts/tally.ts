@@ -1,8 +1,8 @@
-import { atLeast } from "../common/version.js";
-import type { App, MarathonState, Task } from "./cluster.js";
-import { isLive } from "./health.js";
-import { scale } from "./ledger.js";
-import type { Decision } from "./situation.js";
+import { atLeast } from "../../common/version.js";
+import type { App, MarathonState, Task } from "../cluster.js";
+import type { Decision } from "../context.js";
+import { isLive } from "../health.js";
+import { scale } from "./pending-writes.js";
 
 /** How Marathon counts an app's instances, as far as its lists tell. */
 export type Tally = {

@@ -1,10 +1,10 @@
 /** The values that the operator supplies where a fleet's descriptor is silent. */
 
-import type { Version } from "../common/version.js";
-import { drift } from "../descriptor/drift.js";
-import { objectsOf } from "../descriptor/json.js";
-import { traitsOf } from "../descriptor/traits.js";
-import type { AppDefinition, Change, JsonObject, UpgradeStrategy } from "../descriptor/types.js";
+import type { Version } from "../../common/version.js";
+import { drift } from "../../descriptor/drift.js";
+import { objectsOf } from "../../descriptor/json.js";
+import { traitsOf } from "../../descriptor/traits.js";
+import type { AppDefinition, Change, JsonObject, UpgradeStrategy } from "../../descriptor/types.js";
 
 /** What is sent to Marathon for `target`. */
 export function complete(target: AppDefinition, instances: number, strategy: UpgradeStrategy): AppDefinition {

@@ -1,13 +1,13 @@
 /** Gives each eligible host its app, and takes it from hosts that have left or are blacklisted. */
 
-import type { AppDefinition } from "../../descriptor/types.js";
-import type { App, Task } from "../cluster.js";
-import { departures, idsOf, lostOn, staleRecords, unreachableOn } from "../departures.js";
+import type { AppDefinition } from "../../../descriptor/types.js";
+import type { App, Task } from "../../cluster.js";
+import { act, type Decision, type PlanContext, put } from "../../context.js";
+import { departures, idsOf, lostOn, staleRecords, unreachableOn } from "../../departures.js";
+import { type Host, isExcluded, isUp, isVacant } from "../../placement/survey.js";
 import type { Fleet } from "../layout.js";
-import { cancel, DEPLOYING, handsOff, isOverdue, lockOn, scale } from "../ledger.js";
-import { type Host, isExcluded, isUp, isVacant } from "../placement/survey.js";
+import { cancel, DEPLOYING, isOverdue, lockOn, scale, writeBlocker } from "../pending-writes.js";
 import { removeApp, restartSilent } from "../removal.js";
-import { act, type Decision, put, type Situation } from "../situation.js";
 import { coverSurplus, tallyOf } from "../tally.js";
 import { pinnedApp } from "./pinning.js";
 
@@ -15,28 +15,28 @@ import { pinnedApp } from "./pinning.js";
 export type Seat = { readonly host: Host; readonly appId: string; readonly app?: App };
 
 /** `inForce` is what a new host gets: the last good definition, until a canary has proved the target. */
-export function cover(fleet: Fleet, seats: readonly Seat[], inForce: AppDefinition, situation: Situation) {
+export function cover(fleet: Fleet, seats: readonly Seat[], inForce: AppDefinition, context: PlanContext) {
   const seated = seats.filter(({ app }) => app);
   const leaving = seated.flatMap(({ host, app }) => (app && isLeaving(host, app) ? host : []));
-  const { due, decision } = departures({ leaving, size: seated.length }, fleet, situation);
-  const removing = situation.scope === "reconcile" && !situation.doubt;
+  const { due, decision } = departures({ leaving, size: seated.length }, fleet, context);
+  const removing = context.scope === "reconcile" && !context.doubt;
   const dueHosts = new Set(due);
 
   const moves = seats.map(({ host, appId, app }): Decision | undefined => {
-    const hold = handsOff(appId, situation);
+    const hold = writeBlocker(appId, context);
     if (hold) return hold;
     if (!app) return isVacant(host) ? create(fleet, host, inForce) : undefined;
     if (removing && dueHosts.has(host)) {
       // An agent that is back would get its task at once, only to lose it with the app.
       if (!host.refusal) return erase(unreachableOn(host), host, app);
-      return removeApp(app, `${host.hostname} has left the fleet past the grace period`, situation);
+      return removeApp(app, `${host.hostname} has left the fleet past the grace period`, context);
     }
     if (removing && host.refusal?.code === "blacklisted" && !isUp(host)) {
-      return removeApp(app, `${host.hostname} is blacklisted and its task is not healthy`, situation);
+      return removeApp(app, `${host.hostname} is blacklisted and its task is not healthy`, context);
     }
-    return tend(host, app, situation) ?? (removing ? restartSilent(app, situation) : undefined);
+    return tend(host, app, context) ?? (removing ? restartSilent(app, context) : undefined);
   });
-  return { moves, decision: situation.scope === "reconcile" ? decision : undefined };
+  return { moves, decision: context.scope === "reconcile" ? decision : undefined };
 }
 
 /** A host that is only drained or deactivated keeps its app, so that it is covered the moment it returns. */
@@ -59,18 +59,18 @@ function erase(records: readonly Task[], host: Host, app: App): Decision {
   return act(app.id, { kind: "wipe", taskIds: idsOf(records) }, why);
 }
 
-function tend(host: Host, app: App, situation: Situation): Decision | undefined {
+function tend(host: Host, app: App, context: PlanContext): Decision | undefined {
   // Marathon may have launched a successor beside the record, which would keep the host from being updated.
-  const stale = isUp(host) && !situation.doubt ? unreachableOn(host) : staleRecords(host, app, situation);
+  const stale = isUp(host) && !context.doubt ? unreachableOn(host) : staleRecords(host, app, context);
   if (stale.length > 0) return erase(stale, host, app);
-  const lock = lockOn(app, situation);
+  const lock = lockOn(app, context);
   if (lock) {
     // Every lock takes one of the cluster's few deployment slots.
     const futile = host.refusal !== undefined && host.refusal.code !== "in-use" && host.live.length === 0;
-    if (futile || isOverdue(lock, situation.now)) return cancel(app, lock, "it is not going to finish soon");
+    if (futile || isOverdue(lock, context.now)) return cancel(app, lock, "it is not going to finish soon");
     return DEPLOYING;
   }
-  if (app.instances > 0) return coverSurplus(app, tallyOf(app, situation.marathon));
+  if (app.instances > 0) return coverSurplus(app, tallyOf(app, context.marathon));
   if (isVacant(host)) return scale(app, 1, `start the task on ${host.hostname}`);
   return host.refusal?.code === "in-use" ? DEPLOYING : undefined;
 }
