@@ -1,7 +1,7 @@
 /** The histories that the model test draws from. Each is plain data, so a failing one shrinks and prints. */
 
 import fc from "fast-check";
-import { SECOND } from "../../src/common/units.js";
+import { MINUTE, SECOND } from "../../src/common/units.js";
 import type { Fault } from "../../src/simulator/index.js";
 
 /** The operator assumes that a write which has not landed after 45 seconds never will. */
@@ -51,7 +51,7 @@ const commit = record({
   host: pick,
   change: oneOf(
     ...(["release", "release", "release", "revert", "exclude-host", "other-file"] as const),
-    ...(["crashes", "never-listens", "too-large", "fails-check", "empty"] as const),
+    ...(["crashes", "crashes-late", "never-listens", "too-large", "fails-check", "empty"] as const),
   ),
 });
 const edit = record({
@@ -60,10 +60,17 @@ const edit = record({
   host: pick,
   what: oneOf("env", "scale-up", "scale-down", "restart", "kill-task", "cancel", "delete"),
 });
+/** A Spark job hands its executors back after a while, and needs their shuffle files until it ends. */
+const job = record({
+  kind: oneOf("job"),
+  hosts: fc.array(pick, { minLength: 1, maxLength: 3 }),
+  executorsLast: seconds(10, 200, 1800),
+  lasts: seconds(60, 600, 1800),
+});
 
 export type Event =
   | Drawn<typeof agentChange | typeof flap | typeof provisioning | typeof hostFault | typeof failover>
-  | Drawn<typeof leaderChange | typeof acl | typeof commit | typeof edit>;
+  | Drawn<typeof leaderChange | typeof acl | typeof commit | typeof edit | typeof job>;
 type Drawn<A> = A extends fc.Arbitrary<infer T> ? T : never;
 
 const event = weighted<Event>(
@@ -74,8 +81,9 @@ const event = weighted<Event>(
   [3, failover],
   [3, leaderChange],
   [1, acl],
-  [9, commit],
+  [12, commit],
   [4, edit],
+  [5, job],
 );
 
 const fault = weighted<Fault>(
@@ -116,11 +124,14 @@ export const histories = (profile: "1.7" | "1.11", layout: "single" | "per-agent
     profile: oneOf(profile),
     layout: oneOf(layout),
     seed: fc.integer({ min: 1, max: 1000 }),
-    agents: fc.integer({ min: 2, max: layout === "single" ? 5 : 3 }),
+    agents: fc.integer({ min: 1, max: layout === "single" ? 5 : 3 }),
     /** `recipe` has no health check and Marathon's default strategies. As one app, it runs before the operator does. */
     service: oneOf("shipped", "shipped", "recipe"),
     others: oneOf<("second" | "cleaner")[]>([], [], [], ["cleaner"], ["second"], ["second", "cleaner"]),
     quarantine: fc.boolean(),
+    maxUnavailable: oneOf<number>(1, 1, 1, 2),
+    /** How long a rollout waits for busy hosts. Absent: for ever. */
+    idleDeadline: oneOf<number | undefined>(undefined, undefined, 5 * MINUTE),
     /** Whether the first step finds the fleets up. */
     warm: oneOf(true, true, true, false),
     steps: fc.array(step, { minLength: 1, maxLength: 8, size: "max" }),

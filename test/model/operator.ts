@@ -35,11 +35,17 @@ export class MortalOperator {
 
   constructor(
     private readonly world: World,
-    quarantine: boolean,
+    private readonly onDeath: () => void,
   ) {
-    // Pruning and every restart are allowed, so that nothing but doubt stands between a bad commit and the fleets.
-    const allowances = { prune: true, allowRestart: ["*"] };
-    this.policy = { ...defaultPolicy, ...allowances, blacklist: { ...defaultPolicy.blacklist, quarantine } };
+    const { quarantine, maxUnavailable, idleDeadline } = world.history;
+    this.policy = {
+      ...defaultPolicy,
+      // Pruning and every restart are allowed, so that nothing but doubt stands between a bad commit and the fleets.
+      prune: true,
+      allowRestart: ["*"],
+      rollout: { ...defaultPolicy.rollout, maxUnavailable, idleDeadline },
+      blacklist: { ...defaultPolicy.blacklist, quarantine },
+    };
     this.#process = this.#start();
   }
 
@@ -62,6 +68,7 @@ export class MortalOperator {
       if (!(error instanceof Killed || error instanceof OperationError || error instanceof UsageError)) throw error;
       world.tell(`  the pass ends: ${error.message.slice(0, 100)}`);
       if (error instanceof Killed) {
+        this.onDeath();
         world.advance(error.downtime);
         this.#process = this.#start();
       }
@@ -82,7 +89,7 @@ export class MortalOperator {
       return (call: Call) =>
         this.#step(async () => {
           const outcome = await client.write(call);
-          this.world.tell(`  ${JSON.stringify(call, brief)} ${JSON.stringify(outcome).slice(0, 70)}`);
+          this.world.tell(`  ${JSON.stringify(call, brief)} ${JSON.stringify(outcome).slice(0, 140)}`);
           return outcome;
         });
     };
@@ -90,7 +97,7 @@ export class MortalOperator {
       clock,
       store: this.#store(),
       mesos: { observe: () => mesos.observe(), frameworks: () => mesos.frameworks(), write: write(mesos) },
-      marathon: { observe: (wanted) => marathon.observe(wanted), write: write(marathon) },
+      marathon: { observe: (...wanted) => marathon.observe(...wanted), write: write(marathon) },
     };
   }
 

@@ -1,6 +1,7 @@
 /** Where a history has to end, going by the processes that really run. */
 
-import { type Fleet, headOf } from "./repository.js";
+import { type Fleet, flawOf, headOf } from "./repository.js";
+import { marksOf } from "./tasks.js";
 import type { World } from "./world.js";
 
 export function eligibleFor(fleet: Fleet, world: World): string[] {
@@ -25,11 +26,14 @@ export function shortcomingsOf(world: World): string[] {
       .filter(({ agentId }) => agents.some(({ id, machine }) => id === agentId && machine === "up"));
     const settled = !flaw && !world.repository.fault;
     const stale = inTouch.filter(({ app }) => settled && (app.env?.RELEASE !== String(number) || app.env?.EDIT));
+    // A release that crashes late looks well between its crashes.
+    const doomed = inTouch.filter(({ app }) => flawOf(fleet, marksOf(app.env)));
     return [
       ...uncovered.map((hostname) => `not exactly one working task: ${fleet.id} on ${hostname}`),
       ...inTouch.flatMap(({ hostname }) =>
         settled && hostname === excludes ? `a task on an excluded host: ${hostname}` : [],
       ),
+      ...doomed.map(({ id }) => `a task of a flawed release: ${id}`),
       ...stale.map(({ id }) => `a task of another release: ${id}`),
     ];
   });

@@ -7,52 +7,71 @@ import { Journal } from "../../src/reconciler/journal.js";
 import type { Pass } from "../../src/reconciler/pass.js";
 import type { History } from "./histories.js";
 import { MortalOperator } from "./operator.js";
-import { BrokenPromise, Oracle } from "./oracle.js";
+import { BrokenPromise } from "./oracle/broken-promise.js";
+import { Evidence } from "./oracle/evidence.js";
+import { Oracle } from "./oracle/oracle.js";
+import { judgeProgress } from "./oracle/rollouts.js";
+import { judgeCoverage, needsCommit } from "./oracle/vacancies.js";
+import { mayGiveUp } from "./oracle/wanted.js";
 import { eligibleFor, shortcomingsOf } from "./outcome.js";
 import { type Fleet, headOf } from "./repository.js";
+import { type Sabotage, Saboteur } from "./sabotage.js";
 import { Wire } from "./wire.js";
-import { isOf, World } from "./world.js";
+import { World } from "./world.js";
 
 /** The waits between passes that find nothing to write. They grow, since passes are what a history costs. */
 const WAITS = [4, 12, 31, 61, 125, 125, 310].map((seconds) => seconds * SECOND);
 /** With no write for this long, the operator has done all that it will do unasked. Each of its deadlines is shorter. */
 const PATIENCE = 15 * MINUTE;
-const LONGEST_RECOVERY = 6 * HOUR;
+const MAX_RECOVERY = 6 * HOUR;
 
-export type Tally = { passes: number; writes: number; advice: string[] };
-
-export async function play(history: History): Promise<Tally> {
-  const game = new Game(history);
+/** Gives the story of what happened. If a promise is broken, the error's message ends with that story. */
+export async function play(history: History, sabotage?: Sabotage): Promise<string> {
+  const game = new Game(history, sabotage);
   try {
-    return await game.play();
+    await game.play();
+    return game.world.story;
   } catch (error) {
-    if (error instanceof Error) error.message += `\n${game.world.story.join("\n")}`;
+    if (game.lastReport) game.world.tell(`the last report said ${complaintsIn(game.lastReport)}`);
+    if (error instanceof Error) error.message += `\n${game.world.story}`;
     throw error;
   }
 }
 
+function complaintsIn({ apps, notices }: Report): string {
+  const ofApps = apps.map((app) => [app.notices, app.fleet?.agents.filter(({ reason }) => reason)]);
+  return JSON.stringify([notices, ofApps]);
+}
+
 class Game {
   readonly world: World;
+  lastReport?: Report;
   readonly #wire: Wire;
   readonly #operator: MortalOperator;
   readonly #oracle: Oracle;
-  /** The fleets that a pass has found converged. */
-  readonly #seenWorking = new Set<string>();
-  readonly #tally: Tally = { passes: 0, writes: 0, advice: [] };
+  readonly #evidence: Evidence;
+  readonly #saboteur?: Saboteur;
 
-  constructor(private readonly history: History) {
+  constructor(
+    private readonly history: History,
+    sabotage?: Sabotage,
+  ) {
     this.world = new World(history);
     this.#wire = new Wire(this.world);
-    this.#operator = new MortalOperator(this.world, history.quarantine);
-    this.#oracle = new Oracle(this.world, this.#wire);
+    this.#operator = new MortalOperator(this.world, () => this.#wire.interrupt());
+    this.#evidence = new Evidence(this.world, this.#wire);
+    this.#oracle = new Oracle(this.#evidence);
+    this.#saboteur = sabotage && new Saboteur(this.world, sabotage);
+    this.#operator.policy = sabotage?.policy?.(this.#operator.policy) ?? this.#operator.policy;
   }
 
-  async play(): Promise<Tally> {
+  async play(): Promise<void> {
     const { world, history } = this;
     if (history.warm) await this.#rest();
     for (const { event, traps, pause } of history.steps) {
       for (const trap of traps) trap.kind === "kill" ? this.#operator.doom(trap) : this.#wire.set(trap);
       world.happen(event);
+      this.#saboteur?.nextStep();
       await this.#work(pause);
     }
     await this.#work(Math.max(world.calmAt - world.now, 4 * MINUTE));
@@ -67,7 +86,6 @@ class Game {
     world.advance(SECOND);
     world.tell("calm");
     await this.#expectQuiet(await this.#converge());
-    return { ...this.#tally, writes: this.#wire.sent.size };
   }
 
   async #pass(): Promise<Pass | undefined> {
@@ -86,17 +104,12 @@ class Game {
       raced: false,
     };
     this.#wire.sight = sight;
-    const judgeReport = this.#oracle.expectReport();
+    const judge = this.#oracle.expectPass(sight);
     const pass = await this.#operator.pass();
-    this.#tally.passes++;
+    this.lastReport = pass?.plan.report ?? this.lastReport;
     for (const { why, result } of pass?.writes ?? []) world.tell(`    ${result}: ${why}`);
-    this.#oracle.judgeRecord();
-    if (pass) this.#oracle.judgeBlacklist(pass.plan.report);
-    for (const fleet of fleets) {
-      const app = pass?.plan.report.apps.find(({ id }) => id === fleet.id);
-      if (app?.converged && app.fleet?.covered && !heads.get(fleet.id)?.flaw) this.#seenWorking.add(fleet.id);
-    }
-    if (pass && !sight.raced) judgeReport(pass.plan.report);
+    if (pass) this.#saboteur?.act();
+    judge(pass);
     return pass;
   }
 
@@ -119,7 +132,7 @@ class Game {
   async #rest(): Promise<Pass> {
     const start = this.world.now;
     let [busyAt, wroteAt] = [start, start];
-    const last = await this.#work(LONGEST_RECOVERY, ({ plan, writes }) => {
+    const last = await this.#work(MAX_RECOVERY, ({ plan, writes }) => {
       const waiting = plan.report.blacklist.length > 0;
       if (writes.length > 0 || waiting) busyAt = this.world.now;
       if (writes.length > 0) wroteAt = this.world.now;
@@ -130,7 +143,8 @@ class Game {
         .some(
           (codes) => codes.includes("locked") || (codes.includes("roll-held") && !codes.includes("no-eligible-agent")),
         );
-      const stuck = (fleet: Fleet) => this.#needsCommit(fleet) || (held && fleet.releases.some(({ flaw }) => flaw));
+      const stuck = (fleet: Fleet) =>
+        needsCommit(this.#evidence, fleet) || (held && fleet.releases.some(({ flaw }) => flaw));
       const hopeless = this.world.now - start > PATIENCE && this.world.repository.fleets.some(stuck);
       return done || (hopeless && this.world.now - wroteAt > 30 * SECOND) || this.world.now - busyAt > PATIENCE;
     });
@@ -147,14 +161,9 @@ class Game {
       const last = await this.#rest();
       const shortcomings = shortcomingsOf(this.world);
       if (shortcomings.length === 0 && last.plan.report.converged) return last;
-      const { apps, notices } = last.plan.report;
-      const said = JSON.stringify([
-        notices,
-        apps.map((app) => [app.notices, app.fleet?.agents.filter((a) => a.reason)]),
-      ]);
+      const said = complaintsIn(last.plan.report);
       world.tell(`the report says ${said}`);
-      const gap = this.#inexcusableGap(said, last.plan.report);
-      if (gap) throw new BrokenPromise(1, "an eligible agent stays uncovered", gap);
+      if (this.#wire.sight) judgeCoverage(this.#evidence, this.#wire.sight);
       // A fleet with nowhere to run is rightly never called converged.
       if (repository.fleets.some((fleet) => eligibleFor(fleet, this.world).length === 0)) {
         world.happen({ kind: "join", host: 0, reservation: "published" });
@@ -164,35 +173,6 @@ class Game {
       }
     }
     throw new BrokenPromise(6, "following the report's advice does not help");
-  }
-
-  /** Only a host that had been serving can show that a release is at fault, and only one that was tried is undone. */
-  #needsCommit(fleet: Fleet): boolean {
-    const { flaw } = headOf(fleet);
-    const witness = eligibleFor(fleet, this.world).some((hostname) => !this.world.touched.has(hostname));
-    return flaw !== undefined && (flaw === "too-large" || !witness || !this.#seenWorking.has(fleet.id));
-  }
-
-  /** Coverage may wait for a person only behind somebody else's lock, or where undoing a flawed release is not safe. */
-  #inexcusableGap(said: string, { blacklist }: Report): string | undefined {
-    const { world } = this;
-    // Bans are waited out, unless some fleet needs a person first.
-    const banned = blacklist.map(({ hostname }) => hostname);
-    for (const fleet of world.repository.fleets) {
-      const locked = world.sim.marathon
-        .locked()
-        .some((appId) => isOf(fleet, appId) && world.edits.some((edit) => edit.appId === appId && edit.deploymentId));
-      const held = fleet.releases.some(({ flaw }) => flaw) && /roll-held|roll-refused|source-stale/.test(said);
-      if (locked || held || this.#needsCommit(fleet)) continue;
-      const gap = eligibleFor(fleet, this.world).find(
-        (hostname) =>
-          !banned.includes(hostname) &&
-          !fleet.releases.some(({ excludes }) => excludes === hostname) &&
-          !world.tasksOf(fleet, hostname).some(({ healthy }) => healthy),
-      );
-      if (gap) return `${fleet.id} on ${gap}`;
-    }
-    return undefined;
   }
 
   /** Does one thing that the report asks for, as a person on call would. */
@@ -208,30 +188,30 @@ class Game {
     if (takeOver.length > 0) {
       const ours = takeOver.find((id) => !world.edits.some(({ deploymentId }) => deploymentId === id));
       if (ours) throw new BrokenPromise(5, "the operator disowns its own deployment", ours);
-      for (const id of takeOver) this.#oracle.handedOver.add(id);
+      for (const id of takeOver) this.#evidence.handedOver.add(id);
       this.#operator.policy = { ...policy, takeOver: [...policy.takeOver, ...takeOver] };
       advice = "take over";
     } else if (said.includes("--max-shed") && policy.maxShed < 1) {
       this.#operator.policy = { ...policy, maxShed: 1 };
       advice = "raise max-shed";
-    } else if (maxUnavailable > policy.rollout.maxUnavailable) {
-      this.#oracle.maxUnavailable = maxUnavailable;
+    } else if (maxUnavailable > this.#evidence.maxUnavailable) {
+      this.#evidence.maxUnavailable = maxUnavailable;
       this.#operator.policy = { ...policy, rollout: { ...policy.rollout, maxUnavailable } };
       advice = "raise max-unavailable";
-    } else if (said.includes("could not be replaced") && closed.length > 0) {
+    } else if (/"roll-held"|could not be replaced/.test(said) && closed.length > 0) {
+      judgeProgress(this.#evidence);
       for (const { hostname } of closed) world.restore(hostname);
       advice = "reopen agents";
     } else {
       const rejected = said.includes('"rejected"');
       const flawed = world.repository.fleets.filter(
-        (fleet) => headOf(fleet).flaw || (rejected && this.#oracle.mayGiveUp(fleet, headOf(fleet).number)),
+        (fleet) => headOf(fleet).flaw || (rejected && mayGiveUp(this.#evidence, fleet, headOf(fleet), world.now)),
       );
       if (flawed.length === 0 && !world.repository.fault) return false;
       this.#commitFix(flawed);
       advice = "commit a fix";
     }
     world.tell(`advice: ${advice}`);
-    this.#tally.advice.push(advice);
     return true;
   }
 

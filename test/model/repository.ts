@@ -3,6 +3,7 @@ import type { AppDefinition, Revision } from "../../src/descriptor/types.js";
 import type { OwningSource } from "../../src/reconciler/reading.js";
 import { broken, CLEANER, inLayout, onPort, RECIPE, release, SERVICE, withEnv } from "../support/apps.js";
 import type { Event, History } from "./histories.js";
+import type { Marks } from "./tasks.js";
 
 type Change = Extract<Event, { kind: "commit" }>["change"];
 
@@ -10,7 +11,7 @@ type Change = Extract<Event, { kind: "commit" }>["change"];
 export type Release = {
   readonly number: number;
   readonly at: number;
-  readonly flaw?: "crashes" | "never-listens" | "too-large";
+  readonly flaw?: "crashes" | "crashes-late" | "never-listens" | "too-large";
   readonly excludes?: string;
 };
 
@@ -18,16 +19,23 @@ export type Fleet = {
   readonly id: string;
   readonly base: AppDefinition;
   readonly port?: number;
+  /** Restarting its task fails the jobs that have run on the host. */
+  readonly forgetsOnRestart: boolean;
   /** As committed, oldest first. */
   readonly releases: Release[];
 };
 
 export const headOf = ({ releases }: Fleet): Release => releases.at(-1) ?? { number: 0, at: 0 };
 
+export function flawOf({ releases }: Fleet, { release }: Marks): Release["flaw"] {
+  return releases.find(({ number }) => number === release)?.flaw;
+}
+
 export function descriptorOf({ base }: Fleet, { number, flaw, excludes }: Release): AppDefinition {
   const unlike = excludes ? [["hostname", "UNLIKE", excludes]] : [];
   const app = { ...release(base, number), constraints: [["hostname", "UNIQUE"], ...unlike] };
   if (flaw === "crashes") return broken(app);
+  if (flaw === "crashes-late") return withEnv(app, { CRASHES_LATE: "yes" });
   if (flaw === "too-large") return { ...app, mem: 4096 };
   return flaw ? withEnv(app, { DEAF: "yes" }) : app;
 }
@@ -51,7 +59,8 @@ export class Repository implements OwningSource {
     };
     this.fleets = [service, ...others].map((name) => {
       const { app, port } = bases[name];
-      return { id: app.id, base: inLayout(app, layout), port, releases: [{ number: 1, at }] };
+      const forgetsOnRestart = name === "recipe";
+      return { id: app.id, base: inLayout(app, layout), port, forgetsOnRestart, releases: [{ number: 1, at }] };
     });
   }
 

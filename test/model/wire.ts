@@ -3,14 +3,13 @@
 import type { Answer, RecordedRequest, Request } from "../../src/simulator/index.js";
 import { LATEST_LANDING, type Trap } from "./histories.js";
 import type { Release } from "./repository.js";
+import { instanceOf, type Marks, marksOf } from "./tasks.js";
 import type { World } from "./world.js";
 
 export type ListedTask = {
   id: string;
   host: string;
-  slaveId: string;
   state: string;
-  version?: string;
   healthCheckResults: { alive: boolean }[];
 };
 
@@ -18,8 +17,6 @@ export type ListedApp = {
   id: string;
   env?: Record<string, string>;
   instances: number;
-  version: string;
-  versionInfo: { lastConfigChangeAt: string };
   deployments: { id: string }[];
   tasks: ListedTask[];
 };
@@ -46,10 +43,22 @@ export type Sent = {
   readonly sight: Sight;
   /** It had taken effect by then, if ever. */
   readonly landedBy: number;
+  /** By app id: the definition that Marathon really held when it was sent. */
+  readonly stored: ReadonlyMap<string, Marks>;
+  /** The instances whose process was really alive then. */
+  readonly liveInstances: ReadonlySet<string>;
+  /** Its answer was lost, or the operator died or was held up before its next write had been answered. */
+  interrupted: boolean;
 };
 
-export function appsIn({ apps }: Sight): ListedApp[] {
-  return JSON.parse(apps).apps;
+const parsed = new WeakMap<Sight, { text: string; apps: ListedApp[] }>();
+
+export function appsIn(sight: Sight): ListedApp[] {
+  const known = parsed.get(sight);
+  if (known?.text === sight.apps) return known.apps;
+  const { apps } = JSON.parse(sight.apps);
+  parsed.set(sight, { text: sight.apps, apps });
+  return apps;
 }
 
 export class Wire {
@@ -74,20 +83,32 @@ export class Wire {
     this.world.sim.faults.clear();
   }
 
+  /** Call it when the operator cannot follow its latest write with another at once. */
+  interrupt(): void {
+    const latest = [...this.sent.values()].at(-1);
+    if (latest && latest.sight === this.sight) latest.interrupted = true;
+  }
+
   #carry(request: Request, serve: (request: Request) => Answer): Answer {
     const { world, sight } = this;
     if (!sight) throw new Error(`a request outside any pass: ${request.path}`);
-    this.#race(request.method === "GET" || request.body.includes('"GET_') ? "read" : "write", sight);
+    const reads = request.method === "GET" || request.body.includes('"GET_');
+    this.#race(reads ? "read" : "write", sight);
+    const truth = reads ? undefined : this.#truth();
     const index = world.sim.record.requests.length;
     const answer = serve(request);
     const recorded = world.sim.record.requests[index];
-    if (recorded?.write) {
+    // An old definition is only an aid, so a pass can do without it. What it then stops is judged like anything else.
+    if (/^\/v2\/apps\/.+\/versions/.test(request.path)) return answer;
+    const lost = typeof answer === "string" || answer.status >= 500 || answer.cutShort || answer.body.startsWith("<");
+    if (recorded?.write && truth) {
+      if (lost) this.interrupt();
       const landedBy = world.now + (recorded.status === undefined ? LATEST_LANDING : 0);
-      this.sent.set(recorded, { request: recorded, sight, landedBy });
-    } else if (typeof answer === "string" || answer.status !== 200 || answer.cutShort || answer.body.startsWith("<")) {
+      this.sent.set(recorded, { request: recorded, sight, landedBy, interrupted: lost, ...truth });
+    } else if (lost || answer.status !== 200) {
       // Without the frameworks' history every host counts as busy, so a pass can do without it.
       sight.partial ||= sight.apps === "" || request.path.startsWith("/v2/");
-    } else if (request.path.startsWith("/v2/apps")) sight.apps = answer.body;
+    } else if (/^\/v2\/apps(\?|$)/.test(request.path)) sight.apps = answer.body;
     else if (request.path === "/v2/deployments") sight.deployments = answer.body;
     else if (request.path === "/master/slaves") {
       sight.doubtful = world.sim.agents.list().some(({ standing }) => standing === "recovered");
@@ -95,11 +116,20 @@ export class Wire {
     return answer;
   }
 
+  #truth(): Pick<Sent, "stored" | "liveInstances"> {
+    const { sim } = this.world;
+    return {
+      stored: new Map(sim.marathon.appIds().map((appId) => [appId, marksOf(sim.marathon.app(appId)?.env)])),
+      liveInstances: new Set(sim.tasks().map(({ id }) => instanceOf(id))),
+    };
+  }
+
   #race(kind: "read" | "write", sight: Sight): void {
     const race = this.#races.find(({ before }) => before === kind);
     if (!race || race.skip-- > 0) return;
     this.#races = this.#races.filter((other) => other !== race);
     sight.raced = true;
+    if (race.delay > 0) this.interrupt();
     this.world.tell(`a ${kind} is held up for ${race.delay} ms`);
     if (race.event) this.world.happen(race.event);
     this.world.advance(race.delay);

@@ -1,9 +1,11 @@
 /** Everything that happens around the operator, and what is true of the cluster whatever the servers say. */
 
-import { MINUTE } from "../../src/common/units.js";
+import { MINUTE, SECOND } from "../../src/common/units.js";
 import { createSimulator, type Simulator } from "../../src/simulator/index.js";
 import type { Event, History, Reservation } from "./histories.js";
+import { Jobs } from "./jobs.js";
 import { descriptorOf, type Fleet, headOf, Repository } from "./repository.js";
+import { overlaps, recordTasks, type Span, type TaskRecord } from "./tasks.js";
 
 const RESERVATIONS = {
   published: { shuffle: { cpus: 2, mem: 2048, ports: [[7337, 7339]] } },
@@ -11,6 +13,22 @@ const RESERVATIONS = {
   none: {},
 } as const;
 
+/** Shorter than the default canary time, so that a canary can show it. */
+const LATE_CRASH = MINUTE;
+
+/** A new Marathon leader has resumed the stored deployments within this time. */
+const LEADER_START = 15 * SECOND;
+
+const ENDS_EXECUTORS = ["crash", "shutDown", "markGone", "rebirth", "drain"];
+
+type HostSpan = Span & { readonly hostname: string };
+type Edit = {
+  readonly at: number;
+  readonly appId: string;
+  readonly deploymentId?: string;
+  /** The most instances that it can have added to the app. */
+  readonly addedInstances: number;
+};
 type Of<Kind> = Extract<Event, { kind: Kind }>;
 export type Agent = ReturnType<Simulator["agents"]["list"]>[number];
 
@@ -21,16 +39,23 @@ export class World {
   readonly repository: Repository;
   readonly reservations = new Map<string, Reservation>();
   /** When each host's tasks were made to fail. */
-  readonly hostFaults: { until: number }[] = [];
+  readonly hostFaults: HostSpan[] = [];
+  readonly taskRecords: ReadonlyMap<string, TaskRecord>;
+  readonly jobs: Jobs;
+  reservationsHidden = false;
   /** The hosts that anything has happened to, joining included. */
   readonly touched = new Set<string>();
   /** What people did in Marathon, and the deployments that they started. */
-  readonly edits: { at: number; appId: string; what: Of<"edit">["what"]; deploymentId?: string }[] = [];
+  readonly edits: Edit[] = [];
   /** By agent id: since when a person has wanted it deactivated. */
   readonly setAside = new Map<string, number>();
-  /** What happened, for the message of a failure. */
-  readonly story: string[] = [];
+  /** From the loss of a Marathon leader, which a Mesos failover also causes, until the next one can be at work. */
+  readonly leaderChanges: Span[] = [];
+  readonly #story: { at: number; line: string }[] = [];
   readonly #start: number;
+  /** When each host was lost or set aside, and when it was cut off in particular. */
+  readonly #closed: HostSpan[] = [];
+  readonly #cutOff: HostSpan[] = [];
   #due: { at: number; action: () => void }[] = [];
 
   constructor(readonly history: History) {
@@ -38,6 +63,9 @@ export class World {
     this.sim = createSimulator({ profile, seed });
     this.#start = this.now;
     this.repository = new Repository(history, this.now);
+    this.taskRecords = recordTasks(this.sim);
+    this.jobs = new Jobs(this.sim);
+    this.sim.workload.behave(({ app }) => app.env?.CRASHES_LATE === "yes", { exitsAfter: LATE_CRASH });
     this.sim.workload.behave(({ app }) => app.env?.DEAF === "yes", "unhealthy");
     for (let added = 0; added < agents; added++) this.reservations.set(this.sim.agents.add(), "published");
     if (service === "recipe" && layout === "single") {
@@ -60,7 +88,15 @@ export class World {
   }
 
   tell(line: string, at = this.now): void {
-    this.story.push(`${((at - this.#start) / 1000).toFixed(1).padStart(8)}s ${line}`);
+    this.#story.push({ at, line });
+  }
+
+  /** What happened, for the message of a failure. */
+  get story(): string {
+    return this.#story
+      .toSorted((a, b) => a.at - b.at)
+      .map(({ at, line }) => `${((at - this.#start) / SECOND).toFixed(1).padStart(8)}s ${line}`)
+      .join("\n");
   }
 
   advance(duration: number): void {
@@ -69,6 +105,7 @@ export class World {
       this.#due.shift();
       this.sim.advance(next.at - this.now);
       next.action();
+      this.#noteHosts();
     }
     this.sim.advance(end - this.now);
   }
@@ -78,6 +115,7 @@ export class World {
     const hostname = this.#host("host" in event ? event.host : 0);
     this.tell(JSON.stringify({ ...event, ...("host" in event && { host: hostname }) }));
     if ("host" in event && event.kind !== "join" && event.kind !== "commit") this.touched.add(hostname);
+    if (ENDS_EXECUTORS.includes(event.kind === "flap" ? event.how : event.kind)) this.jobs.loseExecutorsOn(hostname);
     switch (event.kind) {
       case "join": {
         const joined = agents.add({ reservations: RESERVATIONS[event.reservation] });
@@ -87,6 +125,7 @@ export class World {
       }
       case "rebirth":
       case "reserve":
+        this.#closed.push({ hostname, from: this.now, until: this.now });
         if (event.kind === "rebirth") agents.rebirth(hostname);
         if (agents.reserve(hostname, RESERVATIONS[event.reservation]))
           this.reservations.set(hostname, event.reservation);
@@ -99,19 +138,25 @@ export class World {
         this.restore(hostname);
         break;
       case "fail":
-        this.hostFaults.push({ until: this.now + event.lasts });
+        this.hostFaults.push({ hostname, from: this.now, until: this.now + event.lasts });
         this.#after(event.lasts, `${hostname} is mended`, this.sim.workload.behave(hostname, event.how));
         break;
       case "mesos-failover":
+        this.#noteLeaderChange(event.lasts);
         this.#failOver(event);
         break;
       case "marathon-failover":
+        this.#noteLeaderChange(event.downtime);
         marathon.changeLeader({ downtime: event.downtime });
         this.#after(event.downtime, "Marathon has a leader", () => {});
         break;
       case "hide-reservations":
         masters.hideReservations(["shuffle"]);
-        this.#after(event.lasts, "reservations show again", () => masters.hideReservations([]));
+        this.reservationsHidden = true;
+        this.#after(event.lasts, "reservations show again", () => {
+          masters.hideReservations([]);
+          this.reservationsHidden = false;
+        });
         break;
       case "commit":
         this.repository.commit(this.#fleet(event.fleet), event.change, hostname, this.now);
@@ -119,6 +164,12 @@ export class World {
       case "edit":
         this.#edit(event, hostname);
         break;
+      case "job": {
+        const job = this.jobs.start(event.hosts.map((pick) => this.#host(pick)));
+        if (event.executorsLast < event.lasts) this.#after(event.executorsLast, "executors end", job.releaseExecutors);
+        this.#after(event.lasts, "a job ends", job.end);
+        break;
+      }
       default: {
         agents[event.kind](hostname);
         const id = this.agentOn(hostname)?.id;
@@ -126,17 +177,46 @@ export class World {
         if (id && setsAside && !this.setAside.has(id)) this.setAside.set(id, this.now);
       }
     }
+    this.#noteHosts();
   }
 
   restore(hostname: string): void {
     this.#comeBack(hostname);
     this.sim.agents.cancelMaintenance(hostname);
     if (this.setAside.delete(this.agentOn(hostname)?.id ?? "")) this.sim.agents.reactivate(hostname);
+    this.#noteHosts();
+  }
+
+  /** Whether the host was lost, set aside or given other reservations at any time in that span. */
+  wasClosed(hostname: string, from: number, until: number): boolean {
+    return this.#closed.some((span) => span.hostname === hostname && overlaps(span, from, until));
+  }
+
+  wasCutOff(hostname: string, at: number): boolean {
+    return this.#cutOff.some((span) => span.hostname === hostname && overlaps(span, at, at));
+  }
+
+  #noteHosts(): void {
+    for (const hostname of this.reservations.keys()) {
+      const note = (spans: HostSpan[], holds: boolean) => {
+        const current = spans.find((span) => span.hostname === hostname && span.until === Infinity);
+        if (holds && !current) spans.push({ hostname, from: this.now, until: Infinity });
+        if (!holds && current) current.until = this.now;
+      };
+      const agent = this.agentOn(hostname);
+      // A Mesos failover loses no host, although every agent has to register again.
+      const standing = agent?.standing === "recovered" ? "registered" : agent?.standing;
+      note(this.#closed, !agent || !standing || !this.isOpen({ ...agent, standing }));
+      note(this.#cutOff, agent?.machine === "cut-off");
+    }
   }
 
   /** An agent that reboots reports its tasks as failed, just as if they had crashed. */
   #comeBack(hostname: string): void {
-    if (this.agentOn(hostname)?.machine === "dead") this.hostFaults.push({ until: this.now });
+    if (this.agentOn(hostname)?.machine === "dead") {
+      const from = this.#closed.findLast((span) => span.hostname === hostname && span.until === Infinity)?.from;
+      this.hostFaults.push({ hostname, from: from ?? this.now, until: this.now });
+    }
     this.sim.agents.comeBack(hostname);
   }
 
@@ -156,6 +236,10 @@ export class World {
   hasRoomFor({ port }: Fleet, hostname: string): boolean {
     const reservation = this.reservations.get(hostname);
     return reservation === "published" || (reservation === "no-7337" && port !== 7337);
+  }
+
+  #noteLeaderChange(lasts: number): void {
+    this.leaderChanges.push({ from: this.now, until: this.now + lasts + LEADER_START });
   }
 
   #failOver({ stuckIn, lasts }: Of<"mesos-failover">): void {
@@ -186,8 +270,10 @@ export class World {
     };
     const { status, body } = send[what]() as { status: number; body?: { deploymentId?: string } };
     this.tell(`  ${appId} answers ${status}`);
-    if (status < 300 || status === 409)
-      this.edits.push({ at: this.now, appId, what, deploymentId: body?.deploymentId });
+    const overCapacity = Math.max(1, Math.floor(app.instances * app.upgradeStrategy.maximumOverCapacity));
+    const added = what === "env" || what === "restart" ? overCapacity : Number(what === "scale-up");
+    const edit = { at: this.now, appId, deploymentId: body?.deploymentId, addedInstances: status < 300 ? added : 0 };
+    if (status < 300 || status === 409) this.edits.push(edit);
   }
 
   #after(delay: number, line: string, action: () => void): void {

@@ -1,0 +1,5 @@
+export class BrokenPromise extends Error {
+  constructor(promise: number, what: string, detail = "") {
+    super(`promise ${promise}: ${what}\n${detail}`);
+  }
+}

@@ -1,0 +1,228 @@
+/**
+ * Every case in which the oracle lets a promise go unkept. Each is a known limit in docs/promises.md. Add one only for
+ * something that no operator could know or control, and never to make an operator pass.
+ */
+
+import { defaultPolicy } from "../../../src/cli/settings.js";
+import { MINUTE, SECOND } from "../../../src/common/units.js";
+import type { Stop } from "../../../src/simulator/index.js";
+import type { Executor } from "../jobs.js";
+import { eligibleFor } from "../outcome.js";
+import { type Fleet, headOf, type Release } from "../repository.js";
+import { instanceOf, overlaps } from "../tasks.js";
+import { appsIn, type ListedApp, type Sent } from "../wire.js";
+import { isOf } from "../world.js";
+import { bodyOf, type Evidence, type OrderedStop, type Replacement, scales } from "./evidence.js";
+
+/** The operator sends nothing to an app for this long after a write that got no answer. */
+const WRITE_SETTLES = 45 * SECOND;
+/** With no health check, a task shows that it works only by running for this long. */
+const UNCHECKED_START = 10 * SECOND;
+
+// What people do.
+
+/** Marathon has no compare-and-set, so an edit between the operator's reading and its write cannot be seen. */
+export function editRacedTheWrite({ world }: Evidence, { sight, landedBy }: Sent, appId: string): boolean {
+  return world.edits.some((edit) => edit.appId === appId && edit.at >= sight.at && edit.at <= landedBy);
+}
+
+/** A count that the operator sent with no answer, and that a person then set, cannot be told from its own. */
+export function countLooksLikeOurs({ wire }: Evidence, app: ListedApp | undefined): boolean {
+  return [...wire.sent.keys()].some(
+    (ours) =>
+      ours.path === `/v2/apps${app?.id}` && ours.status === undefined && bodyOf(ours).instances === app?.instances,
+  );
+}
+
+/** Mesos does not say who deactivated an agent, so doing it again to one in quarantine leaves no trace. */
+export function deactivatedInQuarantine({ wire }: Evidence, agentId: string): boolean {
+  return [...wire.sent.keys()].some((write) => bodyOf(write).deactivate_agent?.agent_id.value === agentId);
+}
+
+/** How many instances people have added to an app. They stay, because lowering the count could kill a healthy task. */
+export function instancesAddedByHand({ world }: Evidence, appId: string): number {
+  return world.edits.reduce((sum, edit) => sum + (edit.appId === appId ? edit.addedInstances : 0), 0);
+}
+
+/** The operator sends nothing to an app that somebody else's deployment locks, so its coverage waits. */
+export function lockedByAPerson({ world }: Evidence, fleet: Fleet): boolean {
+  return world.sim.marathon
+    .locked()
+    .some((appId) => isOf(fleet, appId) && world.edits.some((edit) => edit.appId === appId && edit.deploymentId));
+}
+
+/** A person who edits, scales or deletes the app of a host that is being replaced has ended that host's trial. */
+export function personInterfered({ world }: Evidence, { stop, sent }: Replacement, until: number): boolean {
+  return world.edits.some(({ appId, at }) => appId === stop.appId && at >= sent.sight.at && at <= until);
+}
+
+// What Marathon does by itself.
+
+/** Under its default `unreachableStrategy`, Marathon kills a task that returns from a partition. */
+export function expungedByMarathon({ cause }: Stop): boolean {
+  return cause === "expunged";
+}
+
+/** A new Marathon leader that resumes a kill-and-scale has forgotten which task was named, and picks one itself. */
+export function leaderChangedDuringRetirement(evidence: Evidence, sent: Sent, { cause, orderedAt }: Stop): boolean {
+  return cause === "scale-down" && scales(sent.request) && resumedByNewLeader(evidence, sent, orderedAt);
+}
+
+function resumedByNewLeader({ world }: Evidence, { request }: Sent, at: number): boolean {
+  return world.leaderChanges.some((change) => change.from >= request.at && overlaps(change, at, at));
+}
+
+/** Marathon 1.7 keeps no mark on a task that it could not kill, so that task is counted again in place of a spare. */
+export function retiredTaskCountsAgain({ world }: Evidence, app: ListedApp | undefined): boolean {
+  if (world.history.profile !== "1.7" || !app) return false;
+  return app.tasks.some(({ state }) => state === "TASK_UNREACHABLE") && app.instances >= app.tasks.length;
+}
+
+/** After failures Marathon delays an app's launches, and after maintenance it declines the agent's offers for a while. */
+export function marathonDelaysLaunches(evidence: Evidence, fleet: Fleet, hostname: string): boolean {
+  const { world } = evidence;
+  const failed = evidence.tasksOf(fleet).some((task) => world.now - (task.failedAt() ?? -Infinity) < 10 * MINUTE);
+  return failed || world.wasClosed(hostname, world.now - 2 * MINUTE, world.now);
+}
+
+// What changes while a write is on its way.
+
+/**
+ * A single app's definition is stored by a PUT whose deployment is then cancelled. If the operator dies, is held up or
+ * loses an answer in between, Marathon's own roll runs until the operator is back. The PUT itself must stop nothing.
+ */
+export function storeWasInterrupted(evidence: Evidence, sent: Sent, { cause, appId, orderedAt }: Stop): boolean {
+  const { request, interrupted, landedBy } = sent;
+  const fleet = evidence.fleetOf(appId);
+  if (!interrupted || cause !== "roll" || appId !== fleet.id) return false;
+  const back = evidence.passes.find(({ at, undisturbed }) => undisturbed && at > landedBy + WRITE_SETTLES);
+  const launched = evidence.tasksOf(fleet).some(({ life }) => life.from >= request.at && life.from < orderedAt);
+  return orderedAt <= (back?.at ?? Infinity) && (launched || resumedByNewLeader(evidence, sent, orderedAt));
+}
+
+/** After a pass that failed or was killed, a write may still be on its way, and the operator waits for it. */
+export function operatorWasDisturbed({ passes }: Evidence, now: number): boolean {
+  return passes.some(({ at, undisturbed }) => !undisturbed && now - at <= WRITE_SETTLES);
+}
+
+/** Mesos hides reservations behind an ACL, or still offers an agent that is gone and would swallow a launch. */
+export function mesosMisleads({ world }: Evidence): boolean {
+  return world.reservationsHidden || world.sim.agents.list().some(({ active, machine }) => active && machine !== "up");
+}
+
+/** Erasing the record of a process that has ended stops nothing, so it may be done during a Mesos failover. */
+export function wipesOnlyDeadRecords({ request, liveInstances }: Sent): boolean {
+  const { ids = [] } = bodyOf(request);
+  return request.path.includes("wipe=true") && !ids.some((id) => liveInstances.has(instanceOf(id)));
+}
+
+function asListed({ stop, sent }: OrderedStop) {
+  const app = appsIn(sent.sight).find(({ id }) => id === stop.appId);
+  return { app, listed: app?.tasks.find(({ id }) => instanceOf(id) === instanceOf(stop.taskId)) };
+}
+
+/** The task's own agent had been unreachable, and came back too late to call the write off. */
+export function agentReturnedTooLate(ordered: OrderedStop): boolean {
+  const { app, listed } = asListed(ordered);
+  if (listed) return listed.state === "TASK_UNREACHABLE";
+  return (
+    ordered.stop.cause === "app-deleted" && (app?.tasks.every(({ state }) => state === "TASK_UNREACHABLE") ?? false)
+  );
+}
+
+/** The host's own task had ended, and the next one came up while the write was on its way. */
+export function taskCameUpMeanwhile(ordered: OrderedStop): boolean {
+  const { listed } = asListed(ordered);
+  const { task, sent } = ordered;
+  const cameUpLater = task.served.every(({ from }) => from >= sent.sight.at);
+  return cameUpLater && (!listed || /FAILED|GONE|KILLED|FINISHED/.test(listed.state));
+}
+
+/** The host had just failed twice, so it may be blacklisted, and Marathon did not yet show its task as healthy. */
+export function recoveredUnseenOnFailingHost(evidence: Evidence, ordered: OrderedStop): boolean {
+  const { listed } = asListed(ordered);
+  const { task, sent } = ordered;
+  const alive = task.hasHealthCheck
+    ? listed?.healthCheckResults.some((result) => result.alive)
+    : task.served.some(({ from }) => sent.sight.at - from > UNCHECKED_START);
+  if (listed?.state === "TASK_RUNNING" && alive) return false;
+
+  const { at } = sent.sight;
+  const ban = evidence.bans.find((each) => each.hostname === task.hostname && overlaps(each, at, at));
+  const { window, maxFailures } = defaultPolicy.blacklist;
+  // A failure is dated from the pass that first sees it, and the model's passes can be a whole window apart.
+  const recent = { from: (ban?.from ?? at) - 2 * window, until: sent.landedBy };
+  return evidence.world.repository.fleets.some((fleet) => {
+    const failures = evidence.tasksOf(fleet, task.hostname).flatMap((each) => each.failedAt() ?? []);
+    return failures.filter((failedAt) => overlaps(recent, failedAt, failedAt)).length >= maxFailures;
+  });
+}
+
+/** An executor that starts after the operator has read Mesos cannot keep the host's service from being restarted. */
+export function executorStartedMeanwhile({ life }: Executor, { sight }: Sent): boolean {
+  return life.from >= sight.at;
+}
+
+// What a trial cannot show.
+
+/** A host that fails while it runs a release that is still new cannot be told from a release that fails. */
+export function hostFailedOnNewRelease(evidence: Evidence, fleet: Fleet, release: Release, at: number): boolean {
+  const newUntil = Math.min(at, evidence.convergedAt.get(release) ?? Infinity);
+  return evidence.tasksOf(fleet).some(({ marks, hostname, life }) => {
+    if (marks.release !== release.number) return false;
+    return evidence.world.hostFaults.some(
+      (fault) => fault.hostname === hostname && fault.from <= newUntil && overlaps(fault, life.from, life.until),
+    );
+  });
+}
+
+/** A host that is lost or set aside while it is being replaced holds up no other, so the next one is tried. */
+export function hostLostOrSetAside(evidence: Evidence, { stop, sent, fleet, target }: Replacement, until: number) {
+  const { hostname } = stop;
+  const from = sent.sight.at;
+  const excluded = fleet.releases.some(({ excludes, at }) => excludes === hostname && at >= from && at <= until);
+  // A ban counts only if something other than the release on trial has failed there.
+  const banned =
+    evidence.bans.some((ban) => ban.hostname === hostname && overlaps(ban, from, until)) &&
+    (evidence.world.hostFaults.some((fault) => fault.hostname === hostname) ||
+      [...evidence.world.taskRecords.values()].some(
+        (task) => task.hostname === hostname && task.marks.release !== target.release && task.failedAt(),
+      ));
+  return excluded || banned || evidence.world.wasClosed(hostname, from, until);
+}
+
+/** A canary that crashes while its agent is cut off looks healthy until Mesos notices, and so may pass its trial. */
+export function canaryFailedOutOfSight(evidence: Evidence, { fleet, target, sent }: Replacement): boolean {
+  return evidence.tasksOf(fleet).some(({ marks, hostname, served }) => {
+    const stoppedServing = served.at(-1)?.until ?? Infinity;
+    if (marks.release !== target.release || stoppedServing > sent.sight.at) return false;
+    return evidence.world.wasCutOff(hostname, stoppedServing);
+  });
+}
+
+/** A release that is given up may have interrupted another rollout. Undoing it brings all hosts to one definition. */
+export function earlierRolloutWasUnfinished(evidence: Evidence, { fleet, task, target, sent }: Replacement): boolean {
+  const last = evidence.lastConverged(fleet, sent.sight.at);
+  const recent = evidence.recentReleases(fleet, sent.sight.at);
+  const isRecent = recent.some(({ number }) => number === target.release);
+  return !last || isRecent || task.marks.release !== last.number || task.marks.edit !== undefined;
+}
+
+/** Only a host that had been serving can show that a release is at fault, and only one that has worked can return. */
+export function nothingToGoBackOn(evidence: Evidence, fleet: Fleet): boolean {
+  const { world } = evidence;
+  if (!headOf(fleet).flaw) return false;
+  const witness = eligibleFor(fleet, world).some((hostname) => !world.touched.has(hostname));
+  return !witness || !evidence.lastConverged(fleet, world.now);
+}
+
+/** Until some release has converged, the operator has no definition that it knows to be safe for a new host. */
+export function noReleaseHasWorked(evidence: Evidence, fleet: Fleet): boolean {
+  return fleet.releases.some(({ flaw }) => flaw) && !evidence.lastConverged(fleet, evidence.world.now);
+}
+
+/** While the newest commit cannot be applied, the operator does not know what is wanted, and starts no rollout. */
+export function newestCommitIsRefused({ world }: Evidence, fleet: Fleet): boolean {
+  const flawedBefore = fleet.releases.some(({ flaw }) => flaw);
+  return headOf(fleet).flaw === "too-large" || (flawedBefore && world.repository.fault !== undefined);
+}

@@ -1,0 +1,34 @@
+/** Judges what a pass reports. */
+
+import type { Report } from "../../../src/fleet/report.js";
+import { BrokenPromise } from "./broken-promise.js";
+import type { Evidence } from "./evidence.js";
+
+/** Call it before a pass. It gives the judge of that pass's report. */
+export function expectExplanations({ world }: Evidence): (report: Report) => void {
+  // A task's last status takes a moment to reach Marathon.
+  const justEnded = world.sim.record.stops.filter(({ at }) => world.now - at < 50).map(({ hostname }) => hostname);
+  const gaps = world.repository.fleets.flatMap((fleet) =>
+    world.sim.agents
+      .list()
+      .filter(({ hostname, standing }) => standing === "registered" && world.reservations.get(hostname) !== "none")
+      // Nobody can tell what runs on an agent that is cut off.
+      .filter(({ hostname, machine }) => machine !== "cut-off" && world.tasksOf(fleet, hostname).length === 0)
+      .filter(({ active, machine, hostname }) => (machine === "up" || !active) && !justEnded.includes(hostname))
+      .map(({ hostname }) => ({ fleet, hostname })),
+  );
+  return (report) => {
+    for (const { fleet, hostname } of gaps) {
+      const entry = report.apps.find(({ id }) => id === fleet.id)?.fleet?.agents.find((a) => a.hostname === hostname);
+      if (!entry?.reason?.message) throw new BrokenPromise(6, "an agent with no task is not explained", hostname);
+    }
+  };
+}
+
+export function judgeBlacklist({ bans }: Evidence, { blacklist, at }: Report): void {
+  for (const { hostname, until } of bans) {
+    if (at < until && !blacklist.some((entry) => entry.hostname === hostname)) {
+      throw new BrokenPromise(7, "a ban was forgotten", hostname);
+    }
+  }
+}
