@@ -74,6 +74,7 @@ class Game {
       this.#saboteur?.nextStep();
       await this.#work(pause);
     }
+    this.#saboteur?.nextStep();
     await this.#work(Math.max(world.calmAt - world.now, 4 * MINUTE));
     this.#wire.clear();
     this.#operator.spare();
@@ -105,12 +106,17 @@ class Game {
     };
     this.#wire.sight = sight;
     const judge = this.#oracle.expectPass(sight);
-    const pass = await this.#operator.pass();
+    const pass = this.#sabotaged(await this.#operator.pass());
     this.lastReport = pass?.plan.report ?? this.lastReport;
     for (const { why, result } of pass?.writes ?? []) world.tell(`    ${result}: ${why}`);
-    if (pass) this.#saboteur?.act();
     judge(pass);
     return pass;
+  }
+
+  #sabotaged(pass: Pass | undefined): Pass | undefined {
+    if (!this.#saboteur) return pass;
+    this.#saboteur.act();
+    return pass && { ...pass, plan: { ...pass.plan, report: this.#saboteur.distort(pass.plan.report) } };
   }
 
   /** Passes for `duration`, or until `done`. */
@@ -148,7 +154,7 @@ class Game {
       const hopeless = this.world.now - start > PATIENCE && this.world.repository.fleets.some(stuck);
       return done || (hopeless && this.world.now - wroteAt > 30 * SECOND) || this.world.now - busyAt > PATIENCE;
     });
-    if (!last) throw new BrokenPromise(1, "the operator never stops writing");
+    if (!last) throw new BrokenPromise(1, "the operator never comes to rest");
     return last;
   }
 

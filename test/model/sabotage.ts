@@ -1,44 +1,45 @@
 /** Makes the operator misbehave from outside, so that the oracle's own tests depend on nothing inside it. */
 
 import type { Policy } from "../../src/fleet/policy.js";
-import type { Answer } from "../../src/simulator/index.js";
+import type { Report } from "../../src/fleet/report.js";
+import type { Handler } from "../../src/simulator/index.js";
+import { Calls } from "./calls.js";
 import type { World } from "./world.js";
 
-/** Sends a write to Marathon that the oracle takes for the operator's. */
-export type Send = (method: string, path: string, body?: unknown) => Answer | undefined;
-
+/** Steps count from 1. The calm after a history's last step counts as one step more. */
 export type Sabotage = {
   /** Changes the operator's policy without telling the oracle. */
   readonly policy?: (policy: Policy) => Policy;
-  /** From this step on, counted from 1, the operator's own writes are answered with 200 and thrown away. */
-  readonly mutedFromStep?: number;
-  /** By step: what is sent after each pass of that step, counted from 0. */
-  readonly writes?: Readonly<Record<number, (send: Send, world: World, pass: number) => void>>;
+  /** Changes each report from the first step on. */
+  readonly report?: (report: Report, step: number) => Report;
+  /** The steps in which the operator's own writes to Marathon are answered with 200 and thrown away. */
+  readonly mutedIn?: readonly number[];
+  /** By step: what is sent in the operator's name after each pass of that step. Passes count from 0. */
+  readonly writes?: Readonly<Record<number, (calls: Calls, pass: number) => void>>;
 };
 
-const JSON_HEADERS = { accept: "application/json", "content-type": "application/json" };
-
 export class Saboteur {
-  readonly #send: Send;
+  readonly #calls: Calls;
   #step = 0;
   #pass = 0;
 
   /** Create it after the wire, so that the wire notes the added writes and never sees the muted ones. */
   constructor(
-    private readonly world: World,
+    world: World,
     private readonly sabotage: Sabotage,
   ) {
-    const { handlers, marathonUrl } = world.sim;
-    const address = new URL(marathonUrl).host;
-    const serve = handlers.get(address);
-    if (!serve) throw new Error("the simulator has no Marathon");
-    this.#send = (method, path, body) => {
-      world.tell(`  sabotage: ${method} ${path}`);
-      return serve({ method, path, headers: JSON_HEADERS, body: JSON.stringify(body) ?? "" });
+    const { handlers, marathonUrl, mesosUrl } = world.sim;
+    const handlerAt = (url: string): Handler => {
+      const handler = handlers.get(new URL(url).host);
+      if (!handler) throw new Error(`the simulator serves nothing at ${url}`);
+      return handler;
     };
-    handlers.set(address, (request) => {
-      const muted = request.method !== "GET" && this.#step >= (sabotage.mutedFromStep ?? Infinity);
-      return muted ? { status: 200, headers: JSON_HEADERS, body: "{}" } : serve(request);
+    const marathon = handlerAt(marathonUrl);
+    this.#calls = new Calls(world, { marathon, mesos: handlerAt(mesosUrl) });
+    handlers.set(new URL(marathonUrl).host, (request) => {
+      if (request.method === "GET" || !sabotage.mutedIn?.includes(this.#step)) return marathon(request);
+      const body = JSON.stringify({ deploymentId: "muted", version: new Date(world.now).toISOString(), tasks: [] });
+      return { status: 200, headers: { "content-type": "application/json" }, body };
     });
   }
 
@@ -47,7 +48,12 @@ export class Saboteur {
     this.#pass = 0;
   }
 
+  /** Call it after each pass. */
   act(): void {
-    this.sabotage.writes?.[this.#step]?.(this.#send, this.world, this.#pass++);
+    this.sabotage.writes?.[this.#step]?.(this.#calls, this.#pass++);
+  }
+
+  distort(report: Report): Report {
+    return (this.#step > 0 && this.sabotage.report?.(report, this.#step)) || report;
   }
 }

@@ -69,7 +69,7 @@ export class World {
     this.sim.workload.behave(({ app }) => app.env?.DEAF === "yes", "unhealthy");
     for (let added = 0; added < agents; added++) this.reservations.set(this.sim.agents.add(), "published");
     if (service === "recipe" && layout === "single") {
-      const fleet = this.#fleet(0);
+      const fleet = this.fleet(0);
       this.sim.marathon.send("PUT", `/v2/apps${fleet.id}`, {
         ...descriptorOf(fleet, headOf(fleet)),
         instances: agents,
@@ -159,7 +159,7 @@ export class World {
         });
         break;
       case "commit":
-        this.repository.commit(this.#fleet(event.fleet), event.change, hostname, this.now);
+        this.repository.commit(this.fleet(event.fleet), event.change, hostname, this.now);
         break;
       case "edit":
         this.#edit(event, hostname);
@@ -251,7 +251,7 @@ export class World {
 
   #edit({ fleet: index, host, what }: Of<"edit">, hostname: string): void {
     const { marathon } = this.sim;
-    const appIds = marathon.appIds().filter((appId) => isOf(this.#fleet(index), appId));
+    const appIds = marathon.appIds().filter((appId) => isOf(this.fleet(index), appId));
     const appId = appIds[host % appIds.length];
     const app = appId && marathon.app(appId);
     if (!app) return;
@@ -288,7 +288,7 @@ export class World {
     return `agent-${(pick % this.reservations.size) + 1}.example.test`;
   }
 
-  #fleet(pick: number): Fleet {
+  fleet(pick: number): Fleet {
     const { fleets } = this.repository;
     const fleet = fleets[pick % fleets.length];
     if (!fleet) throw new Error("the repository has no fleet");

@@ -11,7 +11,7 @@ import { eligibleFor } from "../outcome.js";
 import { type Fleet, headOf, type Release } from "../repository.js";
 import { instanceOf, overlaps } from "../tasks.js";
 import { appsIn, type ListedApp, type Sent } from "../wire.js";
-import { isOf } from "../world.js";
+import { type Agent, isOf } from "../world.js";
 import { bodyOf, type Evidence, type OrderedStop, type Replacement, scales } from "./evidence.js";
 
 /** The operator sends nothing to an app for this long after a write that got no answer. */
@@ -105,17 +105,6 @@ export function operatorWasDisturbed({ passes }: Evidence, now: number): boolean
   return passes.some(({ at, undisturbed }) => !undisturbed && now - at <= WRITE_SETTLES);
 }
 
-/** Mesos hides reservations behind an ACL, or still offers an agent that is gone and would swallow a launch. */
-export function mesosMisleads({ world }: Evidence): boolean {
-  return world.reservationsHidden || world.sim.agents.list().some(({ active, machine }) => active && machine !== "up");
-}
-
-/** Erasing the record of a process that has ended stops nothing, so it may be done during a Mesos failover. */
-export function wipesOnlyDeadRecords({ request, liveInstances }: Sent): boolean {
-  const { ids = [] } = bodyOf(request);
-  return request.path.includes("wipe=true") && !ids.some((id) => liveInstances.has(instanceOf(id)));
-}
-
 function asListed({ stop, sent }: OrderedStop) {
   const app = appsIn(sent.sight).find(({ id }) => id === stop.appId);
   return { app, listed: app?.tasks.find(({ id }) => instanceOf(id) === instanceOf(stop.taskId)) };
@@ -161,6 +150,25 @@ export function recoveredUnseenOnFailingHost(evidence: Evidence, ordered: Ordere
 /** An executor that starts after the operator has read Mesos cannot keep the host's service from being restarted. */
 export function executorStartedMeanwhile({ life }: Executor, { sight }: Sent): boolean {
   return life.from >= sight.at;
+}
+
+// What Mesos does not show.
+
+/** Mesos hides reservations behind an ACL, or still offers an agent that is gone and would swallow a launch. */
+export function mesosMisleads({ world }: Evidence): boolean {
+  return world.reservationsHidden || world.sim.agents.list().some(({ active, machine }) => active && machine !== "up");
+}
+
+/** Nobody can tell what runs on an agent that is cut off, or that has died while Mesos shows no change in it. */
+export function agentFailedOutOfSight({ machine, active, deactivated }: Agent): boolean {
+  // Mesos shows a broken connection only by calling the agent inactive, which a deactivated agent already is.
+  return machine === "cut-off" || (machine !== "up" && (active || deactivated));
+}
+
+/** Erasing the record of a process that has ended stops nothing, so it may be done during a Mesos failover. */
+export function wipesOnlyDeadRecords({ request, liveInstances }: Sent): boolean {
+  const { ids = [] } = bodyOf(request);
+  return request.path.includes("wipe=true") && !ids.some((id) => liveInstances.has(instanceOf(id)));
 }
 
 // What a trial cannot show.

@@ -3,6 +3,7 @@
 import type { Report } from "../../../src/fleet/report.js";
 import { BrokenPromise } from "./broken-promise.js";
 import type { Evidence } from "./evidence.js";
+import { agentFailedOutOfSight } from "./excuses.js";
 
 /** Call it before a pass. It gives the judge of that pass's report. */
 export function expectExplanations({ world }: Evidence): (report: Report) => void {
@@ -12,9 +13,8 @@ export function expectExplanations({ world }: Evidence): (report: Report) => voi
     world.sim.agents
       .list()
       .filter(({ hostname, standing }) => standing === "registered" && world.reservations.get(hostname) !== "none")
-      // Nobody can tell what runs on an agent that is cut off.
-      .filter(({ hostname, machine }) => machine !== "cut-off" && world.tasksOf(fleet, hostname).length === 0)
-      .filter(({ active, machine, hostname }) => (machine === "up" || !active) && !justEnded.includes(hostname))
+      .filter(({ hostname }) => world.tasksOf(fleet, hostname).length === 0 && !justEnded.includes(hostname))
+      .filter((agent) => !agentFailedOutOfSight(agent))
       .map(({ hostname }) => ({ fleet, hostname })),
   );
   return (report) => {

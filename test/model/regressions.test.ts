@@ -1,0 +1,147 @@
+/** Histories that once broke a promise. They are kept as data, because a change to the generator loses a seed's. */
+
+import { test } from "vitest";
+import type { History } from "./histories.js";
+import { play } from "./play.js";
+
+const HISTORIES: Record<string, History> = {
+  "a cleaner's release that crashes is undone, and is not taken for the last good one": {
+    profile: "1.7",
+    layout: "single",
+    seed: 413,
+    agents: 3,
+    service: "shipped",
+    others: ["cleaner"],
+    quarantine: true,
+    warm: true,
+    maxUnavailable: 1,
+    idleDeadline: undefined,
+    steps: [
+      { event: { kind: "commit", fleet: 1, host: 2, change: "too-large" }, traps: [], pause: 20000 },
+      {
+        event: { kind: "commit", fleet: 1, host: 0, change: "crashes" },
+        traps: [{ kind: "bad-write", skip: 0, fault: { kind: "refuse" } }],
+        pause: 20000,
+      },
+      {
+        event: { kind: "fail", host: 4, how: "unhealthy", lasts: 900000 },
+        traps: [{ kind: "bad-write", skip: 0, fault: { kind: "late", after: 40000 } }],
+        pause: 3000,
+      },
+      { event: { kind: "join", host: 0, reservation: "no-7337" }, traps: [], pause: 220000 },
+      {
+        event: { kind: "commit", fleet: 2, host: 3, change: "revert" },
+        traps: [
+          { kind: "kill", skip: 5, downtime: 1000 },
+          { kind: "bad-write", skip: 0, fault: { kind: "status", status: 500, applied: true } },
+        ],
+        pause: 600000,
+      },
+      { event: { kind: "hide-reservations", lasts: 300000 }, traps: [], pause: 0 },
+      { event: { kind: "flap", host: 1, how: "partition", away: 5000 }, traps: [], pause: 0 },
+    ],
+  },
+  "a roll that meets a partition and a failing host neither raises the count again and again nor bans for ever": {
+    profile: "1.11",
+    layout: "single",
+    seed: 819,
+    agents: 3,
+    service: "recipe",
+    others: [],
+    quarantine: false,
+    warm: true,
+    maxUnavailable: 1,
+    idleDeadline: undefined,
+    steps: [
+      { event: { kind: "flap", host: 0, how: "partition", away: 210000 }, traps: [], pause: 0 },
+      {
+        event: { kind: "commit", fleet: 0, host: 3, change: "release" },
+        traps: [
+          {
+            kind: "race",
+            before: "write",
+            skip: 10,
+            event: { kind: "fail", host: 1, how: "crash", lasts: 900000 },
+            delay: 0,
+          },
+        ],
+        pause: 60000,
+      },
+      {
+        event: { kind: "join", host: 3, reservation: "published" },
+        traps: [{ kind: "bad-read", skip: 20, times: 30, fault: { kind: "late", after: 40000 } }],
+        pause: 20000,
+      },
+    ],
+  },
+  "an agent that dies in quarantine, which Mesos does not show, breaks no promise": {
+    profile: "1.11",
+    layout: "per-agent",
+    seed: 691,
+    agents: 3,
+    service: "shipped",
+    others: ["second"],
+    quarantine: true,
+    warm: true,
+    maxUnavailable: 1,
+    idleDeadline: undefined,
+    steps: [
+      {
+        event: { kind: "fail", host: 1, how: "crash", lasts: 2000 },
+        traps: [
+          { kind: "bad-write", skip: 0, fault: { kind: "status", status: 503, applied: false } },
+          { kind: "kill", skip: 0, downtime: 20000 },
+        ],
+        pause: 3000,
+      },
+      {
+        event: { kind: "marathon-failover", downtime: 30000 },
+        traps: [{ kind: "bad-write", skip: 1, fault: { kind: "late", after: 1000 } }],
+        pause: 600000,
+      },
+      { event: { kind: "flap", host: 3, how: "crash", away: 400000 }, traps: [], pause: 0 },
+      {
+        event: { kind: "restore", host: 3 },
+        traps: [
+          {
+            kind: "race",
+            before: "write",
+            skip: 12,
+            event: { kind: "commit", fleet: 0, host: 0, change: "never-listens" },
+            delay: 2000,
+          },
+          {
+            kind: "race",
+            before: "write",
+            skip: 11,
+            event: { kind: "reserve", host: 5, reservation: "no-7337" },
+            delay: 100,
+          },
+        ],
+        pause: 600000,
+      },
+      {
+        event: { kind: "flap", host: 2, how: "partition", away: 400000 },
+        traps: [
+          { kind: "race", before: "read", skip: 3, event: { kind: "marathon-failover", downtime: 30000 }, delay: 100 },
+        ],
+        pause: 20000,
+      },
+      {
+        event: { kind: "fail", host: 1, how: "crash", lasts: 90000 },
+        traps: [{ kind: "kill", skip: 4, downtime: 1000 }],
+        pause: 600000,
+      },
+      { event: { kind: "flap", host: 4, how: "crash", away: 400000 }, traps: [], pause: 20000 },
+      {
+        event: { kind: "flap", host: 4, how: "crash", away: 400000 },
+        traps: [{ kind: "bad-read", skip: 6, times: 1, fault: { kind: "html", status: 200, applied: true } }],
+        pause: 220000,
+      },
+    ],
+  },
+};
+
+test.for(Object.entries(HISTORIES))("%s", async ([, history]) => {
+  await play(history);
+});
