@@ -127,6 +127,11 @@ export function taskCameUpMeanwhile(ordered: OrderedStop): boolean {
   return cameUpLater && (!listed || /FAILED|GONE|KILLED|FINISHED/.test(listed.state));
 }
 
+/** The task had been failing its health check, and Marathon had not yet seen it recover. */
+export function stillListedAsFailing(ordered: OrderedStop): boolean {
+  return asListed(ordered).listed?.healthCheckResults.some(({ alive }) => !alive) ?? false;
+}
+
 /** The host had just failed twice, so it may be blacklisted, and Marathon did not yet show its task as healthy. */
 export function recoveredUnseenOnFailingHost(evidence: Evidence, ordered: OrderedStop): boolean {
   const { listed } = asListed(ordered);

@@ -59,6 +59,7 @@ function isExcused(evidence: Evidence, ordered: OrderedStop): boolean {
   return (
     excuses.agentReturnedTooLate(ordered) ||
     excuses.taskCameUpMeanwhile(ordered) ||
+    excuses.stillListedAsFailing(ordered) ||
     excuses.recoveredUnseenOnFailingHost(evidence, ordered)
   );
 }
