@@ -2,14 +2,13 @@
 groups:
   - name: shuffle-operator
     rules:
-      # A rollout always has some agent starting. A crash loop moves between the reasons, so they are summed.
+      # A crash loop moves between the reasons, so they are summed. Only the agents that a rollout is restarting are left out.
       - alert: ShuffleAgentsUncovered
         expr: |
-          sum by (job, fleet) (max without (instance) (
-            shuffle_operator_fleet_uncovered_agents{reason=~"failing|no-answer|unreachable"}
-            or (shuffle_operator_fleet_uncovered_agents{reason=~"starting|waiting"}
-                unless on (job, fleet) shuffle_operator_fleet_rollout_start_timestamp_seconds)
-          )) > 0
+          max by (job, fleet) (
+            sum without (reason) (shuffle_operator_fleet_uncovered_agents{reason=~"failing|no-answer|starting|unreachable|waiting"})
+            - shuffle_operator_fleet_rollout_restarting_agents
+          ) > 0
         for: 5m
         labels: { severity: critical }
         annotations:

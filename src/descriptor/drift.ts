@@ -2,7 +2,18 @@ import { createHash } from "node:crypto";
 import { printable } from "../common/text.js";
 import { atLeast, type Version } from "../common/version.js";
 import { canonicalForm } from "./canonical.js";
-import { formatPath, isList, isObject, type JsonPath, objectOf, objectsOf, stableText, textsOf } from "./json.js";
+import {
+  formatPath,
+  isList,
+  isObject,
+  type JsonPath,
+  listOf,
+  objectOf,
+  objectsOf,
+  stableText,
+  textsOf,
+  without,
+} from "./json.js";
 import { maskValue } from "./secrets.js";
 import type { AppDefinition, Change, Json, JsonObject } from "./types.js";
 
@@ -102,4 +113,13 @@ function shown(side: "from" | "to", value: Json | undefined, path: JsonPath): Pa
   if (value === undefined || (isList(value) && value.length === 0)) return {};
   const masked = maskValue(value, String(path.at(-1)));
   return { [side]: printable(JSON.stringify(masked)) };
+}
+
+/** Leaves out what Marathon 1.4 puts in an answer, and refuses in a request. That changes nothing. */
+export function withoutOutdatedKeys(app: JsonObject): JsonObject {
+  return without(app, [
+    ...(listOf(app.fetch).length > 0 ? ["uris"] : []),
+    ...(isList(app.portDefinitions) ? ["ports"] : []),
+    ...(app.killSelection === "YoungestFirst" ? ["killSelection"] : []),
+  ]);
 }

@@ -1,5 +1,5 @@
 import { isMesosCheck } from "./canonical.js";
-import { isObject, listOf, numberOf, objectsOf, textMapOf, textOf, textsOf } from "./json.js";
+import { isObject, listOf, numberOf, objectOf, objectsOf, textMapOf, textOf, textsOf } from "./json.js";
 import { networkingOf } from "./networking.js";
 import { launchOf } from "./service.js";
 import type { AppDefinition, Constraint, Json, Traits } from "./types.js";
@@ -7,8 +7,17 @@ import type { AppDefinition, Constraint, Json, Traits } from "./types.js";
 export const LAYOUT_LABEL = "SHUFFLE_OPERATOR_LAYOUT";
 export const OPERATORS = ["UNIQUE", "CLUSTER", "LIKE", "UNLIKE", "MAX_PER", "IS", "GROUP_BY"] as const;
 
+/** Thousands of tasks share one definition, and each is asked about. */
+const alreadyRead = new WeakMap<AppDefinition, Traits>();
+
 /** Reads a descriptor, or a definition as any Marathon from 1.4 to 1.11 returns it. */
 export function traitsOf(app: AppDefinition): Traits {
+  const traits = alreadyRead.get(app) ?? readTraits(app);
+  alreadyRead.set(app, traits);
+  return traits;
+}
+
+function readTraits(app: AppDefinition): Traits {
   const hostPorts = hostPortsOf(app);
   const fixedPorts = hostPorts.filter((port) => port !== 0);
   const constraints = listOf(app.constraints).flatMap(constraintOf);
@@ -38,6 +47,10 @@ export function traitsOf(app: AppDefinition): Traits {
     unreachableStrategy: isObject(unreachableStrategy) ? "timed" : unreachableStrategy ? "disabled" : undefined,
     service: launchOf(app, fixedPorts)?.service,
   };
+}
+
+export function hasPersistentVolume({ container }: AppDefinition): boolean {
+  return objectsOf(objectOf(container).volumes).some((volume) => volume.persistent);
 }
 
 /** 0 stands for any port. Without `requirePorts`, a port definition's number is only a service port. */

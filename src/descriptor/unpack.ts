@@ -2,6 +2,7 @@
 
 import { posix } from "node:path";
 import { nearest } from "../common/text.js";
+import { withoutOutdatedKeys } from "./drift.js";
 import { error, type Problem, quoted, warning } from "./findings.js";
 import { isList, isObject, type JsonPath, listOf, objectOf, textsOf, without } from "./json.js";
 import type { AppDefinition, Json, JsonObject } from "./types.js";
@@ -115,19 +116,10 @@ function groupDependencies(path: JsonPath): Problem {
 
 function definition(stated: JsonObject, id: string, base: string): AppDefinition {
   const saved = READ_ONLY.some((key) => key in stated);
-  const app = objectOf(withoutNulls(saved ? without(stated, [...READ_ONLY, ...outdatedKeys(stated)]) : stated));
+  const app = objectOf(withoutNulls(saved ? without(withoutOutdatedKeys(stated), READ_ONLY) : stated));
   const dependencies = textsOf(app.dependencies).map((each) => posix.resolve(base, each));
   const resolvable = dependencies.length > 0 && dependencies.length === listOf(app.dependencies).length;
   return { ...app, id: posix.resolve(base, id), ...(resolvable && { dependencies }) };
-}
-
-/** What Marathon 1.4 puts in an answer, and later releases refuse. Leaving it out changes nothing. */
-function outdatedKeys({ fetch, portDefinitions, killSelection }: JsonObject): string[] {
-  return [
-    ...(listOf(fetch).length > 0 ? ["uris"] : []),
-    ...(isList(portDefinitions) ? ["ports"] : []),
-    ...(killSelection === "YoungestFirst" ? ["killSelection"] : []),
-  ];
 }
 
 function withoutNulls(value: Json): Json {

@@ -2,8 +2,8 @@ import type { AppDefinition } from "../descriptor/types.js";
 
 /** One write to Marathon. Each is a move that was seen to be safe on a real server. */
 export type MarathonCall =
-  /** Stores the whole definition, creating the app if need be. */
-  | { readonly kind: "put"; readonly app: AppDefinition; readonly force: boolean }
+  /** Stores the whole definition, creating the app if need be. `cancelRoll` drops its deployment straight away. */
+  | { readonly kind: "put"; readonly app: AppDefinition; readonly force: boolean; readonly cancelRoll?: boolean }
   /** Changes only the count. `running` is the stored definition, part of which some versions need back. */
   | { readonly kind: "scale"; readonly running: AppDefinition; readonly instances: number; readonly force?: true }
   /** Kills the named tasks and lowers the count by as many. Unsafe to repeat. */

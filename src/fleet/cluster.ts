@@ -90,14 +90,19 @@ export type LaunchQueue = {
   readonly declined: ReadonlyMap<string, readonly string[]>;
 };
 
+/** The definition of every version of an app from `from` to `until`. They differ only in their count. */
+export type PastDefinition = { readonly from: number; readonly until: number; readonly definition: AppDefinition };
+
 export type App = {
   readonly id: string;
   readonly definition: AppDefinition;
   readonly instances: number;
   /** Moves with every change, a count included. */
   readonly version: number;
-  /** `lastConfigChangeAt`: a task of an earlier version runs an old configuration. */
+  /** `lastConfigChangeAt`: the first version of the present definition. */
   readonly configVersion: number;
+  /** Other definitions that its tasks were launched from, as far as they are known. */
+  readonly history: readonly PastDefinition[];
   readonly tasks: readonly Task[];
   /** The deployments that lock it. */
   readonly deployments: readonly Deployment[];
@@ -106,6 +111,14 @@ export type App = {
   readonly inFlux: boolean;
   readonly lastFailure?: TaskEvent;
 };
+
+/** What a task of that version of the app runs. Nothing, if the version can no longer be read. */
+export function definitionAt(app: App, version: number | undefined): AppDefinition | undefined {
+  if (version === undefined) return app.definition;
+  // A rollback sets the app's dates back, so its own range can enclose the versions that were undone.
+  const past = app.history.find(({ from, until }) => from <= version && version <= until);
+  return past?.definition ?? (app.configVersion <= version && version <= app.version ? app.definition : undefined);
+}
 
 export type MarathonState = {
   readonly version: Version;

@@ -75,8 +75,10 @@ export function mayRestart(id: string, { allowRestart }: Policy): boolean {
   return allowRestart.some((name) => name === "*" || name === id || `/${name}` === id);
 }
 
-/** Stores `app` in Marathon on behalf of the desired app's target. */
-export function put(desired: DesiredApp, app: AppDefinition, force: boolean, why: string): Decision {
+type Put = Omit<Extract<Action["call"], { kind: "put" }>, "kind">;
+
+/** Stores a definition in Marathon on behalf of the desired app's target. */
+export function put(desired: DesiredApp, call: Put, why: string): Decision {
   const applies = { id: desired.id, fingerprint: desired.fingerprint };
-  return { actions: [{ subject: app.id, call: { kind: "put", app, force }, why, applies }] };
+  return { actions: [{ subject: call.app.id, call: { kind: "put", ...call }, why, applies }] };
 }

@@ -15,7 +15,7 @@ export type CoverageContext = {
   /** By hostname: why its task still runs another definition. */
   readonly behind?: ReadonlyMap<string, Reason>;
   /** The hosts that a rollout has left without a working task. */
-  readonly down: ReadonlySet<Host>;
+  readonly replacing: ReadonlySet<Host>;
   /** Why the fleet as a whole is not being grown. */
   readonly blocker?: string;
 };
@@ -41,7 +41,7 @@ export function explain(host: Host, coverage: CoverageContext): AgentReport | un
     };
   }
   if (refusal?.code === "not-in-role" || refusal?.code === "gone") return undefined;
-  if (refusal?.code === "in-use" && coverage.down.has(host)) {
+  if (refusal?.code === "in-use" && coverage.replacing.has(host)) {
     const message = `its old task may still be stopping; if this lasts, ${refusal.message}`;
     return { hostname, state: "uncovered", reason: { code: "waiting", message } };
   }
@@ -68,7 +68,7 @@ const STARTING: Reason = { code: "starting", message: "its task has not passed a
 const OUTDATED: Reason = { code: "outdated", message: "its task runs an old configuration" };
 const DUPLICATE: Reason = {
   code: "duplicate",
-  message: "it runs two tasks; the lesser is retired after the grace period",
+  message: "it runs two tasks; one is retired once every agent is covered",
 };
 
 function whyVacant({ hostname }: Host, { appOn, blocker }: CoverageContext): Reason {

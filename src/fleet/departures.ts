@@ -3,6 +3,7 @@
 import { counted, someOf } from "../common/text.js";
 import { traitsOf } from "../descriptor/traits.js";
 import type { App, Task } from "./cluster.js";
+import { definitionAt } from "./cluster.js";
 import { combine, type Decision, type DesiredApp, notice, type PlanContext } from "./context.js";
 import { entryOf } from "./memory.js";
 import { usesAnyPort } from "./placement/resources.js";
@@ -43,7 +44,7 @@ export function unreachableOn(host: Host): Task[] {
 export function lostOn(host: Host, app: App): Task[] {
   return unreachableOn(host).filter((task) => {
     const agent = host.agents.find(({ id }) => id === task.agentId);
-    return !agent?.active || !usesAnyPort(agent, traitsOf(app.definition).fixedPorts);
+    return !agent?.active || !usesAnyPort(agent, portsOf(task, app));
   });
 }
 
@@ -58,9 +59,13 @@ export function staleRecords(host: Host, app: App, { mesos }: PlanContext): Task
     const agent = host.agents.find(({ id }) => id === task.agentId);
     if (!agent) return true;
     // The same agent may have brought its task back, with Marathon about to hear of it.
-    const { fixedPorts } = traitsOf(app.definition);
+    const fixedPorts = portsOf(task, app);
     return fixedPorts.length > 0 && !agent.hidesReservations && !usesAnyPort(agent, fixedPorts);
   });
+}
+
+function portsOf(task: Task, app: App): readonly number[] {
+  return traitsOf(definitionAt(app, task.version) ?? app.definition).fixedPorts;
 }
 
 /** Tasks to take off a blacklisted host. One that is up stays: a host with no service is worse for Spark. */

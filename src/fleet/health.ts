@@ -2,16 +2,21 @@ import { SECOND } from "../common/units.js";
 import { objectsOf } from "../descriptor/json.js";
 import type { AppDefinition } from "../descriptor/types.js";
 import type { App, Task } from "./cluster.js";
+import { definitionAt } from "./cluster.js";
 import type { PlanContext } from "./context.js";
 
 /** How long a task with no health check must run to count as working: a JVM opens its port, and a crash shows. */
 const UNCHECKED_START = 10 * SECOND;
 
+export type Condition = "up" | "starting" | "failing";
+
 /** A task that is starting or running, with our judgement of it. */
 export type LiveTask = {
   readonly task: Task;
   readonly app: App;
-  readonly condition: "up" | "starting" | "failing";
+  /** What it runs, if that is known. */
+  readonly definition?: AppDefinition;
+  readonly condition: Condition;
   readonly outdated: boolean;
 };
 
@@ -19,25 +24,28 @@ export function isLive(task: Task): boolean {
   return task.state === "running" || task.state === "starting";
 }
 
-export function liveTasksOf(app: App, { now, silent }: Pick<PlanContext, "now" | "silent">): LiveTask[] {
-  const verdictDue = timeToVerdict(app.definition);
+export function liveTasksOf(
+  app: App,
+  { now, silent }: Pick<PlanContext, "now" | "silent">,
+  isCurrent = (definition: AppDefinition) => definition === app.definition,
+): LiveTask[] {
+  const storedVerdict = timeToVerdict(app.definition);
   return app.tasks.filter(isLive).map((task) => {
-    // A rollback sets the app's version back, which leaves the rejected tasks newer than the app.
-    const outdated = task.version !== undefined && (task.version < app.configVersion || task.version > app.version);
+    const definition = definitionAt(app, task.version);
     // Marathon forgets health results on a leader change, and an old task may never have had a check.
-    const presumedUp = now - (task.startedAt ?? 0) >= (outdated ? UNCHECKED_START : verdictDue);
-    let condition: LiveTask["condition"] = "starting";
+    const verdictDue = definition === app.definition ? storedVerdict : timeToVerdict(definition);
+    let condition: Condition = "starting";
     if (task.state === "running") {
       if (task.healthy === false || silent.has(task.id)) condition = "failing";
-      else if (task.healthy || presumedUp) condition = "up";
+      else if (task.healthy || now - (task.startedAt ?? 0) >= verdictDue) condition = "up";
     }
-    return { task, app, condition, outdated };
+    return { task, app, definition, condition, outdated: !definition || !isCurrent(definition) };
   });
 }
 
 /** By this age a task that does not work would have been reported. */
-function timeToVerdict(definition: AppDefinition): number {
-  const checks = objectsOf(definition.healthChecks);
+function timeToVerdict(definition: AppDefinition | undefined): number {
+  const checks = objectsOf(definition?.healthChecks);
   if (checks.length === 0) return UNCHECKED_START;
   const seconds = checks.map(({ gracePeriodSeconds = 300, intervalSeconds = 60, timeoutSeconds = 20 }) => {
     return Number(gracePeriodSeconds) + 2 * (Number(intervalSeconds) + Number(timeoutSeconds));

@@ -10,12 +10,22 @@ const Rollout = z.object({
   /** Of the definition being rolled out. */
   fingerprint: z.string(),
   startedAt: z.number(),
-  /** Hosts that were served when it began. Only their failure is the new definition's fault. */
+  /** Hosts that were served lately. Only their failure is the new definition's fault. */
   serving: z.array(z.string()),
-  /** The most hosts seen up on the new definition, and when that number last rose. */
+  /** How many hosts are up on the new definition. */
   done: z.number(),
+  /** When a host was last replaced, or the canary passed. */
   progressAt: z.number(),
+  /** By hostname: since when a replaced host has had to come up on the new definition. */
+  trial: z.record(z.string(), z.number()).optional(),
+  /** In a record with no `trial`: the same, for all hosts at once. */
   downSince: z.number().optional(),
+  /** Hosts where the new definition has failed lately. */
+  failed: z.array(z.string()).optional(),
+  /** Once the canary has passed: the definition that was the last good one until then. */
+  previous: Definition.optional(),
+  /** No host is replaced before this time. */
+  notBefore: z.number().optional(),
 });
 export type Rollout = z.infer<typeof Rollout>;
 
@@ -25,11 +35,18 @@ const AppMemory = z.object({
   fleet: z.boolean(),
   /** We have neither sent it nor found it as declared, so it is not ours to prune. */
   onlySeen: z.literal(true).optional(),
-  /** The definition last seen working. */
+  /** The definition that last passed a canary, or was found working. */
   good: Definition.optional(),
   /** A definition that is not tried again. */
   rejected: z.object({ fingerprint: z.string(), reason: z.string() }).optional(),
   rollout: Rollout.optional(),
+  /** A rollout that has just ended, and is still undone if its release fails. */
+  probation: Rollout.optional(),
+  /** What a single app's tasks run. Marathon keeps only so many versions. */
+  history: z
+    .array(z.object({ from: z.number(), until: z.number(), definition: Definition }))
+    .readonly()
+    .optional(),
   /** By hostname: since when its task has been lost or misplaced. */
   leaving: z.record(z.string(), z.number()),
 });

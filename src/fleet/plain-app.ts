@@ -12,7 +12,8 @@ import { liveTasksOf } from "./health.js";
 import { cancel, DEPLOYING, type Lock, lockOn, scale, writeBlocker } from "./layouts/pending-writes.js";
 import { tallyOf } from "./layouts/tally.js";
 import { unusableRole } from "./placement/roles.js";
-import { advance, beginRollout, canGoBack, openRollout, restartHold } from "./rollout/admission.js";
+import { restartHold } from "./rollout/admission.js";
+import { beginRollout, canGoBack, openRollout } from "./rollout/lifecycle.js";
 
 export function planPlainApp(desired: DesiredApp, context: PlanContext): Required<Decision> & { changes: Change[] } {
   const { id, target } = desired;
@@ -22,7 +23,7 @@ export function planPlainApp(desired: DesiredApp, context: PlanContext): Require
   const decide = () => {
     const refusal = !app || changes.length > 0 ? unusableRole(id, traitsOf(target), context.marathon) : undefined;
     if (refusal) return refusal;
-    if (!app) return put(desired, target, false, `create with ${counted(instances, "instance")}`);
+    if (!app) return put(desired, { app: target, force: false }, `create with ${counted(instances, "instance")}`);
     return changes.length > 0 ? replace(desired, app, context) : follow(desired, app, instances, context);
   };
   const recount =
@@ -33,7 +34,7 @@ export function planPlainApp(desired: DesiredApp, context: PlanContext): Require
 function replace(desired: DesiredApp, app: App, context: PlanContext): Decision {
   const what = desired.goingBack ? "put the last good definition back" : "apply the descriptor";
   const why = `${what}: restarts ${counted(liveTasksOf(app, context).length, "task")}`;
-  const update = put(desired, desired.target, lockOn(app, context) !== undefined, why);
+  const update = put(desired, { app: desired.target, force: lockOn(app, context) !== undefined }, why);
   return (
     restartHold(desired, context) ?? combine(update, { remember: { rollout: beginRollout(desired, [], context.now) } })
   );
@@ -53,7 +54,8 @@ function follow(desired: DesiredApp, app: App, instances: number, context: PlanC
 
 function supervise(desired: DesiredApp, { app, lock, up }: { app: App; lock: Lock; up: number }, context: PlanContext) {
   const { now, policy, marathon } = context;
-  const rollout = advance(openRollout(desired) ?? beginRollout(desired, [], now), { done: up, down: false }, now);
+  const before = openRollout(desired) ?? beginRollout(desired, [], now);
+  const rollout = up > before.done ? { ...before, done: up, progressAt: now } : before;
   if (now - rollout.progressAt < policy.rollout.deadline) return combine({ remember: { rollout } }, DEPLOYING);
 
   const reason = `its deployment made no progress for ${formatDuration(policy.rollout.deadline)}`;

@@ -1,19 +1,20 @@
 /** One fleet's pass, in the steps that both layouts share. */
 
-import { counted } from "../common/text.js";
 import { traitsOf } from "../descriptor/traits.js";
-import type { Change, Traits } from "../descriptor/types.js";
-import type { App } from "./cluster.js";
-import { combine, type Decision, type DesiredApp, mayRestart, notice, type PlanContext } from "./context.js";
+import type { AppDefinition, Change, Traits } from "../descriptor/types.js";
+import { combine, type Decision, type DesiredApp, notice, type PlanContext } from "./context.js";
 import { explain } from "./coverage.js";
-import type { Fleet, Layout, LayoutPlan } from "./layouts/layout.js";
+import { comparerFor } from "./layouts/compare.js";
+import type { Layout } from "./layouts/layout.js";
 import { divide, migrate } from "./layouts/migration.js";
-import { lockOn } from "./layouts/pending-writes.js";
 import { perAgent } from "./layouts/per-agent/layout.js";
 import { single } from "./layouts/single/layout.js";
+import type { Rollout } from "./memory.js";
 import { type Claims, type Host, isUp, isVacant, survey } from "./placement/survey.js";
-import type { Coverage, Notice } from "./report.js";
-import { admission, beginRollout, canGoBack, downHosts, openRollout } from "./rollout/admission.js";
+import { admit, planRollout } from "./plan-rollout.js";
+import type { AgentReport, Coverage, Notice } from "./report.js";
+import { openRollout } from "./rollout/lifecycle.js";
+import { isOnTrial } from "./rollout/model.js";
 
 export const LAYOUTS: Readonly<Record<Traits["layout"], Layout>> = { single, "per-agent": perAgent };
 
@@ -21,85 +22,60 @@ export type FleetPlan = Required<Decision> & {
   readonly changes: readonly Change[];
   readonly coverage: Coverage;
   readonly vacant: readonly Host[];
+  /** It cannot tell which hosts are idle without the frameworks' task history. */
   readonly needsHistory: boolean;
   /** Whether Marathon holds an instance that could start on this host. */
   awaits(hostname: string): boolean;
 };
 
 export function planFleet(declared: DesiredApp, claims: Claims, context: PlanContext): FleetPlan {
-  const layoutName = traitsOf(declared.target).layout;
+  const { id, target } = declared;
+  const layoutName = traitsOf(target).layout;
   const layout = LAYOUTS[layoutName];
   const former = layout === single ? perAgent : single;
-  const apps = layout.appsOf(declared.id, context.marathon);
-  const formerApps = former.appsOf(declared.id, context.marathon);
-  const changes = layout.changes(declared.target, apps, context.marathon);
-  const look = (desired: DesiredApp) =>
-    survey({ ...layout.question(desired, apps, changes.length > 0), apps: [...apps, ...formerApps], claims }, context);
+  const apps = layout.appsOf(id, context.marathon);
+  const formerApps = former.appsOf(id, context.marathon);
+  const comparer = comparerFor(target, context.marathon.version);
+  const drifted = apps.find(({ definition }) => !comparer.matches(definition));
 
-  const hold = changes.length > 0 ? admission(declared, apps, context) : undefined;
-  const before = look(declared);
-  const opening = hold ? undefined : open(declared, { layout, apps, hosts: before, changes }, context);
-  const desired = { ...declared, memory: { ...declared.memory, ...opening?.remember } };
-  const hosts = desired.memory.rollout === declared.memory.rollout ? before : look(desired);
+  const formerIds = new Set(formerApps.map((app) => app.id));
+  const isCurrent = (definition: AppDefinition) => formerIds.has(definition.id) || comparer.matches(definition);
+  const look = (desired: DesiredApp) => {
+    const incoming = openRollout(desired) && traitsOf(target);
+    const question = { ...layout.question(desired, apps), apps: [...apps, ...formerApps], incoming, claims, isCurrent };
+    const hosts = survey(question, context);
+    const { own, remnant } = divide(hosts, former, formerApps);
+    return { hosts, remnant, fleet: { ...desired, apps, hosts: own, comparer } };
+  };
 
-  const { own, remnant } = divide(hosts, former, formerApps);
-  const fleet: Fleet = { ...desired, apps, hosts: own, drifted: changes.length > 0, held: hold !== undefined };
-
-  const steps = layout.plan(fleet, context);
+  const first = look(declared);
+  const { hold, opening } = admit(first.fleet, layout, context);
+  const admitted = withMemory(declared, opening);
+  const { hosts, remnant, ...seen } = admitted.memory.rollout === declared.memory.rollout ? first : look(admitted);
+  const rolling = planRollout(withMemory(seen.fleet, opening), layout, { held: hold !== undefined }, context);
+  const fleet = withMemory(seen.fleet, combine(opening, rolling));
+  const steps = layout.plan(fleet, rolling.order, context);
   const migration = remnant && migrate(fleet, remnant, context);
-  const decision = combine(opening, hold, steps, migration, nobodyEligible(hosts, context));
+  const decision = combine(opening, hold, rolling, steps, migration, nobodyEligible(hosts, context));
 
-  const appOn = (hostname: string) => context.marathon.apps.get(layout.appIdFor(fleet.id, hostname));
-  const { rollout } = { ...desired.memory, ...decision.remember };
-  const down = new Set(rollout && downHosts(rollout, hosts));
+  const appOn = (hostname: string) => context.marathon.apps.get(layout.appIdFor(id, hostname));
+  const { rollout } = withMemory(fleet, steps).memory;
+  const replacing = new Set(rollout && hosts.filter((host) => !isUp(host) && isOnTrial(rollout, host.hostname)));
   const blocker = decision.notices.find(blocksGrowth)?.message;
-  const known = { context, appOn, behind: steps.behind, down, blocker };
+  const known = { context, appOn, behind: rolling.behind, replacing, blocker };
   const agents = hosts.map((host) => explain(host, known)).filter((agent) => agent !== undefined);
   return {
     ...decision,
-    changes,
-    coverage: summarise({ layout: layoutName, agents, steps, rollout }, hosts),
-    vacant: own.filter(isVacant),
-    needsHistory: steps.needsHistory ?? false,
+    changes: drifted ? comparer.changes(drifted.definition) : [],
+    coverage: { layout: layoutName, ...summarise(agents, hosts, rollout), spare: steps.spare ?? 0, agents },
+    vacant: fleet.hosts.filter(isVacant),
+    needsHistory: rolling.needsHistory ?? false,
     awaits: (hostname) => decision.actions.length === 0 && (appOn(hostname)?.queue.count ?? 0) > 0,
   };
 }
 
-type Sight = { layout: Layout; apps: readonly App[]; hosts: readonly Host[]; changes: readonly Change[] };
-
-/** Opens a rollout where one is due. Where none is, a definition that is seen working becomes the last good one. */
-function open(
-  desired: DesiredApp,
-  { layout, apps, hosts, changes }: Sight,
-  context: PlanContext,
-): Decision | undefined {
-  if (openRollout(desired)) return undefined;
-  const { id, memory, target } = desired;
-  const outdated = hosts.filter((host) => host.live.some((live) => live.outdated)).length;
-  const working = hosts.find((host) => isUp(host) && apps.some((app) => app === host.live[0]?.app))?.live[0]?.app;
-  const locks = apps.flatMap((app) => lockOn(app, context) ?? []);
-  const unfinished = memory.rollout !== undefined || locks.some((lock) => lock.own && lock.action === "restart");
-
-  // A fleet that was deleted comes back on trial, unless it comes back as it last worked.
-  const sameLayout = memory.good && traitsOf(memory.good).layout === traitsOf(target).layout;
-  const reborn = apps.length === 0 && sameLayout && canGoBack(desired);
-
-  if (changes.length > 0 || unfinished || reborn || (outdated > 0 && mayRestart(id, context.policy))) {
-    const running = changes.length > 0 && working ? layout.descriptorOf(id, working) : undefined;
-    // With no daemon, the end of the previous rollout may have passed unseen.
-    const succeeded =
-      running &&
-      memory.rollout &&
-      outdated + locks.length + downHosts(memory.rollout, hosts).length === 0 &&
-      layout.changes(running, apps, context.marathon).length === 0;
-    const good = succeeded ? running : (memory.good ?? running);
-    return { remember: { good, rollout: beginRollout(desired, hosts, context.now) } };
-  }
-  if (outdated > 0 && locks.length === 0) {
-    const fact = `an abandoned roll has left ${counted(outdated, "task")} on an old configuration`;
-    return notice("outdated-tasks", `${fact}; run with --wait --allow-restart ${id} to replace them one by one`);
-  }
-  return working && outdated === 0 ? { remember: { good: target } } : undefined;
+function withMemory<T extends DesiredApp>(desired: T, decision: Decision | undefined): T {
+  return { ...desired, memory: { ...desired.memory, ...decision?.remember } };
 }
 
 function nobodyEligible(hosts: readonly Host[], { policy, doubt }: PlanContext): Decision | undefined {
@@ -115,22 +91,21 @@ function blocksGrowth({ code }: Notice): boolean {
   return ["locked", "write-unsettled", "count-would-restart", "role-unusable", "deployment-limit"].includes(code);
 }
 
-function summarise(
-  found: Pick<Coverage, "layout" | "agents"> & { steps: LayoutPlan; rollout: DesiredApp["memory"]["rollout"] },
-  hosts: readonly Host[],
-): Coverage {
-  const { layout, agents, steps, rollout } = found;
-  const count = (...states: string[]) => agents.filter(({ state }) => states.includes(state)).length;
-  const isOld = (host: Host) => host.live.length > 0 && (steps.behind?.has(host.hostname) || host.live[0]?.outdated);
-  const eligible = count("covered", "starting", "uncovered");
+function summarise(agents: readonly AgentReport[], hosts: readonly Host[], rollout: Rollout | undefined) {
+  const inState = (...states: string[]) => agents.filter(({ state }) => states.includes(state));
+  const eligible = inState("covered", "starting", "uncovered").length;
+  const isRestarting = ({ hostname, reason }: AgentReport) =>
+    rollout && isOnTrial(rollout, hostname) && (reason?.code === "starting" || reason?.code === "waiting");
   return {
-    layout,
-    total: agents.length - count("leaving"),
+    total: agents.length - inState("leaving").length,
     eligible,
-    covered: count("covered"),
-    outdated: hosts.filter(isOld).length,
-    spare: steps.spare ?? 0,
-    rollout: rollout && { done: Math.min(rollout.done, eligible), total: eligible, startedAt: rollout.startedAt },
-    agents,
+    covered: inState("covered").length,
+    outdated: hosts.filter((host) => host.live[0]?.outdated).length,
+    rollout: rollout && {
+      done: Math.min(rollout.done, eligible),
+      total: eligible,
+      startedAt: rollout.startedAt,
+      restarting: inState("starting", "uncovered").filter(isRestarting).length,
+    },
   };
 }

@@ -17,13 +17,16 @@ export type Policy = {
   readonly apps: Readonly<Record<string, AppPolicy>>;
 };
 
+/** A number of hosts, or a share of the fleet. */
+export type HostCount = number | { readonly share: number };
+
 export type RolloutPolicy = {
-  readonly maxUnavailable: number;
+  readonly maxUnavailable: HostCount;
   /** How long a new task may take to turn healthy before the last good definition is put back. */
   readonly deadline: number;
-  /** How long the first host of a per-agent rollout must stay healthy. */
+  /** How long the first host of a rollout must stay healthy. */
   readonly canary: number;
-  /** How long a per-agent rollout waits for busy hosts. Absent: for ever. */
+  /** How long a rollout waits for busy hosts. Absent: for ever. */
   readonly idleDeadline?: number;
   /** Names of frameworks that never make a host busy, besides Marathon. */
   readonly ignoreFrameworks: readonly string[];
@@ -43,7 +46,7 @@ export type AppPolicy = {
   readonly fleet?: boolean;
   readonly suspend?: boolean;
   readonly holdRestarts?: boolean;
-  readonly maxUnavailable?: number;
+  readonly maxUnavailable?: HostCount;
   /** Overrides what the descriptor's command suggests. */
   readonly survivesRestart?: boolean;
 };

@@ -89,7 +89,13 @@ export type Coverage = {
   /** Pending instances that no agent needs. */
   readonly spare: number;
   readonly agents: readonly AgentReport[];
-  readonly rollout?: { readonly done: number; readonly total: number; readonly startedAt: number };
+  readonly rollout?: {
+    readonly done: number;
+    readonly total: number;
+    readonly startedAt: number;
+    /** Agents whose task the rollout has just stopped, and whose new one has not failed. */
+    readonly restarting: number;
+  };
 };
 
 export type AppReport = {

@@ -1,11 +1,13 @@
 import { z } from "zod";
 import type { AppDefinition } from "../descriptor/types.js";
-import type { App, Task } from "../fleet/cluster.js";
+import type { App, PastDefinition, Task } from "../fleet/cluster.js";
 import { parsePart } from "../http/answer.js";
 import { Timestamp } from "./timestamp.js";
 
 /** An app as `/v2/apps` lists it, before the queue and the deployments are known. */
-export type ListedApp = Omit<App, "deployments" | "queue" | "inFlux"> & { readonly deploymentIds: readonly string[] };
+export type ListedApp = Omit<App, "deployments" | "queue" | "inFlux" | "history"> & {
+  readonly deploymentIds: readonly string[];
+};
 
 const READ_ONLY = new Set([
   "version",
@@ -90,6 +92,12 @@ export function parseApps(body: unknown, wanted: (appId: string) => boolean): Li
   return Apps.parse(body).apps.flatMap((app, index) =>
     wanted(app.id) ? [listedApp(parseDefinition(app), parsePart(WholeStatus, app, ["apps", index]))] : [],
   );
+}
+
+/** From `/v2/apps/{id}/versions/{version}`. */
+export function parseVersion(body: unknown): PastDefinition {
+  const { version, versionInfo } = Status.pick({ version: true, versionInfo: true }).parse(body);
+  return { from: versionInfo?.lastConfigChangeAt ?? version, until: version, definition: parseDefinition(body) };
 }
 
 function parseDefinition(body: unknown): AppDefinition {

@@ -52,7 +52,7 @@ export function requestFor(call: MarathonCall, version?: Version): Request {
 }
 
 /** An app's id as part of a URL's path. */
-function appPath(appId: string): string {
+export function appPath(appId: string): string {
   const names = appId.replace(/^\//, "").split("/");
   if (names.length > 1 && ROUTES.includes(names.at(-1) ?? "")) throw unusableId(appId);
   return names.map((name) => `/${segment(name, appId)}`).join("");

@@ -2,12 +2,13 @@ import { z } from "zod";
 import { messageOf, OperationError } from "../common/errors.js";
 import { atLeast, type Version } from "../common/version.js";
 import type { MarathonCall, WriteOutcome } from "../fleet/action.js";
-import type { App, Deployment, LaunchQueue, MarathonState } from "../fleet/cluster.js";
+import type { App, Deployment, LaunchQueue, MarathonState, PastDefinition } from "../fleet/cluster.js";
 import { ServerVersion, understand } from "../http/answer.js";
 import type { HttpClient, Request } from "../http/client.js";
-import { type ListedApp, parseApps } from "./apps.js";
-import { outcomeOf, requestFor } from "./calls.js";
+import { type ListedApp, parseApps, parseVersion } from "./apps.js";
+import { appPath, outcomeOf, requestFor } from "./calls.js";
 import { parseDeployments } from "./deployments.js";
+import { withHistory } from "./history.js";
 import { EMPTY_QUEUE, parseQueue } from "./queue.js";
 
 const APPS = "/v2/apps?embed=apps.tasks&embed=apps.deployments&embed=apps.lastTaskFailure";
@@ -20,6 +21,8 @@ const Info = z.object({
   marathon_config: z.object({ mesos_role: z.string().nullish() }),
 });
 
+const DeploymentIds = z.array(z.object({ id: z.string() }));
+
 export class MarathonClient {
   readonly #http: HttpClient;
   /** As last observed. */
@@ -29,8 +32,14 @@ export class MarathonClient {
     this.#http = http;
   }
 
-  /** Five requests, however many apps there are. */
-  async observe(wanted: (appId: string) => boolean): Promise<MarathonState> {
+  /**
+   * Five requests, however many apps there are. For the apps in `remembered`, one more for each earlier definition
+   * that a task runs and that is not given there.
+   */
+  async observe(
+    wanted: (appId: string) => boolean,
+    remembered: ReadonlyMap<string, readonly PastDefinition[]> = new Map(),
+  ): Promise<MarathonState> {
     const { version, frameworkId, marathon_config } = await this.#get("/v2/info", Info.parse);
     if (!atLeast(version, 1, 4)) {
       throw new OperationError(`Marathon ${version.major}.${version.minor} is too old; use Marathon 1.4 or later`);
@@ -43,6 +52,10 @@ export class MarathonClient {
     const after = await this.#get("/v2/queue", (body) => parseQueue(body, wanted));
     const apps = listed.map((app) => assemble(app, locks.byApp.get(app.id), before.get(app.id), after.get(app.id)));
     const byId = new Map(apps.map((app) => [app.id, app]));
+    for (const [id, history] of remembered) {
+      const app = byId.get(id);
+      if (app) byId.set(id, await withHistory(app, history, (version) => this.#readVersion(id, version)));
+    }
     return {
       version,
       role: marathon_config.mesos_role ?? "*",
@@ -72,7 +85,24 @@ export class MarathonClient {
     } catch (error) {
       return { result: "invalid", message: messageOf(error) };
     }
-    return outcomeOf(call, await this.#http.write(request));
+    const outcome = outcomeOf(call, await this.#http.write(request));
+    const cancels = call.kind === "put" && call.cancelRoll && outcome.result === "done";
+    return cancels && outcome.deploymentId ? this.#cancelRoll(outcome.deploymentId) : outcome;
+  }
+
+  /** It follows the PUT in the same step, since Marathon stops an old task as soon as a new one is healthy. */
+  async #cancelRoll(deploymentId: string): Promise<WriteOutcome> {
+    const running = await this.#get("/v2/deployments", DeploymentIds.parse).catch(() => undefined);
+    if (running?.every(({ id }) => id !== deploymentId)) return { result: "done", deploymentId };
+    const outcome = await this.write({ kind: "cancel", deploymentId });
+    if (outcome.result === "done") return { result: "done", deploymentId };
+    return { result: "unknown", message: `it was stored, but its roll may still run: ${outcome.message}` };
+  }
+
+  async #readVersion(appId: string, version: number): Promise<PastDefinition | undefined> {
+    const path = `/v2/apps${appPath(appId)}/versions/${new Date(version).toISOString()}`;
+    const answer = await this.#http.read({ path }, [404]);
+    return answer.status === 404 ? undefined : understand(answer, parseVersion);
   }
 
   async #get<T>(path: string, parse: (body: unknown) => T): Promise<T> {
@@ -96,6 +126,7 @@ function assemble(
   const begun = listed.some(({ id }) => !deploymentIds.includes(id));
   return {
     ...app,
+    history: [],
     deployments: [...listed, ...ended],
     queue: { count: Math.max(before.count, after.count), delay: after.delay, declined: before.declined },
     inFlux: before.count !== after.count || begun || ended.length > 0,

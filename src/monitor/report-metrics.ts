@@ -51,6 +51,7 @@ function ofFleets({ apps }: Report): Family[] {
       (reason): Sample => [{ fleet: id, reason }, gaps.filter((gap) => gap.reason?.code === reason).length],
     );
   });
+  const restarting = each(({ rollout }) => rollout?.restarting ?? 0);
   const startedAt = each(({ rollout }) => rollout && rollout.startedAt / SECOND);
   return [
     ["fleet_agents", "Agents in the role.", each(({ total }) => total)],
@@ -60,6 +61,7 @@ function ofFleets({ apps }: Report): Family[] {
     ["fleet_outdated_tasks", "Live tasks on an old configuration.", each(({ outdated }) => outdated)],
     ["fleet_spare_instances", "Pending instances that no agent needs.", each(({ spare }) => spare)],
     ["fleet_rollout_updated_agents", "Agents that the open rollout has updated.", each(({ rollout }) => rollout?.done)],
+    ["fleet_rollout_restarting_agents", "Agents whose new task the open rollout waits for.", restarting],
     ["fleet_rollout_start_timestamp_seconds", "When the open rollout began.", startedAt],
   ];
 }

@@ -147,7 +147,7 @@ export class Daemon {
     // A refused write would only be refused again, and some refusals cause events of their own.
     if (turn.writes.some(({ result }) => result === "refused")) return { least: interval, most: interval };
     const expiries = turn.report.blacklist.map(({ until }) => until - operator.clock.now());
-    const wrote = turn.writes.some(({ result }) => result === "done");
+    const wrote = turn.writes.some(({ result }) => result === "done" || result === "unknown");
     return { least, most: Math.max(0, Math.min(interval, wrote ? FOLLOW_UP : interval, ...expiries)) };
   }
 }

@@ -63,7 +63,8 @@ async function observe(
   const revision = revisionInForce(reading, stored.revision);
   const { descriptors } = revision;
 
-  const fleet = descriptors.find(({ app }) => isFleet(app, policy));
+  const fleets = descriptors.filter(({ app }) => isFleet(app, policy));
+  const [fleet] = fleets;
   if (fleet && !operator.mesos) {
     throw new UsageError(`${fleet.app.id} is a fleet, whose count comes from the agents; give --mesos`);
   }
@@ -71,7 +72,8 @@ async function observe(
   // Marathon is read last, since it is the one that is written to.
   const ids = [...new Set([...descriptors.map(({ app }) => app.id), ...Object.keys(stored.apps)])];
   const at = operator.clock.now();
-  const marathon = await operator.marathon.observe((appId) => ids.some((id) => belongsTo(id, appId)));
+  const histories = new Map(fleets.map(({ app }) => [app.id, stored.apps[app.id]?.history ?? []]));
+  const marathon = await operator.marathon.observe((appId) => ids.some((id) => belongsTo(id, appId)), histories);
 
   const cluster = marathon.frameworkId ?? stored.cluster;
   if (stored.cluster !== undefined && stored.cluster !== cluster) {

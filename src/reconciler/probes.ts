@@ -79,10 +79,10 @@ function servicesIn(snapshot: Snapshot, now: number) {
     snapshot.mesos?.agents.filter((agent) => agent.active || agent.deactivated).map(({ id }) => id),
   );
   return [...snapshot.marathon.apps.values()].flatMap((app) => {
-    const port = traitsOf(app.definition).service?.port;
-    if (port === undefined) return [];
-    return liveTasksOf(app, { now, silent: new Map() })
-      .filter(({ task, condition }) => condition === "up" && connected.has(task.agentId))
-      .map(({ task }) => ({ taskId: task.id, host: task.hostname, port }));
+    return liveTasksOf(app, { now, silent: new Map() }).flatMap(({ task, condition, definition }) => {
+      const port = definition && traitsOf(definition).service?.port;
+      const isAsked = port !== undefined && condition === "up" && connected.has(task.agentId);
+      return isAsked ? [{ taskId: task.id, host: task.hostname, port }] : [];
+    });
   });
 }

@@ -108,6 +108,7 @@ async function runningFleet(
   const running: App = {
     id: app.id,
     definition: app,
+    history: [],
     instances: tasks.length,
     version: 1,
     configVersion: 1,

@@ -1,13 +1,15 @@
 import { z } from "zod";
 import { nearest } from "../../common/text.js";
 import type { Policy } from "../../fleet/policy.js";
-import { count, type Kind, toggle } from "./kinds.js";
+import { countOrShare, type Kind, toggle } from "./kinds.js";
 
 export const APP_SETTINGS = {
   fleet: toggle.schema.optional().describe("false syncs a UNIQUE app as written, with its count"),
   suspend: toggle.schema.optional().describe("leave the app alone"),
   holdRestarts: toggle.schema.optional().describe("hold changes that restart tasks until --allow-restart"),
-  maxUnavailable: count.schema.optional().describe("replaces rollout.maxUnavailable"),
+  maxUnavailable: countOrShare.schema
+    .optional()
+    .describe("replaces rollout.maxUnavailable and the pace of an upgradeStrategy"),
   survivesRestart: toggle.schema.optional().describe("whether jobs outlive a restart, if the command does not show it"),
 };
 

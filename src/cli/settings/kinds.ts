@@ -1,6 +1,7 @@
 import { z } from "zod";
 import { UsageError } from "../../common/errors.js";
 import { DAY, Duration, formatDuration, SECOND, Share } from "../../common/units.js";
+import type { HostCount } from "../../fleet/policy.js";
 import { parseEndpoints } from "../../http/endpoints.js";
 import { isZkUrl, parseZkUrl } from "../../zookeeper/address.js";
 import { fileSecret, type Secret, variableSecret } from "./secret.js";
@@ -29,6 +30,10 @@ export const share: Kind<number> = { schema: Share };
 export const duration: Kind<number> = { schema: Duration };
 export const toggle: Kind<boolean> = { schema: Toggle, fromText: (word) => BOOLEANS.get(word.toLowerCase()) };
 export const count: Kind<number> = { schema: Count, fromText: (digits) => (/^\d+$/.test(digits) ? +digits : digits) };
+export const countOrShare: Kind<HostCount> = {
+  schema: z.union([Count, Share.transform((share) => ({ share }))], { error: `${COUNT}, or a share such as 5%` }),
+  fromText: count.fromText,
+};
 export const secret: Kind<Secret> = { schema: Text.transform(fileSecret), isPath: () => true, inline: variableSecret };
 
 export const list: Kind<readonly string[]> = {

@@ -146,21 +146,21 @@ export const POLICY = {
     ...flag("--take-over <deployment-id...>", "policy"),
   }),
   rollout: {
-    maxUnavailable: setting(kind.count, {
-      help: "how many hosts a rollout restarts at once",
+    maxUnavailable: setting(kind.countOrShare, {
+      help: "how many hosts a rollout restarts at once, or a share of them such as 5%",
       default: 1,
-      ...flag("--max-unavailable <count>", "policy"),
+      ...flag("--max-unavailable <count|share>", "policy"),
     }),
     deadline: setting(kind.span, {
       help: "how long a new task may take to turn healthy before the last good definition returns",
       default: "10m",
     }),
     canary: setting(kind.duration, {
-      help: "how long the first host of a per-agent rollout must stay healthy",
+      help: "how long the first host of a rollout must stay healthy",
       default: "2m",
     }),
     idleDeadline: setting(kind.duration, {
-      help: "how long a per-agent rollout waits for busy hosts; unset, for ever",
+      help: "how long a rollout waits for busy hosts; unset, for ever",
     }),
     ignoreFrameworks: setting(kind.list, {
       help: "names of frameworks that never make a host busy, besides Marathon",

@@ -2,23 +2,8 @@ import { error, type Problem, warning } from "../findings.js";
 import { LAYOUT_LABEL } from "../traits.js";
 import type { Traits } from "../types.js";
 
-/** What would keep the operator from running or rolling a fleet. */
-export function* fleetProblems(traits: Traits, fleet: boolean): Iterable<Problem> {
-  yield* layout(traits, fleet);
-  const { upgradeStrategy, fixedPorts } = traits;
-  // The per-agent layout stops one app and starts it again, whatever its strategy.
-  if (!fleet || traits.layout === "per-agent" || upgradeStrategy === undefined || fixedPorts.length === 0) return;
-  const fix = `remove "upgradeStrategy", and the operator supplies one for the fleet's size`;
-  if (upgradeStrategy.minimumHealthCapacity === 1) {
-    const fact = `at 1 no old task may stop, so port ${fixedPorts[0]} is never free and no change can roll out`;
-    yield error("never-rolls", ["upgradeStrategy", "minimumHealthCapacity"], `${fact}; ${fix}`);
-  } else if (upgradeStrategy.maximumOverCapacity > 0) {
-    const fact = "above 0, a change of Marathon's leader during a roll can stop many tasks at once";
-    yield warning("over-capacity", ["upgradeStrategy", "maximumOverCapacity"], `${fact}; set 0, or ${fix}`);
-  }
-}
-
-function* layout({ labels, uniquePerHost }: Traits, fleet: boolean): Iterable<Problem> {
+/** What is wrong with the label that chooses a fleet's layout. */
+export function* fleetProblems({ labels, uniquePerHost }: Traits, fleet: boolean): Iterable<Problem> {
   const value = labels[LAYOUT_LABEL];
   const path = ["labels", LAYOUT_LABEL];
   if (value !== undefined && value !== "single" && value !== "per-agent") {

@@ -1,13 +1,15 @@
-/** Finds the failures of shuffle services in one snapshot, from every source that shows them. */
+/** Which failures of shuffle services count against their hosts. */
 
 import { createHash } from "node:crypto";
-import { SECOND } from "../../common/units.js";
-import { fingerprint } from "../../descriptor/drift.js";
 import { maskSecrets } from "../../descriptor/secrets.js";
-import type { App, Task, TaskEvent } from "../cluster.js";
+import type { AppDefinition } from "../../descriptor/types.js";
+import type { App, TaskEvent } from "../cluster.js";
+import { definitionAt } from "../cluster.js";
 import type { PlanContext } from "../context.js";
+import { failedTasks } from "../failures.js";
+import { comparerFor } from "../layouts/compare.js";
 import type { AppMemory } from "../memory.js";
-import { isOnTrial } from "../rollout/admission.js";
+import { isOnTrial, isWatching } from "../rollout/model.js";
 
 export type Failure = {
   readonly hostname: string;
@@ -21,11 +23,6 @@ export type Failure = {
 
 export type Service = { readonly apps: readonly App[]; readonly memory: AppMemory };
 
-/** A service is never meant to exit, so finishing is failing too. */
-const FAILED = /^TASK_(FAILED|ERROR|FINISHED)$/;
-
-const CLOCK_MARGIN = 10 * SECOND;
-
 /** Stands for the app, then the task. Short, since thousands of these must fit in one ZooKeeper node. */
 function keyOf(taskId: string): string {
   const digest = (text: string) => createHash("sha256").update(text).digest("base64url");
@@ -38,62 +35,38 @@ export function ofSameApp(a: Pick<Failure, "key">, b: Pick<Failure, "key">): boo
 }
 
 export function failuresOf({ apps, memory }: Service, context: PlanContext): Failure[] {
-  const serving = new Set(memory.rollout?.serving);
-  const events = groupByApp(context.events);
-  return apps.flatMap((app) => {
+  const blamesRelease = releaseRule(memory, context);
+  return failedTasks(apps, context).map(({ app, event }) => {
     const rolling = app.deployments.some(({ action }) => action === "restart");
-    const suspect = isSuspect(app, memory);
-    // While a host that had been serving is down on it too, the deadline is about to judge the definition.
-    const accused = suspect && memory.rollout?.downSince !== undefined;
-    const excused = ({ hostname, at, version, mesosState }: TaskEvent) =>
-      accused ||
-      (version ?? at) < app.configVersion ||
-      (mesosState === "TASK_KILLED" && (rolling || app.instances === 0)) ||
-      (serving.has(hostname) && (suspect || isOnTrial(app, at, context)));
-    return sightings(app, events.get(app.id) ?? [], context).map((event) => ({
+    const stopped = event.mesosState === "TASK_KILLED" && (rolling || app.instances === 0);
+    const cause = event.message || (event.unhealthy ? "it failed its health check" : event.mesosState);
+    return {
       hostname: event.hostname,
       key: keyOf(event.taskId),
       at: event.at,
-      counted: !excused(event),
-      cause: maskSecrets(event.message || (event.unhealthy ? "it failed its health check" : event.mesosState)).slice(
-        0,
-        120,
-      ),
-    }));
+      counted: !stopped && !blamesRelease(app, event),
+      cause: maskSecrets(cause).slice(0, 120),
+    };
   });
 }
 
-/** The stored definition has worked nowhere and will be judged by the rollout's deadline, or has been rejected. */
-function isSuspect(app: App, { rollout, good, rejected }: AppMemory): boolean {
-  if (!rollout || !good) return false;
-  if (rollout.fingerprint === fingerprint(good)) return rejected !== undefined && app.configVersion < rollout.startedAt;
-  // A rollout that waits has not touched the app yet. The margin is for Marathon's clock.
-  return app.configVersion > rollout.startedAt - CLOCK_MARGIN && (rollout.done === 0 || rejected !== undefined);
-}
-
-function sightings(app: App, events: readonly TaskEvent[], { now, silent }: PlanContext): TaskEvent[] {
-  const polled = (task: Task, message = ""): TaskEvent => ({
-    ...task,
-    appId: app.id,
-    taskId: task.id,
-    message,
-    at: now,
-    unhealthy: task.healthy === false,
-  });
-  // Marathon records a kill as a failure only when its own health check ordered it.
-  const last = app.lastFailure ? [{ ...app.lastFailure, unhealthy: true }] : [];
-  const dead = app.tasks.filter((task) => task.state === "dead").map((task) => polled(task));
-  const ended = [...events, ...last, ...dead].filter(
-    ({ mesosState, unhealthy }) => FAILED.test(mesosState) || (mesosState === "TASK_KILLED" && unhealthy),
-  );
-  const frozen = silent.size > 0 ? app.tasks.filter(({ id }) => silent.has(id)) : [];
-  return [...ended, ...frozen.map((task) => polled(task, silent.get(task.id)))];
-}
-
-function groupByApp(events: readonly TaskEvent[]): Map<string, TaskEvent[]> {
-  const byApp = new Map<string, TaskEvent[]>();
-  for (const event of events) byApp.get(event.appId)?.push(event) ?? byApp.set(event.appId, [event]);
-  return byApp;
+/** A failure that may have begun with a release is the rollout's to judge, and is not blamed on the agent. */
+function releaseRule({ good, rollout, probation }: AppMemory, { marathon, policy, now }: PlanContext) {
+  const comparer = (descriptor?: AppDefinition) => descriptor && comparerFor(descriptor, marathon.version);
+  const record = rollout ?? probation;
+  const [lastGood, previous] = [comparer(good), comparer(record?.previous)];
+  return (app: App, { hostname, version, at }: TaskEvent): boolean => {
+    // A task that is listed as dead does not say what it ran.
+    if (version === undefined && record) return true;
+    const definition = definitionAt(app, version);
+    if (previous?.matches(definition)) return false;
+    if (lastGood?.matches(definition)) {
+      if (!record?.previous) return false;
+      return isWatching(record, policy.rollout, now) || isOnTrial(record, hostname);
+    }
+    if ((version ?? at) < app.configVersion) return true;
+    return rollout !== undefined && (good !== undefined || isWatching(rollout, policy.rollout, now));
+  };
 }
 
 /**
@@ -107,7 +80,8 @@ export function healthKills(services: readonly Service[], { memory, now }: PlanC
   let rolling = false;
   for (const { apps, memory } of services) {
     rolling ||=
-      memory.rollout !== undefined || apps.some((app) => app.deployments.some(({ action }) => action === "restart"));
+      (memory.rollout ?? memory.probation) !== undefined ||
+      apps.some((app) => app.deployments.some(({ action }) => action === "restart"));
     for (const { id, hostname, state, healthy } of apps.flatMap((app) => app.tasks)) {
       if (wasAiling.length > 0 && state !== "dead") present.add(id);
       if (healthy === false && (state === "running" || state === "killing")) {

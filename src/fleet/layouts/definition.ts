@@ -1,17 +1,18 @@
 /** The values that the operator supplies where a fleet's descriptor is silent. */
 
 import type { Version } from "../../common/version.js";
-import { drift } from "../../descriptor/drift.js";
+import { drift, withoutOutdatedKeys } from "../../descriptor/drift.js";
 import { objectsOf } from "../../descriptor/json.js";
 import { traitsOf } from "../../descriptor/traits.js";
 import type { AppDefinition, Change, JsonObject, UpgradeStrategy } from "../../descriptor/types.js";
 
-/** What is sent to Marathon for `target`. */
+/** What is sent to Marathon for `target`. A stated `upgradeStrategy` only sets the operator's pace. */
 export function complete(target: AppDefinition, instances: number, strategy: UpgradeStrategy): AppDefinition {
   return {
-    ...target,
+    ...withoutOutdatedKeys(target),
+    id: target.id,
     instances,
-    upgradeStrategy: target.upgradeStrategy ?? strategy,
+    upgradeStrategy: strategy,
     unreachableStrategy: target.unreachableStrategy ?? "disabled",
     healthChecks: objectsOf(target.healthChecks).length > 0 ? target.healthChecks : suppliedChecks(target),
   };
@@ -22,7 +23,7 @@ export function fleetDrift(target: AppDefinition, running: AppDefinition, marath
   const unchecked = objectsOf(target.healthChecks).length === 0 && objectsOf(running.healthChecks).length > 0;
   const expected = {
     ...target,
-    upgradeStrategy: target.upgradeStrategy ?? running.upgradeStrategy,
+    upgradeStrategy: running.upgradeStrategy,
     unreachableStrategy: target.unreachableStrategy ?? running.unreachableStrategy,
     healthChecks: unchecked ? suppliedChecks(target) : target.healthChecks,
   };
@@ -37,7 +38,7 @@ export function asDescriptor({ upgradeStrategy, unreachableStrategy, ...app }: A
 /** The strategy under which Marathon keeps exactly `minHealthy` of `instances`. */
 export function keeping(minHealthy: number, instances: number): UpgradeStrategy {
   // Marathon rounds the product up, so aim between two whole numbers.
-  const share = minHealthy <= 0 ? 0 : Math.min(1, (minHealthy - 0.5) / instances);
+  const share = minHealthy <= 0 ? 0 : (minHealthy - 0.5) / instances;
   return { minimumHealthCapacity: Number(share.toFixed(6)), maximumOverCapacity: 0 };
 }
 

@@ -6,6 +6,7 @@ import { LAYOUT_LABEL } from "../../descriptor/traits.js";
 import type { App } from "../cluster.js";
 import { combine, type Decision, mayRestart, notice, type PlanContext } from "../context.js";
 import { type Host, isUp } from "../placement/survey.js";
+import { comparerFor } from "./compare.js";
 import type { Fleet, Layout } from "./layout.js";
 import { removeApp } from "./removal.js";
 
@@ -64,9 +65,10 @@ export function migrate(fleet: Fleet, remnant: Remnant, context: PlanContext): D
 }
 
 /** A move has no canary and no way back, so it must start only what is known to work. */
-function changesMoreThanLayout({ target }: Fleet, { layout, apps }: Remnant, { marathon }: PlanContext): boolean {
+function changesMoreThanLayout({ target }: Fleet, { apps }: Remnant, { marathon }: PlanContext): boolean {
   const { [LAYOUT_LABEL]: _, ...labels } = textMapOf(target.labels);
   const former = textMapOf(apps[0]?.definition.labels)[LAYOUT_LABEL];
   const unmoved = { ...target, labels: former === undefined ? labels : { ...labels, [LAYOUT_LABEL]: former } };
-  return layout.changes(unmoved, apps, marathon).length > 0;
+  const { matches } = comparerFor(unmoved, marathon.version);
+  return !apps.every(({ definition }) => matches(definition));
 }

@@ -2,8 +2,9 @@
 
 import { SECOND } from "../../common/units.js";
 import { traitsOf } from "../../descriptor/traits.js";
-import type { Traits } from "../../descriptor/types.js";
+import type { AppDefinition, Traits } from "../../descriptor/types.js";
 import type { Agent, App, Task } from "../cluster.js";
+import { definitionAt } from "../cluster.js";
 import type { PlanContext } from "../context.js";
 import { isLive, type LiveTask, liveTasksOf } from "../health.js";
 import type { Reason } from "../report.js";
@@ -36,6 +37,8 @@ export type Question = {
   readonly incoming?: Traits;
   /** Also ask whether hosts that have a task could take one with these traits in its place. */
   readonly replacing?: boolean;
+  /** Whether a task of this definition is up to date. By default, only the stored one is. */
+  readonly isCurrent?: (definition: AppDefinition) => boolean;
 };
 
 type Draft = { hostname: string; agents: Agent[]; live: LiveTask[]; records: Task[]; refusal?: Reason };
@@ -77,7 +80,9 @@ function judge({ traits, incoming, apps, claims, replacing }: Question, context:
   const justFailed = new Map(
     apps.flatMap((app) => {
       const failure = app.lastFailure;
-      return failure && context.now - failure.at < RELEASE_LAG ? [[failure.hostname, app] as const] : [];
+      return failure && context.now - failure.at < RELEASE_LAG
+        ? [[failure.hostname, definitionAt(app, failure.version) ?? app.definition] as const]
+        : [];
     }),
   );
   return (agent: Agent, { hostname, live }: Draft): Reason | undefined => {
@@ -85,14 +90,14 @@ function judge({ traits, incoming, apps, claims, replacing }: Question, context:
     // A task that runs has proved its agent, whatever we think of the GPUs and the room there.
     if (live.length > 0 && refusal?.code === "gpu-agent") return undefined;
     if (refusal || (live.length > 0 && !replacing)) return refusal;
-    const holder = live[0]?.app ?? justFailed.get(hostname);
-    const held = holder && traitsOf(holder.definition);
+    const holder = live[0]?.definition ?? live[0]?.app.definition ?? justFailed.get(hostname);
+    const held = holder && traitsOf(holder);
     const lack = shortfall(agent, { traits, roles, held, claimed: claims.get(hostname) ?? [] });
     return lack && (hidden?.(agent) ?? lack);
   };
 }
 
-function gather({ apps, hostnames = [] }: Question, context: PlanContext): Draft[] {
+function gather({ apps, hostnames = [], isCurrent }: Question, context: PlanContext): Draft[] {
   const hosts = new Map<string, Draft>();
   const hostNamed = (hostname: string): Draft => {
     let host = hosts.get(hostname);
@@ -106,7 +111,7 @@ function gather({ apps, hostnames = [] }: Question, context: PlanContext): Draft
   for (const { hostname } of context.mesos?.recovering ?? []) hostNamed(hostname);
   hostnames.forEach(hostNamed);
   for (const app of apps) {
-    for (const live of liveTasksOf(app, context)) hostNamed(live.task.hostname).live.push(live);
+    for (const live of liveTasksOf(app, context, isCurrent)) hostNamed(live.task.hostname).live.push(live);
     for (const task of app.tasks) if (!isLive(task)) hostNamed(task.hostname).records.push(task);
   }
   for (const host of hosts.values()) {

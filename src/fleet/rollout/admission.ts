@@ -1,26 +1,20 @@
-/** What a change of definition needs in either layout: leave to begin, a record of progress, and a verdict. */
+/** Whether a change of definition may begin, and how fast it may go. */
 
 import { someOf } from "../../common/text.js";
-import { formatDuration } from "../../common/units.js";
-import { fingerprint } from "../../descriptor/drift.js";
-import { maskSecrets } from "../../descriptor/secrets.js";
-import { traitsOf } from "../../descriptor/traits.js";
+import { hasPersistentVolume, traitsOf } from "../../descriptor/traits.js";
 import type { App } from "../cluster.js";
 import { type Decision, type DesiredApp, mayRestart, notice, type PlanContext } from "../context.js";
-import { overShedLimit, unreachableOn } from "../departures.js";
-import { currentFailure } from "../health.js";
-import type { Fleet } from "../layouts/layout.js";
-import type { Rollout } from "../memory.js";
+import { overShedLimit } from "../departures.js";
 import { unusableRole } from "../placement/roles.js";
-import { type Host, isExcluded, isUp, namesOf, survey } from "../placement/survey.js";
+import { isExcluded, namesOf, survey } from "../placement/survey.js";
+import { openRollout } from "./lifecycle.js";
 
-export function maxUnavailable({ policy }: DesiredApp, context: PlanContext): number {
-  return policy.maxUnavailable ?? context.policy.rollout.maxUnavailable;
-}
-
-/** The rollout of the desired's present target, if it has been let begin. */
-export function openRollout({ memory, fingerprint }: DesiredApp): Rollout | undefined {
-  return memory.rollout?.fingerprint === fingerprint ? memory.rollout : undefined;
+/** How many of a fleet's `size` hosts may restart at once. Never none, or no rollout could end. */
+export function maxUnavailable({ policy, target }: DesiredApp, size: number, context: PlanContext): number {
+  const stated = traitsOf(target).upgradeStrategy;
+  const fromStrategy = stated && { share: 1 - stated.minimumHealthCapacity };
+  const limit = policy.maxUnavailable ?? fromStrategy ?? context.policy.rollout.maxUnavailable;
+  return Math.max(1, typeof limit === "number" ? limit : Math.floor(size * limit.share + 1e-9));
 }
 
 /** Why the people in charge do not want this app restarted now. */
@@ -41,6 +35,13 @@ export function admission(fleet: DesiredApp, apps: readonly App[], context: Plan
   const traits = traitsOf(fleet.target);
   const refusal = unusableRole(fleet.id, traits, context.marathon) ?? restartHold(fleet, context);
   if (refusal || fleet.goingBack) return refusal;
+  if (
+    traits.layout === "single" &&
+    [fleet.target, ...apps.map(({ definition }) => definition)].some(hasPersistentVolume)
+  ) {
+    const cause = "in a single app, replacing a task by name would destroy its persistent volume";
+    return notice("roll-refused", `${cause}; set "fleet": false for it in the config while Marathon rolls the change`);
+  }
 
   const question = { traits, apps, claims: new Map(), replacing: true };
   const hosts = survey(question, context);
@@ -59,66 +60,3 @@ export function admission(fleet: DesiredApp, apps: readonly App[], context: Plan
 }
 
 const NO_ROOM = new Set(["in-use", "insufficient-resources", "port-missing", "reservations-hidden", "spread"]);
-
-/** Over an unfinished rollout, the hosts that it broke still count as served: they are this one's to repair. */
-export function beginRollout({ memory, fingerprint }: DesiredApp, hosts: readonly Host[], now: number): Rollout {
-  const serving = new Set([...(memory.rollout?.serving ?? []), ...namesOf(hosts.filter(isUp))]);
-  return { fingerprint, startedAt: now, serving: [...serving], done: 0, progressAt: now };
-}
-
-/** Hosts that were served before the rollout and are not now, though their agent is fine. */
-export function downHosts(rollout: Rollout, hosts: readonly Host[]): Host[] {
-  const serving = new Set(rollout.serving);
-  // A task that was just stopped may still hold its port.
-  const agentIsFine = ({ refusal }: Host) => !refusal || refusal.code === "in-use";
-  return hosts.filter((host) => !isUp(host) && agentIsFine(host) && serving.has(host.hostname));
-}
-
-/** The deadline runs only while the definition could be why hosts are down. */
-export function deadlineRuns(down: readonly Host[], { doubt }: PlanContext): boolean {
-  return down.length > 0 && !doubt && down.every((host) => unreachableOn(host).length === 0);
-}
-
-export function advance(rollout: Rollout, { done, down }: { done: number; down: boolean }, now: number): Rollout {
-  const progressed = done > rollout.done;
-  return {
-    ...rollout,
-    ...(progressed && { done, progressAt: now }),
-    downSince: down ? ((progressed ? undefined : rollout.downSince) ?? now) : undefined,
-  };
-}
-
-export function finish({ target, memory }: DesiredApp, done: number): Decision {
-  return { remember: { rollout: undefined, good: done > 0 ? target : memory.good } };
-}
-
-/** A task stopped on one of these hosts would not come back. */
-export function irreplaceable(hosts: readonly Host[]): Decision | undefined {
-  const fact = `the task on ${someOf(namesOf(hosts))} could not be replaced`;
-  return hosts[0] && notice("roll-held", `${fact}: ${hosts[0].refusal?.message}`);
-}
-
-export function canGoBack({ memory: { good }, fingerprint: aim }: DesiredApp): boolean {
-  return good !== undefined && fingerprint(good) !== aim;
-}
-
-/** Trouble this soon after an app's definition changed is put down to the definition, and not to the host. */
-export function isOnTrial(app: App, at: number, { policy: { rollout } }: PlanContext): boolean {
-  return at - app.configVersion <= rollout.canary + rollout.deadline;
-}
-
-/** Gives up on the target because of `host`. The next pass aims for the last good definition. */
-export function reject(fleet: Fleet, host: Host, context: PlanContext): Decision | undefined {
-  if (!canGoBack(fleet)) return undefined;
-  const failure = fleet.apps.map((app) => currentFailure(app, host.hostname)).find(Boolean);
-  const reason = failure
-    ? `its task on ${host.hostname} ended as ${failure.mesosState} (${maskSecrets(failure.message).slice(0, 300)})`
-    : `its task on ${host.hostname} was not healthy within ${formatDuration(context.policy.rollout.deadline)}`;
-  return { remember: { rejected: { fingerprint: fleet.fingerprint, reason } } };
-}
-
-/** Whether restarting a task of this definition fails the jobs that have run on its host. */
-export function forgetsOnRestart({ policy }: DesiredApp, definition: DesiredApp["target"]): boolean {
-  const { service, fixedPorts } = traitsOf(definition);
-  return !(policy.survivesRestart ?? service?.survivesRestart ?? fixedPorts.length === 0);
-}

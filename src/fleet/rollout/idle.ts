@@ -2,17 +2,39 @@
 
 import { someOf } from "../../common/text.js";
 import { MINUTE } from "../../common/units.js";
+import { traitsOf } from "../../descriptor/traits.js";
 import type { Framework, FrameworkTask } from "../cluster.js";
-import type { PlanContext } from "../context.js";
+import type { DesiredApp, PlanContext } from "../context.js";
+import type { LiveTask } from "../health.js";
+import type { Rollout } from "../memory.js";
 import type { Host } from "../placement/survey.js";
+import type { Reason } from "../report.js";
 
 /** After a failover, a driver with no running executor is listed nowhere until it reconnects. */
 const RECONNECT_TIME = 5 * MINUTE;
 
 const UNFINISHED = /^TASK_(STAGING|STARTING|RUNNING|KILLING|UNREACHABLE)$/;
 
+/** `busy` says why a task's restart has to wait for the jobs on its host. `wasAsked`: that needed Mesos's history. */
+export function idleRule({ policy }: DesiredApp, { startedAt }: Rollout, context: PlanContext) {
+  const { allowRestart, rollout } = context.policy;
+  const waitedEnough = context.now - startedAt >= (rollout.idleDeadline ?? Number.POSITIVE_INFINITY);
+  const holderOf = holderRule(context);
+  let asked = false;
+  const busy = (host: Host, { condition, definition, app }: LiveTask): Reason | undefined => {
+    const { service, fixedPorts } = traitsOf(definition ?? app.definition);
+    const survives = policy.survivesRestart ?? service?.survivesRestart ?? fixedPorts.length === 0;
+    if (survives || condition !== "up" || waitedEnough || allowRestart.includes(host.hostname)) return undefined;
+    asked = true;
+    const holder = holderOf(host);
+    const fix = `wait, or accept failed jobs with --allow-restart ${host.hostname}`;
+    return holder ? { code: "busy", message: `its restart waits: ${holder}; ${fix}` } : undefined;
+  };
+  return { busy, wasAsked: () => asked };
+}
+
 /** Gives who holds a host, or nothing if it is idle. When unsure, a host is busy. */
-export function busyRule({ history, mesos, marathon, policy, now }: PlanContext): (host: Host) => string | undefined {
+function holderRule({ history, mesos, marathon, policy, now }: PlanContext): (host: Host) => string | undefined {
   if (!history || !mesos) return () => "the task history of Mesos could not be read";
   if (!history.frameworks.some(({ id, tasks }) => id === marathon.frameworkId && tasks.length > 0)) {
     return () => "Mesos does not list even Marathon's tasks, so an ACL hides frameworks or tasks from the operator";

@@ -14,7 +14,7 @@ import { pinnedApp } from "./pinning.js";
 /** A host, with the app that is pinned to it. */
 export type Seat = { readonly host: Host; readonly appId: string; readonly app?: App };
 
-/** `inForce` is what a new host gets: the last good definition, until a canary has proved the target. */
+/** `inForce` is the definition that a new host gets. */
 export function cover(fleet: Fleet, seats: readonly Seat[], inForce: AppDefinition, context: PlanContext) {
   const seated = seats.filter(({ app }) => app);
   const leaving = seated.flatMap(({ host, app }) => (app && isLeaving(host, app) ? host : []));
@@ -50,7 +50,7 @@ function create(fleet: Fleet, { hostname }: Host, definition: AppDefinition): De
   const app = pinnedApp(definition, hostname, 1);
   const why = `create an app to cover ${hostname}`;
   return definition === fleet.target
-    ? put(fleet, app, false, why)
+    ? put(fleet, { app, force: false }, why)
     : act(app.id, { kind: "put", app, force: false }, why);
 }
 

@@ -3,15 +3,15 @@
 import { traitsOf } from "../../../descriptor/traits.js";
 import type { AppDefinition } from "../../../descriptor/types.js";
 import type { Action } from "../../action.js";
-import { combine, type DesiredApp, notice, type PlanContext } from "../../context.js";
+import { combine, type Decision, type DesiredApp, notice, type PlanContext, put } from "../../context.js";
 import { unusableRole } from "../../placement/roles.js";
-import { canGoBack, openRollout } from "../../rollout/admission.js";
-import { fleetDrift } from "../definition.js";
-import type { Fleet, Layout, LayoutPlan } from "../layout.js";
+import type { Host } from "../../placement/survey.js";
+import { canGoBack } from "../../rollout/lifecycle.js";
+import type { Fleet, Layout, LayoutPlan, RolloutOrder } from "../layout.js";
+import { lockOn } from "../pending-writes.js";
 import { removeApp } from "../removal.js";
 import { cover } from "./coverage.js";
-import { isPinnedId, pin, pinnedId, pinOf, unpin } from "./pinning.js";
-import { rollOut, standingOf } from "./rollout.js";
+import { isPinnedId, pinnedApp, pinnedId, pinOf, unpin } from "./pinning.js";
 
 /** At 100 running deployments Marathon refuses every write, from anybody. */
 const MAX_DEPLOYMENTS = { fleet: 25, cluster: 75 };
@@ -19,28 +19,22 @@ const MAX_DEPLOYMENTS = { fleet: 25, cluster: 75 };
 export const perAgent: Layout = {
   appsOf: (fleetId, marathon) => [...marathon.apps.values()].filter(({ id }) => isPinnedId(fleetId, id)),
   appIdFor: pinnedId,
-  changes(target, apps, marathon) {
-    for (const { id, definition, tasks } of apps) {
-      const hostname = pinOf(definition) ?? tasks[0]?.hostname ?? "";
-      const changes = fleetDrift(pin(target, id, hostname), definition, marathon.version);
-      if (changes.length > 0) return changes;
-    }
-    return [];
-  },
-  descriptorOf: (fleetId, app) => unpin(fleetId, app.definition),
-  question: (subject, apps, drifted) => ({
-    traits: traitsOf(drifted && !openRollout(subject) ? lastGood(subject) : subject.target),
+  descriptorOf: unpin,
+  question: (desired, apps) => ({
+    traits: traitsOf(inForce(desired)),
     hostnames: apps.flatMap(({ definition }) => pinOf(definition) ?? []),
   }),
   plan,
   release: ({ live: [live] }, context) => live && removeApp(live.app, "its host moves to the single app", context),
 };
 
-function lastGood({ memory: { good }, target }: DesiredApp): AppDefinition {
-  return good && traitsOf(good).layout === "per-agent" ? good : target;
+/** What a new host gets: the last good definition, until a canary has proved the target. */
+function inForce(desired: DesiredApp): AppDefinition {
+  const { good } = desired.memory;
+  return good && canGoBack(desired) && traitsOf(good).layout === "per-agent" ? good : desired.target;
 }
 
-function plan(fleet: Fleet, context: PlanContext): LayoutPlan {
+function plan(fleet: Fleet, order: RolloutOrder | undefined, context: PlanContext): LayoutPlan {
   const refusal = fleet.apps.length === 0 && unusableRole(fleet.id, traitsOf(fleet.target), context.marathon);
   if (refusal) return refusal;
 
@@ -48,20 +42,26 @@ function plan(fleet: Fleet, context: PlanContext): LayoutPlan {
     const appId = pinnedId(fleet.id, host.hostname);
     return { host, appId, app: context.marathon.apps.get(appId) };
   });
-  const standing = standingOf(fleet, seats, context);
-  const { rollout } = fleet.memory;
-  const steps = rollout && rollOut(fleet, standing, rollout, context);
-  // A rollout that ran out of hosts has ended without proving anything.
-  const trusted = standing.proven || !canGoBack(fleet);
-  const { moves, decision } = cover(fleet, seats, trusted ? fleet.target : lastGood(fleet), context);
+  const { moves, decision } = cover(fleet, seats, inForce(fleet), context);
+  const updates = order?.replace.map((host) => update(fleet, host, order, context)) ?? [];
 
   // Covering a host is more urgent than updating one, but an update replaces any other move for its own app.
-  const updated = new Set(steps?.actions?.map(({ subject }) => subject));
-  const others = moves.filter((_, index) => !updated.has(seats[index]?.appId ?? ""));
-  const wanted = combine(decision, combine(...others), steps);
+  const replaced = new Set(order?.replace);
+  const others = moves.filter((_, index) => !seats[index] || !replaced.has(seats[index].host));
+  const wanted = combine(decision, ...others, ...updates);
   const actions = withinLimit(wanted.actions, fleet, context);
-  const limit = actions.length < wanted.actions.length ? AT_LIMIT : undefined;
-  return { ...combine(wanted, limit), actions, behind: steps?.waiting, needsHistory: steps?.needsHistory };
+  return { ...combine(wanted, actions.length < wanted.actions.length ? AT_LIMIT : undefined), actions };
+}
+
+/** Storing the app with no instance stops its task. Coverage then starts it again, so a crash between loses nothing. */
+function update(fleet: Fleet, { hostname, live }: Host, { proven }: RolloutOrder, context: PlanContext): Decision {
+  const definition = pinnedApp(fleet.target, hostname, 0);
+  const app = context.marathon.apps.get(definition.id);
+  const what = fleet.goingBack
+    ? `put ${hostname} back on the last good definition`
+    : `update ${hostname}${proven ? "" : " as the canary"}`;
+  const why = `${what}: ${live.length > 0 ? "restarts 1 task" : "no task is running there"}`;
+  return put(fleet, { app: definition, force: app !== undefined && lockOn(app, context) !== undefined }, why);
 }
 
 const AT_LIMIT = notice(

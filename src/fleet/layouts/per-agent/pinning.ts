@@ -30,10 +30,9 @@ export function belongsTo(descriptorId: string, appId: string): boolean {
   return appId === descriptorId || isPinnedId(descriptorId, appId);
 }
 
-/** The operator orders the rollout itself, so a descriptor's `upgradeStrategy` has no part in it. */
 export function pin(descriptor: AppDefinition, id: string, hostname: string): AppDefinition {
   const constraints = [...listOf(descriptor.constraints), ["hostname", "CLUSTER", hostname]];
-  return { ...descriptor, id, constraints, upgradeStrategy: undefined };
+  return { ...descriptor, id, constraints };
 }
 
 export function pinnedApp(descriptor: AppDefinition, hostname: string, instances: 0 | 1): AppDefinition {

@@ -1,19 +1,33 @@
 /** A fleet as one Marathon app with `["hostname", "UNIQUE"]`, as in the published recipe. */
 
 import { counted } from "../../../common/text.js";
-import { traitsOf } from "../../../descriptor/traits.js";
+import { hasPersistentVolume, traitsOf } from "../../../descriptor/traits.js";
 import { acts, combine, type Decision, type PlanContext, put } from "../../context.js";
+import { departures } from "../../departures.js";
 import { unusableRole } from "../../placement/roles.js";
 import { isVacant } from "../../placement/survey.js";
-import { maxUnavailable, openRollout } from "../../rollout/admission.js";
-import { asDescriptor, complete, fleetDrift, keeping } from "../definition.js";
-import type { Fleet, Layout, LayoutPlan } from "../layout.js";
-import { cancel, DEPLOYING, isOverdue, lockOn, writeBlocker } from "../pending-writes.js";
-import { tallyOf } from "../tally.js";
-import { planCount, retire, type SingleFleet, spareOf } from "./count.js";
+import { asDescriptor, complete, keeping } from "../definition.js";
+import type { Fleet, Layout, LayoutPlan, RolloutOrder } from "../layout.js";
+import { cancel, DEPLOYING, isOverdue, lockOn, outlivedRetirement, writeBlocker } from "../pending-writes.js";
+import { restartSilent } from "../removal.js";
+import { coverSurplus, tallyOf } from "../tally.js";
+import {
+  evict,
+  grow,
+  leaveSpare,
+  refillQueue,
+  resetDelay,
+  retire,
+  retireDoubles,
+  shrink,
+  unwanted,
+  wipeOldFailure,
+  wipeStale,
+  wipeUndying,
+} from "./count.js";
+import { needed, type SingleFleet, singleFleet, spareOf } from "./fleet.js";
+import { leaveRoll, replaceTasks, store } from "./replace.js";
 import { risksOf } from "./risks.js";
-import { startRoll } from "./start-roll.js";
-import { steerRoll } from "./steer-roll.js";
 
 export const single: Layout = {
   appsOf(fleetId, marathon) {
@@ -21,63 +35,90 @@ export const single: Layout = {
     return app ? [app] : [];
   },
   appIdFor: (fleetId) => fleetId,
-  changes: (target, [app], marathon) => (app ? fleetDrift(target, app.definition, marathon.version) : []),
-  descriptorOf: (_fleetId, app) => asDescriptor(app.definition),
-  question(desired, [app]) {
-    const incoming = openRollout(desired) && traitsOf(desired.target);
-    return { traits: traitsOf(app?.definition ?? desired.target), incoming };
-  },
+  descriptorOf: (_fleetId, definition) => asDescriptor(definition),
+  question: ({ target }, [app]) => ({ traits: traitsOf(app?.definition ?? target) }),
   plan,
   release({ live: [live] }, context) {
     if (!live) return undefined;
     const { app, task } = live;
     const hold = writeBlocker(app.id, context);
     if (hold || lockOn(app, context)) return hold;
-    return retire([task], "it moves to an app of its own", { app, tally: tallyOf(app, context.marathon) }, context);
+    const tally = tallyOf(app, context.marathon);
+    return wipeUndying({ app }, context) ?? retire([task], "it moves to an app of its own", { app, tally });
   },
 };
 
-function plan(base: Fleet, context: PlanContext): LayoutPlan {
+function plan(base: Fleet, order: RolloutOrder | undefined, context: PlanContext): LayoutPlan {
   const [app] = base.apps;
   if (!app) return writeBlocker(base.id, context) ?? create(base, context);
 
-  const fleet = { ...base, app, tally: tallyOf(app, context.marathon), vacant: base.hosts.filter(isVacant) };
-  const decision = writeBlocker(app.id, context) ?? decide(fleet, context);
-  return { ...combine(decision, risksOf(fleet, context)), spare: spareOf(fleet) };
+  const fleet = singleFleet(base, app, order, context);
+  const history = [...app.history, { from: app.configVersion, until: app.version, definition: app.definition }];
+  const decision = writeBlocker(app.id, context) ?? decide(fleet, order, context);
+  return { ...combine(decision, risksOf(fleet, context), { remember: { history } }), spare: spareOf(fleet) };
 }
 
 function create(fleet: Fleet, context: PlanContext): Decision {
   const refusal = unusableRole(fleet.id, traitsOf(fleet.target), context.marathon);
   if (refusal || context.mesos?.agents.length === 0) return refusal ?? {};
   const instances = fleet.hosts.filter(isVacant).length;
-  const strategy = keeping(instances - maxUnavailable(fleet, context), instances);
+  const strategy = keeping(instances - 1, instances);
   const each = instances > 0 ? "one for each eligible agent" : "since no agent can take one yet";
   const why = `create with ${counted(instances, "instance")}, ${each}`;
-  return put(fleet, complete(fleet.target, instances, strategy), false, why);
+  return put(fleet, { app: complete(fleet.target, instances, strategy), force: false }, why);
 }
 
-function decide(fleet: SingleFleet, context: PlanContext): Decision {
+function decide(fleet: SingleFleet, order: RolloutOrder | undefined, context: PlanContext): Decision {
   const { app } = fleet;
   const lock = lockOn(app, context);
-  // A count forced over a roll would abandon it half done.
-  if (lock?.action === "restart") return roll(fleet, context);
+  // Only Marathon's own roll can give a task with a persistent volume a new definition.
+  if (lock?.action === "restart")
+    return hasPersistentVolume(app.definition) ? DEPLOYING : leaveRoll(fleet, lock, context);
 
-  const waiting = lock && isOverdue(lock, context.now) ? cancel(app, lock, "it is overdue") : DEPLOYING;
+  // Before 1.8 a cancel empties the queue, and the deadline for a replaced host would start over.
+  const overdue = lock && isOverdue(lock, context.now) && !(order && fleet.wanting.length > 0);
+  const waiting = lock && (overdue ? cancel(app, lock, "it is overdue") : DEPLOYING);
   // Until a retired task has ended, it still looks like one to count.
-  if (lock && lock.own?.kind !== "put" && lock.own?.kind !== "scale") return waiting;
+  const retiring = app.tasks.some((task) => task.state === "killing" || outlivedRetirement(task, context));
+  if (lock && waiting && lock.own?.kind === "retire" && retiring) {
+    return isOverdue(lock, context.now) ? cancel(app, lock, "it is overdue") : waiting;
+  }
 
-  const count = context.scope === "reconcile" ? planCount(fleet, context) : {};
-  if (acts(count)) return combine(lock && cancel(app, lock, "another move cannot wait for it"), count);
-  const decision = combine(count, roll(fleet, context));
-  return lock && !acts(decision) ? combine(decision, waiting) : decision;
+  const move = nextMove(fleet, order, context);
+  if (!acts(move)) return combine(move, waiting);
+  const forced = move.actions?.[0]?.call.kind === "put";
+  return combine(lock && !forced ? cancel(app, lock, "another move cannot wait for it") : undefined, move);
 }
 
-function roll(fleet: SingleFleet, context: PlanContext): Decision {
-  const { rollout } = fleet.memory;
-  if (!fleet.drifted) return rollout ? steerRoll(fleet, rollout, context) : {};
-  const start = fleet.held ? {} : startRoll(fleet, context);
-  if (acts(start) || !rollout || lockOn(fleet.app, context)?.action !== "restart") return start;
-  // The target has to wait, and what fails in the earlier roll meanwhile is not its fault.
-  const blameless = { ...fleet, memory: { ...fleet.memory, good: undefined } };
-  return combine(steerRoll(blameless, rollout, context), start);
+/** At most one move a pass, since each changes the numbers that the next rests on. */
+function nextMove(fleet: SingleFleet, order: RolloutOrder | undefined, context: PlanContext): Decision {
+  const { app, hosts, tally } = fleet;
+  const reconciling = context.scope === "reconcile";
+  if (!reconciling && !order) return {};
+  const mayRemove = reconciling && !context.doubt;
+  const { due, decision } = departures(
+    { leaving: hosts.filter((host) => unwanted(host, fleet).length > 0), size: tally.live + tally.unreachable.length },
+    fleet,
+    context,
+  );
+  const rules = [
+    () => !context.doubt && wipeUndying(fleet, context),
+    () => coverSurplus(app, tally, needed(fleet)),
+    () => wipeStale(fleet, context),
+    // A host that joins is not to start a definition that is being given up.
+    () => order && !fleet.storesGood && store(fleet, order, context),
+    () => grow(fleet),
+    () => order && (store(fleet, order, context) ?? refillQueue(fleet, context) ?? replaceTasks(fleet, order, context)),
+    () => mayRemove && !fleet.memory.rollout && wipeOldFailure(fleet),
+    () => mayRemove && (evict(fleet, context) ?? retireDoubles(fleet) ?? shrink(due, fleet)),
+    () => mayRemove && restartSilent(app, context),
+    () => resetDelay(fleet),
+  ];
+  const departing = reconciling ? decision : undefined;
+  for (const rule of rules) {
+    const move = rule() || undefined;
+    if (acts(move)) return combine(departing, move);
+  }
+  // Growth that had to be refused still needs saying.
+  return combine(departing, grow(fleet), leaveSpare(fleet, context));
 }

@@ -3,11 +3,17 @@
 import { atLeast } from "../../../common/version.js";
 import { traitsOf } from "../../../descriptor/traits.js";
 import { combine, type Decision, notice, type PlanContext } from "../../context.js";
+import { maxUnavailable } from "../../rollout/admission.js";
 import { lockOn } from "../pending-writes.js";
-import type { SingleFleet } from "./count.js";
+import type { SingleFleet } from "./fleet.js";
 
 export function risksOf(fleet: SingleFleet, context: PlanContext): Decision {
-  return combine(dangerousStall(fleet, context), unsafeSettings(fleet), inexactBlacklist(fleet, context));
+  return combine(
+    dangerousStall(fleet, context),
+    unsafeSettings(fleet),
+    wideRestart(fleet, context),
+    inexactBlacklist(fleet, context),
+  );
 }
 
 function dangerousStall({ app, tally }: SingleFleet, context: PlanContext): Decision | undefined {
@@ -27,10 +33,20 @@ function unsafeSettings({ app, target }: SingleFleet): Decision | undefined {
   const risks = [
     unreachableStrategy !== "disabled" && !target.unreachableStrategy && "a network partition restarts a task",
     healthCheck === "none" && "a service that stops listening goes unnoticed",
-    upgradeStrategy?.maximumOverCapacity !== 0 && !target.upgradeStrategy && "an edit in Marathon stalls dangerously",
+    upgradeStrategy?.maximumOverCapacity !== 0 && "an edit in Marathon stalls dangerously",
   ].filter(Boolean);
   if (risks.length === 0) return undefined;
   return notice("risk", `as it runs now, ${risks.join(", and ")}; the next change in git brings safe settings`);
+}
+
+/** The stored share suited the size that the fleet had at its last change, and changing it is a change too. */
+function wideRestart(fleet: SingleFleet, context: PlanContext): Decision | undefined {
+  const { app, tally } = fleet;
+  const share = traitsOf(app.definition).upgradeStrategy?.minimumHealthCapacity ?? 1;
+  const atOnce = tally.live - Math.ceil(app.instances * share);
+  if (atOnce <= maxUnavailable(fleet, tally.live, context)) return undefined;
+  const fact = `under its stored upgradeStrategy, a restart or an edit in Marathon would stop ${atOnce} tasks at once`;
+  return notice("risk", `${fact}; make changes in git, where the next one also stores a strategy for today's size`);
 }
 
 function inexactBlacklist({ hosts }: SingleFleet, { policy }: PlanContext): Decision | undefined {

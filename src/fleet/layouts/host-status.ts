@@ -1,0 +1,86 @@
+/** Reads Marathon's apps and tasks into the facts about each host that the rollout engine goes by. */
+
+import { maskSecrets } from "../../descriptor/secrets.js";
+import { traitsOf } from "../../descriptor/traits.js";
+import type { App, TaskEvent } from "../cluster.js";
+import { definitionAt } from "../cluster.js";
+import type { PlanContext } from "../context.js";
+import { unreachableOn } from "../departures.js";
+import { failedTasks } from "../failures.js";
+import type { LiveTask } from "../health.js";
+import { entryOf, type Rollout } from "../memory.js";
+import { type Host, isExcluded, survey } from "../placement/survey.js";
+import type { Reason } from "../report.js";
+import type { HostStatus } from "../rollout/model.js";
+import { comparerFor } from "./compare.js";
+import type { Fleet, Layout } from "./layout.js";
+import { outlivedRetirement, writeBlocker } from "./pending-writes.js";
+
+type Source = { layout: Layout; rollout: Rollout; busy(host: Host, task: LiveTask): Reason | undefined };
+
+export function hostStatuses(fleet: Fleet, { layout, rollout, busy }: Source, context: PlanContext): HostStatus[] {
+  const { marathon, memory, now } = context;
+  const trusted = [fleet.memory.good, rollout.previous].flatMap((each) =>
+    each ? comparerFor(each, marathon.version) : [],
+  );
+  const failures = failuresOfTarget(fleet, rollout, context);
+  const question = { traits: traitsOf(fleet.target), apps: fleet.apps, claims: new Map(), replacing: true };
+  const obstacles = new Map(survey(question, context).map(({ hostname, refusal }) => [hostname, refusal]));
+
+  const statusOf = (host: Host): HostStatus => {
+    const { hostname, refusal } = host;
+    const appId = layout.appIdFor(fleet.id, hostname);
+    const app = marathon.apps.get(appId);
+    // A task that is being stopped can still look healthy.
+    const live = host.live.filter(({ app, task }) => app.instances > 0 && !outlivedRetirement(task, context));
+    const [updated, running] = [live.find((each) => !each.outdated), live.find((each) => each.outdated)];
+    const outdated = running ?? (app && outdatedLaunch(fleet, { host, app, served: updated !== undefined }));
+    const lost = live.length === 0 && unreachableOn(host).length > 0;
+    const obstacle = lost ? UNREACHABLE : running && (refusal ?? (updated ? undefined : obstacles.get(hostname)));
+    return {
+      hostname,
+      updated: updated && { condition: updated.condition, age: now - (updated.task.startedAt ?? now) },
+      outdated: outdated && {
+        condition: outdated.condition,
+        trusted: trusted.some(({ matches }) => matches(outdated.definition)),
+      },
+      failure: failures.get(hostname),
+      hold: obstacle
+        ? { code: "outdated", message: `its task could not be replaced: ${obstacle.message}` }
+        : running && busy(host, running),
+      // A task that was just stopped may still hold its port.
+      setAside: lost || (refusal !== undefined && refusal.code !== "in-use"),
+      flaky: entryOf(memory.hosts, hostname)?.failures.some(({ counted }) => counted),
+      unsettled: now < (rollout.notBefore ?? 0) || writeBlocker(appId, context) !== undefined,
+      awaitsLaunch: live.length === 0 && !failures.has(hostname) && (!app?.queue.count || refusal !== undefined),
+    };
+  };
+  return fleet.hosts.filter((host) => !isExcluded(host)).map(statusOf);
+}
+
+const UNREACHABLE: Reason = { code: "unreachable", message: "it is unreachable" };
+
+/** Another definition than the target, that Marathon would start or bring back on a host where none runs now. */
+function outdatedLaunch({ comparer }: Fleet, { host, app, served }: { host: Host; app: App; served: boolean }) {
+  const failed = host.records.some(({ id, state }) => state === "dead" && id === app.lastFailure?.taskId);
+  const others = [...unreachableOn(host).map(({ version }) => version), app.version];
+  const definitions = [...(failed ? [app.lastFailure?.version] : []), ...(served ? [] : others)]
+    .map((version) => definitionAt(app, version))
+    .filter((definition) => !comparer.matches(definition));
+  if (definitions.length === 0) return undefined;
+  const launching = app.deployments.length > 0 && app.lastFailure?.hostname !== host.hostname;
+  return { definition: definitions[0], condition: launching ? "starting" : "failing" } as const;
+}
+
+function failuresOfTarget({ apps, comparer }: Fleet, { startedAt }: Rollout, context: PlanContext) {
+  const describe = ({ at, mesosState, message }: TaskEvent) => {
+    const fate = mesosState === "TASK_RUNNING" ? "stopped answering" : `ended as ${mesosState}`;
+    return { at, message: `${fate} (${maskSecrets(message).slice(0, 300)})` };
+  };
+  const failures = failedTasks(apps, context)
+    .filter(
+      ({ app, event: { at, version } }) => at >= startedAt && version && comparer.matches(definitionAt(app, version)),
+    )
+    .sort((a, b) => a.event.at - b.event.at);
+  return new Map(failures.map(({ event }) => [event.hostname, describe(event)]));
+}

@@ -1,0 +1,85 @@
+/** A single-app fleet, with the count that its hosts call for. */
+
+import { SECOND } from "../../../common/units.js";
+import { traitsOf } from "../../../descriptor/traits.js";
+import type { App } from "../../cluster.js";
+import type { PlanContext } from "../../context.js";
+import { shortfall } from "../../placement/resources.js";
+import { usableRoles } from "../../placement/roles.js";
+import { type Host, isVacant } from "../../placement/survey.js";
+import { isOnTrial } from "../../rollout/model.js";
+import { comparerFor } from "../compare.js";
+import type { Fleet, RolloutOrder } from "../layout.js";
+import { type Tally, tallyOf } from "../tally.js";
+
+export type SingleFleet = Fleet & {
+  readonly app: App;
+  readonly tally: Tally;
+  readonly vacant: readonly Host[];
+  /** The hosts that need one more instance: vacant, just emptied, or about to get a new task beside their old one. */
+  readonly wanting: readonly Host[];
+  /** Hosts with a task, where Marathon would start another beside it. */
+  readonly unguarded: readonly Host[];
+  /** The stored definition is the last good one. */
+  readonly storesGood: boolean;
+};
+
+/** An instance that has found no place for this long will find none until a task is stopped. */
+const OFFER_WAIT = 45 * SECOND;
+
+export function singleFleet(
+  fleet: Fleet,
+  app: App,
+  order: RolloutOrder | undefined,
+  context: PlanContext,
+): SingleFleet {
+  const { hosts, memory } = fleet;
+  const vacant = hosts.filter(isVacant);
+  const emptied = hosts.filter(
+    ({ hostname, live, refusal }) =>
+      live.length === 0 && refusal?.code === "in-use" && memory.rollout && isOnTrial(memory.rollout, hostname),
+  );
+  const declined = app.queue.count > 0 && app.queue.delay === 0 && context.now - app.version >= OFFER_WAIT;
+  const unguarded = declined ? [] : hosts.filter(unguardedRule(app, context));
+  const replaced = new Set(fleet.comparer.matches(app.definition) ? order?.replace : []);
+  const doubling = unguarded.filter(
+    (host) => replaced.has(host) && host.live.every((live) => live.outdated && live.condition === "up"),
+  );
+  return {
+    ...fleet,
+    app,
+    tally: tallyOf(app, context.marathon),
+    vacant,
+    wanting: [...vacant, ...emptied, ...doubling],
+    unguarded,
+    storesGood: memory.good !== undefined && comparerFor(memory.good, context.marathon.version).matches(app.definition),
+  };
+}
+
+/** UNIQUE counts only the tasks launched since the definition was stored. Beside an older one, only room decides. */
+function unguardedRule(app: App, { marathon }: PlanContext): (host: Host) => boolean {
+  const traits = traitsOf(app.definition);
+  const demand = { traits, roles: usableRoles(traits, marathon), claimed: [] };
+  return ({ live, refusal, agents: [agent] }) =>
+    live.length > 0 &&
+    live.every(({ task }) => (task.version ?? app.version) < app.configVersion) &&
+    !live.some(({ definition }) => traitsOf(definition ?? app.definition).fixedPorts.some(isTaken)) &&
+    !refusal &&
+    agent !== undefined &&
+    !shortfall(agent, demand);
+
+  function isTaken(port: number): boolean {
+    return traits.fixedPorts.includes(port);
+  }
+}
+
+/** The count that gives each host its instance. Tasks about to leave are in it, so that they leave by name. */
+export function needed({ app, tally, wanting }: SingleFleet): number {
+  const placed = tally.live + tally.killing;
+  const countedUnreachable = Math.min(tally.unreachable.length, app.instances - placed - tally.pending.least);
+  return placed + Math.max(0, countedUnreachable) + wanting.length;
+}
+
+export function spareOf(fleet: SingleFleet): number {
+  return Math.max(0, fleet.app.instances - needed(fleet));
+}

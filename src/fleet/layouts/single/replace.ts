@@ -1,0 +1,101 @@
+/**
+ * Carries out a rollout in a single app. The definition is stored so that Marathon's own roll has nothing to stop, that
+ * roll is cancelled, and hosts are then replaced by name.
+ */
+
+import { counted } from "../../../common/text.js";
+import { SECOND } from "../../../common/units.js";
+import { atLeast } from "../../../common/version.js";
+import { traitsOf } from "../../../descriptor/traits.js";
+import { act, combine, type Decision, type PlanContext, put } from "../../context.js";
+import { hostsOf, idsOf } from "../../departures.js";
+import { currentFailure } from "../../health.js";
+import { isVacant, namesOf } from "../../placement/survey.js";
+import { openRollout } from "../../rollout/lifecycle.js";
+import { complete, keeping } from "../definition.js";
+import type { RolloutOrder } from "../layout.js";
+import { cancel, type Lock, lockOn, outlivedRetirement } from "../pending-writes.js";
+import { retire } from "./count.js";
+import { needed, type SingleFleet, spareOf } from "./fleet.js";
+
+/** How long Marathon may take to show that it has ordered a kill. */
+const KILL_LAG = 10 * SECOND;
+
+/** Any agent that joins gets the stored definition, so an untried one is stored only once a host is to try it. */
+export function store(fleet: SingleFleet, { replace, proven }: RolloutOrder, context: PlanContext) {
+  const { app, hosts, target } = fleet;
+  const keepsHostsServed = fleet.storesGood && hosts.some((host) => host.live.some((live) => live.outdated));
+  if (fleet.comparer.matches(app.definition) || (keepsHostsServed && !proven && replace.length === 0)) return undefined;
+
+  const { instances, minHealthy } = harmlessRoll(fleet, replace, context);
+  const what = fleet.goingBack ? "the last good definition" : "the descriptor";
+  const toGo = hosts.filter((host) => host.live.some((live) => live.outdated)).length;
+  const why = `store ${what} with no restart; ${counted(toGo, "host")} then ${toGo === 1 ? "restarts" : "restart"} in turn`;
+  const definition = complete(target, instances, keeping(minHealthy, instances));
+  const call = { app: definition, force: lockOn(app, context) !== undefined, cancelRoll: true };
+  return combine(put(fleet, call, why), wipeDead(fleet, replace));
+}
+
+/**
+ * A roll stops tasks at once if the count is below the records, or `minHealthy` below the healthy tasks. With both
+ * at the count and every task healthy, it queues an instance beyond the count, and a scale check then kills one.
+ */
+function harmlessRoll(fleet: SingleFleet, replace: RolloutOrder["replace"], { marathon }: PlanContext) {
+  const { app, tally, hosts } = fleet;
+  const records = Math.max(app.instances, tally.live + tally.killing + tally.unreachable.length + tally.pending.most);
+  const isUnhealthy = (task: (typeof app.tasks)[number]) =>
+    task.healthy === false || (task.state === "dead" && currentFailure(app, task.hostname)?.taskId === task.id);
+  const countsHealth = atLeast(marathon.version, 1, 10) && traitsOf(app.definition).healthCheck !== "none";
+  const spareIsUsed = hosts.some((host) => host.live.some((live) => live.outdated && live.condition === "up"));
+  if (records === 0 || (countsHealth && !spareIsUsed && app.tasks.some(isUnhealthy))) {
+    return { instances: records, minHealthy: records };
+  }
+  // Before 1.8 the cancel empties the queue, and lowering the count to what is needed fills it again.
+  const kept = atLeast(marathon.version, 1, 8) ? records : Math.max(records, needed(fleet) + replace.length);
+  return { instances: kept + 1, minHealthy: kept };
+}
+
+export function replaceTasks(fleet: SingleFleet, { replace }: RolloutOrder, context: PlanContext) {
+  if (replace.length === 0 || !fleet.comparer.matches(fleet.app.definition)) return undefined;
+  const outdated = replace
+    .filter((host) => !fleet.wanting.includes(host))
+    .flatMap((host) => host.live.filter((live) => live.outdated && !outlivedRetirement(live.task, context)))
+    .map(({ task }) => task);
+  const doubled = new Set(namesOf(replace.filter((host) => host.live.some((live) => !live.outdated))));
+  const superseded = outdated.filter(({ hostname }) => doubled.has(hostname));
+  const durable = atLeast(context.marathon.version, 1, 8);
+  const takenBySpares = outdated.slice(0, durable ? Math.min(spareOf(fleet), fleet.tally.pending.least) : 0);
+  // From 1.8 on, an instance that is only killed comes back with the definition that it had.
+  const call = { kind: durable ? "wipe" : "kill", taskIds: idsOf(outdated) } as const;
+  return (
+    wipeDead(fleet, replace) ??
+    retire(superseded, "a task of the new definition runs beside it", fleet) ??
+    retire(takenBySpares, "it is outdated, and a pending instance takes its place", fleet) ??
+    (outdated.length > 0 ? act(fleet.id, call, `replace the outdated task on ${hostsOf(outdated)}`) : undefined)
+  );
+}
+
+/** A dead instance is relaunched with the definition that it had, on its own host or on the next to be emptied. */
+function wipeDead({ id, hosts }: SingleFleet, replace: RolloutOrder["replace"]): Decision | undefined {
+  const owners = [...new Set([...replace, ...hosts.filter((host) => !isVacant(host))])];
+  const dead = owners.flatMap((host) => host.records.filter((task) => task.state === "dead"));
+  if (dead.length === 0) return undefined;
+  return act(id, { kind: "wipe", taskIds: idsOf(dead) }, `erase the dead task of ${hostsOf(dead)}`);
+}
+
+/** Ends a roll that Marathon runs for us: one whose cancel was lost, or that was taken over. */
+export function leaveRoll(fleet: SingleFleet, lock: Lock, { now }: PlanContext): Decision {
+  const { app, tally } = fleet;
+  const why = "the operator replaces the outdated tasks itself";
+  // With more instances than its count, a cancel would let Marathon kill the surplus at once.
+  const instances = tally.held + tally.unreachable.length;
+  const outgrow = { kind: "scale", running: app.definition, instances, force: true } as const;
+  const move =
+    tally.held > app.instances
+      ? act(app.id, outgrow, `scale to ${instances}, which ends Marathon's roll; ${why}`)
+      : cancel(app, lock, why);
+  // The task that Marathon was about to stop must be seen to go before the operator stops another.
+  const notBefore = now + KILL_LAG + Number(app.definition.taskKillGracePeriodSeconds ?? 0) * SECOND;
+  const rollout = openRollout(fleet);
+  return combine(move, rollout && { remember: { rollout: { ...rollout, notBefore } } });
+}

@@ -1,0 +1,94 @@
+/** Joins the rollout engine to a fleet: what it is told, and what the layout is then to do. */
+
+import { traitsOf } from "../descriptor/traits.js";
+import { combine, type Decision, type PlanContext } from "./context.js";
+import { comparerFor } from "./layouts/compare.js";
+import { hostStatuses } from "./layouts/host-status.js";
+import type { Fleet, Layout, RolloutOrder } from "./layouts/layout.js";
+import { lockOn } from "./layouts/pending-writes.js";
+import { isUp } from "./placement/survey.js";
+import type { Reason } from "./report.js";
+import { admission, maxUnavailable } from "./rollout/admission.js";
+import { stepRollout } from "./rollout/engine.js";
+import { idleRule } from "./rollout/idle.js";
+import { canGoBack, describeStep, isProven, openIfDue, openRollout, recordStep } from "./rollout/lifecycle.js";
+
+/** Whether a rollout opens in this pass, or why none may begin or go on. */
+export function admit(fleet: Fleet, layout: Layout, context: PlanContext): { hold?: Decision; opening?: Decision } {
+  const { apps, hosts, memory, target } = fleet;
+  const drifted = isDrifted(fleet);
+  if (openRollout(fleet)) return { hold: drifted ? admission(fleet, apps, context) : undefined };
+
+  const rolling = apps.some((app) => lockOn(app, context)?.own && lockOn(app, context)?.action === "restart");
+  // A fleet that was deleted comes back on trial, unless it comes back as it last worked.
+  const reborn =
+    apps.length === 0 && canGoBack(fleet) && traitsOf(memory.good ?? target).layout === traitsOf(target).layout;
+  const findings = { hosts, due: drifted || rolling || reborn, working: working(fleet, layout, context) };
+  const opening = openIfDue(fleet, findings, context);
+  const restarts = drifted || hosts.some((host) => host.live.some((live) => live.outdated));
+  const hold = opening.remember?.rollout && restarts ? admission(fleet, apps, context) : undefined;
+  return hold ? { hold } : { opening };
+}
+
+function isDrifted({ apps, comparer }: Fleet): boolean {
+  return apps.some(({ definition }) => !comparer.matches(definition));
+}
+
+function working({ id, hosts }: Fleet, layout: Layout, { marathon, policy, now }: PlanContext) {
+  const tasks = hosts.flatMap((host) => host.live);
+  const definition = tasks.find((live) => live.outdated && live.condition === "up" && live.definition)?.definition;
+  if (!definition) return undefined;
+  const descriptor = layout.descriptorOf(id, definition);
+  const { matches } = comparerFor(descriptor, marathon.version);
+  const everywhere =
+    hosts.every((host) => host.refusal || isUp(host)) &&
+    tasks.every(
+      ({ task, definition }) => now - (task.startedAt ?? now) >= policy.rollout.canary && matches(definition),
+    );
+  return { descriptor, everywhere };
+}
+
+type RolloutPlan = Decision & {
+  readonly order?: RolloutOrder;
+  /** By hostname: why its task has to stay on another definition. */
+  readonly behind?: ReadonlyMap<string, Reason>;
+  readonly needsHistory?: boolean;
+};
+
+export function planRollout(
+  fleet: Fleet,
+  layout: Layout,
+  { held }: { held: boolean },
+  context: PlanContext,
+): RolloutPlan {
+  const { memory, fingerprint } = fleet;
+  const rollout = memory.rollout ?? memory.probation;
+  if (rollout?.fingerprint !== fingerprint) return { remember: { probation: undefined } };
+
+  const idle = idleRule(fleet, rollout, context);
+  const statuses = hostStatuses(fleet, { layout, rollout, busy: idle.busy }, context);
+  const mayReplace = !held && memory.rollout !== undefined;
+  const hosts = mayReplace ? statuses : statuses.map((host) => ({ ...host, unsettled: true }));
+  const proven = isProven(fleet);
+  const size = hosts.filter((host) => host.updated || host.outdated || !host.setAside).length;
+  const step = stepRollout({
+    hosts,
+    rollout,
+    proven,
+    canUndo: (proven ? rollout.previous : memory.good) !== undefined,
+    inDoubt: context.doubt !== undefined,
+    limits: { ...context.policy.rollout, maxUnavailable: maxUnavailable(fleet, size, context) },
+    now: context.now,
+  });
+  // A rollout is not over until Marathon stores its definition.
+  const outcome = step.outcome === "complete" && isDrifted(fleet) ? ({ ...step, outcome: "rolling" } as const) : step;
+  const recorded = recordStep(fleet, outcome, context);
+  const replaced = new Set(step.replace.map(({ hostname }) => hostname));
+  const order = { proven: step.proven, replace: fleet.hosts.filter(({ hostname }) => replaced.has(hostname)) };
+  return {
+    ...combine(recorded, recorded.remember?.rollout && describeStep(step, hosts, context)),
+    order: mayReplace && !context.doubt && step.outcome !== "failed" ? order : undefined,
+    behind: new Map(hosts.flatMap(({ hostname, outdated, hold }) => (outdated && hold ? [[hostname, hold]] : []))),
+    needsHistory: idle.wasAsked(),
+  };
+}

@@ -1,0 +1,43 @@
+/** Chooses the hosts to replace now. */
+
+import { type HostStatus, isOnTrial, isServed, type RolloutInput } from "./model.js";
+
+export function nextBatch(input: RolloutInput): HostStatus[] {
+  const { hosts, rollout } = input;
+  const replaceable = hosts.filter((host) => host.outdated && !host.hold && !host.unsettled);
+  // A task of a trusted definition that is only starting may be serving by the time that a write lands.
+  const broken = replaceable.filter(({ hostname, outdated }) =>
+    outdated?.condition === "starting"
+      ? !outdated.trusted || isOnTrial(rollout, hostname)
+      : outdated?.condition === "failing",
+  );
+  const healthy = replaceable
+    .filter(({ updated, outdated }) => outdated?.condition === "up" && !updated)
+    .sort((a, b) => worthKeeping(a) - worthKeeping(b));
+  if (!input.proven) return canaries({ broken, healthy }, input);
+
+  const superseded = replaceable.filter(({ updated }) => updated?.condition === "up");
+  const room = Math.max(0, input.limits.maxUnavailable - unavailable(input));
+  return [...new Set([...broken, ...superseded, ...healthy.slice(0, room)])];
+}
+
+/** A host on an untried definition goes first, and a flaky one last, since its failure would mislead. */
+function worthKeeping({ outdated, flaky }: HostStatus): number {
+  return 2 * Number(outdated?.trusted === true) + Number(flaky === true);
+}
+
+function unavailable({ hosts, rollout }: RolloutInput): number {
+  const serving = new Set(rollout.serving);
+  const isDown = (host: HostStatus) => serving.has(host.hostname) && !isServed(host) && !host.setAside;
+  return hosts.filter((host) => isOnTrial(rollout, host.hostname) || isDown(host)).length;
+}
+
+/** One healthy host at most, besides those that an earlier commit took down and that have nothing to lose. */
+function canaries({ broken, healthy }: Record<"broken" | "healthy", HostStatus[]>, input: RolloutInput): HostStatus[] {
+  const { hosts, rollout, limits } = input;
+  const repairs = broken.filter(({ hostname, outdated }) => !outdated?.trusted || isOnTrial(rollout, hostname));
+  const isTrying = ({ updated, failure }: HostStatus) =>
+    updated && updated.condition !== "failing" && !failure && updated.age < limits.canary + limits.deadline;
+  if (unavailable(input) > 0 || hosts.some(isTrying)) return repairs;
+  return healthy[0] ? [...repairs, healthy[0]] : broken;
+}

@@ -1,0 +1,82 @@
+/** Opens a fleet's rollout, and turns each of the engine's steps into what is stored and said. */
+
+import { counted, someOf } from "../../common/text.js";
+import { formatDuration } from "../../common/units.js";
+import { fingerprint } from "../../descriptor/drift.js";
+import type { AppDefinition } from "../../descriptor/types.js";
+import { combine, type Decision, type DesiredApp, mayRestart, notice, type PlanContext } from "../context.js";
+import type { Rollout } from "../memory.js";
+import { type Host, isUp, namesOf } from "../placement/survey.js";
+import type { RolloutStep } from "./engine.js";
+import { type HostStatus, isWatching } from "./model.js";
+
+/** The rollout of the app's present target, if it has been let begin. */
+export function openRollout({ memory, fingerprint }: DesiredApp): Rollout | undefined {
+  return memory.rollout?.fingerprint === fingerprint ? memory.rollout : undefined;
+}
+
+/** The last good definition is the last one that passed a canary. */
+export function isProven({ memory: { good }, fingerprint: target }: DesiredApp): boolean {
+  return good !== undefined && fingerprint(good) === target;
+}
+
+export function canGoBack(desired: DesiredApp): boolean {
+  return desired.memory.good !== undefined && !isProven(desired);
+}
+
+/** Over an unfinished rollout, the hosts that it broke still count as served: they are this one's to repair. */
+export function beginRollout({ memory, fingerprint }: DesiredApp, hosts: readonly Host[], now: number): Rollout {
+  if (memory.probation?.fingerprint === fingerprint) return memory.probation;
+  const serving = new Set([...((memory.rollout ?? memory.probation)?.serving ?? []), ...namesOf(hosts.filter(isUp))]);
+  return { fingerprint, startedAt: now, serving: [...serving], done: 0, progressAt: now, trial: {} };
+}
+
+type Findings = {
+  readonly hosts: readonly Host[];
+  /** What Marathon stores or does calls for a rollout, whatever the tasks run. */
+  readonly due: boolean;
+  /** Another definition than the target, that some host is served by, and whether all have long been. */
+  readonly working?: { readonly descriptor: AppDefinition; readonly everywhere: boolean };
+};
+
+/** Opens a rollout where one is due. Where none is, a definition that is seen working becomes the last good one. */
+export function openIfDue(desired: DesiredApp, { hosts, due, working }: Findings, context: PlanContext): Decision {
+  const { id, memory, target } = desired;
+  const outdated = hosts.flatMap((host) => host.live.filter((live) => live.outdated));
+  const expected = isProven(desired) && outdated.every((live) => live.definition);
+  if (due || memory.rollout || (outdated.length > 0 && (expected || mayRestart(id, context.policy)))) {
+    // With no daemon, the end of the previous rollout may have passed unseen.
+    const endedUnseen = memory.rollout && working?.everywhere && !desired.goingBack && !isProven(desired);
+    const good = endedUnseen ? working.descriptor : (memory.good ?? working?.descriptor);
+    return { remember: { good, rollout: beginRollout(desired, hosts, context.now), probation: undefined } };
+  }
+  if (outdated.length === 0) return hosts.some(isUp) ? { remember: { good: target } } : {};
+  const fact = `an abandoned roll has left ${counted(outdated.length, "task")} on an old configuration`;
+  return notice("outdated-tasks", `${fact}; run with --wait --allow-restart ${id} to replace them one by one`);
+}
+
+export function recordStep(desired: DesiredApp, step: RolloutStep, { policy, now }: PlanContext): Decision {
+  const { target, memory } = desired;
+  const previous = isProven(desired) ? step.rollout.previous : memory.good;
+  if (step.outcome === "failed") {
+    const rejected = { fingerprint: desired.fingerprint, reason: step.reason };
+    return { remember: { rejected, good: previous, rollout: step.rollout, probation: undefined } };
+  }
+  const [good, rollout] = step.proven ? [target, { ...step.rollout, previous }] : [memory.good, step.rollout];
+  if (step.outcome === "rolling" && memory.rollout) return { remember: { good, rollout } };
+  const probation = previous && isWatching(rollout, policy.rollout, now) ? rollout : undefined;
+  return { remember: { good, rollout: undefined, probation } };
+}
+
+export function describeStep(step: RolloutStep, hosts: readonly HostStatus[], context: PlanContext): Decision {
+  if (context.doubt) return notice("roll-held", `the rollout waits: ${context.doubt}`);
+  const toGo = hosts.filter((host) => host.outdated);
+  const onTrial = Object.keys(step.rollout.trial ?? {});
+  const canary = `a canary to stay healthy for ${formatDuration(context.policy.rollout.canary)}`;
+  const awaited = step.proven ? someOf(onTrial) : canary;
+  const progress = notice("rolling", `${counted(toGo.length, "host")} to go${awaited && `; waiting for ${awaited}`}`);
+  const [first] = toGo;
+  if (!first?.hold || onTrial.length > 0 || !toGo.every((host) => host.hold)) return progress;
+  const fact = `the rollout waits only for ${someOf(toGo.map(({ hostname }) => hostname))}`;
+  return combine(progress, notice("roll-held", `${fact}; on ${first.hostname}, ${first.hold.message}`));
+}

@@ -1,0 +1,51 @@
+/** What the rollout engine is told. None of it names a Marathon call or version. */
+
+import type { Condition } from "../health.js";
+import type { Rollout } from "../memory.js";
+import type { Reason } from "../report.js";
+
+export type HostStatus = {
+  readonly hostname: string;
+  /** Its task of the target definition. */
+  readonly updated?: { readonly condition: Condition; readonly age: number };
+  /** What it runs, or would start again, of another definition. A `trusted` definition has passed a canary. */
+  readonly outdated?: { readonly condition: Condition; readonly trusted: boolean };
+  /** How a task of the target definition last ended here. */
+  readonly failure?: { readonly at: number; readonly message: string };
+  /** Why its outdated task has to stay for now. */
+  readonly hold?: Reason;
+  /** Its agent is unreachable or takes no new task, so what happens there says nothing about a release. */
+  readonly setAside?: boolean;
+  /** Its service failed lately, and no release explains that. */
+  readonly flaky?: boolean;
+  /** An earlier write may still change it. */
+  readonly unsettled?: boolean;
+  /** It has no task, and nothing has been launched or queued for it yet. */
+  readonly awaitsLaunch?: boolean;
+};
+
+export type RolloutInput = {
+  readonly hosts: readonly HostStatus[];
+  readonly rollout: Rollout;
+  /** The target has passed its canary, in this rollout or an earlier one. */
+  readonly proven: boolean;
+  /** There is an earlier definition to return to. */
+  readonly canUndo: boolean;
+  /** Mesos's list of agents is incomplete. */
+  readonly inDoubt: boolean;
+  readonly limits: { readonly maxUnavailable: number; readonly canary: number; readonly deadline: number };
+  readonly now: number;
+};
+
+export function isServed({ updated, outdated }: HostStatus): boolean {
+  return updated?.condition === "up" || outdated?.condition === "up";
+}
+
+export function isOnTrial({ trial = {} }: Rollout, hostname: string): boolean {
+  return Object.hasOwn(trial, hostname);
+}
+
+/** Trouble this soon after a host was replaced is put down to the release, and not to the agents. */
+export function isWatching({ progressAt }: Rollout, limits: { canary: number; deadline: number }, now: number) {
+  return now - progressAt < limits.canary + limits.deadline;
+}

@@ -1,0 +1,61 @@
+/** Keeps the rollout's record of which hosts can tell against the release, and since when. */
+
+import { entryOf, type Rollout } from "../memory.js";
+import { type HostStatus, isOnTrial, isServed, isWatching, type RolloutInput } from "./model.js";
+
+export function trackProgress(input: RolloutInput): Rollout {
+  const { hosts, rollout, limits, now } = input;
+  const serving = hosts.filter(servingRule(input));
+  const trial = serving.flatMap((host) =>
+    staysOnTrial(host, input) ? [[host.hostname, trialStart(host, input)] as const] : [],
+  );
+  const failed = serving.filter(({ failure, setAside }) => failure && failure.at >= rollout.progressAt && !setAside);
+  return {
+    ...rollout,
+    serving: hostnamesOf(serving),
+    done: hosts.filter(({ updated }) => updated?.condition === "up").length,
+    trial: Object.fromEntries(trial),
+    failed: isWatching(rollout, limits, now) ? [...new Set([...(rollout.failed ?? []), ...hostnamesOf(failed)])] : [],
+    downSince: undefined,
+  };
+}
+
+export function putOnTrial(replaced: readonly HostStatus[], { rollout, now }: RolloutInput): Rollout {
+  const serving = new Set(rollout.serving);
+  const started = hostnamesOf(replaced).flatMap((hostname) => (serving.has(hostname) ? [[hostname, now]] : []));
+  if (started.length === 0) return rollout;
+  return { ...rollout, progressAt: now, trial: { ...Object.fromEntries(started), ...rollout.trial } };
+}
+
+/** A host that was already failing, or that fails on a trusted definition, does not count against the release. */
+function servingRule({ hosts, rollout, proven, limits, now }: RolloutInput): (host: HostStatus) => boolean {
+  const before = new Set(!proven || isWatching(rollout, limits, now) ? rollout.serving : []);
+  // With no old task left, only the hosts that try the release can judge it.
+  const anyHostCounts = !proven && !hosts.some((host) => host.outdated);
+  return (host) => {
+    if (isServed(host) || isOnTrial(rollout, host.hostname)) return true;
+    if (anyHostCounts && (host.updated || host.failure)) return true;
+    return before.has(host.hostname) && !host.flaky && !host.outdated?.trusted;
+  };
+}
+
+function staysOnTrial(host: HostStatus, { rollout, proven }: RolloutInput): boolean {
+  const { updated, outdated } = host;
+  const already = isOnTrial(rollout, host.hostname);
+  if (host.setAside || (host.hold && !updated)) return false;
+  if (updated?.condition === "up") return already && !proven;
+  // Its old task still serves, so either a new one is starting beside it, or the write may yet land.
+  if (outdated?.condition === "up") return updated !== undefined || (already && host.unsettled === true);
+  // A record with no list of hosts on trial is from a roll that Marathon ran, which may have stopped this one.
+  return already || !proven || !rollout.trial;
+}
+
+/** The deadline runs only while the release could be why the host is down. */
+function trialStart(host: HostStatus, { rollout, inDoubt, now }: RolloutInput): number {
+  if (inDoubt || host.awaitsLaunch || (host.outdated && !host.updated)) return now;
+  return entryOf(rollout.trial ?? {}, host.hostname) ?? rollout.downSince ?? now;
+}
+
+function hostnamesOf(hosts: readonly HostStatus[]): string[] {
+  return hosts.map(({ hostname }) => hostname);
+}
