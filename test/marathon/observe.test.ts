@@ -56,6 +56,7 @@ test("reads the queue on both sides of the apps, and only the wanted apps", asyn
     instances: 3,
     version: Date.parse(SCALED),
     configVersion: Date.parse(CONFIGURED),
+    history: [],
     tasks: [],
     deployments: [],
     queue: { count: 0, delay: 0, declined: new Map() },

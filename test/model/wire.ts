@@ -105,6 +105,8 @@ export class Wire {
       if (lost) this.interrupt();
       const landedBy = world.now + (recorded.status === undefined ? LATEST_LANDING : 0);
       this.sent.set(recorded, { request: recorded, sight, landedBy, interrupted: lost, ...truth });
+    } else if ([...this.sent.values()].at(-1)?.sight === sight) {
+      // The pass has decided already, and is looking up the deployment that it has just started.
     } else if (lost || answer.status !== 200) {
       // Without the frameworks' history every host counts as busy, so a pass can do without it.
       sight.partial ||= sight.apps === "" || request.path.startsWith("/v2/");

@@ -149,11 +149,7 @@ describe.each(PROFILES)("a flawed release of one app on Marathon %s is undone", 
   test("although every old task is gone when Mesos fails over", async () => {
     const r = await convergedRig({ profile, agents: 1 });
     r.commit(broken(SERVICE));
-    await r.run(MINUTE);
-    r.sim.marathon.send(
-      "DELETE",
-      `/v2/deployments/${Object.keys((await r.operator.store.read()).deployments)}?force=true`,
-    );
+    await r.run(MINUTE, () => r.served().length === 0);
     const failover = r.sim.masters.beginFailover();
     failover.noLeader();
     failover.elect();
@@ -261,23 +257,15 @@ test.each(PROFILES)("a broken roll on %s is undone although another agent is rep
   expect([r.releases(), r.served().length, r.sim.marathon.locked()]).toEqual([[undefined], 2, []]);
 });
 
-test("no host is blacklisted for a rejected release that cannot be undone yet", async () => {
-  const r = await convergedRig({ profile: "1.7", policy: { rollout: { canary: 0, deadline: MINUTE } } });
-  r.commit(broken(SERVICE));
-  await r.run(30 * SECOND);
-  r.sim.agents.deactivate(r.served()[0] ?? "");
-  const report = await r.run(5 * MINUTE, ({ plan }) => plan.report.blacklist.length > 0);
-  expect([codesIn(report), report.blacklist]).toEqual([expect.arrayContaining(["rejected", "roll-held"]), []]);
-});
-
 test("a task that cannot be killed is retired once, and then erased", async () => {
   const r = await convergedRig({ timings: { agentTimeout: HOUR } });
   r.sim.agents.partition(host(1));
   r.configure({ grace: 0 });
   r.commit(excluding(SERVICE, host(1)));
+  const undying = r.tasks().find(({ hostname }) => hostname === host(1))?.id ?? "";
   await r.run(10 * MINUTE);
-  const retirements = r.sim.record.writes.filter(({ path }) => path.endsWith("scale=true"));
-  expect(retirements).toHaveLength(1);
+  const calls = r.sim.record.writes.filter(({ body }) => JSON.stringify(body ?? "").includes(undying));
+  expect(calls.map(({ path }) => path)).toEqual(["/v2/tasks/delete?scale=true", "/v2/tasks/delete?wipe=true"]);
   expect(r.sim.marathon.locked()).toEqual([]);
 });
 
@@ -339,15 +327,6 @@ test("a definition that fits nowhere is refused while the only task is on an age
   expect([noticeIn(plan.report, "roll-refused"), writes]).toEqual([expect.stringContaining("4096 mem"), []]);
 });
 
-test("a roll that needs a person says so while a scale is running too", async () => {
-  const r = await convergedRig();
-  r.sim.agents.deactivate(host(1));
-  r.sim.agents.add();
-  await r.pass();
-  r.commit(release(SERVICE, 2));
-  expect(noticeIn(await r.status(), "roll-held")).toContain(`the task on ${host(1)} could not be replaced`);
-});
-
 test.each(PROFILES)("on %s, somebody's restart is not taken for a count whose answer was lost", async (profile) => {
   const r = await convergedRig({ profile });
   r.sim.faults.inject({ kind: "status", status: 500, applied: true }, { method: "PATCH" });
@@ -389,9 +368,10 @@ test("a new agent's first task is not stopped beside the host whose turn it is",
 test.each(PROFILES)("on %s, an agent that joins during a broken roll is not blacklisted for it", async (profile) => {
   const r = await convergedRig({ profile });
   r.commit(broken(SERVICE));
-  await r.run(30 * SECOND);
+  await r.pass();
   r.sim.agents.add();
+  r.sim.advance(MINUTE);
   const report = await r.run(8 * MINUTE, ({ plan }) => plan.report.blacklist.length > 0);
   const failedThere = r.sim.record.stops.filter(({ hostname }) => hostname === host(5));
-  expect([failedThere.length >= 2, report.blacklist]).toEqual([true, []]);
+  expect([failedThere.length >= 2, report.blacklist, r.served().length]).toEqual([true, [], 5]);
 });

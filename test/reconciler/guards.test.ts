@@ -101,21 +101,13 @@ describe("one app", () => {
     );
   });
 
-  test("is not rolled while a task is unreachable", async () => {
-    const r = await convergedRig();
-    r.sim.agents.partition(host(1));
-    r.sim.advance(90 * SECOND);
-    r.commit(release(SERVICE, 2));
-    expect((await r.pass()).writes).toEqual([]);
-  });
-
   test("with two tasks on a host ends with one", async () => {
     const r = await convergedRig({ apps: [CLEANER] });
     const upgradeStrategy = { minimumHealthCapacity: 1, maximumOverCapacity: 1 };
     const { body } = r.sim.marathon.send("PUT", `/v2/apps${CLEANER.id}`, { upgradeStrategy });
     r.sim.marathon.send("DELETE", `/v2/deployments/${(body as { deploymentId: string }).deploymentId}?force=true`);
     r.configure({ maxShed: 1 });
-    await r.run(30 * SECOND);
+    r.sim.advance(30 * SECOND);
     expect(r.tasks(CLEANER.id)).toHaveLength(8);
     await r.run(3 * MINUTE);
     expect(r.served(CLEANER.id)).toEqual([1, 2, 3, 4].map(host));

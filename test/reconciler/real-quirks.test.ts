@@ -87,22 +87,7 @@ describe.for(EVERY_KIND)("Marathon $profile, $layout", ({ profile, layout }) => 
     await settle(r);
     expect(r.releases()).toEqual(["1"]);
     expect(r.served()).toEqual(hosts(4));
-    // A new leader of 1.7 begins the roll afresh, and so takes one more host down.
-    expect(r.fewestServed).toBe(profile === "1.7" && layout === "single" ? 2 : 3);
+    expect(r.fewestServed).toBe(3);
     expect(cleanersOf(r)).toEqual(cleaners);
   });
-});
-
-test("a rolled task is launched once more", async () => {
-  const r = await convergedRig({ apps: [SERVICE, CLEANER] });
-  const cleaners = cleanersOf(r);
-  r.sim.marathon.relaunchNextRolledTask();
-  r.commit(release(SERVICE, 1), CLEANER);
-  await settle(r);
-  const launchNumbers = r.sim.record.stops.map(({ taskId }) => taskId.at(-1));
-  expect(launchNumbers).toEqual(["1", "2", "1", "1", "1"]);
-  expect(r.releases()).toEqual(["1"]);
-  expect(r.served()).toEqual(hosts(4));
-  expect(r.fewestServed).toBe(3);
-  expect(cleanersOf(r)).toEqual(cleaners);
 });

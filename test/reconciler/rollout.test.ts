@@ -22,7 +22,7 @@ describe.each(EVERY_KIND)("Marathon $profile, $layout layout", ({ profile, layou
     assert(mesos);
     const earlier = await mesos.observe();
     r.commit(release(service, 2));
-    await r.run(MINUTE, ({ writes }) => writes.length > 0);
+    await r.run(MINUTE, ({ writes }) => writes.some(({ why }) => why.includes(host(1))));
     vi.spyOn(mesos, "observe").mockResolvedValue(earlier);
     const seen = [];
     for (let waited = 0; waited < 2 * SECOND; waited += 100) {
@@ -64,7 +64,7 @@ describe.each(EVERY_KIND)("Marathon $profile, $layout layout", ({ profile, layou
   test.each([
     ["crashes", broken(service)],
     ["never listens", withEnv(service, { DEAF: "yes" })],
-  ])("a commit whose task %s costs one host until the deadline, and is not retried", async (_, commit) => {
+  ])("a commit whose task %s costs one host, and is not retried", async (_, commit) => {
     const r = await fleet();
     r.sim.workload.behave(({ app }) => app.env?.DEAF === "yes", "unhealthy");
     r.commit(commit);
@@ -143,18 +143,14 @@ describe.each(EVERY_KIND)("Marathon $profile, $layout layout", ({ profile, layou
     expect(r.fewestServed).toBe(5);
   });
 
-  // Only a Marathon that stops unhealthy tasks first can repair one host of an app and be sure to touch no other.
-  test.skipIf(profile === "1.7" && layout === "single")(
-    "a broken commit is undone even while another agent is deactivated",
-    async () => {
-      const r = await fleet();
-      r.commit(broken(service));
-      await r.run(30 * SECOND);
-      r.sim.agents.deactivate(r.served()[0] ?? "");
-      await r.run(15 * MINUTE);
-      expect([r.releases(), r.served().length, r.fewestServed]).toEqual([["1"], 4, 3]);
-    },
-  );
+  test("a broken commit is undone even while another agent is deactivated", async () => {
+    const r = await fleet();
+    r.commit(broken(service));
+    await r.run(MINUTE, () => r.served().length === 3);
+    r.sim.agents.deactivate(r.served()[0] ?? "");
+    const report = await r.run(15 * MINUTE);
+    expect([r.releases(), r.served().length, r.fewestServed, report.blacklist]).toEqual([["1"], 4, 3, []]);
+  });
 
   test("a roll ends although an agent dies and another joins in the middle of it", async () => {
     const r = await fleet(5);
@@ -174,8 +170,7 @@ describe.each(EVERY_KIND)("Marathon $profile, $layout layout", ({ profile, layou
     r.sim.marathon.changeLeader();
     await r.converge();
     expect(r.releases()).toEqual(["2"]);
-    // A new 1.7 leader counts a starting task as healthy, and may stop one more.
-    expect(r.fewestServed).toBeGreaterThanOrEqual(profile === "1.7" && layout === "single" ? 3 : 4);
+    expect(r.fewestServed).toBe(4);
   });
 
   test("a key deleted in git and an edit in Marathon are both put right", async () => {

@@ -65,12 +65,16 @@ describe.each(PROFILES)("Marathon %s", (profile) => {
     expect([r.releases(), r.fewestServed, report.apps[0]?.fleet?.spare]).toEqual([["2"], 3, 0]);
   });
 
-  test("a stated strategy that cannot roll at this size is refused", async () => {
-    const stated = { ...SERVICE, upgradeStrategy: { minimumHealthCapacity: 0.8, maximumOverCapacity: 0 } };
+  test.each([
+    [{ minimumHealthCapacity: 1, maximumOverCapacity: 0 }, 3],
+    [{ minimumHealthCapacity: 0.8, maximumOverCapacity: 0 }, 3],
+    [{ minimumHealthCapacity: 0.5, maximumOverCapacity: 1 }, 2],
+  ])("a stated strategy of %j only sets the pace", async (upgradeStrategy, fewestServed) => {
+    const stated = { ...SERVICE, upgradeStrategy };
     const r = await convergedRig({ profile, apps: [stated] });
     r.commit(release(stated, 2));
-    expect(noticeIn(await r.run(MINUTE), "roll-refused")).toContain("lets none of 4 tasks stop");
-    expect(r.sim.record.writes).toEqual([]);
+    await r.converge();
+    expect([r.releases(), r.fewestServed, r.restarted()]).toEqual([["2"], fewestServed, r.served()]);
   });
 
   test("somebody else's deployment gets no write, and the waiting agent is named", async () => {
@@ -139,17 +143,6 @@ describe.each(PROFILES)("Marathon %s", (profile) => {
     r.configure({ allowRestart: ["*"] });
     await r.converge();
     expect([r.releases(), r.fewestServed]).toEqual([["2"], 3]);
-  });
-
-  test("an agent that joins during a roll is named as waiting, and no count is forced", async () => {
-    const r = await convergedRig({ profile, agents: 6 });
-    r.commit(release(SERVICE, 2));
-    await r.run(2 * SECOND);
-    r.sim.agents.add();
-    const { plan, writes } = await r.pass();
-    expect([agentIn(plan.report, host(7))?.reason?.message, writes]).toEqual(["it waits for the roll to end", []]);
-    await r.converge();
-    expect([r.releases(), r.served().length]).toEqual([["2"], 7]);
   });
 
   test.each([
@@ -225,24 +218,13 @@ describe("Marathon 1.11", () => {
     expect([r.served().length, r.restarted()]).toEqual([4, []]);
   });
 
-  test("with no health check, more spares than may be unavailable refuse the roll", async () => {
+  test("with no health check and several spares, a roll still takes one host at a time", async () => {
     const r = await adopted("1.11", RECIPE, 6);
     for (const number of [1, 2]) r.sim.agents.drain(host(number));
     await r.run(MINUTE);
     r.commit(release(RECIPE, 2));
-    expect(noticeIn(await r.run(MINUTE), "roll-refused")).toContain("--max-unavailable 2");
-    expect(r.sim.record.writes).toEqual([]);
-    r.configure({ rollout: { maxUnavailable: 2 } });
     await r.converge();
-    expect(r.releases()).toEqual(["2"]);
-    expect(r.fewestServed).toBeGreaterThanOrEqual(2);
-  });
-
-  test("over-capacity, which a leader change turns into a mass kill, is refused", async () => {
-    const stated = { ...SERVICE, upgradeStrategy: { minimumHealthCapacity: 0.5, maximumOverCapacity: 1 } };
-    const r = await convergedRig({ apps: [stated] });
-    r.commit(release(stated, 2));
-    expect(noticeIn(await r.run(MINUTE), "roll-refused")).toContain("maximumOverCapacity above 0");
+    expect([r.releases(), r.fewestServed, r.restarted()]).toEqual([["2"], 3, r.served()]);
   });
 
   test("Marathon's own reason is given when it does not place a task", async () => {

@@ -98,12 +98,20 @@ export function settle(memory: Memory, marathon: MarathonState, now: number): Me
     const app = marathon.apps.get(appId);
     if (app?.inFlux || (!tookEffect(intent, app) && now - intent.at < SETTLE_TIME)) {
       intents[appId] = intent;
-    } else if (app && app.version !== intent.version && leftAsIntended(intent, app, marathon)) {
-      const started = app.deployments.find(({ version }) => version === app.version);
+    } else if (app) {
+      const started = deploymentOf(intent, app, marathon);
       if (started) deployments[started.id] = { kind: intent.kind, at: intent.at, taskIds: intent.taskIds };
     }
   }
   return { ...memory, intents, deployments };
+}
+
+function deploymentOf(intent: Intent, app: App, marathon: MarathonState): Deployment | undefined {
+  if (app.version !== intent.version) {
+    return app.deployments.find(({ version }) => version === app.version && leftAsIntended(intent, app, marathon));
+  }
+  // A Marathon that stops in mid-write can keep the deployment and lose the definition.
+  return app.deployments.find(({ version }) => intent.app && version > app.version);
 }
 
 function tookEffect({ kind, taskIds, version, instances = 0 }: Intent, app: App | undefined): boolean {

@@ -8,7 +8,7 @@ import { combine, type Decision, type DesiredApp, mayRestart, notice, type PlanC
 import type { Rollout } from "../memory.js";
 import { type Host, isUp, namesOf } from "../placement/survey.js";
 import type { RolloutStep } from "./engine.js";
-import { type HostStatus, isWatching } from "./model.js";
+import { type HostStatus, isOnTrial, isWatching } from "./model.js";
 
 /** The rollout of the app's present target, if it has been let begin. */
 export function openRollout({ memory, fingerprint }: DesiredApp): Rollout | undefined {
@@ -27,8 +27,11 @@ export function canGoBack(desired: DesiredApp): boolean {
 /** Over an unfinished rollout, the hosts that it broke still count as served: they are this one's to repair. */
 export function beginRollout({ memory, fingerprint }: DesiredApp, hosts: readonly Host[], now: number): Rollout {
   if (memory.probation?.fingerprint === fingerprint) return memory.probation;
-  const serving = new Set([...((memory.rollout ?? memory.probation)?.serving ?? []), ...namesOf(hosts.filter(isUp))]);
-  return { fingerprint, startedAt: now, serving: [...serving], done: 0, progressAt: now, trial: {} };
+  const unfinished = memory.rollout ?? memory.probation;
+  const serving = new Set([...(unfinished?.serving ?? []), ...namesOf(hosts.filter(isUp))]);
+  const restarting = hosts.filter((host) => unfinished && !isUp(host) && isOnTrial(unfinished, host.hostname));
+  const trial = Object.fromEntries(restarting.map(({ hostname }) => [hostname, now]));
+  return { fingerprint, startedAt: now, serving: [...serving], done: 0, progressAt: now, trial };
 }
 
 type Findings = {

@@ -10,7 +10,7 @@ import { traitsOf } from "../../../descriptor/traits.js";
 import { act, combine, type Decision, type PlanContext, put } from "../../context.js";
 import { hostsOf, idsOf } from "../../departures.js";
 import { currentFailure } from "../../health.js";
-import { isVacant, namesOf } from "../../placement/survey.js";
+import { isUp, isVacant, namesOf } from "../../placement/survey.js";
 import { openRollout } from "../../rollout/lifecycle.js";
 import { complete, keeping } from "../definition.js";
 import type { RolloutOrder } from "../layout.js";
@@ -51,7 +51,8 @@ function harmlessRoll(fleet: SingleFleet, replace: RolloutOrder["replace"], { ma
     return { instances: records, minHealthy: records };
   }
   // Before 1.8 the cancel empties the queue, and lowering the count to what is needed fills it again.
-  const kept = atLeast(marathon.version, 1, 8) ? records : Math.max(records, needed(fleet) + replace.length);
+  const doubling = traitsOf(fleet.target).fixedPorts.length === 0 ? replace.filter(isUp).length : 0;
+  const kept = atLeast(marathon.version, 1, 8) ? records : Math.max(records, needed(fleet) + doubling);
   return { instances: kept + 1, minHealthy: kept };
 }
 
