@@ -6,7 +6,7 @@ import type { AppDefinition } from "../descriptor/types.js";
 const Identified = z.object({ id: z.string() });
 const Definition = z.custom<AppDefinition>((value) => Identified.safeParse(value).success);
 
-const Rollout = z.object({
+const StoredRollout = z.object({
   /** Of the definition being rolled out. */
   fingerprint: z.string(),
   startedAt: z.number(),
@@ -27,6 +27,12 @@ const Rollout = z.object({
   /** No host is replaced before this time. */
   notBefore: z.number().optional(),
 });
+
+/** A record with no `trial` is from a roll that Marathon ran, which may have stopped any host that was serving. */
+const Rollout = StoredRollout.transform(({ trial, downSince = Number.MAX_SAFE_INTEGER, ...rollout }) => ({
+  ...rollout,
+  trial: trial ?? Object.fromEntries(rollout.serving.map((hostname) => [hostname, downSince])),
+}));
 export type Rollout = z.infer<typeof Rollout>;
 
 const AppMemory = z.object({

@@ -25,7 +25,7 @@ export function admit(fleet: Fleet, layout: Layout, context: PlanContext): { hol
     apps.length === 0 && canGoBack(fleet) && traitsOf(memory.good ?? target).layout === traitsOf(target).layout;
   const findings = { hosts, due: drifted || rolling || reborn, working: working(fleet, layout, context) };
   const opening = openIfDue(fleet, findings, context);
-  const restarts = drifted || hosts.some((host) => host.live.some((live) => live.outdated));
+  const restarts = drifted || reborn || hosts.some((host) => host.live.some((live) => live.outdated));
   const hold = opening.remember?.rollout && restarts ? admission(fleet, apps, context) : undefined;
   return hold ? { hold } : { opening };
 }
@@ -86,7 +86,10 @@ export function planRollout(
   const replaced = new Set(step.replace.map(({ hostname }) => hostname));
   const order = { proven: step.proven, replace: fleet.hosts.filter(({ hostname }) => replaced.has(hostname)) };
   return {
-    ...combine(recorded, recorded.remember?.rollout && describeStep(step, hosts, context)),
+    ...combine(
+      recorded,
+      outcome.outcome === "rolling" && memory.rollout ? describeStep(step, hosts, context) : undefined,
+    ),
     order: mayReplace && !context.doubt && step.outcome !== "failed" ? order : undefined,
     behind: new Map(hosts.flatMap(({ hostname, outdated, hold }) => (outdated && hold ? [[hostname, hold]] : []))),
     needsHistory: idle.wasAsked(),

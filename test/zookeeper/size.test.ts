@@ -27,7 +27,7 @@ test("the state of 10,000 agents fits its node on their worst day", async () => 
     source: "descriptors",
     fleet: true,
     good: SERVICE,
-    rollout: { fingerprint: "0123456789ab", startedAt: NOW, serving: hostnames, done: 0, progressAt: NOW },
+    rollout: { fingerprint: "0123456789ab", startedAt: NOW, serving: hostnames, done: 0, progressAt: NOW, trial: {} },
     leaving: Object.fromEntries(hostnames.map((hostname) => [hostname, NOW])),
   };
   const memory: Memory = {

@@ -1,5 +1,6 @@
 /** The seam between decisions about hosts and the Marathon calls that carry them out. */
 
+import { counted } from "../../common/text.js";
 import type { AppDefinition } from "../../descriptor/types.js";
 import type { App, MarathonState } from "../cluster.js";
 import type { Decision, DesiredApp, PlanContext } from "../context.js";
@@ -22,6 +23,13 @@ export type RolloutOrder = {
   /** The target has passed its canary, so any host may have it. */
   readonly proven: boolean;
 };
+
+export function describeUpdate({ goingBack }: Fleet, { proven }: RolloutOrder, hosts: string, tasks: number): string {
+  const what = goingBack
+    ? `put ${hosts} back on the last good definition`
+    : `update ${hosts}${proven ? "" : " as the canary"}`;
+  return `${what}: ${tasks > 0 ? `restarts ${counted(tasks, "task")}` : "no task is running there"}`;
+}
 
 export type LayoutPlan = Decision & {
   /** Pending instances that no host needs. */

@@ -11,8 +11,10 @@ import { openRollout } from "./lifecycle.js";
 
 /** How many of a fleet's `size` hosts may restart at once. Never none, or no rollout could end. */
 export function maxUnavailable({ policy, target }: DesiredApp, size: number, context: PlanContext): number {
-  const stated = traitsOf(target).upgradeStrategy;
-  const fromStrategy = stated && { share: 1 - stated.minimumHealthCapacity };
+  const { upgradeStrategy, layout } = traitsOf(target);
+  const kept = upgradeStrategy?.minimumHealthCapacity;
+  // An app of one instance needs 0 to restart at all, so there it says nothing about the fleet's pace.
+  const fromStrategy = kept === undefined || (kept === 0 && layout === "per-agent") ? undefined : { share: 1 - kept };
   const limit = policy.maxUnavailable ?? fromStrategy ?? context.policy.rollout.maxUnavailable;
   return Math.max(1, typeof limit === "number" ? limit : Math.floor(size * limit.share + 1e-9));
 }
@@ -52,7 +54,7 @@ export function admission(fleet: DesiredApp, apps: readonly App[], context: Plan
     const fact = `the new definition could not be placed on ${someOf(namesOf(tooSmall))}`;
     return notice("roll-refused", `${fact}: ${tooSmall[0].refusal?.message}`);
   }
-  if (fitsNowhere && serving.length === 0 && apps.some((app) => app.queue.count > 0)) {
+  if (fitsNowhere && serving.length === 0) {
     return notice("roll-held", "the roll starts once an agent can take a task, and so show that the definition fits");
   }
   const excluded = { leaving: namesOf(serving.filter(isExcluded)), size: serving.length };

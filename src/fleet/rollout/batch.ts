@@ -36,8 +36,12 @@ function unavailable({ hosts, rollout }: RolloutInput): number {
 function canaries({ broken, healthy }: Record<"broken" | "healthy", HostStatus[]>, input: RolloutInput): HostStatus[] {
   const { hosts, rollout, limits } = input;
   const repairs = broken.filter(({ hostname, outdated }) => !outdated?.trusted || isOnTrial(rollout, hostname));
-  const isTrying = ({ updated, failure }: HostStatus) =>
-    updated && updated.condition !== "failing" && !failure && updated.age < limits.canary + limits.deadline;
+  const isTrying = ({ updated, failure, setAside }: HostStatus) =>
+    updated &&
+    updated.condition !== "failing" &&
+    !failure &&
+    !setAside &&
+    updated.age < limits.canary + limits.deadline;
   if (unavailable(input) > 0 || hosts.some(isTrying)) return repairs;
   return healthy[0] ? [...repairs, healthy[0]] : broken;
 }

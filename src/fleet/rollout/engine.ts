@@ -3,7 +3,7 @@
 import type { Rollout } from "../memory.js";
 import { nextBatch } from "./batch.js";
 import { type HostStatus, isWatching, type RolloutInput } from "./model.js";
-import { putOnTrial, trackProgress } from "./progress.js";
+import { putOnTrial, restartDeadlines, trackProgress } from "./progress.js";
 import { canaryPassed, whyFailed } from "./verdict.js";
 
 export type RolloutStep = {
@@ -13,14 +13,14 @@ export type RolloutStep = {
 } & ({ readonly outcome: "rolling" | "complete" } | { readonly outcome: "failed"; readonly reason: string });
 
 export function stepRollout(before: RolloutInput): RolloutStep {
+  const { proven, inDoubt, canUndo } = before;
+  if (inDoubt) return { outcome: "rolling", rollout: restartDeadlines(before), proven, replace: [] };
+
   const tracked = { ...before, rollout: trackProgress(before) };
-  const unchanged = { rollout: tracked.rollout, proven: before.proven, replace: [] };
-  if (before.inDoubt) return { ...unchanged, outcome: "rolling" };
+  const reason = canUndo ? whyFailed(tracked) : undefined;
+  if (reason) return { outcome: "failed", reason, rollout: tracked.rollout, proven, replace: [] };
 
-  const reason = before.canUndo ? whyFailed(tracked) : undefined;
-  if (reason) return { ...unchanged, outcome: "failed", reason };
-
-  const input = !before.proven && canaryPassed(tracked) ? asProven(tracked) : tracked;
+  const input = !proven && canaryPassed(tracked) ? asProven(tracked) : tracked;
   const replace = nextBatch(input);
   const outcome = isComplete(input) ? "complete" : "rolling";
   return { outcome, rollout: putOnTrial(replace, input), proven: input.proven, replace };
@@ -33,7 +33,7 @@ function asProven(input: RolloutInput): RolloutInput {
 
 function isComplete({ hosts, rollout, proven, canUndo, limits, now }: RolloutInput): boolean {
   if (hosts.some((host) => host.outdated)) return false;
-  if (Object.keys(rollout.trial ?? {}).length > 0 && isWatching(rollout, limits, now)) return false;
+  if (Object.keys(rollout.trial).length > 0 && (canUndo || isWatching(rollout, limits, now))) return false;
   // A release that works nowhere stays on trial, unless no verdict could change anything.
   return proven || (!canUndo && rollout.done === 0);
 }

@@ -74,7 +74,7 @@ export function recordStep(desired: DesiredApp, step: RolloutStep, { policy, now
 export function describeStep(step: RolloutStep, hosts: readonly HostStatus[], context: PlanContext): Decision {
   if (context.doubt) return notice("roll-held", `the rollout waits: ${context.doubt}`);
   const toGo = hosts.filter((host) => host.outdated);
-  const onTrial = Object.keys(step.rollout.trial ?? {});
+  const onTrial = Object.keys(step.rollout.trial);
   const canary = `a canary to stay healthy for ${formatDuration(context.policy.rollout.canary)}`;
   const awaited = step.proven ? someOf(onTrial) : canary;
   const progress = notice("rolling", `${counted(toGo.length, "host")} to go${awaited && `; waiting for ${awaited}`}`);

@@ -41,7 +41,7 @@ export function isServed({ updated, outdated }: HostStatus): boolean {
   return updated?.condition === "up" || outdated?.condition === "up";
 }
 
-export function isOnTrial({ trial = {} }: Rollout, hostname: string): boolean {
+export function isOnTrial({ trial }: Rollout, hostname: string): boolean {
   return Object.hasOwn(trial, hostname);
 }
 

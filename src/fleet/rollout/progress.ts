@@ -7,7 +7,7 @@ export function trackProgress(input: RolloutInput): Rollout {
   const { hosts, rollout, limits, now } = input;
   const serving = hosts.filter(servingRule(input));
   const trial = serving.flatMap((host) =>
-    staysOnTrial(host, input) ? [[host.hostname, trialStart(host, input)] as const] : [],
+    isAwaited(host, input) ? [[host.hostname, trialStart(host, input)] as const] : [],
   );
   const failed = serving.filter(({ failure, setAside }) => failure && failure.at >= rollout.progressAt && !setAside);
   return {
@@ -16,8 +16,13 @@ export function trackProgress(input: RolloutInput): Rollout {
     done: hosts.filter(({ updated }) => updated?.condition === "up").length,
     trial: Object.fromEntries(trial),
     failed: isWatching(rollout, limits, now) ? [...new Set([...(rollout.failed ?? []), ...hostnamesOf(failed)])] : [],
-    downSince: undefined,
   };
+}
+
+/** While Mesos's list of agents is incomplete, nothing is learnt about a release, and its time does not run. */
+export function restartDeadlines({ rollout, limits, now }: RolloutInput): Rollout {
+  const trial = Object.fromEntries(Object.keys(rollout.trial).map((hostname) => [hostname, now]));
+  return { ...rollout, trial, progressAt: isWatching(rollout, limits, now) ? now : rollout.progressAt };
 }
 
 export function putOnTrial(replaced: readonly HostStatus[], { rollout, now }: RolloutInput): Rollout {
@@ -39,21 +44,24 @@ function servingRule({ hosts, rollout, proven, limits, now }: RolloutInput): (ho
   };
 }
 
-function staysOnTrial(host: HostStatus, { rollout, proven }: RolloutInput): boolean {
+/** Whether the rollout waits for this host to come up on the target. */
+function isAwaited(host: HostStatus, input: RolloutInput): boolean {
   const { updated, outdated } = host;
+  const { rollout, proven, canUndo, limits, now } = input;
   const already = isOnTrial(rollout, host.hostname);
   if (host.setAside || (host.hold && !updated)) return false;
   if (updated?.condition === "up") return already && !proven;
   // Its old task still serves, so either a new one is starting beside it, or the write may yet land.
   if (outdated?.condition === "up") return updated !== undefined || (already && host.unsettled === true);
-  // A record with no list of hosts on trial is from a roll that Marathon ran, which may have stopped this one.
-  return already || !proven || !rollout.trial;
+  // With nothing to go back to, a host that stays down while others work must not keep the rest waiting.
+  if (proven && !canUndo && rollout.done > 0 && now - trialStart(host, input) >= limits.deadline) return false;
+  return already || !proven;
 }
 
 /** The deadline runs only while the release could be why the host is down. */
-function trialStart(host: HostStatus, { rollout, inDoubt, now }: RolloutInput): number {
-  if (inDoubt || host.awaitsLaunch || (host.outdated && !host.updated)) return now;
-  return entryOf(rollout.trial ?? {}, host.hostname) ?? rollout.downSince ?? now;
+function trialStart(host: HostStatus, { rollout, now }: RolloutInput): number {
+  if (host.awaitsLaunch || (host.outdated && !host.updated)) return now;
+  return Math.min(entryOf(rollout.trial, host.hostname) ?? now, now);
 }
 
 function hostnamesOf(hosts: readonly HostStatus[]): string[] {

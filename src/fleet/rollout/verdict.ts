@@ -5,11 +5,13 @@ import { formatDuration } from "../../common/units.js";
 import { entryOf } from "../memory.js";
 import { type HostStatus, isWatching, type RolloutInput } from "./model.js";
 
-/** Undoing a release that is past its canary restarts many hosts, so one host's trouble is not enough. */
+/** Undoing a release that is past its canary restarts many hosts, so one host's crash is not enough. */
 const MAX_FAILED = { hosts: 2, share: 0.1 };
 
 export function canaryPassed({ hosts, limits }: RolloutInput): boolean {
-  return hosts.some(({ updated }) => updated?.condition === "up" && updated.age >= limits.canary);
+  return hosts.some(
+    ({ updated, setAside }) => !setAside && updated?.condition === "up" && updated.age >= limits.canary,
+  );
 }
 
 export function whyFailed(input: RolloutInput): string | undefined {
@@ -24,7 +26,7 @@ export function whyFailed(input: RolloutInput): string | undefined {
 
 function missedDeadline({ hostname, updated }: HostStatus, input: RolloutInput): boolean {
   const { rollout, limits, now } = input;
-  const waited = now - (entryOf(rollout.trial ?? {}, hostname) ?? now);
+  const waited = now - (entryOf(rollout.trial, hostname) ?? now);
   if (updated?.condition !== "up") return waited >= limits.deadline;
   // A canary that its health check keeps restarting is never down for long, and never passes.
   return waited >= limits.deadline + limits.canary && !canaryPassed(input);

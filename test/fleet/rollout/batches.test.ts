@@ -126,9 +126,18 @@ describe("an undo", () =>
       UNDO,
     ],
     [
-      "is not held up for ever by a host that does not come back",
+      "stops at a host that does not come back, while no host shows that the old definition still works",
       [
         ["0s", all("a b", BAD), "replace a"],
+        ["10s", { a: CRASHED }, "wait"],
+        ["15m", { a: CRASHED }, "wait"],
+      ],
+      UNDO,
+    ],
+    [
+      "goes on past a host that does not come back, if another works",
+      [
+        ["0s", { ...all("a b", BAD), c: NEW }, "replace a"],
         ["10s", { a: CRASHED }, "wait"],
         ["15m", { a: CRASHED }, "replace b"],
       ],

@@ -85,6 +85,15 @@ export function marathonDelaysLaunches(evidence: Evidence, fleet: Fleet, hostnam
   return failed || world.wasClosed(hostname, world.now - 2 * MINUTE, world.now);
 }
 
+/**
+ * Storing a single app's definition takes one instance more, and so does undoing it. Only replacing a running task
+ * uses such an instance up, so a commit that is rejected or overtaken can leave both as spares.
+ */
+export function sparesLeftByCommits(evidence: Evidence, appId: string): number {
+  const fleet = evidence.fleetOf(appId);
+  return appId === fleet.id ? 2 * Math.max(0, fleet.releases.length - 2) : 0;
+}
+
 // What changes while a write is on its way.
 
 /**

@@ -63,7 +63,7 @@ function destroys(write: Write): boolean {
   return instances < app.instances || (method === "PUT" && !sameMarks(marksOf(env), marksOf(app.env)));
 }
 
-/** The bound does not grow with the number of commits, so a count that creeps up reaches it. */
+/** The bound does not grow with the operator's own writes, so a count that creeps up reaches it. */
 function overcounts(evidence: Evidence, { request, app, appId }: Write): boolean {
   const { instances = 0 } = bodyOf(request);
   if (instances <= (app?.instances ?? 0)) return false;
@@ -73,7 +73,8 @@ function overcounts(evidence: Evidence, { request, app, appId }: Write): boolean
   const doubled = new Set(
     tasks.filter((task) => tasks.find(({ host }) => host === task.host) !== task).map((t) => t.host),
   );
-  return instances > hosts + doubled.size + MAX_SPARES + excuses.instancesAddedByHand(evidence, appId);
+  const spares = excuses.sparesLeftByCommits(evidence, appId) + excuses.instancesAddedByHand(evidence, appId);
+  return instances > hosts + doubled.size + MAX_SPARES + spares;
 }
 
 function judgeDefinition(evidence: Evidence, write: Write): void {

@@ -7,7 +7,7 @@ import { combine, type Decision, type DesiredApp, notice, type PlanContext, put 
 import { unusableRole } from "../../placement/roles.js";
 import type { Host } from "../../placement/survey.js";
 import { canGoBack } from "../../rollout/lifecycle.js";
-import type { Fleet, Layout, LayoutPlan, RolloutOrder } from "../layout.js";
+import { describeUpdate, type Fleet, type Layout, type LayoutPlan, type RolloutOrder } from "../layout.js";
 import { lockOn } from "../pending-writes.js";
 import { removeApp } from "../removal.js";
 import { cover } from "./coverage.js";
@@ -54,13 +54,10 @@ function plan(fleet: Fleet, order: RolloutOrder | undefined, context: PlanContex
 }
 
 /** Storing the app with no instance stops its task. Coverage then starts it again, so a crash between loses nothing. */
-function update(fleet: Fleet, { hostname, live }: Host, { proven }: RolloutOrder, context: PlanContext): Decision {
+function update(fleet: Fleet, { hostname, live }: Host, order: RolloutOrder, context: PlanContext): Decision {
   const definition = pinnedApp(fleet.target, hostname, 0);
   const app = context.marathon.apps.get(definition.id);
-  const what = fleet.goingBack
-    ? `put ${hostname} back on the last good definition`
-    : `update ${hostname}${proven ? "" : " as the canary"}`;
-  const why = `${what}: ${live.length > 0 ? "restarts 1 task" : "no task is running there"}`;
+  const why = describeUpdate(fleet, order, hostname, live.length);
   return put(fleet, { app: definition, force: app !== undefined && lockOn(app, context) !== undefined }, why);
 }
 

@@ -59,16 +59,18 @@ export function grow(fleet: SingleFleet): Decision | undefined {
   return scale(app, needed(fleet) + extra, why);
 }
 
-/** Before 1.8, a cancel empties the launch queue, and only a new count fills it before the next scale check. */
+/**
+ * A cancel can come before its deployment has queued anything, and before 1.8 it empties the queue. Only a new count
+ * fills it before the next scale check.
+ */
 export function refillQueue(fleet: SingleFleet, context: PlanContext): Decision | undefined {
   const { app, tally, wanting } = fleet;
-  if (atLeast(context.marathon.version, 1, 8) || app.queue.count > 0 || lockOn(app, context)) return undefined;
-  const instances = needed(fleet);
+  if (wanting.length === 0 || app.queue.count > 0 || lockOn(app, context)) return undefined;
+  const lower = { ...app, instances: app.instances - 1 };
+  if (!addsUp(lower, tally)) return undefined;
   // With nothing queued, a count that covers every record leaves Marathon nothing to kill.
-  if (instances < app.instances && addsUp({ ...app, instances }, tally)) {
-    return scale(app, instances, "drop the instances that only storing the definition needed");
-  }
-  return wanting.length > 0 ? scale(app, app.instances + 1, `queue a task for ${someOf(namesOf(wanting))}`) : undefined;
+  const mayLower = !atLeast(context.marathon.version, 1, 8) && spareOf(fleet) > 0;
+  return scale(app, mayLower ? lower.instances : app.instances + 1, `queue a task for ${someOf(namesOf(wanting))}`);
 }
 
 /** The host's tasks that are lost or misplaced. */

@@ -2,10 +2,12 @@
 
 import { counted } from "../../../common/text.js";
 import { hasPersistentVolume, traitsOf } from "../../../descriptor/traits.js";
-import { acts, combine, type Decision, type PlanContext, put } from "../../context.js";
+import type { AppDefinition } from "../../../descriptor/types.js";
+import { acts, combine, type Decision, type DesiredApp, type PlanContext, put } from "../../context.js";
 import { departures } from "../../departures.js";
 import { unusableRole } from "../../placement/roles.js";
 import { isVacant } from "../../placement/survey.js";
+import { canGoBack, openRollout } from "../../rollout/lifecycle.js";
 import { asDescriptor, complete, keeping } from "../definition.js";
 import type { Fleet, Layout, LayoutPlan, RolloutOrder } from "../layout.js";
 import { cancel, DEPLOYING, isOverdue, lockOn, outlivedRetirement, writeBlocker } from "../pending-writes.js";
@@ -36,7 +38,7 @@ export const single: Layout = {
   },
   appIdFor: (fleetId) => fleetId,
   descriptorOf: (_fleetId, definition) => asDescriptor(definition),
-  question: ({ target }, [app]) => ({ traits: traitsOf(app?.definition ?? target) }),
+  question: (desired, [app]) => ({ traits: traitsOf(app?.definition ?? firstDefinition(desired)) }),
   plan,
   release({ live: [live] }, context) {
     if (!live) return undefined;
@@ -58,14 +60,23 @@ function plan(base: Fleet, order: RolloutOrder | undefined, context: PlanContext
   return { ...combine(decision, risksOf(fleet, context), { remember: { history } }), spare: spareOf(fleet) };
 }
 
+/** A fleet that was deleted comes back as it last worked, if the rollout of its target may not begin. */
+function firstDefinition(desired: DesiredApp): AppDefinition {
+  const { good } = desired.memory;
+  return good && canGoBack(desired) && !openRollout(desired) && traitsOf(good).layout === "single"
+    ? good
+    : desired.target;
+}
+
 function create(fleet: Fleet, context: PlanContext): Decision {
-  const refusal = unusableRole(fleet.id, traitsOf(fleet.target), context.marathon);
+  const definition = firstDefinition(fleet);
+  const refusal = unusableRole(fleet.id, traitsOf(definition), context.marathon);
   if (refusal || context.mesos?.agents.length === 0) return refusal ?? {};
   const instances = fleet.hosts.filter(isVacant).length;
   const strategy = keeping(instances - 1, instances);
   const each = instances > 0 ? "one for each eligible agent" : "since no agent can take one yet";
   const why = `create with ${counted(instances, "instance")}, ${each}`;
-  return put(fleet, { app: complete(fleet.target, instances, strategy), force: false }, why);
+  return put(fleet, { app: complete(definition, instances, strategy), force: false }, why);
 }
 
 function decide(fleet: SingleFleet, order: RolloutOrder | undefined, context: PlanContext): Decision {

@@ -7,15 +7,16 @@ import { counted } from "../../../common/text.js";
 import { SECOND } from "../../../common/units.js";
 import { atLeast } from "../../../common/version.js";
 import { traitsOf } from "../../../descriptor/traits.js";
+import type { Task } from "../../cluster.js";
 import { act, combine, type Decision, type PlanContext, put } from "../../context.js";
 import { hostsOf, idsOf } from "../../departures.js";
 import { currentFailure } from "../../health.js";
 import { isUp, isVacant, namesOf } from "../../placement/survey.js";
 import { openRollout } from "../../rollout/lifecycle.js";
 import { complete, keeping } from "../definition.js";
-import type { RolloutOrder } from "../layout.js";
+import { describeUpdate, type RolloutOrder } from "../layout.js";
 import { cancel, type Lock, lockOn, outlivedRetirement } from "../pending-writes.js";
-import { retire } from "./count.js";
+import { addsUp } from "../tally.js";
 import { needed, type SingleFleet, spareOf } from "./fleet.js";
 
 /** How long Marathon may take to show that it has ordered a kill. */
@@ -30,7 +31,7 @@ export function store(fleet: SingleFleet, { replace, proven }: RolloutOrder, con
   const { instances, minHealthy } = harmlessRoll(fleet, replace, context);
   const what = fleet.goingBack ? "the last good definition" : "the descriptor";
   const toGo = hosts.filter((host) => host.live.some((live) => live.outdated)).length;
-  const why = `store ${what} with no restart; ${counted(toGo, "host")} then ${toGo === 1 ? "restarts" : "restart"} in turn`;
+  const why = `store ${what} with no restart${toGo > 0 ? `, and then replace ${counted(toGo, "task")} by name` : ""}`;
   const definition = complete(target, instances, keeping(minHealthy, instances));
   const call = { app: definition, force: lockOn(app, context) !== undefined, cancelRoll: true };
   return combine(put(fleet, call, why), wipeDead(fleet, replace));
@@ -42,10 +43,12 @@ export function store(fleet: SingleFleet, { replace, proven }: RolloutOrder, con
  */
 function harmlessRoll(fleet: SingleFleet, replace: RolloutOrder["replace"], { marathon }: PlanContext) {
   const { app, tally, hosts } = fleet;
-  const records = Math.max(app.instances, tally.live + tally.killing + tally.unreachable.length + tally.pending.most);
-  const isUnhealthy = (task: (typeof app.tasks)[number]) =>
-    task.healthy === false || (task.state === "dead" && currentFailure(app, task.hostname)?.taskId === task.id);
   const countsHealth = atLeast(marathon.version, 1, 10) && traitsOf(app.definition).healthCheck !== "none";
+  // Where health counts, an instance that was missed here is stopped before any healthy task.
+  const pending = countsHealth ? tally.pending.least : tally.pending.most;
+  const records = Math.max(app.instances, tally.live + tally.killing + tally.unreachable.length + pending);
+  const isUnhealthy = (task: Task) =>
+    task.healthy === false || (task.state === "dead" && currentFailure(app, task.hostname)?.taskId === task.id);
   const spareIsUsed = hosts.some((host) => host.live.some((live) => live.outdated && live.condition === "up"));
   if (records === 0 || (countsHealth && !spareIsUsed && app.tasks.some(isUnhealthy))) {
     return { instances: records, minHealthy: records };
@@ -56,7 +59,8 @@ function harmlessRoll(fleet: SingleFleet, replace: RolloutOrder["replace"], { ma
   return { instances: kept + 1, minHealthy: kept };
 }
 
-export function replaceTasks(fleet: SingleFleet, { replace }: RolloutOrder, context: PlanContext) {
+export function replaceTasks(fleet: SingleFleet, order: RolloutOrder, context: PlanContext) {
+  const { replace } = order;
   if (replace.length === 0 || !fleet.comparer.matches(fleet.app.definition)) return undefined;
   const outdated = replace
     .filter((host) => !fleet.wanting.includes(host))
@@ -65,14 +69,18 @@ export function replaceTasks(fleet: SingleFleet, { replace }: RolloutOrder, cont
   const doubled = new Set(namesOf(replace.filter((host) => host.live.some((live) => !live.outdated))));
   const superseded = outdated.filter(({ hostname }) => doubled.has(hostname));
   const durable = atLeast(context.marathon.version, 1, 8);
-  const takenBySpares = outdated.slice(0, durable ? Math.min(spareOf(fleet), fleet.tally.pending.least) : 0);
-  // From 1.8 on, an instance that is only killed comes back with the definition that it had.
-  const call = { kind: durable ? "wipe" : "kill", taskIds: idsOf(outdated) } as const;
+  const spares = durable ? Math.min(spareOf(fleet), fleet.tally.pending.least) : spareOf(fleet);
+  const stop = (kind: "retire" | "wipe" | "kill", tasks: readonly Task[]) =>
+    tasks.length > 0 && (kind !== "retire" || addsUp(fleet.app, fleet.tally))
+      ? act(fleet.id, { kind, taskIds: idsOf(tasks) }, describeUpdate(fleet, order, hostsOf(tasks), tasks.length))
+      : undefined;
   return (
     wipeDead(fleet, replace) ??
-    retire(superseded, "a task of the new definition runs beside it", fleet) ??
-    retire(takenBySpares, "it is outdated, and a pending instance takes its place", fleet) ??
-    (outdated.length > 0 ? act(fleet.id, call, `replace the outdated task on ${hostsOf(outdated)}`) : undefined)
+    stop("retire", superseded) ??
+    // A spare instance takes the place of each.
+    stop("retire", outdated.slice(0, spares)) ??
+    // From 1.8 on, an instance that is only killed comes back with the definition that it had.
+    stop(durable ? "wipe" : "kill", outdated)
   );
 }
 
@@ -81,7 +89,7 @@ function wipeDead({ id, hosts }: SingleFleet, replace: RolloutOrder["replace"]):
   const owners = [...new Set([...replace, ...hosts.filter((host) => !isVacant(host))])];
   const dead = owners.flatMap((host) => host.records.filter((task) => task.state === "dead"));
   if (dead.length === 0) return undefined;
-  return act(id, { kind: "wipe", taskIds: idsOf(dead) }, `erase the dead task of ${hostsOf(dead)}`);
+  return act(id, { kind: "wipe", taskIds: idsOf(dead) }, `remove the dead task of ${hostsOf(dead)} from Marathon`);
 }
 
 /** Ends a roll that Marathon runs for us: one whose cancel was lost, or that was taken over. */
