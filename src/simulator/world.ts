@@ -10,6 +10,8 @@ export type Timings = {
   readonly agentTimeout: number;
   /** An offer follows a free slot after 300 ms at best, and this at worst. */
   readonly slowestOffer: number;
+  /** How long a deployment's step takes to make its first move. A cancel within that time leaves nothing queued. */
+  readonly deploymentStart: number;
   readonly scaleCheckInterval: number;
   readonly reconciliationInterval: number;
 };
@@ -17,6 +19,7 @@ export type Timings = {
 export const DEFAULT_TIMINGS: Timings = {
   agentTimeout: 85 * SECOND,
   slowestOffer: 5 * SECOND,
+  deploymentStart: 0,
   scaleCheckInterval: 5 * MINUTE,
   reconciliationInterval: 10 * MINUTE,
 };

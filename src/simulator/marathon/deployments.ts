@@ -35,6 +35,13 @@ export const stepView = (step: readonly Action[]) => ({
 
 const planView = ({ id, steps, version }: Plan) => ({ id, steps: steps.map(stepView), version: timestamp(version) });
 
+function begin(kind: Action["kind"], run: Run, named: ReadonlySet<Instance>): void {
+  if (kind === "ScaleApplication") scale(run, named);
+  else if (kind === "StopApplication") stop(run);
+  else if (kind === "RestartApplication" && run.spec.app.instances > 0) new Roll(run).begin();
+  else run.finish();
+}
+
 /** Running deployments, and the scale checks that they keep away from their apps. */
 export class Deployments {
   readonly running = new Map<string, Deployment>();
@@ -135,10 +142,9 @@ export class Deployments {
     for (const { kind, spec } of step) {
       const run = new Run(this.core, spec, deployment.write, actionDone);
       deployment.runs.push(run);
-      if (kind === "ScaleApplication") scale(run, named);
-      else if (kind === "StopApplication") stop(run);
-      else if (kind === "RestartApplication" && spec.app.instances > 0) new Roll(run).begin();
-      else run.finish();
+      const { deploymentStart } = world.timings;
+      if (deploymentStart > 0) run.after(deploymentStart, () => begin(kind, run, named));
+      else begin(kind, run, named);
     }
   }
 
