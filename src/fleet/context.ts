@@ -26,6 +26,8 @@ export type Snapshot = {
 };
 
 export type PlanContext = Snapshot & {
+  /** Hosts where a fleet that was planned earlier has no task, because others take up the room. */
+  readonly crowded?: ReadonlySet<string>;
   readonly now: number;
   /** Set while Mesos's list of agents cannot be trusted. Nothing is stopped meanwhile. */
   readonly doubt?: string;

@@ -22,6 +22,8 @@ export type FleetPlan = Required<Decision> & {
   readonly changes: readonly Change[];
   readonly coverage: Coverage;
   readonly vacant: readonly Host[];
+  /** Hosts with no task, where others take up the room. */
+  readonly crowded: readonly Host[];
   /** It cannot tell which hosts are idle without the frameworks' task history. */
   readonly needsHistory: boolean;
   /** Whether Marathon holds an instance that could start on this host. */
@@ -69,7 +71,8 @@ export function planFleet(declared: DesiredApp, claims: Claims, context: PlanCon
     changes: drifted ? comparer.changes(drifted.definition) : [],
     coverage: { layout: layoutName, ...summarise(agents, hosts, rollout), spare: steps.spare ?? 0, agents },
     vacant: fleet.hosts.filter(isVacant),
-    needsHistory: rolling.needsHistory ?? false,
+    crowded: fleet.hosts.filter(({ live, refusal }) => live.length === 0 && refusal?.code === "in-use"),
+    needsHistory: [...(rolling.behind?.values() ?? [])].some(({ code }) => code === "busy"),
     awaits: (hostname) => decision.actions.length === 0 && (appOn(hostname)?.queue.count ?? 0) > 0,
   };
 }

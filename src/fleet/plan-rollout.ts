@@ -10,7 +10,6 @@ import { isUp } from "./placement/survey.js";
 import type { Reason } from "./report.js";
 import { admission, maxUnavailable } from "./rollout/admission.js";
 import { stepRollout } from "./rollout/engine.js";
-import { idleRule } from "./rollout/idle.js";
 import { canGoBack, describeStep, isProven, openIfDue, openRollout, recordStep } from "./rollout/lifecycle.js";
 
 /** Whether a rollout opens in this pass, or why none may begin or go on. */
@@ -52,7 +51,6 @@ type RolloutPlan = Decision & {
   readonly order?: RolloutOrder;
   /** By hostname: why its task has to stay on another definition. */
   readonly behind?: ReadonlyMap<string, Reason>;
-  readonly needsHistory?: boolean;
 };
 
 export function planRollout(
@@ -65,8 +63,7 @@ export function planRollout(
   const rollout = memory.rollout ?? memory.probation;
   if (rollout?.fingerprint !== fingerprint) return { remember: { probation: undefined } };
 
-  const idle = idleRule(fleet, rollout, context);
-  const statuses = hostStatuses(fleet, { layout, rollout, busy: idle.busy }, context);
+  const statuses = hostStatuses(fleet, layout, rollout, context);
   const mayReplace = !held && memory.rollout !== undefined;
   const hosts = mayReplace ? statuses : statuses.map((host) => ({ ...host, unsettled: true }));
   const proven = isProven(fleet);
@@ -92,6 +89,5 @@ export function planRollout(
     ),
     order: mayReplace && !context.doubt && step.outcome !== "failed" ? order : undefined,
     behind: new Map(hosts.flatMap(({ hostname, outdated, hold }) => (outdated && hold ? [[hostname, hold]] : []))),
-    needsHistory: idle.wasAsked(),
   };
 }

@@ -113,6 +113,7 @@ function afterFailover(memory: Memory, { masterId }: MesosState): Memory {
 /** Apps are planned in turn, so that two do not count on the same room on an agent, or the same deployment slot. */
 function planDescriptors(context: PlanContext): AppPlan[] {
   const claims = new Map<string, Traits[]>();
+  const crowded = new Set<string>();
   let { deploymentCount } = context.marathon;
   const isService = ({ app }: Descriptor) => Number(isBlacklistable(traitsOf(app)));
   return context.descriptors
@@ -120,6 +121,7 @@ function planDescriptors(context: PlanContext): AppPlan[] {
     .map((descriptor) => {
       const result = planDescriptor(descriptor, claims, {
         ...context,
+        crowded,
         marathon: { ...context.marathon, deploymentCount },
       });
       const traits = traitsOf(descriptor.app);
@@ -127,6 +129,7 @@ function planDescriptors(context: PlanContext): AppPlan[] {
       for (const { hostname } of result.fleet?.vacant ?? []) {
         if (growing || result.fleet?.awaits(hostname)) claims.set(hostname, [...(claims.get(hostname) ?? []), traits]);
       }
+      for (const { hostname } of result.fleet?.crowded ?? []) crowded.add(hostname);
       deploymentCount += result.actions.filter(startsDeployment).length;
       return result;
     });

@@ -60,7 +60,8 @@ export class World {
 
   constructor(readonly history: History) {
     const { profile, seed, service, layout, agents } = history;
-    this.sim = createSimulator({ profile, seed });
+    // Real Marathon sometimes handles a cancel before the deployment has made its first move.
+    this.sim = createSimulator({ profile, seed, timings: { deploymentStart: seed % 3 === 0 ? 200 : 0 } });
     this.#start = this.now;
     this.repository = new Repository(history, this.now);
     this.taskRecords = recordTasks(this.sim);

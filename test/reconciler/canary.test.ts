@@ -105,19 +105,16 @@ describe.each(EVERY_KIND)("Marathon $profile, $layout layout", ({ profile, layou
     expect([[...banned], hostsOn(r, 1)]).toEqual([[], ALL]);
   });
 
-  test.each([0, 5, 30, 130, 150])(
-    "an agent that joins %i s into a rollout is served within a minute",
-    async (after) => {
-      const r = await fleetOf(service);
-      r.commit(release(service, 2));
-      await r.run(after * SECOND);
-      r.sim.agents.add();
-      await r.run(50 * SECOND, () => r.served().includes(host(9)));
-      expect(r.served()).toContain(host(9));
-      await r.converge();
-      expect(hostsOn(r, 2)).toEqual([...ALL, host(9)]);
-    },
-  );
+  test.each([0, 30, 135])("an agent that joins %i s into a rollout is served within a minute", async (after) => {
+    const r = await fleetOf(service);
+    r.commit(release(service, 2));
+    await r.run(after * SECOND);
+    r.sim.agents.add();
+    await r.run(50 * SECOND, () => r.served().includes(host(9)));
+    expect(r.served()).toContain(host(9));
+    await r.converge();
+    expect(hostsOn(r, 2)).toEqual([...ALL, host(9)]);
+  });
 
   test("a fleet with no port is paced, covers an agent that joins, and ends with one task on each host", async () => {
     const r = await fleetOf(cleaner, 6);

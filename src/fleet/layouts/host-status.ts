@@ -7,23 +7,22 @@ import { definitionAt } from "../cluster.js";
 import type { PlanContext } from "../context.js";
 import { unreachableOn } from "../departures.js";
 import { failedTasks } from "../failures.js";
-import type { LiveTask } from "../health.js";
 import { entryOf, type Rollout } from "../memory.js";
 import { type Host, isExcluded, survey } from "../placement/survey.js";
 import type { Reason } from "../report.js";
+import { idleRule } from "../rollout/idle.js";
 import type { HostStatus } from "../rollout/model.js";
 import { comparerFor } from "./compare.js";
 import type { Fleet, Layout } from "./layout.js";
 import { outlivedRetirement, writeBlocker } from "./pending-writes.js";
 
-type Source = { layout: Layout; rollout: Rollout; busy(host: Host, task: LiveTask): Reason | undefined };
-
-export function hostStatuses(fleet: Fleet, { layout, rollout, busy }: Source, context: PlanContext): HostStatus[] {
+export function hostStatuses(fleet: Fleet, layout: Layout, rollout: Rollout, context: PlanContext): HostStatus[] {
   const { marathon, memory, now } = context;
   const trusted = [fleet.memory.good, rollout.previous].flatMap((each) =>
     each ? comparerFor(each, marathon.version) : [],
   );
   const failures = failuresOfTarget(fleet, rollout, context);
+  const busy = idleRule(fleet, rollout, context);
   const question = { traits: traitsOf(fleet.target), apps: fleet.apps, claims: new Map(), replacing: true };
   const obstacles = new Map(survey(question, context).map(({ hostname, refusal }) => [hostname, refusal]));
 

@@ -15,22 +15,19 @@ const RECONNECT_TIME = 5 * MINUTE;
 
 const UNFINISHED = /^TASK_(STAGING|STARTING|RUNNING|KILLING|UNREACHABLE)$/;
 
-/** `busy` says why a task's restart has to wait for the jobs on its host. `wasAsked`: that needed Mesos's history. */
+/** Gives why a task's restart has to wait for the jobs on its host, if it has to. */
 export function idleRule({ policy }: DesiredApp, { startedAt }: Rollout, context: PlanContext) {
   const { allowRestart, rollout } = context.policy;
   const waitedEnough = context.now - startedAt >= (rollout.idleDeadline ?? Number.POSITIVE_INFINITY);
   const holderOf = holderRule(context);
-  let asked = false;
-  const busy = (host: Host, { condition, definition, app }: LiveTask): Reason | undefined => {
+  return (host: Host, { condition, definition, app }: LiveTask): Reason | undefined => {
     const { service, fixedPorts } = traitsOf(definition ?? app.definition);
     const survives = policy.survivesRestart ?? service?.survivesRestart ?? fixedPorts.length === 0;
     if (survives || condition !== "up" || waitedEnough || allowRestart.includes(host.hostname)) return undefined;
-    asked = true;
     const holder = holderOf(host);
     const fix = `wait, or accept failed jobs with --allow-restart ${host.hostname}`;
     return holder ? { code: "busy", message: `its restart waits: ${holder}; ${fix}` } : undefined;
   };
-  return { busy, wasAsked: () => asked };
 }
 
 /** Gives who holds a host, or nothing if it is idle. When unsure, a host is busy. */

@@ -92,6 +92,17 @@ export function retireDoubles(fleet: SingleFleet): Decision | undefined {
   return retire(doubles, "its host runs two", fleet);
 }
 
+/** Marathon chooses where a second task lands, and it can take the room that a restarting service has just left. */
+export function makeRoom(fleet: SingleFleet, { crowded }: PlanContext): Decision | undefined {
+  const extra = fleet.hosts
+    .filter(({ hostname, live }) => live.length > 1 && crowded?.has(hostname))
+    .flatMap(({ live }) => {
+      const kept = live.find(({ outdated, condition }) => outdated && condition === "up") ?? live[0];
+      return live.filter((each) => each !== kept).map(({ task }) => task);
+    });
+  return retire(extra, "its host runs two, and has no room for another fleet's task", fleet);
+}
+
 export function shrink(due: readonly Host[], fleet: SingleFleet): Decision | undefined {
   const tasks = due.flatMap((host) => unwanted(host, fleet));
   const lost = tasks.filter((task) => task.state === "unreachable");

@@ -17,6 +17,7 @@ import {
   evict,
   grow,
   leaveSpare,
+  makeRoom,
   refillQueue,
   resetDelay,
   retire,
@@ -116,6 +117,7 @@ function nextMove(fleet: SingleFleet, order: RolloutOrder | undefined, context: 
     () => !context.doubt && wipeUndying(fleet, context),
     () => coverSurplus(app, tally, needed(fleet)),
     () => wipeStale(fleet, context),
+    () => mayRemove && makeRoom(fleet, context),
     // A host that joins is not to start a definition that is being given up.
     () => order && !fleet.storesGood && store(fleet, order, context),
     () => grow(fleet),
