@@ -16,7 +16,11 @@ import { canGoBack, describeStep, isProven, openIfDue, openRollout, recordStep }
 export function admit(fleet: Fleet, layout: Layout, context: PlanContext): { hold?: Decision; opening?: Decision } {
   const { apps, hosts, memory, target } = fleet;
   const drifted = isDrifted(fleet);
-  if (openRollout(fleet)) return { hold: drifted ? admission(fleet, apps, context) : undefined };
+  if (openRollout(fleet)) {
+    // The old tasks may have been only starting when it opened.
+    const good = memory.good ?? working(fleet, layout, context)?.descriptor;
+    return { hold: drifted ? admission(fleet, apps, context) : undefined, opening: { remember: { good } } };
+  }
 
   const rolling = apps.some((app) => lockOn(app, context)?.own && lockOn(app, context)?.action === "restart");
   // A fleet that was deleted comes back on trial, unless it comes back as it last worked.
