@@ -25,19 +25,19 @@ test("every step ends with each agent served, and only a commit stops a healthy 
       expect(serving, title).toBe(outcome.agents);
       expect(before - fewest, title).toBeLessThanOrEqual(1);
     }
-    if (!/commit (rolls|is)|canary/.test(title)) expect(outcome.stopped, title).toEqual([]);
+    if (!title.includes("commit")) expect(outcome.stopped, title).toEqual([]);
   }
   expect(steps.slice(0, 3).map(({ outcome }) => outcome.agents)).toEqual([4, 5, 4]);
   expect(step("fails over")?.outcome.writes).toBe(0);
   expect(step("rolls out")?.outcome.stopped).toHaveLength(4);
-  expect(step("canary catches")?.outcome.stopped).toHaveLength(1);
-  expect(logOf("is undone")).toContain("last good definition");
+  expect(new Set(step("bad commit")?.outcome.stopped.map(({ hostname }) => hostname)).size).toBe(1);
+  expect(logOf("bad commit")).toMatch(/shuffle-service-7337.*rejected.*last good definition/);
   expect(logOf("blacklisted")).toMatch(/blacklisted for 10m.*off the blacklist/);
 });
 
 test("it says first that the cluster is simulated, and can be interrupted", async () => {
   const demo = startCli(["demo"]);
-  await vi.waitUntil(() => demo.stdout().includes("writes received"), { timeout: MINUTE, interval: 10 });
+  await vi.waitUntil(() => demo.stdout().includes("Marathon stopped"), { timeout: MINUTE, interval: 10 });
   demo.child.kill("SIGINT");
   const { stdout, stderr } = await demo.exited;
   expect(stdout).toMatch(/^The cluster is simulated.*1\. First deployment.*create with 4 instances/s);

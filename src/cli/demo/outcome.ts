@@ -1,6 +1,5 @@
 /** What really happened, by the simulator's own record and not by the operator's word. */
 
-import { belongsTo } from "../../fleet/layouts/per-agent/pinning.js";
 import type { Simulator, StopCause } from "../../simulator/index.js";
 
 export type Outcome = {
@@ -20,15 +19,15 @@ export class Witness {
 
   constructor(
     private readonly sim: Simulator,
-    private readonly fleetIds: () => readonly string[],
+    private readonly fleetIds: readonly string[],
   ) {
     sim.record.clear();
     this.look();
   }
 
   look(): void {
-    for (const id of this.fleetIds()) {
-      const serving = this.#serving(id);
+    for (const id of this.fleetIds) {
+      const serving = this.sim.tasks(id).filter(({ healthy }) => healthy).length;
       const { before = serving, fewest = serving } = this.#seen.get(id) ?? {};
       this.#seen.set(id, { before, serving, fewest: Math.min(fewest, serving) });
     }
@@ -45,9 +44,5 @@ export class Witness {
         .filter(({ healthy, cause }) => healthy && !MISHAPS.has(cause))
         .map(({ appId, hostname, cause }) => ({ appId, hostname, cause })),
     };
-  }
-
-  #serving(fleetId: string): number {
-    return this.sim.tasks().filter(({ appId, healthy }) => healthy && belongsTo(fleetId, appId)).length;
   }
 }

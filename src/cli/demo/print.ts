@@ -2,6 +2,7 @@ import { counted } from "../../common/text.js";
 import { formatDuration, SECOND } from "../../common/units.js";
 import { paint } from "../output.js";
 import type { Outcome } from "./outcome.js";
+import { SERVICE } from "./repository.js";
 import type { Entry } from "./stage.js";
 
 /** Prints `lines` to people. With --json it prints `result` instead, if there is one. */
@@ -22,19 +23,14 @@ export function stepLines({ title, event, log, outcome }: StepResult, number: nu
     const about = subject ? `${paint("cyan", subject)}  ` : "";
     return `${paint("dim", time)}  ${about}${level === "info" ? message : paint("yellow", message)}`;
   });
-  const facts = outcomeLines(outcome).map((line, index) => `${index === 0 ? "  record" : "        "}  ${line}`);
-  return ["", paint("bold", `${number}. ${title}`), `   ${event}`, ...entries, ...facts.map((f) => paint("green", f))];
+  const record = paint("green", `  record  ${outcomeLine(outcome)}`);
+  return ["", paint("bold", `${number}. ${title}`), `   ${event}`, ...entries, record];
 }
 
-function outcomeLines({ writes, agents, fleets, stopped }: Outcome): string[] {
-  const serving = fleets.map(({ id, before, serving, fewest }) => {
-    const dip = fewest < Math.min(before, serving) ? ` (${fewest} at worst)` : "";
-    return `${id} on ${serving}${dip}`;
-  });
-  const hosts = stopped.map(({ hostname }) => hostname.split(".")[0]).join(", ");
+function outcomeLine({ writes, agents, fleets, stopped }: Outcome): string {
+  const { before = 0, serving = 0, fewest = 0 } = fleets.find(({ id }) => id === SERVICE) ?? {};
+  const dip = fewest < Math.min(before, serving) ? ` (${fewest} at worst)` : "";
+  const hosts = [...new Set(stopped.map(({ hostname }) => hostname.split(".")[0]))].join(", ");
   const harm = stopped.length === 0 ? "no healthy task" : `${counted(stopped.length, "healthy task")}, on ${hosts}`;
-  return [
-    `${counted(agents, "agent")} up; serving: ${serving.join(", ")}`,
-    `${counted(writes, "write")} received; Marathon stopped ${harm}`,
-  ];
+  return `the service is on ${serving} of ${agents} agents${dip}; ${counted(writes, "write")}; Marathon stopped ${harm}`;
 }

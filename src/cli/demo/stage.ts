@@ -3,7 +3,6 @@
 import { type Logger, pino } from "pino";
 import { OperationError } from "../../common/errors.js";
 import { formatDuration, HOUR, SECOND } from "../../common/units.js";
-import { belongsTo } from "../../fleet/layouts/per-agent/pinning.js";
 import { emptyMemory } from "../../fleet/memory.js";
 import type { Plan } from "../../fleet/plan.js";
 import type { Turn } from "../../fleet/report.js";
@@ -33,7 +32,7 @@ export type Entry = {
 type LogLine = Record<"level" | "msg", string> & Partial<Record<"subject" | "app" | "hostname", string>>;
 
 const GLANCE = 250;
-const LONGEST_PAUSE = 30 * SECOND;
+const MAX_PAUSE = 30 * SECOND;
 const PATIENCE = HOUR;
 
 export class Stage {
@@ -70,7 +69,7 @@ export class Stage {
         throw new OperationError(`the step has not ended in ${formatDuration(PATIENCE)} of simulated time: a bug`);
       }
       // Passes are what takes real time, so they thin out while nothing happens.
-      pause = plan?.actions.length === 0 ? Math.min(pause + 3 * SECOND, LONGEST_PAUSE) : SECOND;
+      pause = plan?.actions.length === 0 ? Math.min(pause + 3 * SECOND, MAX_PAUSE) : SECOND;
       this.wait(pause);
     }
   }
@@ -98,7 +97,7 @@ export class Stage {
   }
 
   #newStep() {
-    const witness = new Witness(this.sim, () => this.repository.appIds());
+    const witness = new Witness(this.sim, this.repository.appIds());
     return { startedAt: this.sim.clock.now(), log: [], witness };
   }
 
@@ -133,8 +132,7 @@ export class Stage {
   #logger(): Logger {
     const write = (text: string) => {
       const line: LogLine = JSON.parse(text);
-      const about = line.hostname ?? line.subject ?? line.app;
-      const subject = about && (this.repository.appIds().find((id) => belongsTo(id, about)) ?? about);
+      const subject = line.hostname ?? line.subject ?? line.app;
       const after = this.sim.clock.now() - this.#step.startedAt;
       this.#step.log.push({ after, level: line.level, subject, message: line.msg });
     };
