@@ -81,6 +81,30 @@ test.each<[Sources, object]>([
   expect(await settingsFrom(sources)).toMatchObject(expected);
 });
 
+describe.each<[string, (value: string | number) => Sources]>([
+  ["--max-unavailable", (value) => ({ flags: [`--max-unavailable=${value}`] })],
+  ["SHUFFLE_OPERATOR_ROLLOUT_MAX_UNAVAILABLE", (value) => ({ variables: { ROLLOUT_MAX_UNAVAILABLE: `${value}` } })],
+  ["rollout.maxUnavailable", (maxUnavailable) => ({ config: { rollout: { maxUnavailable } } })],
+  ["apps: a: maxUnavailable", (maxUnavailable) => ({ config: { apps: { a: { maxUnavailable } } } })],
+])("%s", (origin, giving) => {
+  test.each([
+    [3, 3],
+    ["5%", { share: 0.05 }],
+    ["0.4%", { share: 0.004 }],
+    ["2.5%", { share: 0.025 }],
+    ["100%", { share: 1 }],
+  ])("takes %j", async (value, expected) => {
+    const { apps, rollout } = (await settingsFrom(giving(value))).policy;
+    expect((apps["/a"] ?? rollout).maxUnavailable).toEqual(expected);
+  });
+
+  test.each([0, -1, 0.05, 1.5, "0%", "0.0%", "101%", "-5%", "5%5%", "%", "five"])("refuses %j", async (value) => {
+    await expect(settingsFrom(giving(value))).rejects.toThrow(
+      `${origin}: expected a whole number of hosts, 1 or more, or a share above 0% and up to 100%, such as 5%`,
+    );
+  });
+});
+
 test("paths in the config file are relative to it; a path in the repository is not", async () => {
   const settings = await settingsFrom({
     config: { git: "../repo", path: "a", state: "s", auth: { caFile: "ca.pem" } },

@@ -30,11 +30,20 @@ export const share: Kind<number> = { schema: Share };
 export const duration: Kind<number> = { schema: Duration };
 export const toggle: Kind<boolean> = { schema: Toggle, fromText: (word) => BOOLEANS.get(word.toLowerCase()) };
 export const count: Kind<number> = { schema: Count, fromText: (digits) => (/^\d+$/.test(digits) ? +digits : digits) };
+export const secret: Kind<Secret> = { schema: Text.transform(fileSecret), isPath: () => true, inline: variableSecret };
+
+const HOST_COUNT = "expected a whole number of hosts, 1 or more, or a share above 0% and up to 100%, such as 5%";
+
+/** `Share` rounds to whole percents, but 0.4% of a large fleet is many hosts. 0% would read as "restart nothing". */
+const HostShare = z
+  .string()
+  .transform((text) => ({ share: Number(/^(\d+(\.\d+)?)%$/.exec(text.trim())?.[1]) / 100 }))
+  .refine(({ share }) => share > 0 && share <= 1, HOST_COUNT);
+
 export const countOrShare: Kind<HostCount> = {
-  schema: z.union([Count, Share.transform((share) => ({ share }))], { error: `${COUNT}, or a share such as 5%` }),
+  schema: z.union([z.int({ error: HOST_COUNT }).min(1, HOST_COUNT), HostShare], { error: HOST_COUNT }),
   fromText: count.fromText,
 };
-export const secret: Kind<Secret> = { schema: Text.transform(fileSecret), isPath: () => true, inline: variableSecret };
 
 export const list: Kind<readonly string[]> = {
   schema: z.array(Text, { error: "expected a list of text" }),
