@@ -2,7 +2,7 @@
 rule_files: [alerts.yml]
 evaluation_interval: 1m
 tests:
-  - name: a crash loop counts once across reasons and daemons; a rollout or a drain does not
+  - name: a crash loop counts once across reasons and daemons; a drain does not
     interval: 1m
     input_series:
       - series: shuffle_operator_fleet_uncovered_agents{job="shuffle-operator",instance="a",fleet="/s",reason="failing"}
@@ -13,12 +13,62 @@ tests:
         values: 1 0 1 0 1 0 1
       - series: shuffle_operator_fleet_uncovered_agents{job="shuffle-operator",instance="a",fleet="/s",reason="draining"}
         values: 1x6
-      - series: shuffle_operator_fleet_uncovered_agents{job="shuffle-operator",instance="a",fleet="/rolling",reason="starting"}
-        values: 1x6
-      - series: shuffle_operator_fleet_rollout_start_timestamp_seconds{job="shuffle-operator",instance="a",fleet="/rolling"}
-        values: 1x6
+      - series: shuffle_operator_fleet_rollout_restarting_agents{job="shuffle-operator",instance="a",fleet="/s"}
+        values: 0x6
+      - series: shuffle_operator_fleet_rollout_restarting_agents{job="shuffle-operator",instance="b",fleet="/s"}
+        values: 0x6
     alert_rule_test:
       - { alertname: ShuffleAgentsUncovered, eval_time: 4m }
+      - alertname: ShuffleAgentsUncovered
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: { severity: critical, job: shuffle-operator, fleet: /s }
+            exp_annotations: { summary: "/s has no working task on 1 of its eligible agents." }
+
+  - name: a rollout mutes the agents that it is restarting, and no other
+    interval: 1m
+    input_series:
+      - series: shuffle_operator_fleet_uncovered_agents{job="shuffle-operator",instance="a",fleet="/rolling",reason="starting"}
+        values: 1 0 1 0 1 0 1
+      - series: shuffle_operator_fleet_uncovered_agents{job="shuffle-operator",instance="a",fleet="/rolling",reason="waiting"}
+        values: 0 1 0 1 0 1 0
+      - series: shuffle_operator_fleet_rollout_restarting_agents{job="shuffle-operator",instance="a",fleet="/rolling"}
+        values: 1x6
+      - series: shuffle_operator_fleet_uncovered_agents{job="shuffle-operator",instance="a",fleet="/s",reason="starting"}
+        values: 1x6
+      - series: shuffle_operator_fleet_uncovered_agents{job="shuffle-operator",instance="a",fleet="/s",reason="waiting"}
+        values: 2x6
+      - series: shuffle_operator_fleet_rollout_restarting_agents{job="shuffle-operator",instance="a",fleet="/s"}
+        values: 1x6
+    alert_rule_test:
+      - alertname: ShuffleAgentsUncovered
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: { severity: critical, job: shuffle-operator, fleet: /s }
+            exp_annotations: { summary: "/s has no working task on 2 of its eligible agents." }
+
+  - name: a rollout that waits for busy hosts mutes no agent
+    interval: 1m
+    input_series:
+      - series: shuffle_operator_fleet_uncovered_agents{job="shuffle-operator",instance="a",fleet="/s",reason="waiting"}
+        values: 1x6
+      - series: shuffle_operator_fleet_rollout_start_timestamp_seconds{job="shuffle-operator",instance="a",fleet="/s"}
+        values: 1x6
+      - series: shuffle_operator_fleet_rollout_restarting_agents{job="shuffle-operator",instance="a",fleet="/s"}
+        values: 0x6
+    alert_rule_test:
+      - alertname: ShuffleAgentsUncovered
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: { severity: critical, job: shuffle-operator, fleet: /s }
+            exp_annotations: { summary: "/s has no working task on 1 of its eligible agents." }
+
+  - name: a daemon that does not export the restarting agents still raises the alert
+    interval: 1m
+    input_series:
+      - series: shuffle_operator_fleet_uncovered_agents{job="shuffle-operator",instance="a",fleet="/s",reason="failing"}
+        values: 1x6
+    alert_rule_test:
       - alertname: ShuffleAgentsUncovered
         eval_time: 6m
         exp_alerts:

@@ -2,13 +2,14 @@
 groups:
   - name: shuffle-operator
     rules:
-      # A crash loop moves between the reasons, so they are summed. Only the agents that a rollout is restarting are left out.
+      # A crash loop moves between the reasons, so they are summed. The agents that a rollout is restarting are
+      # subtracted inside the sum, so that the rule also works for an older daemon that does not export that gauge.
       - alert: ShuffleAgentsUncovered
         expr: |
-          max by (job, fleet) (
-            sum without (reason) (shuffle_operator_fleet_uncovered_agents{reason=~"failing|no-answer|starting|unreachable|waiting"})
-            - shuffle_operator_fleet_rollout_restarting_agents
-          ) > 0
+          max by (job, fleet) (sum without (reason) (
+            shuffle_operator_fleet_uncovered_agents{reason=~"failing|no-answer|starting|unreachable|waiting"}
+            or -shuffle_operator_fleet_rollout_restarting_agents
+          )) > 0
         for: 5m
         labels: { severity: critical }
         annotations:

@@ -7,6 +7,7 @@ import { convergedRig, host, rig } from "../support/rig.js";
 import { DRIVERS, monitored, NO_PORTS, samplesIn } from "./support.js";
 
 const FLEET = `fleet="${SERVICE.id}"`;
+const RESTARTING = `fleet_rollout_restarting_agents{${FLEET}}`;
 
 test("they tell coverage, the reason for each gap, the blacklist and the drivers", async () => {
   const r = await convergedRig();
@@ -40,11 +41,30 @@ test("the series of a rollout, a notice and a revision end with them", async () 
   r.commit(release(SERVICE, 2));
   await pass();
   await pass();
-  expect(await transient()).toHaveLength(4);
+  expect(await transient()).toHaveLength(5);
   expect(await metrics()).toMatchObject({ 'writes_total{kind="put",result="done"}': 1, converged: 0 });
   await r.converge();
   const { applied } = (await pass()).revision;
-  expect(await transient()).toEqual([`revision_info{applied="${applied}",attempted="${applied}"}`]);
+  expect(await transient()).toEqual(
+    expect.arrayContaining([`revision_info{applied="${applied}",attempted="${applied}"}`]),
+  );
+  expect(await transient()).toHaveLength(2);
+  expect(await metrics()).toMatchObject({ [RESTARTING]: 0 });
+});
+
+test("only the agent that a rollout is restarting counts as restarting", async () => {
+  const r = await convergedRig();
+  const { pass, metrics } = await monitored(r);
+  r.sim.workload.behave(({ app }) => app.env?.RELEASE === "2", { servesAfter: 100 * SECOND });
+  r.commit(release(SERVICE, 2));
+  await r.run(30 * SECOND);
+  r.sim.agents.add();
+  await r.run(30 * SECOND);
+  await pass();
+  expect(await metrics()).toMatchObject({
+    [`fleet_uncovered_agents{${FLEET},reason="starting"}`]: 2,
+    [RESTARTING]: 1,
+  });
 });
 
 test("no label grows with the agents", async () => {
