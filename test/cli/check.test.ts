@@ -1,9 +1,7 @@
 import { expect, test } from "vitest";
-import { SHIPPED, shipped, WEB } from "../descriptor/support.js";
+import { SHIPPED, WEB } from "../descriptor/support.js";
 import { runCli } from "../support/cli.js";
 import { scratchDir } from "../support/files.js";
-
-const NEVER_ROLLS = shipped({ upgradeStrategy: { minimumHealthCapacity: 1, maximumOverCapacity: 1 } });
 
 function check(files: Record<string, string | object>, ...args: string[]) {
   return runCli(["check", ...args], { cwd: scratchDir(files) });
@@ -57,10 +55,16 @@ test("the configuration is validated, whether it comes as --config or as a path"
 test("the configuration's opt-outs apply, and a misspelt id in it is reported", async () => {
   const withApps = (id: string) => ({
     "c.json": { apps: { [id]: { fleet: false } } },
-    "descriptors/a.json": NEVER_ROLLS,
+    "descriptors/a.json": {
+      ...SHIPPED,
+      constraints: [
+        ["hostname", "UNIQUE"],
+        ["hostname", "LIKE", "(?!gpu).*"],
+      ],
+    },
   });
   expect((await check(withApps(SHIPPED.id), "--strict", "c.json", "descriptors/a.json")).code).toBe(0);
-  expect((await check(withApps("/other"), "--config", "c.json")).stdout).toContain("[never-rolls]");
+  expect((await check(withApps("/other"), "--config", "c.json")).stdout).toContain("[fleet-pattern]");
   const { stdout } = await check({ ...withApps("/wbe"), "descriptors/a.json": WEB }, "--config", "c.json");
   expect(stdout).toContain('c.json:2:3  warning  no descriptor has the id "/wbe"; did you mean "/web"?');
 });

@@ -31,7 +31,7 @@ test("a dry run, a pass and the status go from pending to converged", async () =
   expect([again.code, JSON.parse(again.stdout)]).toMatchObject([0, { converged: true, writes: [] }]);
 });
 
-test("a dry run shows each changed field with secrets masked, and how many tasks restart", async () => {
+test("a dry run shows each changed field with secrets masked, and how many hosts restart", async () => {
   const { args, descriptors } = await liveCluster();
   await runCli(["sync", "--wait", ...args]);
   writeFiles(descriptors, { "service.json": { ...withEnv(QUICK, { DB_PASSWORD: "hunter2" }), mem: 1000 } });
@@ -40,7 +40,7 @@ test("a dry run shows each changed field with secrets masked, and how many tasks
     runCli(["sync", "--dry-run", "--json", ...args]),
   ]);
   expect(text.code).toBe(3);
-  expect(text.stdout).toContain("restarts 3 tasks, 1 at a time");
+  expect(text.stdout).toContain("3 hosts then restart");
   expect(text.stdout).toContain("~ mem: 928 -> 1000");
   expect(text.stdout).toContain("+ env.DB_PASSWORD");
   expect(text.stdout + json.stdout).not.toContain("hunter2");
@@ -100,7 +100,8 @@ describe("one clear message and the right exit code", () => {
 test("sync follows a repository through a commit, a broken commit, a force-push and an outage", async () => {
   const { sim, servers, state } = await liveCluster();
   const repo = repository({ "apps/service.json": release(QUICK, 1) });
-  const args = [...servers, "--state", state, "--git", repo.dir, "--path", "apps"];
+  const config = join(scratchDir({ "config.json": { rollout: { canary: "0s" } } }), "config.json");
+  const args = [...servers, "--config", config, "--state", state, "--git", repo.dir, "--path", "apps"];
   const running = () => [...new Set(sim.tasks(QUICK.id).map(({ app }) => app.env?.RELEASE))];
   expect((await runCli(["sync", "--wait", ...args])).code).toBe(0);
   const good = repo.commit({ "apps/service.json": release(QUICK, 2) });

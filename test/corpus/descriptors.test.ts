@@ -17,7 +17,6 @@ const EXPECTED: Readonly<Record<string, string[]>> = {
   "id-only.json": ["error command"],
   "numbers-as-strings.json": ["error type", "error type", "error type"],
   "pod-three-containers.json": ["error pod"],
-  "marathon-lb-unique.json": ["error never-rolls"],
   "shuffle-reserved-role.json": ["warning no-health-check", "warning heap"],
   "shuffle-ucr.json": ["wipes-shuffle", "daemonises", "ignored-conf", "heap", "marathon-health-check"].map(
     (code) => `warning ${code}`,

@@ -119,11 +119,15 @@ describe("fleets", () => {
     expect(revision.descriptors).toHaveLength(3);
   });
 
-  test("a strategy that can never free the port is an error, unless the app is per-agent or no fleet", () => {
-    const app = shipped({ upgradeStrategy: NEVER });
-    expect(codesOf(read(app))).toEqual(["error never-rolls"]);
-    expect(codesOf(readFiles({ "a.json": app }, [app.id]))).toEqual([]);
-    expect(codesOf(read({ ...app, labels: PER_AGENT, healthChecks: [{ protocol: "TCP" }] }))).toEqual([]);
+  test.each([NEVER, { minimumHealthCapacity: 0.5, maximumOverCapacity: 1 }])(
+    "the strategy %j only sets the pace, so it is no finding",
+    (upgradeStrategy) => {
+      expect(codesOf(read(shipped({ upgradeStrategy })))).toEqual([]);
+    },
+  );
+
+  test("a check that Marathon runs itself is no finding in the per-agent layout", () => {
+    expect(codesOf(read(shipped({ labels: PER_AGENT, healthChecks: [{ protocol: "TCP" }] })))).toEqual([]);
   });
 
   test("two fleets cannot share a port, even one that only the command names", () => {
@@ -189,7 +193,6 @@ describe("faults of a shuffle service", () => {
     ["no-health-check", { healthChecks: undefined }],
     ["marathon-health-check", { healthChecks: [{ protocol: "TCP" }] }],
     ["timed-unreachable", { unreachableStrategy: { inactiveAfterSeconds: 60, expungeAfterSeconds: 60 } }],
-    ["over-capacity", { upgradeStrategy: { minimumHealthCapacity: 0.5, maximumOverCapacity: 1 } }],
   ])("%s: %j", (code, fields, env) => {
     expect(codesOf(read(shipped(fields, env)))).toEqual([`warning ${code}`]);
   });
