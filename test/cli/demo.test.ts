@@ -31,7 +31,7 @@ test("every step ends with each agent served, and only a commit stops a healthy 
   expect(step("fails over")?.outcome.writes).toBe(0);
   expect(step("rolls out")?.outcome.stopped).toHaveLength(4);
   expect(new Set(step("bad commit")?.outcome.stopped.map(({ hostname }) => hostname)).size).toBe(1);
-  expect(logOf("bad commit")).toMatch(/shuffle-service-7337.*rejected.*last good definition/);
+  expect(logOf("bad commit")).toMatch(/as the canary.*rejected.*last good definition/);
   expect(logOf("blacklisted")).toMatch(/blacklisted for 10m.*off the blacklist/);
 });
 

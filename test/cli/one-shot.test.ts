@@ -31,7 +31,7 @@ test("a dry run, a pass and the status go from pending to converged", async () =
   expect([again.code, JSON.parse(again.stdout)]).toMatchObject([0, { converged: true, writes: [] }]);
 });
 
-test("a dry run shows each changed field with secrets masked, and how many hosts restart", async () => {
+test("a dry run shows each changed field with secrets masked, and how many tasks restart", async () => {
   const { args, descriptors } = await liveCluster();
   await runCli(["sync", "--wait", ...args]);
   writeFiles(descriptors, { "service.json": { ...withEnv(QUICK, { DB_PASSWORD: "hunter2" }), mem: 1000 } });
@@ -40,7 +40,7 @@ test("a dry run shows each changed field with secrets masked, and how many hosts
     runCli(["sync", "--dry-run", "--json", ...args]),
   ]);
   expect(text.code).toBe(3);
-  expect(text.stdout).toContain("3 hosts then restart");
+  expect(text.stdout).toContain("replace 3 tasks");
   expect(text.stdout).toContain("~ mem: 928 -> 1000");
   expect(text.stdout).toContain("+ env.DB_PASSWORD");
   expect(text.stdout + json.stdout).not.toContain("hunter2");

@@ -139,6 +139,7 @@ describe("an undo", () =>
       [
         ["0s", { ...all("a b", BAD), c: NEW }, "replace a"],
         ["10s", { a: CRASHED }, "wait"],
+        ["10m", { a: CRASHED }, "wait"],
         ["15m", { a: CRASHED }, "replace b"],
       ],
       UNDO,

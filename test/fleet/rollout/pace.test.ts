@@ -1,5 +1,6 @@
 import { expect, test } from "vitest";
 import { defaultPolicy } from "../../../src/cli/settings.js";
+import { LAYOUT_LABEL } from "../../../src/descriptor/traits.js";
 import type { JsonObject } from "../../../src/descriptor/types.js";
 import type { DesiredApp, PlanContext } from "../../../src/fleet/context.js";
 import { emptyMemory } from "../../../src/fleet/memory.js";
@@ -7,14 +8,19 @@ import type { HostCount } from "../../../src/fleet/policy.js";
 import { maxUnavailable } from "../../../src/fleet/rollout/admission.js";
 import { SERVICE } from "../../support/apps.js";
 
-type Given = { readonly global?: HostCount; readonly app?: HostCount; readonly strategy?: JsonObject };
+type Given = {
+  readonly global?: HostCount;
+  readonly app?: HostCount;
+  readonly strategy?: JsonObject;
+  readonly layout?: string;
+};
 
 const keeping = (minimumHealthCapacity: number) => ({ minimumHealthCapacity, maximumOverCapacity: 0 });
 
-function paceOf({ global = 1, app, strategy }: Given, size: number): number {
+function paceOf({ global = 1, app, strategy, layout = "single" }: Given, size: number): number {
   const desired: DesiredApp = {
     id: SERVICE.id,
-    target: { ...SERVICE, upgradeStrategy: strategy },
+    target: { ...SERVICE, upgradeStrategy: strategy, labels: { [LAYOUT_LABEL]: layout } },
     fingerprint: "release",
     goingBack: false,
     policy: { maxUnavailable: app },
@@ -52,6 +58,12 @@ test.each<[string, Given, number, number]>([
   ["a strategy's healthy share is rounded up", { strategy: keeping(0.7) }, 8, 2],
   ["a strategy that keeps every task still rolls", { strategy: keeping(1) }, 8, 1],
   ["a strategy that keeps no task restarts them all", { strategy: keeping(0) }, 8, 8],
+  [
+    "a strategy that keeps no task says nothing in the per-agent layout",
+    { global: 2, strategy: keeping(0), layout: "per-agent" },
+    8,
+    2,
+  ],
   ["a strategy with no healthy share has Marathon's default", { strategy: { maximumOverCapacity: 0 } }, 8, 1],
   ["over-capacity adds nothing", { strategy: { minimumHealthCapacity: 0.5, maximumOverCapacity: 1 } }, 8, 4],
   ["a faster strategy overrides the global setting", { global: 2, strategy: keeping(0.5) }, 8, 4],

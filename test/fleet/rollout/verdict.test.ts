@@ -135,6 +135,15 @@ describe("while Mesos's list of agents is incomplete", () =>
       ],
     ],
     [
+      "failures after the canary still count once the list is complete",
+      [
+        ...HALFWAY,
+        ["4m", { ...all("a b", { ...CRASHED, ...STARTING }), c: NEW }, "wait", "in doubt"],
+        ["4m10s", {}, "wait", "in doubt"],
+        ["4m20s", {}, `${ON_A_AND_B}, where it exited`],
+      ],
+    ],
+    [
       "the deadline starts over",
       [
         ["0s", all("a b", OLD), "replace a"],
