@@ -111,6 +111,10 @@ describe("a canary fails, and no other host is touched", () =>
         ["10s", { a: { ...OLD, ...CRASHED } }, "failed: its task on a exited"],
       ],
     ],
+    [
+      "when a new agent is the only one left to try it",
+      [...canaryOnA({}), ["1m", { a: UNREACHABLE, b: CRASHED }, "failed: its task on b exited"]],
+    ],
     ["in a fleet of one", [...canaryOnA({}), ["70s", { a: CRASHED }, "failed: its task on a exited"]]],
     ...Object.entries({ queued: QUEUED, starting: STARTING, unhealthy: UNHEALTHY }).map(
       ([state, a]) =>
