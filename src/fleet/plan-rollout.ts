@@ -72,7 +72,7 @@ export function planRollout(
   const hosts = mayReplace ? statuses : statuses.map((host) => ({ ...host, unsettled: true }));
   const proven = isProven(fleet);
   const size = hosts.filter((host) => host.updated || host.outdated || !host.setAside).length;
-  const step = stepRollout({
+  const input = {
     hosts,
     rollout,
     proven,
@@ -80,7 +80,8 @@ export function planRollout(
     inDoubt: context.doubt !== undefined,
     limits: { ...context.policy.rollout, maxUnavailable: maxUnavailable(fleet, size, context) },
     now: context.now,
-  });
+  };
+  const step = stepRollout(input);
   // A rollout is not over until Marathon stores its definition.
   const outcome = step.outcome === "complete" && isDrifted(fleet) ? ({ ...step, outcome: "rolling" } as const) : step;
   const recorded = recordStep(fleet, outcome, context);
@@ -89,7 +90,7 @@ export function planRollout(
   return {
     ...combine(
       recorded,
-      outcome.outcome === "rolling" && memory.rollout ? describeStep(step, hosts, context) : undefined,
+      outcome.outcome === "rolling" && memory.rollout ? describeStep(step, input, context) : undefined,
     ),
     order: mayReplace && !context.doubt && step.outcome !== "failed" ? order : undefined,
     behind: new Map(hosts.flatMap(({ hostname, outdated, hold }) => (outdated && hold ? [[hostname, hold]] : []))),

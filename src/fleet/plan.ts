@@ -140,6 +140,11 @@ function planDescriptor({ file, app }: Descriptor, claims: Map<string, Traits[]>
   const fleet = desired.memory.fleet ? planFleet(desired, claims, context) : undefined;
   const decision = fleet ?? planPlainApp(desired, context);
   const { suspend } = desired.policy;
+  // The host that a rejected release took down is not to wait for another pass.
+  if (fleet?.remember.rejected && !rejection && !suspend) {
+    const apps = { ...context.memory.apps, [app.id]: { ...desired.memory, ...fleet.remember } };
+    return planDescriptor({ file, app }, claims, { ...context, memory: { ...context.memory, apps } });
+  }
   const actions = suspend ? [] : decision.actions.filter(({ applies }) => usable || !applies);
   const suspension = suspend ? notice("suspended", "the config suspends every write to it") : undefined;
   const notices = distinct(combine({ notices: rejection && [rejection] }, suspension, decision).notices);

@@ -18,9 +18,7 @@ const EXPECTED: Readonly<Record<string, string[]>> = {
   "numbers-as-strings.json": ["error type", "error type", "error type"],
   "pod-three-containers.json": ["error pod"],
   "shuffle-reserved-role.json": ["warning no-health-check", "warning heap"],
-  "shuffle-ucr.json": ["wipes-shuffle", "daemonises", "ignored-conf", "heap", "marathon-health-check"].map(
-    (code) => `warning ${code}`,
-  ),
+  "shuffle-ucr.json": ["wipes-shuffle", "daemonises", "ignored-conf", "heap"].map((code) => `warning ${code}`),
 };
 
 const load = (path: string): Json => JSON.parse(readFileSync(`${REFERENCE}/${path}`, "utf8"));

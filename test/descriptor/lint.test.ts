@@ -126,8 +126,11 @@ describe("fleets", () => {
     },
   );
 
-  test("a check that Marathon runs itself is no finding in the per-agent layout", () => {
-    expect(codesOf(read(shipped({ labels: PER_AGENT, healthChecks: [{ protocol: "TCP" }] })))).toEqual([]);
+  test("a check that Marathon runs itself is a finding only where Marathon rolls the service", () => {
+    const app = shipped({ healthChecks: [{ protocol: "TCP" }] });
+    expect(codesOf(read(app))).toEqual([]);
+    const plain = readFiles({ "a.json": { ...app, instances: 2 } }, [app.id]);
+    expect(codesOf(plain)).toContain("warning marathon-health-check");
   });
 
   test("two fleets cannot share a port, even one that only the command names", () => {
@@ -191,7 +194,6 @@ describe("faults of a shuffle service", () => {
     ["no-require-ports", { requirePorts: undefined }],
     ["not-host-network", { networks: [{ mode: "container/bridge" }] }],
     ["no-health-check", { healthChecks: undefined }],
-    ["marathon-health-check", { healthChecks: [{ protocol: "TCP" }] }],
     ["timed-unreachable", { unreachableStrategy: { inactiveAfterSeconds: 60, expungeAfterSeconds: 60 } }],
   ])("%s: %j", (code, fields, env) => {
     expect(codesOf(read(shipped(fields, env)))).toEqual([`warning ${code}`]);

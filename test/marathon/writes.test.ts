@@ -35,6 +35,24 @@ test.each<[MarathonCall, string, object?]>([
 });
 
 test.each([
+  ["is running", [200, [{ id: "d" }]], 202, ["PUT", "GET", "DELETE"], "done"],
+  ["has ended", [200, [{ id: "other" }]], 202, ["PUT", "GET"], "done"],
+  ["cannot be looked up", [403, {}], 202, ["PUT", "GET", "DELETE"], "done"],
+  ["cannot be cancelled", [200, [{ id: "d" }]], 403, ["PUT", "GET", "DELETE"], "unknown"],
+] as const)(
+  "stores a definition, and cancels in the same step a roll that %s",
+  async (_, list, status, sent, result) => {
+    const server = await serve(({ method }, response) => {
+      if (method === "GET") reply(response, list[0], list[1]);
+      else reply(response, method === "PUT" ? 200 : status, { deploymentId: "d" });
+    });
+    const client = new MarathonClient(httpTo([server], { name: "Marathon" }));
+    const outcome = await client.write({ kind: "put", app, force: false, cancelRoll: true });
+    expect([server.requests.map(({ method }) => method), outcome.result]).toEqual([sent, result]);
+  },
+);
+
+test.each([
   ["1.4.13", false, "PUT /v2/apps/team/shuffle?partialUpdate=true"],
   ["1.5.11", true, "PUT /v2/apps/team/shuffle?partialUpdate=true&force=true"],
   ["1.6.352", false, "PUT /v2/apps/team/shuffle?partialUpdate=true"],

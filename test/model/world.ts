@@ -28,6 +28,7 @@ type Edit = {
   readonly deploymentId?: string;
   /** The most instances that it can have added to the app. */
   readonly addedInstances: number;
+  countOnly: boolean;
 };
 type Of<Kind> = Extract<Event, { kind: Kind }>;
 export type Agent = ReturnType<Simulator["agents"]["list"]>[number];
@@ -273,7 +274,13 @@ export class World {
     this.tell(`  ${appId} answers ${status}`);
     const overCapacity = Math.max(1, Math.floor(app.instances * app.upgradeStrategy.maximumOverCapacity));
     const added = what === "env" || what === "restart" ? overCapacity : Number(what === "scale-up");
-    const edit = { at: this.now, appId, deploymentId: body?.deploymentId, addedInstances: status < 300 ? added : 0 };
+    const edit = {
+      at: this.now,
+      appId,
+      deploymentId: body?.deploymentId,
+      addedInstances: status < 300 ? added : 0,
+      countOnly: what.startsWith("scale"),
+    };
     if (status < 300 || status === 409) this.edits.push(edit);
   }
 

@@ -102,7 +102,7 @@ function healthCheck({ traits, fleet }: Subject): Problem | undefined {
     const message = `there is no health check, so a roll cannot tell that a service came up; add a MESOS_TCP check${until}`;
     return warning("no-health-check", [], message);
   }
-  if (traits.healthCheck === "mesos" || traits.layout === "per-agent") return undefined;
+  if (traits.healthCheck === "mesos" || fleet) return undefined;
   const message = "a check that Marathon runs itself stalls every roll on Marathon 1.9 and later; use MESOS_TCP";
   return warning("marathon-health-check", ["healthChecks", 0, "protocol"], message);
 }

@@ -39,10 +39,12 @@ export function admission(fleet: DesiredApp, apps: readonly App[], context: Plan
   if (refusal || fleet.goingBack) return refusal;
   if (
     traits.layout === "single" &&
+    apps.length > 0 &&
     [fleet.target, ...apps.map(({ definition }) => definition)].some(hasPersistentVolume)
   ) {
     const cause = "in a single app, replacing a task by name would destroy its persistent volume";
-    return notice("roll-refused", `${cause}; set "fleet": false for it in the config while Marathon rolls the change`);
+    const count = `commit "instances": ${apps[0]?.instances} and an upgradeStrategy`;
+    return notice("roll-refused", `${cause}; ${count}, and then set "fleet": false for it, so that Marathon rolls it`);
   }
 
   const question = { traits, apps, claims: new Map(), replacing: true };

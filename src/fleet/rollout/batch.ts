@@ -1,6 +1,6 @@
 /** Chooses the hosts to replace now. */
 
-import { type HostStatus, isOnTrial, isServed, type RolloutInput } from "./model.js";
+import { type HostStatus, isOnTrial, isServed, type RolloutInput, watchTime } from "./model.js";
 
 export function nextBatch(input: RolloutInput): HostStatus[] {
   const { hosts, rollout } = input;
@@ -37,11 +37,7 @@ function canaries({ broken, healthy }: Record<"broken" | "healthy", HostStatus[]
   const { hosts, rollout, limits } = input;
   const repairs = broken.filter(({ hostname, outdated }) => !outdated?.trusted || isOnTrial(rollout, hostname));
   const isTrying = ({ updated, failure, setAside }: HostStatus) =>
-    updated &&
-    updated.condition !== "failing" &&
-    !failure &&
-    !setAside &&
-    updated.age < limits.canary + limits.deadline;
+    updated && updated.condition !== "failing" && !failure && !setAside && updated.age < watchTime(limits);
   if (unavailable(input) > 0 || hosts.some(isTrying)) return repairs;
   return healthy[0] ? [...repairs, healthy[0]] : broken;
 }

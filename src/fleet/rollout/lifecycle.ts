@@ -8,7 +8,7 @@ import { combine, type Decision, type DesiredApp, mayRestart, notice, type PlanC
 import type { Rollout } from "../memory.js";
 import { type Host, isUp, namesOf } from "../placement/survey.js";
 import type { RolloutStep } from "./engine.js";
-import { type HostStatus, isOnTrial, isWatching } from "./model.js";
+import { isOnTrial, isWatching, type RolloutInput } from "./model.js";
 
 /** The rollout of the app's present target, if it has been let begin. */
 export function openRollout({ memory, fingerprint }: DesiredApp): Rollout | undefined {
@@ -71,13 +71,13 @@ export function recordStep(desired: DesiredApp, step: RolloutStep, { policy, now
   return { remember: { good, rollout: undefined, probation } };
 }
 
-export function describeStep(step: RolloutStep, hosts: readonly HostStatus[], context: PlanContext): Decision {
-  if (context.doubt) return notice("roll-held", `the rollout waits: ${context.doubt}`);
+export function describeStep(step: RolloutStep, { hosts, limits }: RolloutInput, { doubt }: PlanContext): Decision {
+  if (doubt) return notice("roll-held", `the rollout waits: ${doubt}`);
   const toGo = hosts.filter((host) => host.outdated);
   const onTrial = Object.keys(step.rollout.trial);
-  const canary = `a canary to stay healthy for ${formatDuration(context.policy.rollout.canary)}`;
-  const awaited = step.proven ? someOf(onTrial) : canary;
-  const progress = notice("rolling", `${counted(toGo.length, "host")} to go${awaited && `; waiting for ${awaited}`}`);
+  const awaited = step.proven ? someOf(onTrial) : `a canary to stay healthy for ${formatDuration(limits.canary)}`;
+  const pace = `${counted(toGo.length, "host")} to go, ${limits.maxUnavailable} at a time`;
+  const progress = notice("rolling", `${pace}${awaited && `; waiting for ${awaited}`}`);
   const [first] = toGo;
   if (!first?.hold || onTrial.length > 0 || !toGo.every((host) => host.hold)) return progress;
   const fact = `the rollout waits only for ${someOf(toGo.map(({ hostname }) => hostname))}`;

@@ -24,6 +24,8 @@ export type HostStatus = {
   readonly awaitsLaunch?: boolean;
 };
 
+type Times = { readonly canary: number; readonly deadline: number };
+
 export type RolloutInput = {
   readonly hosts: readonly HostStatus[];
   readonly rollout: Rollout;
@@ -33,7 +35,7 @@ export type RolloutInput = {
   readonly canUndo: boolean;
   /** Mesos's list of agents is incomplete. */
   readonly inDoubt: boolean;
-  readonly limits: { readonly maxUnavailable: number; readonly canary: number; readonly deadline: number };
+  readonly limits: Times & { readonly maxUnavailable: number };
   readonly now: number;
 };
 
@@ -46,6 +48,10 @@ export function isOnTrial({ trial }: Rollout, hostname: string): boolean {
 }
 
 /** Trouble this soon after a host was replaced is put down to the release, and not to the agents. */
-export function isWatching({ progressAt }: Rollout, limits: { canary: number; deadline: number }, now: number) {
-  return now - progressAt < limits.canary + limits.deadline;
+export function watchTime(limits: Times): number {
+  return limits.canary + limits.deadline;
+}
+
+export function isWatching({ progressAt }: Rollout, limits: Times, now: number): boolean {
+  return now - progressAt < watchTime(limits);
 }

@@ -1,7 +1,7 @@
 /** Keeps the rollout's record of which hosts can tell against the release, and since when. */
 
 import { entryOf, type Rollout } from "../memory.js";
-import { type HostStatus, isOnTrial, isServed, isWatching, type RolloutInput } from "./model.js";
+import { type HostStatus, isOnTrial, isServed, isWatching, type RolloutInput, watchTime } from "./model.js";
 
 export function trackProgress(input: RolloutInput): Rollout {
   const { hosts, rollout, limits, now } = input;
@@ -9,7 +9,9 @@ export function trackProgress(input: RolloutInput): Rollout {
   const trial = serving.flatMap((host) =>
     isAwaited(host, input) ? [[host.hostname, trialStart(host, input)] as const] : [],
   );
-  const failed = serving.filter(({ failure, setAside }) => failure && failure.at >= rollout.progressAt && !setAside);
+  const failed = serving.filter(
+    ({ failure, setAside }) => failure && now - failure.at < watchTime(limits) && !setAside,
+  );
   return {
     ...rollout,
     serving: hostnamesOf(serving),

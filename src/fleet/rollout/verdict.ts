@@ -3,7 +3,7 @@
 import { someOf } from "../../common/text.js";
 import { formatDuration } from "../../common/units.js";
 import { entryOf } from "../memory.js";
-import { type HostStatus, isWatching, type RolloutInput } from "./model.js";
+import { type HostStatus, isWatching, type RolloutInput, watchTime } from "./model.js";
 
 /** Undoing a release that is past its canary restarts many hosts, so one host's crash is not enough. */
 const MAX_FAILED = { hosts: 2, share: 0.1 };
@@ -29,7 +29,7 @@ function missedDeadline({ hostname, updated }: HostStatus, input: RolloutInput):
   const waited = now - (entryOf(rollout.trial, hostname) ?? now);
   if (updated?.condition !== "up") return waited >= limits.deadline;
   // A canary that its health check keeps restarting is never down for long, and never passes.
-  return waited >= limits.deadline + limits.canary && !canaryPassed(input);
+  return waited >= watchTime(limits) && !canaryPassed(input);
 }
 
 function failedOnSeveral(judges: readonly HostStatus[], { rollout, limits, now }: RolloutInput): string | undefined {

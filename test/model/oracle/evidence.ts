@@ -53,7 +53,7 @@ export class Evidence {
   /** Every ban that a report has listed. */
   readonly bans: { hostname: string; from: number; until: number }[] = [];
   /** An undisturbed pass saw the cluster as it was, ran to its end, and had every write answered. */
-  readonly passes: { at: number; undisturbed: boolean }[] = [];
+  readonly passes: { at: number; undisturbed: boolean; ended: boolean }[] = [];
   /** The sound commits that a report has called converged, and when it first did. */
   readonly convergedAt = new Map<Release, number>();
 

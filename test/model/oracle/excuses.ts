@@ -26,12 +26,16 @@ export function editRacedTheWrite({ world }: Evidence, { sight, landedBy }: Sent
   return world.edits.some((edit) => edit.appId === appId && edit.at >= sight.at && edit.at <= landedBy);
 }
 
-/** A count that the operator sent with no answer, and that a person then set, cannot be told from its own. */
-export function countLooksLikeOurs({ wire }: Evidence, app: ListedApp | undefined): boolean {
-  return [...wire.sent.keys()].some(
+/** A count that the operator sent with no answer, or died about to send, cannot be told from one that a person then set. */
+export function countLooksLikeOurs({ wire, world, passes }: Evidence, app: ListedApp | undefined): boolean {
+  const unanswered = [...wire.sent.keys()].some(
     (ours) =>
       ours.path === `/v2/apps${app?.id}` && ours.status === undefined && bodyOf(ours).instances === app?.instances,
   );
+  const edit = world.edits.findLast(({ appId }) => appId === app?.id);
+  const diedJustBefore = ({ at, ended }: Evidence["passes"][number]) =>
+    edit?.countOnly && !ended && at <= edit.at && edit.at - at <= 2 * WRITE_SETTLES;
+  return unanswered || passes.some(diedJustBefore);
 }
 
 /** Mesos does not say who deactivated an agent, so doing it again to one in quarantine leaves no trace. */

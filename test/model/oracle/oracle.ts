@@ -32,7 +32,7 @@ export class Oracle {
       this.#judgeRecord();
       const answered = pass?.writes.every(({ result }) => result === "done") ?? false;
       const undisturbed = answered && !(sight.doubtful || sight.partial || sight.raced);
-      evidence.passes.push({ at: sight.at, undisturbed });
+      evidence.passes.push({ at: sight.at, undisturbed, ended: pass !== undefined });
       this.#vacancies.judge(sight);
       if (pass) judgeBlacklist(evidence, pass.plan.report);
       if (pass && !sight.raced) judgeExplanations(pass.plan.report);

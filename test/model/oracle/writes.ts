@@ -1,5 +1,6 @@
 /** Judges each write by what its pass had been shown. What a write goes on to stop is judged in `stops.ts`. */
 
+import { CLEANER } from "../../support/apps.js";
 import { flawOf } from "../repository.js";
 import { marksOf, sameMarks } from "../tasks.js";
 import type { ListedApp, Sent } from "../wire.js";
@@ -74,7 +75,9 @@ function overcounts(evidence: Evidence, { request, app, appId }: Write): boolean
     tasks.filter((task) => tasks.find(({ host }) => host === task.host) !== task).map((t) => t.host),
   );
   const spares = excuses.sparesLeftByCommits(evidence, appId) + excuses.instancesAddedByHand(evidence, appId);
-  return instances > hosts + doubled.size + MAX_SPARES + spares;
+  // With no fixed port, each host that restarts gets its new task before it loses the old one.
+  const surge = appId === CLEANER.id ? evidence.maxUnavailable : 0;
+  return instances > hosts + doubled.size + surge + MAX_SPARES + spares;
 }
 
 function judgeDefinition(evidence: Evidence, write: Write): void {

@@ -42,9 +42,7 @@ export function singleFleet(
   const declined = app.queue.count > 0 && app.queue.delay === 0 && context.now - app.version >= OFFER_WAIT;
   const unguarded = declined ? [] : hosts.filter(unguardedRule(app, context));
   const replaced = new Set(fleet.comparer.matches(app.definition) ? order?.replace : []);
-  const doubling = unguarded.filter(
-    (host) => replaced.has(host) && host.live.every((live) => live.outdated && live.condition === "up"),
-  );
+  const doubling = unguarded.filter((host) => replaced.has(host) && runsOnlyOld(host));
   return {
     ...fleet,
     app,
@@ -54,6 +52,10 @@ export function singleFleet(
     unguarded,
     storesGood: memory.good !== undefined && comparerFor(memory.good, context.marathon.version).matches(app.definition),
   };
+}
+
+export function runsOnlyOld({ live }: Host): boolean {
+  return live.length > 0 && live.every(({ outdated, condition }) => outdated && condition === "up");
 }
 
 /** UNIQUE counts only the tasks launched since the definition was stored. Beside an older one, only room decides. */

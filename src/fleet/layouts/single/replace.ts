@@ -11,13 +11,13 @@ import type { Task } from "../../cluster.js";
 import { act, combine, type Decision, type PlanContext, put } from "../../context.js";
 import { hostsOf, idsOf } from "../../departures.js";
 import { currentFailure } from "../../health.js";
-import { isUp, isVacant, namesOf } from "../../placement/survey.js";
+import { isVacant, namesOf } from "../../placement/survey.js";
 import { openRollout } from "../../rollout/lifecycle.js";
 import { complete, keeping } from "../definition.js";
 import { describeUpdate, type RolloutOrder } from "../layout.js";
 import { cancel, type Lock, lockOn, outlivedRetirement } from "../pending-writes.js";
 import { addsUp } from "../tally.js";
-import { needed, type SingleFleet, spareOf } from "./fleet.js";
+import { needed, runsOnlyOld, type SingleFleet, spareOf } from "./fleet.js";
 
 /** How long Marathon may take to show that it has ordered a kill. */
 const KILL_LAG = 10 * SECOND;
@@ -44,8 +44,9 @@ export function store(fleet: SingleFleet, { replace, proven }: RolloutOrder, con
 function harmlessRoll(fleet: SingleFleet, replace: RolloutOrder["replace"], { marathon }: PlanContext) {
   const { app, tally, hosts } = fleet;
   const countsHealth = atLeast(marathon.version, 1, 10) && traitsOf(app.definition).healthCheck !== "none";
-  // Where health counts, an instance that was missed here is stopped before any healthy task.
-  const pending = countsHealth ? tally.pending.least : tally.pending.most;
+  const durable = atLeast(marathon.version, 1, 8);
+  // A pending instance that was missed here could cost a healthy task only where the roll counts it as healthy.
+  const pending = durable && !countsHealth ? tally.pending.most : tally.pending.least;
   const records = Math.max(app.instances, tally.live + tally.killing + tally.unreachable.length + pending);
   const isUnhealthy = (task: Task) =>
     task.healthy === false || (task.state === "dead" && currentFailure(app, task.hostname)?.taskId === task.id);
@@ -54,8 +55,8 @@ function harmlessRoll(fleet: SingleFleet, replace: RolloutOrder["replace"], { ma
     return { instances: records, minHealthy: records };
   }
   // Before 1.8 the cancel empties the queue, and lowering the count to what is needed fills it again.
-  const doubling = traitsOf(fleet.target).fixedPorts.length === 0 ? replace.filter(isUp).length : 0;
-  const kept = atLeast(marathon.version, 1, 8) ? records : Math.max(records, needed(fleet) + doubling);
+  const doubling = traitsOf(fleet.target).fixedPorts.length === 0 ? replace.filter(runsOnlyOld).length : 0;
+  const kept = durable ? records : Math.max(records, needed(fleet) + doubling);
   return { instances: kept + 1, minHealthy: kept };
 }
 
