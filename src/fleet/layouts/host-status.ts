@@ -41,7 +41,11 @@ export function hostStatuses(fleet: Fleet, layout: Layout, rollout: Rollout, con
       updated: updated && { condition: updated.condition, age: now - (updated.task.startedAt ?? now) },
       outdated: outdated && {
         condition: outdated.condition,
-        trusted: trusted.some(({ matches }) => matches(outdated.definition)),
+        // Until some definition has worked, a task that is still starting has the benefit of the doubt.
+        trusted:
+          trusted.length > 0
+            ? trusted.some(({ matches }) => matches(outdated.definition))
+            : outdated.condition === "starting",
       },
       failure: failures.get(hostname),
       hold: obstacle

@@ -117,8 +117,9 @@ function deploymentOf(intent: Intent, app: App, marathon: MarathonState): Deploy
 function tookEffect({ kind, taskIds, version, instances = 0 }: Intent, app: App | undefined): boolean {
   // A Marathon that stops in mid-write can launch the tasks and lose the count, and will then kill as many.
   if (kind === "scale" && app && app.instances < instances && app.tasks.filter(isLive).length >= instances) return true;
+  if (kind === "delete") return app?.version !== version;
   // After somebody else's change, ours may still be on its way.
-  if (!taskIds || kind === "retire") return app?.version !== version && (!app || app.instances === instances);
+  if (!taskIds || kind === "retire") return app?.version !== version && app?.instances === instances;
   return !app?.tasks.some((task) => task.state !== "dead" && taskIds.includes(task.id));
 }
 

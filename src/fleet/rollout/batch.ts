@@ -1,6 +1,6 @@
 /** Chooses the hosts to replace now. */
 
-import { type HostStatus, isOnTrial, isServed, type RolloutInput, watchTime } from "./model.js";
+import { type HostStatus, isOnTrial, isServed, isWatching, type RolloutInput } from "./model.js";
 
 export function nextBatch(input: RolloutInput): HostStatus[] {
   const { hosts, rollout } = input;
@@ -34,10 +34,11 @@ function unavailable({ hosts, rollout }: RolloutInput): number {
 
 /** One healthy host at most, besides those that an earlier commit took down and that have nothing to lose. */
 function canaries({ broken, healthy }: Record<"broken" | "healthy", HostStatus[]>, input: RolloutInput): HostStatus[] {
-  const { hosts, rollout, limits } = input;
+  const { hosts, rollout, limits, now } = input;
   const repairs = broken.filter(({ hostname, outdated }) => !outdated?.trusted || isOnTrial(rollout, hostname));
   const isTrying = ({ updated, failure, setAside }: HostStatus) =>
-    updated && updated.condition !== "failing" && !failure && !setAside && updated.age < watchTime(limits);
-  if (unavailable(input) > 0 || hosts.some(isTrying)) return repairs;
+    updated && updated.condition !== "failing" && !failure && !setAside;
+  // A host that joined can try the release too, but may be restarted by its health check for ever.
+  if (unavailable(input) > 0 || (hosts.some(isTrying) && isWatching(rollout, limits, now))) return repairs;
   return healthy[0] ? [...repairs, healthy[0]] : broken;
 }
