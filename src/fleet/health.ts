@@ -6,7 +6,7 @@ import { definitionAt } from "./cluster.js";
 import type { PlanContext } from "./context.js";
 
 /** How long a task with no health check must run to count as working: a JVM opens its port, and a crash shows. */
-const UNCHECKED_START = 10 * SECOND;
+export const UNCHECKED_START = 10 * SECOND;
 
 export type Condition = "up" | "starting" | "failing";
 

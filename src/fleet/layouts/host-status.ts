@@ -7,10 +7,12 @@ import { definitionAt } from "../cluster.js";
 import type { PlanContext } from "../context.js";
 import { unreachableOn } from "../departures.js";
 import { failedTasks } from "../failures.js";
+import { UNCHECKED_START } from "../health.js";
 import { entryOf, type Rollout } from "../memory.js";
 import { type Host, isExcluded, survey } from "../placement/survey.js";
 import type { Reason } from "../report.js";
 import { idleRule } from "../rollout/idle.js";
+import { isProven } from "../rollout/lifecycle.js";
 import type { HostStatus } from "../rollout/model.js";
 import { comparerFor } from "./compare.js";
 import type { Fleet, Layout } from "./layout.js";
@@ -22,6 +24,7 @@ export function hostStatuses(fleet: Fleet, layout: Layout, rollout: Rollout, con
     each ? comparerFor(each, marathon.version) : [],
   );
   const failures = failuresOfTarget(fleet, rollout, context);
+  const proven = isProven(fleet);
   const busy = idleRule(fleet, rollout, context);
   const question = { traits: traitsOf(fleet.target), apps: fleet.apps, claims: new Map(), replacing: true };
   const obstacles = new Map(survey(question, context).map(({ hostname, refusal }) => [hostname, refusal]));
@@ -36,16 +39,15 @@ export function hostStatuses(fleet: Fleet, layout: Layout, rollout: Rollout, con
     const outdated = running ?? (app && outdatedLaunch(fleet, { host, app, served: updated !== undefined }));
     const lost = live.length === 0 && unreachableOn(host).length > 0;
     const obstacle = lost ? UNREACHABLE : running && (refusal ?? (updated ? undefined : obstacles.get(hostname)));
+    // An untried release is not to take a host whose task is only too young to have shown that it serves.
+    const mayServe =
+      !proven && running?.condition === "starting" && now - (running.task.startedAt ?? 0) < UNCHECKED_START;
     return {
       hostname,
       updated: updated && { condition: updated.condition, age: now - (updated.task.startedAt ?? now) },
       outdated: outdated && {
         condition: outdated.condition,
-        // Until some definition has worked, a task that is still starting has the benefit of the doubt.
-        trusted:
-          trusted.length > 0
-            ? trusted.some(({ matches }) => matches(outdated.definition))
-            : outdated.condition === "starting",
+        trusted: trusted.some(({ matches }) => matches(outdated.definition)),
       },
       failure: failures.get(hostname),
       hold: obstacle
@@ -54,7 +56,7 @@ export function hostStatuses(fleet: Fleet, layout: Layout, rollout: Rollout, con
       // A task that was just stopped may still hold its port.
       setAside: lost || (refusal !== undefined && refusal.code !== "in-use"),
       flaky: entryOf(memory.hosts, hostname)?.failures.some(({ counted }) => counted),
-      unsettled: now < (rollout.notBefore ?? 0) || writeBlocker(appId, context) !== undefined,
+      unsettled: mayServe || now < (rollout.notBefore ?? 0) || writeBlocker(appId, context) !== undefined,
       awaitsLaunch: live.length === 0 && !failures.has(hostname) && (!app?.queue.count || refusal !== undefined),
     };
   };

@@ -56,7 +56,7 @@ export function admission(fleet: DesiredApp, apps: readonly App[], context: Plan
     const fact = `the new definition could not be placed on ${someOf(namesOf(tooSmall))}`;
     return notice("roll-refused", `${fact}: ${tooSmall[0].refusal?.message}`);
   }
-  if (fitsNowhere && serving.length === 0) {
+  if (fitsNowhere && !serving.some(isExcluded)) {
     return notice("roll-held", "the roll starts once an agent can take a task, and so show that the definition fits");
   }
   const excluded = { leaving: namesOf(serving.filter(isExcluded)), size: serving.length };

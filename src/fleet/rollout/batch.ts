@@ -39,6 +39,7 @@ function canaries({ broken, healthy }: Record<"broken" | "healthy", HostStatus[]
   const isTrying = ({ updated, failure, setAside }: HostStatus) =>
     updated && updated.condition !== "failing" && !failure && !setAside;
   // A host that joined can try the release too, but may be restarted by its health check for ever.
-  if (unavailable(input) > 0 || (hosts.some(isTrying) && isWatching(rollout, limits, now))) return repairs;
+  if (hosts.some(isTrying) && isWatching(rollout, limits, now)) return repairs;
+  if (unavailable(input) > 0) return [...repairs, ...healthy.filter(({ hostname }) => isOnTrial(rollout, hostname))];
   return healthy[0] ? [...repairs, healthy[0]] : broken;
 }

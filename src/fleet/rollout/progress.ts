@@ -53,8 +53,9 @@ function isAwaited(host: HostStatus, input: RolloutInput): boolean {
   const already = isOnTrial(rollout, host.hostname);
   if (host.setAside || (host.hold && !updated)) return false;
   if (updated?.condition === "up") return already && !proven;
-  // Its old task still serves, so either a new one is starting beside it, or the write may yet land.
-  if (outdated?.condition === "up") return updated !== undefined || (already && host.unsettled === true);
+  // An old task serves. A new one may be starting beside it, the write may yet land, or the canary has to try again.
+  const isCanary = !proven && Object.keys(rollout.trial).length === 1;
+  if (outdated?.condition === "up") return updated !== undefined || (already && (isCanary || host.unsettled === true));
   // With nothing to go back to, a host that stays down while others work must not keep the rest waiting.
   if (proven && !canUndo && rollout.done > 0 && now - trialStart(host, input) >= limits.deadline) return false;
   return already || !proven;

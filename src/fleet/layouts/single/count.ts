@@ -97,7 +97,7 @@ export function makeRoom(fleet: SingleFleet, { crowded }: PlanContext): Decision
   const extra = fleet.hosts
     .filter(({ hostname, live }) => live.length > 1 && crowded?.has(hostname))
     .flatMap(({ live }) => {
-      const kept = live.find(({ outdated, condition }) => outdated && condition === "up") ?? live[0];
+      const kept = live.find(({ outdated, condition }) => outdated && condition === live[0]?.condition) ?? live[0];
       return live.filter((each) => each !== kept).map(({ task }) => task);
     });
   return retire(extra, "its host runs two, and has no room for another fleet's task", fleet);
