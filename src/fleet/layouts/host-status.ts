@@ -12,8 +12,7 @@ import { entryOf, type Rollout } from "../memory.js";
 import { type Host, isExcluded, survey } from "../placement/survey.js";
 import type { Reason } from "../report.js";
 import { idleRule } from "../rollout/idle.js";
-import { isProven } from "../rollout/lifecycle.js";
-import type { HostStatus } from "../rollout/model.js";
+import { type HostStatus, isOnTrial } from "../rollout/model.js";
 import { comparerFor } from "./compare.js";
 import type { Fleet, Layout } from "./layout.js";
 import { outlivedRetirement, writeBlocker } from "./pending-writes.js";
@@ -24,7 +23,6 @@ export function hostStatuses(fleet: Fleet, layout: Layout, rollout: Rollout, con
     each ? comparerFor(each, marathon.version) : [],
   );
   const failures = failuresOfTarget(fleet, rollout, context);
-  const proven = isProven(fleet);
   const busy = idleRule(fleet, rollout, context);
   const question = { traits: traitsOf(fleet.target), apps: fleet.apps, claims: new Map(), replacing: true };
   const obstacles = new Map(survey(question, context).map(({ hostname, refusal }) => [hostname, refusal]));
@@ -39,9 +37,9 @@ export function hostStatuses(fleet: Fleet, layout: Layout, rollout: Rollout, con
     const outdated = running ?? (app && outdatedLaunch(fleet, { host, app, served: updated !== undefined }));
     const lost = live.length === 0 && unreachableOn(host).length > 0;
     const obstacle = lost ? UNREACHABLE : running && (refusal ?? (updated ? undefined : obstacles.get(hostname)));
-    // An untried release is not to take a host whose task is only too young to have shown that it serves.
-    const mayServe =
-      !proven && running?.condition === "starting" && now - (running.task.startedAt ?? 0) < UNCHECKED_START;
+    // A task that is only too young to have shown that it serves is left alone, unless an undo has come for it.
+    const young = running?.condition === "starting" && now - (running.task.startedAt ?? now) < UNCHECKED_START;
+    const mayServe = young && !(fleet.goingBack && isOnTrial(rollout, hostname));
     return {
       hostname,
       updated: updated && { condition: updated.condition, age: now - (updated.task.startedAt ?? now) },

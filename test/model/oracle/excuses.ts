@@ -60,6 +60,11 @@ export function personInterfered({ world }: Evidence, { stop, sent }: Replacemen
   return world.edits.some(({ appId, at }) => appId === stop.appId && at >= sent.sight.at && at <= until);
 }
 
+/** A host's own app cannot be given another definition without a restart, even if a person's edit never reached its task. */
+export function editOfHostAppIsPutRight({ stop, fleet, sent }: OrderedStop): boolean {
+  return stop.appId !== fleet.id && sent.request.method === "PUT" && sent.stored.get(stop.appId)?.edit !== undefined;
+}
+
 // What Marathon does by itself.
 
 /** Under its default `unreachableStrategy`, Marathon kills a task that returns from a partition. */
@@ -220,7 +225,8 @@ export function hostLostOrSetAside(evidence: Evidence, { stop, sent, fleet, targ
 /** A canary that crashes while its agent is cut off looks healthy until Mesos notices, and so may pass its trial. */
 export function canaryFailedOutOfSight(evidence: Evidence, { fleet, target, sent }: Replacement): boolean {
   return evidence.tasksOf(fleet).some(({ marks, hostname, served }) => {
-    const stoppedServing = served.at(-1)?.until ?? Infinity;
+    // One that never served is taken for healthy once no check has said otherwise for long enough.
+    const stoppedServing = served.at(-1)?.until ?? sent.sight.at;
     if (marks.release !== target.release || stoppedServing > sent.sight.at) return false;
     return evidence.world.wasCutOff(hostname, stoppedServing);
   });
