@@ -26,7 +26,7 @@ export function canGoBack(desired: DesiredApp): boolean {
 
 /** Over an unfinished rollout, the hosts that it broke still count as served: they are this one's to repair. */
 export function beginRollout({ memory, fingerprint }: DesiredApp, hosts: readonly Host[], now: number): Rollout {
-  if (memory.probation?.fingerprint === fingerprint) return memory.probation;
+  if (memory.probation?.fingerprint === fingerprint) return { ...memory.probation, startedAt: now };
   const unfinished = memory.rollout ?? memory.probation;
   const serving = new Set([...(unfinished?.serving ?? []), ...namesOf(hosts.filter(isUp))]);
   const restarting = hosts.filter((host) => unfinished && !isUp(host) && isOnTrial(unfinished, host.hostname));

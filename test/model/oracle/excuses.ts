@@ -196,15 +196,24 @@ export function wipesOnlyDeadRecords({ request, liveInstances }: Sent): boolean 
 
 // What a trial cannot show.
 
-/** A host that fails while it runs a release that is still new cannot be told from a release that fails. */
+/**
+ * A host that fails while it runs a release that is still new cannot be told from a release that fails. Nor can two
+ * that fail just after its rollout has ended.
+ */
 export function hostFailedOnNewRelease(evidence: Evidence, fleet: Fleet, release: Release, at: number): boolean {
-  const newUntil = Math.min(at, evidence.convergedAt.get(release) ?? Infinity);
-  return evidence.tasksOf(fleet).some(({ marks, hostname, life }) => {
-    if (marks.release !== release.number) return false;
-    return evidence.world.hostFaults.some(
-      (fault) => fault.hostname === hostname && fault.from <= newUntil && overlaps(fault, life.from, life.until),
-    );
-  });
+  const failedBy = (until: number) => {
+    const failed = evidence.tasksOf(fleet).filter(({ marks, hostname, life }) => {
+      if (marks.release !== release.number) return false;
+      return evidence.world.hostFaults.some(
+        (fault) =>
+          fault.hostname === hostname && fault.from <= Math.min(at, until) && overlaps(fault, life.from, life.until),
+      );
+    });
+    return new Set(failed.map(({ hostname }) => hostname)).size;
+  };
+  const convergedAt = evidence.convergedAt.get(release) ?? Infinity;
+  const { canary, deadline } = defaultPolicy.rollout;
+  return failedBy(convergedAt) >= 1 || failedBy(convergedAt + canary + deadline) >= 2;
 }
 
 /** A host that is lost or set aside while it is being replaced holds up no other, so the next one is tried. */
