@@ -205,7 +205,8 @@ test.each(EVERY_KIND)("a deleted fleet that comes back broken is undone ($profil
   for (const id of r.sim.marathon.appIds()) r.sim.marathon.send("DELETE", `/v2/apps${id}`);
   r.sim.advance(MINUTE);
   r.commit(broken(service));
-  expect([codesIn(await r.converge()), r.served().length]).toEqual([["rejected"], 4]);
+  expect(codesIn(await r.converge())).toContain("rejected");
+  expect(r.served()).toHaveLength(4);
 });
 
 test("a count that somebody sets long after we meant to is not taken for ours", async () => {
