@@ -8,6 +8,7 @@ import { HttpClient } from "../../src/http/client.js";
 import { MesosClient } from "../../src/mesos/client.js";
 import { privateNetwork } from "../spark/support/network.js";
 import { scratchDir } from "../support/files.js";
+import { HIDE_CGROUPS } from "./support/host.js";
 import { findPrograms } from "./support/programs.js";
 import { flags } from "./support/servers.js";
 
@@ -86,7 +87,8 @@ async function startCluster() {
   });
   // Tasks outlive their agent, but not its pid namespace.
   const contained = ["unshare", "--pid", "--fork", "--kill-child", "--mount-proc"];
-  start([...contained, programs.agent, ...agentFlags], variablesIn("deploy/mesos-agent.env"));
+  const withoutCgroups = ["sh", "-c", `${HIDE_CGROUPS}; exec "$@"`, "sh"];
+  start([...contained, ...withoutCgroups, programs.agent, ...agentFlags], variablesIn("deploy/mesos-agent.env"));
   await master.until(() => /Registered agent|Refusing registration/.test(master.stderr()));
   expect(master.stderr()).toContain("Registered agent");
   const places = "--master 127.0.0.1:5050 --zk zk://127.0.0.1:2181/marathon --hostname 127.0.0.1 --zk_timeout 60000";

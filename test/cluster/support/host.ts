@@ -36,6 +36,12 @@ export type StartOptions = {
 };
 
 /**
+ * For a private mount namespace. Mesos 1.12's agent will not start where it sees cgroups of both versions, and the
+ * POSIX launcher uses neither.
+ */
+export const HIDE_CGROUPS = "if mountpoint -q /sys/fs/cgroup; then umount --lazy /sys/fs/cgroup; fi";
+
+/**
  * The host's first process. It reaps orphans until its input closes, and the kernel then ends everything on the host.
  * So nothing is left even if the test runner is killed. The overlay keeps the new directory off the real /var/lib.
  */
@@ -47,6 +53,7 @@ mkdir overlay/upper overlay/work
 mount -t overlay overlay -o "lowerdir=/var/lib,upperdir=$PWD/overlay/upper,workdir=$PWD/overlay/work" /var/lib
 mkdir -p ${SPARK_LOCAL_DIR}
 mount --bind local ${SPARK_LOCAL_DIR}
+${HIDE_CGROUPS}
 # A connection that was cut must not back off for longer than the master waits for an agent.
 echo 5 > /proc/sys/net/ipv4/tcp_retries2
 ip link set lo up
