@@ -108,6 +108,17 @@ export class Agent {
     await this.cluster.mesos.call(call, { agent_id: { value: this.id } });
   }
 
+  /** Opens a maintenance window with no end. It replaces the cluster's whole schedule. */
+  async beginMaintenance(): Promise<void> {
+    const machine = { hostname: this.hostname, ip: this.host.place.address };
+    const window = { machine_ids: [machine], unavailability: { start: { nanoseconds: Date.now() * 1e6 } } };
+    await this.cluster.mesos.call("UPDATE_MAINTENANCE_SCHEDULE", { schedule: { windows: [window] } });
+  }
+
+  async endMaintenance(): Promise<void> {
+    await this.cluster.mesos.call("UPDATE_MAINTENANCE_SCHEDULE", { schedule: { windows: [] } });
+  }
+
   isListening(port: number): boolean {
     return this.machine?.listeningPorts().includes(port) ?? false;
   }

@@ -37,6 +37,30 @@ export function listener(port: number, protocol: "MESOS_TCP" | "TCP" = "MESOS_TC
   };
 }
 
+/**
+ * Shaped like the cleaner: Marathon knows of no port and no health check, so two can run on one host. Each listens on a
+ * loopback address of its own, which lets a test see when a host has none.
+ */
+export function portless(port: number): AppDefinition {
+  const address = '["127.1", process.pid >> 8 & 255, process.pid & 255].join(".")';
+  return {
+    id: `/portless-${port}`,
+    cmd: `exec "${process.execPath}" -e 'net.createServer().listen(process.env.UNDECLARED_PORT, ${address})'`,
+    env: { UNDECLARED_PORT: String(port) },
+    cpus: 0.1,
+    mem: 64,
+    constraints: [["hostname", "UNIQUE"]],
+    acceptedResourceRoles: ["shuffle"],
+    portDefinitions: [],
+    unreachableStrategy: "disabled",
+  };
+}
+
+/** A release that serves, and dies this long after each start. */
+export function dyingAfter(seconds: number, fleet: AppDefinition): AppDefinition {
+  return { ...fleet, cmd: `(sleep ${seconds}; kill -9 $$) & ${fleet.cmd}` };
+}
+
 /** Kills the listener on this agent, and makes every later one fail there. */
 export async function breakListener(agent: Agent, port: number): Promise<void> {
   await agent.host.run("sh", "-c", `touch ${faultFile(port)} && kill -9 "$(cat ${pidFile(port)})"`);

@@ -4,6 +4,7 @@ import { execFileSync } from "node:child_process";
 import { mkdirSync, mkdtempSync, writeFileSync } from "node:fs";
 import { basename, join } from "node:path";
 import { inject } from "vitest";
+import { MINUTE } from "../../../src/common/units.js";
 import type { AppDefinition } from "../../../src/descriptor/types.js";
 import type { Report } from "../../../src/fleet/report.js";
 import type { Outcome } from "../../support/cli.js";
@@ -78,13 +79,13 @@ export class Operator {
   }
 
   /** Polls `status` until its report passes `check`, and fails with the last one. */
-  reports(what: string, check: (report: Report) => unknown): Promise<Report> {
+  reports(what: string, check: (report: Report) => unknown, timeout = 5 * MINUTE): Promise<Report> {
     const passing = async () => {
       const report = await this.status();
       if (!check(report)) throw new Error(JSON.stringify(report, null, 1));
       return report;
     };
-    return until(what, passing, { interval: 2500 });
+    return until(what, passing, { interval: 4000, timeout });
   }
 
   /** Waits for a daemon to finish its work on the last commit. */

@@ -3,19 +3,20 @@
 import { setTimeout } from "node:timers/promises";
 import { expect, type TestContext } from "vitest";
 import { SECOND } from "../../../src/common/units.js";
-import { objectsOf } from "../../../src/descriptor/json.js";
+import { objectOf, objectsOf } from "../../../src/descriptor/json.js";
 import type { AppDefinition } from "../../../src/descriptor/types.js";
 import type { NoticeCode, Report } from "../../../src/fleet/report.js";
 import type { Agent } from "./agent.js";
 import { Cluster, type ClusterOptions } from "./cluster.js";
-import type { Operator } from "./operator.js";
+import { type Config, Operator } from "./operator.js";
 import { type Outages, watchPort } from "./ports.js";
 import { until } from "./wait.js";
 
 /** Long enough for one of Marathon's scale checks, and for the kill that it might order. */
 const SCALE_CHECK = 7 * SECOND;
 
-export const portOf = (fleet: AppDefinition) => Number(objectsOf(fleet.portDefinitions)[0]?.port);
+export const portOf = ({ portDefinitions, env }: AppDefinition) =>
+  Number(objectsOf(portDefinitions)[0]?.port ?? objectOf(env)?.UNDECLARED_PORT);
 export const hostnamesOf = (agents: readonly Agent[]) => agents.map(({ hostname }) => hostname).sort();
 
 export function hasNotice(report: Report, fleet: AppDefinition, code: NoticeCode): boolean {
@@ -29,13 +30,23 @@ export async function ownCluster({ onTestFinished }: TestContext, options?: Clus
   return cluster;
 }
 
-/** Waits until exactly these agents run each fleet, with its port open. */
+/** Starts a daemon on these fleets, and waits until it has converged. */
+export async function startDaemon(cluster: Cluster, fleets: readonly AppDefinition[], config?: Config) {
+  const operator = new Operator(cluster, config);
+  operator.commit(...fleets);
+  operator.start("run");
+  await operator.converged();
+  return operator;
+}
+
+/** Waits until exactly these agents run one task of each fleet, with its port open. */
 export async function covered(cluster: Cluster, fleets: readonly AppDefinition[], agents: readonly Agent[]) {
   for (const fleet of fleets) {
     await until(
       `${fleet.id} covers ${hostnamesOf(agents)}`,
       async () => {
-        expect(Object.keys(await cluster.mesos.running(fleet.id)).sort()).toEqual(hostnamesOf(agents));
+        const running = (await cluster.mesos.historyOf(fleet.id)).filter(({ state }) => state === "TASK_RUNNING");
+        expect(running.map(({ hostname }) => hostname).sort()).toEqual(hostnamesOf(agents));
         return agents.every((agent) => agent.isListening(portOf(fleet)));
       },
       { interval: SECOND },
@@ -115,6 +126,18 @@ export function rolled(agents: readonly Agent[]): Impact {
 /** As `rolled`, where a host may get a second launch: Marathon can start an old instance in a freed place. */
 export function rolledRoughly(agents: readonly Agent[]): Impact {
   return { ...rolled(agents), launches: expect.anything() };
+}
+
+/** As `rolled`, for a fleet with no port: where the new task starts beside the old one, its host is never without. */
+export function rolledWithOverlap(agents: readonly Agent[]): Impact {
+  return { ...rolledRoughly(agents), hostnames: expect.anything(), mostAtOnce: expect.toBeOneOf([0, 1]) };
+}
+
+/** Only one agent got new tasks, and every other kept its own with the port open. */
+export function expectOnlyCanary(impact: Impact, agents: readonly Agent[]): void {
+  const [canary = ""] = impact.hostnames;
+  const kept = hostnamesOf(agents).filter((hostname) => hostname !== canary);
+  expect(impact).toEqual({ hostnames: [canary], mostAtOnce: 1, launches: { [canary]: expect.any(Number) }, kept });
 }
 
 /** Runs the fleets as somebody did before the operator came. */
