@@ -1,7 +1,7 @@
 /** What a release that does not work costs, in both layouts. Each test has a cluster of its own. */
 
 import { setTimeout } from "node:timers/promises";
-import { expect, test, vi } from "vitest";
+import { expect, test } from "vitest";
 import { SECOND } from "../../src/common/units.js";
 import { broken, inLayout } from "../support/apps.js";
 import { bareListener, dyingAfter, listener, portless } from "./support/listener.js";
@@ -17,14 +17,12 @@ import {
   untouched,
 } from "./support/scenario.js";
 
-vi.setConfig({ maxConcurrency: 2 });
-
 const BOTH_LAYOUTS = [listener(7337), inLayout(listener(7338), "per-agent")];
 
 /** Longer than any test, so that an undo cannot have waited for it. */
 const NO_DEADLINE = "1h";
 
-test.concurrent("a release that exits at once restarts only its canary, and is undone at once", async (context) => {
+test("a release that exits at once restarts only its canary, and is undone at once", async (context) => {
   const cluster = await ownCluster(context, { agents: 3 });
   const { agents } = cluster;
   const fleets = BOTH_LAYOUTS;
@@ -45,7 +43,7 @@ test.concurrent("a release that exits at once restarts only its canary, and is u
   expect(afterwards).toEqual(fleets.map(() => untouched(agents)));
 });
 
-test.concurrent("a release that dies a while after each start reaches one host, and is undone", async (context) => {
+test("a release that dies a while after each start reaches one host, and is undone", async (context) => {
   const lifetime = 15;
   const cluster = await ownCluster(context, { agents: 3 });
   const { agents } = cluster;
@@ -62,7 +60,7 @@ test.concurrent("a release that dies a while after each start reaches one host, 
   expect(afterwards).toEqual(fleets.map(() => untouched(agents)));
 });
 
-test.concurrent("a release that passes its canary and then dies on several hosts is undone", async (context) => {
+test("a release that passes its canary and then dies on several hosts is undone", async (context) => {
   const lifetime = 30;
   const cluster = await ownCluster(context, { agents: 3 });
   const { agents } = cluster;
@@ -76,7 +74,7 @@ test.concurrent("a release that passes its canary and then dies on several hosts
   expect(afterwards).toEqual(fleets.map(() => untouched(agents)));
 });
 
-test.concurrent("a release that exits at once costs a fleet with no port one host at most", async (context) => {
+test("a release that exits at once costs a fleet with no port one host at most", async (context) => {
   const cluster = await ownCluster(context, { agents: 3 });
   const { agents } = cluster;
   const fleets = [portless(7400), inLayout(portless(7401), "per-agent")];
@@ -93,7 +91,7 @@ test.concurrent("a release that exits at once costs a fleet with no port one hos
   }
 });
 
-test.concurrent("a first commit that is broken costs an adopted fleet one host, whatever its check", async (context) => {
+test("a first commit that is broken costs an adopted fleet one host, whatever its check", async (context) => {
   const cluster = await ownCluster(context, { agents: 3 });
   const { agents } = cluster;
   const fleets = [bareListener(7337), listener(7338, "TCP")];
@@ -107,7 +105,7 @@ test.concurrent("a first commit that is broken costs an adopted fleet one host, 
   for (const impact of impacts) expectOnlyCanary(impact, agents);
 });
 
-test.concurrent("a fleet of one agent gets its last good definition back", async (context) => {
+test("a fleet of one agent gets its last good definition back", async (context) => {
   const cluster = await ownCluster(context, { agents: 1 });
   const fleets = BOTH_LAYOUTS;
   const operator = await startDaemon(cluster, fleets);

@@ -8,7 +8,17 @@ import { sharedCluster } from "./support/cluster.js";
 import type { Process } from "./support/host.js";
 import { bareListener, listener } from "./support/listener.js";
 import { Operator } from "./support/operator.js";
-import { covered, deployByHand, hasNotice, impactOn, rolled, settled, undone, untouched } from "./support/scenario.js";
+import {
+  covered,
+  deployByHand,
+  expectOnlyCanary,
+  hasNotice,
+  impactOn,
+  rolled,
+  settled,
+  undone,
+  untouched,
+} from "./support/scenario.js";
 import { until } from "./support/wait.js";
 
 const adopted = bareListener(7337);
@@ -70,12 +80,12 @@ test("a broken commit costs one host, and its fix gets through", async () => {
   expect(impacts).toMatchObject(fleets.map(() => ({ mostAtOnce: 1, kept: [] })));
 });
 
-test("a broken commit is undone at the deadline, and not tried again", async () => {
+test("a broken commit is undone on its one host, and not tried again", async () => {
   const impacts = await impactOf(async () => {
     operator.commit(...releases(3).map(broken));
     await undone(operator, fleets);
   });
-  expect(impacts).toMatchObject([{ mostAtOnce: 1 }, { mostAtOnce: 1, hostnames: { length: 1 } }]);
+  for (const impact of impacts) expectOnlyCanary(impact, agents);
   expect(await impactOf(() => deliver(...releases(2)))).toEqual([untouched(agents), untouched(agents)]);
 });
 

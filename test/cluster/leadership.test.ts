@@ -9,7 +9,7 @@ import { covered, impactOn, ownCluster, settled, untouched } from "./support/sce
 import { MESOS_ZK, ZOOKEEPER } from "./support/servers.js";
 import { until } from "./support/wait.js";
 
-test.concurrent.for(["single", "per-agent"] as const)(
+test.for(["single", "per-agent"] as const)(
   "a quarantine outlives its daemon and ends on time: %s",
   async (layout, context) => {
     const cluster = await ownCluster(context, { marathons: 2, portGuard: true });

@@ -1,6 +1,6 @@
 /** Sound releases, on fleets of every shape. Each test has a cluster of its own. */
 
-import { expect, test, vi } from "vitest";
+import { expect, test } from "vitest";
 import { inLayout, release } from "../support/apps.js";
 import { bareListener, listener, portless } from "./support/listener.js";
 import {
@@ -14,10 +14,9 @@ import {
   settled,
   startDaemon,
 } from "./support/scenario.js";
+import { RARE_SCALE_CHECKS } from "./support/servers.js";
 
-vi.setConfig({ maxConcurrency: 2 });
-
-test.concurrent("rolls fleets that have a Marathon-level check or none, off it and with it", async (context) => {
+test("rolls fleets that have a Marathon-level check or none, off it and with it", async (context) => {
   const cluster = await ownCluster(context, { agents: 3 });
   const { agents } = cluster;
   const fleets = [listener(7337, "TCP"), listener(7338, "TCP"), bareListener(7339)];
@@ -31,7 +30,7 @@ test.concurrent("rolls fleets that have a Marathon-level check or none, off it a
   expect(impacts).toEqual(fleets.map(() => rolled(agents)));
 });
 
-test.concurrent("rolls with spares, whether the check is Mesos's, Marathon's or missing", async (context) => {
+test("rolls with spares, whether the check is Mesos's, Marathon's or missing", async (context) => {
   const cluster = await ownCluster(context, { agents: 5 });
   const agents = cluster.agents.slice(0, 3);
   const fleets = [listener(7337), listener(7338, "TCP"), bareListener(7339)];
@@ -48,7 +47,7 @@ test.concurrent("rolls with spares, whether the check is Mesos's, Marathon's or 
   expect(impacts).toEqual(fleets.map(() => rolled(agents)));
 });
 
-test.concurrent("a fleet with no port rolls, and ends with one task on each host", async (context) => {
+test("a fleet with no port rolls, and ends with one task on each host", async (context) => {
   const cluster = await ownCluster(context);
   const { agents } = cluster;
   const fleets = [portless(7400), inLayout(portless(7401), "per-agent")];
@@ -64,8 +63,8 @@ test.concurrent("a fleet with no port rolls, and ends with one task on each host
   }
 });
 
-test.concurrent("rolls a fleet of one agent", async (context) => {
-  const cluster = await ownCluster(context, { agents: 1 });
+test("rolls a fleet of one agent", async (context) => {
+  const cluster = await ownCluster(context, { agents: 1, ...RARE_SCALE_CHECKS });
   const { agents } = cluster;
   const fleets = [listener(7337), inLayout(listener(7338), "per-agent"), portless(7400)];
   const operator = await startDaemon(cluster, fleets);

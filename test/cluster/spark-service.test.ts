@@ -6,7 +6,7 @@ import { beforeAll, expect, test } from "vitest";
 import { MINUTE, SECOND } from "../../src/common/units.js";
 import type { AppDefinition } from "../../src/descriptor/types.js";
 import { NOTHING_RECOMPUTED } from "../spark/support/job.js";
-import { CLEANER, inLayout, onPort, release, withEnv } from "../support/apps.js";
+import { CLEANER, onPort, release, withEnv } from "../support/apps.js";
 import { sharedCluster } from "./support/cluster.js";
 import { Operator } from "./support/operator.js";
 import { covered, hostnamesOf, impactOn, portOf, rolled, untouched } from "./support/scenario.js";
@@ -29,7 +29,9 @@ let service: AppDefinition;
 let operator: Operator;
 beforeAll(() => {
   service = shippedService();
-  operator = new Operator(cluster(), { rollout: { deadline: "10m" } });
+  // The control needs a rollout that does not wait for its job.
+  const apps = { [onPort(service, 7338).id]: { survivesRestart: true } };
+  operator = new Operator(cluster(), { rollout: { deadline: "10m" }, apps });
 });
 
 /** Adds or changes one descriptor. */
@@ -144,8 +146,8 @@ test("the shipped cleaner removes an ended application's files on every agent, a
 });
 
 // It comes last because no host counts as idle in a master's first five minutes.
-test("the per-agent layout restarts a host of the Mesos class only once its application has ended", async () => {
-  const fleet = inLayout(mesosClass(7339), "per-agent");
+test("a host of the Mesos class restarts only once its application has ended", async () => {
+  const fleet = mesosClass(7339);
   await deliver(fleet);
   const application = await startApplication(cluster(), fleet, {
     "spark.app.name": "nightly",

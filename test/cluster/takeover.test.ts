@@ -8,6 +8,7 @@ import type { Cluster } from "./support/cluster.js";
 import { bareListener, listener } from "./support/listener.js";
 import { Operator } from "./support/operator.js";
 import { deployByHand, hasNotice, impactOn, ownCluster, rolled, rolledRoughly, settled } from "./support/scenario.js";
+import { RARE_SCALE_CHECKS } from "./support/servers.js";
 import { until } from "./support/wait.js";
 
 /** An edit in Marathon under its default strategy queues a second set of instances, which cannot get their port. */
@@ -23,7 +24,7 @@ async function stallByHand(cluster: Cluster, fleet: AppDefinition): Promise<stri
   return deploymentId;
 }
 
-test.concurrent("takes over somebody's stalled roll, towards its definition or away from it", async (context) => {
+test("takes over somebody's stalled roll, towards its definition or away from it", async (context) => {
   const cluster = await ownCluster(context, { agents: 3 });
   const { agents } = cluster;
   const fleets = [bareListener(7337), listener(7338), listener(7339)];
@@ -43,8 +44,8 @@ test.concurrent("takes over somebody's stalled roll, towards its definition or a
   expect(impacts).toEqual([rolled(agents), rolledRoughly(agents), rolled(agents)]);
 });
 
-test.concurrent("saves a fleet whose stalled roll somebody has cancelled", async (context) => {
-  const cluster = await ownCluster(context, { agents: 3, scaleCheckInterval: 300_000 });
+test("saves a fleet whose stalled roll somebody has cancelled", async (context) => {
+  const cluster = await ownCluster(context, { agents: 3, ...RARE_SCALE_CHECKS });
   const { agents, marathon } = cluster;
   const fleets = [bareListener(7337), listener(7338)];
   await deployByHand(cluster, fleets);

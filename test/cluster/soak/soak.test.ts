@@ -15,7 +15,7 @@ import { covered, ownCluster, settled } from "../support/scenario.js";
 import { until } from "../support/wait.js";
 import { FAULTS, GRACE_SECONDS, inflict, PORT } from "./faults.js";
 import { AGENTS, type CommitKind, type Event, type FaultEvent, schedule } from "./schedule.js";
-import { AFTERMATH, BLACKLIST_TIME, type Diary, type Ending, endings, RELEASE_LABEL } from "./verdict.js";
+import { AFTERMATH, BLACKLIST_TIME, type Diary, type Ending, endings, mostCanaries, RELEASE_LABEL } from "./verdict.js";
 
 const TIME = Duration.parse(process.env.SOAK_TIME ?? "30m");
 const SEED = Number(process.env.SOAK_SEED ?? 1);
@@ -72,6 +72,10 @@ class Soak {
     const history = await this.cluster.mesos.historyOf(FLEET);
     writeFileSync(join(this.cluster.network.logDir, "soak.json"), JSON.stringify({ ...this.diary, history }));
     return endings(history, this.diary);
+  }
+
+  async mostCanaries(): Promise<number> {
+    return mostCanaries(await this.cluster.mesos.historyOf(FLEET), this.diary);
   }
 
   private release(isBroken: boolean): AppDefinition {
@@ -137,11 +141,13 @@ test.concurrent.for(LAYOUTS)("no collateral restart: %s", { timeout: TIME + 20 *
       commits: tally(events.flatMap((event) => ("commit" in event ? event.commit : []))),
       healthyTasksEnded: tally((await soak.endings()).map(({ cause }) => cause)),
       mostClosedAtOnce: soak.mostClosedAtOnce,
+      mostCanaries: await soak.mostCanaries(),
     };
     process.stdout.write(`${JSON.stringify(figures, null, 2)}\n`);
   }
   expect.soft(collateral(await soak.endings())).toEqual([]);
   expect.soft(soak.mostClosedAtOnce).toBe(1);
+  expect.soft(await soak.mostCanaries()).toBeLessThanOrEqual(1);
   expect(await daemon.stop("SIGTERM")).toMatchObject({ code: 0 });
 
   // The control: a needless kill is counted.

@@ -57,6 +57,24 @@ export function endings(history: readonly MesosTask[], { releases, faults }: Dia
     .reverse();
 }
 
+/**
+ * The most hosts on which one crashing commit took the place of a healthy task. A canary that a fault strikes gives no
+ * verdict, so it is left out.
+ */
+export function mostCanaries(history: readonly MesosTask[], diary: Diary): number {
+  const isStruck = (hostname: string, at: number) =>
+    diary.faults.some((fault) => {
+      return fault.hostname === hostname && fault.from <= at + AFTERMATH && at <= fault.to + BLACKLIST_TIME;
+    });
+  const successors = endings(history, diary).flatMap(({ taskId, hostname, at }) => {
+    const onHost = history.filter((task) => task.hostname === hostname).sort((a, b) => startOf(a) - startOf(b));
+    const next = onHost[onHost.findIndex(({ id }) => id === taskId) + 1];
+    return next && !isStruck(hostname, Date.parse(at)) ? releaseOf(next) : [];
+  });
+  const crashing = diary.releases.filter(({ broken }) => broken);
+  return Math.max(0, ...crashing.map(({ number }) => successors.filter((release) => release === number).length));
+}
+
 const releaseOf = ({ labels }: MesosTask) => Number(labels?.find(({ key }) => key === RELEASE_LABEL)?.value);
 const startOf = ({ statuses }: MesosTask) => (statuses[0]?.timestamp ?? 0) * SECOND;
 const healthyAt = ({ statuses }: MesosTask) => (statuses.find(({ healthy }) => healthy)?.timestamp ?? 0) * SECOND;

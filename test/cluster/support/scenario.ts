@@ -1,7 +1,7 @@
 /** The steps and checks that scenarios share. What they assert comes from Mesos and the agents' kernels. */
 
 import { setTimeout } from "node:timers/promises";
-import { expect, type TestContext } from "vitest";
+import { expect, onTestFinished, type TestContext } from "vitest";
 import { SECOND } from "../../../src/common/units.js";
 import { objectOf, objectsOf } from "../../../src/descriptor/json.js";
 import type { AppDefinition } from "../../../src/descriptor/types.js";
@@ -24,17 +24,18 @@ export function hasNotice(report: Report, fleet: AppDefinition, code: NoticeCode
 }
 
 /** A cluster for one test. */
-export async function ownCluster({ onTestFinished }: TestContext, options?: ClusterOptions): Promise<Cluster> {
+export async function ownCluster(context: TestContext, options?: ClusterOptions): Promise<Cluster> {
   const cluster = await Cluster.start(options);
-  onTestFinished(() => cluster.close());
+  context.onTestFinished(() => cluster.close());
   return cluster;
 }
 
-/** Starts a daemon on these fleets, and waits until it has converged. */
+/** Starts a daemon on these fleets for one test, and waits until it has converged. */
 export async function startDaemon(cluster: Cluster, fleets: readonly AppDefinition[], config?: Config) {
   const operator = new Operator(cluster, config);
   operator.commit(...fleets);
-  operator.start("run");
+  const daemon = operator.start("run");
+  onTestFinished(async () => void (await daemon.stop()));
   await operator.converged();
   return operator;
 }

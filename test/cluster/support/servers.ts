@@ -90,6 +90,9 @@ export function mesosMaster(host: Host, programs: Programs): Server {
   );
 }
 
+/** Marathon's own default. Frequent checks would hide an operator that waits for one to queue its instances. */
+export const RARE_SCALE_CHECKS = { scaleCheckInterval: 300_000 };
+
 export class Marathon extends Server {
   readonly url: string;
 
@@ -108,6 +111,8 @@ export class Marathon extends Server {
       // On a busy machine, Marathon would repeat a request to itself and so queue instances twice.
       launch_queue_request_timeout: 60_000,
       task_tracker_request_timeout: 60_000,
+      // A leader that stops in mid-launch leaves a task that Mesos never heard of, and only this timeout frees its host.
+      task_launch_confirm_timeout: 60_000,
       // A scale check kills whatever exceeds an app's count. Frequent ones bring a wrong count to light.
       scale_apps_initial_delay: 5000,
       scale_apps_interval: scaleCheckInterval,
