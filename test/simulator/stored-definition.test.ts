@@ -83,3 +83,25 @@ test("on 1.11 an instance that was pending before the change still starts with i
   killFirst(sim, "?scale=true");
   expect(releases(sim)).toBe("AABC");
 });
+
+test("on 1.11 a new leader gives the latest definition to an instance whose version it has dropped", () => {
+  const sim = start({ profile: "1.11" });
+  const listedVersions = () => {
+    const { tasks } = sim.marathon.send("GET", "/v2/apps/shuffle/tasks").body as { tasks: { version: string }[] };
+    return tasks.map(({ version }) => version);
+  };
+  const before = listedVersions();
+  cancel(sim, store(sim, "B", 5));
+  for (let instances = 6; instances < 66; instances++) {
+    sim.marathon.send("PATCH", "/v2/apps/shuffle?force=true", { instances });
+  }
+  expect(sim.marathon.send("GET", `/v2/apps/shuffle/versions/${before[0]}`).status).toBe(404);
+  const outdated = () => sim.marathon.instances("/shuffle").filter((instance) => instance.outdated);
+  expect(outdated()).toHaveLength(4);
+
+  sim.marathon.changeLeader();
+  sim.advance(MINUTE);
+  expect(outdated()).toEqual([]);
+  expect(listedVersions()).toEqual(before);
+  expect(sim.record.stops).toEqual([]);
+});

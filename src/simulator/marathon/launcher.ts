@@ -166,7 +166,7 @@ export class Launcher {
   private launch(instance: Instance, agent: Agent, { holds, ports }: Placement): void {
     const { cluster, tracker, backoff, profile, role, world } = this.core;
     const { statuses, workload, framework } = this.parts;
-    const { app } = instance.spec;
+    const { app, version } = instance.spec;
     instance.launches++;
     const id = profile.durableInstances
       ? `${instance.id}._app.${instance.launches}`
@@ -175,7 +175,7 @@ export class Launcher {
       ...{ id, name: app.id.split("/").slice(1).reverse().join("."), framework, role: app.role ?? role, agent, holds },
       onStatus: (status) => statuses.receive(instance, launch, status),
     });
-    const launch: Launch = { task, ports, stagedAt: world.timeline.now, state: "TASK_STAGING" };
+    const launch: Launch = { task, version, ports, stagedAt: world.timeline.now, state: "TASK_STAGING" };
     instance.launch = launch;
     tracker.move(instance, "Provisioned");
     backoff.restart(instance.spec);

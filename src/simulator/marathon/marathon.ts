@@ -70,6 +70,7 @@ export class Marathon {
     backoff.resetAll();
     for (const appId of tracker.appIds()) tracker.purgeQueue(appId);
     this.forgetHealth();
+    this.reloadDefinitions();
     this.launcher.resume();
     this.deployments.resume();
     this.statuses.release();
@@ -84,6 +85,17 @@ export class Marathon {
       const { launch, spec, health } = instance;
       instance.health = { mesos: deploying.has(spec) || launch?.healthy === undefined ? undefined : health.mesos };
       if (launch && instance.condition === "Running") this.statuses.check(instance, launch);
+    }
+  }
+
+  /** An instance is stored with only its version. If that has been dropped, it gets the latest definition. */
+  private reloadDefinitions(): void {
+    const { tracker, apps, profile } = this.core;
+    if (!profile.durableInstances) return;
+    for (const instance of tracker.all()) {
+      const { app, version } = instance.spec;
+      const [oldest] = this.store.versionsOf(app.id);
+      if (oldest && version < oldest.version) instance.spec = apps.get(app.id) ?? instance.spec;
     }
   }
 

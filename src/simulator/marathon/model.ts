@@ -37,6 +37,8 @@ export type Health = {
 /** One launch of an instance, as Marathon knows it. */
 export type Launch = {
   readonly task: Task;
+  /** Of the definition that it was launched from. */
+  readonly version: number;
   readonly ports: readonly number[];
   readonly stagedAt: number;
   startedAt?: number;

@@ -51,7 +51,7 @@ export function taskViews(instances: readonly Instance[]) {
       state,
       stagedAt: optionalTimestamp(live?.stagedAt),
       startedAt: optionalTimestamp(live?.startedAt),
-      version: live && timestamp(spec.version),
+      version: live && timestamp(live.version),
       localVolumes: [],
       region: agent.domain?.region,
       zone: agent.domain?.zone,
