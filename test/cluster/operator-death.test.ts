@@ -1,9 +1,10 @@
-/** The daemon gets `kill -9` after every write of a rollout, before it has heard the answer. */
+/** The operator gets `kill -9` after every write of a rollout, before it has heard the answer. */
 
 import { expect, test } from "vitest";
 import { MINUTE, SECOND } from "../../src/common/units.js";
 import type { AppDefinition } from "../../src/descriptor/types.js";
 import { inLayout, release } from "../support/apps.js";
+import type { Outcome } from "../support/cli.js";
 import type { Cluster } from "./support/cluster.js";
 import { listener, portless } from "./support/listener.js";
 import { Operator } from "./support/operator.js";
@@ -22,16 +23,17 @@ async function operatorOf(cluster: Cluster, fleet: AppDefinition): Promise<Opera
 async function rollWhileDying(cluster: Cluster, operator: Operator, fleet: AppDefinition): Promise<void> {
   const proxy = await startSwallowingProxy(cluster, portOf(fleet) + 1000);
   operator.commit(release(fleet, 1));
-  for (let converged = false; !converged; ) {
+  for (let outcome: Outcome | undefined; outcome?.code !== 0; ) {
     const earlier = proxy.writes().length;
-    const daemon = operator.start("run", "--marathon", proxy.url);
-    const hasConverged = () => daemon.stderr().includes('"msg":"converged"');
-    await until("it writes or converges", () => proxy.writes().length > earlier || hasConverged(), {
-      timeout: 4 * MINUTE,
-      interval: SECOND / 10,
+    const command = operator.start("reconcile", "--wait", "--marathon", proxy.url);
+    let ended = false;
+    void command.exited.then(() => {
+      ended = true;
     });
-    await daemon.stop("SIGKILL");
-    converged = hasConverged();
+    const hasWritten = () => proxy.writes().length > earlier;
+    await until("it writes or ends", () => hasWritten() || ended, { timeout: 4 * MINUTE, interval: SECOND / 10 });
+    outcome = await command.stop("SIGKILL");
+    if (!hasWritten()) expect(outcome).toMatchObject({ code: 0 });
   }
   expect(proxy.writes()).not.toEqual([]);
   await settled(operator);
