@@ -36,7 +36,8 @@ test("takes over somebody's stalled roll, towards its definition or away from it
     const stalled = await Promise.all(fleets.map((fleet) => stallByHand(cluster, fleet)));
     const report = JSON.parse((await operator.run("reconcile", "--json")).stdout);
     expect(report.writes).toEqual([]);
-    expect(fleets.filter((fleet) => hasNotice(report, fleet, "dangerous-stall"))).toEqual(fleets);
+    const endangered = (await cluster.marathon.countsPendingInstances()) ? fleets : [];
+    expect(fleets.filter((fleet) => hasNotice(report, fleet, "dangerous-stall"))).toEqual(endangered);
 
     expect(await operator.run("reconcile", "--wait", "--take-over", ...stalled)).toMatchObject({ code: 0 });
     await settled(operator);

@@ -130,6 +130,12 @@ export class Marathon extends Server {
     return request(this.host, method, this.url + path, body);
   }
 
+  /** From 1.8 on, an instance that waits for an offer is a record, and counts like one that runs. */
+  async countsPendingInstances(): Promise<boolean> {
+    const { version } = await this.request<{ version: string }>("GET", "/v2/info");
+    return !/^1\.[0-7]\./.test(version);
+  }
+
   async isLeader(): Promise<boolean> {
     const { leader } = await this.request<{ leader: string }>("GET", "/v2/leader");
     return `http://${leader}` === this.url;
