@@ -42,7 +42,8 @@ test("takes over somebody's stalled roll, towards its definition or away from it
     expect(await operator.run("reconcile", "--wait", "--take-over", ...stalled)).toMatchObject({ code: 0 });
     await settled(operator);
   });
-  expect(impacts).toEqual([rolled(agents), rolledRoughly(agents), rolled(agents)]);
+  // From 1.8 on, the instances that the stalled roll queued keep its definition, and can take a port that was just freed.
+  expect(impacts).toEqual([rolled(agents), rolledRoughly(agents), rolledRoughly(agents)]);
 });
 
 test("saves a fleet whose stalled roll somebody has cancelled", async (context) => {
