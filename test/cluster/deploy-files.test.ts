@@ -32,6 +32,14 @@ function variablesIn(file: string): Record<string, string> {
   return Object.fromEntries(assignments.map(([, name, value]) => [name, value]));
 }
 
+/** The shipped file, with the change that it advises for a Marathon before 1.9. */
+function marathonVariables(help: string): Record<string, string> {
+  const shipped = variablesIn("deploy/marathon.env");
+  if (help.includes("--accepted_resource_roles_default_behavior")) return shipped;
+  const { MARATHON_ACCEPTED_RESOURCE_ROLES_DEFAULT_BEHAVIOR: _, ...others } = shipped;
+  return { ...others, MARATHON_DEFAULT_ACCEPTED_RESOURCE_ROLES: "*" };
+}
+
 /** The shipped ACLs, and for each of the operator's rules a principal that has all the others. */
 function aclsAndPrincipals() {
   const acls: Record<string, boolean | { principals: { values?: string[] } }[]> = JSON.parse(
@@ -91,9 +99,11 @@ async function startCluster() {
   start([...contained, ...withoutCgroups, programs.agent, ...agentFlags], variablesIn("deploy/mesos-agent.env"));
   await master.until(() => /Registered agent|Refusing registration/.test(master.stderr()));
   expect(master.stderr()).toContain("Registered agent");
+  const help = start([programs.marathon, "--help"], { MESOS_NATIVE_JAVA_LIBRARY: programs.libmesos });
+  await help.exited;
   const places = "--master 127.0.0.1:5050 --zk zk://127.0.0.1:2181/marathon --hostname 127.0.0.1 --zk_timeout 60000";
   const marathon = start([programs.marathon, ...places.split(" "), "--zk_connection_timeout", "60000"], {
-    ...variablesIn("deploy/marathon.env"),
+    ...marathonVariables(help.stdout()),
     MESOS_NATIVE_JAVA_LIBRARY: programs.libmesos,
     LIBPROCESS_IP: LOCAL.ip,
   });
