@@ -1,0 +1,341 @@
+/** Histories in which a rollout once broke a promise. */
+
+import { test } from "vitest";
+import type { History } from "./histories.js";
+import { play } from "./play.js";
+
+const HISTORIES: Record<string, History> = {
+  "a cleaner's second task gives back the room that a restarting service left": {
+    profile: "1.7",
+    layout: "single",
+    seed: 39,
+    agents: 2,
+    service: "shipped",
+    others: ["second", "cleaner"],
+    quarantine: false,
+    maxUnavailable: 1,
+    idleDeadline: 300000,
+    warm: true,
+    steps: [
+      {
+        event: { kind: "flap", host: 5, how: "crash", away: 150000 },
+        traps: [{ kind: "bad-read", skip: 23, times: 1, fault: { kind: "html", status: 200, applied: false } }],
+        pause: 100000,
+      },
+      {
+        event: { kind: "commit", fleet: 1, host: 0, change: "never-listens" },
+        traps: [
+          { kind: "bad-write", skip: 1, fault: { kind: "late", after: 10000 } },
+          { kind: "kill", skip: 4, downtime: 200000 },
+        ],
+        pause: 1000,
+      },
+      {
+        event: { kind: "flap", host: 1, how: "partition", away: 5000 },
+        traps: [
+          { kind: "bad-write", skip: 0, fault: { kind: "html", status: 200, applied: true } },
+          {
+            kind: "race",
+            before: "write",
+            skip: 15,
+            event: { kind: "commit", fleet: 0, host: 1, change: "crashes" },
+            delay: 9000,
+          },
+        ],
+        pause: 100000,
+      },
+      {
+        event: { kind: "fail", host: 2, how: "crash", lasts: 90000 },
+        traps: [
+          { kind: "kill", skip: 1, downtime: 20000 },
+          {
+            kind: "race",
+            before: "write",
+            skip: 10,
+            event: { kind: "commit", fleet: 2, host: 4, change: "release" },
+            delay: 100,
+          },
+        ],
+        pause: 600000,
+      },
+      { event: { kind: "reserve", host: 0, reservation: "no-7337" }, traps: [], pause: 60000 },
+    ],
+  },
+  "old tasks that were still starting when a rollout opened are a definition to go back to": {
+    profile: "1.11",
+    layout: "single",
+    seed: 582,
+    agents: 4,
+    service: "shipped",
+    others: [],
+    quarantine: false,
+    maxUnavailable: 2,
+    idleDeadline: 300000,
+    warm: false,
+    steps: [
+      {
+        event: { kind: "job", hosts: [2, 0], executorsLast: 1800000, lasts: 600000 },
+        traps: [
+          {
+            kind: "race",
+            before: "read",
+            skip: 10,
+            event: { kind: "commit", fleet: 1, host: 3, change: "crashes-late" },
+            delay: 100,
+          },
+          {
+            kind: "race",
+            before: "read",
+            skip: 8,
+            event: { kind: "job", hosts: [4, 5], executorsLast: 200000, lasts: 600000 },
+            delay: 0,
+          },
+        ],
+        pause: 220000,
+      },
+    ],
+  },
+  "a late write is still ours after a person has changed the count": {
+    profile: "1.7",
+    layout: "single",
+    seed: 262,
+    agents: 1,
+    service: "shipped",
+    others: [],
+    quarantine: true,
+    maxUnavailable: 1,
+    warm: true,
+    idleDeadline: undefined,
+    steps: [
+      { event: { kind: "flap", host: 1, how: "crash", away: 210000 }, traps: [], pause: 3000 },
+      { event: { kind: "partition", host: 1 }, traps: [], pause: 220000 },
+      { event: { kind: "flap", host: 1, how: "partition", away: 90000 }, traps: [], pause: 600000 },
+      {
+        event: { kind: "commit", fleet: 2, host: 4, change: "release" },
+        traps: [
+          { kind: "kill", skip: 9, downtime: 1000 },
+          { kind: "bad-write", skip: 0, fault: { kind: "late", after: 40000 } },
+        ],
+        pause: 1000,
+      },
+      { event: { kind: "edit", fleet: 2, host: 3, what: "scale-down" }, traps: [], pause: 60000 },
+    ],
+  },
+  "a late write is still ours after a person has deleted the app": {
+    profile: "1.7",
+    layout: "single",
+    seed: 173,
+    agents: 3,
+    service: "shipped",
+    others: ["cleaner"],
+    quarantine: false,
+    maxUnavailable: 1,
+    warm: true,
+    idleDeadline: undefined,
+    steps: [
+      {
+        event: { kind: "commit", fleet: 0, host: 1, change: "release" },
+        traps: [{ kind: "bad-write", skip: 0, fault: { kind: "late", after: 10000 } }],
+        pause: 1000,
+      },
+      { event: { kind: "edit", fleet: 2, host: 2, what: "delete" }, traps: [], pause: 60000 },
+    ],
+  },
+  "a rejected release is undone in the pass that rejects it": {
+    profile: "1.7",
+    layout: "single",
+    seed: 646,
+    agents: 5,
+    service: "recipe",
+    others: ["cleaner"],
+    quarantine: true,
+    maxUnavailable: 1,
+    warm: true,
+    idleDeadline: undefined,
+    steps: [
+      { event: { kind: "mesos-failover", stuckIn: "half-reregistered", lasts: 300000 }, traps: [], pause: 8000 },
+      {
+        event: { kind: "commit", fleet: 2, host: 2, change: "never-listens" },
+        traps: [
+          { kind: "race", before: "write", skip: 4, event: { kind: "partition", host: 3 }, delay: 9000 },
+          {
+            kind: "race",
+            before: "read",
+            skip: 8,
+            event: { kind: "edit", fleet: 1, host: 1, what: "scale-up" },
+            delay: 2000,
+          },
+        ],
+        pause: 20000,
+      },
+    ],
+  },
+  "a new fleet's young tasks are not all given to an untried release": {
+    profile: "1.7",
+    layout: "single",
+    seed: 134,
+    agents: 4,
+    service: "shipped",
+    others: ["cleaner"],
+    quarantine: false,
+    maxUnavailable: 1,
+    warm: false,
+    idleDeadline: undefined,
+    steps: [
+      { event: { kind: "crash", host: 4 }, traps: [], pause: 3000 },
+      { event: { kind: "commit", fleet: 1, host: 0, change: "never-listens" }, traps: [], pause: 220000 },
+    ],
+  },
+  "new agents that never turn healthy do not put off the canary for ever": {
+    profile: "1.7",
+    layout: "single",
+    seed: 777,
+    agents: 5,
+    service: "shipped",
+    others: [],
+    quarantine: true,
+    maxUnavailable: 1,
+    idleDeadline: 300000,
+    warm: true,
+    steps: [
+      { event: { kind: "commit", fleet: 1, host: 1, change: "release" }, traps: [], pause: 20000 },
+      {
+        event: { kind: "mesos-failover", stuckIn: "noLeader", lasts: 300000 },
+        traps: [
+          {
+            kind: "race",
+            before: "write",
+            skip: 17,
+            event: { kind: "join", host: 3, reservation: "published" },
+            delay: 2000,
+          },
+          { kind: "bad-write", skip: 0, fault: { kind: "status", status: 503, applied: false } },
+        ],
+        pause: 3000,
+      },
+      { event: { kind: "join", host: 5, reservation: "published" }, traps: [], pause: 60000 },
+      { event: { kind: "fail", host: 0, how: "unhealthy", lasts: 90000 }, traps: [], pause: 220000 },
+      {
+        event: { kind: "commit", fleet: 2, host: 1, change: "never-listens" },
+        traps: [{ kind: "bad-write", skip: 0, fault: { kind: "drop", applied: true } }],
+        pause: 3000,
+      },
+      { event: { kind: "edit", fleet: 0, host: 3, what: "kill-task" }, traps: [], pause: 0 },
+      {
+        event: { kind: "flap", host: 5, how: "partition", away: 400000 },
+        traps: [{ kind: "kill", skip: 10, downtime: 200000 }],
+        pause: 60000,
+      },
+    ],
+  },
+  "a canary that an older pending instance has taken over is tried again": {
+    profile: "1.11",
+    layout: "single",
+    seed: 337,
+    agents: 4,
+    service: "shipped",
+    others: ["second"],
+    quarantine: false,
+    maxUnavailable: 2,
+    warm: true,
+    idleDeadline: undefined,
+    steps: [
+      {
+        event: { kind: "commit", fleet: 0, host: 5, change: "other-file" },
+        traps: [
+          { kind: "kill", skip: 6, downtime: 1000 },
+          { kind: "kill", skip: 2, downtime: 1000 },
+        ],
+        pause: 3000,
+      },
+      {
+        event: { kind: "rebirth", host: 5, reservation: "published" },
+        traps: [
+          {
+            kind: "race",
+            before: "write",
+            skip: 11,
+            event: { kind: "commit", fleet: 0, host: 4, change: "never-listens" },
+            delay: 0,
+          },
+          { kind: "kill", skip: 13, downtime: 20000 },
+        ],
+        pause: 100000,
+      },
+      { event: { kind: "edit", fleet: 0, host: 5, what: "env" }, traps: [], pause: 600000 },
+    ],
+  },
+  "a definition is not stored while no agent could show that it fits": {
+    profile: "1.7",
+    layout: "single",
+    seed: 204,
+    agents: 2,
+    service: "shipped",
+    others: [],
+    quarantine: true,
+    maxUnavailable: 1,
+    warm: true,
+    idleDeadline: undefined,
+    steps: [
+      { event: { kind: "drain", host: 0 }, traps: [], pause: 60000 },
+      { event: { kind: "commit", fleet: 0, host: 3, change: "too-large" }, traps: [], pause: 3000 },
+      { event: { kind: "flap", host: 3, how: "crash", away: 5000 }, traps: [], pause: 100000 },
+    ],
+  },
+  "tasks that a person's roll has just started are put right one at a time": {
+    profile: "1.11",
+    layout: "single",
+    seed: 56,
+    agents: 3,
+    service: "recipe",
+    others: ["second", "cleaner"],
+    quarantine: true,
+    maxUnavailable: 1,
+    warm: true,
+    idleDeadline: undefined,
+    steps: [
+      { event: { kind: "markGone", host: 4 }, traps: [], pause: 100000 },
+      { event: { kind: "edit", fleet: 2, host: 1, what: "delete" }, traps: [], pause: 1000 },
+      { event: { kind: "edit", fleet: 0, host: 2, what: "env" }, traps: [], pause: 8000 },
+      {
+        event: { kind: "restore", host: 4 },
+        traps: [{ kind: "bad-read", skip: 5, times: 1, fault: { kind: "refuse" } }],
+        pause: 60000,
+      },
+    ],
+  },
+  "a rollout that reopens waits afresh for busy hosts": {
+    profile: "1.7",
+    layout: "per-agent",
+    seed: 959,
+    agents: 1,
+    service: "recipe",
+    others: [],
+    quarantine: true,
+    maxUnavailable: 1,
+    idleDeadline: 300000,
+    warm: true,
+    steps: [
+      { event: { kind: "commit", fleet: 0, host: 3, change: "release" }, traps: [], pause: 600000 },
+      {
+        event: { kind: "job", hosts: [2, 2], executorsLast: 10000, lasts: 1800000 },
+        traps: [
+          { kind: "bad-write", skip: 0, fault: { kind: "late", after: 40000 } },
+          {
+            kind: "race",
+            before: "read",
+            skip: 7,
+            event: { kind: "job", hosts: [1], executorsLast: 200000, lasts: 600000 },
+            delay: 100,
+          },
+        ],
+        pause: 100000,
+      },
+      { event: { kind: "edit", fleet: 0, host: 0, what: "env" }, traps: [], pause: 220000 },
+    ],
+  },
+};
+
+test.for(Object.entries(HISTORIES))("%s", async ([, history]) => {
+  await play(history);
+});
