@@ -60,7 +60,7 @@ class Soak {
   }
 
   samplePorts(): void {
-    const calm = this.cluster.agents.filter((agent) => !this.struck.has(agent));
+    const calm = this.cluster.agents.filter((agent) => !this.struck.has(agent) && !this.mayBeBlacklisted(agent));
     const open = calm.filter((agent) => agent.isListening(PORT));
     for (const agent of open) this.served.add(agent);
     const closed = calm.filter((agent) => this.served.has(agent) && !open.includes(agent));
@@ -76,6 +76,13 @@ class Soak {
 
   async mostCanaries(): Promise<number> {
     return mostCanaries(await this.cluster.mesos.historyOf(FLEET), this.diary);
+  }
+
+  /** A task can land on a blacklisted host, and open its port just before the operator removes it. */
+  private mayBeBlacklisted({ hostname }: Agent): boolean {
+    return this.diary.faults.some((fault) => {
+      return fault.blacklists && fault.hostname === hostname && Date.now() <= fault.to + BLACKLIST_TIME;
+    });
   }
 
   private release(isBroken: boolean): AppDefinition {
