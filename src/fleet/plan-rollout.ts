@@ -6,7 +6,7 @@ import { comparerFor } from "./layouts/compare.js";
 import { hostStatuses } from "./layouts/host-status.js";
 import type { Fleet, Layout, RolloutOrder } from "./layouts/layout.js";
 import { lockOn } from "./layouts/pending-writes.js";
-import { isUp } from "./placement/survey.js";
+import { isExcluded, isUp } from "./placement/survey.js";
 import type { Reason } from "./report.js";
 import { admission, maxUnavailable } from "./rollout/admission.js";
 import { stepRollout } from "./rollout/engine.js";
@@ -82,8 +82,10 @@ export function planRollout(
     now: context.now,
   };
   const step = stepRollout(input);
-  // A rollout is not over until Marathon stores its definition.
-  const outcome = step.outcome === "complete" && isDrifted(fleet) ? ({ ...step, outcome: "rolling" } as const) : step;
+  // A rollout is not over until Marathon stores its definition, and lists no old task that it is stopping.
+  const lingers = () =>
+    isDrifted(fleet) || fleet.hosts.some((host) => !isExcluded(host) && host.live.some((live) => live.outdated));
+  const outcome = step.outcome === "complete" && lingers() ? ({ ...step, outcome: "rolling" } as const) : step;
   const recorded = recordStep(fleet, outcome, context);
   const replaced = new Set(step.replace.map(({ hostname }) => hostname));
   const order = { proven: step.proven, replace: fleet.hosts.filter(({ hostname }) => replaced.has(hostname)) };

@@ -1,5 +1,8 @@
 import { assert, describe, expect, test, vi } from "vitest";
 import { HOUR, MINUTE, SECOND } from "../../src/common/units.js";
+import { plan } from "../../src/fleet/plan.js";
+import { look } from "../../src/reconciler/observe.js";
+import { readSource } from "../../src/reconciler/reading.js";
 import { broken, CLEANER, inLayout, release, SERVICE, withEnv } from "../support/apps.js";
 import { codesIn, convergedRig, EVERY_KIND, host, noticeIn } from "../support/rig.js";
 
@@ -246,4 +249,20 @@ describe.each(EVERY_KIND)("Marathon $profile, $layout layout", ({ profile, layou
     await r.converge();
     expect([r.releases(), r.served().length]).toEqual([["1"], 5]);
   });
+});
+
+test("a status that reads the state just before the last host's update does not say converged", async () => {
+  const service = inLayout(SERVICE, "per-agent");
+  const r = await convergedRig({ agents: 2, apps: [service] });
+  r.commit(release(service, 2));
+  let memory = await r.operator.store.read();
+  while (!(await r.pass()).writes.some(({ why }) => why.startsWith(`update ${host(2)}`))) {
+    memory = await r.operator.store.read();
+    r.sim.advance(10 * SECOND);
+  }
+  const { snapshot } = await look(r.operator, { scope: "reconcile", reading: await readSource(r.source, r.sim.clock) });
+  // A slow answer can list the old task, and no longer the deployment that stopped it.
+  const apps = new Map([...snapshot.marathon.apps].map(([id, app]) => [id, { ...app, deployments: [] }]));
+  const { report } = plan({ ...snapshot, memory, marathon: { ...snapshot.marathon, apps } }, r.sim.clock.now());
+  expect([report.apps[0]?.fleet?.outdated, report.converged]).toEqual([1, false]);
 });
