@@ -253,10 +253,10 @@ describe.each(EVERY_KIND)("Marathon $profile, $layout layout", ({ profile, layou
 
 test("a status that reads the state just before the last host's update does not say converged", async () => {
   const service = inLayout(SERVICE, "per-agent");
-  const r = await convergedRig({ agents: 2, apps: [service] });
+  const r = await convergedRig({ agents: 3, apps: [service] });
   r.commit(release(service, 2));
   let memory = await r.operator.store.read();
-  while (!(await r.pass()).writes.some(({ why }) => why.startsWith(`update ${host(2)}`))) {
+  while (!(await r.pass()).writes.some(({ why }) => why.startsWith(`update ${host(3)}`))) {
     memory = await r.operator.store.read();
     r.sim.advance(10 * SECOND);
   }
