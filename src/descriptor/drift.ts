@@ -15,6 +15,7 @@ import {
   without,
 } from "./json.js";
 import { maskValue } from "./secrets.js";
+import { hasPersistentVolume } from "./traits.js";
 import type { AppDefinition, Change, Json, JsonObject } from "./types.js";
 
 const NEWEST: Version = { major: 1, minor: 11, patch: 0 };
@@ -48,7 +49,7 @@ function withServerChoices(desired: JsonObject, stored: JsonObject, marathon: Ve
   const launchDelays: readonly unknown[] = atLeast(marathon, 1, 8) ? [300, 3600] : [3600];
   const defaultDelay = launchDelays.includes(stored.maxLaunchDelaySeconds);
   const container = objectOf(desired.container);
-  const resident = objectsOf(container.volumes).some((volume) => volume.persistent);
+  const resident = hasPersistentVolume(desired);
   const { unreachableStrategy = null } = stored;
   const defaultStrategy =
     unreachableStrategy === "disabled" ? resident : UNREACHABLE_DEFAULTS.includes(stableText(unreachableStrategy));

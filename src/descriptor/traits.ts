@@ -2,7 +2,7 @@ import { isMesosCheck } from "./canonical.js";
 import { isObject, listOf, numberOf, objectOf, objectsOf, textMapOf, textOf, textsOf } from "./json.js";
 import { networkingOf } from "./networking.js";
 import { launchOf } from "./service.js";
-import type { AppDefinition, Constraint, Json, Traits } from "./types.js";
+import type { AppDefinition, Constraint, Json, JsonObject, Traits } from "./types.js";
 
 export const LAYOUT_LABEL = "SHUFFLE_OPERATOR_LAYOUT";
 export const OPERATORS = ["UNIQUE", "CLUSTER", "LIKE", "UNLIKE", "MAX_PER", "IS", "GROUP_BY"] as const;
@@ -49,7 +49,7 @@ function readTraits(app: AppDefinition): Traits {
   };
 }
 
-export function hasPersistentVolume({ container }: AppDefinition): boolean {
+export function hasPersistentVolume({ container }: JsonObject): boolean {
   return objectsOf(objectOf(container).volumes).some((volume) => volume.persistent);
 }
 

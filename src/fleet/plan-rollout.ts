@@ -1,6 +1,5 @@
 /** Joins the rollout engine to a fleet: what it is told, and what the layout is then to do. */
 
-import { traitsOf } from "../descriptor/traits.js";
 import { combine, type Decision, type PlanContext } from "./context.js";
 import { comparerFor } from "./layouts/compare.js";
 import { hostStatuses } from "./layouts/host-status.js";
@@ -10,11 +9,11 @@ import { isExcluded, isUp } from "./placement/survey.js";
 import type { Reason } from "./report.js";
 import { admission, maxUnavailable } from "./rollout/admission.js";
 import { stepRollout } from "./rollout/engine.js";
-import { canGoBack, describeStep, isProven, openIfDue, openRollout, recordStep } from "./rollout/lifecycle.js";
+import { describeStep, fallbackOf, isProven, openIfDue, openRollout, recordStep } from "./rollout/lifecycle.js";
 
 /** Whether a rollout opens in this pass, or why none may begin or go on. */
 export function admit(fleet: Fleet, layout: Layout, context: PlanContext): { hold?: Decision; opening?: Decision } {
-  const { apps, hosts, memory, target } = fleet;
+  const { apps, hosts, memory } = fleet;
   const drifted = isDrifted(fleet);
   if (openRollout(fleet)) {
     // The old tasks may have been only starting when it opened.
@@ -22,10 +21,9 @@ export function admit(fleet: Fleet, layout: Layout, context: PlanContext): { hol
     return { hold: drifted ? admission(fleet, apps, context) : undefined, opening: { remember: { good } } };
   }
 
-  const rolling = apps.some((app) => lockOn(app, context)?.own && lockOn(app, context)?.action === "restart");
+  const rolling = apps.map((app) => lockOn(app, context)).some((lock) => lock?.own && lock.action === "restart");
   // A fleet that was deleted comes back on trial, unless it comes back as it last worked.
-  const reborn =
-    apps.length === 0 && canGoBack(fleet) && traitsOf(memory.good ?? target).layout === traitsOf(target).layout;
+  const reborn = apps.length === 0 && fallbackOf(fleet) !== undefined;
   const findings = { hosts, due: drifted || rolling || reborn, working: working(fleet, layout, context) };
   const opening = openIfDue(fleet, findings, context);
   const restarts = drifted || reborn || hosts.some((host) => host.live.some((live) => live.outdated));

@@ -3,6 +3,7 @@
 import { counted, someOf } from "../../common/text.js";
 import { formatDuration } from "../../common/units.js";
 import { fingerprint } from "../../descriptor/drift.js";
+import { traitsOf } from "../../descriptor/traits.js";
 import type { AppDefinition } from "../../descriptor/types.js";
 import { combine, type Decision, type DesiredApp, mayRestart, notice, type PlanContext } from "../context.js";
 import type { Rollout } from "../memory.js";
@@ -22,6 +23,12 @@ export function isProven({ memory: { good }, fingerprint: target }: DesiredApp):
 
 export function canGoBack(desired: DesiredApp): boolean {
   return desired.memory.good !== undefined && !isProven(desired);
+}
+
+/** The last good definition, while the target is not proven and the fleet's layout can run it. */
+export function fallbackOf(desired: DesiredApp): AppDefinition | undefined {
+  const { good } = desired.memory;
+  return good && canGoBack(desired) && traitsOf(good).layout === traitsOf(desired.target).layout ? good : undefined;
 }
 
 /** Over an unfinished rollout, the hosts that it broke still count as served: they are this one's to repair. */

@@ -6,7 +6,7 @@ import type { Action } from "../../action.js";
 import { combine, type Decision, type DesiredApp, notice, type PlanContext, put } from "../../context.js";
 import { unusableRole } from "../../placement/roles.js";
 import type { Host } from "../../placement/survey.js";
-import { canGoBack } from "../../rollout/lifecycle.js";
+import { fallbackOf } from "../../rollout/lifecycle.js";
 import { describeUpdate, type Fleet, type Layout, type LayoutPlan, type RolloutOrder } from "../layout.js";
 import { lockOn } from "../pending-writes.js";
 import { removeApp } from "../removal.js";
@@ -30,8 +30,7 @@ export const perAgent: Layout = {
 
 /** What a new host gets: the last good definition, until a canary has proved the target. */
 function inForce(desired: DesiredApp): AppDefinition {
-  const { good } = desired.memory;
-  return good && canGoBack(desired) && traitsOf(good).layout === "per-agent" ? good : desired.target;
+  return fallbackOf(desired) ?? desired.target;
 }
 
 function plan(fleet: Fleet, order: RolloutOrder | undefined, context: PlanContext): LayoutPlan {

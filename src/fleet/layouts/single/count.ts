@@ -142,7 +142,7 @@ export function resetDelay({ app, hosts }: SingleFleet): Decision | undefined {
 }
 
 /**
- * A count is never just lowered. From 1.8 on, that kills a running task and keeps the pending one. Before, the launch
+ * A count is never lowered to drop a spare. From 1.8 on, that kills a running task and keeps the pending one. Before, the launch
  * stays queued, and once an agent takes it Marathon kills a task of its own choice.
  */
 export function leaveSpare(fleet: SingleFleet, { doubt }: PlanContext): Decision | undefined {

@@ -7,7 +7,7 @@ import { acts, combine, type Decision, type DesiredApp, type PlanContext, put } 
 import { departures } from "../../departures.js";
 import { unusableRole } from "../../placement/roles.js";
 import { isVacant } from "../../placement/survey.js";
-import { canGoBack, openRollout } from "../../rollout/lifecycle.js";
+import { fallbackOf, openRollout } from "../../rollout/lifecycle.js";
 import { asDescriptor, complete, keeping } from "../definition.js";
 import type { Fleet, Layout, LayoutPlan, RolloutOrder } from "../layout.js";
 import { cancel, DEPLOYING, isOverdue, lockOn, outlivedRetirement, writeBlocker } from "../pending-writes.js";
@@ -63,10 +63,7 @@ function plan(base: Fleet, order: RolloutOrder | undefined, context: PlanContext
 
 /** A fleet that was deleted comes back as it last worked, if the rollout of its target may not begin. */
 function firstDefinition(desired: DesiredApp): AppDefinition {
-  const { good } = desired.memory;
-  return good && canGoBack(desired) && !openRollout(desired) && traitsOf(good).layout === "single"
-    ? good
-    : desired.target;
+  return openRollout(desired) ? desired.target : (fallbackOf(desired) ?? desired.target);
 }
 
 function create(fleet: Fleet, context: PlanContext): Decision {
@@ -92,8 +89,8 @@ function decide(fleet: SingleFleet, order: RolloutOrder | undefined, context: Pl
   const waiting = lock && (overdue ? cancel(app, lock, "it is overdue") : DEPLOYING);
   // Until a retired task has ended, it still looks like one to count.
   const retiring = app.tasks.some((task) => task.state === "killing" || outlivedRetirement(task, context));
-  if (lock && waiting && lock.own?.kind === "retire" && retiring) {
-    return isOverdue(lock, context.now) ? cancel(app, lock, "it is overdue") : waiting;
+  if (lock?.own?.kind === "retire" && retiring) {
+    return isOverdue(lock, context.now) ? cancel(app, lock, "it is overdue") : DEPLOYING;
   }
 
   const move = nextMove(fleet, order, context);

@@ -54,7 +54,7 @@ function harmlessRoll(fleet: SingleFleet, replace: RolloutOrder["replace"], { ma
   if (records === 0 || (countsHealth && !spareIsUsed && app.tasks.some(isUnhealthy))) {
     return { instances: records, minHealthy: records };
   }
-  // Before 1.8 the cancel empties the queue, and lowering the count to what is needed fills it again.
+  // Before 1.8 the cancel empties the queue, and `refillQueue` then needs one instance to give up.
   const doubling = traitsOf(fleet.target).fixedPorts.length === 0 ? replace.filter(runsOnlyOld).length : 0;
   const kept = durable ? records : Math.max(records, needed(fleet) + doubling);
   return { instances: kept + 1, minHealthy: kept };
