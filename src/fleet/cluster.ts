@@ -14,7 +14,7 @@ export type Resources = {
   readonly ports: readonly PortRange[];
 };
 
-/** What an agent holds for one role, static and dynamic reservations together. `*` is the unreserved rest. */
+/** What an agent holds for one role, as far as a new Marathon task could get it. `*` is the unreserved rest. */
 export type Pool = { readonly role: string; readonly total: Resources; readonly used: Resources };
 
 export type Agent = {
@@ -33,6 +33,8 @@ export type Agent = {
   readonly pools: readonly Pool[];
   /** Its totals exceed its pools: an ACL hides some role's reservation from us. */
   readonly hidesReservations: boolean;
+  /** In use by roles that an ACL hides, either from their own reservations or from the unreserved rest. */
+  readonly hiddenUse?: Resources;
 };
 
 export type MesosState = {
@@ -40,6 +42,8 @@ export type MesosState = {
   readonly masterId: string;
   readonly version: Version;
   readonly region?: string;
+  /** The master is known to offer agents with GPUs also to frameworks that do not ask for GPUs. */
+  readonly offersGpusToAll?: boolean;
   readonly agents: readonly Agent[];
   /** Known from the registry, and not heard from since a failover. */
   readonly recovering: readonly { readonly id: string; readonly hostname: string }[];
@@ -124,6 +128,12 @@ export type MarathonState = {
   readonly version: Version;
   /** `--mesos_role`, or `*`. */
   readonly role: string;
+  /** It starts tasks on an agent whatever the agent's maintenance window. */
+  readonly ignoresMaintenance?: boolean;
+  /** It has the feature `gpu_resources`. */
+  readonly asksForGpus?: boolean;
+  /** The top-level groups, of those asked about, whose apps run in the role of the group's name. */
+  readonly enforcedRoles?: ReadonlySet<string>;
   readonly frameworkId?: string;
   readonly apps: ReadonlyMap<string, App>;
   /** Apps that are no longer listed, and that their deletion still locks. */
@@ -140,7 +150,7 @@ export type Framework = {
   readonly connected: boolean;
   /** Running, unreachable and completed, as far as the master remembers. */
   readonly tasks: readonly FrameworkTask[];
-  /** The master's list of completed tasks is full, so older ones may be missing. */
+  /** The master's list of completed tasks is or may be full, so older ones may be missing. */
   readonly historyTruncated: boolean;
 };
 

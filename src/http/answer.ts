@@ -12,6 +12,7 @@ export type Answer = {
   readonly url: URL;
   readonly status: number;
   readonly headers: IncomingHttpHeaders;
+  readonly text: string;
   /** Absent if the body is not JSON. */
   readonly json: unknown;
 };

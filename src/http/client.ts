@@ -204,7 +204,7 @@ export class HttpClient {
   }
 
   #answerOf({ endpoint, url, status, headers, text }: Arrival): Answer {
-    return { service: this.#options.name, endpoint, url, status, headers, json: jsonIn(text) };
+    return { service: this.#options.name, endpoint, url, status, headers, text, json: jsonIn(text) };
   }
 
   #unusable({ method = "GET" }: Request, { url, status, text }: Arrival, wanted: string): Failure {

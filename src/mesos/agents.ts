@@ -1,10 +1,9 @@
 import { z } from "zod";
-import type { Agent, MesosState, Pool, Resources } from "../fleet/cluster.js";
+import type { Agent, MesosState } from "../fleet/cluster.js";
 import { parsePart } from "../http/answer.js";
 import type { Schedule } from "./maintenance.js";
 import { Domain } from "./master.js";
-import { holdingsReader, Inventory } from "./pools.js";
-import { exceeds, fromSummary } from "./resources.js";
+import { holdingsOf, holdingsReader, Inventory, type View, type Whole } from "./pools.js";
 
 const Identity = z.object({ id: z.string().min(1), hostname: z.string().min(1) });
 
@@ -25,18 +24,18 @@ const Slaves = z.object({ slaves: z.array(z.unknown()), recovered_slaves: z.arra
 
 export type AgentList = Pick<MesosState, "agents" | "recovering"> & {
   /** The true totals of each agent id that hides reservations. */
-  readonly hiding: ReadonlyMap<string, Resources>;
+  readonly hiding: ReadonlyMap<string, Whole>;
 };
 
 /** From `/master/slaves`. */
 export function parseAgents(body: unknown, schedule: Schedule): AgentList {
   const { slaves, recovered_slaves } = Slaves.parse(body);
-  const hiding = new Map<string, Resources>();
-  const holdingsOf = holdingsReader();
+  const hiding = new Map<string, Whole>();
+  const readHoldings = holdingsReader();
   const agents = slaves.map((entry, index): Agent => {
     const slave = parsePart(Slave, entry, ["slaves", index]);
-    const { pools, hidesReservations } = holdingsOf(slave);
-    if (hidesReservations) hiding.set(slave.id, fromSummary(slave.resources));
+    const { pools, hidesReservations, hiddenUse } = readHoldings(slave);
+    if (hidesReservations) hiding.set(slave.id, { resources: slave.resources, used_resources: slave.used_resources });
     return {
       id: slave.id,
       hostname: slave.hostname,
@@ -49,19 +48,19 @@ export function parseAgents(body: unknown, schedule: Schedule): AgentList {
       attributes: slave.attributes ?? {},
       pools,
       hidesReservations,
+      hiddenUse,
     };
   });
   return { agents, recovering: recovered_slaves, hiding };
 }
 
 /** The agents, each with the pools from `GET_AGENTS` if those show a role that its own lack. Nothing if none does. */
-export function revealed(list: AgentList, poolsById: ReadonlyMap<string, readonly Pool[]>): Agent[] | undefined {
+export function revealed(list: AgentList, views: ReadonlyMap<string, View>): Agent[] | undefined {
   const agents = list.agents.map((agent) => {
-    const [whole, pools] = [list.hiding.get(agent.id), poolsById.get(agent.id)];
-    const known = ({ role }: Pool) => agent.pools.some((pool) => pool.role === role);
-    if (whole === undefined || pools === undefined || pools.every(known)) return agent;
-    const all = [...agent.pools, ...pools.filter((pool) => !known(pool))];
-    return { ...agent, pools: all, hidesReservations: exceeds(whole, all) };
+    const [whole, view] = [list.hiding.get(agent.id), views.get(agent.id)];
+    const holdings = whole && view && holdingsOf(view, whole);
+    const showsMore = holdings?.pools.some(({ role }) => !agent.pools.some((pool) => pool.role === role));
+    return showsMore ? { ...agent, ...holdings } : agent;
   });
   return agents.some((agent, index) => agent !== list.agents[index]) ? agents : undefined;
 }

@@ -6,10 +6,12 @@ import { understand } from "../http/answer.js";
 import type { HttpClient } from "../http/client.js";
 import { reasonIn } from "../http/failure.js";
 import { type AgentList, parseAgents, revealed } from "./agents.js";
+import { withFirstAttributes } from "./attributes.js";
+import { type Flags, parseFlags } from "./flags.js";
 import { listsAsEnded, parseFrameworks } from "./frameworks.js";
 import { parseSchedule, type Schedule } from "./maintenance.js";
 import { type Master, parseMaster, parseMasterState } from "./master.js";
-import { parsePools } from "./pools.js";
+import { parseViews } from "./pools.js";
 
 /** The leading master, the endpoint that leads to it, and whether we may use its v1 API. */
 type Leader = Master & { readonly via: URL; readonly v1: boolean };
@@ -23,6 +25,8 @@ export class MesosClient {
   readonly #http: HttpClient;
   /** The last set of hidden reservations that `GET_AGENTS` could not show either. */
   #hiddenFromV1?: string;
+  /** They last as long as the master that they were read from. */
+  #flags?: Flags & { readonly masterId: string };
 
   constructor(http: HttpClient) {
     this.#http = http;
@@ -33,12 +37,14 @@ export class MesosClient {
     return this.#fromOneLeader(async (leader) => {
       const schedule = await this.#schedule(leader);
       const answer = await this.#http.read({ path: "/master/slaves", via: leader.via });
-      const list = understand(answer, (body) => parseAgents(body, schedule));
+      const list = understand(withFirstAttributes(answer), (body) => parseAgents(body, schedule));
       const agents = (await this.#reveal(list, leader)) ?? list.agents;
+      const hasGpus = agents.some(({ pools }) => pools.some(({ total }) => total.gpus > 0));
       return {
         masterId: leader.id,
         version: leader.version,
         region: leader.region,
+        offersGpusToAll: hasGpus && (await this.#flagsOf(leader)).filtersGpus === false,
         agents,
         recovering: list.recovering,
       };
@@ -47,12 +53,14 @@ export class MesosClient {
 
   /** A heavy call: about 1 kB for each task that the master remembers. */
   frameworks(): Promise<FrameworkHistory> {
-    return this.#fromOneLeader(async ({ electedAt, via }) => {
+    return this.#fromOneLeader(async (leader) => {
+      const { electedAt, via } = leader;
       // Older masters tell the time of their election only in their state.
       const since = electedAt ?? (await this.#leaderFromState(via)).electedAt;
       if (since === undefined) throw new OperationError("Mesos has no elected master; try again when it has one");
+      const { completedTasksKept } = await this.#flagsOf(leader);
       const answer = await this.#http.read({ path: "/master/frameworks", via });
-      return { since, frameworks: understand(answer, parseFrameworks) };
+      return { since, frameworks: understand(answer, (body) => parseFrameworks(body, completedTasksKept)) };
     });
   }
 
@@ -103,6 +111,20 @@ export class MesosClient {
     return { ...understand(answer, parseMasterState), via: answer.endpoint, v1: false };
   }
 
+  /** A follower answers `/master/flags` with its own, so they are read by calls that it passes on to the leader. */
+  async #flagsOf({ id, via, v1 }: Leader): Promise<Flags> {
+    if (this.#flags?.masterId === id) return this.#flags;
+    const request = v1 ? { ...V1, body: { type: "GET_FLAGS" } } : { path: "/master/state" };
+    try {
+      const answer = await this.#http.read({ ...request, via }, DENIED);
+      this.#flags = { ...parseFlags(answer.json), masterId: id };
+      return this.#flags;
+    } catch (error) {
+      if (!(error instanceof OperationError)) throw error;
+      return {};
+    }
+  }
+
   async #schedule({ via }: Leader): Promise<Schedule> {
     const answer = await this.#http.read({ path: "/master/maintenance/schedule", via }, DENIED);
     if (!DENIED.includes(answer.status)) return understand(answer, parseSchedule);
@@ -121,7 +143,7 @@ export class MesosClient {
     const hidden = JSON.stringify([leader.id, hiding.map(({ id, pools }) => [id, pools.map(({ total }) => total)])]);
     if (hidden === this.#hiddenFromV1) return undefined;
     const answer = await this.#http.read({ ...V1, body: { type: "GET_AGENTS" }, via: leader.via }, DENIED);
-    const agents = DENIED.includes(answer.status) ? undefined : revealed(list, understand(answer, parsePools));
+    const agents = DENIED.includes(answer.status) ? undefined : revealed(list, understand(answer, parseViews));
     if (agents === undefined) this.#hiddenFromV1 = hidden;
     return agents;
   }

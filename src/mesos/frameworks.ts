@@ -2,9 +2,6 @@ import { z } from "zod";
 import { SECOND } from "../common/units.js";
 import type { Framework, FrameworkTask } from "../fleet/cluster.js";
 
-/** The default of the master's `--max_completed_tasks_per_framework`. */
-const COMPLETED_TASKS_KEPT = 1000;
-
 const Task = z.object({
   id: z.string(),
   slave_id: z.string(),
@@ -24,21 +21,26 @@ const Frameworks = z.object({
       completed_tasks: z.array(Task),
     }),
   ),
+  completed_frameworks: z.array(z.object({ completed_tasks: z.array(z.unknown()).default([]) })).default([]),
 });
 
 const Ids = z.array(z.object({ id: z.string() }));
 /** An agent's own state has the same two lists, but there "completed" means only that no executor is left on it. */
 const Endings = z.object({ frameworks: Ids, completed_frameworks: Ids, master_hostname: z.never().optional() });
 
-/** The frameworks of `/master/frameworks` that have not ended. */
-export function parseFrameworks(body: unknown): Framework[] {
-  return Frameworks.parse(body).frameworks.map((framework) => ({
+/** The frameworks of `/master/frameworks` that have not ended. The master keeps `kept` completed tasks of each. */
+export function parseFrameworks(body: unknown, kept?: number): Framework[] {
+  const { frameworks, completed_frameworks } = Frameworks.parse(body);
+  // Where the limit is not known, any list may be full unless another is longer.
+  const lengths = [...frameworks, ...completed_frameworks].map(({ completed_tasks }) => completed_tasks.length);
+  const full = kept ?? Math.max(1, ...lengths);
+  return frameworks.map((framework) => ({
     id: framework.id,
     name: framework.name,
     active: framework.active,
     connected: framework.connected ?? framework.active,
     tasks: [...framework.completed_tasks, ...framework.unreachable_tasks, ...framework.tasks].map(taskOf),
-    historyTruncated: framework.completed_tasks.length >= COMPLETED_TASKS_KEPT,
+    historyTruncated: framework.completed_tasks.length >= full,
   }));
 }
 

@@ -1,71 +1,120 @@
+/** What each agent has for a new Marathon task, role by role, and how much of that is in use. */
+
 import { z } from "zod";
-import type { Agent, Pool } from "../fleet/cluster.js";
+import type { Agent, Pool, Resources } from "../fleet/cluster.js";
 import {
-  exceeds,
   fromSummary,
   isDedicatedDisk,
+  isEmpty,
+  isRefined,
+  isResident,
+  minus,
+  plus,
   Resource,
   roleOf,
   Summary,
   sameResources,
   sumFor,
+  sumOf,
   UNRESERVED,
 } from "./resources.js";
 
-type Holdings = Pick<Agent, "pools" | "hidesReservations">;
+type Holdings = Pick<Agent, "pools" | "hidesReservations" | "hiddenUse">;
 
-/** A `_full` total only repeats its summary, except that it tells kinds of disk apart. The rest of it is left unread. */
-const Disks = z
+/** A `_full` total only repeats its summary, except for disks and dynamic reservations. The rest is left unread. */
+const Particulars = z
   .custom<readonly unknown[]>(Array.isArray, "expected a list")
-  .transform((resources): unknown => resources.filter((resource) => resource instanceof Object && "disk" in resource))
+  .transform((resources): unknown => resources.filter(isParticular))
   .pipe(z.array(Resource));
+
+function isParticular(resource: unknown): boolean {
+  return resource instanceof Object && ("disk" in resource || "reservation" in resource || !("role" in resource));
+}
 
 /** The fields of an entry of `/master/slaves` that say what the agent has and what is in use. */
 export const Inventory = z.object({
   resources: Summary,
   unreserved_resources: Summary,
   reserved_resources: z.record(z.string(), Summary),
+  used_resources: Summary.optional(),
   used_resources_full: z.array(Resource),
-  unreserved_resources_full: Disks.optional(),
-  reserved_resources_full: z.record(z.string(), Disks).optional(),
+  unreserved_resources_full: Particulars.optional(),
+  reserved_resources_full: z.record(z.string(), Particulars).optional(),
 });
 type Inventory = z.infer<typeof Inventory>;
 
-/**
- * Works out the holdings of the agents in one answer. Large clusters have few makes of agent, so totals are worked out
- * once for each make, and an agent shares each pool that is as full as on the last agent of its make.
- */
+/** What Mesos lets us see of an agent. An ACL leaves out whatever is reserved for, or used by, a role that it hides. */
+export type View = {
+  readonly totals: ReadonlyMap<string, Resources>;
+  /** At least those of its resources that are not for every task of their role. */
+  readonly particulars: readonly Resource[];
+  readonly used: readonly Resource[];
+};
+
+/** The sums over all roles, which no ACL filters. */
+export type Whole = Pick<Inventory, "resources" | "used_resources">;
+
+/** Works out the holdings of the agents in one answer. In a large cluster most are alike, and then share them. */
 export function holdingsReader(): (inventory: Inventory) => Holdings {
-  const lastOfMake = new Map<string, Holdings>();
+  const makes = new Map<string, { readonly totals: View["totals"]; last?: Holdings }>();
   return (inventory) => {
-    const make = makeOf(inventory);
-    const last = lastOfMake.get(make) ?? idleHoldings(inventory);
-    const taken = takenFrom(disksOf(inventory), inventory.used_resources_full);
-    const pools = last.pools.map((pool) => {
-      const used = sumFor(pool.role, taken);
-      return sameResources(used, pool.used) ? pool : { role: pool.role, total: pool.total, used };
-    });
-    const holdings = pools.every((pool, index) => pool === last.pools[index]) ? last : { ...last, pools };
-    lastOfMake.set(make, holdings);
-    return holdings;
+    const { unreserved_resources_full = [], reserved_resources_full = {}, used_resources_full: used } = inventory;
+    const key = makeOf(inventory);
+    const make = makes.get(key) ?? { totals: totalsOf(inventory) };
+    makes.set(key, make);
+    const particulars = unreserved_resources_full.concat(...Object.values(reserved_resources_full));
+    const holdings = holdingsOf({ totals: make.totals, particulars, used }, inventory);
+    const pools = holdings.pools.map((pool) => make.last?.pools.find((other) => samePool(pool, other)) ?? pool);
+    make.last = { ...holdings, pools };
+    return make.last;
   };
 }
 
-function makeOf({ resources, unreserved_resources, reserved_resources }: Inventory): string {
+function makeOf({ unreserved_resources, reserved_resources }: Inventory): string {
   const keyOf = ({ cpus, mem, disk, gpus, ports }: Summary) => `${cpus} ${mem} ${disk} ${gpus} ${ports} `;
-  let key = keyOf(resources) + keyOf(unreserved_resources);
+  let key = keyOf(unreserved_resources);
   for (const [role, total] of Object.entries(reserved_resources)) key += `${role} ${keyOf(total)}`;
   return key;
 }
 
-function idleHoldings({ resources, unreserved_resources, reserved_resources }: Inventory): Holdings {
-  const totals = Object.entries({ [UNRESERVED]: unreserved_resources, ...reserved_resources });
-  const pools = totals.map(([role, total]) => ({ role, total: fromSummary(total), used: sumFor(role, []) }));
-  return { pools, hidesReservations: exceeds(fromSummary(resources), pools) };
+function totalsOf({ unreserved_resources, reserved_resources }: Inventory): View["totals"] {
+  const summaries = Object.entries({ [UNRESERVED]: unreserved_resources, ...reserved_resources });
+  return new Map(summaries.map(([role, summary]) => [role, fromSummary(summary)]));
 }
 
-function disksOf({ unreserved_resources_full = [], reserved_resources_full = {} }: Inventory): Resource[] {
-  return unreserved_resources_full.concat(...Object.values(reserved_resources_full));
+function samePool(a: Pool, b: Pool): boolean {
+  return a.role === b.role && sameResources(a.used, b.used) && sameResources(a.total, b.total);
+}
+
+export function holdingsOf(view: View, whole: Whole): Holdings {
+  const hidden = [...view.totals.values()].reduce(minus, fromSummary(whole.resources));
+  const [pools, hidesReservations] = [poolsOf(view), !isEmpty(hidden)];
+  const unseen = whole.used_resources && minus(fromSummary(whole.used_resources), sumOf(view.used));
+  if (!unseen || isEmpty(unseen)) return { pools, hidesReservations, hiddenUse: undefined };
+
+  // A port tells which pool it is from. Of the rest, what the hidden reservations cannot hold must be unreserved.
+  const certain = { ...minus(unseen, hidden), ports: [] };
+  const charged = pools.map(({ role, total, used }) => {
+    const { ports } = minus(total, minus(total, unseen));
+    return { role, total, used: plus(used, role === UNRESERVED ? { ...certain, ports } : { ...sumOf([]), ports }) };
+  });
+  const hiddenUse = { ...minus(unseen, certain), ports: [] };
+  return { pools: charged, hidesReservations, hiddenUse: isEmpty(hiddenUse) ? undefined : hiddenUse };
+}
+
+function poolsOf({ totals, particulars, used }: View): Pool[] {
+  const isOnOffer = (resource: Resource) => !isResident(resource) && !isRefined(resource);
+  const withheld = particulars.filter((resource) => !isOnOffer(resource));
+  // A dedicated disk is out of a new task's reach whether or not anybody uses it.
+  const disks = particulars.filter(isDedicatedDisk);
+  const taken = [...used.filter((resource) => !isDedicatedDisk(resource)), ...disks].filter(isOnOffer);
+  return [...totals].flatMap(([role, all]) => {
+    const pool = { role, total: all, used: sumFor(role, taken) };
+    if (withheld.length === 0) return pool;
+    // Marathon reserves for a resident app in its own role, which does not make the agent one of that role's.
+    const onlyResident = role !== UNRESERVED && isEmpty(minus(all, sumFor(role, withheld.filter(isResident))));
+    return onlyResident ? [] : { ...pool, total: minus(all, sumFor(role, withheld)) };
+  });
 }
 
 const GetAgents = z.compile(
@@ -84,22 +133,13 @@ const GetAgents = z.compile(
   }),
 );
 
-/** The pools of each agent id, from the answer to `GET_AGENTS`. */
-export function parsePools(body: unknown): Map<string, Pool[]> {
-  const entries = GetAgents.parse(body).get_agents.agents.map((agent): [string, Pool[]] => {
-    const taken = takenFrom(agent.total_resources, agent.allocated_resources);
-    const roles = new Set([UNRESERVED, ...agent.total_resources.map(roleOf)]);
-    const pools = [...roles].map((role) => ({
-      role,
-      total: sumFor(role, agent.total_resources),
-      used: sumFor(role, taken),
-    }));
-    return [agent.agent_info.id.value, pools];
+/** By agent id, from the answer to `GET_AGENTS`. */
+export function parseViews(body: unknown): Map<string, View> {
+  const entries = GetAgents.parse(body).get_agents.agents.map((agent): [string, View] => {
+    const { total_resources: particulars, allocated_resources: used } = agent;
+    const roles = new Set([UNRESERVED, ...particulars.map(roleOf)]);
+    const totals = new Map([...roles].map((role) => [role, sumFor(role, particulars)]));
+    return [agent.agent_info.id.value, { totals, particulars, used }];
   });
   return new Map(entries);
-}
-
-/** A dedicated disk is out of a new task's reach whether or not anybody uses it. */
-function takenFrom(total: readonly Resource[], used: readonly Resource[]): Resource[] {
-  return [...used.filter((resource) => !isDedicatedDisk(resource)), ...total.filter(isDedicatedDisk)];
 }

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import type { Pool, PortRange, Resources } from "../fleet/cluster.js";
+import type { PortRange, Resources } from "../fleet/cluster.js";
 
 /** Totals by name, as in `reserved_resources`. Ports read `[7337-7339, 31000-32000]`. */
 export const Summary = z.object({
@@ -14,13 +14,16 @@ export const Summary = z.object({
 });
 export type Summary = z.infer<typeof Summary>;
 
+const Labels = z.object({ labels: z.array(z.object({ key: z.string() })).optional() });
+
 /** One entry of a `_full` list or of the v1 API. */
 export const Resource = z.object({
   name: z.string(),
   scalar: z.object({ value: z.number() }).optional(),
   ranges: z.object({ range: z.array(z.object({ begin: z.number(), end: z.number() })).optional() }).optional(),
   role: z.string().optional(),
-  reservations: z.array(z.object({ role: z.string() })).optional(),
+  reservation: z.object({ labels: Labels.optional() }).optional(),
+  reservations: z.array(z.object({ role: z.string(), labels: Labels.optional() })).optional(),
   revocable: z.unknown().optional(),
   disk: z.object({ persistence: z.unknown().optional(), source: z.unknown().optional() }).optional(),
 });
@@ -28,6 +31,7 @@ export type Resource = z.infer<typeof Resource>;
 
 export const UNRESERVED = "*";
 const SCALARS = ["cpus", "mem", "disk", "gpus"] as const;
+type Scalar = (typeof SCALARS)[number];
 
 /** The last reservation is the one in force. Before Mesos 1.4 there is only `role`. */
 export function roleOf(resource: Resource): string {
@@ -39,6 +43,17 @@ export function isDedicatedDisk({ disk }: Resource): boolean {
   return disk?.persistence !== undefined || disk?.source !== undefined;
 }
 
+/** Marathon reserved it for one task with a persistent volume, and gives it to no other. */
+export function isResident({ reservations, reservation }: Resource): boolean {
+  const labels = (reservations?.at(-1) ?? reservation)?.labels?.labels ?? [];
+  return labels.some(({ key }) => key === "marathon_framework_id" || key === "marathon_task_id");
+}
+
+/** Carved out of another role's reservation. Marathon lacks the capability to be offered it. */
+export function isRefined({ reservations = [] }: Resource): boolean {
+  return reservations.length > 1;
+}
+
 export function fromSummary({ cpus, mem, disk, gpus = 0, ports = "" }: Summary): Resources {
   const ranges = [...ports.matchAll(/(\d+)-(\d+)/g)].map(([, begin, end]) => ({
     begin: Number(begin),
@@ -47,12 +62,16 @@ export function fromSummary({ cpus, mem, disk, gpus = 0, ports = "" }: Summary):
   return { cpus, mem, disk, gpus, ports: merged(ranges) };
 }
 
-/** What `resources` hold for one role. Revocable ones are lent out on top of an agent's totals, and do not count. */
 export function sumFor(role: string, resources: readonly Resource[]): Resources {
+  return sumOf(resources.filter((resource) => roleOf(resource) === role));
+}
+
+/** Revocable resources are lent out on top of an agent's totals, and do not count. */
+export function sumOf(resources: readonly Resource[]): Resources {
   const sums = { cpus: 0, mem: 0, disk: 0, gpus: 0 };
   let ports: readonly PortRange[] = [];
   for (const resource of resources) {
-    if (resource.revocable !== undefined || roleOf(resource) !== role) continue;
+    if (resource.revocable !== undefined) continue;
     const { name, scalar, ranges } = resource;
     if (name === "ports") ports = ports.concat(ranges?.range ?? []);
     if (name === "cpus" || name === "mem" || name === "disk" || name === "gpus") {
@@ -75,14 +94,30 @@ export function sameResources(a: Resources, b: Resources): boolean {
   );
 }
 
-/** Whether an agent's totals hold more than the pools that we are shown. */
-export function exceeds(whole: Resources, pools: readonly Pool[]): boolean {
-  const hidden = (amount: (resources: Resources) => number) =>
-    amount(whole) > pools.reduce((sum, { total }) => sum + amount(total), 0);
-  return (
-    SCALARS.some((name) => hidden((resources) => thousandths(resources[name]))) ||
-    hidden(({ ports }) => ports.reduce((count, { begin, end }) => count + end - begin + 1, 0))
-  );
+export function isEmpty(resources: Resources): boolean {
+  return resources.ports.length === 0 && SCALARS.every((name) => resources[name] === 0);
+}
+
+export function plus(a: Resources, b: Resources): Resources {
+  const sum = (name: Scalar) => (thousandths(a[name]) + thousandths(b[name])) / 1000;
+  const ports = merged([...a.ports, ...b.ports]);
+  return { cpus: sum("cpus"), mem: sum("mem"), disk: sum("disk"), gpus: sum("gpus"), ports };
+}
+
+/** Never less than nothing. */
+export function minus(a: Resources, b: Resources): Resources {
+  const rest = (name: Scalar) => Math.max(0, thousandths(a[name]) - thousandths(b[name])) / 1000;
+  const ports = b.ports.reduce(without, a.ports);
+  return { cpus: rest("cpus"), mem: rest("mem"), disk: rest("disk"), gpus: rest("gpus"), ports };
+}
+
+function without(ranges: readonly PortRange[], gap: PortRange): readonly PortRange[] {
+  const rest: PortRange[] = [];
+  for (const { begin, end } of ranges) {
+    if (begin < gap.begin) rest.push({ begin, end: Math.min(end, gap.begin - 1) });
+    if (end > gap.end) rest.push({ begin: Math.max(begin, gap.end + 1), end });
+  }
+  return rest;
 }
 
 /** Mesos keeps three decimals; sums of doubles do not. */

@@ -13,6 +13,7 @@ import { Agents } from "./mesos/agents.js";
 import { isMesosWrite, MesosApi } from "./mesos/api.js";
 import { Cluster } from "./mesos/cluster.js";
 import { Masters } from "./mesos/masters.js";
+import { DEFAULT_MASTER_FLAGS, type MasterFlags } from "./mesos/model.js";
 import { SparkDriver } from "./mesos/spark.js";
 import { Random } from "./random.js";
 import { History, type RecordedRequest } from "./record.js";
@@ -26,6 +27,7 @@ export type SimulatorOptions = {
   readonly agents?: number;
   /** `--mesos_role`: `shuffle` by default, `*` for none. */
   readonly marathonRole?: string;
+  readonly masterFlags?: Partial<MasterFlags>;
   readonly marathons?: number;
   readonly masters?: number;
   readonly seed?: number;
@@ -85,7 +87,7 @@ export class Simulator {
     const { marathonRole: role = "shuffle", seed = 1, start = DEFAULT_START, credentials = {} } = options;
     const timings = { ...DEFAULT_TIMINGS, ...options.timings };
     const world: World = { timeline: new Timeline(start), random: new Random(seed), record: this.record, timings };
-    const cluster = new Cluster(world);
+    const cluster = new Cluster(world, { ...DEFAULT_MASTER_FLAGS, ...options.masterFlags });
     const [agents, workload] = [new Agents(world, cluster), new Workload(world, cluster)];
     this.parts = { world, cluster, agents, workload };
     const marathon = new Marathon(this.parts, { profile: PROFILES[options.profile], role }, site.marathon);
@@ -158,8 +160,8 @@ export class Simulator {
   }
 
   /** Registers a Spark application with the master. */
-  startSpark(name = "spark-job"): SparkDriver {
-    return new SparkDriver(this.parts, name);
+  startSpark(name = "spark-job", role = "*"): SparkDriver {
+    return new SparkDriver(this.parts, name, role);
   }
 
   async close(): Promise<void> {

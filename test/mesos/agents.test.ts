@@ -1,10 +1,10 @@
-import { expect, test } from "vitest";
+import { describe, expect, test } from "vitest";
 import type { Agent } from "../../src/fleet/cluster.js";
 import { parseAgents } from "../../src/mesos/agents.js";
 import { MesosClient } from "../../src/mesos/client.js";
-import { parsePools } from "../../src/mesos/pools.js";
-import { httpTo } from "../support/http-server.js";
-import { recordedMesos, recordedText } from "../support/recorded-mesos.js";
+import { holdingsOf, parseViews } from "../../src/mesos/pools.js";
+import { httpTo, reply, serve } from "../support/http-server.js";
+import { recordedMesos, recordedText, replaying } from "../support/recorded-mesos.js";
 
 const observe = async (moment: string) => new MesosClient(httpTo([await recordedMesos(moment)])).observe();
 const named = (agents: readonly Agent[], number: number) =>
@@ -23,16 +23,18 @@ test("reads attributes, domains and pools", async () => {
     used: { ...NOTHING, cpus: 0.5, mem: 1024, ports: [{ begin: 7337, end: 7337 }] },
   });
   expect(poolOf(named(agents, 8), "shuffle")?.total).toMatchObject({ cpus: 0.6, mem: 512 });
-  expect(poolOf(named(agents, 8), "shuffle/blue")?.total.mem).toBe(1536);
+  // Its reservation is refined, so Marathon is never offered it.
+  expect(poolOf(named(agents, 8), "shuffle/blue")?.total).toEqual(NOTHING);
   // Its task was allocated to the role, but holds unreserved memory.
   expect(poolOf(named(agents, 4), "*")?.used.mem).toBeGreaterThan(0);
   expect(agents.filter((agent) => agent.hidesReservations)).toEqual([]);
 });
 
 test("both of the master's APIs give the same pools", async () => {
-  const v1 = parsePools(JSON.parse(recordedText("cluster-tasks-v1-get-agents")));
-  for (const { id, pools } of (await observe("cluster-tasks")).agents)
-    expect(new Set(pools)).toEqual(new Set(v1.get(id)));
+  const { agents } = await observe("cluster-tasks");
+  const views = [...parseViews(JSON.parse(recordedText("cluster-tasks-v1-get-agents")))];
+  const v1 = new Map(views.map(([id, view]) => [id, holdingsOf(view, { resources: { cpus: 0, mem: 0, disk: 0 } })]));
+  for (const { id, pools } of agents) expect(new Set(pools)).toEqual(new Set(v1.get(id)?.pools));
 });
 
 test.each([
@@ -90,6 +92,74 @@ test("like agents share their pools, and unlike ones do not", () => {
       used_resources_full: [{ name: "ports", role: "shuffle", ranges: { range: [{ begin: port, end: port }] } }],
     });
   const agents = parse(onPort(1), onPort(1), onPort(2), slave({}));
-  expect(agents[1]?.pools).toBe(agents[0]?.pools);
+  expect(poolOf(agents[1], "shuffle")).toBe(poolOf(agents[0], "shuffle"));
   expect(agents.map((agent) => poolOf(agent, "shuffle")?.used.ports[0]?.begin)).toEqual([1, 1, 2, undefined]);
+});
+
+test.each([
+  ['{"pool":"spark","pool":"hdfs"}', { pool: "spark" }],
+  ['{ "a": 1.5, "b": "x", "a": "y", "a": 3 }', { a: 1.5, b: "x" }],
+  [String.raw`{"a":"}\",\"a\":\"","b":"a","a":"z"}`, { a: '}","a":"', b: "a" }],
+  ['{"a":"b","b":"a"}', { a: "b", b: "a" }],
+])("of the attributes %s, the first of each name counts", async (written, attributes) => {
+  const body = JSON.stringify({ slaves: [slave({ attributes: { c: 1 } }), slave({ attributes: "HERE" })] });
+  const server = await serve((request, response) =>
+    request.path === "/master/slaves"
+      ? reply(response, 200, body.replace('"HERE"', written))
+      : replaying("cluster")(request, response),
+  );
+  const { agents } = await new MesosClient(httpTo([server])).observe();
+  expect(agents.map((agent) => agent.attributes)).toEqual([{ c: 1 }, attributes]);
+});
+
+describe.each([
+  ["1.2", (labels: object) => ({ reservation: { labels } })],
+  ["1.12", (labels: object) => ({ reservation: { labels }, reservations: [{ role: "shuffle", labels }] })],
+])("a labelled reservation in Mesos %s", (_, reservation) => {
+  const labelled = (key: string, name: string, value: number) =>
+    scalar(name, value, reservation({ labels: [{ key, value: "x" }] }));
+  const withFull = (shuffle: object[], used_resources_full: object[] = []) =>
+    poolOf(parse(slave({}), slave({ reserved_resources_full: { shuffle }, used_resources_full }))[1], "shuffle");
+
+  test("is neither room nor use if it is a resident task's", () => {
+    const resident = labelled("marathon_task_id", "cpus", 0.5);
+    expect(withFull([resident], [resident, scalar("cpus", 0.1)])).toMatchObject({
+      total: { cpus: 0.2, disk: 900 },
+      used: { cpus: 0.1 },
+    });
+  });
+
+  test("puts the agent in the role only if it is not a resident task's", () => {
+    const all = (key: string) => [labelled(key, "cpus", 0.7), labelled(key, "disk", 900)];
+    expect(withFull(all("marathon_framework_id"))).toBeUndefined();
+    expect(withFull(all("team"))?.total.cpus).toBe(0.7);
+  });
+});
+
+describe("what a role uses that an ACL hides", () => {
+  const using = (cpus: number, hiddenCpus: number) =>
+    parse(
+      slave({
+        resources: { cpus: 10 + hiddenCpus, mem: 0, disk: 0, ports: "[1-9, 7337-7339]" },
+        unreserved_resources: { cpus: 8, mem: 0, disk: 0, ports: "[1-5]" },
+        reserved_resources: { shuffle: { cpus: 2, mem: 0, disk: 0, ports: "[7337-7339]" } },
+        used_resources: { cpus: 1 + cpus, mem: 0, disk: 0, ports: "[5-6, 7338-7338]" },
+        used_resources_full: [scalar("cpus", 1)],
+      }),
+    )[0];
+
+  test.each([
+    { cpus: 6, hiddenCpus: 0, unreserved: 6, unsure: undefined },
+    { cpus: 6, hiddenCpus: 4, unreserved: 2, unsure: 4 },
+    { cpus: 3, hiddenCpus: 4, unreserved: 0, unsure: 3 },
+  ])("of $cpus cpus, with $hiddenCpus reserved for it, $unreserved are surely unreserved", (row) => {
+    const agent = using(row.cpus, row.hiddenCpus);
+    expect(agent?.pools.map(({ used }) => used.cpus)).toEqual([row.unreserved, 1]);
+    expect(agent?.hiddenUse?.cpus).toBe(row.unsure);
+  });
+
+  test("a port is counted in the pool that has it", () => {
+    const ports = using(0, 0)?.pools.map(({ used }) => used.ports);
+    expect(ports).toEqual([[{ begin: 5, end: 5 }], [{ begin: 7338, end: 7338 }]]);
+  });
 });

@@ -67,6 +67,17 @@ function portInUse(pools: readonly Pool[], { traits, held, claimed }: Demand): R
   return { code: "in-use", message: "other tasks hold all its ports; stop one, or add ports to its --resources" };
 }
 
+/** The agent as it is if all the use that an ACL hides is of unreserved resources. */
+export function atItsFullest(agent: Agent): Agent {
+  const { hiddenUse } = agent;
+  if (!hiddenUse) return agent;
+  const pools = agent.pools.map((pool) => {
+    const sums = SCALARS.map((name) => [name, pool.used[name] + hiddenUse[name]] as const);
+    return pool.role === "*" ? { ...pool, used: { ...pool.used, ...Object.fromEntries(sums) } } : pool;
+  });
+  return { ...agent, pools };
+}
+
 /** Whether Mesos shows any of these ports as allocated, in any role. */
 export function usesAnyPort(agent: Agent, ports: readonly number[]): boolean {
   return agent.pools.some((pool) => ports.some((port) => within(port, pool.used.ports)));

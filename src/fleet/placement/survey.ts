@@ -10,7 +10,7 @@ import { isLive, type LiveTask, liveTasksOf } from "../health.js";
 import type { Reason } from "../report.js";
 import { crowdedOut } from "./constraints.js";
 import { availabilityRule, belongingRule, hiddenRule } from "./eligibility.js";
-import { shortfall } from "./resources.js";
+import { atItsFullest, shortfall } from "./resources.js";
 import { reservedRole, usableRoles } from "./roles.js";
 
 export type Host = {
@@ -92,8 +92,11 @@ function judge({ traits, incoming, apps, claims, replacing }: Question, context:
     if (refusal || (live.length > 0 && !replacing)) return refusal;
     const holder = live[0]?.definition ?? live[0]?.app.definition ?? justFailed.get(hostname);
     const held = holder && traitsOf(holder);
-    const lack = shortfall(agent, { traits, roles, held, claimed: claims.get(hostname) ?? [] });
-    return lack && (hidden?.(agent) ?? lack);
+    const demand = { traits, roles, held, claimed: claims.get(hostname) ?? [] };
+    const lack = shortfall(agent, demand);
+    if (lack) return hidden?.(agent) ?? lack;
+    // Trying a vacant host costs nothing, but a task is stopped only for one that is sure to fit.
+    return live.length > 0 && shortfall(atItsFullest(agent), demand) ? USE_HIDDEN : undefined;
   };
 }
 
@@ -129,6 +132,13 @@ function worth({ task, condition, outdated }: LiveTask, host: Draft): number {
 function age({ task }: LiveTask): number {
   return -(task.startedAt ?? Number.MAX_SAFE_INTEGER);
 }
+
+const USE_HIDDEN: Reason = {
+  code: "reservations-hidden",
+  message:
+    "an ACL hides whether other roles' tasks leave room for it; " +
+    "give the operator's Mesos principal the VIEW_ROLE permission for every role",
+};
 
 const RECOVERING: Reason = {
   code: "recovering",

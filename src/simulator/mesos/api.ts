@@ -97,6 +97,10 @@ export class MesosApi {
     switch (call?.type) {
       case "GET_MASTER":
         return json(200, { type: call.type, get_master: this.master() });
+      case "GET_FLAGS": {
+        if (this.cluster.flags.hidden) return text(403, "403 Forbidden.");
+        return json(200, { type: call.type, get_flags: { flags: view.flagsView(this.cluster.flags) } });
+      }
       case "GET_AGENTS": {
         const hidden = this.masters.hiddenFrom === "everything" ? this.masters.hiddenRoles : [];
         const agents = this.standing("registered").map((agent) => view.v1AgentView(agent, hidden));

@@ -5,6 +5,7 @@ import {
   type Framework,
   inTouch,
   isLive,
+  type MasterFlags,
   type Status,
   type Task,
   type TaskState,
@@ -13,7 +14,6 @@ import {
 
 const STATUS_LATENCY = 20;
 const KILL_DURATION = 200;
-const COMPLETED_TASKS_KEPT = 1000;
 
 type Launch = Pick<Task, "id" | "name" | "framework" | "role" | "agent" | "holds" | "onStatus">;
 
@@ -28,7 +28,10 @@ export class Cluster {
   onOffer: (agent: Agent) => void = () => {};
   private frameworksRegistered = 0;
 
-  constructor(private readonly world: World) {
+  constructor(
+    private readonly world: World,
+    readonly flags: MasterFlags,
+  ) {
     this.masterId = world.random.uuid();
   }
 
@@ -89,7 +92,8 @@ export class Cluster {
 
     task.agent.tasks.delete(task);
     task.framework.tasks.delete(task);
-    if (task.framework.completed.push(task) > COMPLETED_TASKS_KEPT) task.framework.completed.shift();
+    if (task.framework.completed.push(task) > this.flags.maxCompletedTasksPerFramework)
+      task.framework.completed.shift();
     this.onOffer(task.agent);
   }
 

@@ -4,6 +4,19 @@ import type { Share } from "./resources.js";
 
 export const MASTER_REGION = "region-1";
 
+export type MasterFlags = {
+  readonly maxCompletedTasksPerFramework: number;
+  readonly filterGpuResources: boolean;
+  /** An ACL keeps clients from reading them. */
+  readonly hidden: boolean;
+};
+
+export const DEFAULT_MASTER_FLAGS: MasterFlags = {
+  maxCompletedTasksPerFramework: 1000,
+  filterGpuResources: true,
+  hidden: false,
+};
+
 export type Agent = {
   readonly id: string;
   readonly hostname: string;

@@ -13,23 +13,25 @@ export class SparkDriver {
   constructor(
     private readonly parts: { world: World; cluster: Cluster; agents: Agents },
     name: string,
+    role: string,
   ) {
-    this.framework = parts.cluster.register(name, "*");
+    this.framework = parts.cluster.register(name, role);
   }
 
   get id(): string {
     return this.framework.id;
   }
 
-  /** Starts an executor. Returns false if Mesos would not offer the agent. */
+  /** Starts an executor, on its role's reservation if there is one. Returns false if Mesos would not offer the agent. */
   run(host: string): boolean {
     const { cluster, agents } = this.parts;
     const agent = agents.find(host);
     if (!inTouch(agent) || agent.deactivated || this.framework.endedAt !== undefined) return false;
     const id = String(this.executors++);
-    const holds = [{ role: "*", cpus: 1, mem: 1408 }];
+    const { role } = this.framework;
+    const holds = [{ role: agent.shares.some((share) => share.role === role) ? role : "*", cpus: 1, mem: 1408 }];
     const name = `${this.framework.name} ${id}`;
-    const task = cluster.launch({ id, name, framework: this.framework, role: "*", agent, holds });
+    const task = cluster.launch({ id, name, framework: this.framework, role, agent, holds });
     cluster.happen(task, { state: "TASK_STARTING" });
     cluster.happen(task, { state: "TASK_RUNNING" });
     return true;

@@ -1,6 +1,6 @@
 /** The JSON that a Mesos master gives for agents, frameworks and tasks. */
 
-import { type Agent, type Framework, heldOn, isActive, type Task } from "./model.js";
+import { type Agent, type Framework, heldOn, isActive, type MasterFlags, type Task } from "./model.js";
 import { type Amounts, SCALARS, type Share, sum } from "./resources.js";
 
 export const MESOS_VERSION = "1.12.0";
@@ -22,6 +22,11 @@ export const unlessEmpty = <T>(list: readonly T[]) => (list.length > 0 ? list : 
 
 export const domainView = (domain: Agent["domain"]) =>
   domain && { fault_domain: { region: { name: domain.region }, zone: { name: domain.zone } } };
+
+export const flagsView = (flags: MasterFlags) => [
+  { name: "filter_gpu_resources", value: String(flags.filterGpuResources) },
+  { name: "max_completed_tasks_per_framework", value: String(flags.maxCompletedTasksPerFramework) },
+];
 
 function summary(parts: readonly Amounts[]) {
   const { ports, ...scalars } = sum(parts);
@@ -49,9 +54,9 @@ function resources(share: Share, allocatedTo?: string) {
   ];
 }
 
-/** Mesos adds up what different tasks hold of one reservation for one role. */
-function allocated(agent: Agent, visible: readonly Share[]) {
-  const tasks = [...agent.tasks];
+/** Mesos adds up what different tasks hold of one reservation for one role. A hidden role's use is hidden too. */
+function allocated(agent: Agent, visible: readonly Share[], hiddenRoles: readonly string[]) {
+  const tasks = [...agent.tasks].filter((task) => !hiddenRoles.includes(task.role));
   return [...new Set(tasks.map((task) => task.role))].flatMap((consumer) => {
     const held = tasks.filter((task) => task.role === consumer).flatMap((task) => task.holds);
     return visible.flatMap(({ role, dynamic }) =>
@@ -91,7 +96,7 @@ function slaveView(agent: Agent, hiddenRoles: readonly string[]) {
     estimated_drain_start_time_seconds: seconds(agent.drainingSince),
     reserved_resources_full: Object.fromEntries(reserved.map((share) => [share.role, resources(share)])),
     unreserved_resources_full: unreserved.flatMap((share) => resources(share)),
-    used_resources_full: allocated(agent, visible),
+    used_resources_full: allocated(agent, visible, hiddenRoles),
     offered_resources_full: [],
   };
 }
@@ -135,7 +140,7 @@ export function v1AgentView(agent: Agent, hiddenRoles: readonly string[]) {
     registered_time: nanoseconds(agent.registeredAt),
     reregistered_time: nanoseconds(agent.reregisteredAt),
     total_resources: unlessEmpty(visible.flatMap((share) => resources(share))),
-    allocated_resources: unlessEmpty(allocated(agent, visible)),
+    allocated_resources: unlessEmpty(allocated(agent, visible, hiddenRoles)),
     capabilities: CAPABILITIES.map((type) => ({ type })),
     drain_info: drainInfo(agent),
     estimated_drain_start_time: nanoseconds(agent.drainingSince),
