@@ -16,6 +16,11 @@ export const Cron = z.string().superRefine((expression, context) => {
 function faultOf(expression: string): string | undefined {
   const { valid, errors } = validateDetailed(expression);
   if (!valid) return errors[0]?.message ?? "not valid";
+  // Crontab runs on the days that match either field, and node-cron only on those that match both.
+  const [dayOfMonth, , dayOfWeek] = expression.trim().split(/\s+/).slice(-3);
+  if ([dayOfMonth, dayOfWeek].every((field = "*") => field !== "*" && field !== "?")) {
+    return "it sets both the day of the month and the day of the week, so make one of them *";
+  }
   try {
     shortestGap(expression);
     return undefined;

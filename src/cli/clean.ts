@@ -1,8 +1,6 @@
 import { availableParallelism, hostname } from "node:os";
 import { Command } from "commander";
 import type { Logger } from "pino";
-import { localFrameworks } from "../cleaner/agent.js";
-import { Applications } from "../cleaner/applications.js";
 import { keepHeapSmall } from "../cleaner/heap.js";
 import { readJvms } from "../cleaner/jvms.js";
 import { offsetOf, runOnSchedule } from "../cleaner/schedule.js";
@@ -11,8 +9,7 @@ import { type Rules, type Surroundings, type SweepReport, sweep } from "../clean
 import { systemClock } from "../common/clock.js";
 import { messageOf } from "../common/errors.js";
 import { serve } from "../common/serve.js";
-import { localDirsOf } from "../spark/local-dirs.js";
-import { addCleanOptions, type CleanOptions, cleanOptionsOf } from "./clean-options.js";
+import { rulesOf } from "./clean-rules.js";
 import { createLogger } from "./logger.js";
 import { clearProgress, EXIT, printJson, printLines, showProgress } from "./output.js";
 import { addSettings, type Settings, settingsOf } from "./settings.js";
@@ -23,14 +20,15 @@ import { shutdownSignal } from "./shutdown.js";
 const EXAMPLES = `
 Examples:
   shuffle-operator clean --root /var/lib/spark/local --max-age 12h --dry-run
-  shuffle-operator clean --root /disk1/spark /disk2/spark --max-age 12h --schedule "*/30 * * * *" --mesos master-1:5050
+  shuffle-operator clean --root /disk1/spark /disk2/spark --max-age 12h --schedule "*/30 * * * *" --mesos agent
 
-With --mesos, the directories of ended applications go whatever their age.
+With --mesos, the directories of ended applications go whatever their age. "--mesos agent" asks this host's agent for the masters.
 Exit codes: 0 done; 1 something could not be read or deleted; 2 bad usage; 3 a dry run found something to delete.`;
 
 export function cleanCommand(): Command {
   const command = new Command("clean").description("on an agent: delete the shuffle files that no job needs any more");
-  return addSettings(addCleanOptions(command), ["mesos"])
+  return addSettings(command, ["clean", "mesos"])
+    .option("--dry-run", "list what would go, and change nothing")
     .addHelpText("after", EXAMPLES)
     .action(() => clean(command));
 }
@@ -38,10 +36,11 @@ export function cleanCommand(): Command {
 async function clean(command: Command): Promise<void> {
   keepHeapSmall();
   const settings = await settingsOf(command);
-  const options = cleanOptionsOf(command);
-  const { rules, schedule } = options;
+  const { mesos, schedule } = settings;
+  const rules = rulesOf(settings, { dryRun: command.getOptionValue("dryRun") === true });
   const log = createLogger(settings.logLevel);
-  const informants = settings.mesos === undefined ? undefined : await connectInformants(settings, options);
+  const informants =
+    mesos === undefined ? undefined : await (await import("./clean-informants.js")).connectInformants(mesos, settings);
   const listsPaths = rules.dryRun && !settings.json && schedule === undefined;
   const surroundings: Surroundings = {
     clock: systemClock,
@@ -113,23 +112,4 @@ function removalLogger(log: Logger, { dryRun }: Rules): Surroundings["onRemove"]
 
 function removedAny({ removed }: SweepReport): boolean {
   return removed.files + removed.directories > 0;
-}
-
-async function connectInformants(settings: Settings, options: CleanOptions) {
-  const { connectMesos } = await import("./connect.js");
-  // The next sweep is the retry: a struggling master must not get a burst from every agent.
-  const once = { retry: { retries: 0, delay: 0 } };
-  const master = await connectMesos(settings, once);
-  // The agent gets the master's credentials, so it gets TLS too unless its address says otherwise.
-  const secure = settings.mesosScheme === "https" || settings.mesos?.includes("https://");
-  const address = secure && !options.agent.includes("://") ? `https://${options.agent}` : options.agent;
-  const agent = await connectMesos({ ...settings, mesos: address }, once);
-  const applications = new Applications({
-    localFrameworks: () => localFrameworks(agent.http),
-    services: options.services.map(
-      (target) => (appId, ids, signal) => localDirsOf(target, appId, ids, settings.requestTimeout, signal),
-    ),
-    frameworkEnded: (id) => master.client.frameworkEnded(id),
-  });
-  return { applications, close: () => Promise.all([master.http.close(), agent.http.close()]) };
 }

@@ -6,7 +6,7 @@ import { formatDuration } from "../common/units.js";
 import type { Policy } from "../fleet/policy.js";
 import { createLogger } from "./logger.js";
 import { configLayer } from "./settings/config-file.js";
-import { flagLayer, flagText, optionVariables } from "./settings/flags.js";
+import { flagLayer, flagText } from "./settings/flags.js";
 import type { Layer } from "./settings/given.js";
 import { toggle } from "./settings/kinds.js";
 import { defaultOf, type Setting, VARIABLE_PREFIX, type Values, valuesOf } from "./settings/setting.js";
@@ -29,7 +29,7 @@ export const defaultPolicy: Policy = policyOf((_key, setting) => defaultOf(setti
 /** Call it from a command's action. A flag outranks a variable, and that the config file. */
 export async function settingsOf(command: Command, env = process.env): Promise<Settings> {
   const program = rootOf(command);
-  const strays = strayVariables(env, optionVariables(program));
+  const strays = strayVariables(env);
   const config = flagText(command, "config") ?? (env[CONFIG_VARIABLE] || undefined);
   const layers = [flagLayer(command), variableLayer(env), ...(config === undefined ? [] : [await configLayer(config)])];
   const chosen: Layer = new Map(layers.toReversed().flatMap((layer) => [...layer]));

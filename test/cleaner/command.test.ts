@@ -44,6 +44,17 @@ test("a dry run lists the files and exits with 3, and a sweep sums up", async ()
   expect((await runCli([...args, "--dry-run"])).code).toBe(0);
 });
 
+test("its settings come from flags, variables and the config file, in that order", async () => {
+  const dir = scratchDir({ "config.json": { root: ["a", "b"], maxAge: "1h", service: [7337, "localhost:7338"] } });
+  plantOutput([blockDir(`${dir}/a`), blockDir(`${dir}/b`)], 0, 5 * HOUR);
+  const exitCode = async (flags: string[], env = {}) =>
+    (await runCli(["clean", "--config", `${dir}/config.json`, "--dry-run", ...flags], { env })).code;
+  const patient = { SHUFFLE_OPERATOR_MAX_AGE: "6h" };
+  expect([await exitCode([]), await exitCode([], patient), await exitCode(["--max-age", "4h"], patient)]).toEqual([
+    3, 0, 3,
+  ]);
+});
+
 test("on a schedule it sweeps again and again, serves health and metrics, and stops on SIGTERM", async () => {
   const root = `${newRoot()}/not-yet`;
   const cleaner = startCli(["clean", "--root", root, "--max-age", "12h", "--schedule", EVERY_SECOND, "--listen", "0"]);

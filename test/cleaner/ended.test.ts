@@ -1,7 +1,7 @@
 import { randomUUID } from "node:crypto";
 import { readFileSync } from "node:fs";
 import { describe, expect, test } from "vitest";
-import { localFrameworks } from "../../src/cleaner/agent.js";
+import { Agent, masterAddressIn } from "../../src/cleaner/agent.js";
 import { Applications } from "../../src/cleaner/applications.js";
 import { MINUTE } from "../../src/common/units.js";
 import { MesosClient } from "../../src/mesos/client.js";
@@ -49,7 +49,7 @@ async function cluster(world: { agent: unknown; master: unknown; dirs: Record<st
   });
   const [agentHttp, mesos] = [httpTo([agent]), new MesosClient(httpTo([master], { retry: { retries: 0, delay: 0 } }))];
   const applications = new Applications({
-    localFrameworks: () => localFrameworks(agentHttp),
+    localFrameworks: () => new Agent(agentHttp).frameworks(),
     services: [(appId, ids) => localDirsOf(service, appId, ids, MINUTE)],
     frameworkEnded: (id) => mesos.frameworkEnded(id),
   });
@@ -151,6 +151,30 @@ test("it remembers directories after the agent has forgotten their executors, an
   await sweepOf([root], { applications });
   expect(existing(dirs.map(({ path }) => path))).toEqual([]);
   expect(lookUps).toHaveLength(1);
+});
+
+describe("--mesos agent", () => {
+  test.each([
+    ["zk://zk-1:2181,zk-2/mesos", "zk://zk-1:2181,zk-2/mesos"],
+    ["zk://mesos:p@ss/word@zk-1:2181/prod/mesos\n", "zk://zk-1:2181/prod/mesos"],
+    ["master-1:5555", "master-1:5555"],
+    ["master@192.0.2.1:5050", "192.0.2.1:5050"],
+    ["file:///etc/mesos/zk", "leader:5050"],
+    [undefined, "leader:5050"],
+  ])("follows an agent whose --master is %j to %s", (master, address) => {
+    expect(masterAddressIn({ flags: { master }, master_hostname: "leader" })).toBe(address);
+  });
+
+  test("deletes an ended application's directories, and says so when the agent names no master", async () => {
+    const { root, world, flags, master } = await stoppedApp();
+    const args = ["clean", "--root", root, "--max-age", "12h", "--json", ...flags, "--mesos", "agent"];
+    expect(JSON.parse((await runCli(args)).stdout)).toMatchObject({
+      removed: { directories: 0 },
+      warnings: [expect.stringContaining("has not named its master")],
+    });
+    Object.assign(world, { agent: Object.assign({ flags: { master: new URL(master.url).host } }, world.agent) });
+    expect(JSON.parse((await runCli(args)).stdout)).toMatchObject({ removed: { directories: 3 }, warnings: [] });
+  });
 });
 
 describe("the master", () => {

@@ -1,8 +1,19 @@
 import { pino } from "pino";
 import { expect, onTestFinished, test, vi } from "vitest";
-import { offsetOf, runOnSchedule } from "../../src/cleaner/schedule.js";
+import { Cron, offsetOf, runOnSchedule } from "../../src/cleaner/schedule.js";
 import { MINUTE, SECOND } from "../../src/common/units.js";
 import { blockDir, existing, newRoot, plantOutput, sweepOf } from "./support.js";
+
+test.each(["0 3 1 * 1", "0 3 1-31 * mon", "0 3 */2 * 1", "0 0 3 1,15 * 1-5", " 0  3 1 * 1 "])(
+  "%j is refused, since crontab would run it on more days",
+  (expression) => {
+    expect(Cron.safeParse(expression).error?.message).toContain("both the day of the month and the day of the week");
+  },
+);
+
+test.each(["0 3 1 * *", "0 3 * 6 1", "30 0 3 * * 7", "0 3 ? * 1", "@weekly"])("%j is a schedule", (expression) => {
+  expect(Cron.parse(expression)).toBe(expression);
+});
 
 test("a thousand hosts spread over the first half of the period, 15 minutes at most", () => {
   const hosts = Array.from({ length: 1000 }, (_, index) => `agent-${index}.example.test`);

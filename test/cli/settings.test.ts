@@ -2,7 +2,7 @@ import { dirname, join } from "node:path";
 import { inspect } from "node:util";
 import { Command } from "commander";
 import { describe, expect, test } from "vitest";
-import { addSettings, defaultPolicy, settingsOf } from "../../src/cli/settings.js";
+import { addSettings, defaultPolicy } from "../../src/cli/settings.js";
 import { UsageError } from "../../src/common/errors.js";
 import { HOUR, MINUTE, SECOND } from "../../src/common/units.js";
 import { scratchDir } from "../support/files.js";
@@ -194,13 +194,8 @@ test("printed settings show no secret", async () => {
   expect(JSON.stringify(settings) + inspect(settings, { depth: null })).not.toContain("hunter2");
 });
 
-test("a command has only the flags of its groups, and may read variables of its own", async () => {
+test("a command has only the flags of its groups", () => {
   const command = addSettings(new Command(), ["state"]);
   const flags = command.options.filter(({ hidden }) => !hidden).map(({ long }) => long);
   expect(flags).toEqual(["--state", "--json", "--log-level", "--config"]);
-
-  const env = { SHUFFLE_OPERATOR_ROOT: "/data" };
-  await expect(settingsOf(command, env)).rejects.toThrow("unknown variable");
-  command.addOption(command.createOption("--root <dir>").env("SHUFFLE_OPERATOR_ROOT"));
-  await expect(settingsOf(command, env)).resolves.toBeDefined();
 });

@@ -32,8 +32,10 @@ export async function configLayer(file: string): Promise<Layer> {
         continue;
       }
       const value: unknown = getNodeValue(node);
-      const isPath = typeof value === "string" && value !== "" && entry.kind.isPath?.(value);
-      layer.set(key, given(entry, isPath ? resolve(dirname(file), value) : value, `${at(offset)}: ${key}`));
+      const resolved = (item: unknown) =>
+        typeof item === "string" && item !== "" && entry.kind.isPath?.(item) ? resolve(dirname(file), item) : item;
+      const input = Array.isArray(value) ? value.map(resolved) : resolved(value);
+      layer.set(key, given(entry, input, `${at(offset)}: ${key}`));
     }
   }
 

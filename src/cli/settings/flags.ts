@@ -44,8 +44,3 @@ export function flagText(command: Command, attribute: string): string | undefine
   if (command.getOptionValueSource(attribute) === "cli") return String(command.getOptionValue(attribute));
   return command.parent ? flagText(command.parent, attribute) : undefined;
 }
-
-/** Variables that commands read through their own options. */
-export function optionVariables(command: Command): string[] {
-  return [...command.options.flatMap(({ envVar }) => envVar ?? []), ...command.commands.flatMap(optionVariables)];
-}

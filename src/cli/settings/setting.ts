@@ -2,7 +2,18 @@ import type { Kind } from "./kinds.js";
 
 /** A command names the groups whose flags it takes. `shared` flags may also come before the command's name. */
 export type Group =
-  "shared" | "mesos" | "marathon" | "descriptors" | "git" | "role" | "state" | "policy" | "wait" | "daemon" | "probe";
+  | "shared"
+  | "mesos"
+  | "marathon"
+  | "descriptors"
+  | "git"
+  | "role"
+  | "state"
+  | "policy"
+  | "wait"
+  | "daemon"
+  | "probe"
+  | "clean";
 
 type About = {
   readonly help: string;

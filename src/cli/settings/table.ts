@@ -1,4 +1,5 @@
 import { apps } from "./apps.js";
+import { CLEANER } from "./cleaner.js";
 import * as kind from "./kinds.js";
 import { type Group, namedSettings, setting } from "./setting.js";
 
@@ -75,8 +76,8 @@ export const GENERAL = {
     ...flag("--interval <duration>", "daemon"),
   }),
   listen: setting(kind.listenAddress, {
-    help: "serve the status page, health and metrics on HOST:PORT, or on a loopback PORT",
-    ...flag("--listen <address>", "daemon"),
+    help: "serve health, metrics and a daemon's status page on HOST:PORT, or on a loopback PORT",
+    ...flag("--listen <address>", "daemon", "clean"),
   }),
   followLeader: setting(kind.toggle, {
     help: "act only while this daemon's Marathon is the leader",
@@ -112,6 +113,7 @@ export const GENERAL = {
     user: setting(kind.text, { help: "user for ZooKeeper's digest authentication" }),
     passwordFile: setting(kind.secret, { help: "file with that user's password" }),
   },
+  ...CLEANER,
 };
 
 export const POLICY = {

@@ -22,11 +22,11 @@ export function variableLayer(env: NodeJS.ProcessEnv): Layer {
 
 /**
  * Variables with our prefix that mean nothing to us. A likely slip is refused, since its setting would silently keep
- * its default. `alsoKnown` are those that commands read for themselves.
+ * its default.
  */
-export function strayVariables(env: NodeJS.ProcessEnv, alsoKnown: readonly string[]): string[] {
+export function strayVariables(env: NodeJS.ProcessEnv): string[] {
   const ours = SETTINGS.flatMap(({ variable, inlineVariable }) => [variable, inlineVariable ?? variable]);
-  const known = [CONFIG_VARIABLE, ...ours, ...alsoKnown];
+  const known = [CONFIG_VARIABLE, ...ours];
   const strays = Object.keys(env).filter((name) => name.startsWith(VARIABLE_PREFIX) && !known.includes(name));
   const bare = (name: string) => name.slice(VARIABLE_PREFIX.length);
   for (const name of strays) {
