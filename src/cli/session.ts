@@ -9,6 +9,7 @@ import type { Operator } from "../reconciler/observe.js";
 import type { OwningSource } from "../reconciler/reading.js";
 import { MEMORY_FORMAT } from "../state/schema.js";
 import { connectMarathon, connectMesos, connectStore, sourceOf } from "./connect.js";
+import { repository } from "./settings/kinds.js";
 import type { Settings } from "./settings.js";
 
 export type Session = {
@@ -48,5 +49,7 @@ export async function withSession(settings: Settings, options: Options, work: (s
 function sourceId({ git, path = ".", descriptors }: Settings): string {
   if (git === undefined) return resolve(descriptors);
   const dir = posix.join(".", path, ".");
-  return maskSecrets(dir === "." ? git : `${git} (${dir})`);
+  // "." is another repository in each working directory.
+  const url = repository.isPath?.(git) ? resolve(git) : git;
+  return maskSecrets(dir === "." ? url : `${url} (${dir})`);
 }

@@ -3,7 +3,7 @@ import { extname, join } from "node:path";
 import { codeOf, messageOf, UsageError } from "../common/errors.js";
 import { fileError } from "./findings.js";
 import { excessOf, LIMITS, TOO_LARGE } from "./limits.js";
-import { isJsonName, isVisible, type SourceFile } from "./revision.js";
+import { isJsonName, isNearJsonName, isVisible, nearJsonWarning, type SourceFile } from "./revision.js";
 import type { Finding } from "./types.js";
 
 /** `file` is the name to show, and `real` where it is once links are followed. */
@@ -23,6 +23,7 @@ export async function readPaths(paths: readonly string[], signal?: AbortSignal):
   async function visit(file: string, path: string, depth: number): Promise<void> {
     signal?.throwIfAborted();
     if (found.length > LIMITS.files) return;
+    if (depth > 0 && isNearJsonName(file)) return void found.push(nearJsonWarning(file));
     const wanted = depth === 0 || isJsonName(file);
     try {
       const real = await realpath(path);
@@ -54,7 +55,9 @@ export async function readPaths(paths: readonly string[], signal?: AbortSignal):
     if (entries.some((entry) => entry.name === "..data" && entry.isSymbolicLink())) {
       return visit(file, join(real, "..data"), depth);
     }
-    const names = entries.filter((entry) => isVisible(entry.name) && (!entry.isFile() || isJsonName(entry.name)));
+    const names = entries.filter(
+      (entry) => isVisible(entry.name) && (!entry.isFile() || isJsonName(entry.name) || isNearJsonName(entry.name)),
+    );
     for (const name of names.map(({ name }) => name).sort()) await visit(join(file, name), join(real, name), depth + 1);
   }
 

@@ -5,7 +5,7 @@ import type { JsonPath } from "./json.js";
 import { LIMITS } from "./limits.js";
 import { lintApp } from "./lint/app.js";
 import { clashes, type PlacedApp } from "./lint/clashes.js";
-import type { Finding, Revision } from "./types.js";
+import type { Finding, ReadFile, Revision } from "./types.js";
 import { unpack } from "./unpack.js";
 
 /** A file's content, or why there is none. */
@@ -22,20 +22,27 @@ const MOST_FINDINGS_A_FILE = 100;
 export function revisionOf(id: string, files: readonly SourceFile[], { notFleets }: ReadOptions): Revision {
   const apps: PlacedApp[] = [];
   const findings: Finding[] = [];
+  const read: ReadFile[] = [];
   for (const file of files) {
-    const read = readFile(file, notFleets);
-    if (apps.length + read.apps.length > LIMITS.apps) {
+    const parsed = readFile(file, notFleets);
+    if (apps.length + parsed.apps.length > LIMITS.apps) {
       const message = `with this file there are more than ${LIMITS.apps} apps; give the operator only its own`;
-      return { id, descriptors: [], findings: [fileError(file.file, "limit", message)] };
+      return refusedRevision(id, fileError(file.file, "limit", message));
     }
-    apps.push(...read.apps);
-    findings.push(...read.findings);
+    apps.push(...parsed.apps);
+    findings.push(...parsed.findings);
+    if (parsed.contents) read.push(parsed.contents);
   }
   return {
     id,
     descriptors: apps.map(({ file, app }) => ({ file, app })),
     findings: [...findings, ...clashes(apps, notFleets)],
+    inventory: { state: "commit", read, unread: [] },
   };
+}
+
+export function refusedRevision(id: string, why: Finding): Revision {
+  return { id, descriptors: [], findings: [why], inventory: { state: "commit", read: [], unread: [] } };
 }
 
 /** Whether a file or directory of this name is looked at. */
@@ -47,14 +54,28 @@ export function isJsonName(name: string): boolean {
   return /\.json$/i.test(name);
 }
 
-function readFile(source: SourceFile, notFleets: ReadonlySet<string>): { apps: PlacedApp[]; findings: Finding[] } {
+/** A name that was surely meant to be read, such as one that an editor has added to. */
+export function isNearJsonName(name: string): boolean {
+  return /\.(?:json[c5]|json\.txt|json\s+|jsn|josn)$/i.test(name);
+}
+
+export function nearJsonWarning(file: string): Finding {
+  const message = "only names that end in .json are read, so this is skipped; rename it (comments are allowed)";
+  return { ...fileError(file, "skipped-file", message), severity: "warning" };
+}
+
+type ParsedFile = { apps: PlacedApp[]; findings: Finding[]; contents?: ReadFile };
+
+function readFile(source: SourceFile, notFleets: ReadonlySet<string>): ParsedFile {
   const { file } = source;
   const document = "bytes" in source ? parseDocument(file, source.bytes) : source;
   if ("message" in document) return { apps: [], findings: [document] };
 
   const apps: PlacedApp[] = [];
   const findings: Finding[] = [];
-  for (const found of unpack(file, document.value)) {
+  const unpacked = unpack(file, document.value);
+  for (const found of unpacked) {
+    if ("absentList" in found) continue;
     const at = (...path: JsonPath) => document.locate([...found.path, ...path]);
     const problems = "app" in found ? lintApp(found.app, notFleets) : [{ ...found, path: [] }];
     for (const { path, ...problem } of problems) findings.push({ ...problem, file, ...at(...path) });
@@ -62,7 +83,12 @@ function readFile(source: SourceFile, notFleets: ReadonlySet<string>): { apps: P
       apps.push({ file, app: found.app, at: { id: at("id"), ports: at("portDefinitions"), command: at("cmd") } });
     }
   }
-  return { apps, findings: forReading(findings) };
+  const contents = {
+    file,
+    apps: unpacked.flatMap((found) => ("app" in found ? { id: found.app.id, lists: found.lists } : [])),
+    absentLists: unpacked.flatMap((found) => ("absentList" in found ? found.absentList : [])),
+  };
+  return { apps, findings: forReading(findings), contents };
 }
 
 function isError({ severity }: Pick<Finding, "severity">): boolean {

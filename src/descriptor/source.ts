@@ -1,9 +1,11 @@
 import { createHash } from "node:crypto";
-import { relative } from "node:path";
+import { stat } from "node:fs/promises";
+import { join, relative, resolve } from "node:path";
 import { printable } from "../common/text.js";
 import { readPaths } from "./directory.js";
 import { type ReadOptions, revisionOf, type SourceFile } from "./revision.js";
-import type { Revision } from "./types.js";
+import { checkoutAround, unreadFiles } from "./surroundings.js";
+import type { Revision, UnreadFile } from "./types.js";
 
 export type Source = {
   /** Safe to print, and free of credentials. */
@@ -11,16 +13,27 @@ export type Source = {
   read(signal?: AbortSignal): Promise<Revision>;
 };
 
-/** While no file changes, every reading gives the same `Revision` object. */
+/** While nothing changes, every reading gives the same `Revision` object. */
 export function directorySource(dir: string, options: ReadOptions): Source {
-  let last: Revision | undefined;
+  let last: { readonly revision: Revision; readonly unreadTimes: string } | undefined;
   return {
     name: printable(dir),
     async read(signal) {
       const files = await readPaths([dir], signal);
       const id = digest(dir, files);
-      if (last?.id !== id) last = revisionOf(id, files, options);
-      return last;
+      const { top = dir, ref } = (await checkoutAround(resolve(dir))) ?? {};
+      if (last?.revision.id === id) {
+        const { inventory } = last.revision;
+        if (inventory.ref === ref && last.unreadTimes === (await timesOf(dir, inventory.unread))) return last.revision;
+      }
+
+      const parsed = revisionOf(id, files, options);
+      const read = parsed.inventory.read.map((each) => ({ ...each, file: relative(dir, each.file) }));
+      const unread = await unreadFiles(dir, top, new Set(read.map(({ file }) => file)));
+      const inventory = { state: "directory", ref, read, unread } as const;
+      const changing = last !== undefined;
+      last = { revision: { ...parsed, inventory }, unreadTimes: await timesOf(dir, unread) };
+      return changing ? { ...parsed, inventory: { ...inventory, state: "changing-directory" } } : last.revision;
     },
   };
 }
@@ -32,4 +45,10 @@ function digest(dir: string, files: readonly SourceFile[]): string {
     hash.update(`${relative(dir, each.file)}\0${content.length}\0`).update(content);
   }
   return hash.digest("hex");
+}
+
+/** Changes when one of the files is edited or deleted, which may end a hold on pruning. */
+async function timesOf(dir: string, files: readonly UnreadFile[]): Promise<string> {
+  const stats = await Promise.all(files.map(({ file }) => stat(join(dir, file)).catch(() => undefined)));
+  return stats.map((each) => each?.ctimeMs).join();
 }

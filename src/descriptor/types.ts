@@ -23,7 +23,29 @@ export type Revision = {
   readonly descriptors: readonly Descriptor[];
   /** With any error here, no descriptor of the revision may be applied. */
   readonly findings: readonly Finding[];
+  readonly inventory: Inventory;
 };
+
+/** What a source holds besides its apps. Pruning uses it to tell a deleted descriptor from a mislaid one. */
+export type Inventory = {
+  /** The branch, tag or commit that was read, or that the directory's checkout is on. */
+  readonly ref?: string;
+  /** A commit is whole. A directory can be partly mounted, or read in the middle of an update. */
+  readonly state: "commit" | "directory" | "changing-directory";
+  readonly read: readonly ReadFile[];
+  readonly unread: readonly UnreadFile[];
+};
+
+export type ReadFile = {
+  readonly file: string;
+  /** `lists` are those around the app, each named like `"apps" of the group /prod`. */
+  readonly apps: readonly { readonly id: string; readonly lists: readonly string[] }[];
+  /** The lists that its groups leave out. */
+  readonly absentLists: readonly string[];
+};
+
+/** A file, link or submodule that is not read as a descriptor. Its `ids` are as written, so they may be relative. */
+export type UnreadFile = { readonly file: string; readonly ids: readonly string[] };
 
 /** One field that differs. Values are ready to print: JSON text, with secrets masked. Absent means not set. */
 export type Change = { readonly path: string; readonly from?: string; readonly to?: string };

@@ -7,7 +7,15 @@ import { error, type Problem, quoted, warning } from "./findings.js";
 import { isList, isObject, type JsonPath, listOf, objectOf, textsOf, without } from "./json.js";
 import type { AppDefinition, Json, JsonObject } from "./types.js";
 
-type Unpacked = { readonly path: JsonPath; readonly app: AppDefinition };
+type Unpacked =
+  | { readonly path: JsonPath; readonly app: AppDefinition; readonly lists: readonly string[] }
+  | { readonly absentList: string }
+  | Problem;
+
+/** The group that ids are relative to, and the lists on the way there. */
+type Parent = { readonly base: string; readonly lists: readonly string[] };
+
+const TOP: Parent = { base: "/", lists: [] };
 
 const READ_ONLY = [
   ...["version", "versionInfo", "deployments", "tasks", "lastTaskFailure", "readinessCheckResults"],
@@ -23,14 +31,14 @@ const OPERATOR_SETTINGS = [
 ];
 const TOOL_FILE = /^(?:package(?:-lock)?|[jt]sconfig(?:\..*)?|biome|renovate|composer|deno)\.json$/;
 
-export function unpack(file: string, value: Json): (Unpacked | Problem)[] {
+export function unpack(file: string, value: Json): Unpacked[] {
   const stranger = isObject(value) ? strangerIn(posix.basename(file), value) : undefined;
   if (stranger) {
     const message = `this is ${stranger}, not a descriptor, and is skipped; move it out of the descriptors' directory`;
     return [warning("skipped-file", [], message)];
   }
-  if (isList(value)) return value.flatMap((item, index) => entry(item, [index], "/"));
-  return entry(value, [], "/");
+  if (isList(value)) return value.flatMap((item, index) => entry(item, [index], TOP));
+  return entry(value, [], TOP);
 }
 
 /** Errs towards no: a descriptor that was skipped would look deleted. */
@@ -46,12 +54,13 @@ function strangerIn(name: string, value: JsonObject): string | undefined {
   return TOOL_FILE.test(name) && !("id" in value) ? "another tool's file" : undefined;
 }
 
-function entry(value: Json, path: JsonPath, base: string): (Unpacked | Problem)[] {
+function entry(value: Json, path: JsonPath, parent: Parent): Unpacked[] {
   if (!isObject(value)) return [error("not-a-descriptor", path, 'this is no app; write an object such as {"id": …}')];
   if ("containers" in value) return [pod(path)];
-  if (isObject(value.app) && !("id" in value)) return entry(value.app, [...path, "app"], base);
-  if (["apps", "groups", "pods"].some((key) => key in value)) return group(value, path, base);
-  if (typeof value.id === "string") return [{ path, app: definition(value, value.id, base) }];
+  if (isObject(value.app) && !("id" in value)) return entry(value.app, [...path, "app"], parent);
+  if (["apps", "groups", "pods"].some((key) => key in value)) return group(value, path, parent);
+  if (typeof value.id === "string")
+    return [{ path, app: definition(value, value.id, parent.base), lists: parent.lists }];
   if ("id" in value) return [idNotText(path)];
   if (APP_SIGNS.some((key) => key in value))
     return [error("id", path, 'this app has no "id"; add one, such as "/shuffle"')];
@@ -60,13 +69,18 @@ function entry(value: Json, path: JsonPath, base: string): (Unpacked | Problem)[
   return [error("not-a-descriptor", path, message)];
 }
 
-function group(value: JsonObject, path: JsonPath, base: string): (Unpacked | Problem)[] {
+function group(value: JsonObject, path: JsonPath, parent: Parent): Unpacked[] {
   const id = value.id ?? ".";
   if (typeof id !== "string") return [idNotText(path)];
-  const inside = (key: "apps" | "groups", read: typeof entry) => {
-    const members = value[key] ?? [];
+  const base = posix.resolve(parent.base, id);
+  const inside = (key: "apps" | "groups", read: typeof entry): Unpacked[] => {
+    const list = `"${key}" of the group ${base}`;
+    const members = value[key] ?? undefined;
+    if (members === undefined) return [{ absentList: list }];
     if (!isList(members)) return [error("type", [...path, key], `"${key}" must be a list; put it in [brackets]`)];
-    return members.flatMap((member, index) => read(member, [...path, key, index], posix.resolve(base, id)));
+    return members.flatMap((member, index) =>
+      read(member, [...path, key, index], { base, lists: [...parent.lists, list] }),
+    );
   };
   return [
     ...Object.keys(without(value, GROUP_FIELDS)).flatMap((key) => strayGroupKey(key, [...path, key])),

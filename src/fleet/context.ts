@@ -1,4 +1,4 @@
-import type { AppDefinition, Descriptor } from "../descriptor/types.js";
+import type { AppDefinition, Descriptor, Inventory } from "../descriptor/types.js";
 import type { Action } from "./action.js";
 import type { FrameworkHistory, MarathonState, MesosState, TaskEvent } from "./cluster.js";
 import type { AppMemory, Memory } from "./memory.js";
@@ -14,6 +14,8 @@ export type Snapshot = {
   readonly descriptors: readonly Descriptor[];
   /** Set when the source gave nothing usable, so that `descriptors` are the last good ones. */
   readonly sourceProblem?: string;
+  /** Absent if `descriptors` come from the state, and not from this reading of the source. */
+  readonly inventory?: Inventory;
   /** Absent only in a `sync` of descriptors among which is no fleet. */
   readonly mesos?: MesosState;
   readonly marathon: MarathonState;

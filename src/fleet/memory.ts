@@ -35,9 +35,23 @@ const Rollout = StoredRollout.transform(({ trial, downSince = Number.MAX_SAFE_IN
 }));
 export type Rollout = z.infer<typeof Rollout>;
 
+/** Where an app was last declared. */
+const Origin = z.object({
+  file: z.string(),
+  ref: z.string().optional(),
+  /** Shared by the apps that were declared together. */
+  lineage: z.string(),
+  /** The lists of groups and of apps that it was in. */
+  lists: z.array(z.string()).readonly(),
+  /** Files that are not read, and had its id even then. */
+  copies: z.array(z.string()),
+});
+export type Origin = z.infer<typeof Origin>;
+
 const AppMemory = z.object({
   /** The source that last declared the app. No other source may prune it. */
   source: z.string(),
+  origin: Origin.optional(),
   fleet: z.boolean(),
   /** We have neither sent it nor found it as declared, so it is not ours to prune. */
   onlySeen: z.literal(true).optional(),

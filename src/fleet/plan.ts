@@ -13,6 +13,7 @@ import { desiredAppOf, isFleet } from "./desired-app.js";
 import { settle } from "./layouts/pending-writes.js";
 import { startsDeployment } from "./layouts/per-agent/layout.js";
 import type { AppMemory, Memory } from "./memory.js";
+import { withOrigins } from "./origins.js";
 import { isBlacklistable } from "./placement/eligibility.js";
 import { planPlainApp } from "./plain-app.js";
 import { type FleetPlan, planFleet } from "./plan-fleet.js";
@@ -40,7 +41,7 @@ type AppPlan = {
 /** Notices that ask for nothing to be done, or nothing that a pass could do. */
 const ADVISORY = new Set<NoticeCode>(["blacklist-not-exact", "risk", "spare"]);
 
-const NEEDS_A_PERSON = new Set<NoticeCode>(["role-unusable", "suspended"]);
+const NEEDS_A_PERSON = new Set<NoticeCode>(["prune-held", "role-unusable", "suspended"]);
 
 export function plan(snapshot: Snapshot, now: number): Plan {
   const { context, notices } = takeStock(snapshot, now);
@@ -51,7 +52,7 @@ export function plan(snapshot: Snapshot, now: number): Plan {
 
   const foreign = Object.entries(context.memory.apps).filter(([, { source }]) => source !== snapshot.revision.source);
   const ours = plans.map(({ report, memory }) => [report.id, memory] as const);
-  const memory = { ...context.memory, apps: Object.fromEntries([...foreign, ...ours]) };
+  const memory = { ...context.memory, apps: withOrigins(Object.fromEntries([...foreign, ...ours]), context) };
   const apps = plans.map(({ report }) => report);
   const atRest = !context.doubt && quarantine.actions.length === 0 && plans.every((app) => app.atRest);
   return {
@@ -183,7 +184,8 @@ function planOrphans(context: PlanContext): AppPlan[] {
       const { actions, notices } = combine(planOrphan(id, memory, context));
       const converged =
         actions.length === 0 && notices.every(({ code }) => code === "orphaned" && !context.policy.prune);
-      return { report: { id, converged, changes: [], notices: distinct(notices) }, actions, atRest: converged, memory };
+      const atRest = converged || notices.some(({ code }) => NEEDS_A_PERSON.has(code));
+      return { report: { id, converged, changes: [], notices: distinct(notices) }, actions, atRest, memory };
     });
 }
 

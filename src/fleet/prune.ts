@@ -5,6 +5,7 @@ import { combine, type Decision, mayRestart, notice, type PlanContext } from "./
 import { isLive } from "./health.js";
 import { removeApp } from "./layouts/removal.js";
 import type { AppMemory } from "./memory.js";
+import { signOfSlip } from "./origins.js";
 import { LAYOUTS } from "./plan-fleet.js";
 
 /** Deletes are deployments too, and Marathon allows the whole cluster only 100. */
@@ -15,12 +16,20 @@ export function appsInAnyLayout(id: string, marathon: MarathonState): App[] {
 }
 
 export function planOrphan(id: string, memory: AppMemory, context: PlanContext): Decision {
-  const { policy, doubt, sourceProblem, marathon } = context;
+  const { policy, doubt, sourceProblem, inventory, marathon } = context;
   const apps = appsInAnyLayout(id, marathon);
   const keep = (why: string) => notice("orphaned", `its descriptor is gone, and it is left as it is; ${why}`);
-  if (!policy.prune) return keep("run with --prune to delete it");
+  const slip = inventory && signOfSlip(id, inventory, context);
+  if (!policy.prune) return keep(slip ?? "run with --prune to delete it");
   if (policy.apps[id]?.suspend) return keep("the config suspends it");
   if (sourceProblem || doubt) return keep(`pruning waits: ${sourceProblem ?? doubt}`);
+  if (!inventory) return keep("pruning waits: another run has applied a later revision than this one read");
+  if (inventory.state === "changing-directory") return keep("pruning waits: the directory may still be changing");
+  // Leave for every app is often a standing setting, so it says nothing about this one.
+  if (slip && !policy.allowRestart.some((name) => name === id || `/${name}` === id)) {
+    const fix = `restore its descriptor, or add --allow-restart ${id} to delete it`;
+    return notice("prune-held", `--prune would delete it, but ${slip}; ${fix}`);
+  }
 
   const serving = apps.some((app) => app.tasks.some((task) => isLive(task) || task.state === "unreachable"));
   if (memory.fleet && serving && !mayRestart(id, policy)) {

@@ -50,6 +50,7 @@ export const NOTICE_CODES = [
   "orphaned",
   "outdated-tasks",
   "probe-blind",
+  "prune-held",
   "quarantine-unavailable",
   "rejected",
   "restart-held",

@@ -5,12 +5,12 @@ import { codeOf, OperationError, UsageError } from "../common/errors.js";
 import { printable } from "../common/text.js";
 import { formatDuration } from "../common/units.js";
 import { fileError } from "../descriptor/findings.js";
-import { type ReadOptions, revisionOf } from "../descriptor/revision.js";
+import { type ReadOptions, refusedRevision, revisionOf } from "../descriptor/revision.js";
 import { maskSecrets } from "../descriptor/secrets.js";
 import type { Source } from "../descriptor/source.js";
 import type { Finding, Revision } from "../descriptor/types.js";
 import { type Git, GitFailure, gitUntil } from "./run.js";
-import { filesAt } from "./tree.js";
+import { filesAt, unreadAt } from "./tree.js";
 
 export type GitOptions = {
   readonly url: string;
@@ -38,8 +38,8 @@ export function gitSource(where: GitOptions, options: ReadOptions): Source & { c
   let last: { readonly target: string; readonly revision: Revision } | undefined;
 
   async function latest(git: Git): Promise<Revision> {
-    const { id, fullName } = await resolveRef(git, url, ref, remote);
-    if (last?.target === id) return last.revision;
+    const { id, fullName, branch = fullName } = await resolveRef(git, url, ref, remote);
+    if (last?.target === id && last.revision.inventory.ref === branch) return last.revision;
     return inNewRepository(git, id, async (local) => {
       await fetchRef(local, url, fullName);
       // The ref may have moved again since it was resolved.
@@ -47,8 +47,10 @@ export function gitSource(where: GitOptions, options: ReadOptions): Source & { c
       const [target = "", commit = ""] = fetched.toString().split("\n");
       const unverified = verifySignature ? await signatureFault(local, commit, remote) : undefined;
       // Not remembered, since trusting the key mends it with no new commit.
-      if (unverified) return { id: commit, descriptors: [], findings: [unverified] };
-      last = { target, revision: revisionOf(commit, await filesAt(local, commit, dir), options) };
+      if (unverified) return refusedRevision(commit, unverified);
+      const revision = revisionOf(commit, await filesAt(local, commit, dir), options);
+      const unread = await unreadAt(local, commit, dir, new Set(revision.inventory.read.map(({ file }) => file)));
+      last = { target, revision: { ...revision, inventory: { ...revision.inventory, ref: branch, unread } } };
       return last.revision;
     });
   }
@@ -97,25 +99,26 @@ function checkedPath(path: string): string {
   throw new UsageError(`--path ${printable(path)} leaves the repository; give a directory inside it`);
 }
 
+/** `branch` is where HEAD points, if that is the ref. */
 async function resolveRef(
   git: Git,
   url: string,
   ref: string,
   remote: string,
-): Promise<{ id: string; fullName: string }> {
+): Promise<{ id: string; fullName: string; branch?: string }> {
   if (COMMIT_ID.test(ref)) return { id: ref.toLowerCase(), fullName: ref };
-  const listing = await git(["ls-remote", "--", url, ref]);
+  const listing = (await git(["ls-remote", "--symref", "--", url, ref])).toString();
   const names = ref === "HEAD" ? [ref] : [ref, `refs/${ref}`, `refs/heads/${ref}`, `refs/tags/${ref}`];
   const [match, rival] = listing
-    .toString()
     .split("\n")
+    .filter((line) => !line.startsWith("ref: "))
     .map((line) => line.split("\t"))
     .map(([id = "", fullName = ""]) => ({ id, fullName }))
     .filter(({ fullName }) => names.includes(fullName));
   // git itself would take the tag, so pushing one could freeze a fleet that follows the branch.
   if (match && rival)
     throw new UsageError(`${remote} has both ${match.fullName} and ${rival.fullName}; give one of them as --ref`);
-  if (match) return match;
+  if (match) return { ...match, branch: /^ref: (\S+)\tHEAD$/m.exec(listing)?.[1] };
   const missing = ref === "HEAD" ? "no commit on its default branch" : `no branch or tag ${printable(ref)}`;
   throw new UsageError(`${remote} has ${missing}; give --ref a branch, a tag or a full commit id`);
 }

@@ -3,9 +3,10 @@
 import { posix } from "node:path";
 import { fileError } from "../descriptor/findings.js";
 import { excessOf, LIMITS, TOO_LARGE, TOO_MANY_FILES } from "../descriptor/limits.js";
-import { isJsonName, isVisible, type SourceFile } from "../descriptor/revision.js";
-import type { Finding } from "../descriptor/types.js";
-import type { Git } from "./run.js";
+import { isJsonName, isNearJsonName, isVisible, nearJsonWarning, type SourceFile } from "../descriptor/revision.js";
+import { idsIn, isDataName, searchable } from "../descriptor/search.js";
+import type { Finding, UnreadFile } from "../descriptor/types.js";
+import { type Git, GitFailure } from "./run.js";
 
 type GitObject = { readonly id: string; readonly type: string; readonly size: number };
 type Entry = GitObject & { readonly file: string; readonly link: boolean };
@@ -16,7 +17,9 @@ export async function filesAt(git: Git, commit: string, dir: string): Promise<So
   if (root?.type !== "tree") {
     return [fileError(dir, "unreadable", "the commit has no such directory; restore it, or correct --path")];
   }
-  const entries = await entriesOf(git, root.id, dir);
+  const entries = (await entriesOf(git, root.id, dir)).filter(({ file }) =>
+    posix.relative(dir, file).split("/").every(isVisible),
+  );
   const candidates = entries.filter(({ file, link, type }) => isJsonName(file) || link || type === "commit");
   if (candidates.length > LIMITS.files) return [fileError(dir, "limit", TOO_MANY_FILES)];
 
@@ -27,7 +30,34 @@ export async function filesAt(git: Git, commit: string, dir: string): Promise<So
   if (excess) return [fileError(dir, "limit", excess)];
 
   const contents = await contentsOf(git, blobs);
-  return [...contents, ...found.filter((each) => "message" in each)];
+  const skipped = entries.filter(({ file }) => isNearJsonName(file)).map(({ file }) => nearJsonWarning(file));
+  return [...contents, ...found.filter((each) => "message" in each), ...skipped];
+}
+
+/** What else the commit holds that could be a mislaid descriptor: anything under `dir`, and data files elsewhere. */
+export async function unreadAt(
+  git: Git,
+  commit: string,
+  dir: string,
+  read: ReadonlySet<string>,
+): Promise<UnreadFile[]> {
+  const entries = await entriesOf(git, commit, ".").catch((cause: unknown) => {
+    if (!(cause instanceof GitFailure)) throw cause;
+    // The repository is too large to list.
+    return entriesOf(git, `${commit}:${dir}`, dir);
+  });
+  const isInside = ({ file }: Entry) => dir === "." || file.startsWith(`${dir}/`);
+  const unread = entries.filter(({ file }) => !read.has(file) && !/node_modules\/.*\//.test(file));
+  const nearestFirst = [
+    ...unread.filter(isInside),
+    ...unread.filter((each) => !isInside(each) && isDataName(each.file)),
+  ];
+  const isFile = ({ link, type }: Entry) => type === "blob" && !link;
+  const contents = await contentsOf(git, searchable(nearestFirst.filter(isFile)));
+  return [
+    ...contents.map(({ file, bytes }) => ({ file, ids: idsIn(bytes) })),
+    ...nearestFirst.filter((each) => !isFile(each)).map(({ file }) => ({ file, ids: [] })),
+  ];
 }
 
 async function entriesOf(git: Git, tree: string, dir: string): Promise<Entry[]> {
@@ -37,7 +67,7 @@ async function entriesOf(git: Git, tree: string, dir: string): Promise<Entry[]> 
     .split("\0")
     .flatMap((line) => {
       const [, mode, type = "", id = "", size, name] = /^(\d+) (\w+) (\w+) +(\S+)\t(.*)$/s.exec(line) ?? [];
-      if (!name?.split("/").every(isVisible)) return [];
+      if (name === undefined) return [];
       return { file: posix.join(dir, name), link: mode === "120000", type, id, size: Number(size) };
     });
 }
@@ -68,7 +98,7 @@ async function follow(git: Git, commit: string, path: string): Promise<GitObject
   return id === undefined ? undefined : { id, type, size: Number(size) };
 }
 
-async function contentsOf(git: Git, blobs: readonly Entry[]): Promise<SourceFile[]> {
+async function contentsOf(git: Git, blobs: readonly Entry[]): Promise<{ file: string; bytes: Buffer }[]> {
   const output = await git(["cat-file", "--batch"], blobs.map(({ id }) => `${id}\n`).join(""));
   let offset = 0;
   // Each is a header line, the content, and a line break.

@@ -86,6 +86,7 @@ async function observe(
     descriptors,
     revision: { source: reading.source, applied: revision.id, attempted: reading.revision?.id },
     sourceProblem: reading.error?.message.replace(/\s+/g, " "),
+    inventory: !reading.error && reading.revision?.id === revision.id ? reading.revision.inventory : undefined,
     mesos,
     marathon,
     events,

@@ -30,6 +30,7 @@ async function read(): Promise<Revision> {
     id: `${number}`,
     descriptors: apps.map((app) => ({ file: app.id, app: release(app, number) })),
     findings: [],
+    inventory: { state: "commit", read: [], unread: [] },
   };
 }
 

@@ -44,7 +44,12 @@ export function readingOf(app: AppDefinition, at: number): Reading {
   return {
     source: "bench",
     at,
-    revision: { id: fingerprint(app), descriptors: [{ file: "app.json", app }], findings: [] },
+    revision: {
+      id: fingerprint(app),
+      descriptors: [{ file: "app.json", app }],
+      findings: [],
+      inventory: { state: "commit", read: [], unread: [] },
+    },
   };
 }
 

@@ -127,7 +127,9 @@ test("blue/green: a third fleet comes up, and the others are pruned only when al
   expect(impacts).toEqual([untouched(agents), untouched(agents)]);
 
   const onGreen = await impactOn({ cluster: cluster(), fleets: [green], agents }, async () => {
-    expect(await operator.run("reconcile", "--wait", "--prune", "--allow-restart")).toMatchObject({ code: 0 });
+    expect(
+      await operator.run("reconcile", "--wait", "--prune", "--allow-restart", ...fleets.map(({ id }) => id)),
+    ).toMatchObject({ code: 0 });
     await covered(cluster(), fleets, []);
   });
   expect(onGreen).toEqual([untouched(agents)]);

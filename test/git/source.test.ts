@@ -29,7 +29,7 @@ test("follows new commits and a force-push, ignores uncommitted edits, and leave
   vi.stubEnv("TMPDIR", temporary);
   const source = sourceAt(dir);
   const revision = await source.read();
-  expect(revision).toEqual({ id: first, descriptors: [{ file: "web.json", app: WEB }], findings: [] });
+  expect(revision).toMatchObject({ id: first, descriptors: [{ file: "web.json", app: WEB }], findings: [] });
 
   writeFiles(dir, { "web.json": "unsaved" });
   expect(await source.read()).toBe(revision);

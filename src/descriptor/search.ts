@@ -1,0 +1,30 @@
+/** The search for mislaid descriptors, in the files that a source does not read. */
+
+import { decode } from "./decode.js";
+
+/** How far it goes, nearest files first. */
+export const SEARCH_LIMITS = { files: 2_000, fileSize: 2 ** 20, totalSize: 32 * 2 ** 20 } as const;
+
+const ID = /\bid["']?\s{0,9}:\s{0,9}["']?([\w./-]{1,200})/g;
+
+/** Matches text, since a mislaid descriptor may have become YAML or a template. */
+export function idsIn(bytes: Uint8Array): string[] {
+  return [...new Set(Array.from(decode(bytes).text.matchAll(ID), ([, id = ""]) => id))];
+}
+
+/** Outside the descriptors' directory, only files with such a name are searched. */
+export function isDataName(name: string): boolean {
+  return /\.(?:json|ya?ml)/i.test(name);
+}
+
+/** The first of `files` that fit the limits. */
+export function searchable<File extends { readonly size: number }>(files: readonly File[]): File[] {
+  let total = 0;
+  return files
+    .filter(({ size }) => size <= SEARCH_LIMITS.fileSize)
+    .slice(0, SEARCH_LIMITS.files)
+    .filter(({ size }) => {
+      total += size;
+      return total <= SEARCH_LIMITS.totalSize;
+    });
+}
