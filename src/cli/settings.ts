@@ -5,6 +5,7 @@ import { UsageError } from "../common/errors.js";
 import { formatDuration } from "../common/units.js";
 import type { Policy } from "../fleet/policy.js";
 import { createLogger } from "./logger.js";
+import { CLEANER } from "./settings/cleaner.js";
 import { configLayer } from "./settings/config-file.js";
 import { flagLayer, flagText } from "./settings/flags.js";
 import type { Layer } from "./settings/given.js";
@@ -15,14 +16,15 @@ import { CONFIG_VARIABLE, strayVariables, variableLayer } from "./settings/varia
 
 export { addSettings } from "./settings/flags.js";
 
-export type Settings = Values<typeof GENERAL> & {
-  readonly state: string;
-  readonly policy: Policy;
-  /** The config file that was read. */
-  readonly config?: string;
-  /** Where each setting that is not a default came from, by key. */
-  readonly origins: ReadonlyMap<string, string>;
-};
+export type Settings = Values<typeof GENERAL> &
+  Values<typeof CLEANER> & {
+    readonly state: string;
+    readonly policy: Policy;
+    /** The config file that was read. */
+    readonly config?: string;
+    /** Where each setting that is not a default came from, by key. */
+    readonly origins: ReadonlyMap<string, string>;
+  };
 
 export const defaultPolicy: Policy = policyOf((_key, setting) => defaultOf(setting));
 
@@ -39,6 +41,7 @@ export async function settingsOf(command: Command, env = process.env): Promise<S
 
   const settings: Settings = {
     ...general,
+    ...valuesOf(CLEANER, valueAt),
     git: readsGit(layers) ? general.git : undefined,
     state: general.state ?? defaultStateDir(env),
     policy: policyOf(valueAt),

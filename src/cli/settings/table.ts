@@ -113,7 +113,6 @@ export const GENERAL = {
     user: setting(kind.text, { help: "user for ZooKeeper's digest authentication" }),
     passwordFile: setting(kind.secret, { help: "file with that user's password" }),
   },
-  ...CLEANER,
 };
 
 export const POLICY = {
@@ -186,5 +185,5 @@ export const POLICY = {
   apps: setting(apps, { help: "settings of single apps, by app id" }),
 };
 
-export const TABLE = { ...GENERAL, ...POLICY };
+export const TABLE = { ...GENERAL, ...POLICY, ...CLEANER };
 export const SETTINGS = namedSettings(TABLE);
