@@ -6,10 +6,14 @@ import { UsageError } from "../common/errors.js";
 import { serve } from "../common/serve.js";
 import { MINUTE } from "../common/units.js";
 import type { Turn } from "../fleet/report.js";
+import { localMarathon } from "../marathon/leader.js";
 import type { Api } from "../monitor/metrics.js";
 import { Monitor } from "../monitor/monitor.js";
 import { Daemon } from "../reconciler/daemon.js";
-import { isZkUrl } from "../zookeeper/address.js";
+import { Election } from "../reconciler/election.js";
+import { zookeeperLease } from "../state/lease.js";
+import { isZkUrl, parseZkUrl } from "../zookeeper/address.js";
+import { zkAuthOf } from "./credentials.js";
 import { createLogger } from "./logger.js";
 import { printJson } from "./output.js";
 import { withSession } from "./session.js";
@@ -64,20 +68,27 @@ async function runDaemon(settings: Settings, { monitor, log, signal }: Surroundi
         printJson({ ...turn.report, writes: turn.writes }, { oneLine: true });
       }
     };
+    const { state, followLeader } = settings;
+    const lease = isZkUrl(state) ? zookeeperLease(parseZkUrl(state), await zkAuthOf(settings)) : undefined;
+    const election = new Election({
+      lease,
+      localMarathon: followLeader ? () => localMarathon(marathonHttp) : undefined,
+    });
     log.info({ source: source.name, state: operator.store.location, role: settings.policy.role }, "started");
-    await new Daemon({
+    const daemon = new Daemon({
       operator,
       source,
       sourceInterval: settings.git === undefined ? undefined : settings.gitInterval,
       interval: settings.interval,
       events: marathonHttp,
-      isLeader: settings.followLeader ? () => operator.marathon.isLeader() : undefined,
+      isLeader: () => election.isLeader(),
       probeTimeout: settings.probe ? settings.probeTimeout : undefined,
       driversInterval: settings.drivers ? settings.driversInterval : undefined,
       log,
       signal,
       onTurn,
-    }).run();
+    });
+    await daemon.run().finally(() => lease?.close());
     log.info("stopped");
   });
 }

@@ -12,8 +12,6 @@ import { withHistory } from "./history.js";
 import { EMPTY_QUEUE, parseQueue } from "./queue.js";
 
 const APPS = "/v2/apps?embed=apps.tasks&embed=apps.deployments&embed=apps.lastTaskFailure";
-/** What a standby answers while there is no leader to forward to. */
-const NO_LEADER = [500, 502, 503];
 
 const Info = z.object({
   version: ServerVersion,
@@ -64,18 +62,6 @@ export class MarathonClient {
       deleting: new Set([...locks.byApp.keys()].filter((id) => !byId.has(id))),
       deploymentCount: locks.count,
     };
-  }
-
-  /** Whether the first configured endpoint leads. A standby forwards every request, so only the headers tell. */
-  async isLeader(): Promise<boolean> {
-    const via = await this.#http.firstEndpoint();
-    const { status, headers, url } = await this.#http.read({ path: "/v2/leader", via }, NO_LEADER);
-    if (status !== 200 || url.host !== via.host || headers["x-marathon-via"] !== undefined) return false;
-    if (headers["x-marathon-leader"] !== undefined) return true;
-    throw new OperationError(
-      `Marathon at ${via.origin} sent no X-Marathon-Leader header, so it cannot be told whether it leads; ` +
-        "put this host's own Marathon first in --marathon, with no proxy between, or turn off following the leader",
-    );
   }
 
   async write(call: MarathonCall): Promise<WriteOutcome> {

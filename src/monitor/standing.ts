@@ -53,7 +53,7 @@ export function standingOf(history: History, stuckAfter: number, now: number): S
     case "standby":
       return {
         phase: "standby",
-        message: "the local Marathon is not the leader; ask the daemon beside the one that is",
+        message: "this daemon is not the leader; ask the one that is",
       };
     case "locked":
       return { phase: "locked", message: `${turn.holder} holds the lock`, current };

@@ -23,7 +23,7 @@ type DaemonOptions = {
   readonly sourceInterval?: number;
   readonly interval: number;
   readonly events: Pick<HttpClient, "stream">;
-  /** Absent where the daemon acts whichever Marathon leads. */
+  /** Asked before every pass. Absent where the daemon always acts. */
   readonly isLeader?: () => Promise<boolean>;
   /** Each is absent where that work is switched off. */
   readonly probeTimeout?: number;

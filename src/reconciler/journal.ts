@@ -30,7 +30,7 @@ export class Journal {
       const repeated = last?.kind === "failed" && last.message === turn.message;
       this.#log[repeated ? "debug" : "error"](turn.message);
     } else if (turn.kind === "standby") {
-      if (last?.kind !== "standby") this.#log.info("standing by: the local Marathon is not the leader");
+      if (last?.kind !== "standby") this.#log.info("standing by: this daemon is not the leader");
     } else {
       if (last && last.kind !== "passed") this.#log.info(last.kind === "failed" ? "passes work again" : "taking over");
       const { revision } = turn.report;

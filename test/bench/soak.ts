@@ -68,7 +68,6 @@ await new Daemon({
   source: { id: "bench", name: "bench", read },
   interval: 2 * SECOND,
   events: marathonHttp,
-  isLeader: () => operator.marathon.isLeader(),
   driversInterval: 5 * MINUTE,
   log: pino({ level: "info" }, { write: () => undefined }),
   signal: stop.signal,

@@ -1,4 +1,5 @@
 import { expect, test } from "vitest";
+import { adminRouter } from "../support/admin-router.js";
 import { release } from "../support/apps.js";
 import { runCli, startCli } from "../support/cli.js";
 import { scratchDir } from "../support/files.js";
@@ -163,4 +164,12 @@ test.each([
     code: 2,
     stderr: expect.stringContaining(message),
   });
+});
+
+test("behind a proxy, a daemon with a state of its own refuses to take itself for the leader", async () => {
+  const { sim, args } = await liveCluster();
+  const router = await adminRouter(sim);
+  const { code, stderr } = await runCli(["run", ...args, "--marathon", router]);
+  expect([code, sim.record.writes]).toEqual([2, []]);
+  expect(stderr).toMatch(/is a proxy for the Marathon at .*--state zk:.*--no-follow-leader/);
 });

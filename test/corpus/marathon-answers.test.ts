@@ -5,6 +5,7 @@ import { parseApps } from "../../src/marathon/apps.js";
 import { MarathonClient } from "../../src/marathon/client.js";
 import { parseDeployments } from "../../src/marathon/deployments.js";
 import { EventReader } from "../../src/marathon/event-reader.js";
+import { localMarathon } from "../../src/marathon/leader.js";
 import { parseQueue } from "../../src/marathon/queue.js";
 import { answering, httpTo, reply, serve } from "../support/http-server.js";
 
@@ -70,8 +71,12 @@ const CHECKS: [RegExp, (text: string, name: string) => unknown][] = [
   ],
   [
     /^leader-/,
-    async (text) =>
-      expect(await clientOf(await answering(200, text, { "x-marathon-leader": "a" })).isLeader()).toBe(true),
+    async (text) => {
+      const server = await serve(({ headers }, response) =>
+        reply(response, 200, text, { "x-marathon-leader": `http://${headers.host}` }),
+      );
+      expect(await localMarathon(httpTo([server]))).toEqual({ role: "leader" });
+    },
   ],
   [
     /^info-/,

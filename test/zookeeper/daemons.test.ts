@@ -1,5 +1,6 @@
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { SECOND } from "../../src/common/units.js";
+import { adminRouter } from "../support/admin-router.js";
 import { runCli, startCli } from "../support/cli.js";
 import { liveCluster, logOf, until } from "../support/live.js";
 import { host } from "../support/rig.js";
@@ -78,3 +79,24 @@ test("while ZooKeeper is down nothing is written, and its restart loses nothing"
   await until(() => served().includes(host(6)));
   expect([before.length, await blacklist()]).toEqual([1, before]);
 });
+
+test.each(["SIGTERM", "SIGKILL"] as const)(
+  "behind a proxy one daemon leads, and the other after its %s",
+  async (signal) => {
+    const { sim, args, served } = await liveCluster();
+    const shared = [...args, "--marathon", await adminRouter(sim), "--state", zookeeper.freshUrl()];
+    const start = () => startCli(["run", "--interval", "100ms", ...shared]);
+    const first = start();
+    await until(() => logOf(first).includes("converged"));
+    const second = start();
+    await until(() => logOf(second).length > 1);
+    sim.agents.add();
+    expect((await runCli(["reconcile", "--wait", ...shared])).code).toBe(0);
+    expect(logOf(second)).toEqual(["started", expect.stringContaining("standing by")]);
+
+    first.child.kill(signal);
+    await until(() => logOf(second).includes("taking over"));
+    sim.agents.add();
+    await until(() => served().length === 5);
+  },
+);

@@ -1,0 +1,29 @@
+import { lookup } from "node:dns/promises";
+import { hostname, networkInterfaces } from "node:os";
+import { messageOf, OperationError } from "./errors.js";
+
+/** Whether a URL's host name or address is one of this machine's. */
+export async function isThisHost(name: string): Promise<boolean> {
+  if (name.toLowerCase() === hostname().toLowerCase()) return true;
+  const addresses = await addressesOf(name.replace(/^\[|\]$/g, ""));
+  if (addresses.some((address) => /^127\.|^::1$/.test(address))) return true;
+  return (await ownAddresses()).some((own) => addresses.includes(own));
+}
+
+async function ownAddresses(): Promise<string[]> {
+  try {
+    return Object.values(networkInterfaces()).flatMap((each = []) => each.map(({ address }) => address));
+  } catch {
+    // A systemd unit may forbid the netlink socket that lists them.
+    return addressesOf(hostname());
+  }
+}
+
+async function addressesOf(name: string): Promise<string[]> {
+  try {
+    return (await lookup(name, { all: true })).map(({ address }) => address);
+  } catch (error) {
+    if ((error as NodeJS.ErrnoException).code === "ENOTFOUND") return [];
+    throw new OperationError(`cannot tell whether ${name} is this host (${messageOf(error)}); check DNS`);
+  }
+}
