@@ -141,8 +141,9 @@ function planDescriptor({ file, app }: Descriptor, claims: Map<string, Traits[]>
   const fleet = desired.memory.fleet ? planFleet(desired, claims, context) : undefined;
   const decision = fleet ?? planPlainApp(desired, context);
   const { suspend } = desired.policy;
-  // The host that a rejected release took down is not to wait for another pass.
-  if (fleet?.remember.rejected && !rejection && !suspend) {
+  // The end of a rollout changes which definition is in force, and a host that it concerns is not to wait a pass.
+  const { rejected, rollout } = { ...desired.memory, ...fleet?.remember };
+  if (fleet && !suspend && ((rejected && !rejection) || (desired.memory.rollout && !rollout))) {
     const apps = { ...context.memory.apps, [app.id]: { ...desired.memory, ...fleet.remember } };
     return planDescriptor({ file, app }, claims, { ...context, memory: { ...context.memory, apps } });
   }

@@ -173,12 +173,19 @@ class Game {
       // A fleet with nowhere to run is rightly never called converged.
       if (repository.fleets.some((fleet) => eligibleFor(fleet, this.world).length === 0)) {
         world.happen({ kind: "join", host: 0, reservation: "published" });
-      } else if (!this.#followAdvice(said)) {
+      } else if (!this.#followAdvice(said) && !(await this.#waitOutBans(last.plan.report))) {
         const what = shortcomings[0]?.split(":")[0] ?? "the report never says converged";
         throw new BrokenPromise(world.sim.marathon.locked().length > 0 ? 5 : 1, what, shortcomings.join("\n"));
       }
     }
     throw new BrokenPromise(6, "following the report's advice does not help");
+  }
+
+  /** A rollout rightly waits for a blacklisted host, for as long as the report says. */
+  async #waitOutBans({ blacklist }: Report): Promise<boolean> {
+    if (blacklist.length === 0) return false;
+    await this.#work(Math.max(...blacklist.map(({ until }) => until)) - this.world.now);
+    return true;
   }
 
   /** Does one thing that the report asks for, as a person on call would. */

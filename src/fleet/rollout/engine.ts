@@ -34,6 +34,8 @@ function asProven(input: RolloutInput): RolloutInput {
 function isComplete({ hosts, rollout, proven, canUndo, limits, now }: RolloutInput): boolean {
   if (hosts.some((host) => host.outdated)) return false;
   if (Object.keys(rollout.trial).length > 0 && (canUndo || isWatching(rollout, limits, now))) return false;
+  if (proven) return true;
+  if (isWatching(rollout, limits, now) && hosts.some((host) => !host.updated && !host.setAside)) return false;
   // A release that works nowhere stays on trial, unless no verdict could change anything.
-  return proven || (!canUndo && rollout.done === 0);
+  return !canUndo && rollout.done === 0;
 }

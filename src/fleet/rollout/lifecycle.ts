@@ -9,7 +9,7 @@ import { combine, type Decision, type DesiredApp, mayRestart, notice, type PlanC
 import type { Rollout } from "../memory.js";
 import { type Host, isUp, namesOf } from "../placement/survey.js";
 import type { RolloutStep } from "./engine.js";
-import { isOnTrial, isWatching, type RolloutInput } from "./model.js";
+import { isWatching, type RolloutInput } from "./model.js";
 
 /** The rollout of the app's present target, if it has been let begin. */
 export function openRollout({ memory, fingerprint }: DesiredApp): Rollout | undefined {
@@ -36,8 +36,8 @@ export function beginRollout({ memory, fingerprint }: DesiredApp, hosts: readonl
   if (memory.probation?.fingerprint === fingerprint) return { ...memory.probation, startedAt: now };
   const unfinished = memory.rollout ?? memory.probation;
   const serving = new Set([...(unfinished?.serving ?? []), ...namesOf(hosts.filter(isUp))]);
-  const restarting = hosts.filter((host) => unfinished && !isUp(host) && isOnTrial(unfinished, host.hostname));
-  const trial = Object.fromEntries(restarting.map(({ hostname }) => [hostname, now]));
+  // A host on trial may look well while the write that restarts it is still on its way.
+  const trial = Object.fromEntries(Object.keys(unfinished?.trial ?? {}).map((hostname) => [hostname, now]));
   return { fingerprint, startedAt: now, serving: [...serving], done: 0, progressAt: now, trial };
 }
 

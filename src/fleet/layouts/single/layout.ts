@@ -1,6 +1,7 @@
 /** A fleet as one Marathon app with `["hostname", "UNIQUE"]`, as in the published recipe. */
 
 import { counted } from "../../../common/text.js";
+import { atLeast } from "../../../common/version.js";
 import { hasPersistentVolume, traitsOf } from "../../../descriptor/traits.js";
 import type { AppDefinition } from "../../../descriptor/types.js";
 import { acts, combine, type Decision, type DesiredApp, type PlanContext, put } from "../../context.js";
@@ -84,8 +85,7 @@ function decide(fleet: SingleFleet, order: RolloutOrder | undefined, context: Pl
   if (lock?.action === "restart")
     return hasPersistentVolume(app.definition) ? DEPLOYING : leaveRoll(fleet, lock, context);
 
-  // Before 1.8 a cancel empties the queue, and the deadline for a replaced host would start over.
-  const overdue = lock && isOverdue(lock, context.now) && !(order && fleet.wanting.length > 0);
+  const overdue = lock && isOverdue(lock, context.now) && !needsQueue(fleet, order, context);
   const waiting = lock && (overdue ? cancel(app, lock, "it is overdue") : DEPLOYING);
   // Until a retired task has ended, it still looks like one to count.
   const retiring = app.tasks.some((task) => task.state === "killing" || outlivedRetirement(task, context));
@@ -97,6 +97,14 @@ function decide(fleet: SingleFleet, order: RolloutOrder | undefined, context: Pl
   if (!acts(move)) return combine(move, waiting);
   const forced = move.actions?.[0]?.call.kind === "put";
   return combine(lock && !forced ? cancel(app, lock, "another move cannot wait for it") : undefined, move);
+}
+
+/** Before 1.8 a cancel empties the queue. A replaced host would lose its place, as would one not yet offered. */
+function needsQueue({ app, wanting }: SingleFleet, order: RolloutOrder | undefined, context: PlanContext): boolean {
+  if (order) return wanting.length > 0;
+  if (atLeast(context.marathon.version, 1, 8) || context.now - app.version >= context.policy.rollout.deadline)
+    return false;
+  return app.queue.count > 0 && wanting.some(({ hostname }) => !app.queue.declined.has(hostname));
 }
 
 /** At most one move a pass, since each changes the numbers that the next rests on. */
