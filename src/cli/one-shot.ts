@@ -11,8 +11,9 @@ import { type Pass, runPass, shown, whenLocked } from "../reconciler/pass.js";
 import { readSource } from "../reconciler/reading.js";
 import { memoryStore, UnwritableState } from "../state/store.js";
 import { createLogger } from "./logger.js";
-import { EXIT, printError, printJson, printLines, showProgress } from "./output.js";
-import { coverageLine, reportLines, writeLines } from "./print-report.js";
+import { EXIT, printError, printJson, printLines } from "./output.js";
+import { reportLines, writeLines } from "./print-report.js";
+import { progressReporter } from "./progress.js";
 import { withSession } from "./session.js";
 import { addSettings, type Settings, settingsOf } from "./settings.js";
 import { shutdownSignal } from "./shutdown.js";
@@ -55,9 +56,10 @@ export function oneShotCommand(scope: Scope): Command {
 
 async function perform(stateful: Operator, input: PassInput, flags: Flags, settings: Settings) {
   const log = createLogger(settings.logLevel);
-  const operator = input.scope === "sync" ? await withAnyState(stateful, log) : stateful;
+  const operator = input.scope === "sync" ? await withAnyState(stateful, log, input.signal) : stateful;
   const writes: Write[] = [];
   const unseen = new Set(operator.policy.takeOver);
+  const reportProgress = progressReporter(log);
   const onPass = (pass: Pass) => {
     const locks = [...pass.snapshot.marathon.apps.values()].flatMap((app) => app.deployments);
     for (const id of unseen) {
@@ -67,7 +69,7 @@ async function perform(stateful: Operator, input: PassInput, flags: Flags, setti
     unseen.clear();
     writes.push(...pass.writes);
     if (!settings.json) printLines(writeLines(pass.writes));
-    if (flags.wait) showProgress(progressLine(pass.plan.report));
+    if (flags.wait) reportProgress(pass.plan.report);
   };
   if (flags.wait) {
     const onTrouble = (error: Error) => log.warn(`${error.message}; trying again`);
@@ -79,9 +81,9 @@ async function perform(stateful: Operator, input: PassInput, flags: Flags, setti
 }
 
 /** A CI job may have nowhere to keep state. It can then still apply descriptors, but cannot know what is its own. */
-async function withAnyState(operator: Operator, log: Logger): Promise<Operator> {
+async function withAnyState(operator: Operator, log: Logger, signal?: AbortSignal): Promise<Operator> {
   try {
-    return await whenLocked(operator, async () => operator);
+    return await whenLocked(operator, async () => operator, signal);
   } catch (error) {
     if (!(error instanceof UnwritableState)) throw error;
     if (operator.policy.prune) throw new UsageError(`--prune needs a record of what was applied, but ${error.message}`);
@@ -101,12 +103,11 @@ function closingLines(report: Report, { writes }: Pass, flags: Flags): string[] 
   ];
 }
 
-function progressLine({ apps, role }: Report): string {
-  const pending = apps.filter(({ converged }) => !converged);
-  return `waiting: ${pending.map(({ id, fleet }) => (fleet ? `${id} ${coverageLine(fleet, role)}` : id)).join("; ")}`;
-}
-
-function exitCodeOf({ plan: { report }, writes }: Pass, { dryRun, wait }: Flags, { reading }: PassInput): number {
+function exitCodeOf(
+  { plan: { report }, writes }: Pass,
+  { dryRun, wait }: Flags,
+  { reading, signal }: PassInput,
+): number {
   const has = (...codes: string[]) =>
     report.apps.some(({ notices }) => notices.some(({ code }) => codes.includes(code)));
   if (reading.error) return reading.error instanceof UsageError ? EXIT.usage : EXIT.failed;
@@ -114,5 +115,5 @@ function exitCodeOf({ plan: { report }, writes }: Pass, { dryRun, wait }: Flags,
     return writes.length > 0 || report.apps.some(({ changes }) => changes.length > 0) ? EXIT.pending : EXIT.done;
   if (writes.some(({ result }) => result === "invalid") || has("role-unusable", "roll-refused")) return EXIT.usage;
   if (writes.some(({ result }) => result === "refused" || result === "unknown") || has("rejected")) return EXIT.failed;
-  return wait && !report.converged ? EXIT.pending : EXIT.done;
+  return (wait || signal?.aborted) && !report.converged ? EXIT.pending : EXIT.done;
 }

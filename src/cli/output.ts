@@ -43,12 +43,13 @@ export function printError(message: string): void {
 
 let progressShown = false;
 
-/** Shows one line on a terminal's standard error, until the next line of progress, result or log replaces it. */
-export function showProgress(text: string): void {
-  if (!process.stderr.isTTY || process.env.TERM === "dumb") return;
+/** Shows one line on standard error, until the next line of progress, result or log replaces it. False with no terminal. */
+export function showProgress(text: string): boolean {
+  if (!process.stderr.isTTY || process.env.TERM === "dumb") return false;
   const width = (process.stderr.columns || 80) - 1;
   process.stderr.write(`\r${ESCAPE}[K${printable(text).slice(0, width)}`);
   progressShown = true;
+  return true;
 }
 
 export function clearProgress(): void {

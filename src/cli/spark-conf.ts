@@ -13,6 +13,7 @@ import { findingLine, tallyOf, verdictOn } from "./findings.js";
 import { EXIT, printJson, printLines } from "./output.js";
 import { readSmallBytes } from "./settings/small-file.js";
 import { addSettings, type Settings, settingsOf } from "./settings.js";
+import { shutdownSignal } from "./shutdown.js";
 import { siteOf } from "./spark-site.js";
 
 type Options = { check?: string; strict?: boolean; fleet?: string; addon?: string; sparkVersion?: Version };
@@ -56,7 +57,7 @@ async function readSite(settings: Settings): Promise<Site | undefined> {
   if (!named && !existsSync(settings.descriptors)) return undefined;
   const source = sourceOf(settings);
   try {
-    const { descriptors, findings } = await source.read();
+    const { descriptors, findings } = await source.read(shutdownSignal());
     const fault = findings.find(({ severity }) => severity === "error");
     if (fault) throw new UsageError(`mend the descriptors first; "check" lists their errors\n${formatFinding(fault)}`);
     return descriptors.length > 0 ? siteOf(descriptors.map(({ app }) => app)) : undefined;

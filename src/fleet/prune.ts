@@ -23,7 +23,7 @@ export function planOrphan(id: string, memory: AppMemory, context: PlanContext):
   if (!policy.prune) return keep(slip ?? "run with --prune to delete it");
   if (policy.apps[id]?.suspend) return keep("the config suspends it");
   if (sourceProblem || doubt) return keep(`pruning waits: ${sourceProblem ?? doubt}`);
-  if (!inventory) return keep("pruning waits: another run has applied a later revision than this one read");
+  if (!inventory) return keep("pruning waits: this run has not read the revision that is in force");
   if (inventory.state === "changing-directory") return keep("pruning waits: the directory may still be changing");
   // Leave for every app is often a standing setting, so it says nothing about this one.
   if (slip && !policy.allowRestart.some((name) => name === id || `/${name}` === id)) {

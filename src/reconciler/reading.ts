@@ -10,11 +10,11 @@ import type { GoodRevision } from "../fleet/memory.js";
 /** `id` says whose apps are whose. It stays the same from one working directory, or one git ref, to another. */
 export type OwningSource = Source & { readonly id: string };
 
-/** One attempt to read a source. There is a revision, an error, or both. */
+/** One attempt to read a source. With neither a revision nor an error, the stored revision is meant. */
 export type Reading = {
   readonly source: string;
   readonly at: number;
-  readonly revision?: Revision;
+  readonly revision?: Omit<Revision, "inventory"> & Partial<Revision>;
   readonly error?: UsageError | OperationError;
 };
 
@@ -26,6 +26,8 @@ export async function readSource(source: OwningSource, clock: Clock, signal?: Ab
     const revision = await source.read(signal);
     return { ...attempt, revision, error: faultOf(revision, source.name) };
   } catch (error) {
+    // An interruption is no fault of the source's.
+    signal?.throwIfAborted();
     if (error instanceof UsageError || error instanceof OperationError) return { ...attempt, error };
     throw error;
   }
@@ -52,5 +54,5 @@ export function revisionInForce(reading: Reading, stored: GoodRevision | undefin
     return { source, id: revision.id, readAt: at, descriptors: [...revision.descriptors] };
   }
   if (last) return last;
-  throw error;
+  throw error ?? new OperationError(`the state no longer holds descriptors from ${source}; try again`);
 }
