@@ -8,13 +8,13 @@ import { checkConf } from "../spark/conf/check.js";
 import { DEFAULT_VERSION } from "../spark/conf/keys.js";
 import { confLines, recommend } from "../spark/conf/recommend.js";
 import type { Service, Site } from "../spark/conf/site.js";
+import { siteOf } from "../spark/conf/site-of.js";
 import { sourceOf } from "./connect.js";
 import { findingLine, tallyOf, verdictOn } from "./findings.js";
 import { EXIT, printJson, printLines } from "./output.js";
 import { readSmallBytes } from "./settings/small-file.js";
 import { addSettings, type Settings, settingsOf } from "./settings.js";
 import { shutdownSignal } from "./shutdown.js";
-import { siteOf } from "./spark-site.js";
 
 type Options = { check?: string; strict?: boolean; fleet?: string; addon?: string; sparkVersion?: Version };
 

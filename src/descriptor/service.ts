@@ -14,8 +14,12 @@ export type Launch = {
   readonly throughScript: boolean;
   /** `env`, with the command's own assignments. */
   readonly variables: ReadonlyMap<string, string>;
+  /** The `spark.*` settings among the JVM's options. */
+  readonly settings: ReadonlyMap<string, string>;
   /** The directory of the recovery database, as the agent sees it. */
   readonly database?: string;
+  /** Until `database` holds one, Spark opens a database that it finds in any of these. */
+  readonly databaseFallbacks: readonly string[];
 };
 
 const DEFAULT_PORT = 7337;
@@ -50,6 +54,7 @@ export function launchOf(app: JsonObject, fixedPorts: readonly number[]): Launch
     settings.get("spark.shuffle.service.db.enabled")?.toLowerCase() !== "false" &&
     !start.words.some((word) => /spark-[12]\.\d/.test(word));
   const database = keepsDatabase && dirs[0] !== undefined ? onAgent(dirs[0], app) : undefined;
+  const fallbacks = database === undefined || createsDatabase(commands, dirs[0]) ? [] : dirs.slice(1);
   // With a configuration directory of its own, the port may be set where it cannot be seen.
   const unstatedPort = (variables.has("SPARK_CONF_DIR") && fixedPorts[0]) || DEFAULT_PORT;
   return {
@@ -64,8 +69,15 @@ export function launchOf(app: JsonObject, fixedPorts: readonly number[]): Launch
     arguments: start.words.slice(position + 1),
     throughScript: target.endsWith(".sh"),
     variables,
+    settings,
     database,
+    databaseFallbacks: fallbacks.flatMap((dir) => onAgent(dir, app) ?? []),
   };
+}
+
+function createsDatabase(commands: readonly ShellCommand[], dir: string | undefined): boolean {
+  const isDatabase = (word: string) => tidy(word).startsWith(`${dir}/registeredExecutors.`);
+  return commands.some(({ words }) => words.includes("mkdir") && words.some(isDatabase));
 }
 
 function namesService(word: string): boolean {

@@ -3,7 +3,7 @@ import { type AddressInfo, createServer } from "node:net";
 import { expect, onTestFinished, test } from "vitest";
 import { MINUTE } from "../../src/common/units.js";
 import { Prober } from "../../src/reconciler/probes.js";
-import { recorded, replyTo } from "../spark-client/support.js";
+import { recorded, replyTo } from "../spark-unit/support.js";
 import { onPort, SERVICE } from "../support/apps.js";
 import { runCli } from "../support/cli.js";
 import { scratchDir } from "../support/files.js";

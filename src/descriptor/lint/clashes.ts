@@ -2,13 +2,13 @@
 
 import type { Position } from "../document.js";
 import { quoted } from "../findings.js";
-import { launchOf } from "../service.js";
+import { type Launch, launchOf } from "../service.js";
 import { traitsOf } from "../traits.js";
 import type { Constraint, Descriptor, Finding, Traits } from "../types.js";
 
 type Field = "id" | "ports" | "command";
 export type PlacedApp = Descriptor & { readonly at: Readonly<Record<Field, Position>> };
-type Fleet = PlacedApp & { readonly traits: Traits };
+type Fleet = PlacedApp & { readonly traits: Traits; readonly launch?: Launch };
 
 export function* clashes(apps: readonly PlacedApp[], notFleets: ReadonlySet<string>): Iterable<Finding> {
   const byId = new Map<string, PlacedApp>();
@@ -26,9 +26,11 @@ export function* clashes(apps: readonly PlacedApp[], notFleets: ReadonlySet<stri
   }
   const fleets = [...byId.values()]
     .map((placed) => ({ ...placed, traits: traitsOf(placed.app) }))
-    .filter(({ app, traits }) => traits.uniquePerHost && !notFleets.has(app.id));
+    .filter(({ app, traits }) => traits.uniquePerHost && !notFleets.has(app.id))
+    .map((fleet) => ({ ...fleet, launch: launchOf(fleet.app, fleet.traits.fixedPorts) }));
   yield* nesting(byId, fleets);
   yield* sharing(fleets);
+  yield* foreignDatabases(fleets);
 }
 
 function clash(code: string, { file, at }: PlacedApp, field: Field, message: string): Finding {
@@ -72,7 +74,7 @@ function* sharing(fleets: readonly Fleet[]): Iterable<Finding> {
     return rival && `the fleet ${quoted(rival.app.id)} (${placeOf(rival)})`;
   };
   for (const fleet of fleets) {
-    const launch = launchOf(fleet.app, fleet.traits.fixedPorts);
+    const { launch } = fleet;
     const ports = [...new Set([...fleet.traits.fixedPorts, ...(launch ? [launch.service.port] : [])])];
     const taken = ports.map((port) => ({ port, rival: claim(fleet, port) })).find(({ rival }) => rival);
     if (taken) {
@@ -84,6 +86,28 @@ function* sharing(fleets: readonly Fleet[]): Iterable<Finding> {
       const fact = `${rival} has the same recovery database, which two services would destroy`;
       yield clash("shared-database", fleet, "command", `${fact}; put a directory of its own first in spark.local.dir`);
     }
+  }
+}
+
+/** A warning, since an error would stop every change for those who already run such a pair. */
+function* foreignDatabases(fleets: readonly Fleet[]): Iterable<Finding> {
+  const owners = fleets.filter(({ launch }) => launch?.database !== undefined);
+  for (const fleet of owners) {
+    const fallbacks = new Set(fleet.launch?.databaseFallbacks);
+    const owner = owners.find(
+      (other) =>
+        other !== fleet &&
+        fallbacks.has(other.launch?.database ?? "") &&
+        !keptApart(other.traits.constraints, fleet.traits.constraints),
+    );
+    if (owner === undefined) continue;
+    const fact = `on its first start, the service opens and destroys the recovery database of ${quoted(owner.app.id)}`;
+    const fix =
+      "create registeredExecutors.ldb in its first spark.local.dir beforehand, as the shipped descriptor does";
+    yield {
+      ...clash("foreign-database", fleet, "command", `${fact} (${placeOf(owner)}); ${fix}`),
+      severity: "warning",
+    };
   }
 }
 

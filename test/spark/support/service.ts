@@ -14,9 +14,9 @@ export type Service = {
   readonly localDirs: readonly string[];
 };
 
-type Options = { localDirs?: readonly string[]; env?: Record<string, string> };
+type Options = { localDirs?: readonly string[]; env?: Record<string, string>; cmd?: string };
 
-/** Starts the real service with the shipped descriptor's command, and waits until it answers. */
+/** Starts the real service with the shipped descriptor's command, or with `cmd`, and waits until it answers. */
 export async function startService(network: Network, options: Options = {}): Promise<Service> {
   const { localDirs = [scratchDir()] } = options;
   const descriptor: { cmd: string; env: Record<string, string> } = JSON.parse(
@@ -29,7 +29,7 @@ export async function startService(network: Network, options: Options = {}): Pro
     ...options.env,
   };
   const port = Number(env.SHUFFLE_PORT);
-  const process = network.start(["sh", "-c", descriptor.cmd], { cwd: scratchDir(), env });
+  const process = network.start(["sh", "-c", options.cmd ?? descriptor.cmd], { cwd: scratchDir(), env });
   const target = await network.forward(port);
   await process.until(async () => (await probe(target, 5 * SECOND)).alive);
   return { process, port, target, localDirs };

@@ -1,12 +1,12 @@
 /** Reads from descriptors what a Spark application has to agree with. */
 
 import { posix } from "node:path";
-import type { Version } from "../common/version.js";
-import { objectOf, objectsOf, textMapOf, textOf, textsOf } from "../descriptor/json.js";
-import { readScript, withWrapped } from "../descriptor/shell.js";
-import { traitsOf } from "../descriptor/traits.js";
-import type { AppDefinition, ShuffleService } from "../descriptor/types.js";
-import { isSameDir, isUnder, type Service, type Site } from "../spark/conf/site.js";
+import type { Version } from "../../common/version.js";
+import { objectOf, objectsOf, textMapOf, textOf, textsOf } from "../../descriptor/json.js";
+import { readScript, withWrapped } from "../../descriptor/shell.js";
+import { traitsOf } from "../../descriptor/traits.js";
+import type { AppDefinition, ShuffleService } from "../../descriptor/types.js";
+import { isSameDir, isUnder, type Service, type Site } from "./site.js";
 
 export function siteOf(apps: readonly AppDefinition[]): Site {
   const services = apps.flatMap((app): Service[] => {

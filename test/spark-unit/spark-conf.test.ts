@@ -1,7 +1,7 @@
 import { join, resolve } from "node:path";
 import { expect, test } from "vitest";
-import { siteOf } from "../../src/cli/spark-site.js";
 import { parseProperties } from "../../src/spark/conf/properties.js";
+import { siteOf } from "../../src/spark/conf/site-of.js";
 import { runCli } from "../support/cli.js";
 import { scratchDir, writeFiles } from "../support/files.js";
 
