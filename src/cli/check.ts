@@ -39,9 +39,9 @@ async function check(command: Command, paths: readonly string[], strict: boolean
   const settings = await settingsOf(command);
   const wholeSource = paths.every((path) => path === config?.file);
   const inGit = wholeSource && settings.git !== undefined;
-  const files = wholeSource && !inGit ? await readPaths([settings.descriptors]) : named;
+  const files = await readPaths(wholeSource && !inGit ? [settings.descriptors] : paths, settings);
 
-  const descriptorFiles = files.filter((each) => each !== config || each.file !== settings.config);
+  const descriptorFiles = files.filter((each) => each.file !== config?.file || each.file !== settings.config);
   const revision = revisionOf("", descriptorFiles, readOptionsOf(settings));
   const findings = [...revision.findings, ...(wholeSource && !inGit ? strayAppSettings(settings, revision) : [])];
   const verdict = verdictOn(findings, strict);

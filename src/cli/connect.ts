@@ -4,6 +4,7 @@ import { directorySource, type Source } from "../descriptor/source.js";
 import { gitSource } from "../git/source.js";
 import { HttpClient, type HttpOptions } from "../http/client.js";
 import { parseEndpoints } from "../http/endpoints.js";
+import { proxiesIn } from "../http/proxy.js";
 import { MarathonClient } from "../marathon/client.js";
 import { MesosClient } from "../mesos/client.js";
 import { type Format, openStore, type Store } from "../state/store.js";
@@ -15,7 +16,7 @@ import type { Settings } from "./settings.js";
 /** Close `http` when done. Nothing is sent before the first request. */
 type Connected<Client> = { readonly client: Client; readonly http: HttpClient };
 
-type Hooks = Omit<HttpOptions, "name" | "endpoints" | "auth" | "tls" | "timeout">;
+type Hooks = Omit<HttpOptions, "name" | "endpoints" | "auth" | "tls" | "proxies" | "timeout">;
 
 export async function connectMesos(settings: Settings, hooks: Hooks = {}): Promise<Connected<MesosClient>> {
   const { mesos = missing("mesos", "master-1:5050") } = settings;
@@ -45,8 +46,11 @@ export function sourceOf(settings: Settings): Source & { close(): Promise<void> 
   return { ...directorySource(settings.descriptors, options), close: async () => undefined };
 }
 
-export function readOptionsOf({ policy: { apps } }: Settings): ReadOptions {
-  return { notFleets: new Set(Object.keys(apps).filter((id) => apps[id]?.fleet === false)) };
+export function readOptionsOf({ policy: { apps }, include, exclude }: Settings): ReadOptions {
+  return {
+    notFleets: new Set(Object.keys(apps).filter((id) => apps[id]?.fleet === false)),
+    patterns: { include, exclude },
+  };
 }
 
 function fixedEndpoints(list: string): () => Promise<readonly URL[]> {
@@ -58,6 +62,7 @@ async function access(settings: Settings, section: "mesosAuth" | "marathonAuth")
   return {
     auth: await authOf(settings, section),
     tls: await tlsOf(settings, section),
+    proxies: settings.proxyFromEnv ? proxiesIn(process.env) : undefined,
     timeout: settings.requestTimeout,
   };
 }

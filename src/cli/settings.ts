@@ -12,6 +12,7 @@ import type { Layer } from "./settings/given.js";
 import { toggle } from "./settings/kinds.js";
 import { defaultOf, type Setting, VARIABLE_PREFIX, type Values, valuesOf } from "./settings/setting.js";
 import { GENERAL, POLICY } from "./settings/table.js";
+import { typedPath } from "./settings/typed-path.js";
 import { CONFIG_VARIABLE, strayVariables, variableLayer } from "./settings/variables.js";
 
 export { addSettings } from "./settings/flags.js";
@@ -32,7 +33,8 @@ export const defaultPolicy: Policy = policyOf((_key, setting) => defaultOf(setti
 export async function settingsOf(command: Command, env = process.env): Promise<Settings> {
   const program = rootOf(command);
   const strays = strayVariables(env);
-  const config = flagText(command, "config") ?? (env[CONFIG_VARIABLE] || undefined);
+  const named = flagText(command, "config") ?? (env[CONFIG_VARIABLE] || undefined);
+  const config = named && typedPath(named);
   const layers = [flagLayer(command), variableLayer(env), ...(config === undefined ? [] : [await configLayer(config)])];
   const chosen: Layer = new Map(layers.toReversed().flatMap((layer) => [...layer]));
   const valueAt = (key: string, setting: Setting) => chosen.get(key)?.value ?? defaultOf(setting);

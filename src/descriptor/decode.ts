@@ -1,19 +1,21 @@
-type Decoded = { readonly text: string; readonly fault?: { readonly offset: number; readonly message: string } };
+/** With a `fault`, the text has `UNDECODABLE` in place of each character that could not be read. */
+type Decoded = { readonly text: string; readonly fault?: string };
+
+export const UNDECODABLE = "\ufffd";
 
 /** Reads UTF-8 or UTF-16, with or without a byte-order mark. A legacy code page is a fault: it cannot be guessed. */
 export function decode(bytes: Uint8Array): Decoded {
   const encoding = encodingOf(bytes);
-  if (encoding === "utf-32") return { text: "", fault: { offset: 0, message: "the file is UTF-32; save it as UTF-8" } };
+  if (encoding === "utf-32") return { text: UNDECODABLE, fault: "the file is UTF-32; save it as UTF-8" };
   try {
     return { text: new TextDecoder(encoding, { fatal: true }).decode(bytes) };
   } catch {
-    const text = new TextDecoder(encoding).decode(bytes);
-    const message = `this character is not valid ${encoding.toUpperCase()}; save the file as UTF-8`;
-    return { text, fault: { offset: Math.max(0, text.indexOf("\ufffd")), message } };
+    const fault = `a character is not valid ${encoding.toUpperCase()}; save the file as UTF-8`;
+    return { text: new TextDecoder(encoding).decode(bytes), fault };
   }
 }
 
-/** JSON starts with an ASCII character, so without a mark its zero bytes give the encoding away. */
+/** JSON, PEM and nearly every secret start with an ASCII character, so without a mark its zero bytes give the encoding away. */
 function encodingOf([first, second, third, fourth]: Uint8Array): string {
   const littleEndian = (first === 0xff && second === 0xfe) || (first !== 0 && second === 0);
   if ((first === 0 && second === 0) || (littleEndian && third === 0 && fourth === 0)) return "utf-32";

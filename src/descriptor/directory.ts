@@ -3,7 +3,8 @@ import { extname, join } from "node:path";
 import { codeOf, messageOf, UsageError } from "../common/errors.js";
 import { fileError } from "./findings.js";
 import { excessOf, LIMITS, TOO_LARGE } from "./limits.js";
-import { isJsonName, isNearJsonName, isVisible, nearJsonWarning, type SourceFile } from "./revision.js";
+import type { SourceFile } from "./revision.js";
+import { isJsonName, isNearJsonName, NO_PATTERNS, nearJsonWarning, selectorOf } from "./selection.js";
 import type { Finding } from "./types.js";
 
 /** `file` is the name to show, and `real` where it is once links are followed. */
@@ -16,13 +17,19 @@ const REASONS: Readonly<Record<string, string>> = {
 };
 
 /** The descriptor files at these paths, in a fixed order. A file that is named outright is read whatever its name. */
-export async function readPaths(paths: readonly string[], signal?: AbortSignal): Promise<SourceFile[]> {
+export async function readPaths(
+  paths: readonly string[],
+  patterns = NO_PATTERNS,
+  signal?: AbortSignal,
+): Promise<SourceFile[]> {
   const found: (Listed | Finding)[] = [];
   const seen = new Set<string>();
+  const selects = selectorOf(patterns);
 
   async function visit(file: string, path: string, depth: number): Promise<void> {
     signal?.throwIfAborted();
     if (found.length > LIMITS.files) return;
+    if (depth > 0 && !selects(file.split("/").slice(-depth).join("/"))) return;
     if (depth > 0 && isNearJsonName(file)) return void found.push(nearJsonWarning(file));
     const wanted = depth === 0 || isJsonName(file);
     try {
@@ -55,9 +62,7 @@ export async function readPaths(paths: readonly string[], signal?: AbortSignal):
     if (entries.some((entry) => entry.name === "..data" && entry.isSymbolicLink())) {
       return visit(file, join(real, "..data"), depth);
     }
-    const names = entries.filter(
-      (entry) => isVisible(entry.name) && (!entry.isFile() || isJsonName(entry.name) || isNearJsonName(entry.name)),
-    );
+    const names = entries.filter((entry) => !entry.isFile() || isJsonName(entry.name) || isNearJsonName(entry.name));
     for (const name of names.map(({ name }) => name).sort()) await visit(join(file, name), join(real, name), depth + 1);
   }
 

@@ -1,5 +1,5 @@
-import { createScanner, type Node, type ParseError, parseTree, printParseErrorCode } from "jsonc-parser";
-import { decode } from "./decode.js";
+import { createScanner, type Node, type ParseError, parseTree, printParseErrorCode, stripComments } from "jsonc-parser";
+import { decode, UNDECODABLE } from "./decode.js";
 import { quoted } from "./findings.js";
 import type { JsonPath } from "./json.js";
 import { LIMITS } from "./limits.js";
@@ -26,7 +26,7 @@ const SYNTAX_ADVICE: Readonly<Record<string, string>> = {
   CommaExpected: 'a "," is missing before this',
   CloseBraceExpected: 'a "}" is missing here',
   CloseBracketExpected: 'a "]" is missing here',
-  EndOfFileExpected: "there is more after the end of the descriptor; put several apps in one [list]",
+  EndOfFileExpected: "there is more after the end of the JSON; remove it, or put several apps in one [list]",
   UnexpectedEndOfComment: 'this comment never ends; close it with "*/"',
   UnexpectedEndOfString: 'this text does not end on its line; close it with ", and write a line break as \\n',
   InvalidUnicode: "this text has a \\u that four hex digits do not follow; write a backslash as \\\\",
@@ -38,14 +38,21 @@ const TEMPLATE_MARK = /^(?:\{?\{[{%#]|<%|\$[{(A-Za-z_])/;
 export const RENDER_FIRST = "is a template placeholder; render the template, and commit the result";
 
 export function parseDocument(file: string, bytes: Uint8Array): Document | Finding {
-  const { text, fault: undecodable } = decode(bytes);
+  const { text, fault } = decode(bytes);
   const positionOf = positionsIn(text);
-  const result = undecodable ? { code: "encoding", ...undecodable } : (pastLimits(text) ?? parse(text));
+  const result = undecodable(text, fault) ?? pastLimits(text) ?? parse(text);
   if ("message" in result) {
     return { severity: "error", code: result.code, file, ...positionOf(result.offset), message: result.message };
   }
   const members = new Map<Node, Map<unknown, Node>>();
   return { value: jsonOf(result), locate: (path) => positionOf(offsetOf(result, path, members)) };
+}
+
+/** A comment may be in any encoding. */
+function undecodable(text: string, message: string | undefined): Fault | undefined {
+  if (message === undefined) return undefined;
+  const offset = stripComments(text, " ").indexOf(UNDECODABLE);
+  return offset < 0 ? undefined : { offset, code: "encoding", message };
 }
 
 /** Asked first, because the parser recurses, and keeps a node for each value. */
@@ -63,7 +70,7 @@ function pastLimits(text: string): Fault | undefined {
       return { offset, code: "limit", message: `the file has more than ${LIMITS.tokens} JSON tokens; split it` };
     }
     if (open.length > LIMITS.depth) {
-      return { offset, code: "limit", message: `values are nested more than ${LIMITS.depth} deep; flatten the groups` };
+      return { offset, code: "limit", message: `values are nested more than ${LIMITS.depth} deep; flatten them` };
     }
   }
   return undefined;
@@ -75,7 +82,7 @@ function parse(text: string): Node | Fault {
   const [first] = errors;
   if (tree !== undefined && first === undefined) return duplicateKey(tree, text) ?? tree;
   if (first === undefined || (tree === undefined && first.length === 0)) {
-    return { offset: 0, code: "syntax", message: "the file is empty; write an app in it, or delete it" };
+    return { offset: 0, code: "syntax", message: "the file is empty; write JSON in it, or delete it" };
   }
   return syntaxFault(text, first);
 }

@@ -5,6 +5,7 @@ import type { JsonPath } from "./json.js";
 import { LIMITS } from "./limits.js";
 import { lintApp } from "./lint/app.js";
 import { clashes, type PlacedApp } from "./lint/clashes.js";
+import type { Patterns } from "./selection.js";
 import type { Finding, ReadFile, Revision } from "./types.js";
 import { unpack } from "./unpack.js";
 
@@ -14,6 +15,7 @@ export type SourceFile = { readonly file: string; readonly bytes: Uint8Array } |
 export type ReadOptions = {
   /** Ids of UNIQUE apps that the configuration says are not fleets. */
   readonly notFleets: ReadonlySet<string>;
+  readonly patterns?: Patterns;
 };
 
 const MOST_FINDINGS_A_FILE = 100;
@@ -43,25 +45,6 @@ export function revisionOf(id: string, files: readonly SourceFile[], { notFleets
 
 export function refusedRevision(id: string, why: Finding): Revision {
   return { id, descriptors: [], findings: [why], inventory: { state: "commit", read: [], unread: [] } };
-}
-
-/** Whether a file or directory of this name is looked at. */
-export function isVisible(name: string): boolean {
-  return !name.startsWith(".") && name !== "node_modules";
-}
-
-export function isJsonName(name: string): boolean {
-  return /\.json$/i.test(name);
-}
-
-/** A name that was surely meant to be read, such as one that an editor has added to. */
-export function isNearJsonName(name: string): boolean {
-  return /\.(?:json[c5]|json\.txt|json\s+|jsn|josn)$/i.test(name);
-}
-
-export function nearJsonWarning(file: string): Finding {
-  const message = "only names that end in .json are read, so this is skipped; rename it (comments are allowed)";
-  return { ...fileError(file, "skipped-file", message), severity: "warning" };
 }
 
 type ParsedFile = { apps: PlacedApp[]; findings: Finding[]; contents?: ReadFile };

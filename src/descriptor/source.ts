@@ -4,6 +4,7 @@ import { join, relative, resolve } from "node:path";
 import { printable } from "../common/text.js";
 import { readPaths } from "./directory.js";
 import { type ReadOptions, revisionOf, type SourceFile } from "./revision.js";
+import { describePatterns, NO_PATTERNS } from "./selection.js";
 import { checkoutAround, unreadFiles } from "./surroundings.js";
 import type { Revision, UnreadFile } from "./types.js";
 
@@ -16,10 +17,11 @@ export type Source = {
 /** While nothing changes, every reading gives the same `Revision` object. */
 export function directorySource(dir: string, options: ReadOptions): Source {
   let last: { readonly revision: Revision; readonly unreadTimes: string } | undefined;
+  const patterns = describePatterns(options.patterns ?? NO_PATTERNS);
   return {
-    name: printable(dir),
+    name: printable(patterns ? `${dir} (${patterns})` : dir),
     async read(signal) {
-      const files = await readPaths([dir], signal);
+      const files = await readPaths([dir], options.patterns, signal);
       const id = digest(dir, files);
       const { top = dir, ref } = (await checkoutAround(resolve(dir))) ?? {};
       if (last?.revision.id === id) {
@@ -30,7 +32,7 @@ export function directorySource(dir: string, options: ReadOptions): Source {
       const parsed = revisionOf(id, files, options);
       const read = parsed.inventory.read.map((each) => ({ ...each, file: relative(dir, each.file) }));
       const unread = await unreadFiles(dir, top, new Set(read.map(({ file }) => file)));
-      const inventory = { state: "directory", ref, read, unread } as const;
+      const inventory = { state: "directory", ref, patterns, read, unread } as const;
       const changing = last !== undefined;
       last = { revision: { ...parsed, inventory }, unreadTimes: await timesOf(dir, unread) };
       return changing ? { ...parsed, inventory: { ...inventory, state: "changing-directory" } } : last.revision;

@@ -30,6 +30,8 @@ export type Revision = {
 export type Inventory = {
   /** The branch, tag or commit that was read, or that the directory's checkout is on. */
   readonly ref?: string;
+  /** The `--include` and `--exclude` that it was read with. */
+  readonly patterns?: string;
   /** A commit is whole. A directory can be partly mounted, or read in the middle of an update. */
   readonly state: "commit" | "directory" | "changing-directory";
   readonly read: readonly ReadFile[];

@@ -39,6 +39,7 @@ export type Rollout = z.infer<typeof Rollout>;
 const Origin = z.object({
   file: z.string(),
   ref: z.string().optional(),
+  patterns: z.string().optional(),
   /** Shared by the apps that were declared together. */
   lineage: z.string(),
   /** The lists of groups and of apps that it was in. */

@@ -12,6 +12,7 @@ export function withOrigins(apps: Record<string, AppMemory>, context: PlanContex
   const { inventory } = context;
   if (!inventory) return apps;
   const lineage = lineageOf(context);
+  const { ref, patterns } = inventory;
   const noted = { ...apps };
   for (const { file, apps: declared } of inventory.read) {
     for (const { id, lists } of declared) {
@@ -19,7 +20,7 @@ export function withOrigins(apps: Record<string, AppMemory>, context: PlanContex
       const copies = inventory.unread
         .filter((other) => mentions(other, id) && !other.file.startsWith(file.replace(/json$/i, "")))
         .map((other) => other.file);
-      if (apps[id]) noted[id] = { ...apps[id], origin: { file, ref: inventory.ref, lineage, lists, copies } };
+      if (apps[id]) noted[id] = { ...apps[id], origin: { file, ref, patterns, lineage, lists, copies } };
     }
   }
   return noted;
@@ -33,6 +34,9 @@ export function signOfSlip(id: string, inventory: Inventory, context: PlanContex
   if (!origin) return undefined;
   if (origin.ref !== inventory.ref) {
     return `it was declared on ${origin.ref ?? "no branch"}, and this run reads ${inventory.ref ?? "no branch"}`;
+  }
+  if (origin.patterns !== inventory.patterns) {
+    return `it was read with ${origin.patterns ?? "no patterns"}, and this run has ${inventory.patterns ?? "none"}`;
   }
   const sign = signInFiles(id, origin, inventory);
   if (sign || origin.lineage === lineageOf(context)) return sign;

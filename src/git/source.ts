@@ -7,6 +7,7 @@ import { formatDuration } from "../common/units.js";
 import { fileError } from "../descriptor/findings.js";
 import { type ReadOptions, refusedRevision, revisionOf } from "../descriptor/revision.js";
 import { maskSecrets } from "../descriptor/secrets.js";
+import { describePatterns, NO_PATTERNS } from "../descriptor/selection.js";
 import type { Source } from "../descriptor/source.js";
 import type { Finding, Revision } from "../descriptor/types.js";
 import { type Git, GitFailure, gitUntil } from "./run.js";
@@ -33,7 +34,9 @@ export function gitSource(where: GitOptions, options: ReadOptions): Source & { c
   const ref = checkedRef(where.ref || "HEAD");
   const dir = checkedPath(where.path ?? ".");
   const remote = printable(maskSecrets(url));
-  const name = printable(`${remote}${ref === "HEAD" ? "" : `#${ref}`}${dir === "." ? "" : ` (${dir})`}`);
+  const { patterns = NO_PATTERNS } = options;
+  const part = [dir !== "." && dir, describePatterns(patterns)].filter(Boolean).join(" ");
+  const name = printable(`${remote}${ref === "HEAD" ? "" : `#${ref}`}${part && ` (${part})`}`);
   const readings = new Map<AbortController, Promise<unknown>>();
   let last: { readonly target: string; readonly revision: Revision } | undefined;
 
@@ -48,9 +51,10 @@ export function gitSource(where: GitOptions, options: ReadOptions): Source & { c
       const unverified = verifySignature ? await signatureFault(local, commit, remote) : undefined;
       // Not remembered, since trusting the key mends it with no new commit.
       if (unverified) return refusedRevision(commit, unverified);
-      const revision = revisionOf(commit, await filesAt(local, commit, dir), options);
+      const revision = revisionOf(commit, await filesAt(local, commit, dir, patterns), options);
       const unread = await unreadAt(local, commit, dir, new Set(revision.inventory.read.map(({ file }) => file)));
-      last = { target, revision: { ...revision, inventory: { ...revision.inventory, ref: branch, unread } } };
+      const inventory = { ...revision.inventory, ref: branch, patterns: describePatterns(patterns), unread };
+      last = { target, revision: { ...revision, inventory } };
       return last.revision;
     });
   }
@@ -96,7 +100,7 @@ function checkedRef(ref: string): string {
 function checkedPath(path: string): string {
   const dir = posix.join(".", path).replace(/\/$/, "");
   if (dir.split("/")[0] !== "..") return dir;
-  throw new UsageError(`--path ${printable(path)} leaves the repository; give a directory inside it`);
+  throw new UsageError(`--path ${printable(path)} leaves the repository; give a directory or a file inside it`);
 }
 
 /** `branch` is where HEAD points, if that is the ref. */

@@ -3,23 +3,28 @@
 import { posix } from "node:path";
 import { fileError } from "../descriptor/findings.js";
 import { excessOf, LIMITS, TOO_LARGE, TOO_MANY_FILES } from "../descriptor/limits.js";
-import { isJsonName, isNearJsonName, isVisible, nearJsonWarning, type SourceFile } from "../descriptor/revision.js";
+import type { SourceFile } from "../descriptor/revision.js";
 import { idsIn, isDataName, searchable } from "../descriptor/search.js";
+import { isJsonName, isNearJsonName, nearJsonWarning, type Patterns, selectorOf } from "../descriptor/selection.js";
 import type { Finding, UnreadFile } from "../descriptor/types.js";
 import { type Git, GitFailure } from "./run.js";
 
 type GitObject = { readonly id: string; readonly type: string; readonly size: number };
 type Entry = GitObject & { readonly file: string; readonly link: boolean };
 
-/** `dir` is relative to the top of the repository, which is `.`. */
-export async function filesAt(git: Git, commit: string, dir: string): Promise<SourceFile[]> {
+/** `dir` is relative to the top of the repository, which is `.`. It may also be one file, whatever its name. */
+export async function filesAt(git: Git, commit: string, dir: string, patterns: Patterns): Promise<SourceFile[]> {
   const root = await follow(git, commit, dir);
-  if (root?.type !== "tree") {
-    return [fileError(dir, "unreadable", "the commit has no such directory; restore it, or correct --path")];
+  if (root === undefined) {
+    return [fileError(dir, "unreadable", "the commit has no such directory or file; restore it, or correct --path")];
   }
-  const entries = (await entriesOf(git, root.id, dir)).filter(({ file }) =>
-    posix.relative(dir, file).split("/").every(isVisible),
-  );
+  if (root.type === "blob") {
+    return root.size > LIMITS.fileSize
+      ? [fileError(dir, "limit", TOO_LARGE)]
+      : contentsOf(git, [{ ...root, file: dir, link: false }]);
+  }
+  const selects = selectorOf(patterns);
+  const entries = (await entriesOf(git, root.id, dir)).filter(({ file }) => selects(posix.relative(dir, file)));
   const candidates = entries.filter(({ file, link, type }) => isJsonName(file) || link || type === "commit");
   if (candidates.length > LIMITS.files) return [fileError(dir, "limit", TOO_MANY_FILES)];
 
@@ -44,7 +49,7 @@ export async function unreadAt(
   const entries = await entriesOf(git, commit, ".").catch((cause: unknown) => {
     if (!(cause instanceof GitFailure)) throw cause;
     // The repository is too large to list.
-    return entriesOf(git, `${commit}:${dir}`, dir);
+    return read.has(dir) ? [] : entriesOf(git, `${commit}:${dir}`, dir);
   });
   const isInside = ({ file }: Entry) => dir === "." || file.startsWith(`${dir}/`);
   const unread = entries.filter(({ file }) => !read.has(file) && !/node_modules\/.*\//.test(file));
@@ -78,7 +83,11 @@ async function resolve(git: Git, commit: string, entry: Entry): Promise<(Entry |
   if (target?.type === "commit" || target?.type === "tree") {
     const kind = entry.link ? "a link to a directory" : "a submodule";
     return [
-      fileError(file, "unreadable", `${kind} is not read from git; commit its files here, or leave it out with --path`),
+      fileError(
+        file,
+        "unreadable",
+        `${kind} is not read from git; commit its files here, or leave it out with --exclude`,
+      ),
     ];
   }
   if (!isJsonName(file)) return [];

@@ -1,16 +1,18 @@
 import type { IncomingHttpHeaders } from "node:http";
 import type { Readable } from "node:stream";
 import { createSecureContext, type SecureContext } from "node:tls";
-import { Agent, type Dispatcher } from "undici";
+import { Agent, type Dispatcher, Pool } from "undici";
 import { codeOf, messageOf, UsageError } from "../common/errors.js";
 import { formatDuration, formatSize, SECOND } from "../common/units.js";
 import { readText } from "./body.js";
 import { checkTheUrl, Failure, networkProblem, type Service } from "./failure.js";
+import { type Proxies, proxyAgent } from "./proxy.js";
 
 export type TransportOptions = {
   readonly name: Service;
   /** PEM. `ca` replaces the system's authorities. */
   readonly tls?: { readonly ca?: string; readonly cert?: string; readonly key?: string };
+  readonly proxies?: Proxies;
   /** For one request, from connecting to the last byte. */
   readonly timeout: number;
   /** How long a stream may be silent. Marathon sends a blank line every ten seconds. */
@@ -122,7 +124,7 @@ export class Transport {
   }
 
   #failure(url: URL, error: unknown, timedOut: boolean): Failure {
-    const { name, timeout } = this.#options;
+    const { name, timeout, proxies } = this.#options;
     const unsent = codeOf(error) === "ECONNREFUSED" || (error instanceof Error && this.#connectErrors.has(error));
     const slow = (problem: string) => ({ problem, fix: "check its load and the network to it", transient: true });
     if (codeOf(error) === "UND_ERR_BODY_TIMEOUT") {
@@ -131,20 +133,25 @@ export class Transport {
     if (timedOut && !unsent) {
       return new Failure(name, url.origin, slow(`did not answer ${url.pathname} within ${formatDuration(timeout)}`));
     }
-    return new Failure(name, url.origin, networkProblem(name, error, unsent));
+    const details = networkProblem(name, error, unsent);
+    const fix = proxies ? `${details.fix}, and also HTTP_PROXY, HTTPS_PROXY and NO_PROXY` : details.fix;
+    return new Failure(name, url.origin, { ...details, fix });
   }
 
   #streamSilence(): number {
     return this.#options.streamSilence ?? STREAM_SILENCE;
   }
 
-  #newAgent(): Agent {
+  #newAgent(): Dispatcher {
     // An abort does not interrupt connecting, so that has a limit of its own.
     const timeout = Math.min(this.#options.timeout, LONGEST_CONNECT);
-    const agent = new Agent({
+    const options = {
       connect: { timeout, secureContext: secureContextOf(this.#options) },
-    });
-    return agent.on("connectionError", (_origin, _targets, error) => this.#connectErrors.add(error));
+      factory: (origin: string | URL, own: object) =>
+        new Pool(origin, own).on("connectionError", (_origin, _targets, error) => this.#connectErrors.add(error)),
+    };
+    const { proxies } = this.#options;
+    return proxies ? proxyAgent(proxies, options, timeout) : new Agent(options);
   }
 }
 

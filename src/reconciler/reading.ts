@@ -49,8 +49,10 @@ export function revisionInForce(reading: Reading, stored: GoodRevision | undefin
   const { source, at, revision, error } = reading;
   const last = stored?.source === source ? stored : undefined;
   if (revision && !error) {
+    // One commit gives other descriptors with other patterns.
+    if (last?.id === revision.id) return { ...last, descriptors: [...revision.descriptors] };
     // Another writer has applied a later fetch than ours, and going back to ours would restart everything twice.
-    if (last && (last.id === revision.id || last.readAt > at)) return last;
+    if (last && last.readAt > at) return last;
     return { source, id: revision.id, readAt: at, descriptors: [...revision.descriptors] };
   }
   if (last) return last;

@@ -159,9 +159,9 @@ describe("a mistake is a usage error that says where it is", () => {
     [{ config: { apps: { a: {}, "/a": {} } } }, "/a is given twice"],
     [{ config: { apps: { My_App: {} } } }, '"My_App" is not a Marathon app id'],
     [{ config: { rollout: null } }, "rollout must be a JSON object"],
-    [{ config: '{"prune": false,\n "prune": true}' }, 'config.json:2:2: "prune" is given twice'],
-    [{ config: '{"a": 1 "b": 2}' }, "config.json:1:9: not valid JSON: comma expected"],
-    [{ config: "" }, "not valid JSON: value expected"],
+    [{ config: '{"prune": false,\n "prune": true}' }, 'config.json:2:2: "prune" is already set'],
+    [{ config: '{"a": 1 "b": 2}' }, 'config.json:1:9: a "," is missing'],
+    [{ config: "" }, "config.json:1:1: the file is empty"],
     [{ config: "[]" }, "the configuration must be a JSON object"],
   ])("%j", async (sources, message) => {
     const error = await settingsFrom(sources).catch((error) => error);
@@ -171,7 +171,7 @@ describe("a mistake is a usage error that says where it is", () => {
 
   test("a config file past its limits", async () => {
     await expect(settingsFrom({ config: " ".repeat(2 ** 21) })).rejects.toThrow("is larger than 1MiB");
-    await expect(settingsFrom({ config: "[".repeat(500_000) })).rejects.toThrow("nested too deeply");
+    await expect(settingsFrom({ config: "[".repeat(500_000) })).rejects.toThrow("nested more than 32 deep");
   });
 });
 

@@ -5,6 +5,7 @@ import type { HostCount } from "../../fleet/policy.js";
 import { parseEndpoints } from "../../http/endpoints.js";
 import { isZkUrl, parseZkUrl } from "../../zookeeper/address.js";
 import { fileSecret, type Secret, variableSecret } from "./secret.js";
+import { repositoryPath } from "./typed-path.js";
 
 /** How one kind of value is written. */
 export type Kind<T> = {
@@ -26,6 +27,7 @@ const BOOLEANS = new Map(Object.entries({ true: true, yes: true, 1: true, false:
 
 export const text: Kind<string> = { schema: Text };
 export const path: Kind<string> = { schema: Text, isPath: () => true };
+export const pathInRepository: Kind<string> = { schema: Text.transform(repositoryPath) };
 export const share: Kind<number> = { schema: Share };
 export const duration: Kind<number> = { schema: Duration };
 export const toggle: Kind<boolean> = { schema: Toggle, fromText: (word) => BOOLEANS.get(word.toLowerCase()) };

@@ -5,20 +5,20 @@ import { readSmallFile } from "./small-file.js";
 export type Secret = { read(setting: string): Promise<string> };
 
 export function variableSecret(value: string): Secret {
-  return { read: async () => withoutFinalNewline(value) };
+  return { read: async () => withoutFinalNewlines(value) };
 }
 
 export function fileSecret(path: string): Secret {
   return {
     // Errors leave the path out: the likeliest slip is to give the secret in place of its file.
     async read(setting) {
-      const value = withoutFinalNewline(await readSmallFile(path, `the file named by ${setting}`));
+      const value = withoutFinalNewlines(await readSmallFile(path, `the file named by ${setting}`));
       if (value === "") throw new UsageError(`the file named by ${setting} is empty`);
       return value;
     },
   };
 }
 
-function withoutFinalNewline(text: string): string {
-  return text.replace(/\r?\n$/, "");
+function withoutFinalNewlines(text: string): string {
+  return text.replace(/(?<![\r\n])[\r\n]+$/, "");
 }

@@ -2,6 +2,7 @@ import { createReadStream } from "node:fs";
 import { buffer } from "node:stream/consumers";
 import { codeOf, UsageError } from "../../common/errors.js";
 import { formatSize } from "../../common/units.js";
+import { decode } from "../../descriptor/decode.js";
 
 const MOST_BYTES = 2 ** 20;
 
@@ -11,9 +12,12 @@ const CAUSES = new Map([
   ["EISDIR", "it is a directory"],
 ]);
 
-/** Reads a file or a pipe of settings, keys or certificates. Errors call it `name`. */
+/** Reads a file or a pipe that holds a secret or certificates. Errors call it `name`. */
 export async function readSmallFile(path: string, name: string): Promise<string> {
-  return new TextDecoder().decode(await readSmallBytes(path, name));
+  const { text, fault } = decode(await readSmallBytes(path, name));
+  // The remarks around a PEM block may be in any encoding.
+  if (fault && !text.includes("-----BEGIN ")) throw new UsageError(`cannot read ${name}: ${fault}`);
+  return text;
 }
 
 export async function readSmallBytes(path: string, name: string): Promise<Buffer> {

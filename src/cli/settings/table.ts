@@ -42,14 +42,32 @@ export const GENERAL = {
     default: "30s",
     ...flag("--request-timeout <duration>", "mesos", "marathon"),
   }),
+  proxyFromEnv: setting(kind.toggle, {
+    help: "honour HTTP_PROXY, HTTPS_PROXY and NO_PROXY",
+    default: false,
+    ...flag("--proxy-from-env", "mesos", "marathon"),
+  }),
   descriptors: setting(kind.path, {
     help: "directory of Marathon app descriptors",
     default: "./descriptors",
     ...flag("--descriptors <dir>", "shared", "descriptors"),
   }),
+  include: setting(kind.list, {
+    help: "read only the descriptors that match, written as in .gitignore",
+    default: [],
+    ...flag("--include <pattern...>", "descriptors"),
+  }),
+  exclude: setting(kind.list, {
+    help: "skip the files and directories that match",
+    default: [],
+    ...flag("--exclude <pattern...>", "descriptors"),
+  }),
   git: setting(kind.repository, { help: "read descriptors from this git repository", ...flag("--git <url>", "git") }),
   ref: setting(kind.text, { help: "its branch, tag or commit, if not its HEAD", ...flag("--ref <ref>", "git") }),
-  path: setting(kind.text, { help: "its directory of descriptors", ...flag("--path <dir>", "git") }),
+  path: setting(kind.pathInRepository, {
+    help: "its directory of descriptors, or one file",
+    ...flag("--path <path>", "git"),
+  }),
   verifySignature: setting(kind.toggle, {
     help: "refuse a commit without a trusted signature",
     default: false,
