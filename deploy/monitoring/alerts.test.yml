@@ -303,6 +303,25 @@ tests:
           - exp_labels: { severity: critical, instance: a, root: /d }
             exp_annotations: { summary: "/d at a has 5% free." }
 
+  - name: a disk runs out of inodes, beside one that has no limit
+    interval: 1m
+    input_series:
+      - series: shuffle_cleaner_free_inodes{instance="a",root="/d"}
+        values: 50x9 5x9
+      - series: shuffle_cleaner_inodes{instance="a",root="/d"}
+        values: 100x19
+      - series: shuffle_cleaner_free_inodes{instance="a",root="/btrfs"}
+        values: 0x19
+      - series: shuffle_cleaner_inodes{instance="a",root="/btrfs"}
+        values: 0x19
+    alert_rule_test:
+      - { alertname: ShuffleDiskNearlyOutOfInodes, eval_time: 9m }
+      - alertname: ShuffleDiskNearlyOutOfInodes
+        eval_time: 16m
+        exp_alerts:
+          - exp_labels: { severity: critical, instance: a, root: /d }
+            exp_annotations: { summary: "/d at a has 5% of its inodes free." }
+
   - name: a disk stays short
     interval: 1m
     input_series:

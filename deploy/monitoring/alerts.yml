@@ -136,6 +136,13 @@ groups:
         annotations:
           summary: "{{ $labels.root }} at {{ $labels.instance }} has {{ $value | humanizePercentage }} free."
 
+      - alert: ShuffleDiskNearlyOutOfInodes
+        expr: shuffle_cleaner_free_inodes / shuffle_cleaner_inodes < 0.1
+        for: 5m
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.root }} at {{ $labels.instance }} has {{ $value | humanizePercentage }} of its inodes free."
+
       - alert: ShuffleDiskPressureUnrelieved
         expr: shuffle_cleaner_disks_short > 0
         for: 5m

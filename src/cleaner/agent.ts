@@ -12,7 +12,7 @@ export type LocalFramework = {
 };
 
 /** An agent remembers 50 frameworks of 150 executors, at up to 2 kB each. More would not fit our memory. */
-const LARGEST_STATE = 16 * 2 ** 20;
+const MAX_STATE_BYTES = 16 * 2 ** 20;
 
 const Executors = z.array(z.object({ id: z.string() }));
 const Frameworks = z.array(z.object({ id: z.string(), executors: Executors, completed_executors: Executors }));
@@ -36,7 +36,7 @@ export class Agent {
 
   async frameworks(): Promise<LocalFramework[]> {
     const state = await this.http
-      .read({ path: "/state", maxBytes: LARGEST_STATE })
+      .read({ path: "/state", maxBytes: MAX_STATE_BYTES })
       .then((answer) => understand(answer, (body) => AgentState.parse(body)))
       .catch((error) => {
         throw new OperationError(`cannot ask this host's agent, whose address is --agent: ${messageOf(error)}`);

@@ -22,7 +22,7 @@ type Findings = {
 };
 
 /** A master remembers no more ended frameworks than this by default. */
-const MOST_QUESTIONS_TO_MASTER = 50;
+const MAX_QUESTIONS_TO_MASTER = 50;
 
 /**
  * Finds the directories of ended applications. It remembers what it has learnt, since the agent forgets executors,
@@ -98,7 +98,7 @@ export class Applications {
     for (const id of this.ended) if (!idle.has(id)) this.ended.delete(id);
     const asked = new Set(this.asked.filter((id) => idle.has(id)));
     const queue = [...[...idle].filter((id) => !asked.has(id)), ...asked].filter((id) => !this.ended.has(id));
-    const turn = queue.slice(0, MOST_QUESTIONS_TO_MASTER);
+    const turn = queue.slice(0, MAX_QUESTIONS_TO_MASTER);
     try {
       for (const id of turn) {
         asked.delete(id);

@@ -16,7 +16,7 @@ import { type Problems, vanished } from "./problems.js";
 import type { Root } from "./roots.js";
 import type { BlockFile } from "./tree.js";
 
-const MOST_OPEN = 256;
+const MAX_OPEN = 256;
 const UNCHANGED = -1;
 
 /**
@@ -87,7 +87,7 @@ export class Disk {
   }
 
   private pin(root: Root, path: string): number {
-    if (this.open.size >= MOST_OPEN) this.close();
+    if (this.open.size >= MAX_OPEN) this.close();
     const descriptor = openSync(path, constants.O_RDONLY | constants.O_DIRECTORY | constants.O_NOFOLLOW);
     try {
       if (readlinkSync(`/proc/self/fd/${descriptor}`) !== path) throw new Error("a link has replaced part of the path");

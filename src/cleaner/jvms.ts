@@ -2,6 +2,7 @@ import { readdirSync, readFileSync } from "node:fs";
 import { basename } from "node:path";
 import { codeOf } from "../common/errors.js";
 import { SECOND } from "../common/units.js";
+import { type Mounts, parseMounts } from "./mounts.js";
 import { reasonOf } from "./problems.js";
 
 export type Jvm = {
@@ -10,15 +11,18 @@ export type Jvm = {
   readonly uid: number;
   readonly startedAt: number;
   readonly args: readonly string[];
+  /** For a shuffle service, the mounts that it sees. */
+  readonly serviceMounts?: Mounts;
 };
 
 /** Every live JVM of this host, or why they cannot be known. */
 export type HostJvms = { readonly jvms: readonly Jvm[] } | { readonly blind: string };
 
+const SERVICE_CLASS = /^org\.apache\.spark\.deploy\.[\w.]*ExternalShuffleService$/;
 const CLOCK_TICK = SECOND / 100;
 const KERNEL_THREAD = 0x00200000;
 /** No JVM has fewer, so the maps of most processes need no reading. */
-const FEWEST_JVM_THREADS = 8;
+const MIN_JVM_THREADS = 8;
 
 export function readJvms(proc = "/proc"): HostJvms {
   try {
@@ -46,11 +50,12 @@ function jvmAt(dir: string, bootedAt: number): Jvm | undefined {
     if (flags & KERNEL_THREAD || (state === "Z" && threads <= 1)) return undefined;
     const args = readFileSync(`${dir}/cmdline`, "utf8").split("\0");
     const looksLikeOne = [name, basename(args[0] ?? "")].includes("java") || args.some(isSparkClass);
-    if (!looksLikeOne && (threads < FEWEST_JVM_THREADS || !embedsJvm(dir))) return undefined;
+    if (!looksLikeOne && (threads < MIN_JVM_THREADS || !embedsJvm(dir))) return undefined;
     const uid = /^Uid:(?:\s+\d+){3}\s+(\d+)/m.exec(readFileSync(`${dir}/status`, "utf8"))?.[1];
     const startedAt = bootedAt + startTicks * CLOCK_TICK;
     if (uid === undefined || Number.isNaN(startedAt)) throw new Error(`${dir} has an unknown format`);
-    return { pid: Number(basename(dir)), uid: Number(uid), startedAt, args };
+    const serviceMounts = args.some((arg) => SERVICE_CLASS.test(arg)) ? mountsAt(dir) : undefined;
+    return { pid: Number(basename(dir)), uid: Number(uid), startedAt, args, serviceMounts };
   } catch (error) {
     if (codeOf(error) === "ENOENT" || codeOf(error) === "ESRCH") return undefined;
     throw error;
@@ -67,6 +72,15 @@ function embedsJvm(dir: string): boolean {
   } catch {
     // Closed to all but root and its own user, whose directories this cleaner could not delete from either.
     return false;
+  }
+}
+
+function mountsAt(dir: string): Mounts | undefined {
+  try {
+    return parseMounts(readFileSync(`${dir}/mountinfo`, "utf8"));
+  } catch {
+    // A process that is ending has none.
+    return undefined;
   }
 }
 

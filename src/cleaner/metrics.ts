@@ -1,8 +1,9 @@
 import { Counter, Gauge, Registry } from "prom-client";
 import type { Routes } from "../common/serve.js";
 import { SECOND } from "../common/units.js";
+import { isUnrelieved } from "./pressure.js";
 import { REASONS } from "./remover.js";
-import type { SweepReport } from "./sweep.js";
+import type { SweepReport } from "./report.js";
 
 /** What a scheduled cleaner tells Prometheus and health checks. */
 export class CleanerMetrics {
@@ -14,6 +15,10 @@ export class CleanerMetrics {
   private readonly errors = this.counter("errors_total", "Failures to read or delete, and failed sweeps.");
   private readonly free = this.gauge("free_bytes", "Free space after the last sweep.", "root");
   private readonly size = this.gauge("size_bytes", "Size of the root's file system.", "root");
+  private readonly freeInodes = this.gauge("free_inodes", "Free inodes after the last sweep.", "root");
+  private readonly inodes = this.gauge("inodes", "Inodes of the root's file system, or 0 if unlimited.", "root");
+  private readonly foreign = this.gauge("foreign_bytes", "Bytes that are not the cleaner's to delete.", "root");
+  private readonly found = this.gauge("block_directories", "blockmgr directories that the last sweep found.", "root");
   private readonly short = this.gauge("disks_short", "Disks left below --min-free by the last sweep.");
   private readonly warnings = this.gauge("warnings", "Warnings of the last sweep.");
   private readonly duration = this.gauge("last_duration_seconds", "How long the last sweep took.");
@@ -37,12 +42,16 @@ export class CleanerMetrics {
       this.bytes.inc({ reason }, report.removed.byReason[reason].bytes);
     }
     if (!report.dryRun) this.directories.inc(report.removed.directories);
-    for (const gauge of [this.free, this.size]) gauge.reset();
-    for (const { path: root, freeBytes, totalBytes } of report.roots) {
-      this.free.set({ root }, freeBytes);
-      this.size.set({ root }, totalBytes);
+    for (const gauge of [this.free, this.size, this.freeInodes, this.inodes, this.foreign, this.found]) gauge.reset();
+    for (const { path: root, ...facts } of report.roots) {
+      this.free.set({ root }, facts.freeBytes);
+      this.size.set({ root }, facts.totalBytes);
+      this.freeInodes.set({ root }, facts.freeInodes);
+      this.inodes.set({ root }, facts.totalInodes);
+      this.foreign.set({ root }, facts.foreign.bytes);
+      this.found.set({ root }, facts.blockDirectories);
     }
-    this.short.set(report.shortages.filter((disk) => disk.freeBytesAfter < disk.wantedBytes).length);
+    this.short.set(report.shortages.filter(isUnrelieved).length);
     this.warnings.set(report.warnings.length);
     this.duration.set(report.durationMs / SECOND);
     if (report.errorCount === 0) this.success.set(now / SECOND);

@@ -6,7 +6,7 @@ import type { BlockDir, Executor } from "./tree.js";
 const CLOCK_SLACK = 10 * MINUTE;
 
 /** An executor makes its directories as it starts. It gives up on its driver within minutes. */
-const LONGEST_EXECUTOR_START = HOUR;
+const MAX_EXECUTOR_START = HOUR;
 
 const EXECUTOR_CLASS = /^org\.apache\.spark\.executor\.\w*ExecutorBackend$/;
 
@@ -46,7 +46,7 @@ function mayOwn(jvm: Jvm, dir: BlockDir, maker: Executor | undefined): boolean {
   if (DAEMON_CLASS.test(mainClassOf(jvm))) return false;
   if (jvm.uid !== 0 && jvm.uid !== dir.uid) return false;
   if (dir.bornAt < jvm.startedAt - CLOCK_SLACK) return false;
-  if (running) return !dir.bornExactly || dir.bornAt < jvm.startedAt + LONGEST_EXECUTOR_START;
+  if (running) return !dir.bornExactly || dir.bornAt < jvm.startedAt + MAX_EXECUTOR_START;
   // A driver can start a context at any time of its life. An executor whose arguments are unclear ends up here too.
   return maker === undefined || jvm.args.some((arg) => EXECUTOR_CLASS.test(arg));
 }

@@ -3,7 +3,7 @@ import { OUTPUT_FILE } from "./names.js";
 import type { BlockDir, Tree } from "./tree.js";
 
 const SUB_DIRS = 64;
-const MOST_ROOTS = 64;
+const MAX_ROOTS = 64;
 const SAMPLES = 8;
 
 /** Where Spark puts a file: the index of its root, and its sub-directory. */
@@ -21,7 +21,7 @@ export function rootsUsedBy(dir: BlockDir, tree: Tree): number {
     const name = tree.names(path).find((name) => OUTPUT_FILE.test(name));
     if (name && samples.push({ name, sub: basename(path) }) === SAMPLES) break;
   }
-  for (let roots = 1; roots <= MOST_ROOTS && samples.length > 1; roots++) {
+  for (let roots = 1; roots <= MAX_ROOTS && samples.length > 1; roots++) {
     if (samples.every(({ name, sub }) => placeOf(name, roots).sub === sub)) return roots;
   }
   return 0;

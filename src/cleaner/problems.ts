@@ -1,7 +1,7 @@
 import { getSystemErrorMap } from "node:util";
 import { codeOf, messageOf } from "../common/errors.js";
 
-const MOST_LISTED = 20;
+const MAX_LISTED = 20;
 
 /** What went wrong in a sweep that carried on. */
 export class Problems {
@@ -13,15 +13,10 @@ export class Problems {
     if (!vanished(error)) this.add(`${what}: ${reasonOf(error)}`);
   }
 
-  include({ count, listed }: Pick<Problems, "count" | "listed">): void {
-    for (const problem of listed) this.add(problem);
-    this.count += count - listed.length;
-  }
-
   add(problem: string): void {
     if (this.listed.includes(problem)) return;
     this.count++;
-    if (this.listed.length < MOST_LISTED) this.listed.push(problem);
+    if (this.listed.length < MAX_LISTED) this.listed.push(problem);
   }
 }
 

@@ -2,7 +2,9 @@ import type { Stats } from "node:fs";
 import { basename, dirname } from "node:path";
 import type { Disk } from "./disk.js";
 import { hidesReads, lastPossibleUse, lastSeenUse } from "./last-use.js";
-import type { Block, BlockDir, BlockFile, Tree } from "./tree.js";
+import type { Room } from "./min-free.js";
+import type { Root } from "./roots.js";
+import { type Block, type BlockDir, type BlockFile, pathOf, type Tree } from "./tree.js";
 
 export const REASONS = ["stale", "ended", "pressure"] as const;
 export type Reason = (typeof REASONS)[number];
@@ -18,8 +20,7 @@ export class Remover {
     pressure: { files: 0, bytes: 0 },
   };
   directories = 0;
-  /** Disk space, by device. */
-  readonly freed = new Map<number, number>();
+  readonly freed = new Map<Root, Room>();
   /** Files that a dry run has counted as gone. */
   private readonly pretended = new Map<BlockDir, number>();
 
@@ -29,26 +30,29 @@ export class Remover {
     private readonly options: { dryRun: boolean; now: number; onRemove?(path: string, reason: Reason): void },
   ) {}
 
-  /** The block was in use at least until this time. It costs one `stat`, which settles most blocks. */
-  glance(block: Block): number {
-    const glimpse = this.tree.glimpse(block);
-    return glimpse ? this.lastUse(glimpse.file, glimpse.stats) : Number.POSITIVE_INFINITY;
+  /** The latest time at which the file may have been used. It also sees to it that the next read will show. */
+  lastUse(file: BlockFile, stats: Stats): number {
+    // The service caches an index and never reads a checksum, so no read of theirs can be hiding.
+    if (file.kind === "index" || file.kind === "checksum") return lastSeenUse(stats);
+    const { atime } = file.sub.dir.root;
+    if (hidesReads(stats, atime, this.options.now)) this.disk.rearm(file);
+    return lastPossibleUse(stats, atime, this.options.now);
   }
 
   /** Removes the whole block, unless some of it may have been used since `cutoff`. */
   removeIfUnused(block: Block, cutoff: number, reason: Reason): void {
     const files: { file: BlockFile; stats: Stats }[] = [];
+    let lastUse = 0;
     for (const file of block) {
       const stats = this.disk.stat(file);
-      if (stats) files.push({ file, stats });
+      if (!stats) return;
+      // A full disk cannot wait a day to learn whether an output was read a second time.
+      lastUse = Math.max(lastUse, reason === "pressure" ? lastSeenUse(stats) : this.lastUse(file, stats));
+      // A service that finds an index without its data closes a connection that other readers share.
+      if (file.kind === "index") files.unshift({ file, stats });
+      else files.push({ file, stats });
     }
-    if (
-      files.length < block.length ||
-      files.map(({ file, stats }) => this.lastUse(file, stats)).some((at) => at >= cutoff)
-    )
-      return;
-    // A service that finds an index without its data closes a connection that other readers share.
-    files.sort((a, b) => Number(b.file.kind === "index") - Number(a.file.kind === "index"));
+    if (lastUse >= cutoff) return;
     for (const { file, stats } of files) {
       const outcome = this.disk.unlink(file);
       if (outcome === "failed") return;
@@ -73,29 +77,13 @@ export class Remover {
     }
   }
 
-  /** Adds what another thread has removed. */
-  include({ removed, freed }: Pick<Remover, "removed" | "freed">): void {
-    for (const reason of REASONS) {
-      this.removed[reason].files += removed[reason].files;
-      this.removed[reason].bytes += removed[reason].bytes;
-    }
-    for (const [device, bytes] of freed) this.freed.set(device, (this.freed.get(device) ?? 0) + bytes);
-  }
-
-  private lastUse(file: BlockFile, stats: Stats): number {
-    // The service caches an index and never reads a checksum, so no read of theirs can be hiding.
-    if (file.kind === "index" || file.kind === "checksum") return lastSeenUse(stats);
-    const { atime } = file.sub.dir.root;
-    if (hidesReads(stats, atime, this.options.now)) this.disk.rearm(file);
-    return lastPossibleUse(stats, atime, this.options.now);
-  }
-
-  private count({ sub, name }: BlockFile, stats: Stats, reason: Reason): void {
+  private count(file: BlockFile, stats: Stats, reason: Reason): void {
+    const { dir } = file.sub;
     this.removed[reason].files++;
     this.removed[reason].bytes += stats.size;
-    const { device } = sub.dir.root;
-    this.freed.set(device, (this.freed.get(device) ?? 0) + stats.blocks * SECTOR);
-    if (this.options.dryRun) this.pretended.set(sub.dir, (this.pretended.get(sub.dir) ?? 0) + 1);
-    this.options.onRemove?.(`${sub.path}/${name}`, reason);
+    const { bytes = 0, inodes = 0 } = this.freed.get(dir.root) ?? {};
+    this.freed.set(dir.root, { bytes: bytes + stats.blocks * SECTOR, inodes: inodes + 1 });
+    if (this.options.dryRun) this.pretended.set(dir, (this.pretended.get(dir) ?? 0) + 1);
+    this.options.onRemove?.(pathOf(file), reason);
   }
 }

@@ -1,11 +1,10 @@
-import { realpathSync, statfsSync, statSync } from "node:fs";
+import { realpathSync, statSync } from "node:fs";
 import { resolve } from "node:path";
 import { UsageError } from "../common/errors.js";
 import { type Mount, type Mounts, mountOf } from "./mounts.js";
 import { type Problems, reasonOf, vanished } from "./problems.js";
 
-export type Root = Mount & { readonly path: string; readonly device: number };
-export type Space = { readonly freeBytes: number; readonly totalBytes: number };
+export type Root = Pick<Mount, "atime" | "shared"> & { readonly path: string; readonly device: number };
 
 /**
  * Follows the links in what the user gave, once: a link that appears later is a job's doing.
@@ -36,22 +35,12 @@ export function openRoots(paths: readonly string[], mounts: Mounts, problems: Pr
     try {
       if (realpathSync.native(path) !== path) throw new Error("it has become a link; restart the cleaner to follow it");
       const { dev, ino } = statSync(path);
-      roots.set(`${dev}:${ino}`, { ...mountOf(path, mounts), path, device: dev });
+      const { atime, shared } = mountOf(path, mounts);
+      roots.set(`${dev}:${ino}`, { path, device: dev, atime, shared });
     } catch (error) {
       problems.add(`cannot sweep ${path}: ${reasonOf(error)}`);
       complete = false;
     }
   }
   return { roots: [...roots.values()], complete };
-}
-
-/** Free space is what an ordinary user may still fill. */
-export function spaceOf(root: Root, problems: Problems): Space | undefined {
-  try {
-    const { bavail, blocks, bsize } = statfsSync(root.path);
-    return { freeBytes: bavail * bsize, totalBytes: blocks * bsize };
-  } catch (error) {
-    problems.note(`cannot measure ${root.path}`, error);
-    return undefined;
-  }
 }

@@ -1,18 +1,19 @@
 import { OUTPUT_FILE, singleKind } from "./names.js";
 import { separateNamesakes } from "./namesakes.js";
 import { hashOf, OutputTable } from "./output-table.js";
-import type { Block, BlockDir, Tree } from "./tree.js";
+import { groupSiblings } from "./siblings.js";
+import { type Block, type BlockDir, mainFileOf, type SubDir, type Tree } from "./tree.js";
 
 /** Under 30 MiB when full. */
 const TABLE_CAPACITY = 1_100_000;
 const BLOCKS_PER_PAUSE = 256;
 
 export type ScanOptions = {
-  /** A counter in shared memory. Threads that scan the same directories take the next one from it. */
-  readonly taken?: Int32Array;
   /** Some root or directory above `dirs` could not be read. */
   readonly partial: boolean;
   readonly tableCapacity?: number;
+  /** Called for each name that is not Spark's. */
+  onForeign?(sub: SubDir, name: string): void;
   /** Called often, with the number of files met since its last call. */
   pause(files: number): Promise<void>;
 };
@@ -23,8 +24,10 @@ type Slice = { readonly index: number; readonly of: number };
 /** Hands every block in `dirs` to `visit`, in bounded memory. */
 export async function scan(tree: Tree, dirs: readonly BlockDir[], options: ScanOptions, visit: (block: Block) => void) {
   const table = new OutputTable(options.tableCapacity ?? TABLE_CAPACITY);
-  const writtenAt = (files: Block) => tree.glimpse(files)?.stats.mtimeMs ?? 0;
-  const mixed = spansRoots(dirs);
+  const writtenAt = (files: Block) => {
+    const file = mainFileOf(files);
+    return (file && tree.cachedStat(file)?.mtimeMs) ?? 0;
+  };
 
   async function fill(related: readonly BlockDir[], slice: Slice): Promise<void> {
     table.clear();
@@ -39,6 +42,7 @@ export async function scan(tree: Tree, dirs: readonly BlockDir[], options: ScanO
           } else if (slice.of === 1) {
             const kind = singleKind(name);
             if (kind) visit([{ sub, name, kind }]);
+            else options.onForeign?.(sub, name);
             others++;
           }
         }
@@ -63,7 +67,7 @@ export async function scan(tree: Tree, dirs: readonly BlockDir[], options: ScanO
     const partial = options.partial || tree.failures > failures;
     let [blocks, files] = [0, 0];
     for (const group of table.groups()) {
-      for (const block of mixed ? separateNamesakes(group, writtenAt) : [group]) {
+      for (const block of related.length > 1 ? separateNamesakes(group, writtenAt) : [group]) {
         if (!partial || block.some(({ kind }) => kind === "data")) visit(block);
       }
       files += group.length;
@@ -74,13 +78,5 @@ export async function scan(tree: Tree, dirs: readonly BlockDir[], options: ScanO
     await options.pause(files);
   }
 
-  const pieces = mixed ? [dirs] : dirs.map((dir) => [dir]);
-  const { taken = new Int32Array(1) } = options;
-  const take = () => pieces[Atomics.add(taken, 0, 1)];
-  for (let piece = take(); piece; piece = take()) await scanSlice(piece, { index: 0, of: 1 });
-}
-
-/** Under one root, a map output lies within one directory. Under more, its files can be in any of them. */
-export function spansRoots(dirs: readonly BlockDir[]): boolean {
-  return dirs.some(({ root }) => root !== dirs[0]?.root);
+  for (const related of groupSiblings(dirs)) await scanSlice(related, { index: 0, of: 1 });
 }

@@ -6,7 +6,7 @@ import type { Clock } from "../common/clock.js";
 import { messageOf } from "../common/errors.js";
 import { formatDuration, MINUTE } from "../common/units.js";
 
-const LONGEST_OFFSET = 15 * MINUTE;
+const MAX_OFFSET = 15 * MINUTE;
 
 export const Cron = z.string().superRefine((expression, context) => {
   const why = expression.length > 200 ? "too long" : faultOf(expression);
@@ -42,7 +42,7 @@ function shortestGap(expression: string): number {
 /** How long this host waits after each tick, so that a cluster's cleaners do not all ask the master at once. */
 export function offsetOf(hostname: string, expression: string): number {
   const fraction = createHash("sha256").update(hostname).digest().readUInt32BE() / 2 ** 32;
-  return Math.floor(fraction * Math.min(shortestGap(expression) / 2, LONGEST_OFFSET));
+  return Math.floor(fraction * Math.min(shortestGap(expression) / 2, MAX_OFFSET));
 }
 
 export type Schedule = {

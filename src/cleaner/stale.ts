@@ -1,20 +1,18 @@
 import { rootsUsedBy } from "./placement.js";
 import type { Remover } from "./remover.js";
-import { type ScanOptions, scan } from "./scan.js";
-import type { Block, BlockDir, Tree } from "./tree.js";
+import { type Block, type BlockDir, type BlockFile, mainFileOf, type Tree } from "./tree.js";
 
-/** Plain data, so that it can be sent to another thread. */
-export type StaleTask = Omit<ScanOptions, "pause"> & {
-  readonly dirs: readonly BlockDir[];
-  /** Those that something alive may own. */
-  readonly owned: ReadonlySet<BlockDir>;
+type AgeRule = {
+  readonly tree: Tree;
+  readonly remover: Remover;
   readonly cutoff: number;
   readonly rootCount: number;
+  isLive(file: BlockFile): boolean;
+  warn(warning: string): void;
 };
 
-/** The age rule: removes the blocks that nothing has used since the cutoff. Returns warnings. */
-export async function removeStale(task: StaleTask, tree: Tree, remover: Remover, pause: ScanOptions["pause"]) {
-  const warnings = new Set<string>();
+/** The age rule: gives a function that removes a block if nothing has used it since the cutoff. */
+export function ageRule({ tree, remover, cutoff, rootCount, isLive, warn }: AgeRule): (block: Block) => void {
   const rootsUsed = new Map<BlockDir, number>();
 
   /** An index or a checksum may only look lone, because its data is under a root that was not given. */
@@ -22,16 +20,17 @@ export async function removeStale(task: StaleTask, tree: Tree, remover: Remover,
     if (!block.every(({ kind }) => kind === "index" || kind === "checksum")) return false;
     const used = rootsUsed.get(dir) ?? rootsUsedBy(dir, tree);
     rootsUsed.set(dir, used);
-    if (used <= task.rootCount) return false;
-    warnings.add(`executors in ${dir.root.path} spread their files over ${used} roots; give a --root for each`);
+    if (used <= rootCount) return false;
+    warn(`executors in ${dir.root.path} spread their files over ${used} roots; give a --root for each`);
     return true;
   }
 
-  await scan(tree, task.dirs, { ...task, pause }, (block) => {
-    const [file] = block;
-    if (!file || (file.kind === "cached" && task.owned.has(file.sub.dir))) return;
-    if (remover.glance(block) >= task.cutoff || mayHaveDataElsewhere(block, file.sub.dir)) return;
-    remover.removeIfUnused(block, task.cutoff, "stale");
-  });
-  return [...warnings];
+  return (block) => {
+    const file = mainFileOf(block);
+    if (!file || isLive(file)) return;
+    // One `stat` settles most blocks.
+    const stats = tree.cachedStat(file);
+    if (!stats || remover.lastUse(file, stats) >= cutoff || mayHaveDataElsewhere(block, file.sub.dir)) return;
+    remover.removeIfUnused(block, cutoff, "stale");
+  };
 }

@@ -1,8 +1,9 @@
 import type { Logger } from "pino";
 import { counted } from "../common/text.js";
 import { formatDuration, formatSize } from "../common/units.js";
+import { isUnrelieved, type Shortage } from "./pressure.js";
 import { REASONS, type Reason, type Tally } from "./remover.js";
-import type { SweepReport } from "./sweep.js";
+import type { RootReport, SweepReport } from "./report.js";
 
 const WHY: Readonly<Record<Reason, string>> = {
   stale: "stale",
@@ -24,8 +25,10 @@ export function summaryLines(report: SweepReport): string[] {
   const reasons = REASONS.filter((reason) => byReason[reason].files > 0);
   const details = [
     ...reasons.map((reason) => `${describeTally(byReason[reason])} ${WHY[reason]}`),
-    ...report.held.map((held) => `${directories(held.directories)} kept, with any cached blocks: ${held.reason}`),
-    ...report.roots.map((root) => `${root.path}: ${formatSize(root.freeBytes)} free of ${formatSize(root.totalBytes)}`),
+    ...report.held.map(
+      (held) => `${directories(held.directories)} kept, with any spills and cached blocks: ${held.reason}`,
+    ),
+    ...report.roots.flatMap(describeRoot),
   ];
   return [headline(report), ...details.map((line) => `  ${line}`)];
 }
@@ -37,16 +40,36 @@ export function logTrouble(report: SweepReport, log: Logger, alreadyLogged: read
   const unlisted = report.errorCount - report.errors.length;
   if (unlisted > 0) log.error(`and ${counted(unlisted, "more error")}`);
   for (const shortage of report.shortages) {
-    const { root, wantedBytes, freeBytesBefore, freeBytesAfter } = shortage;
-    const fact = `DISK PRESSURE: ${root} had ${formatSize(freeBytesBefore)} free, below ${formatSize(wantedBytes)}`;
-    const verb = report.dryRun ? "would be" : "were";
-    const done = `map outputs that are not stale ${verb} deleted, and jobs that need them must recompute them`;
-    if (freeBytesAfter >= wantedBytes) log.warn(shortage, `${fact}; ${done}`);
-    else {
-      const left = `only ${formatSize(freeBytesAfter)} is free with every output older than --min-age gone`;
-      log.error(shortage, `${fact}; ${left}; add space or lower --min-age`);
-    }
+    log[isUnrelieved(shortage) ? "error" : "warn"](shortage, describeShortage(shortage, report.dryRun));
   }
+}
+
+function describeShortage(shortage: Shortage, dryRun: boolean): string {
+  const { root, wantedBytes, wantedInodes, removed, kept } = shortage;
+  const lacks = (bytes: number, inodes: number) =>
+    bytes < wantedBytes
+      ? `${formatSize(bytes)} free, below ${formatSize(wantedBytes)}`
+      : `${counted(inodes, "inode")} free, below ${wantedInodes}`;
+  const fact = `DISK PRESSURE: ${root} had ${lacks(shortage.freeBytesBefore, shortage.freeInodesBefore)}`;
+  const deleted = `${describeTally(removed)} ${dryRun ? "would be" : "had to be"} deleted although not stale`;
+  const done = removed.files > 0 ? `${deleted}, and jobs that need them must recompute them` : "nothing could go";
+  if (!isUnrelieved(shortage)) return `${fact}; ${done}`;
+
+  const left = [
+    `it still has only ${lacks(shortage.freeBytesAfter, shortage.freeInodesAfter)}`,
+    ...(kept.recent.files > 0 ? [`--min-age keeps ${describeTally(kept.recent)}`] : []),
+    ...(kept.live.files > 0 ? [`running JVMs may need ${describeTally(kept.live)} of spills and cached blocks`] : []),
+  ];
+  const fix = kept.recent.files > 0 ? "add space or lower --min-age" : "add space, or see what else fills the disk";
+  return [fact, done, ...left, fix].join("; ");
+}
+
+function describeRoot({ path, freeBytes, totalBytes, blockDirectories, foreign }: RootReport): string[] {
+  const idle = blockDirectories === 0 ? ", and no blockmgr-* directory" : "";
+  const space = `${path}: ${formatSize(freeBytes)} free of ${formatSize(totalBytes)}${idle}`;
+  if (foreign.files === 0) return [space];
+  const amount = `${foreign.complete ? "" : "at least "}${describeTally(foreign)}`;
+  return [space, `  ${amount} not the cleaner's to delete, the largest part in ${foreign.largest}`];
 }
 
 function directories(count: number): string {

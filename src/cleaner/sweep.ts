@@ -2,17 +2,21 @@ import { setImmediate } from "node:timers/promises";
 import type { Clock } from "../common/clock.js";
 import type { Applications } from "./applications.js";
 import { Disk } from "./disk.js";
-import { sharedCounter, startHelper } from "./helper.js";
+import { ForeignFiles } from "./foreign.js";
 import type { HostJvms } from "./jvms.js";
 import { type Mounts, readMounts } from "./mounts.js";
 import { possibleOwner, runsExecutorOf } from "./owners.js";
-import { type Pressure, relieve, type Shortage } from "./pressure.js";
+import { type Pressure, relieve, type Shortage, type Volume, volumesOf } from "./pressure.js";
 import { Problems } from "./problems.js";
 import { type Reason, Remover, type Tally } from "./remover.js";
-import { openRoots, type Root, type Space, spaceOf } from "./roots.js";
-import { scan, spansRoots } from "./scan.js";
-import { removeStale, type StaleTask } from "./stale.js";
-import { type Block, type BlockDir, Tree } from "./tree.js";
+import type { RootReport, SweepReport } from "./report.js";
+import { openRoots, type Root } from "./roots.js";
+import { type ScanOptions, scan } from "./scan.js";
+import { type Space, spaceOf } from "./space.js";
+import { ageRule } from "./stale.js";
+import { type Block, type BlockDir, type BlockFile, Tree } from "./tree.js";
+import { unseenReads } from "./unseen-reads.js";
+import { emptyRootWarning } from "./wrong-root.js";
 
 export type Rules = {
   /** From `resolveRoots`. */
@@ -26,8 +30,6 @@ export type Surroundings = {
   readonly clock: Pick<Clock, "now">;
   readonly applications?: Applications;
   readonly signal?: AbortSignal;
-  /** A second thread may share the work, unless every removal has to be seen or pretended. */
-  readonly parallel?: boolean;
   /** Smaller bounds on memory than the usual ones. */
   readonly limits?: { readonly tableCapacity?: number; readonly outputsPerRound?: number };
   jvms(): HostJvms;
@@ -35,26 +37,8 @@ export type Surroundings = {
   onProgress?(filesExamined: number): void;
 };
 
-export type SweepReport = {
-  readonly dryRun: boolean;
-  readonly durationMs: number;
-  readonly examined: number;
-  readonly removed: Tally & { readonly directories: number; readonly byReason: Readonly<Record<Reason, Tally>> };
-  /** Those that could be swept, afterwards. */
-  readonly roots: readonly (Space & { readonly path: string })[];
-  /** Directories that have not grown for `maxAge` and may yet have an owner, by the reason for thinking so. */
-  readonly held: readonly { readonly directories: number; readonly reason: string }[];
-  readonly shortages: readonly Shortage[];
-  readonly warnings: readonly string[];
-  readonly errorCount: number;
-  /** The first few. */
-  readonly errors: readonly string[];
-};
-
 /** How long a sweep may keep health checks and signals waiting. */
-const LONGEST_STRETCH = 100;
-/** With fewer directories, a second thread is not worth its start. */
-const FEWEST_DIRS_TO_SHARE = 8;
+const MAX_STRETCH = 100;
 const FOR_EVER = Number.POSITIVE_INFINITY;
 
 /** Sweeps once. It rejects only when `signal` aborts, or where the cleaner cannot work at all. */
@@ -78,7 +62,9 @@ class Sweep {
   private readonly tree: Tree;
   private readonly disk: Disk;
   private readonly remover: Remover;
-  private readonly examined = sharedCounter();
+  /** Why something alive may own a directory. */
+  private readonly owners = new Map<BlockDir, string>();
+  private examined = 0;
   private pausedAt = 0;
 
   constructor(
@@ -98,136 +84,155 @@ class Sweep {
   }
 
   async run(): Promise<SweepReport> {
-    const { remover } = this;
+    const { tree, remover, roots } = this;
     const cutoff = this.now - this.rules.maxAge;
-    const freeAtStart = new Map(this.roots.map((root) => [root, spaceOf(root, this.problems)?.freeBytes]));
-    for (const { path, atime } of this.roots) {
-      if (atime !== "noatime") continue;
-      this.warnings.add(`${path} is mounted noatime, so only writes count and an output in use can go; use relatime`);
-    }
-    const { ended, living, owners } = await this.sortByOwner();
+    const volumes = volumesOf(this.measureRoots());
+    const { ended, living, host } = await this.sortByOwner();
+    this.checkRoots(host);
+    const foreign = new Map(roots.map((root) => [root, new ForeignFiles(root)]));
+    const onForeign: ScanOptions["onForeign"] = (sub, name) => foreign.get(sub.dir.root)?.add(`${sub.path}/${name}`);
 
-    await this.scan(ended, (block) => remover.removeIfUnused(block, FOR_EVER, "ended"));
+    await this.scan(ended, (block) => remover.removeIfUnused(block, FOR_EVER, "ended"), onForeign);
     await this.removeEmpty(ended, "ended");
 
-    await this.removeStale(living, new Set(owners.keys()), cutoff);
+    const { isLive, warn } = this;
+    await this.scan(living, ageRule({ tree, remover, cutoff, rootCount: roots.length, isLive, warn }), onForeign);
     const quiet = living.filter(({ grownAt }) => grownAt < cutoff);
     await this.removeEmpty(
-      quiet.filter((dir) => !owners.has(dir)),
+      quiet.filter((dir) => !this.owners.has(dir)),
       "stale",
     );
-    const examined = Atomics.load(this.examined, 0);
+    const { examined } = this;
 
-    const shortages = await this.relieveDisks(living, cutoff, freeAtStart);
-    return this.report({ examined, shortages, held: tallyReasons(quiet.flatMap((dir) => owners.get(dir) ?? [])) });
+    const shortages = await this.relieveDisks(volumes, living, cutoff);
+    const rootReports = await this.reportRoots(foreign);
+    return {
+      dryRun: this.rules.dryRun,
+      durationMs: this.surroundings.clock.now() - this.now,
+      examined,
+      shortages,
+      held: tallyReasons(quiet.flatMap((dir) => this.owners.get(dir) ?? [])),
+      removed: { ...total(remover), directories: remover.directories, byReason: remover.removed },
+      roots: rootReports,
+      warnings: [...this.warnings],
+      errorCount: this.problems.count,
+      errors: this.problems.listed,
+    };
   }
 
   close(): void {
     this.disk.close();
   }
 
+  /** Spark computes a lost map output again. A lost spill or cached block fails the task that comes back for it. */
+  private readonly isLive = ({ kind, sub }: BlockFile) =>
+    (kind === "temp" || kind === "cached") && this.owners.has(sub.dir);
+
+  private readonly warn = (warning: string) => void this.warnings.add(warning);
+
   private async sortByOwner() {
     const findings = await this.surroundings.applications?.inquire(this.dirs, this.surroundings.signal);
-    for (const doubt of findings?.doubts ?? [])
-      this.warnings.add(`ended applications may be left to the age rule: ${doubt}`);
+    for (const doubt of findings?.doubts ?? []) this.warn(`ended applications may be left to the age rule: ${doubt}`);
     // Read after the directories were found, so that whoever made one is in the list if still alive.
     const host = this.surroundings.jvms();
-    const [ended, living, owners]: [BlockDir[], BlockDir[], Map<BlockDir, string>] = [[], [], new Map()];
+    const [ended, living]: [BlockDir[], BlockDir[]] = [[], []];
     for (const dir of this.dirs) {
       const maker = findings?.makerOf(dir) ?? dir.executor;
       const hasEnded = maker && findings?.ended.has(maker.appId) && !runsExecutorOf(maker.appId, host);
       (hasEnded ? ended : living).push(dir);
       const owner = possibleOwner(dir, maker, host);
-      if (owner !== undefined) owners.set(dir, owner);
+      if (owner !== undefined) this.owners.set(dir, owner);
     }
-    return { ended, living, owners };
+    return { ended, living, host };
   }
 
-  private async removeStale(dirs: readonly BlockDir[], owned: ReadonlySet<BlockDir>, cutoff: number): Promise<void> {
-    const { parallel, onRemove, limits, signal } = this.surroundings;
-    const divisible = dirs.length >= FEWEST_DIRS_TO_SHARE && !spansRoots(dirs);
-    const shared = parallel && divisible && !onRemove && !this.rules.dryRun;
-    const task: StaleTask = {
-      dirs,
-      owned,
-      cutoff,
-      rootCount: this.roots.length,
-      partial: this.partial,
-      tableCapacity: limits?.tableCapacity,
-      taken: sharedCounter(),
-    };
-    const helper = shared
-      ? startHelper({ task, mounts: this.mounts, now: this.now, examined: this.examined }, signal)
-      : undefined;
-    try {
-      const warnings = await removeStale(task, this.tree, this.remover, (files) => this.pause(files));
-      const theirs = await helper?.outcome;
-      for (const warning of [...warnings, ...(theirs?.warnings ?? [])]) this.warnings.add(warning);
-      if (!theirs) return;
-      this.remover.include(theirs);
-      this.problems.include(theirs.problems);
-    } finally {
-      await helper?.stop();
+  private checkRoots(jvms: HostJvms): void {
+    const { roots, mounts } = this;
+    for (const root of roots) {
+      unseenReads(root, mounts, jvms).forEach(this.warn);
+      // A root that could not be listed has its error already.
+      if (this.tree.failures > 0 || this.dirs.some(({ path }) => path.startsWith(`${root.path}/`))) continue;
+      const warning = emptyRootWarning(root, { roots, mounts, jvms });
+      if (warning) this.warn(warning);
     }
   }
 
   private async removeEmpty(dirs: readonly BlockDir[], reason: Reason): Promise<void> {
     for (const dir of dirs) {
       this.remover.removeIfEmpty(dir, reason);
-      await this.pause(0);
+      await this.pause();
     }
   }
 
-  private async relieveDisks(dirs: readonly BlockDir[], cutoff: number, freeAtStart: Map<Root, number | undefined>) {
+  private async relieveDisks(volumes: readonly Volume[], dirs: readonly BlockDir[], cutoff: number) {
     const { pressure } = this.rules;
+    if (!pressure) return [];
     const shortages: Shortage[] = [];
-    for (const root of new Map(this.roots.toReversed().map((root) => [root.device, root])).values()) {
-      const free = freeAtStart.get(root);
-      if (!pressure || free === undefined) continue;
-      const shortage = await relieve(root, pressure.minFree, free, {
+    for (const volume of volumes) {
+      const shortage = await relieve(volume, pressure.minFree, {
+        tree: this.tree,
         remover: this.remover,
-        problems: this.problems,
         from: cutoff,
         until: this.now - pressure.minAge,
         outputsPerRound: this.surroundings.limits?.outputsPerRound,
+        isLive: this.isLive,
+        measure: (root) => this.measure(root),
         scan: (visit) => this.scan(dirs, visit),
-        pause: () => this.pause(0),
+        pause: () => this.pause(),
       });
       if (shortage) shortages.push(shortage);
     }
     return shortages;
   }
 
-  private scan(dirs: readonly BlockDir[], visit: (block: Block) => void): Promise<void> {
-    const { tableCapacity } = this.surroundings.limits ?? {};
-    return scan(this.tree, dirs, { partial: this.partial, tableCapacity, pause: (files) => this.pause(files) }, visit);
+  private async reportRoots(foreign: ReadonlyMap<Root, ForeignFiles>): Promise<RootReport[]> {
+    const { roots, dirs, mounts } = this;
+    const reports: RootReport[] = [];
+    for (const [root, files] of foreign) {
+      const space = this.measure(root);
+      if (!space) continue;
+      reports.push({
+        path: root.path,
+        ...space,
+        blockDirectories: dirs.filter((dir) => dir.root === root).length,
+        foreign: await files.measure({ roots, dirs, mounts }, () => this.pause()),
+      });
+    }
+    return reports;
   }
 
-  private async pause(files: number): Promise<void> {
-    const examined = Atomics.add(this.examined, 0, files) + files;
-    if (performance.now() - this.pausedAt >= LONGEST_STRETCH) {
-      this.surroundings.onProgress?.(examined);
+  private measureRoots(): Map<Root, Space> {
+    const spaces = new Map<Root, Space>();
+    for (const root of this.roots) {
+      const space = this.measure(root);
+      if (space) spaces.set(root, space);
+    }
+    return spaces;
+  }
+
+  private measure({ path }: Root): Space | undefined {
+    try {
+      return spaceOf(path);
+    } catch (error) {
+      this.problems.note(`cannot measure ${path}`, error);
+      return undefined;
+    }
+  }
+
+  private scan(dirs: readonly BlockDir[], visit: (block: Block) => void, onForeign?: ScanOptions["onForeign"]) {
+    const { tableCapacity } = this.surroundings.limits ?? {};
+    const pause = (files: number) => this.pause(files);
+    return scan(this.tree, dirs, { partial: this.partial, tableCapacity, onForeign, pause }, visit);
+  }
+
+  private async pause(files = 0): Promise<void> {
+    this.examined += files;
+    if (performance.now() - this.pausedAt >= MAX_STRETCH) {
+      this.surroundings.onProgress?.(this.examined);
       await setImmediate();
       this.pausedAt = performance.now();
     }
     this.surroundings.signal?.throwIfAborted();
-  }
-
-  private report(parts: Pick<SweepReport, "examined" | "held" | "shortages">): SweepReport {
-    const { remover, problems } = this;
-    return {
-      dryRun: this.rules.dryRun,
-      durationMs: this.surroundings.clock.now() - this.now,
-      ...parts,
-      removed: { ...total(remover), directories: remover.directories, byReason: remover.removed },
-      roots: this.roots.flatMap((root) => {
-        const space = spaceOf(root, problems);
-        return space ? [{ path: root.path, ...space }] : [];
-      }),
-      warnings: [...this.warnings],
-      errorCount: problems.count,
-      errors: problems.listed,
-    };
   }
 }
 

@@ -22,10 +22,19 @@ export type BlockDir = {
 };
 
 export type SubDir = { readonly dir: BlockDir; readonly path: string };
-export type BlockFile = { readonly sub: SubDir; readonly name: string; readonly kind: FileKind; glimpsed?: Stats };
+export type BlockFile = { readonly sub: SubDir; readonly name: string; readonly kind: FileKind; stats?: Stats };
 
 /** Files that live or go together: a map output, what is left of one, or a single file. */
 export type Block = readonly BlockFile[];
+
+/** The file that shows whether the block is used, if that is there. */
+export function mainFileOf(block: Block): BlockFile | undefined {
+  return block.find(({ kind }) => kind === "data") ?? block[0];
+}
+
+export function pathOf({ sub, name }: BlockFile): string {
+  return `${sub.path}/${name}`;
+}
 
 /**
  * Reads the directories under the roots, by path. A job that swaps one for a link can mislead these reads, so
@@ -78,12 +87,9 @@ export class Tree {
     }
   }
 
-  /** One file of the block, the one that shows use if it is there, and a first look at it. */
-  glimpse(block: Block): { file: BlockFile; stats: Stats } | undefined {
-    const file = block.find(({ kind }) => kind === "data") ?? block[0];
-    if (!file) return undefined;
-    file.glimpsed ??= this.stat(`${file.sub.path}/${file.name}`);
-    return file.glimpsed && { file, stats: file.glimpsed };
+  cachedStat(file: BlockFile): Stats | undefined {
+    file.stats ??= this.stat(pathOf(file));
+    return file.stats;
   }
 
   private stat(path: string): Stats | undefined {
@@ -96,7 +102,7 @@ export class Tree {
   }
 
   /** Neither links nor mount points. */
-  private directories(path: string, { mayBePrivate = false } = {}): string[] {
+  directories(path: string, { mayBePrivate = false } = {}): string[] {
     try {
       const entries = readdirSync(path, { withFileTypes: true }).filter((entry) => entry.isDirectory());
       return entries.map(({ name }) => name).filter((name) => !this.mounts.has(`${path}/${name}`));

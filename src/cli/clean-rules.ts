@@ -1,3 +1,4 @@
+import { whyUnreachable } from "../cleaner/min-free.js";
 import { resolveRoots } from "../cleaner/roots.js";
 import type { Rules } from "../cleaner/sweep.js";
 import { UsageError } from "../common/errors.js";
@@ -18,5 +19,7 @@ export function rulesOf(settings: Settings, { dryRun }: { dryRun: boolean }): Ru
     throw new UsageError(`${origins.get("minAge")} applies only under disk pressure; add --min-free`);
   }
   const roots = resolveRoots(root, { mayBeMissing: schedule !== undefined });
+  const refusal = minFree && whyUnreachable(minFree, roots);
+  if (refusal) throw new UsageError(refusal);
   return { roots, maxAge, pressure: minFree && { minFree, minAge }, dryRun };
 }

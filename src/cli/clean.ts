@@ -1,11 +1,13 @@
-import { availableParallelism, hostname } from "node:os";
+import { hostname } from "node:os";
 import { Command } from "commander";
 import type { Logger } from "pino";
 import { keepHeapSmall } from "../cleaner/heap.js";
 import { readJvms } from "../cleaner/jvms.js";
+import { whyUnreachable } from "../cleaner/min-free.js";
+import type { SweepReport } from "../cleaner/report.js";
 import { offsetOf, runOnSchedule } from "../cleaner/schedule.js";
 import { headline, logTrouble, summaryLines } from "../cleaner/summary.js";
-import { type Rules, type Surroundings, type SweepReport, sweep } from "../cleaner/sweep.js";
+import { type Rules, type Surroundings, sweep } from "../cleaner/sweep.js";
 import { systemClock } from "../common/clock.js";
 import { messageOf } from "../common/errors.js";
 import { serve } from "../common/serve.js";
@@ -45,8 +47,6 @@ async function clean(command: Command): Promise<void> {
   const surroundings: Surroundings = {
     clock: systemClock,
     jvms: readJvms,
-    // Nobody waits for a scheduled sweep, and a second thread costs memory.
-    parallel: schedule === undefined && availableParallelism() > 1,
     applications: informants?.applications,
     onProgress: (examined) => showProgress(`sweeping: ${examined} files examined`),
     onRemove: listsPaths ? (path, reason) => printLines([`${reason.padEnd(8)}  ${path}`]) : removalLogger(log, rules),
@@ -88,7 +88,7 @@ async function keepSweeping(
   const offset = offsetOf(hostname(), expression);
   await runOnSchedule({ expression, offset, clock: systemClock, log, signal }, async () => {
     try {
-      const report = await sweep(rules, surroundings);
+      const report = await sweepWithinReach(rules, surroundings);
       metrics.swept(report, systemClock.now());
       logTrouble(report, log, last?.warnings);
       log[removedAny(report) ? "info" : "debug"]({ removed: report.removed, held: report.held }, headline(report));
@@ -103,6 +103,14 @@ async function keepSweeping(
     }
   });
   await listener?.close();
+}
+
+/** A root can appear, or its disk change, after the start. The stale files must still go then. */
+async function sweepWithinReach(rules: Rules, surroundings: Surroundings): Promise<SweepReport> {
+  const refusal = rules.pressure && whyUnreachable(rules.pressure.minFree, rules.roots);
+  if (refusal === undefined) return sweep(rules, surroundings);
+  const report = await sweep({ ...rules, pressure: undefined }, surroundings);
+  return { ...report, errorCount: report.errorCount + 1, errors: [refusal, ...report.errors] };
 }
 
 function removalLogger(log: Logger, { dryRun }: Rules): Surroundings["onRemove"] {

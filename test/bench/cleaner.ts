@@ -1,10 +1,11 @@
 /**
- * A sweep beside `find` and `systemd-tmpfiles`, on trees laid out as Spark lays them out, a tenth stale.
+ * The scheduled cleaner beside `find` and `systemd-tmpfiles`, on trees laid out as Spark lays them out.
  * `npm run bench:cleaner -- [FILES] [ROUNDS]`. It needs GNU time, and room for the files under the temp directory.
  */
 
-import { execFileSync, spawnSync } from "node:child_process";
+import { execFileSync, spawn, spawnSync } from "node:child_process";
 import { randomUUID } from "node:crypto";
+import { once } from "node:events";
 import {
   closeSync,
   existsSync,
@@ -13,51 +14,65 @@ import {
   mkdtempSync,
   openSync,
   readFileSync,
-  renameSync,
   writeFileSync,
 } from "node:fs";
 import { availableParallelism, loadavg, tmpdir } from "node:os";
 import { dirname, join } from "node:path";
+import { createInterface } from "node:readline";
 import { placeOf } from "../../src/cleaner/placement.js";
+import type { SweepReport } from "../../src/cleaner/report.js";
+import { serve } from "../../src/common/serve.js";
 import { DAY, SECOND } from "../../src/common/units.js";
 
-const FILES = Number(process.argv[2] ?? 1_000_000);
-const ROUNDS = Number(process.argv[3] ?? 3);
+const FILES = Number(process.argv[2] ?? 400_000);
+const ROUNDS = Number(process.argv[3] ?? 5);
 const EXECUTORS = 100;
 const SUFFIXES = ["data", "index", "checksum.ADLER32"];
+const TICKS_A_SECOND = 100;
+
+/** Spark's hash never parts an index from its data over two roots. Over three, it does. */
+const LAYOUTS = [
+  { title: "one root", rootCount: 1, together: false },
+  { title: "three roots", rootCount: 3, together: false },
+  { title: "three roots, every executor started in the same instant", rootCount: 3, together: true },
+];
 
 const work = mkdtempSync(join(tmpdir(), "shuffle-bench-"));
 const bundle = join(work, "shuffle-cleaner.mjs");
+const agent = await serve({ port: 0 }, { "/state": () => ({ body: '{"frameworks":[],"completed_frameworks":[]}' }) });
 const print = (line: string) => process.stdout.write(`${line}\n`);
 
-type Tree = { readonly roots: readonly string[]; readonly dirs: string[]; readonly stale: string[] };
-type Run = { readonly wall: number; readonly cpu: number; readonly rss: number };
+type Tree = { readonly roots: readonly string[]; readonly stale: readonly string[] };
+type Cost = { readonly wall: number; readonly cpu: number };
+/** One sweep that deletes a tenth of the files, and a later one that finds nothing to delete. */
+type Round = { readonly stale: Cost; readonly fresh: Cost; readonly peakKib: number };
+type Contender = (tree: Tree) => Round | Promise<Round>;
 
 /** Every executor numbers its outputs alike, as applications that run the same job do. */
-function plant(rootCount: number): Tree {
-  const roots = Array.from({ length: rootCount }, (_, disk) => join(work, `disk-${disk}-of-${rootCount}`));
-  const tree: Tree = { roots, dirs: [], stale: [] };
-  for (let executor = 0; executor < EXECUTORS; executor++) {
-    const dirs = roots.map((root) => join(root, `blockmgr-${randomUUID()}`));
-    tree.dirs.push(...dirs);
-    for (const dir of dirs) {
-      for (let sub = 0; sub < 64; sub++) mkdirSync(join(dir, sub.toString(16).padStart(2, "0")), { recursive: true });
-    }
+function plant({ rootCount, together }: (typeof LAYOUTS)[number]): Tree {
+  const top = mkdtempSync(join(work, "disks-"));
+  const roots = Array.from({ length: rootCount }, (_, disk) => join(top, String(disk)));
+  const executors = Array.from({ length: EXECUTORS }, () => roots.map((root) => `${root}/blockmgr-${randomUUID()}`));
+  const make = (dir: string) => mkdirSync(dir, { recursive: true });
+  if (together) executors.flat().sort().forEach(make);
+  const stale: string[] = [];
+  for (const [executor, dirs] of executors.entries()) {
+    dirs.forEach(make);
+    for (let sub = 0; sub < 64; sub++) for (const dir of dirs) make(join(dir, sub.toString(16).padStart(2, "0")));
     for (let output = 0; output < FILES / EXECUTORS / SUFFIXES.length; output++) {
       for (const suffix of SUFFIXES) {
         const file = `shuffle_${Math.floor(output / 200)}_${output}_0.${suffix}`;
         const { root, sub } = placeOf(file, rootCount);
         const path = `${dirs[root]}/${sub}/${file}`;
-        if ((output + executor) % 10 === 0) tree.stale.push(path);
+        if ((output + executor) % 10 === 0) stale.push(path);
         else closeSync(openSync(path, "w"));
       }
     }
   }
-  return tree;
+  return { roots, stale };
 }
 
-/** Puts the stale files back, then runs a contender and checks that it deleted them. */
-function measure({ stale }: Tree, command: readonly string[]): Run {
+function plantStale({ stale }: Tree): void {
   const then = (Date.now() - 2 * DAY) / SECOND;
   for (const path of stale) {
     mkdirSync(dirname(path), { recursive: true });
@@ -66,61 +81,92 @@ function measure({ stale }: Tree, command: readonly string[]): Run {
     closeSync(descriptor);
   }
   execFileSync("sync", ["--file-system", work]);
-  const timing = join(work, "timing");
-  const output = execFileSync("time", ["-o", timing, "-f", "%e %U %S %M", ...command], { encoding: "utf8" });
-  if (stale.some(existsSync)) throw new Error(`${command[0]} left stale files`);
-  if (output && JSON.parse(output).removed.files !== stale.length) throw new Error("the cleaner deleted fresh files");
-  const [wall = 0, user = 0, system = 0, kib = 0] = readFileSync(timing, "utf8").split(" ").map(Number);
-  return { wall, cpu: user + system, rss: kib / 1024 };
 }
 
-function cleaner({ roots }: Tree): string[] {
-  return [process.execPath, bundle, "--root", ...roots, "--max-age", "12h", "--json"];
-}
-
-function rivals({ roots }: Tree): Record<string, string[]> {
-  const find = ["find", ...roots, "-type", "f", "-mmin", "+720", "-delete"];
-  if (spawnSync("systemd-tmpfiles", ["--version"]).status !== 0) return { find };
-  // By default it also counts ctime and birth time, which cannot be set back.
-  writeFileSync(join(work, "tmpfiles.conf"), roots.map((root) => `e ${root} - - - amAM:12h\n`).join(""));
-  return { find, "systemd-tmpfiles": ["systemd-tmpfiles", "--clean", join(work, "tmpfiles.conf")] };
-}
-
-function race(title: string, tree: Tree, contenders: Record<string, string[]>): void {
-  const entries = Object.entries(contenders).map(([name, command]) => ({ name, command, runs: [] as Run[] }));
-  for (let round = 0; round < ROUNDS; round++)
-    for (const { command, runs } of entries) runs.push(measure(tree, command));
-  const median = (runs: Run[], of: keyof Run) =>
-    runs.map((run) => run[of]).sort((a, b) => a - b)[Math.floor(runs.length / 2)] ?? Number.NaN;
-  const ours = median(entries[0]?.runs ?? [], "wall");
-  print(`\n${title} (load ${loadavg()[0]?.toFixed(1)} on ${availableParallelism()} cores)`);
-  for (const { name, runs } of entries) {
-    const [wall, cpu, peak] = [median(runs, "wall"), median(runs, "cpu"), Math.max(...runs.map(({ rss }) => rss))];
-    const ratio = name === "cleaner" ? "" : `   cleaner / this = ${(ours / wall).toFixed(2)}`;
-    print(
-      `  ${name.padEnd(17)} wall ${wall.toFixed(2)}s   cpu ${cpu.toFixed(2)}s   peak ${peak.toFixed(0)}MiB${ratio}`,
-    );
+/** With the settings of the archive's descriptor, and `--listen`. Its start is not timed, since it starts only once. */
+async function cleaner({ roots, stale }: Tree): Promise<Round> {
+  const settings = ["--max-age", "12h", "--mesos", "agent", "--agent", agent.url, "--listen", "0", "--json"];
+  const child = spawn(process.execPath, [bundle, "--root", ...roots, "--schedule", "* * * * * *", ...settings]);
+  const proc = (file: string) => readFileSync(`/proc/${child.pid}/${file}`, "utf8");
+  const cpuSoFar = () => {
+    const [user, system] = proc("stat").split(" ").slice(13);
+    return (Number(user) + Number(system)) / TICKS_A_SECOND;
+  };
+  const reports = createInterface(child.stdout)[Symbol.asyncIterator]();
+  async function nextSweep(expected: number): Promise<Cost> {
+    const before = cpuSoFar();
+    const report: SweepReport = JSON.parse((await reports.next()).value);
+    if (report.removed.files !== expected) throw new Error(`the cleaner deleted ${report.removed.files} files`);
+    return { wall: report.durationMs / SECOND, cpu: cpuSoFar() - before };
+  }
+  try {
+    for await (const line of createInterface(child.stderr)) if (line.includes("after each tick")) break;
+    const sweeps = { stale: await nextSweep(stale.length), fresh: await nextSweep(0) };
+    await nextSweep(0);
+    return { ...sweeps, peakKib: Number(/VmHWM:\s*(\d+)/.exec(proc("status"))?.[1]) };
+  } finally {
+    if (child.kill("SIGKILL")) await once(child, "exit");
   }
 }
 
-/** The tree, with all but a tenth of its executors set aside. */
-function tenthOf(tree: Tree): Tree {
-  const kept = tree.dirs.slice(0, tree.dirs.length / 10);
-  for (const dir of tree.dirs.slice(kept.length)) renameSync(dir, join(work, randomUUID()));
-  return { ...tree, dirs: kept, stale: tree.stale.filter((path) => kept.some((dir) => path.startsWith(dir))) };
+function timedTwice(command: readonly string[]): Round {
+  const timed = () => {
+    const timing = join(work, "timing");
+    execFileSync("time", ["-o", timing, "-f", "%e %U %S %M", ...command]);
+    const [wall = 0, user = 0, system = 0, peakKib = 0] = readFileSync(timing, "utf8").split(" ").map(Number);
+    return { wall, cpu: user + system, peakKib };
+  };
+  const stale = timed();
+  return { stale, fresh: timed(), peakKib: stale.peakKib };
+}
+
+function find({ roots }: Tree): Round {
+  return timedTwice(["find", ...roots, "-type", "f", "-mmin", "+720", "-delete"]);
+}
+
+function tmpfiles({ roots }: Tree): Round {
+  // By default it also counts ctime and birth time, which cannot be set back.
+  writeFileSync(join(work, "tmpfiles.conf"), roots.map((root) => `e ${root} - - - amAM:12h\n`).join(""));
+  return timedTwice(["systemd-tmpfiles", "--clean", join(work, "tmpfiles.conf")]);
+}
+
+function medianCost(costs: readonly Cost[]): Cost {
+  const median = (of: keyof Cost) =>
+    costs.map((cost) => cost[of]).sort((a, b) => a - b)[Math.floor(costs.length / 2)] ?? Number.NaN;
+  return { wall: median("wall"), cpu: median("cpu") };
+}
+
+async function race(title: string, tree: Tree, contenders: Record<string, Contender>): Promise<void> {
+  const entries = Object.entries(contenders).map(([name, run]) => ({ name, run, rounds: [] as Round[] }));
+  for (let round = 0; round < ROUNDS; round++) {
+    for (const { name, run, rounds } of entries) {
+      plantStale(tree);
+      rounds.push(await run(tree));
+      if (tree.stale.some(existsSync)) throw new Error(`${name} left stale files`);
+    }
+  }
+  print(`\n${title} (load ${loadavg()[0]?.toFixed(1)} on ${availableParallelism()} cores)`);
+  for (const sweep of ["stale", "fresh"] as const) {
+    print(sweep === "stale" ? "  a tenth stale" : "  nothing stale");
+    const ours = medianCost(entries[0]?.rounds.map((round) => round[sweep]) ?? []);
+    for (const { name, rounds } of entries) {
+      const { wall, cpu } = medianCost(rounds.map((round) => round[sweep]));
+      const peak = Math.max(...rounds.map(({ peakKib }) => peakKib)) / 1024;
+      const costs = `wall ${wall.toFixed(2)}s   cpu ${cpu.toFixed(2)}s   peak ${peak.toFixed(0).padStart(3)}MiB`;
+      const ratios = `   cleaner / this: wall ${(ours.wall / wall).toFixed(2)}, cpu ${(ours.cpu / cpu).toFixed(2)}`;
+      print(`    ${name.padEnd(17)} ${costs}${name === "cleaner" ? "" : ratios}`);
+    }
+  }
 }
 
 try {
   execFileSync("npx", ["tsx", "deploy/bundle-cleaner.ts", bundle]);
-  // Spark's hash never parts an index from its data over two roots. Over three, it does.
-  for (const [roots, layout] of [
-    [1, "one root"],
-    [3, "three roots"],
-  ] as const) {
-    const tree = plant(roots);
-    race(`${FILES} files, ${EXECUTORS} executors, ${layout}`, tree, { cleaner: cleaner(tree), ...rivals(tree) });
-    race(`${FILES / 10} files, ${EXECUTORS / 10} executors, ${layout}`, tenthOf(tree), { cleaner: cleaner(tree) });
+  const hasTmpfiles = spawnSync("systemd-tmpfiles", ["--version"]).status === 0;
+  const contenders = { cleaner, find, ...(hasTmpfiles && { "systemd-tmpfiles": tmpfiles }) };
+  for (const layout of LAYOUTS) {
+    await race(`${FILES} files, ${EXECUTORS} executors, ${layout.title}`, plant(layout), contenders);
   }
 } finally {
+  await agent.close();
   execFileSync("rm", ["-rf", work]);
 }

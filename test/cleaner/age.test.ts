@@ -1,8 +1,10 @@
 import { randomUUID } from "node:crypto";
-import { existsSync, lstatSync } from "node:fs";
+import { existsSync, lstatSync, readdirSync } from "node:fs";
 import { basename, dirname } from "node:path";
+import { setTimeout } from "node:timers/promises";
 import { describe, expect, test } from "vitest";
 import { hidesReads, lastPossibleUse } from "../../src/cleaner/last-use.js";
+import { OUTPUT_FILE } from "../../src/cleaner/names.js";
 import { placeOf } from "../../src/cleaner/placement.js";
 import { DAY, HOUR, MINUTE } from "../../src/common/units.js";
 import {
@@ -79,7 +81,7 @@ test("an output read 23 hours ago survives a limit of a minute, since later read
   expect(existing(output.all)).toEqual(output.all);
 });
 
-test("lone checksums, temp files and spills go when stale", async () => {
+test("lone checksums, temp files and spills go when stale, once their owner is dead", async () => {
   const root = newRoot();
   const dirs = [blockDir(root)];
   const names = (id: number) => [
@@ -91,7 +93,7 @@ test("lone checksums, temp files and spills go when stale", async () => {
   ];
   const stale = names(0).map((name) => plant(placed(dirs, name)));
   const fresh = names(1).map((name) => plant(placed(dirs, name), HOUR));
-  await sweepOf([root]);
+  await sweepOf([root], { host: NO_JVMS });
   expect(existing([...stale, ...fresh])).toEqual(fresh);
 });
 
@@ -106,6 +108,20 @@ describe("outputs of the same name, from different applications", () => {
     await sweepOf(roots);
     expect(existing(stale.flatMap(({ all }) => all))).toEqual([]);
     for (const { all } of [...inUse, ...fresh]) expect(existing(all)).toEqual(all);
+  });
+
+  test("are judged apart when their executors started in turn, though they were written together", async () => {
+    const roots = [newRoot(), newRoot(), newRoot()];
+    const one = roots.map(blockDir);
+    const made = roots.map((root) => lstatSync(`${root}/${readdirSync(root)[0]}`).birthtimeMs);
+    // Birth times cannot be set, so the second executor really starts later.
+    await setTimeout(10 * (Math.max(...made) - Math.min(...made)) + 500);
+    const [inUse = [], stale = []] = [one, roots.map(blockDir)].map((dirs) =>
+      Array.from({ length: 12 }, (_, mapId) => plantOutput(dirs, mapId)),
+    );
+    for (const { data } of inUse) setAge(data, OLD, HOUR);
+    await sweepOf(roots);
+    expect(existing([...inUse, ...stale].flatMap(({ all }) => all))).toEqual(inUse.flatMap(({ all }) => all));
   });
 
   test("stay together when their times cannot tell them apart", async () => {
@@ -131,16 +147,13 @@ describe("recorded trees", () => {
     expect(listing(root)).toEqual(before);
   });
 
-  test.each([...NAMES, "recovery-db"])(
-    "%s loses its shuffle and temp files in time, and nothing else",
-    async (name) => {
-      const { root, blockFiles } = recordedTree(name);
-      const doomed = blockFiles.filter((path) => /^(shuffle|temp)_/.test(basename(path)));
-      const expected = listing(root).filter((path) => !doomed.includes(path));
-      await sweepOf([root], { later: OLD });
-      expect(listing(root)).toEqual(expected);
-    },
-  );
+  test.each([...NAMES, "recovery-db"])("%s loses its map outputs in time, and nothing else", async (name) => {
+    const { root, blockFiles } = recordedTree(name);
+    const doomed = blockFiles.filter((path) => OUTPUT_FILE.test(basename(path)));
+    const expected = listing(root).filter((path) => !doomed.includes(path));
+    await sweepOf([root], { later: OLD });
+    expect(listing(root)).toEqual(expected);
+  });
 
   test("two roots hold each file where we expect it", () => {
     for (const [root, name] of ["two-roots-1", "two-roots-2"].entries()) {
@@ -178,7 +191,7 @@ test("more files than the table holds are swept all the same", async () => {
   const outputs = Array.from({ length: 100 }, (_, mapId) => plantOutput(dirs, mapId));
   const temp = plant(placed(dirs, `temp_local_${randomUUID()}`));
   for (const { data } of outputs.slice(50)) setAge(data, HOUR);
-  const options = { limits: { tableCapacity: 16 } };
+  const options = { host: NO_JVMS, limits: { tableCapacity: 16 } };
   expect(await sweepOf(roots, { ...options, dryRun: true })).toMatchObject({ examined: 301, removed: { files: 151 } });
   await sweepOf(roots, options);
   expect(existing([temp, ...outputs.flatMap(({ all }) => all)])).toEqual(outputs.slice(50).flatMap(({ all }) => all));

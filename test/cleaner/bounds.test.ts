@@ -212,7 +212,7 @@ test("a root takes the options of the nearest, latest mount", () => {
       "31 28 0:50 / /net rw - nfs4 files.example.test:/ rw",
     ].join("\n"),
   );
-  expect(mountOf("/my disk/spark", mounts)).toEqual({ atime: "noatime", shared: false });
-  expect(mountOf("/my disk2", mounts)).toEqual({ atime: "relatime", shared: false });
-  expect(mountOf("/net", mounts)).toEqual({ atime: "strictatime", shared: true });
+  expect(mountOf("/my disk/spark", mounts)).toMatchObject({ atime: "noatime", shared: false });
+  expect(mountOf("/my disk2", mounts)).toMatchObject({ atime: "relatime", shared: false });
+  expect(mountOf("/net", mounts)).toMatchObject({ atime: "strictatime", shared: true });
 });

@@ -1,6 +1,6 @@
 import { execFileSync, spawn } from "node:child_process";
 import { once } from "node:events";
-import { existsSync, readFileSync } from "node:fs";
+import { existsSync, readFileSync, renameSync } from "node:fs";
 import { text } from "node:stream/consumers";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { HOUR, MINUTE } from "../../src/common/units.js";
@@ -21,6 +21,8 @@ test.each([
   [["--root", ".", "--max-age", "12"], "is not a duration with a unit"],
   [["--root", ".", "--max-age", "1h", "--min-free", "20"], "--min-free: expected a size"],
   [["--root", ".", "--max-age", "1h", "--min-free", "1%", "--min-age", "0m"], "--min-age: must be more than zero"],
+  [["--root", ".", "--max-age", "1h", "--min-free", "100%"], "the whole disk of"],
+  [["--root", ".", "--max-age", "1h", "--min-free", "5000TiB", "--schedule", "@daily"], "asks for 5000TiB"],
   [["--root", ".", "--max-age", "1h", "--min-age", "1m"], "add --min-free"],
   [["--root", ".", "--max-age", "1h", "--listen", "0"], "add --schedule"],
   [["--root", ".", "--max-age", "1h", "--schedule", "hourly"], "expected a cron expression"],
@@ -65,16 +67,40 @@ test("on a schedule it sweeps again and again, serves health and metrics, and st
   expect(await metrics()).toMatch(/^shuffle_cleaner_last_success_timestamp_seconds 0$/m);
 
   const dir = blockDir(root);
+  plant(`${root}/core`);
   for (const count of [1, 2]) {
     plant(`${dir}/00/shuffle_0_${count}_0.data`);
     await eventually(async () => expect(await metrics()).toContain(`removed_files_total{reason="stale"} ${count}\n`));
   }
   expect(await metrics()).toContain('shuffle_cleaner_removed_bytes_total{reason="stale"} 20\n');
+  expect(await metrics()).toContain(`shuffle_cleaner_foreign_bytes{root="${root}"} 10\n`);
   expect(await metrics()).toContain(`shuffle_cleaner_free_bytes{root="${root}"} `);
   expect(await metrics()).toMatch(/^shuffle_cleaner_last_success_timestamp_seconds [1-9]/m);
   expect((await fetch(`${url}/health`)).status).toBe(200);
   cleaner.child.kill("SIGTERM");
   expect((await cleaner.exited).code).toBe(0);
+});
+
+test("a root that appears later, too small for --min-free, loses only its stale files", async () => {
+  const [root, staged] = [`${newRoot()}/not-yet`, newRoot()];
+  const dirs = [blockDir(staged)];
+  const [stale, fresh] = [plantOutput(dirs, 0), plantOutput(dirs, 1, 5 * HOUR)];
+  const cleaner = startCli([
+    "clean",
+    "--root",
+    root,
+    "--max-age",
+    "12h",
+    "--schedule",
+    EVERY_SECOND,
+    "--min-free",
+    "5000TiB",
+  ]);
+  await eventually(() => expect(cleaner.stderr()).toContain("cannot sweep"));
+  renameSync(staged, root);
+  await eventually(() => expect(cleaner.stderr()).toContain("--min-free asks for 5000TiB"));
+  const moved = (paths: string[]) => paths.map((path) => path.replace(staged, root));
+  expect(existing(moved([...stale.all, ...fresh.all]))).toEqual(moved(fresh.all));
 });
 
 describe("the single file, far from any node_modules", () => {
@@ -83,21 +109,6 @@ describe("the single file, far from any node_modules", () => {
     execFileSync(process.execPath, ["--import", "tsx", "deploy/bundle-cleaner.ts", `${dir}/shuffle-cleaner.mjs`]);
     return dir;
   }
-
-  test("shares a large sweep between threads, as the installed command does", async () => {
-    const bundled = async (args: string[]) =>
-      execFileSync(process.execPath, ["shuffle-cleaner.mjs", ...args], { cwd: sandbox(), encoding: "utf8" });
-    const installed = async (args: string[]) => (await runCli(["clean", ...args])).stdout;
-    for (const clean of [bundled, installed]) {
-      const root = newRoot();
-      const dirs = Array.from({ length: 200 }, () => [blockDir(root)]);
-      const stale = dirs.flatMap((dir) => Array.from({ length: 10 }, (_, mapId) => plantOutput(dir, mapId).all).flat());
-      const fresh = dirs.flatMap((dir) => plantOutput(dir, 10, HOUR).all);
-      const report = JSON.parse(await clean(["--root", root, "--max-age", "12h", "--json"]));
-      expect(report).toMatchObject({ examined: 6600, removed: { files: 6000, bytes: 60_000 }, errors: [] });
-      expect(existing([...stale, ...fresh])).toEqual(fresh);
-    }
-  });
 
   test("runs by the shipped descriptor's command", async () => {
     const descriptor = JSON.parse(readFileSync("descriptors/shuffle-cleaner.json", "utf8"));

@@ -1,11 +1,13 @@
 /** The real command on real mounts, in namespaces of the test's own. Skipped where a user may not make them. */
 
-import { spawnSync } from "node:child_process";
+import { spawn, spawnSync } from "node:child_process";
+import { once } from "node:events";
 import { join } from "node:path";
-import { describe, expect, inject, test } from "vitest";
-import type { SweepReport } from "../../src/cleaner/sweep.js";
+import { describe, expect, inject, onTestFinished, test } from "vitest";
+import { readJvms } from "../../src/cleaner/jvms.js";
+import type { SweepReport } from "../../src/cleaner/report.js";
 import { HOUR } from "../../src/common/units.js";
-import { blockDir, existing, newRoot, OLD, plant, plantOutput, setAge } from "./support.js";
+import { blockDir, existing, newRoot, OLD, plant, plantOutput, setAge, sweepOf } from "./support.js";
 
 const UNSHARE = ["--map-root-user", "--mount", "--pid", "--fork", "--mount-proc"];
 
@@ -44,6 +46,51 @@ describe.skipIf(spawnSync("unshare", [...UNSHARE, "true"]).status !== 0)("on the
     const ROOT = newRoot();
     const { stderr } = inNamespace(`mount -t tmpfs -o noatime none "$ROOT"; clean --max-age 1h`, { ROOT });
     expect(stderr).toContain(`${ROOT} is mounted noatime, so only writes count`);
+  });
+
+  test.skipIf("blind" in readJvms())("it warns of a service that reads through a read-only mount", async () => {
+    const root = newRoot();
+    blockDir(root);
+    const script = `mount --bind "$0" "$0"; mount -o remount,bind,ro "$0"; echo ready; read -r _`;
+    const args = [
+      "--map-root-user",
+      "--mount",
+      "sh",
+      "-ec",
+      script,
+      root,
+      "org.apache.spark.deploy.ExternalShuffleService",
+    ];
+    const service = spawn("unshare", args);
+    onTestFinished(() => void service.kill());
+    await once(service.stdout, "data");
+    expect((await sweepOf([root], { jvms: readJvms })).warnings).toContainEqual(
+      expect.stringContaining(`${service.pid} reads ${root} through a read-only mount, so only writes count`),
+    );
+  });
+
+  test("it looks for the right root on the disks that are mounted below a wrong one", () => {
+    const ROOT = newRoot();
+    const { reports } = inNamespace(
+      `cd "$ROOT"; mkdir disk; mount -t tmpfs none disk; mkdir -p disk/spark/blockmgr-1; clean --max-age 1h`,
+      { ROOT },
+    );
+    expect(reports[0]?.warnings).toEqual([expect.stringContaining(`${ROOT}/disk/spark does hold one`)]);
+  });
+
+  test("on a disk that has space but no inodes, it deletes just enough", () => {
+    const SEED = newRoot();
+    const dir = blockDir(SEED);
+    // With the three directories, 93 of 100 inodes.
+    for (let mapId = 0; mapId < 90; mapId++) plant(`${dir}/00/shuffle_0_${mapId}_0.data`, 2 * HOUR, 0);
+    const { reports, stderr } = inNamespace(
+      `mount -t tmpfs -o size=32m,nr_inodes=100 none "$ROOT"; cp -a "$SEED"/* "$ROOT"
+      clean --max-age 12h --min-free 20% --dry-run; clean --max-age 12h --min-free 20%
+      clean --max-age 12h --min-free 8MiB`,
+      { ROOT: newRoot(), SEED },
+    );
+    expect(reports.map(({ removed }) => removed.byReason.pressure.files)).toEqual([13, 13, 5]);
+    expect(stderr).toContain("had 7 inodes free, below 20");
   });
 
   test("it crosses no mount, not even a bind mount of the same file system", () => {

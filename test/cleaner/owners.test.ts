@@ -1,4 +1,5 @@
 import { spawn } from "node:child_process";
+import { randomUUID } from "node:crypto";
 import { once } from "node:events";
 import { existsSync } from "node:fs";
 import { basename } from "node:path";
@@ -82,6 +83,20 @@ test.each([
   expect(listing(root)).toEqual(expected);
   expect(existing(blockFiles).map((path) => basename(path))).toContainEqual(expect.stringMatching(/^rdd_/));
   expect(report.held).toEqual([{ directories: 3, reason }]);
+});
+
+test.each([
+  ["its executor", { jvms: [executorJvm("app", "1")] }, true],
+  ["a driver that runs tasks itself", { jvms: [driverJvm()] }, true],
+  ["a JVM that cannot be seen", BLIND, true],
+  ["nothing", NO_JVMS, false],
+])("a task's old spills and partial outputs, where %s is alive", async (_, host, stay) => {
+  const root = newRoot();
+  const dir = blockDir(root);
+  const prefixes = ["temp_local_", "temp_shuffle_", "shuffle_0_0_0.data.", "shuffle_0_0_0.index."];
+  const files = prefixes.map((prefix) => plant(`${dir}/00/${prefix}${randomUUID()}`, 30 * DAY));
+  await sweepOf([root], { host });
+  expect(existing(files)).toEqual(stay ? files : []);
 });
 
 test.each(["killed", "stopped", "local-cluster-released"])(

@@ -15,6 +15,26 @@ test.each(["0 3 1 * *", "0 3 * 6 1", "30 0 3 * * 7", "0 3 ? * 1", "@weekly"])("%
   expect(Cron.parse(expression)).toBe(expression);
 });
 
+test.each([
+  ["0 3 */10 * *", "01-01 03:00, 01-11 03:00, 01-21 03:00"],
+  ["0 3 1 */5 *", "01-01 03:00, 06-01 03:00, 11-01 03:00"],
+  ["0 3 * * 6-7", "01-05 03:00, 01-06 03:00, 01-12 03:00"],
+  ["0 3 * * */3", "01-02 03:00, 01-05 03:00, 01-06 03:00"],
+  ["10-50/25 * * * *", "01-01 00:10, 01-01 00:35, 01-01 01:10"],
+])("%j comes when crontab would run it, from Tuesday 1 January: %s", async (expression, times) => {
+  vi.useFakeTimers({ now: new Date(2030, 0, 1, 0, 1) });
+  onTestFinished(() => void vi.useRealTimers());
+  const stop = new AbortController();
+  const runs: string[] = [];
+  const clock = { now: Date.now, sleep: async () => undefined };
+  const schedule = { expression, offset: 0, clock, log: pino({ level: "silent" }), signal: stop.signal };
+  const ended = runOnSchedule(schedule, async () => void runs.push(new Date().toLocaleString("sv").slice(5, 16)));
+  while (runs.length < 4) await vi.advanceTimersToNextTimerAsync();
+  stop.abort();
+  await ended;
+  expect(runs.slice(1).join(", ")).toBe(times);
+});
+
 test("a thousand hosts spread over the first half of the period, 15 minutes at most", () => {
   const hosts = Array.from({ length: 1000 }, (_, index) => `agent-${index}.example.test`);
   const minutes = hosts.map((host) => Math.floor(offsetOf(host, "*/20 * * * *") / MINUTE));

@@ -1,6 +1,6 @@
 import { rmSync } from "node:fs";
 import { expect, test } from "vitest";
-import type { SweepReport } from "../../src/cleaner/sweep.js";
+import type { SweepReport } from "../../src/cleaner/report.js";
 import { existing, listing, newRoot, OLD, setAge } from "../cleaner/support.js";
 import { runCli } from "../support/cli.js";
 import { answering } from "../support/http-server.js";

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import type { MinFree } from "../../cleaner/pressure.js";
+import type { MinFree } from "../../cleaner/min-free.js";
 import { Cron } from "../../cleaner/schedule.js";
 import { Duration, Share, Size } from "../../common/units.js";
 import * as kind from "./kinds.js";
