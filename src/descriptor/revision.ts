@@ -5,6 +5,7 @@ import type { JsonPath } from "./json.js";
 import { LIMITS } from "./limits.js";
 import { lintApp } from "./lint/app.js";
 import { clashes, type PlacedApp } from "./lint/clashes.js";
+import { cleanerFindings } from "./lint/cleaner.js";
 import type { Patterns } from "./selection.js";
 import type { Finding, ReadFile, Revision } from "./types.js";
 import { unpack } from "./unpack.js";
@@ -38,7 +39,7 @@ export function revisionOf(id: string, files: readonly SourceFile[], { notFleets
   return {
     id,
     descriptors: apps.map(({ file, app }) => ({ file, app })),
-    findings: [...findings, ...clashes(apps, notFleets)],
+    findings: [...findings, ...clashes(apps, notFleets), ...cleanerFindings(apps)],
     inventory: { state: "commit", read, unread: [] },
   };
 }

@@ -112,7 +112,7 @@ function* foreignDatabases(fleets: readonly Fleet[]): Iterable<Finding> {
 }
 
 /** Their constraints show that no agent can run both. */
-function keptApart(ours: readonly Constraint[], theirs: readonly Constraint[]): boolean {
+export function keptApart(ours: readonly Constraint[], theirs: readonly Constraint[]): boolean {
   const exact = ({ operator, value = "" }: Constraint) =>
     value !== "" && (operator === "CLUSTER" || operator === "IS" || (operator === "LIKE" && /^[\w-]+$/.test(value)));
   const excludes = (a: Constraint, b: Constraint) =>

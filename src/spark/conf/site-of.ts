@@ -1,9 +1,8 @@
 /** Reads from descriptors what a Spark application has to agree with. */
 
-import { posix } from "node:path";
 import type { Version } from "../../common/version.js";
+import { cleanerSetupOf } from "../../descriptor/cleaner.js";
 import { objectOf, objectsOf, textMapOf, textOf, textsOf } from "../../descriptor/json.js";
-import { readScript, withWrapped } from "../../descriptor/shell.js";
 import { traitsOf } from "../../descriptor/traits.js";
 import type { AppDefinition, ShuffleService } from "../../descriptor/types.js";
 import { isSameDir, isUnder, type Service, type Site } from "./site.js";
@@ -13,7 +12,7 @@ export function siteOf(apps: readonly AppDefinition[]): Site {
     const { service } = traitsOf(app);
     return service ? [{ id: app.id, port: service.port, dirs: servedDirs(app, service), version: releaseIn(app) }] : [];
   });
-  return { services, cleanerRoots: [...new Set(apps.flatMap(cleanerRoots))] };
+  return { services, cleanerRoots: [...new Set(apps.flatMap((app) => cleanerSetupOf(app)?.roots ?? []))] };
 }
 
 /** The plain class takes executors only within its own directories, and an image hides all but its volumes. */
@@ -39,25 +38,4 @@ function releaseIn({ cmd, args, env }: AppDefinition): Version | undefined {
   const paths = [textOf(cmd), ...textsOf(args), textMapOf(env).SPARK_HOME].join(" ");
   const [, major, minor, patch] = /\bspark-([23])\.(\d)\.(\d{1,2})\b/.exec(paths) ?? [];
   return major ? { major: Number(major), minor: Number(minor), patch: Number(patch) } : undefined;
-}
-
-function cleanerRoots(app: AppDefinition): string[] {
-  const cmd = textOf(app.cmd);
-  const variables = new Map(Object.entries(textMapOf(app.env)));
-  const commands = cmd === undefined ? [{ words: textsOf(app.args), background: false }] : readScript(cmd, variables);
-  const flagged = withWrapped(commands, variables)
-    .filter(({ words }) => words.some((word) => /^clean$|cleaner/.test(posix.basename(word))))
-    .flatMap(({ words }) => rootsIn(words));
-  return flagged.length > 0 ? flagged : rootsIn(["--root", variables.get("SHUFFLE_OPERATOR_ROOT") ?? ""]);
-}
-
-/** `--root` takes every word up to the next option. A word may be a comma list. */
-function rootsIn(words: readonly string[]): string[] {
-  const roots: string[] = [];
-  let option = "";
-  for (const word of words.flatMap((each) => each.split(/\s*,\s*|(?<=^--root)=/))) {
-    if (word.startsWith("-")) option = word;
-    else if (option === "--root" && word.startsWith("/")) roots.push(word);
-  }
-  return roots;
 }
