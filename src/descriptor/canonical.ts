@@ -32,7 +32,6 @@ const APP: Defaults = {
 const ARTIFACT: Defaults = { uri: undefined, extract: true, executable: false, cache: false, destPath: undefined };
 const IMAGE: Defaults = { image: undefined, forcePullImage: false, pullConfig: undefined, credential: undefined };
 const VOLUME: Defaults = { containerPath: undefined, hostPath: undefined, mode: undefined, secret: undefined };
-const PERSISTENT: Defaults = { type: "root", size: undefined, maxSize: undefined, profileName: undefined };
 const EXTERNAL: Defaults = { name: undefined, provider: undefined, size: undefined, options: {}, shared: false };
 const RESIDENCY: Defaults = { relaunchEscalationTimeoutSeconds: 3600, taskLostBehavior: "WAIT_FOREVER" };
 const UPGRADE: Defaults = { minimumHealthCapacity: 1, maximumOverCapacity: 1 };
@@ -48,7 +47,8 @@ const READINESS: Defaults = {
   timeoutSeconds: 10,
   preserveLastResponse: false,
 };
-const ARCHIVE = /\.(tar|tar\.bz2|tar\.xz|gz|tgz|tbz2|txz|zip)$/;
+const ARCHIVE_PATH = /^[^?#]*\.(tar|tar\.bz2|tar\.xz|gz|tgz|tbz2|txz|zip)([?#]|$)/;
+const ARCHIVE_BEFORE_16 = /\.(tar\.gz|tar\.bz2|tar\.xz|tgz|tbz2|txz|zip)$/;
 
 export function canonicalForm(definition: AppDefinition, marathon: Version): JsonObject {
   const since: Since = (minor) => atLeast(marathon, 1, minor);
@@ -58,10 +58,11 @@ export function canonicalForm(definition: AppDefinition, marathon: Version): Jso
   const resident = volumes.some((volume) => isObject(volume.persistent));
   const stateful = resident || volumes.some((volume) => isObject(volume.external));
   return {
-    tty: since(5) ? (app.tty ?? undefined) : undefined,
+    // Marathon shows `false` until its leader changes, but stores only `true`.
+    tty: since(5) && app.tty === true ? true : undefined,
     storeUrls: since(5) ? undefined : listOf(app.storeUrls),
     role: since(9) ? (app.role ?? undefined) : undefined,
-    fetch: artifacts(app),
+    fetch: artifacts(app, since),
     constraints: setOf(listOf(app.constraints).map(constraint)),
     acceptedResourceRoles: setOf(listOf(app.acceptedResourceRoles)),
     dependencies: setOf(textsOf(app.dependencies).map((id) => posix.resolve("/", id))),
@@ -120,9 +121,10 @@ function constraint(terms: Json): Json {
   return textsOf(terms).filter((term, index) => index < 2 || term !== "");
 }
 
-function artifacts({ fetch, uris }: JsonObject): JsonObject[] {
+function artifacts({ fetch, uris }: JsonObject, since: Since): JsonObject[] {
   const stated = objectsOf(fetch);
-  const fromUris = textsOf(uris).map((uri) => ({ uri, extract: ARCHIVE.test(uri.split(/[?#]/, 1).join()) }));
+  const archive = since(6) ? ARCHIVE_PATH : ARCHIVE_BEFORE_16;
+  const fromUris = textsOf(uris).map((uri) => ({ uri, extract: archive.test(uri) }));
   return (stated.length > 0 ? stated : fromUris).map((artifact) => filled(artifact, ARTIFACT));
 }
 
@@ -133,28 +135,38 @@ function container(stated: Json | undefined, { onHost, ports }: Networking, sinc
   return {
     type: type ?? "DOCKER",
     docker: isObject(docker) ? filled(docker, { ...IMAGE, ...engineOptions }) : undefined,
-    volumes: objectsOf(volumes).map(volume),
+    volumes: objectsOf(volumes).map((each) => volume(each, since)),
     portMappings: onHost ? [] : ports,
-    linuxInfo: since(8) && isObject(linuxInfo) ? linuxSettings(linuxInfo) : undefined,
+    linuxInfo: since(8) && type === "MESOS" ? linuxSettings(objectOf(linuxInfo), since) : undefined,
   };
 }
 
-function linuxSettings({ seccomp, ipcInfo }: JsonObject): JsonObject {
-  return {
+/** With nothing in them, they are dropped at a change of leader. */
+function linuxSettings({ seccomp, ipcInfo }: JsonObject, since: Since): JsonObject | undefined {
+  const settings = {
     seccomp: isObject(seccomp) ? filled(seccomp, { profileName: undefined, unconfined: false }) : undefined,
-    ipcInfo: isObject(ipcInfo) ? filled(ipcInfo, { mode: undefined, shmSize: undefined }) : undefined,
+    ipcInfo: since(9) && isObject(ipcInfo) ? filled(ipcInfo, { mode: undefined, shmSize: undefined }) : undefined,
   };
+  return settings.seccomp || settings.ipcInfo ? settings : undefined;
 }
 
-function volume(stated: JsonObject): JsonObject {
+function volume(stated: JsonObject, since: Since): JsonObject {
   const { persistent, external, secret } = stated;
   if (typeof secret === "string") return { containerPath: stated.containerPath, secret };
   return {
     ...filled(stated, VOLUME),
-    persistent: isObject(persistent)
-      ? { ...filled(persistent, PERSISTENT), constraints: setOf(listOf(persistent.constraints)) }
-      : undefined,
+    persistent: isObject(persistent) ? persistentVolume(persistent, since) : undefined,
     external: isObject(external) ? filled(external, EXTERNAL) : undefined,
+  };
+}
+
+function persistentVolume(stated: JsonObject, since: Since): JsonObject {
+  const profileName = since(6) ? (stated.profileName ?? undefined) : undefined;
+  const type = since(8) && profileName !== undefined ? "mount" : "root";
+  return {
+    ...filled(stated, { type, size: undefined, maxSize: undefined }),
+    profileName,
+    constraints: setOf(listOf(stated.constraints)),
   };
 }
 

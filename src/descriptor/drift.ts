@@ -14,7 +14,7 @@ import {
   textsOf,
   without,
 } from "./json.js";
-import { maskValue } from "./secrets.js";
+import { harmlessPart } from "./secrets.js";
 import { hasPersistentVolume } from "./traits.js";
 import type { AppDefinition, Change, Json, JsonObject } from "./types.js";
 
@@ -30,10 +30,22 @@ const UNREACHABLE_DEFAULTS = [
 /** Lists whose items are not worth comparing one by one. */
 const COMPARED_WHOLE: readonly unknown[] = ["constraints", "acceptedResourceRoles", "dependencies", "args"];
 
+/** One field that differs, with its values as they are. They may be secret. */
+export type Difference = { readonly path: JsonPath; readonly from?: Json; readonly to?: Json };
+
 /** What a full replacement of `running` by `desired` would change, the count aside. Any change restarts every task. */
-export function drift(desired: AppDefinition, running: AppDefinition, marathon: Version): Change[] {
+export function drift(desired: AppDefinition, running: AppDefinition, marathon: Version): Difference[] {
   const stored = canonicalForm(running, marathon);
-  return changes(stored, withServerChoices(canonicalForm(desired, marathon), stored, marathon), []);
+  return differences(stored, withServerChoices(canonicalForm(desired, marathon), stored, marathon), []);
+}
+
+/** A difference as it may be printed. */
+export function changeOf({ path, from, to }: Difference, { showValues = false } = {}): Change {
+  const shown = (side: "from" | "to", value: Json | undefined) => {
+    if (value === undefined || (isList(value) && value.length === 0)) return {};
+    return { [side]: printable(JSON.stringify(showValues ? value : harmlessPart(value, path))) };
+  };
+  return { path: printable(formatPath(path)), ...shown("from", from), ...shown("to", to) };
 }
 
 /** Equal for descriptors that differ only in spelling or in count. */
@@ -83,16 +95,16 @@ function assigned(desired: Json | undefined, stored: Json | undefined, key: stri
   );
 }
 
-function changes(from: Json | undefined, to: Json | undefined, path: JsonPath): Change[] {
+function differences(from: Json | undefined, to: Json | undefined, path: JsonPath): Difference[] {
   if (same(from, to)) return [];
   if (isObject(from) && isObject(to)) {
     const keys = [...new Set([...Object.keys(from), ...Object.keys(to)])].sort();
-    return keys.flatMap((key) => changes(member(from, key), member(to, key), [...path, key]));
+    return keys.flatMap((key) => differences(member(from, key), member(to, key), [...path, key]));
   }
   if (isList(from) && isList(to) && from.length === to.length && !COMPARED_WHOLE.includes(path.at(-1))) {
-    return to.flatMap((item, index) => changes(from[index], item, [...path, index]));
+    return to.flatMap((item, index) => differences(from[index], item, [...path, index]));
   }
-  return [{ path: printable(formatPath(path)), ...shown("from", from, path), ...shown("to", to, path) }];
+  return [{ path, from, to }];
 }
 
 /** Nearly every comparison ends here, so it allocates nothing. */
@@ -108,12 +120,6 @@ function same(a: Json | undefined, b: Json | undefined): boolean {
 /** An `env` name may be `constructor`. */
 function member(object: JsonObject, key: string): Json | undefined {
   return Object.hasOwn(object, key) ? object[key] : undefined;
-}
-
-function shown(side: "from" | "to", value: Json | undefined, path: JsonPath): Partial<Change> {
-  if (value === undefined || (isList(value) && value.length === 0)) return {};
-  const masked = maskValue(value, String(path.at(-1)));
-  return { [side]: printable(JSON.stringify(masked)) };
 }
 
 /** Leaves out what Marathon 1.4 puts in an answer, and refuses in a request. That changes nothing. */

@@ -1,7 +1,9 @@
-import { isList, isObject } from "./json.js";
-import type { Json } from "./types.js";
+/** Keeps secrets out of output. A definition's text is hidden unless it is known to be harmless. */
 
-const MASK = "***";
+import { isList, isObject, type JsonPath } from "./json.js";
+import type { Json, JsonObject } from "./types.js";
+
+export const MASK = "***";
 
 /** Ends a name, or a word in a name, that holds a secret: `DB_PASSWORD`, `apiKey`, `spark.authenticate.secret`. */
 const SECRET_WORD =
@@ -21,24 +23,52 @@ const SECRETS_IN_TEXT = [
   /(\bBearer )[\w.~+/=-]{8,}/g,
   /()(?<![\w-])(?:eyJ[\w-]{8,}\.[\w.-]+|(?:AKIA|ASIA)[A-Z0-9]{16}|(?:gh[pousr]_|github_pat_|glpat-|xox[a-z]-)[\w-]{10,})/g,
 ];
-const SECRET_KEY = new RegExp(`${SECRET_NAME}$|password|secret`, "i");
-const SECRET_FLAG = new RegExp(`^--?[\\w.-]{0,40}${SECRET_WORD}$`, "i");
+
+/** The fields that hold one of Marathon's own words, or a name or path by which it places and starts a task. */
+const PUBLIC_FIELDS = new Set([
+  ...["id", "user", "role", "acceptedResourceRoles", "constraints", "dependencies"],
+  ...["killSelection", "unreachableStrategy", "taskLostBehavior", "type", "mode", "protocol", "ipProtocol"],
+  ...["name", "portName", "networkNames", "profileName", "provider", "image", "containerPath", "hostPath", "destPath"],
+]);
+/** The keys in these are the user's own, and say nothing of what they hold. */
+const FREE_FORM = new Set<unknown>(["env", "labels", "options"]);
+
+/** A switch, or a number too short to be a key: a port, a version, a size or a duration. */
+const PLAIN_VALUE = /^(?:|true|false|unlimited|-?\d{1,5}(?:\.\d{1,3}){0,2}(?:[kmgt]i?b?|ms|s|min|h|d|%)?)$/i;
+const SECRET_KEY = new RegExp(`${SECRET_NAME}$|password|secret|(?:^|[_.-])(?:pin|pw|creds?)(?:[_.-]|$)`, "i");
+
+/** Shorter text turns up in any message by chance. */
+const MIN_QUOTED_LENGTH = 6;
 
 /** Hides what looks like a secret in free text: a URL's credentials, `password=…`, a token, a private key. */
 export function maskSecrets(text: string): string {
   return SECRETS_IN_TEXT.reduce((rest, pattern) => rest.replace(pattern, `$1${MASK}`), text);
 }
 
-/** Hides the secrets in a definition's value, going by its name as well as its text. */
-export function maskValue(value: Json, name: string): Json {
-  if (typeof value === "string") return SECRET_KEY.test(name) ? MASK : maskSecrets(value);
-  if (isList(value)) return value.map((item, index) => (isSecretFlag(value[index - 1]) ? MASK : maskValue(item, name)));
+/** The value at `path` in a definition, with a mask for each text that is not known to be harmless. */
+export function harmlessPart(value: Json, path: JsonPath): Json {
+  if (typeof value === "string") return isHarmless(value, path) ? maskSecrets(value) : MASK;
+  if (isList(value)) return value.map((item, index) => harmlessPart(item, [...path, index]));
   if (!isObject(value)) return value;
-  // A Docker parameter, whose `key` is a name.
-  if (name === "parameters") return { ...value, value: maskValue(value.value ?? null, String(value.key)) };
-  return Object.fromEntries(Object.entries(value).map(([key, member]) => [key, member && maskValue(member, key)]));
+  const members = Object.entries(value).map(([key, member]) => [key, member && harmlessPart(member, [...path, key])]);
+  return Object.fromEntries(members);
 }
 
-function isSecretFlag(argument: Json | undefined): boolean {
-  return typeof argument === "string" && SECRET_FLAG.test(argument);
+/** A message from Marathon or Mesos about an app, without the parts of its definition that it quotes. */
+export function maskQuotes(message: string, definition: JsonObject): string {
+  const quotable = hiddenTexts(definition, []).filter((text) => text.length >= MIN_QUOTED_LENGTH);
+  const longestFirst = quotable.sort((a, b) => b.length - a.length);
+  return maskSecrets(longestFirst.reduce((rest, text) => rest.replaceAll(text, MASK), message));
+}
+
+function hiddenTexts(value: Json | undefined, path: JsonPath): string[] {
+  if (typeof value === "string") return isHarmless(value, path) ? [] : [value];
+  if (isList(value)) return value.flatMap((item, index) => hiddenTexts(item, [...path, index]));
+  return isObject(value) ? Object.entries(value).flatMap(([key, member]) => hiddenTexts(member, [...path, key])) : [];
+}
+
+function isHarmless(text: string, path: JsonPath): boolean {
+  const name = path.findLast((step) => typeof step === "string") ?? "";
+  if (path.some((step) => FREE_FORM.has(step))) return PLAIN_VALUE.test(text) && !SECRET_KEY.test(name);
+  return PUBLIC_FIELDS.has(name) || (path[0] === "resourceLimits" && PLAIN_VALUE.test(text));
 }

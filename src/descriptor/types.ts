@@ -49,7 +49,7 @@ export type ReadFile = {
 /** A file, link or submodule that is not read as a descriptor. Its `ids` are as written, so they may be relative. */
 export type UnreadFile = { readonly file: string; readonly ids: readonly string[] };
 
-/** One field that differs. Values are ready to print: JSON text, with secrets masked. Absent means not set. */
+/** One field that differs. Values are ready to print: JSON text, masked where it may be secret. Absent means not set. */
 export type Change = { readonly path: string; readonly from?: string; readonly to?: string };
 
 export type Constraint = {

@@ -20,13 +20,14 @@ export type MarathonCall =
 export type MesosCall = { readonly kind: "deactivate" | "reactivate"; readonly agentId: string };
 
 export type WriteOutcome =
-  | { readonly result: "done"; readonly deploymentId?: string }
+  /** `version` is the one under which Marathon stored the change. */
+  | { readonly result: "done"; readonly deploymentId?: string; readonly version?: number }
   /** The server will never take this request as it is: 400 or 422. */
   | { readonly result: "invalid"; readonly message: string }
   /** It certainly had no effect, and may work later: no connection, a lock, a limit, credentials. */
   | { readonly result: "refused"; readonly message: string }
   /** It may or may not have taken effect. Observe before anything else. */
-  | { readonly result: "unknown"; readonly message: string };
+  | { readonly result: "unknown"; readonly message: string; readonly version?: number };
 
 export type Action = {
   /** The Marathon app or the hostname. After a write fails, the rest for its subject are skipped. */

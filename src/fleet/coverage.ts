@@ -1,7 +1,7 @@
 /** Says, for each host, whether it is covered, and if not, why and what to do. */
 
 import { formatDuration } from "../common/units.js";
-import { maskSecrets } from "../descriptor/secrets.js";
+import { maskQuotes } from "../descriptor/secrets.js";
 import type { App } from "./cluster.js";
 import type { PlanContext } from "./context.js";
 import { unreachableOn } from "./departures.js";
@@ -77,7 +77,7 @@ function whyVacant({ hostname }: Host, { appOn, blocker }: CoverageContext): Rea
   const failure = app && currentFailure(app, hostname);
   const delay = app?.queue.delay ? `; Marathon tries again in ${formatDuration(app.queue.delay)}` : "";
   if (failure && app.queue.count > 0) {
-    const fact = `its task ended as ${failure.mesosState} (${maskSecrets(failure.message).slice(0, 300)})`;
+    const fact = `its task ended as ${failure.mesosState} (${maskQuotes(failure.message, app.definition).slice(0, 300)})`;
     return { code: "failing", message: `${fact}${delay}; read the log of task ${failure.taskId} in its sandbox` };
   }
   if (!app || app.queue.count === 0) {

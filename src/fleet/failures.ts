@@ -1,6 +1,7 @@
 /** Finds the tasks that failed, from every source in a snapshot that shows them. */
 
-import type { App, Task, TaskEvent } from "./cluster.js";
+import { maskQuotes } from "../descriptor/secrets.js";
+import { type App, definitionAt, type Task, type TaskEvent } from "./cluster.js";
 import type { PlanContext } from "./context.js";
 
 /** A fleet's task is never meant to exit, so finishing is failing too. */
@@ -10,7 +11,12 @@ const FAILED = /^TASK_(FAILED|ERROR|FINISHED)$/;
 export function failedTasks(apps: readonly App[], context: PlanContext): { app: App; event: TaskEvent }[] {
   const byApp = new Map<string, TaskEvent[]>();
   for (const event of context.events) byApp.get(event.appId)?.push(event) ?? byApp.set(event.appId, [event]);
-  return apps.flatMap((app) => sightings(app, byApp.get(app.id) ?? [], context).map((event) => ({ app, event })));
+  return apps.flatMap((app) =>
+    sightings(app, byApp.get(app.id) ?? [], context).map((event) => {
+      const message = maskQuotes(event.message, definitionAt(app, event.version) ?? app.definition);
+      return { app, event: { ...event, message } };
+    }),
+  );
 }
 
 function sightings(app: App, events: readonly TaskEvent[], { now, silent }: PlanContext): TaskEvent[] {

@@ -2,6 +2,7 @@
 
 import { z } from "zod";
 import type { AppDefinition } from "../descriptor/types.js";
+import { Rewrites } from "./layouts/rewrites.js";
 
 const Identified = z.object({ id: z.string() });
 const Definition = z.custom<AppDefinition>((value) => Identified.safeParse(value).success);
@@ -73,6 +74,18 @@ const AppMemory = z.object({
 });
 export type AppMemory = z.infer<typeof AppMemory>;
 
+const StoredAs = z.object({ appId: z.string(), fingerprint: z.string() });
+
+/** What is known of how Marathon stores a descriptor. */
+const Normalisation = z.object({
+  rewrites: Rewrites,
+  /** A few apps that matched the descriptor, or the last good definition, and the date of their configuration then. */
+  matched: z.array(StoredAs.extend({ configVersion: z.number() })),
+  /** The last pass's writes, with the version that Marathon answered and the date of the configuration before. */
+  written: z.array(StoredAs.extend({ instances: z.number(), version: z.number(), before: z.number().optional() })),
+});
+export type Normalisation = z.infer<typeof Normalisation>;
+
 /** A write that was about to be sent, and whose effect has not been seen. */
 const Intent = z.object({
   kind: z.enum(["put", "scale", "retire", "wipe", "kill", "delete"]),
@@ -123,6 +136,8 @@ export const Memory = z.object({
   revision: GoodRevision.optional(),
   /** By descriptor id. */
   apps: z.record(z.string(), AppMemory),
+  /** By descriptor id. */
+  normalisation: z.record(z.string(), Normalisation).optional(),
   /** By Marathon app id. */
   intents: z.record(z.string(), Intent),
   /** By deployment id. */

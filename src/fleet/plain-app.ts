@@ -2,13 +2,13 @@
 
 import { counted } from "../common/text.js";
 import { formatDuration } from "../common/units.js";
-import { drift } from "../descriptor/drift.js";
 import { numberOf } from "../descriptor/json.js";
 import { traitsOf } from "../descriptor/traits.js";
 import type { Change } from "../descriptor/types.js";
 import type { App } from "./cluster.js";
 import { acts, combine, type Decision, type DesiredApp, notice, type PlanContext, put } from "./context.js";
 import { liveTasksOf } from "./health.js";
+import { changesOf, differencesFrom } from "./layouts/compare.js";
 import { cancel, DEPLOYING, type Lock, lockOn, scale, writeBlocker } from "./layouts/pending-writes.js";
 import { tallyOf } from "./layouts/tally.js";
 import { unusableRole } from "./placement/roles.js";
@@ -18,7 +18,7 @@ import { beginRollout, canGoBack, openRollout } from "./rollout/lifecycle.js";
 export function planPlainApp(desired: DesiredApp, context: PlanContext): Required<Decision> & { changes: Change[] } {
   const { id, target } = desired;
   const app = context.marathon.apps.get(id);
-  const changes = app ? drift(target, app.definition, context.marathon.version) : [];
+  const changes = app ? changesOf(differencesFrom(target, app.definition, context), context) : [];
   const instances = numberOf(target.instances) ?? 1;
   const decide = () => {
     const refusal = !app || changes.length > 0 ? unusableRole(id, traitsOf(target), context.marathon) : undefined;

@@ -4,7 +4,7 @@ import { traitsOf } from "../descriptor/traits.js";
 import type { AppDefinition, Change, Traits } from "../descriptor/types.js";
 import { combine, type Decision, type DesiredApp, notice, type PlanContext } from "./context.js";
 import { explain } from "./coverage.js";
-import { comparerFor } from "./layouts/compare.js";
+import { changesOf, comparerFor } from "./layouts/compare.js";
 import type { Layout } from "./layouts/layout.js";
 import { divide, migrate } from "./layouts/migration.js";
 import { perAgent } from "./layouts/per-agent/layout.js";
@@ -37,7 +37,7 @@ export function planFleet(declared: DesiredApp, claims: Claims, context: PlanCon
   const former = layout === single ? perAgent : single;
   const apps = layout.appsOf(id, context.marathon);
   const formerApps = former.appsOf(id, context.marathon);
-  const comparer = comparerFor(target, context.marathon.version);
+  const comparer = comparerFor(target, context);
   const drifted = apps.find(({ definition }) => !comparer.matches(definition));
 
   const formerIds = new Set(formerApps.map((app) => app.id));
@@ -68,7 +68,7 @@ export function planFleet(declared: DesiredApp, claims: Claims, context: PlanCon
   const agents = hosts.map((host) => explain(host, known)).filter((agent) => agent !== undefined);
   return {
     ...decision,
-    changes: drifted ? comparer.changes(drifted.definition) : [],
+    changes: drifted ? changesOf(comparer.differences(drifted.definition), context) : [],
     coverage: { layout: layoutName, ...summarise(agents, hosts, rollout), spare: steps.spare ?? 0, agents },
     vacant: fleet.hosts.filter(isVacant),
     crowded: fleet.hosts.filter(({ live, refusal }) => live.length === 0 && refusal?.code === "in-use"),

@@ -35,12 +35,13 @@ function isDrifted({ apps, comparer }: Fleet): boolean {
   return apps.some(({ definition }) => !comparer.matches(definition));
 }
 
-function working({ id, hosts }: Fleet, layout: Layout, { marathon, policy, now }: PlanContext) {
+function working({ id, hosts }: Fleet, layout: Layout, context: PlanContext) {
+  const { policy, now } = context;
   const tasks = hosts.flatMap((host) => host.live);
   const definition = tasks.find((live) => live.outdated && live.condition === "up" && live.definition)?.definition;
   if (!definition) return undefined;
   const descriptor = layout.descriptorOf(id, definition);
-  const { matches } = comparerFor(descriptor, marathon.version);
+  const { matches } = comparerFor(descriptor, context);
   const everywhere =
     hosts.every((host) => host.refusal || isUp(host)) &&
     tasks.every(

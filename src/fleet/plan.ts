@@ -10,6 +10,7 @@ import { planQuarantine, reviewClaims } from "./blacklist/quarantine.js";
 import type { MesosState } from "./cluster.js";
 import { combine, notice, type PlanContext, type Snapshot } from "./context.js";
 import { desiredAppOf, isFleet } from "./desired-app.js";
+import { learnNormalisation } from "./layouts/normalisation.js";
 import { settle } from "./layouts/pending-writes.js";
 import { startsDeployment } from "./layouts/per-agent/layout.js";
 import type { AppMemory, Memory } from "./memory.js";
@@ -76,7 +77,7 @@ export function plan(snapshot: Snapshot, now: number): Plan {
 function takeStock(snapshot: Snapshot, now: number): { context: PlanContext; notices: Notice[] } {
   const { mesos, marathon, policy, sourceProblem } = snapshot;
   const doubt = mesos && doubtAbout(mesos);
-  let memory = settle(snapshot.memory, marathon, now);
+  let memory = settle(learnNormalisation(snapshot), marathon, now);
   const notices: Notice[] = [];
   if (sourceProblem) {
     const outcome = `agents stay covered from revision ${snapshot.revision.applied}, and nothing is restarted or pruned`;

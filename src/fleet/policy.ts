@@ -11,6 +11,8 @@ export type Policy = {
   readonly allowRestart: readonly string[];
   /** Ids of other people's stalled deployments to treat as our own. */
   readonly takeOver: readonly string[];
+  /** Changes are reported with values that may be secret. Only the command line can ask for that. */
+  readonly showValues?: boolean;
   readonly rollout: RolloutPolicy;
   readonly blacklist: BlacklistPolicy;
   /** By absolute app id. */

@@ -4,6 +4,7 @@ import { printable } from "../common/text.js";
 import { atLeast, type Version } from "../common/version.js";
 import type { MarathonCall, WriteOutcome } from "../fleet/action.js";
 import type { Delivery, Request } from "../http/client.js";
+import { Timestamp } from "./timestamp.js";
 
 /** After an app's path, these name something else: deleting `/x/tasks` would kill every task of `/x`. */
 const ROUTES = ["tasks", "restart", "versions"];
@@ -12,6 +13,7 @@ const REMOVALS: readonly MarathonCall["kind"][] = ["cancel", "delete", "reset-de
 const LONGEST_REFUSAL = 1000;
 
 const Result = z.object({ deploymentId: z.string() });
+const Versioned = z.object({ version: Timestamp });
 const Refusal = z.object({
   message: z.string(),
   details: z.array(z.object({ path: z.string(), errors: z.array(z.string()) })).catch([]),
@@ -75,7 +77,8 @@ export function outcomeOf(call: MarathonCall, delivery: Delivery): WriteOutcome 
     // A login page in front of Marathon also says 200.
     if (text !== "" && answer.json === undefined) return { result: "unknown", message: problem };
     const deploymentId = Result.safeParse(answer.json).data?.deploymentId ?? answer.headers["marathon-deployment-id"];
-    return typeof deploymentId === "string" ? { result: "done", deploymentId } : { result: "done" };
+    if (typeof deploymentId !== "string") return { result: "done" };
+    return { result: "done", deploymentId, version: Versioned.safeParse(answer.json).data?.version };
   }
   const refusal = Refusal.safeParse(answer.json).data;
   // Only Marathon's own 404 says that a thing is gone; a proxy's does not.

@@ -73,16 +73,17 @@ export class MarathonClient {
     }
     const outcome = outcomeOf(call, await this.#http.write(request));
     const cancels = call.kind === "put" && call.cancelRoll && outcome.result === "done";
-    return cancels && outcome.deploymentId ? this.#cancelRoll(outcome.deploymentId) : outcome;
+    if (!cancels || !outcome.deploymentId) return outcome;
+    return this.#cancelRoll(outcome.deploymentId, outcome.version);
   }
 
   /** It follows the PUT in the same step, since Marathon stops an old task as soon as a new one is healthy. */
-  async #cancelRoll(deploymentId: string): Promise<WriteOutcome> {
+  async #cancelRoll(deploymentId: string, version?: number): Promise<WriteOutcome> {
     const running = await this.#get("/v2/deployments", DeploymentIds.parse).catch(() => undefined);
-    if (running?.every(({ id }) => id !== deploymentId)) return { result: "done", deploymentId };
+    if (running?.every(({ id }) => id !== deploymentId)) return { result: "done", deploymentId, version };
     const outcome = await this.write({ kind: "cancel", deploymentId });
-    if (outcome.result === "done") return { result: "done", deploymentId };
-    return { result: "unknown", message: `it was stored, but its roll may still run: ${outcome.message}` };
+    if (outcome.result === "done") return { result: "done", deploymentId, version };
+    return { result: "unknown", message: `it was stored, but its roll may still run: ${outcome.message}`, version };
   }
 
   async #readVersion(appId: string, version: number): Promise<PastDefinition | undefined> {

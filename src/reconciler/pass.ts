@@ -3,8 +3,9 @@
 import { OperationError } from "../common/errors.js";
 import { formatDuration, MINUTE, SECOND } from "../common/units.js";
 import { stableText } from "../descriptor/json.js";
-import { maskSecrets } from "../descriptor/secrets.js";
+import { maskQuotes } from "../descriptor/secrets.js";
 import type { Action, WriteOutcome } from "../fleet/action.js";
+import { noteWrite } from "../fleet/layouts/normalisation.js";
 import { conclude, intend } from "../fleet/layouts/pending-writes.js";
 import type { Memory } from "../fleet/memory.js";
 import type { Write } from "../fleet/report.js";
@@ -77,7 +78,8 @@ async function pass(operator: Operator, input: PassInput, lock: WriterLock): Pro
     memory = await save(operator, intend(memory, action, outlook.snapshot.marathon, clock.now()));
     if (!(await lock.confirm()))
       throw new OperationError(`lost the lock on ${operator.store.location}; nothing more was sent`);
-    const outcome = masked(await send(operator, action));
+    const outcome = masked(await send(operator, action), action);
+    memory = noteWrite(memory, action, outcome, outlook.snapshot);
     memory = await save(operator, conclude(memory, action, outcome, clock.now()));
     if (outcome.result !== "done") failed.add(action.subject);
     writes.push(shown(action, outcome));
@@ -91,8 +93,10 @@ async function send({ mesos, marathon }: Operator, { call }: Action): Promise<Wr
 }
 
 /** Marathon's complaints can quote the definition. */
-function masked(outcome: WriteOutcome): WriteOutcome {
-  return outcome.result === "done" ? outcome : { ...outcome, message: maskSecrets(outcome.message) };
+function masked(outcome: WriteOutcome, { call }: Action): WriteOutcome {
+  if (outcome.result === "done") return outcome;
+  const definition = call.kind === "put" ? call.app : call.kind === "scale" ? call.running : {};
+  return { ...outcome, message: maskQuotes(outcome.message, definition) };
 }
 
 function save({ store }: Operator, memory: Memory): Promise<Memory> {

@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { describe, expect, test } from "vitest";
 import type { Version } from "../../src/common/version.js";
-import { drift } from "../../src/descriptor/drift.js";
+import { changeOf, drift } from "../../src/descriptor/drift.js";
 import { isList, isObject, objectOf, objectsOf, textOf } from "../../src/descriptor/json.js";
 import type { AppDefinition, Json, JsonObject } from "../../src/descriptor/types.js";
 import { codesOf, read } from "../descriptor/support.js";
@@ -86,7 +86,7 @@ describe("no real answer shows drift against what was submitted", () => {
           for (const stored of url.startsWith("/v2/apps") && !url.includes("/versions") ? appsIn(response.body) : []) {
             const desired = sent.get(stored.id);
             if (desired === undefined) continue;
-            for (const change of drift(desired, stored, marathon)) drifted.add(`${name} ${change.path}`);
+            for (const change of drift(desired, stored, marathon)) drifted.add(`${name} ${changeOf(change).path}`);
             compared++;
           }
         } else if (url === "/v2/apps" || url.includes("partialUpdate=false")) {

@@ -1,5 +1,5 @@
 import { describe, expect, test } from "vitest";
-import { drift, fingerprint } from "../../src/descriptor/drift.js";
+import { changeOf, drift, fingerprint } from "../../src/descriptor/drift.js";
 import { maskSecrets } from "../../src/descriptor/secrets.js";
 import type { JsonObject } from "../../src/descriptor/types.js";
 import { SHIPPED, shipped, WEB } from "./support.js";
@@ -28,7 +28,9 @@ const bridge = (hostPort: number) => ({
 });
 
 function changes(desired: JsonObject, stored: JsonObject, minor = 11) {
-  return drift({ ...WEB, ...desired }, { ...STORED, ...stored }, { major: 1, minor, patch: 0 });
+  return drift({ ...WEB, ...desired }, { ...STORED, ...stored }, { major: 1, minor, patch: 0 }).map((each) =>
+    changeOf(each),
+  );
 }
 
 describe("no drift", () => {
@@ -96,7 +98,7 @@ test("a change gives its field, the running value and the desired one", () => {
   expect(changes(desired, { ...bridge(8080), env: { A: "1", C: "" } })).toEqual([
     { path: "container.portMappings[0].hostPort", from: "8080", to: "0" },
     { path: "env.A", from: '"1"', to: '"2"' },
-    { path: "env.B", to: '"\\u001b[2J"' },
+    { path: "env.B", to: '"***"' },
     { path: "env.C", from: '""' },
   ]);
 });

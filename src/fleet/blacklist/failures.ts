@@ -1,7 +1,6 @@
 /** Which failures of shuffle services count against their hosts. */
 
 import { createHash } from "node:crypto";
-import { maskSecrets } from "../../descriptor/secrets.js";
 import type { AppDefinition } from "../../descriptor/types.js";
 import type { App, TaskEvent } from "../cluster.js";
 import { definitionAt } from "../cluster.js";
@@ -45,14 +44,15 @@ export function failuresOf({ apps, memory }: Service, context: PlanContext): Fai
       key: keyOf(event.taskId),
       at: event.at,
       counted: !stopped && !blamesRelease(app, event),
-      cause: maskSecrets(cause).slice(0, 120),
+      cause: cause.slice(0, 120),
     };
   });
 }
 
 /** A failure that may have begun with a release is the rollout's to judge, and is not blamed on the agent. */
-function releaseRule({ good, rollout, probation }: AppMemory, { marathon, policy, now }: PlanContext) {
-  const comparer = (descriptor?: AppDefinition) => descriptor && comparerFor(descriptor, marathon.version);
+function releaseRule({ good, rollout, probation }: AppMemory, context: PlanContext) {
+  const { policy, now } = context;
+  const comparer = (descriptor?: AppDefinition) => descriptor && comparerFor(descriptor, context);
   const record = rollout ?? probation;
   const [lastGood, previous] = [comparer(good), comparer(record?.previous)];
   return (app: App, { hostname, version, at }: TaskEvent): boolean => {

@@ -1,23 +1,61 @@
+/** Compares Marathon's definitions with descriptors. What Marathon is known to rewrite is no difference. */
+
 import type { Version } from "../../common/version.js";
-import type { AppDefinition, Change } from "../../descriptor/types.js";
+import { changeOf, type Difference, drift } from "../../descriptor/drift.js";
+import { isList, stableText } from "../../descriptor/json.js";
+import type { AppDefinition, Change, Json } from "../../descriptor/types.js";
+import type { PlanContext } from "../context.js";
+import { entryOf, type Memory } from "../memory.js";
 import { fleetDrift } from "./definition.js";
-import { isPinnedId, pin, pinOf } from "./per-agent/pinning.js";
+import { belongsTo, isPinnedId, pin, pinOf } from "./per-agent/pinning.js";
+import { isRewrite, type Rewrites } from "./rewrites.js";
+
+export type CompareContext = Pick<PlanContext, "marathon" | "memory">;
 
 export type Comparer = {
-  changes(definition: AppDefinition): readonly Change[];
+  differences(definition: AppDefinition): readonly Difference[];
   /** False for a definition that is not known. */
   matches(definition: AppDefinition | undefined): boolean;
 };
 
 /** Compares Marathon's definitions, in either layout, with a fleet's descriptor. Each is compared once. */
-export function comparerFor(descriptor: AppDefinition, marathon: Version): Comparer {
-  const known = new Map<AppDefinition, readonly Change[]>();
-  const changes = (definition: AppDefinition) => {
-    const { id } = definition;
-    const expected = () => (isPinnedId(descriptor.id, id) ? pin(descriptor, id, pinOf(definition) ?? "") : descriptor);
-    const found = known.get(definition) ?? fleetDrift(expected(), definition, marathon);
+export function comparerFor(descriptor: AppDefinition, { marathon, memory }: CompareContext): Comparer {
+  const rewrites = rewritesOf(descriptor.id, memory);
+  const known = new Map<AppDefinition, readonly Difference[]>();
+  const differences = (definition: AppDefinition) => {
+    const found =
+      known.get(definition) ??
+      driftInAnyLayout(descriptor, definition, marathon.version).filter((each) => !isRewrite(each, rewrites));
     known.set(definition, found);
     return found;
   };
-  return { changes, matches: (definition) => definition !== undefined && changes(definition).length === 0 };
+  return { differences, matches: (definition) => definition !== undefined && differences(definition).length === 0 };
+}
+
+/** Compares a stored definition with one that is sent as it is written. */
+export function differencesFrom(sent: AppDefinition, stored: AppDefinition, { marathon, memory }: CompareContext) {
+  const rewrites = rewritesOf(sent.id, memory);
+  return drift(sent, stored, marathon.version).filter((each) => !isRewrite(each, rewrites));
+}
+
+export function changesOf(differences: readonly Difference[], { policy }: Pick<PlanContext, "policy">): Change[] {
+  return differences.map((difference) => changeOf(difference, policy));
+}
+
+/** It leaves out the constraint that pins an app, so that it is the same for every host. */
+export function driftInAnyLayout(descriptor: AppDefinition, definition: AppDefinition, marathon: Version) {
+  if (!isPinnedId(descriptor.id, definition.id)) return fleetDrift(descriptor, definition, marathon);
+  const hostname = pinOf(definition) ?? "";
+  const pinText = stableText(["hostname", "CLUSTER", hostname]);
+  const unpinned = (constraints: Json | undefined) =>
+    hostname && isList(constraints) ? constraints.filter((each) => stableText(each) !== pinText) : constraints;
+  return fleetDrift(pin(descriptor, definition.id, hostname), definition, marathon).map(
+    ({ path, from, to }): Difference =>
+      path[0] === "constraints" ? { path, from: unpinned(from), to: unpinned(to) } : { path, from, to },
+  );
+}
+
+export function rewritesOf(appId: string, { normalisation = {} }: Memory): Rewrites {
+  const own = entryOf(normalisation, appId) ?? Object.entries(normalisation).find(([id]) => belongsTo(id, appId))?.[1];
+  return own?.rewrites ?? {};
 }

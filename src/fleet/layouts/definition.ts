@@ -1,10 +1,10 @@
 /** The values that the operator supplies where a fleet's descriptor is silent. */
 
 import type { Version } from "../../common/version.js";
-import { drift, withoutOutdatedKeys } from "../../descriptor/drift.js";
+import { type Difference, drift, withoutOutdatedKeys } from "../../descriptor/drift.js";
 import { objectsOf } from "../../descriptor/json.js";
 import { traitsOf } from "../../descriptor/traits.js";
-import type { AppDefinition, Change, JsonObject, UpgradeStrategy } from "../../descriptor/types.js";
+import type { AppDefinition, JsonObject, UpgradeStrategy } from "../../descriptor/types.js";
 
 /** What is sent to Marathon for `target`. A stated `upgradeStrategy` only sets the operator's pace. */
 export function complete(target: AppDefinition, instances: number, strategy: UpgradeStrategy): AppDefinition {
@@ -19,7 +19,7 @@ export function complete(target: AppDefinition, instances: number, strategy: Upg
 }
 
 /** The real differences. A supplied value, or its absence, is no reason to restart a fleet. */
-export function fleetDrift(target: AppDefinition, running: AppDefinition, marathon: Version): Change[] {
+export function fleetDrift(target: AppDefinition, running: AppDefinition, marathon: Version): Difference[] {
   const unchecked = objectsOf(target.healthChecks).length === 0 && objectsOf(running.healthChecks).length > 0;
   const expected = {
     ...target,

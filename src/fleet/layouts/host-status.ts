@@ -1,6 +1,5 @@
 /** Reads Marathon's apps and tasks into the facts about each host that the rollout engine goes by. */
 
-import { maskSecrets } from "../../descriptor/secrets.js";
 import { traitsOf } from "../../descriptor/traits.js";
 import type { App, TaskEvent } from "../cluster.js";
 import { definitionAt } from "../cluster.js";
@@ -19,9 +18,7 @@ import { outlivedRetirement, writeBlocker } from "./pending-writes.js";
 
 export function hostStatuses(fleet: Fleet, layout: Layout, rollout: Rollout, context: PlanContext): HostStatus[] {
   const { marathon, memory, now } = context;
-  const trusted = [fleet.memory.good, rollout.previous].flatMap((each) =>
-    each ? comparerFor(each, marathon.version) : [],
-  );
+  const trusted = [fleet.memory.good, rollout.previous].flatMap((each) => (each ? comparerFor(each, context) : []));
   const failures = failuresOfTarget(fleet, rollout, context);
   const busy = idleRule(fleet, rollout, context);
   const question = { traits: traitsOf(fleet.target), apps: fleet.apps, claims: new Map(), replacing: true };
@@ -78,7 +75,7 @@ function outdatedLaunch({ comparer }: Fleet, { host, app, served }: { host: Host
 function failuresOfTarget({ apps, comparer }: Fleet, { startedAt }: Rollout, context: PlanContext) {
   const describe = ({ at, mesosState, message }: TaskEvent) => {
     const fate = mesosState === "TASK_RUNNING" ? "stopped answering" : `ended as ${mesosState}`;
-    return { at, message: `${fate} (${maskSecrets(message).slice(0, 300)})` };
+    return { at, message: `${fate} (${message.slice(0, 300)})` };
   };
   const failures = failedTasks(apps, context)
     .filter(

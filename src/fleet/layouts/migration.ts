@@ -65,10 +65,10 @@ export function migrate(fleet: Fleet, remnant: Remnant, context: PlanContext): D
 }
 
 /** A move has no canary and no way back, so it must start only what is known to work. */
-function changesMoreThanLayout({ target }: Fleet, { apps }: Remnant, { marathon }: PlanContext): boolean {
+function changesMoreThanLayout({ target }: Fleet, { apps }: Remnant, context: PlanContext): boolean {
   const { [LAYOUT_LABEL]: _, ...labels } = textMapOf(target.labels);
   const former = textMapOf(apps[0]?.definition.labels)[LAYOUT_LABEL];
   const unmoved = { ...target, labels: former === undefined ? labels : { ...labels, [LAYOUT_LABEL]: former } };
-  const { matches } = comparerFor(unmoved, marathon.version);
+  const { matches } = comparerFor(unmoved, context);
   return !apps.every(({ definition }) => matches(definition));
 }

@@ -1,7 +1,6 @@
 /** The record of our own writes: which may still land, and which deployments they started. */
 
 import { MINUTE, SECOND } from "../../common/units.js";
-import { drift } from "../../descriptor/drift.js";
 import { objectsOf } from "../../descriptor/json.js";
 import { traitsOf } from "../../descriptor/traits.js";
 import type { Action, WriteOutcome } from "../action.js";
@@ -9,6 +8,7 @@ import type { App, Deployment, MarathonState, Task } from "../cluster.js";
 import { act, type Decision, notice, type PlanContext } from "../context.js";
 import { isLive } from "../health.js";
 import { entryOf, type Intent, type Memory, type OwnDeployment, without } from "../memory.js";
+import { type CompareContext, differencesFrom } from "./compare.js";
 
 /** A write that has shown no effect for this long is taken not to have happened. */
 const SETTLE_TIME = 45 * SECOND;
@@ -99,16 +99,16 @@ export function settle(memory: Memory, marathon: MarathonState, now: number): Me
     if (app?.inFlux || (!tookEffect(intent, app) && now - intent.at < SETTLE_TIME)) {
       intents[appId] = intent;
     } else if (app) {
-      const started = deploymentOf(intent, app, marathon);
+      const started = deploymentOf(intent, app, { marathon, memory });
       if (started) deployments[started.id] = { kind: intent.kind, at: intent.at, taskIds: intent.taskIds };
     }
   }
   return { ...memory, intents, deployments };
 }
 
-function deploymentOf(intent: Intent, app: App, marathon: MarathonState): Deployment | undefined {
+function deploymentOf(intent: Intent, app: App, context: CompareContext): Deployment | undefined {
   if (app.version !== intent.version) {
-    return app.deployments.find(({ version }) => version === app.version && leftAsIntended(intent, app, marathon));
+    return app.deployments.find(({ version }) => version === app.version && leftAsIntended(intent, app, context));
   }
   // A Marathon that stops in mid-write can keep the deployment and lose the definition.
   return app.deployments.find(({ version }) => intent.app && version > app.version);
@@ -123,10 +123,10 @@ function tookEffect({ kind, taskIds, version, instances = 0 }: Intent, app: App 
   return !app?.tasks.some((task) => task.state !== "dead" && taskIds.includes(task.id));
 }
 
-function leftAsIntended(intent: Intent, app: App, marathon: MarathonState): boolean {
+function leftAsIntended(intent: Intent, app: App, context: CompareContext): boolean {
   // The same change, made long after ours could have landed, is somebody else's.
   if (app.instances !== intent.instances || app.version - intent.at > 2 * SETTLE_TIME) return false;
-  if (intent.app) return drift(intent.app, app.definition, marathon.version).length === 0;
+  if (intent.app) return differencesFrom(intent.app, app.definition, context).length === 0;
   // A restart leaves the configuration's date alone too.
   return app.configVersion !== app.version && !app.deployments.some(({ action }) => action === "restart");
 }

@@ -12,12 +12,16 @@ import { lockOn } from "../pending-writes.js";
 import { removeApp } from "../removal.js";
 import { cover } from "./coverage.js";
 import { isPinnedId, pinnedApp, pinnedId, pinOf, unpin } from "./pinning.js";
+import { needsPreview, planPreview, previewId } from "./preview.js";
 
 /** At 100 running deployments Marathon refuses every write, from anybody. */
 const MAX_DEPLOYMENTS = { fleet: 25, cluster: 75 };
 
 export const perAgent: Layout = {
-  appsOf: (fleetId, marathon) => [...marathon.apps.values()].filter(({ id }) => isPinnedId(fleetId, id)),
+  appsOf(fleetId, marathon) {
+    const preview = previewId(fleetId);
+    return [...marathon.apps.values()].filter(({ id }) => isPinnedId(fleetId, id) && id !== preview);
+  },
   appIdFor: pinnedId,
   descriptorOf: unpin,
   question: (desired, apps) => ({
@@ -42,12 +46,14 @@ function plan(fleet: Fleet, order: RolloutOrder | undefined, context: PlanContex
     return { host, appId, app: context.marathon.apps.get(appId) };
   });
   const { moves, decision } = cover(fleet, seats, inForce(fleet), context);
-  const updates = order?.replace.map((host) => update(fleet, host, order, context)) ?? [];
+  const previewing = order !== undefined && needsPreview(fleet, order, context);
+  const preview = planPreview(fleet, { wanted: previewing }, context);
+  const updates = order && !previewing ? order.replace.map((host) => update(fleet, host, order, context)) : [];
 
   // Covering a host is more urgent than updating one, but an update replaces any other move for its own app.
   const replaced = new Set(order?.replace);
   const others = moves.filter((_, index) => !seats[index] || !replaced.has(seats[index].host));
-  const wanted = combine(decision, ...others, ...updates);
+  const wanted = combine(decision, ...others, preview, ...updates);
   const actions = withinLimit(wanted.actions, fleet, context);
   return { ...combine(wanted, actions.length < wanted.actions.length ? AT_LIMIT : undefined), actions };
 }

@@ -50,7 +50,7 @@ export function singleFleet(
     vacant,
     wanting: [...vacant, ...emptied, ...doubling],
     unguarded,
-    storesGood: memory.good !== undefined && comparerFor(memory.good, context.marathon.version).matches(app.definition),
+    storesGood: memory.good !== undefined && comparerFor(memory.good, context).matches(app.definition),
   };
 }
 
