@@ -1,6 +1,6 @@
 import { homedir } from "node:os";
 import { isAbsolute, join } from "node:path";
-import type { Command } from "commander";
+import { type Command, Option } from "commander";
 import { UsageError } from "../common/errors.js";
 import { formatDuration } from "../common/units.js";
 import type { Policy } from "../fleet/policy.js";
@@ -29,6 +29,11 @@ export type Settings = Values<typeof GENERAL> &
 
 export const defaultPolicy: Policy = policyOf((_key, setting) => defaultOf(setting));
 
+/** It has no variable and no config key, so that nobody leaves it on for a daemon or a CI job. */
+export function showValuesOption(): Option {
+  return new Option("--show-values", "show the values that change, even those that may be secret");
+}
+
 /** Call it from a command's action. A flag outranks a variable, and that the config file. */
 export async function settingsOf(command: Command, env = process.env): Promise<Settings> {
   const program = rootOf(command);
@@ -46,7 +51,7 @@ export async function settingsOf(command: Command, env = process.env): Promise<S
     ...valuesOf(CLEANER, valueAt),
     git: readsGit(layers) ? general.git : undefined,
     state: general.state ?? defaultStateDir(env),
-    policy: policyOf(valueAt),
+    policy: { ...policyOf(valueAt), showValues: command.getOptionValue("showValues") },
     config,
     origins: new Map([...chosen].map(([key, { origin }]) => [key, origin])),
   };

@@ -35,8 +35,9 @@ test("a dry run shows each changed field with secrets masked, and how many tasks
   const { args, descriptors } = await liveCluster();
   await runCli(["sync", "--wait", ...args]);
   writeFiles(descriptors, { "service.json": { ...withEnv(QUICK, { DB_PASSWORD: "hunter2" }), mem: 1000 } });
-  const [text, json] = await Promise.all([
+  const [text, asked, json] = await Promise.all([
     runCli(["sync", "--dry-run", ...args]),
+    runCli(["sync", "--dry-run", "--show-values", ...args]),
     runCli(["sync", "--dry-run", "--json", ...args]),
   ]);
   expect(text.code).toBe(3);
@@ -44,6 +45,7 @@ test("a dry run shows each changed field with secrets masked, and how many tasks
   expect(text.stdout).toContain("~ mem: 928 -> 1000");
   expect(text.stdout).toContain("+ env.DB_PASSWORD");
   expect(text.stdout + json.stdout).not.toContain("hunter2");
+  expect(asked.stdout).toContain('+ env.DB_PASSWORD: "hunter2"');
 });
 
 test("--wait gives up at --timeout, and names what it waited for", async () => {

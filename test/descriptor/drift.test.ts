@@ -1,6 +1,6 @@
 import { describe, expect, test } from "vitest";
 import { changeOf, drift, fingerprint } from "../../src/descriptor/drift.js";
-import { maskSecrets } from "../../src/descriptor/secrets.js";
+import { maskQuotes, maskSecrets } from "../../src/descriptor/secrets.js";
 import type { JsonObject } from "../../src/descriptor/types.js";
 import { SHIPPED, shipped, WEB } from "./support.js";
 
@@ -25,6 +25,13 @@ const bridge = (hostPort: number) => ({
     volumes: [],
     portMappings: [{ containerPort: 80, hostPort, servicePort: 10_004, labels: {}, protocol: "tcp" }],
   },
+});
+
+const DOCKER = { type: "DOCKER", docker: { image: "a" } };
+const onDisk = (disk: JsonObject) => ({
+  container: { type: "MESOS", volumes: [{ containerPath: "db", mode: "RW", persistent: { size: 10, ...disk } }] },
+  unreachableStrategy: "disabled",
+  upgradeStrategy: { minimumHealthCapacity: 0.5, maximumOverCapacity: 0 },
 });
 
 function changes(desired: JsonObject, stored: JsonObject, minor = 11) {
@@ -64,6 +71,25 @@ describe("no drift", () => {
       7,
     ],
     ["roles that 1.9 rewrites", { acceptedResourceRoles: ["shuffle"] }, { role: "*", acceptedResourceRoles: ["*"] }, 9],
+    ["a false tty, which a new leader drops", { tty: false }, {}],
+    [
+      "1.5's archives",
+      { uris: ["a.tar", "b.tgz?x"], maxLaunchDelaySeconds: 300 },
+      { fetch: ["a.tar", "b.tgz?x"].map((uri) => ({ uri, extract: false })) },
+      5,
+    ],
+    [
+      "linuxInfo for Docker",
+      { container: { ...DOCKER, linuxInfo: { seccomp: { unconfined: true } } } },
+      { container: DOCKER },
+    ],
+    [
+      "ipcInfo on 1.8",
+      { container: { type: "MESOS", linuxInfo: { ipcInfo: { mode: "PRIVATE" } } } },
+      { container: { type: "MESOS" } },
+      8,
+    ],
+    ["the disk type of a profile", onDisk({ profileName: "fast" }), onDisk({ profileName: "fast", type: "mount" })],
     ["1.4's ports of a bridged app", { ...BRIDGED, ports: [0, 0] }, { ...BRIDGED, maxLaunchDelaySeconds: 3600 }, 4],
   ])("%s", (_, desired, stored, minor) => {
     expect(changes(desired, stored, minor)).toEqual([]);
@@ -115,6 +141,28 @@ test("a changed secret is seen, and never shown", () => {
   const shown = [changes(holding("hunter2"), holding("hunter1")), changes(holding("hunter2"), {})];
   expect(shown[0]).toHaveLength(9);
   expect(JSON.stringify(shown)).not.toContain("hunter");
+});
+
+test.each<[JsonObject, string]>([
+  [{ env: { MEMORY: "512m" } }, '"512m"'],
+  [{ env: { PORT: "7337" } }, '"7337"'],
+  [{ labels: { VERSION: "3.5.1" } }, '"3.5.1"'],
+  [{ user: "spark" }, '"spark"'],
+  [{ env: { HOOK: "https://chat.test/T0/B0/abc" } }, '"***"'],
+  [{ env: { ACCOUNT: "4111111111111111" } }, '"***"'],
+  [{ env: { DOOR_PIN: "1234" } }, '"***"'],
+  [{ env: { user: "scott/tiger" } }, '"***"'],
+  [{ cmd: "mysql -ptiger" }, '"***"'],
+  [{ args: ["-p", "tiger"] }, '["***","***"]'],
+])("a value is shown only if it is known to be harmless: %j", (desired, to) => {
+  expect(changes(desired, {})).toMatchObject([{ to }]);
+});
+
+test("a server's message loses what it quotes of the definition", () => {
+  const app = { cmd: "mysql -ptiger", user: "nobody", fetch: [{ uri: "https://files.test/abc/a.tgz" }] };
+  expect(maskQuotes("nobody cannot fetch 'https://files.test/abc/a.tgz' for mysql -ptiger", app)).toBe(
+    "nobody cannot fetch '***' for ***",
+  );
 });
 
 test.each([
