@@ -18,7 +18,7 @@ groups:
       - alert: ShuffleAgentsUnplaceable
         expr: |
           max by (job, fleet, reason) (shuffle_operator_fleet_uncovered_agents{
-            reason=~"child-role|gpu-agent|in-use|insufficient-resources|port-missing|region|reservations-hidden|spread"
+            reason=~"child-role|declined|gpu-agent|in-use|insufficient-resources|port-missing|region|reservations-hidden|spread"
           }) > 0
         for: 10m
         labels: { severity: critical }

@@ -23,6 +23,7 @@ function readTraits(app: AppDefinition): Traits {
   const constraints = listOf(app.constraints).flatMap(constraintOf);
   const acceptedRoles = textsOf(app.acceptedResourceRoles);
   const labels = textMapOf(app.labels);
+  const layout = labels[LAYOUT_LABEL] === "per-agent" ? "per-agent" : "single";
   const { upgradeStrategy, unreachableStrategy } = app;
   return {
     cpus: numberOf(app.cpus) ?? 1,
@@ -32,11 +33,12 @@ function readTraits(app: AppDefinition): Traits {
     fixedPorts,
     dynamicPorts: hostPorts.length - fixedPorts.length,
     constraints,
+    group: /^\/([^/]+)\//.exec(layout === "single" ? app.id : `${app.id}-agents/`)?.[1],
     role: textOf(app.role),
     acceptedRoles: acceptedRoles.length > 0 ? acceptedRoles : undefined,
     labels,
     uniquePerHost: constraints.some(({ field, operator }) => operator === "UNIQUE" && /^@?hostname$/.test(field)),
-    layout: labels[LAYOUT_LABEL] === "per-agent" ? "per-agent" : "single",
+    layout,
     healthCheck: healthCheckOf(app),
     upgradeStrategy: isObject(upgradeStrategy)
       ? {

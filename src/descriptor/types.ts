@@ -79,6 +79,8 @@ export type Traits = {
   /** How many more host ports it takes, of any number. */
   readonly dynamicPorts: number;
   readonly constraints: readonly Constraint[];
+  /** The top-level group that its Marathon apps are in, if any. */
+  readonly group?: string;
   readonly role?: string;
   readonly acceptedRoles?: readonly string[];
   readonly labels: Readonly<Record<string, string>>;

@@ -35,6 +35,8 @@ export type Agent = {
   readonly hidesReservations: boolean;
   /** In use by roles that an ACL hides, either from their own reservations or from the unreserved rest. */
   readonly hiddenUse?: Resources;
+  /** In any role, hidden or not. */
+  readonly hasGpus?: boolean;
 };
 
 export type MesosState = {

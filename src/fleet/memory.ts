@@ -71,6 +71,8 @@ const AppMemory = z.object({
     .optional(),
   /** By hostname: since when its task has been lost or misplaced. */
   leaving: z.record(z.string(), z.number()),
+  /** By hostname: since when, and why, Marathon has declined a host that has no task. */
+  declined: z.record(z.string(), z.object({ since: z.number(), reasons: z.array(z.string()).readonly() })).optional(),
 });
 export type AppMemory = z.infer<typeof AppMemory>;
 

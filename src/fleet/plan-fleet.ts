@@ -10,6 +10,7 @@ import { divide, migrate } from "./layouts/migration.js";
 import { perAgent } from "./layouts/per-agent/layout.js";
 import { single } from "./layouts/single/layout.js";
 import type { Rollout } from "./memory.js";
+import { heedDeclines } from "./placement/declines.js";
 import { type Claims, type Host, isUp, isVacant, survey } from "./placement/survey.js";
 import { admit, planRollout } from "./plan-rollout.js";
 import type { AgentReport, Coverage, Notice } from "./report.js";
@@ -42,25 +43,28 @@ export function planFleet(declared: DesiredApp, claims: Claims, context: PlanCon
 
   const formerIds = new Set(formerApps.map((app) => app.id));
   const isCurrent = (definition: AppDefinition) => formerIds.has(definition.id) || comparer.matches(definition);
+  const appOn = (hostname: string) => context.marathon.apps.get(layout.appIdFor(id, hostname));
   const look = (desired: DesiredApp) => {
     const incoming = openRollout(desired) && traitsOf(target);
     const question = { ...layout.question(desired, apps), apps: [...apps, ...formerApps], incoming, claims, isCurrent };
-    const hosts = survey(question, context);
+    const { hosts, declined } = heedDeclines(survey(question, context), { ...desired, appOn, comparer }, context.now);
     const { own, remnant } = divide(hosts, former, formerApps);
-    return { hosts, remnant, fleet: { ...desired, apps, hosts: own, comparer } };
+    return { hosts, remnant, declined, fleet: { ...desired, apps, hosts: own, comparer } };
   };
 
   const first = look(declared);
   const { hold, opening } = admit(first.fleet, layout, context);
   const admitted = withMemory(declared, opening);
-  const { hosts, remnant, ...seen } = admitted.memory.rollout === declared.memory.rollout ? first : look(admitted);
+  const { hosts, remnant, declined, ...seen } =
+    admitted.memory.rollout === declared.memory.rollout ? first : look(admitted);
   const rolling = planRollout(withMemory(seen.fleet, opening), layout, { held: hold !== undefined }, context);
   const fleet = withMemory(seen.fleet, combine(opening, rolling));
   const steps = layout.plan(fleet, rolling.order, context);
   const migration = remnant && migrate(fleet, remnant, context);
-  const decision = combine(opening, hold, rolling, steps, migration, nobodyEligible(hosts, context));
+  const decision = combine(opening, hold, rolling, steps, migration, nobodyEligible(hosts, context), {
+    remember: { declined },
+  });
 
-  const appOn = (hostname: string) => context.marathon.apps.get(layout.appIdFor(id, hostname));
   const { rollout } = withMemory(fleet, steps).memory;
   const replacing = new Set(rollout && hosts.filter((host) => !isUp(host) && isOnTrial(rollout, host.hostname)));
   const blocker = decision.notices.find(blocksGrowth)?.message;

@@ -8,6 +8,7 @@ import type { HttpClient, Request } from "../http/client.js";
 import { type ListedApp, parseApps, parseVersion } from "./apps.js";
 import { appPath, outcomeOf, requestFor } from "./calls.js";
 import { parseDeployments } from "./deployments.js";
+import { type Declared, EnforcedRoles } from "./groups.js";
 import { withHistory } from "./history.js";
 import { EMPTY_QUEUE, parseQueue } from "./queue.js";
 
@@ -16,27 +17,35 @@ const APPS = "/v2/apps?embed=apps.tasks&embed=apps.deployments&embed=apps.lastTa
 const Info = z.object({
   version: ServerVersion,
   frameworkId: z.string().nullish(),
-  marathon_config: z.object({ mesos_role: z.string().nullish() }),
+  marathon_config: z.object({
+    mesos_role: z.string().nullish(),
+    features: z.array(z.string()).catch([]),
+    maintenance_mode: z.boolean().nullish(),
+    new_group_enforce_role: z.string().nullish(),
+  }),
 });
 
 const DeploymentIds = z.array(z.object({ id: z.string() }));
 
 export class MarathonClient {
   readonly #http: HttpClient;
+  readonly #enforcedRoles: EnforcedRoles;
   /** As last observed. */
   #version?: Version;
 
   constructor(http: HttpClient) {
     this.#http = http;
+    this.#enforcedRoles = new EnforcedRoles(http);
   }
 
   /**
    * Five requests, however many apps there are. For the apps in `remembered`, one more for each earlier definition
-   * that a task runs and that is not given there.
+   * that a task runs and that is not given there. For the `declared` apps, one for each group that is news.
    */
   async observe(
     wanted: (appId: string) => boolean,
     remembered: ReadonlyMap<string, readonly PastDefinition[]> = new Map(),
+    declared: readonly Declared[] = [],
   ): Promise<MarathonState> {
     const { version, frameworkId, marathon_config } = await this.#get("/v2/info", Info.parse);
     if (!atLeast(version, 1, 4)) {
@@ -54,9 +63,14 @@ export class MarathonClient {
       const app = byId.get(id);
       if (app) byId.set(id, await withHistory(app, history, (version) => this.#readVersion(id, version)));
     }
+    const { mesos_role, features, maintenance_mode, new_group_enforce_role } = marathon_config;
+    const grouped = atLeast(version, 1, 9) ? declared : [];
     return {
       version,
-      role: marathon_config.mesos_role ?? "*",
+      role: mesos_role ?? "*",
+      ignoresMaintenance: !(maintenance_mode ?? (atLeast(version, 1, 7) || features.includes("maintenance_mode"))),
+      asksForGpus: features.includes("gpu_resources"),
+      enforcedRoles: await this.#enforcedRoles.of(grouped, apps, new_group_enforce_role?.toLowerCase() === "top"),
       frameworkId: frameworkId ?? undefined,
       apps: byId,
       deleting: new Set([...locks.byApp.keys()].filter((id) => !byId.has(id))),

@@ -49,6 +49,7 @@ export function parseAgents(body: unknown, schedule: Schedule): AgentList {
       pools,
       hidesReservations,
       hiddenUse,
+      hasGpus: (slave.resources.gpus ?? 0) > 0,
     };
   });
   return { agents, recovering: recovered_slaves, hiding };

@@ -39,7 +39,7 @@ export class MesosClient {
       const answer = await this.#http.read({ path: "/master/slaves", via: leader.via });
       const list = understand(withFirstAttributes(answer), (body) => parseAgents(body, schedule));
       const agents = (await this.#reveal(list, leader)) ?? list.agents;
-      const hasGpus = agents.some(({ pools }) => pools.some(({ total }) => total.gpus > 0));
+      const hasGpus = agents.some((agent) => agent.hasGpus);
       return {
         masterId: leader.id,
         version: leader.version,

@@ -1,6 +1,8 @@
 import type { Clock } from "../common/clock.js";
 import { OperationError, UsageError } from "../common/errors.js";
 import { SECOND } from "../common/units.js";
+import { fingerprint } from "../descriptor/drift.js";
+import { traitsOf } from "../descriptor/traits.js";
 import type { TaskEvent } from "../fleet/cluster.js";
 import type { Snapshot } from "../fleet/context.js";
 import { isFleet } from "../fleet/desired-app.js";
@@ -73,7 +75,16 @@ async function observe(
   const ids = [...new Set([...descriptors.map(({ app }) => app.id), ...Object.keys(stored.apps)])];
   const at = operator.clock.now();
   const histories = new Map(fleets.map(({ app }) => [app.id, stored.apps[app.id]?.history ?? []]));
-  const marathon = await operator.marathon.observe((appId) => ids.some((id) => belongsTo(id, appId)), histories);
+  const declared = descriptors.map(({ app }) => ({
+    id: app.id,
+    fingerprint: fingerprint(app),
+    group: traitsOf(app).group,
+  }));
+  const marathon = await operator.marathon.observe(
+    (appId) => ids.some((id) => belongsTo(id, appId)),
+    histories,
+    declared,
+  );
 
   const cluster = marathon.frameworkId ?? stored.cluster;
   if (stored.cluster !== undefined && stored.cluster !== cluster) {

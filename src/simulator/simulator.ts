@@ -7,7 +7,7 @@ import type { Answer, Handler, Request } from "./http/message.js";
 import { serveMarathon } from "./marathon/api.js";
 import { MarathonControls } from "./marathon/controls.js";
 import { Marathon } from "./marathon/marathon.js";
-import { PROFILES, type ProfileName } from "./marathon/profile.js";
+import { defaultFlags, type MarathonFlags, PROFILES, type ProfileName } from "./marathon/profile.js";
 import type { Definition } from "./marathon/schema.js";
 import { Agents } from "./mesos/agents.js";
 import { isMesosWrite, MesosApi } from "./mesos/api.js";
@@ -27,6 +27,7 @@ export type SimulatorOptions = {
   readonly agents?: number;
   /** `--mesos_role`: `shuffle` by default, `*` for none. */
   readonly marathonRole?: string;
+  readonly marathonFlags?: Partial<MarathonFlags>;
   readonly masterFlags?: Partial<MasterFlags>;
   readonly marathons?: number;
   readonly masters?: number;
@@ -90,7 +91,9 @@ export class Simulator {
     const cluster = new Cluster(world, { ...DEFAULT_MASTER_FLAGS, ...options.masterFlags });
     const [agents, workload] = [new Agents(world, cluster), new Workload(world, cluster)];
     this.parts = { world, cluster, agents, workload };
-    const marathon = new Marathon(this.parts, { profile: PROFILES[options.profile], role }, site.marathon);
+    const profile = PROFILES[options.profile];
+    const flags = { ...defaultFlags(profile), ...options.marathonFlags };
+    const marathon = new Marathon(this.parts, { profile, role, flags }, site.marathon);
     // Marathon's leader exits when it loses the master.
     const onElection = (downtime: number) => marathon.elected && marathon.changeLeader(marathon.leader, downtime);
     const masters = new Masters(world, { cluster, agents, onElection }, site.mesos);

@@ -107,6 +107,8 @@ export class Wire {
       this.sent.set(recorded, { request: recorded, sight, landedBy, interrupted: lost, ...truth });
     } else if ([...this.sent.values()].at(-1)?.sight === sight) {
       // The pass has decided already, and is looking up the deployment that it has just started.
+    } else if (!lost && answer.status === 404 && request.path.startsWith("/v2/groups/")) {
+      // That is Marathon's whole answer about a group that does not exist yet.
     } else if (lost || answer.status !== 200) {
       // Without the frameworks' history every host counts as busy, so a pass can do without it.
       sight.partial ||= sight.apps === "" || request.path.startsWith("/v2/");

@@ -1,11 +1,11 @@
 /** Each case must end with tasks on exactly the agents that were called eligible, and nothing left pending. */
 
 import { describe, expect, test } from "vitest";
-import { HOUR } from "../../src/common/units.js";
+import { HOUR, MINUTE } from "../../src/common/units.js";
 import type { JsonObject } from "../../src/descriptor/types.js";
 import type { AgentOptions } from "../../src/simulator/index.js";
-import { SERVICE } from "../support/apps.js";
-import { agentIn, host, PROFILES, rig } from "../support/rig.js";
+import { CLEANER, SERVICE } from "../support/apps.js";
+import { agentIn, codesIn, host, PROFILES, rig } from "../support/rig.js";
 
 const shuffle = (amounts: object = {}) => ({
   reservations: { shuffle: { cpus: 2, mem: 2048, ports: [[7337, 7339] as const], ...amounts } },
@@ -41,6 +41,7 @@ const SPREADS: [name: string, app: JsonObject, agents: AgentOptions[], covered: 
   ["CLUSTER with no value", where("rack", "CLUSTER"), racks("a", "a", "b", "b"), 2],
   ["MAX_PER", where("rack", "MAX_PER", "2"), racks("a", "a", "a", "b"), 3],
   ["GROUP_BY", where("rack", "GROUP_BY", "2"), racks("a", "a", "a", "a", "b"), 3],
+  ["MAX_PER 0, which Marathon takes for 1", where("rack", "MAX_PER", "0"), racks("a", "a", "b"), 2],
   ["two agents under one hostname", {}, [{ hostname: "twin" }, { hostname: "twin" }, {}], 2],
 ];
 
@@ -74,6 +75,22 @@ describe.each(PROFILES)("Marathon %s", (profile) => {
     await r.converge();
     expect(r.served()).toHaveLength(3);
   });
+
+  test.each(["(?!agent-4).*", "agent-[1-9&&[^4]].*"])(
+    "the running pattern %s, which only Java reads, evicts nobody",
+    async (pattern) => {
+      const r = await rig({
+        profile,
+        apps: [SERVICE, CLEANER],
+        policy: { apps: { [SERVICE.id]: { holdRestarts: true } } },
+      });
+      r.deployByHand(SERVICE, 4);
+      const stored = r.sim.marathon.app(SERVICE.id);
+      Object.assign(stored ?? {}, where("hostname", "LIKE", pattern));
+      expect(codesIn(await r.run(10 * MINUTE))).toContain("restart-held");
+      expect([r.served().length, r.restarted(), r.served(CLEANER.id).length]).toEqual([4, [], 4]);
+    },
+  );
 
   test("a roll counts the room that the fleet's own task gives back", async () => {
     const { r } = await settle({ mem: 2000 }, [{}, {}]);

@@ -2,10 +2,10 @@ import { RE2JS } from "re2js";
 import { messageOf } from "../../common/errors.js";
 import { nearest } from "../../common/text.js";
 import { error, type Problem, quoted } from "../findings.js";
+import { compilePattern, MAX_PATTERN_LENGTH, withoutEscapes } from "../pattern.js";
 import type { App } from "../schema.js";
 import { OPERATORS } from "../traits.js";
 
-const LONGEST_PATTERN = 20_000;
 /** Mistakes in any dialect. RE2's other complaints may be about syntax that Java has. */
 const MALFORMED =
   /missing closing|unexpected \)|trailing backslash|missing argument|nested repetition|class range: `.-.`/;
@@ -16,7 +16,12 @@ export function constraintProblems({ constraints = [] }: App, fleet: boolean): P
     const refusal = refusalOf(terms);
     if (refusal) return error("constraint", path, refusal);
     const [, operator, pattern = ""] = terms;
-    if (!fleet || (operator !== "LIKE" && operator !== "UNLIKE") || isLinear(pattern)) return [];
+    if (!fleet || (operator !== "LIKE" && operator !== "UNLIKE")) return [];
+    if (pattern === "") {
+      const message = `Marathon takes no agent under an empty ${operator}; give it a pattern, or remove the constraint`;
+      return error("fleet-pattern", [...path, 2], message);
+    }
+    if (compilePattern(pattern)) return [];
     const message =
       "the operator matches a fleet's patterns with RE2, which has no look-around, back-references, possessive " +
       "quantifiers or nested classes; simplify this one, and exclude agents with a separate UNLIKE constraint";
@@ -53,7 +58,7 @@ function refusalOf(terms: readonly string[]): string | undefined {
 
 /** Why Java would refuse the pattern. What only Java has is first replaced by something plain. */
 function malformation(pattern: string): string | undefined {
-  if (pattern.length > LONGEST_PATTERN || /\(\?[a-z]*x/.test(pattern)) return undefined;
+  if (pattern.length > MAX_PATTERN_LENGTH || /\(\?[a-z]*x/.test(pattern)) return undefined;
   const plain = withoutEscapes(pattern)
     .replace(/\(\?(?:[=!>]|<[=!])/g, "(?:")
     .replace(/\{\d+(?:,\d*)?\}/g, "\\w")
@@ -63,17 +68,6 @@ function malformation(pattern: string): string | undefined {
   const reason = strayBrace ? "a { that starts no count" : MALFORMED.exec(complaint)?.[0].replace(/:.*/, "");
   if (reason === undefined) return undefined;
   return `${quoted(pattern)} is not a regular expression (${reason}); ".*" matches any text, and \\\\ escapes a symbol`;
-}
-
-function isLinear(pattern: string): boolean {
-  // RE2 compiles `[a-z&&[^b]]` and `[[:alpha:]]`, but reads them differently from Java.
-  const classes = withoutEscapes(pattern).match(/\[[^\]]*/g) ?? [];
-  const nested = classes.some((members) => /\[|&&/.test(members.slice(1)));
-  return pattern.length <= LONGEST_PATTERN && !nested && complaintAbout(pattern) === undefined;
-}
-
-function withoutEscapes(pattern: string): string {
-  return pattern.replace(/\\Q.*?(?:\\E|$)|\\[pPxN]\{[^{}]*\}|\\./gs, "\\w");
 }
 
 function complaintAbout(pattern: string): string | undefined {

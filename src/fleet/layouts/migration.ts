@@ -2,10 +2,11 @@
 
 import { counted } from "../../common/text.js";
 import { textMapOf } from "../../descriptor/json.js";
-import { LAYOUT_LABEL } from "../../descriptor/traits.js";
+import { LAYOUT_LABEL, traitsOf } from "../../descriptor/traits.js";
 import type { App } from "../cluster.js";
 import { combine, type Decision, mayRestart, notice, type PlanContext } from "../context.js";
-import { type Host, isUp } from "../placement/survey.js";
+import { unusableRole } from "../placement/roles.js";
+import { type Host, isUp, survey } from "../placement/survey.js";
 import { comparerFor } from "./compare.js";
 import type { Fleet, Layout } from "./layout.js";
 import { removeApp } from "./removal.js";
@@ -45,6 +46,12 @@ export function migrate(fleet: Fleet, remnant: Remnant, context: PlanContext): D
   if (changesMoreThanLayout(fleet, remnant, context)) {
     return notice("migration", `${fact}; let the commit that changes ${LAYOUT_LABEL} change nothing else`);
   }
+  // The other layout's apps are in another group, which may give them another role.
+  const traits = traitsOf(fleet.target);
+  const unusable = unusableRole(fleet.id, traits, context.marathon);
+  if (unusable) return unusable;
+  const moved = survey({ traits, apps: remnant.apps, claims: new Map(), replacing: true }, context);
+  const obstacles = new Map(moved.map(({ hostname, refusal }) => [hostname, refusal]));
   const allowed = remnant.hosts.filter(
     (host) => mayRestart(fleet.id, policy) || policy.allowRestart.includes(host.hostname),
   );
@@ -59,7 +66,10 @@ export function migrate(fleet: Fleet, remnant: Remnant, context: PlanContext): D
   const busy = [...fleet.apps, ...remnant.apps].some(
     (app) => app.deployments.length > 0 || context.memory.intents[app.id],
   );
-  const next = gap || busy ? undefined : allowed.find((host) => !host.refusal);
+  const movable = allowed.find((host) => !host.refusal && !obstacles.get(host.hostname));
+  const [held] = allowed.flatMap(({ hostname }) => (movable ? [] : (obstacles.get(hostname) ?? [])));
+  if (held) return notice("migration", `${fact}, and none could start its task again: ${held.message}`);
+  const next = gap || busy ? undefined : movable;
   const progress = notice("migration", `${fact}, one at a time, while every other eligible host is covered`);
   return combine(progress, next && remnant.layout.release(next, context));
 }

@@ -1,6 +1,6 @@
 /** Small rules about one agent, each giving a reason to refuse it, or nothing. */
 
-import { formatDuration } from "../../common/units.js";
+import { formatDuration, MINUTE } from "../../common/units.js";
 import { atLeast } from "../../common/version.js";
 import type { Traits } from "../../descriptor/types.js";
 import { activeBan } from "../blacklist/bans.js";
@@ -16,7 +16,7 @@ type Rule = (agent: Agent) => Reason | undefined;
 /** Why the fleet does not belong on an agent at all. */
 export function belongingRule(traits: Traits, context: PlanContext): Rule {
   const role = roleRule(context);
-  const constraints = constraintRule(traits.constraints);
+  const constraints = constraintRule(traits.constraints, context.marathon.version);
   return (agent) => role(agent) ?? constraints(agent);
 }
 
@@ -54,9 +54,10 @@ export function availabilityRule(traits: Traits, context: PlanContext): Rule {
   return (agent) =>
     (anyBans ? blacklisted(agent, context) : undefined) ??
     inactive(agent, context) ??
-    inMaintenance(agent, context.now) ??
+    inMaintenance(agent, context) ??
     remote(agent, traits, context) ??
-    hasScarceGpus(agent, traits, context);
+    withGpus(agent, traits, context) ??
+    isPublic(agent, traits);
 }
 
 /** Only a fleet that serves a port is kept off: the cleaner may be what a failing agent needs. */
@@ -90,22 +91,55 @@ const QUARANTINED: Reason = {
   message: 'it is in quarantine, so Mesos offers nothing of it; "blacklist remove" ends that',
 };
 
-function inMaintenance({ maintenance }: Agent, now: number): Reason | undefined {
-  if (!maintenance || now < maintenance.start || now >= (maintenance.end ?? Number.POSITIVE_INFINITY)) return undefined;
+function inMaintenance({ maintenance }: Agent, { marathon, now }: PlanContext): Reason | undefined {
+  if (!maintenance || marathon.ignoresMaintenance) return undefined;
+  if (now < maintenance.start || now >= (maintenance.end ?? Number.POSITIVE_INFINITY)) return undefined;
   const fact = "it is in a maintenance window, so Marathon declines its offers";
   return { code: "maintenance", message: `${fact}; take it off the maintenance schedule when the work is done` };
 }
 
-function remote({ region }: Agent, { constraints }: Traits, { mesos }: PlanContext): Reason | undefined {
+/** Room for a restart, and for Marathon's `--draining_seconds`, which cannot be read. */
+const MAINTENANCE_MARGIN = 15 * MINUTE;
+
+/** Why a task that is stopped now might not be started again. */
+export function nearMaintenance({ maintenance }: Agent, { marathon, now }: PlanContext): Reason | undefined {
+  if (!maintenance || marathon.ignoresMaintenance) return undefined;
+  const left = maintenance.start - now;
+  if (left <= 0 || left > MAINTENANCE_MARGIN) return undefined;
+  return {
+    code: "maintenance",
+    message: "its maintenance window is about to begin, and Marathon may decline it by now",
+  };
+}
+
+function remote({ region }: Agent, { constraints }: Traits, { mesos, marathon }: PlanContext): Reason | undefined {
   if (region === undefined || region === mesos?.region) return undefined;
-  if (constraints.some(({ field }) => field === "@region" || field === "@zone")) return undefined;
   const fact = `it is in region ${region}, away from the master`;
+  if (!atLeast(marathon.version, 1, 6)) {
+    return { code: "region", message: `${fact}; Mesos offers it only to Marathon 1.6 or later` };
+  }
+  if (constraints.some(({ field }) => field === "@region" || field === "@zone")) return undefined;
   return { code: "region", message: `${fact}; Marathon uses it only for an app with a @region or @zone constraint` };
 }
 
-function hasScarceGpus(agent: Agent, traits: Traits, { marathon }: PlanContext): Reason | undefined {
-  if (traits.gpus > 0 || traits.labels.GPU_SCHEDULING_BEHAVIOR === "unrestricted") return undefined;
-  if (!atLeast(marathon.version, 1, 8) || !agent.pools.some((pool) => pool.total.gpus > 0)) return undefined;
-  const fix = 'add the label "GPU_SCHEDULING_BEHAVIOR": "unrestricted" and give Marathon the gpu_resources feature';
-  return { code: "gpu-agent", message: `Marathon keeps agents with GPUs for apps that use them; ${fix}` };
+/** With no label, `--gpu_scheduling_behavior` decides, and only a declined offer shows how. */
+function withGpus(agent: Agent, { gpus, labels }: Traits, { mesos, marathon }: PlanContext): Reason | undefined {
+  if (!agent.hasGpus) return undefined;
+  const label = 'the label "GPU_SCHEDULING_BEHAVIOR": "unrestricted"';
+  if (!marathon.asksForGpus && !mesos?.offersGpusToAll) {
+    const fix = `start Marathon with --enable_features gpu_resources, and give the app ${label}`;
+    return { code: "gpu-agent", message: `Mesos offers agents with GPUs only to frameworks that ask for them; ${fix}` };
+  }
+  if (gpus > 0 || labels.GPU_SCHEDULING_BEHAVIOR !== "restricted" || !atLeast(marathon.version, 1, 5)) return undefined;
+  return { code: "gpu-agent", message: `its label keeps the app off agents with GPUs; give it ${label}` };
+}
+
+const PUBLIC_ROLE = "slave_public";
+
+/** DC/OS reserves all of a public agent, and its Marathon uses that only for an app that names the role. */
+function isPublic({ pools }: Agent, { acceptedRoles }: Traits): Reason | undefined {
+  if (!pools.some(({ role }) => role === PUBLIC_ROLE) || acceptedRoles?.includes(PUBLIC_ROLE)) return undefined;
+  if (pools.some(({ role, total }) => role !== PUBLIC_ROLE && total.cpus > 0)) return undefined;
+  const fix = `if Spark runs there, add ${PUBLIC_ROLE} to acceptedResourceRoles`;
+  return { code: "public-agent", message: `it is a public agent, all reserved for role ${PUBLIC_ROLE}; ${fix}` };
 }

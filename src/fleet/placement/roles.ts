@@ -20,13 +20,27 @@ export function reservedRole(roles: readonly string[]): string | undefined {
 }
 
 function appRole(traits: Traits, marathon: MarathonState): string {
-  return (atLeast(marathon.version, 1, 9) && traits.role) || marathon.role;
+  return (atLeast(marathon.version, 1, 9) && traits.role) || (enforcedRole(traits, marathon) ?? marathon.role);
+}
+
+function enforcedRole({ group }: Traits, { enforcedRoles }: MarathonState): string | undefined {
+  return group !== undefined && enforcedRoles?.has(group) ? group : undefined;
 }
 
 /** Depending on its version, Marathon would refuse such an app, rewrite it, or accept and never launch it. */
 export function unusableRole(id: string, traits: Traits, marathon: MarathonState): Decision | undefined {
   const usable = usableRoles(traits, marathon);
   const role = traits.acceptedRoles?.find((accepted) => !usable.includes(accepted));
+  const enforced = enforcedRole(traits, marathon);
+  // An app may keep the role that it had before its group began to enforce another.
+  const kept = id.startsWith(`/${enforced}/`) ? marathon.apps.get(id)?.definition.role : undefined;
+  const stated = traits.role === enforced || traits.role === kept ? undefined : traits.role;
+  const needed = stated ?? role;
+  if (enforced && needed) {
+    const cause = `${id} needs role ${needed}, but Marathon's group /${enforced} enforces role ${enforced} on its apps`;
+    const group = JSON.stringify({ id: `/${enforced}`, enforceRole: false });
+    return notice("role-unusable", `${cause}; POST ${group} to /v2/groups, or PATCH the group if it exists`);
+  }
   const perAppRoles = atLeast(marathon.version, 1, 9);
   if (role === undefined || (!perAppRoles && usable.length > 0)) return undefined;
   const group = perAppRoles ? `, or give the app an id under /${role}/ and "role": "${role}"` : "";

@@ -8,10 +8,10 @@ import { definitionAt } from "../cluster.js";
 import type { PlanContext } from "../context.js";
 import { isLive, type LiveTask, liveTasksOf } from "../health.js";
 import type { Reason } from "../report.js";
-import { crowdedOut } from "./constraints.js";
-import { availabilityRule, belongingRule, hiddenRule } from "./eligibility.js";
+import { availabilityRule, belongingRule, hiddenRule, nearMaintenance } from "./eligibility.js";
 import { atItsFullest, shortfall } from "./resources.js";
 import { reservedRole, usableRoles } from "./roles.js";
+import { crowdedOut } from "./spread.js";
 
 export type Host = {
   readonly hostname: string;
@@ -87,16 +87,16 @@ function judge({ traits, incoming, apps, claims, replacing }: Question, context:
   );
   return (agent: Agent, { hostname, live }: Draft): Reason | undefined => {
     const refusal = willBelong?.(agent) ?? belonging(agent) ?? availability(agent);
-    // A task that runs has proved its agent, whatever we think of the GPUs and the room there.
-    if (live.length > 0 && refusal?.code === "gpu-agent") return undefined;
+    // A task that runs has proved that its agent has the room.
     if (refusal || (live.length > 0 && !replacing)) return refusal;
     const holder = live[0]?.definition ?? live[0]?.app.definition ?? justFailed.get(hostname);
     const held = holder && traitsOf(holder);
     const demand = { traits, roles, held, claimed: claims.get(hostname) ?? [] };
     const lack = shortfall(agent, demand);
     if (lack) return hidden?.(agent) ?? lack;
-    // Trying a vacant host costs nothing, but a task is stopped only for one that is sure to fit.
-    return live.length > 0 && shortfall(atItsFullest(agent), demand) ? USE_HIDDEN : undefined;
+    // Trying a vacant host costs nothing, but a task is stopped only for one that is sure to start.
+    if (live.length === 0) return undefined;
+    return nearMaintenance(agent, context) ?? (shortfall(atItsFullest(agent), demand) && USE_HIDDEN);
   };
 }
 

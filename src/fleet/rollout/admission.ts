@@ -5,6 +5,7 @@ import { hasPersistentVolume, traitsOf } from "../../descriptor/traits.js";
 import type { App } from "../cluster.js";
 import { type Decision, type DesiredApp, mayRestart, notice, type PlanContext } from "../context.js";
 import { overShedLimit } from "../departures.js";
+import { reliesOnDefault } from "../placement/defaults.js";
 import { unusableRole } from "../placement/roles.js";
 import { isExcluded, namesOf, survey } from "../placement/survey.js";
 import { openRollout } from "./lifecycle.js";
@@ -60,7 +61,7 @@ export function admission(fleet: DesiredApp, apps: readonly App[], context: Plan
     return notice("roll-held", "the roll starts once an agent can take a task, and so show that the definition fits");
   }
   const excluded = { leaving: namesOf(serving.filter(isExcluded)), size: serving.length };
-  return overShedLimit(fleet.id, excluded, context.policy);
+  return overShedLimit(fleet.id, excluded, context.policy) ?? reliesOnDefault(traits, apps, context);
 }
 
 const NO_ROOM = new Set(["in-use", "insufficient-resources", "port-missing", "reservations-hidden", "spread"]);

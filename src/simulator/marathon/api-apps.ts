@@ -2,6 +2,7 @@ import { z } from "zod";
 import { json, type Reply } from "../http/message.js";
 import { bodyOf, type Call, deployed, flag, specOf } from "./call.js";
 import type { Plan } from "./deployments.js";
+import { enforcedRole } from "./groups.js";
 import { timestamp } from "./model.js";
 import { absolute, normalise } from "./normalise.js";
 import { invalid, noSuchApp, Refusal } from "./refusal.js";
@@ -14,7 +15,8 @@ type Fields = z.infer<typeof Fields>;
 
 function accept({ marathon }: Call, fields: Fields, posted = false): Definition {
   const submitted = parseApp(fields);
-  const app = normalise(submitted, marathon.core, posted);
+  const role = submitted.role ?? enforcedRole(marathon.core, absolute(submitted.id));
+  const app = normalise({ ...submitted, role }, marathon.core, posted);
   validate(submitted, app, marathon.core);
   return app;
 }

@@ -4,6 +4,7 @@ import type { RecordedRequest } from "../record.js";
 import * as apps from "./api-apps.js";
 import * as tasks from "./api-tasks.js";
 import { type Call, deployed, flag } from "./call.js";
+import { createGroup, getGroup } from "./groups.js";
 import type { Marathon } from "./marathon.js";
 import { isPending } from "./model.js";
 import { absolute } from "./normalise.js";
@@ -15,7 +16,7 @@ type Route = readonly [path: RegExp, methods: Readonly<Record<string, (call: Cal
 const leaderOf = ({ addresses, leader }: Marathon) => addresses[leader];
 
 function info({ marathon }: Call): Reply {
-  const { profile, role, world } = marathon.core;
+  const { profile, role, flags, world } = marathon.core;
   const { hostname, port } = new URL(`http://${leaderOf(marathon)}`);
   return json(200, {
     name: "marathon",
@@ -27,12 +28,14 @@ function info({ marathon }: Call): Reply {
     marathon_config: {
       checkpoint: true,
       executor: "//cmd",
-      features: [],
+      features: flags.features,
       framework_name: "marathon",
       ha: true,
       hostname,
       mesos_role: role === "*" ? null : role,
       mesos_user: "root",
+      maintenance_mode: flags.maintenanceMode,
+      ...(profile.appRoles && { new_group_enforce_role: flags.newGroupEnforceRole ? "Top" : "Off" }),
       reconciliation_interval: world.timings.reconciliationInterval,
       scale_apps_interval: world.timings.scaleCheckInterval,
     },
@@ -88,6 +91,8 @@ const ROUTES: readonly Route[] = [
   [/^\/v2\/apps\/(?<id>.+)\/versions$/, { GET: apps.listVersions }],
   [/^\/v2\/apps\/(?<id>.+)\/versions\/(?<item>[^/]+)$/, { GET: apps.getVersion }],
   [/^\/v2\/apps\/(?<id>.+)$/, { GET: apps.getApp, PUT: apps.updateApp, PATCH: apps.updateApp, DELETE: apps.deleteApp }],
+  [/^\/v2\/groups$/, { POST: createGroup }],
+  [/^\/v2\/groups\/(?<id>[^/]+)$/, { GET: getGroup }],
   [/^\/v2\/tasks$/, { GET: tasks.listTasks }],
   [/^\/v2\/tasks\/delete$/, { POST: tasks.killTasks }],
   [

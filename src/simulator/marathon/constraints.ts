@@ -58,7 +58,7 @@ export class Constraint {
       case "UNLIKE":
         return this.pattern?.test(value) === false;
       case "MAX_PER":
-        return here < Number(this.argument);
+        return here === 0 || here < Number(this.argument);
       case "IS":
         return value === (/^\d+(\.\d+)?$/.test(this.argument) ? String(rounded(Number(this.argument))) : this.argument);
       default:

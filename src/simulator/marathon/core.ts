@@ -35,6 +35,8 @@ export type Core = MarathonConfig & {
   readonly backoff: Backoff;
   /** The stored definitions: what GET returns, however far the deployments have got. */
   readonly apps: Map<string, Spec>;
+  /** By the name of each top-level group: whether it enforces its role. A group outlives its apps. */
+  readonly groups: Map<string, boolean>;
   readonly lastFailures: Map<string, TaskFailure>;
   readonly races: Races;
 };

@@ -1,6 +1,7 @@
 import { type Agent, type Framework, isActive } from "../mesos/model.js";
 import type { Timer } from "../timeline.js";
 import type { Workload } from "../workload.js";
+import { SECOND } from "../world.js";
 import { Constraint } from "./constraints.js";
 import type { Core } from "./core.js";
 import { match, type Offer, offerOf, type Placement, REASONS, type Reason } from "./matching.js";
@@ -141,14 +142,16 @@ export class Launcher {
   }
 
   private consider({ spec, constraints }: Batch, agent: Agent, statistics: QueueStatistics): Placement | undefined {
-    const { cluster, profile, role, world } = this.core;
+    const { cluster, flags, role, world } = this.core;
+    const getsGpus = flags.features.includes("gpu_resources") || !cluster.flags.filterGpuResources;
+    if (!getsGpus && agent.shares.some((share) => share.gpus)) return undefined;
     const at = world.timeline.now;
     const offer = offerOf(agent, spec.app.role ?? role);
     if (offer.shares.length === 0) return undefined;
     const result = match(spec.app, offer, {
       meetsConstraints: constraints.every((constraint) => constraint.allows(agent)),
-      inMaintenance: cluster.inMaintenance(agent),
-      savesGpus: profile.durableInstances,
+      inMaintenance: flags.maintenanceMode && cluster.inMaintenance(agent, flags.drainingSeconds * SECOND),
+      flags,
     });
     if (!Array.isArray(result)) {
       statistics.used++;

@@ -37,7 +37,7 @@ export class Marathon {
     const events = new EventStream(world.timeline);
     const tracker = new Tracker(world, cluster, events, config.profile);
     const backoff = new Backoff(world.timeline);
-    const blank = { apps: new Map(), lastFailures: new Map(), races: {} };
+    const blank = { apps: new Map(), groups: new Map(), lastFailures: new Map(), races: {} };
     this.core = { ...config, ...blank, world, cluster, events, tracker, backoff };
     this.framework = cluster.register("marathon", config.role);
     this.statuses = new Statuses(this.core);

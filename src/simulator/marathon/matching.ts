@@ -9,6 +9,7 @@ import {
   type Share,
   without,
 } from "../mesos/resources.js";
+import type { MarathonFlags } from "./profile.js";
 import type { Definition } from "./schema.js";
 
 /** In the order of the queue's summaries. */
@@ -77,12 +78,13 @@ function takeScalar(shares: readonly Share[], name: Scalar, wanted: number): Sha
   return missing > 0 ? undefined : holds;
 }
 
-type Circumstances = { meetsConstraints: boolean; inMaintenance: boolean; savesGpus: boolean };
+type Circumstances = { meetsConstraints: boolean; inMaintenance: boolean; flags: MarathonFlags };
 
 /** What a task would take from the offer, or the reasons for declining it. */
 export function match(app: Definition, offer: Offer, circumstances: Circumstances): Placement | Reason[] {
-  const { meetsConstraints, inMaintenance, savesGpus } = circumstances;
-  const accepted = app.acceptedResourceRoles ?? [offer.role, "*"];
+  const { meetsConstraints, inMaintenance, flags } = circumstances;
+  const defaults = { any: [offer.role, "*"], unreserved: ["*"], reserved: [offer.role] };
+  const accepted = app.acceptedResourceRoles ?? defaults[flags.acceptedResourceRolesDefault];
   const shares = offer.shares.filter((share) => accepted.includes(share.role));
   const reasons: Reason[] = [];
   if (shares.length === 0) reasons.push("UnfulfilledRole");
@@ -94,7 +96,7 @@ export function match(app: Definition, offer: Offer, circumstances: Circumstance
     return taken ?? [];
   });
   const wastesGpus = app.gpus === 0 && offer.shares.some((share) => share.gpus);
-  if (savesGpus && wastesGpus && app.labels.GPU_SCHEDULING_BEHAVIOR !== "unrestricted") {
+  if (wastesGpus && (app.labels.GPU_SCHEDULING_BEHAVIOR ?? flags.gpuSchedulingBehavior) === "restricted") {
     reasons.push("DeclinedScarceResources");
   }
   const remote = (offer.agent.domain?.region ?? MASTER_REGION) !== MASTER_REGION;

@@ -30,7 +30,28 @@ export const PROFILES: Readonly<Record<ProfileName, Profile>> = {
   "1.11": profile("1.11.26", 300, true),
 };
 
+export type MarathonFlags = {
+  /** What an app with no `acceptedResourceRoles` accepts. */
+  readonly acceptedResourceRolesDefault: "any" | "unreserved" | "reserved";
+  /** `--new_group_enforce_role top`. Only 1.11 has it. */
+  readonly newGroupEnforceRole: boolean;
+  readonly maintenanceMode: boolean;
+  readonly drainingSeconds: number;
+  readonly features: readonly string[];
+  readonly gpuSchedulingBehavior: "restricted" | "unrestricted";
+};
+
+export const defaultFlags = ({ durableInstances }: Profile): MarathonFlags => ({
+  acceptedResourceRolesDefault: "any",
+  newGroupEnforceRole: false,
+  maintenanceMode: true,
+  drainingSeconds: 0,
+  features: [],
+  gpuSchedulingBehavior: durableInstances ? "restricted" : "unrestricted",
+});
+
 export type MarathonConfig = {
+  readonly flags: MarathonFlags;
   readonly profile: Profile;
   /** `--mesos_role`, or `*`. */
   readonly role: string;

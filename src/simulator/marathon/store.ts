@@ -1,6 +1,7 @@
 import type { RecordedRequest } from "../record.js";
 import type { Core } from "./core.js";
 import type { Action, Deployment, Deployments, Plan } from "./deployments.js";
+import { groupOf } from "./groups.js";
 import type { Instance, Spec } from "./model.js";
 import { isUpgrade, servicePortsOf, withServicePorts } from "./normalise.js";
 import { invalid, Refusal } from "./refusal.js";
@@ -117,7 +118,10 @@ export class Store {
       this.history.delete(appId);
       return;
     }
-    this.core.apps.set(appId, spec);
+    const { apps, groups, flags } = this.core;
+    const group = groupOf(appId);
+    if (group && !groups.has(group)) groups.set(group, flags.newGroupEnforceRole);
+    apps.set(appId, spec);
     this.history.set(appId, [...this.versionsOf(appId), spec].slice(-VERSIONS_KEPT));
   }
 

@@ -1,6 +1,7 @@
 import { patternOf } from "./constraints.js";
+import type { Core } from "./core.js";
+import { enforcedRole, groupOf } from "./groups.js";
 import { isMesosCheck } from "./normalise.js";
-import type { MarathonConfig } from "./profile.js";
 import { invalid, Refusal } from "./refusal.js";
 import type { Definition, SubmittedApp } from "./schema.js";
 
@@ -95,9 +96,10 @@ function portRules(app: Definition): Rule[] {
   ];
 }
 
-function roleRules({ id, role, acceptedResourceRoles }: Definition, config: MarathonConfig): Rule[] {
+function roleRules({ id, role, acceptedResourceRoles }: Definition, core: Core): Rule[] {
   if (role === undefined) return [];
-  const allowed = [...new Set([config.role, ...id.split("/").slice(1, -1).slice(0, 1)])];
+  const roles = [enforcedRole(core, id) ?? core.role, groupOf(id), core.apps.get(id)?.app.role];
+  const allowed = [...new Set(roles.flatMap((each) => each ?? []))];
   const accepted = [...new Set(["*", role])];
   return [
     [!allowed.includes(role), "/role", `got ${role}, expected one of: [${allowed.join(", ")}]`],
@@ -117,7 +119,7 @@ function schedulingRules({ constraints = [], unreachableStrategy }: Definition):
   return [...rules, [inactive > expunge, "/unreachableStrategy/inactiveAfterSeconds", error]];
 }
 
-export function validate(submitted: SubmittedApp, app: Definition, config: MarathonConfig): void {
+export function validate(submitted: SubmittedApp, app: Definition, core: Core): void {
   const rules: Rule[] = [
     [
       /\/(restart|tasks|versions)$/.test(app.id),
@@ -129,7 +131,7 @@ export function validate(submitted: SubmittedApp, app: Definition, config: Marat
     ...commandRules(app),
     ...legacyRules(submitted),
     ...portRules(app),
-    ...roleRules(app, config),
+    ...roleRules(app, core),
     ...schedulingRules(app),
   ];
   const problems = rules.filter(([broken]) => broken).map(([, path, error]) => ({ path, errors: [error] }));

@@ -103,9 +103,10 @@ export class Cluster {
     return task.agent.standing === "removed" ? "TASK_UNKNOWN" : task.known.state;
   }
 
-  inMaintenance(agent: Agent): boolean {
+  /** Counted from `lead` before the window starts. */
+  inMaintenance(agent: Agent, lead = 0): boolean {
     const window = this.maintenance.get(agent.hostname);
     const { now } = this.world.timeline;
-    return window !== undefined && now >= window.start && now < window.start + (window.duration ?? Infinity);
+    return window !== undefined && now >= window.start - lead && now < window.start + (window.duration ?? Infinity);
   }
 }

@@ -1,5 +1,6 @@
 /** A fleet as one pinned Marathon app for each host. */
 
+import { atLeast } from "../../../common/version.js";
 import { traitsOf } from "../../../descriptor/traits.js";
 import type { AppDefinition } from "../../../descriptor/types.js";
 import type { Action } from "../../action.js";
@@ -60,8 +61,10 @@ function plan(fleet: Fleet, order: RolloutOrder | undefined, context: PlanContex
 
 /** Storing the app with no instance stops its task. Coverage then starts it again, so a crash between loses nothing. */
 function update(fleet: Fleet, { hostname, live }: Host, order: RolloutOrder, context: PlanContext): Decision {
-  const definition = pinnedApp(fleet.target, hostname, 0);
-  const app = context.marathon.apps.get(definition.id);
+  const app = context.marathon.apps.get(pinnedId(fleet.id, hostname));
+  // Before 1.8, a launch that is queued outlives a count of 0, with its old definition. Only a roll replaces it.
+  const isQueued = !atLeast(context.marathon.version, 1, 8) && app?.tasks.length === 0 && app.queue.count > 0;
+  const definition = pinnedApp(fleet.target, hostname, isQueued ? 1 : 0);
   const why = describeUpdate(fleet, order, hostname, live.length);
   return put(fleet, { app: definition, force: app !== undefined && lockOn(app, context) !== undefined }, why);
 }

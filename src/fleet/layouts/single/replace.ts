@@ -4,7 +4,7 @@
  */
 
 import { counted } from "../../../common/text.js";
-import { SECOND } from "../../../common/units.js";
+import { MINUTE, SECOND } from "../../../common/units.js";
 import { atLeast } from "../../../common/version.js";
 import { traitsOf } from "../../../descriptor/traits.js";
 import type { Task } from "../../cluster.js";
@@ -41,8 +41,11 @@ export function store(fleet: SingleFleet, { replace, proven }: RolloutOrder, con
  * A roll stops tasks at once if the count is below the records, or `minHealthy` below the healthy tasks. With both
  * at the count and every task healthy, it queues an instance beyond the count, and a scale check then kills one.
  */
-function harmlessRoll(fleet: SingleFleet, replace: RolloutOrder["replace"], { marathon }: PlanContext) {
+function harmlessRoll(fleet: SingleFleet, replace: RolloutOrder["replace"], { marathon, now }: PlanContext) {
   const { app, tally, hosts } = fleet;
+  // Instances that were never placed keep their definition, which Marathon may never place. A count of 0 drops them.
+  const placesNone = app.tasks.length === 0 && app.queue.declined.size > 0 && now - app.version >= MINUTE;
+  if (placesNone && atLeast(marathon.version, 1, 8)) return { instances: 0, minHealthy: 0 };
   const countsHealth = atLeast(marathon.version, 1, 10) && traitsOf(app.definition).healthCheck !== "none";
   const durable = atLeast(marathon.version, 1, 8);
   // A pending instance that was missed here could cost a healthy task only where the roll counts it as healthy.

@@ -1,0 +1,104 @@
+/** The constraints that compare an app's tasks with each other, such as `MAX_PER` and `GROUP_BY`. */
+
+import { counted, someOf } from "../../common/text.js";
+import { atLeast, type Version } from "../../common/version.js";
+import type { Constraint } from "../../descriptor/types.js";
+import type { Agent } from "../cluster.js";
+import type { Reason } from "../report.js";
+import { fieldOf, spell } from "./constraints.js";
+
+/** One constraint, and how many tasks have each value of its field. */
+type Spread = { readonly constraint: Constraint; readonly counts: Map<string, number> };
+
+/** Says what a constraint does. It is called only for the agents that are left out in the end. */
+type Obstacle = () => string;
+
+/**
+ * Which `candidates` these constraints would leave out, given the agents already `placed`.
+ * Marathon may pick other agents than these, but as many, and the next pass takes its choice as given.
+ */
+export function crowdedOut(
+  constraints: readonly Constraint[],
+  { placed, candidates }: { placed: readonly Agent[]; candidates: readonly Agent[] },
+  marathon: Version,
+): Map<Agent, Reason> {
+  const spreads = constraints.filter(comparesTasks).map((constraint): Spread => ({ constraint, counts: new Map() }));
+  const refused = new Map<Agent, Reason>();
+  if (spreads.length === 0) return refused;
+
+  const valueOn = (agent: Agent, { constraint }: Spread) => fieldOf(agent, constraint.field, marathon) ?? "(none)";
+  const place = (agent: Agent) => {
+    for (const spread of spreads) {
+      const value = valueOn(agent, spread);
+      spread.counts.set(value, (spread.counts.get(value) ?? 0) + 1);
+    }
+  };
+  const obstacleOn = (agent: Agent) => (spread: Spread) => obstacle(spread, valueOn(agent, spread), marathon);
+  placed.forEach(place);
+
+  // Under GROUP_BY, placing one task can make room for an agent that was passed over.
+  let waiting = candidates;
+  for (let before = Number.POSITIVE_INFINITY; waiting.length < before; ) {
+    before = waiting.length;
+    waiting = waiting.filter((agent) => {
+      if (spreads.some(obstacleOn(agent))) return true;
+      place(agent);
+      return false;
+    });
+  }
+  for (const agent of waiting) {
+    const spread = spreads.find(obstacleOn(agent));
+    if (!spread) continue;
+    refused.set(agent, { code: "spread", message: `${spell(spread.constraint)} ${obstacleOn(agent)(spread)?.()}` });
+  }
+  return refused;
+}
+
+function comparesTasks({ field, operator, value }: Constraint): boolean {
+  if (operator === "UNIQUE") return field !== "hostname" && field !== "@hostname";
+  return operator === "MAX_PER" || operator === "GROUP_BY" || (operator === "CLUSTER" && !value);
+}
+
+function obstacle(spread: Spread, value: string, marathon: Version): Obstacle | undefined {
+  const { constraint, counts } = spread;
+  const { field, operator } = constraint;
+  if (operator === "GROUP_BY") return groupByObstacle(spread, value, marathon);
+  if (operator === "CLUSTER") {
+    if (counts.size === 0 || counts.has(value)) return undefined;
+    return () => `keeps every task in ${field} ${valuesIn(spread)}, and it is in ${value}; remove the constraint`;
+  }
+  // Marathon lets the first task of a group in without looking at the limit.
+  const limit = operator === "MAX_PER" ? Math.max(1, Number(constraint.value) || 0) : 1;
+  if ((counts.get(value) ?? 0) < limit) return undefined;
+  return () => `leaves ${field} ${value} only ${counted(limit, "task")}, for other agents; loosen the constraint`;
+}
+
+function groupByObstacle(spread: Spread, value: string, marathon: Version): Obstacle | undefined {
+  const { constraint, counts } = spread;
+  const { field } = constraint;
+  const groups = Math.max(0, Number(constraint.value) || 0);
+  const count = counts.get(value) ?? 0;
+  if (limitsGroups(marathon) && groups === 0) {
+    return () => "names no number of groups, and without one this Marathon starts no task; remove the constraint";
+  }
+  if (count === 0) {
+    if (!limitsGroups(marathon) || counts.size < groups) return undefined;
+    return () => `allows no ${field} besides ${valuesIn(spread)}, and it is in ${value}; raise the number or remove it`;
+  }
+  if (counts.size < groups) {
+    const fact = `the eligible agents are in only ${counted(counts.size, "group")}`;
+    return () => `keeps room for ${groups} groups, and ${fact}; lower the number or remove the constraint`;
+  }
+  const [smaller] = [...counts].find(([, other]) => other < count) ?? [];
+  if (smaller === undefined) return undefined;
+  return () => `keeps ${field} ${value} level with ${smaller}, where no more agents take a task; remove the constraint`;
+}
+
+/** From 1.10.34 on, the number of `GROUP_BY` is the most groups as well as the fewest, and Marathon divides by it. */
+function limitsGroups(marathon: Version): boolean {
+  return atLeast(marathon, 1, 11) || (atLeast(marathon, 1, 10) && marathon.patch >= 34);
+}
+
+function valuesIn({ counts }: Spread): string {
+  return someOf([...counts.keys()]);
+}
