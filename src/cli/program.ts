@@ -8,6 +8,7 @@ import { reconcileCommand } from "./reconcile.js";
 import { runCommand } from "./run.js";
 import { addSettings } from "./settings.js";
 import { sparkConfCommand } from "./spark-conf.js";
+import { stateCommand } from "./state.js";
 import { statusCommand } from "./status.js";
 import { syncCommand } from "./sync.js";
 
@@ -34,6 +35,7 @@ export function createProgram(): Command {
   program.addCommand(checkCommand());
   program.addCommand(cleanCommand());
   program.addCommand(blacklistCommand());
+  program.addCommand(stateCommand());
   program.addCommand(sparkConfCommand());
   program.addCommand(demoCommand());
 

@@ -11,8 +11,17 @@ test("the JSON Schema is current; `npm run schema` writes it", () => {
   expect(JSON.parse(readFileSync("deploy/config.schema.json", "utf8"))).toEqual(configSchema());
 });
 
-test("the example config is valid, and so is the manual's", async () => {
-  expect((await settingsFrom({ flags: ["--config", "deploy/config.example.json"] })).probe).toBe(true);
+test.each([
+  ["deploy/config.example.json", /(.*)/s],
+  ["docs/cluster.md", /```json\n(.*?)```/s],
+])("the daemon's config in %s turns on what the shipped alerts need", async (file, part) => {
+  const [, config] = part.exec(readFileSync(file, "utf8")) ?? [];
+  const [, port] = /targets: .*?:(\d+)/.exec(readFileSync("deploy/monitoring/prometheus.yml", "utf8")) ?? [];
+  const listen = { host: "0.0.0.0", port: Number(port) };
+  expect(await settingsFrom({ config })).toMatchObject({ probe: true, drivers: true, listen });
+});
+
+test("the manual's config is valid", async () => {
   const [, config] = /```jsonc\n(.*?)```/s.exec(manual) ?? [];
   expect((await settingsFrom({ config })).marathon).toBeDefined();
 });

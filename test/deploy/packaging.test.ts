@@ -43,24 +43,25 @@ async function expectToWork(command: string, packageDir: string): Promise<void> 
   expect(await run(elsewhere, "node", join(packageDir, "dist/shuffle-cleaner.mjs"), "--help")).toContain("--max-age");
 }
 
-test("a fresh clone runs the demo, and its tarball installs globally", async () => {
+test("a fresh clone runs the demo, and its tarball installs globally with no registry", async () => {
   const clone = await freshClone();
   await run(clone, "npm", "ci");
   expect(await run(clone, "npm", "run", "demo")).toContain("of simulated time");
 
   const prefix = scratchDir();
   await run(clone, "npm", "pack", "--pack-destination", prefix);
-  await run(prefix, "npm", "install", "--global", "--prefix", prefix, `./${readdirSync(prefix)[0]}`);
+  const offline = ["--offline", "--cache", scratchDir()];
+  await run(prefix, "npm", "install", "--global", ...offline, "--prefix", prefix, `./${readdirSync(prefix)[0]}`);
   const installed = join(prefix, "lib/node_modules/shuffle-operator");
   expect(readdirSync(installed)).toEqual(expect.arrayContaining(["deploy", "docs"]));
   await expectToWork(join(prefix, "bin/shuffle-operator"), installed);
 });
 
-test("it installs from a git URL", async () => {
-  const project = scratchDir({ "package.json": {} });
-  await run(project, "npm", "install", `git+file://${await freshClone()}`);
-  const modules = join(project, "node_modules");
-  await expectToWork(join(modules, ".bin/shuffle-operator"), join(modules, "shuffle-operator"));
+test("it installs globally from a git URL, over an earlier release", async () => {
+  const earlier = { name: "shuffle-operator", version: "0.0.1" };
+  const prefix = scratchDir({ "lib/node_modules/shuffle-operator/package.json": earlier });
+  await run(prefix, "npm", "install", "--global", "--prefix", prefix, `git+file://${await freshClone()}`);
+  await expectToWork(join(prefix, "bin/shuffle-operator"), join(prefix, "lib/node_modules/shuffle-operator"));
 });
 
 test("the Dockerfile's copies and npm commands, carried out without Docker, make a working program", async () => {

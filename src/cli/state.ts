@@ -1,0 +1,58 @@
+import { isDeepStrictEqual } from "node:util";
+import { Command } from "commander";
+import { systemClock as clock } from "../common/clock.js";
+import { UsageError } from "../common/errors.js";
+import { counted } from "../common/text.js";
+import { emptyMemory, type Memory } from "../fleet/memory.js";
+import { whenLocked } from "../reconciler/pass.js";
+import { MEMORY_FORMAT } from "../state/schema.js";
+import type { Store } from "../state/store.js";
+import { connectStore } from "./connect.js";
+import { printJson, printLines } from "./output.js";
+import { typedPath } from "./settings/typed-path.js";
+import { addSettings, settingsOf } from "./settings.js";
+
+const example = (name: string) =>
+  `\nExample:\n  shuffle-operator state ${name} /var/backups/shuffle-operator/monday --config config.json`;
+
+export function stateCommand(): Command {
+  const command = new Command("state").description("back up or restore the stored state").enablePositionalOptions();
+  return addSettings(command, ["state"])
+    .addCommand(copyCommand("backup").description("copy the state into a directory"))
+    .addCommand(copyCommand("restore").description("copy the state back from a directory"))
+    .addHelpText("after", example("backup"));
+}
+
+function copyCommand(name: "backup" | "restore"): Command {
+  const command = addSettings(new Command(name), ["state"])
+    .argument("<dir>", "the directory of the backup")
+    .option("--force", "replace a state that is already there")
+    .addHelpText("after", example(name));
+  return command.action(async (dir: string, { force = false }: { force?: boolean }) => {
+    if (dir.trim() === "") throw new UsageError("the directory of the backup is empty text; give its path");
+    const settings = await settingsOf(command);
+    const live = await connectStore(settings, MEMORY_FORMAT);
+    const backup = await connectStore({ ...settings, state: typedPath(dir) }, MEMORY_FORMAT);
+    const [from, to] = name === "backup" ? [live, backup] : [backup, live];
+    const state = await copy(from, to, force).finally(() => Promise.all([live.close(), backup.close()]));
+    const apps = Object.keys(state.apps);
+    if (settings.json) printJson({ from: from.location, to: to.location, apps });
+    else printLines([`Copied the state of ${counted(apps.length, "app")} from ${from.location} to ${to.location}.`]);
+  });
+}
+
+async function copy(from: Store<Memory>, to: Store<Memory>, force: boolean): Promise<Memory> {
+  const state = await from.read();
+  // A misspelt location reads as empty, and a copy of that would pass for a backup.
+  if (isEmpty(state)) throw new UsageError(`${from.location} holds no state; check that location`);
+  return whenLocked({ store: to, clock }, () =>
+    to.update((current) => {
+      if (force || isEmpty(current)) return state;
+      throw new UsageError(`${to.location} already holds a state; add --force to replace it`);
+    }),
+  );
+}
+
+function isEmpty(state: Memory): boolean {
+  return isDeepStrictEqual(state, emptyMemory);
+}

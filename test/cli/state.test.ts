@@ -1,0 +1,59 @@
+/** Backing up and restoring the state, and doing without it. */
+
+import { existsSync, statSync } from "node:fs";
+import { join } from "node:path";
+import { expect, test } from "vitest";
+import { HOUR, MINUTE } from "../../src/common/units.js";
+import { emptyMemory } from "../../src/fleet/memory.js";
+import { inLayout, release, SERVICE } from "../support/apps.js";
+import { runCli } from "../support/cli.js";
+import { scratchDir } from "../support/files.js";
+import { convergedRig, LAYOUTS } from "../support/rig.js";
+
+test("a backup is private, and restores the same state somewhere else", async () => {
+  const { store } = (await convergedRig()).operator;
+  const [backup, restored] = [join(scratchDir(), "backups/monday"), scratchDir()];
+  expect((await runCli(["state", "backup", backup, "--state", store.location])).code).toBe(0);
+  expect(statSync(join(backup, "state.json")).mode & 0o777).toBe(0o600);
+
+  const before = await store.read();
+  await store.update(() => emptyMemory);
+  const { stdout } = await runCli(["state", "restore", backup, "--state", store.location, "--json"]);
+  expect([JSON.parse(stdout).apps, await store.read()]).toEqual([[SERVICE.id], before]);
+  expect((await runCli(["state", "restore", backup, "--state", restored])).stdout).toContain("the state of 1 app");
+});
+
+test("a state is replaced only with --force, and never by nothing", async () => {
+  const { store } = (await convergedRig()).operator;
+  const [before, other, misspelt] = [await store.read(), scratchDir(), join(scratchDir(), "bakcup")];
+  await runCli(["blacklist", "add", "agent-9", "--state", other]);
+  const restore = (...args: string[]) => runCli(["state", "restore", ...args, "--state", store.location]);
+  expect(await restore(other)).toMatchObject({ code: 2, stderr: expect.stringContaining("--force") });
+  expect(await restore(misspelt, "--force")).toMatchObject({ code: 2, stderr: expect.stringContaining("no state") });
+  expect([await store.read(), existsSync(misspelt)]).toEqual([before, false]);
+
+  expect((await restore(other, "--force")).code).toBe(0);
+  expect(Object.keys((await store.read()).hosts)).toEqual(["agent-9"]);
+});
+
+test.each(LAYOUTS)("in the %s layout, neither an old state nor a lost one restarts a task", async (layout) => {
+  const service = inLayout(SERVICE, layout);
+  const r = await convergedRig({ apps: [service] });
+  const { store } = r.operator;
+  const backups = [emptyMemory, await store.read()];
+  r.commit(release(service, 2));
+  for (const duration of [0, MINUTE / 2, 2 * MINUTE]) {
+    await r.run(duration);
+    backups.push(await store.read());
+  }
+  await r.converge();
+  r.commit(release(service, 3));
+  await r.converge();
+  r.sim.advance(HOUR);
+
+  r.sim.record.clear();
+  for (const backup of backups) {
+    await store.update(() => backup);
+    expect([(await r.converge()).converged, r.sim.record.writes]).toEqual([true, []]);
+  }
+});
