@@ -81,7 +81,7 @@ async function runDaemon(settings: Settings, { monitor, log, signal }: Surroundi
       sourceInterval: settings.git === undefined ? undefined : settings.gitInterval,
       interval: settings.interval,
       events: marathonHttp,
-      isLeader: () => election.isLeader(),
+      election,
       probeTimeout: settings.probe ? settings.probeTimeout : undefined,
       driversInterval: settings.drivers ? settings.driversInterval : undefined,
       log,

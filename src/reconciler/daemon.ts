@@ -9,6 +9,7 @@ import type { HttpClient } from "../http/client.js";
 import { Alarm } from "./alarm.js";
 import { Chore } from "./chore.js";
 import { type Drivers, readDrivers, withFindings } from "./drivers.js";
+import type { Election } from "./election.js";
 import { EventFeed } from "./event-feed.js";
 import { Journal } from "./journal.js";
 import type { Operator } from "./observe.js";
@@ -23,8 +24,8 @@ type DaemonOptions = {
   readonly sourceInterval?: number;
   readonly interval: number;
   readonly events: Pick<HttpClient, "stream">;
-  /** Asked before every pass. Absent where the daemon always acts. */
-  readonly isLeader?: () => Promise<boolean>;
+  /** Absent where the daemon always acts. */
+  readonly election?: Election;
   /** Each is absent where that work is switched off. */
   readonly probeTimeout?: number;
   readonly driversInterval?: number;
@@ -36,6 +37,7 @@ type DaemonOptions = {
 const DEBOUNCE = 250;
 const FOLLOW_UP = SECOND;
 const LONGEST_BACKOFF = 30 * SECOND;
+const MAX_FAILURES_AS_LEADER = 3;
 const PROBE_INTERVAL = 30 * SECOND;
 const FIRST_FETCH_WAIT = 10 * SECOND;
 
@@ -65,7 +67,7 @@ export class Daemon {
 
   /** Returns once the signal has aborted and the write in flight is done. */
   async run(): Promise<void> {
-    const { operator, signal, log, onTurn } = this.#options;
+    const { operator, election, signal, log, onTurn } = this.#options;
     const journal = new Journal(log);
     let failures = 0;
     let worked = false;
@@ -80,6 +82,8 @@ export class Daemon {
         if (signal.aborted && outcome.kind === "failed") break;
         const turn = { ...outcome, at, duration: operator.clock.now() - at };
         failures = turn.kind === "failed" ? failures + 1 : 0;
+        // The fault may be this host's own, such as a cut between it and Mesos.
+        if (failures >= MAX_FAILURES_AS_LEADER) await election?.resign();
         worked ||= turn.kind === "passed" || turn.kind === "standby";
         journal.record(turn);
         onTurn?.(turn);
@@ -91,8 +95,8 @@ export class Daemon {
   }
 
   async #attempt(): Promise<TurnOutcome> {
-    const { operator, isLeader, signal } = this.#options;
-    if (isLeader && !(await isLeader())) {
+    const { operator, election, signal } = this.#options;
+    if (election && !(await election.isLeader())) {
       await this.#feed.stop();
       // What was fetched while leading may be far behind by the time that this daemon leads again.
       this.#fetches.reset();

@@ -27,7 +27,7 @@ export class Election {
       isCandidate = await this.#isCandidate();
     } finally {
       // A daemon that cannot reach its Marathon makes way too.
-      if (!isCandidate) await this.#resign();
+      if (!isCandidate) await this.resign();
     }
     return isCandidate && this.#holdLease();
   }
@@ -45,13 +45,14 @@ export class Election {
   async #holdLease(): Promise<boolean> {
     const { lease } = this.#options;
     if (lease === undefined || (await this.#held?.confirm())) return true;
-    await this.#resign();
+    await this.resign();
     const attempt = await lease.lock();
     if (attempt.held) this.#held = attempt.lock;
     return attempt.held;
   }
 
-  async #resign(): Promise<void> {
+  /** Lets another daemon take the lead, if one asks before this one does again. */
+  async resign(): Promise<void> {
     await this.#held?.release();
     this.#held = undefined;
   }

@@ -77,6 +77,8 @@ async function startCluster() {
   const masterFlags = flags({
     ...LOCAL,
     registry: "in_memory",
+    // Only a principal that can read this flag knows that an empty list of completed tasks is full.
+    max_completed_tasks_per_framework: 0,
     work_dir: join(dir, "master"),
     acls: `file://${dir}/acls.json`,
     credentials: `file://${dir}/credentials.json`,
@@ -138,6 +140,7 @@ async function abilitiesOf(client: MesosClient, operator: MesosClient, agentId: 
     get_maintenance_schedules: agent?.maintenance !== undefined,
     view_frameworks: frameworks.length > 0,
     view_tasks: frameworks.some(({ tasks }) => tasks.length > 0),
+    view_flags: frameworks.some(({ historyTruncated }) => historyTruncated),
     deactivate_agents: deactivated.result === "done",
     reactivate_agents: reactivated.result === "done",
   };
@@ -194,8 +197,10 @@ test("they are enough to cover an agent, each of the operator's rules is needed,
   for (const principal of [OPERATOR, ...lackers]) {
     const abilities = Object.entries(await abilitiesOf(clientOf(principal), operator, agentId));
     const lost = abilities.flatMap(([rule, able]) => (able ? [] : `no-${rule}`));
-    // Tasks are listed under their framework.
-    const expected = { [OPERATOR]: [], "no-view_frameworks": [principal, "no-view_tasks"] }[principal] ?? [principal];
+    // Tasks and their history are listed under their framework.
+    const expected = { [OPERATOR]: [], "no-view_frameworks": [principal, "no-view_tasks", "no-view_flags"] }[
+      principal
+    ] ?? [principal];
     expect(lost, principal).toEqual(expected);
   }
 });

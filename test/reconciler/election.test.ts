@@ -1,8 +1,13 @@
+import { pino } from "pino";
 import { expect, test } from "vitest";
 import { UsageError } from "../../src/common/errors.js";
+import { SECOND } from "../../src/common/units.js";
 import type { LocalMarathon } from "../../src/marathon/leader.js";
+import { Daemon } from "../../src/reconciler/daemon.js";
 import { Election } from "../../src/reconciler/election.js";
 import { memoryStore } from "../../src/state/store.js";
+import { stoppedServer } from "../support/http-server.js";
+import { rig } from "../support/rig.js";
 
 const LEADER: LocalMarathon = { role: "leader" };
 const STANDBY: LocalMarathon = { role: "standby" };
@@ -68,4 +73,25 @@ test("a leader whose lease was lost stands by, until the lease is free", async (
   expect(await round()).toEqual([false]);
   await lease.close();
   expect(await round()).toEqual([true]);
+});
+
+test.each([
+  [2, false],
+  [3, true],
+])("after the leader has failed %i times to read Mesos, another may lead: %s", async (failures, mayLead) => {
+  const r = await rig({ mesosUrl: (await stoppedServer()).url });
+  const lease = memoryStore(undefined);
+  const stop = new AbortController();
+  const turns: string[] = [];
+  await new Daemon({
+    operator: r.operator,
+    source: r.source,
+    interval: 10 * SECOND,
+    events: r.marathonHttp,
+    election: new Election({ lease }),
+    log: pino({ enabled: false }),
+    signal: stop.signal,
+    onTurn: ({ kind }) => turns.push(kind) === failures && stop.abort(),
+  }).run();
+  expect([turns, await new Election({ lease }).isLeader()]).toEqual([Array(failures).fill("failed"), mayLead]);
 });

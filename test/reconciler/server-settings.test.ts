@@ -199,12 +199,28 @@ describe("an agent with GPUs", () => {
     },
   );
 
-  test("keeps its task when a commit drops the label that let it in", async () => {
-    const r = await rig({ marathonFlags: { features }, agents: 1, apps: [unrestricted] });
+  test.each([
+    ["a commit drops the label that let it in", "1.7", "restricted", unrestricted],
+    ["Marathon's default may have changed since it began", "1.11", "unrestricted", SERVICE],
+  ] as const)("keeps its task where %s, until a commit has the label", async (_, profile, behavior, app) => {
+    const marathonFlags = { features, gpuSchedulingBehavior: behavior };
+    const r = await rig({ profile, marathonFlags, agents: 1, apps: [app] });
+    r.sim.agents.add(WITH_GPUS);
+    await r.converge();
+    r.commit(release(SERVICE, 2));
+    expect(reasonOn(await r.run(3 * MINUTE), 2)?.message).toMatch(/could not be replaced.*GPU_SCHEDULING_BEHAVIOR/);
+    expect([r.restarted(), r.served().length]).toEqual([[host(1)], 2]);
+    r.commit(release(unrestricted, 3));
+    await r.converge();
+    expect([r.releases(), r.served().length]).toEqual([["3"], 2]);
+  });
+
+  test("is named as what holds a rollout, where every agent has GPUs", async () => {
+    const r = await rig({ marathonFlags: { features }, agents: 0, apps: [unrestricted] });
     r.sim.agents.add(WITH_GPUS);
     await r.converge();
     r.commit(SERVICE);
-    expect(noticeIn(await r.run(MINUTE), "roll-refused")).toMatch(/GPU_SCHEDULING_BEHAVIOR.* off agent-2\./);
+    expect(noticeIn(await r.run(MINUTE), "roll-held")).toMatch(/agent-1.*GPU_SCHEDULING_BEHAVIOR/);
     expect(r.restarted()).toEqual([]);
   });
 });

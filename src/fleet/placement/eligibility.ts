@@ -122,17 +122,34 @@ function remote({ region }: Agent, { constraints }: Traits, { mesos, marathon }:
   return { code: "region", message: `${fact}; Marathon uses it only for an app with a @region or @zone constraint` };
 }
 
+const GPU_LABEL = 'the label "GPU_SCHEDULING_BEHAVIOR": "unrestricted"';
+
 /** With no label, `--gpu_scheduling_behavior` decides, and only a declined offer shows how. */
 function withGpus(agent: Agent, { gpus, labels }: Traits, { mesos, marathon }: PlanContext): Reason | undefined {
   if (!agent.hasGpus) return undefined;
-  const label = 'the label "GPU_SCHEDULING_BEHAVIOR": "unrestricted"';
   if (!marathon.asksForGpus && !mesos?.offersGpusToAll) {
-    const fix = `start Marathon with --enable_features gpu_resources, and give the app ${label}`;
+    const fix = `start Marathon with --enable_features gpu_resources, and give the app ${GPU_LABEL}`;
     return { code: "gpu-agent", message: `Mesos offers agents with GPUs only to frameworks that ask for them; ${fix}` };
   }
   if (gpus > 0 || labels.GPU_SCHEDULING_BEHAVIOR !== "restricted" || !atLeast(marathon.version, 1, 5)) return undefined;
-  return { code: "gpu-agent", message: `its label keeps the app off agents with GPUs; give it ${label}` };
+  return { code: "gpu-agent", message: `its label keeps the app off agents with GPUs; give it ${GPU_LABEL}` };
 }
+
+/**
+ * Why a task of `running` might not be started again as `wanted`. From 1.8 on, Marathon's default keeps an app off
+ * agents with GPUs, and the task may date from an older Marathon or from a time when every GPU was in use.
+ */
+export function gpuDoubt(agent: Agent, change: { running?: Traits; wanted: Traits }, { marathon }: PlanContext) {
+  const isLetIn = (traits?: Traits) =>
+    traits !== undefined && (traits.gpus > 0 || traits.labels.GPU_SCHEDULING_BEHAVIOR === "unrestricted");
+  const mayBeRestricted = atLeast(marathon.version, 1, 8) || isLetIn(change.running);
+  return agent.hasGpus && mayBeRestricted && !isLetIn(change.wanted) ? GPU_DOUBT : undefined;
+}
+
+const GPU_DOUBT: Reason = {
+  code: "gpu-agent",
+  message: `it has GPUs, and Marathon may keep it for apps that use them; give the app ${GPU_LABEL}`,
+};
 
 const PUBLIC_ROLE = "slave_public";
 

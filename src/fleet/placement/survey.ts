@@ -8,7 +8,7 @@ import { definitionAt } from "../cluster.js";
 import type { PlanContext } from "../context.js";
 import { isLive, type LiveTask, liveTasksOf } from "../health.js";
 import type { Reason } from "../report.js";
-import { availabilityRule, belongingRule, hiddenRule, nearMaintenance } from "./eligibility.js";
+import { availabilityRule, belongingRule, gpuDoubt, hiddenRule, nearMaintenance } from "./eligibility.js";
 import { atItsFullest, shortfall } from "./resources.js";
 import { reservedRole, usableRoles } from "./roles.js";
 import { crowdedOut } from "./spread.js";
@@ -96,7 +96,11 @@ function judge({ traits, incoming, apps, claims, replacing }: Question, context:
     if (lack) return hidden?.(agent) ?? lack;
     // Trying a vacant host costs nothing, but a task is stopped only for one that is sure to start.
     if (live.length === 0) return undefined;
-    return nearMaintenance(agent, context) ?? (shortfall(atItsFullest(agent), demand) && USE_HIDDEN);
+    return (
+      nearMaintenance(agent, context) ??
+      gpuDoubt(agent, { running: held, wanted: traits }, context) ??
+      (shortfall(atItsFullest(agent), demand) && USE_HIDDEN)
+    );
   };
 }
 

@@ -58,7 +58,9 @@ export function admission(fleet: DesiredApp, apps: readonly App[], context: Plan
     return notice("roll-refused", `${fact}: ${tooSmall[0].refusal?.message}`);
   }
   if (fitsNowhere && !serving.some(isExcluded)) {
-    return notice("roll-held", "the roll starts once an agent can take a task, and so show that the definition fits");
+    const [first] = serving;
+    const example = first ? `; on ${first.hostname}, ${first.refusal?.message}` : "";
+    return notice("roll-held", `the roll starts once an agent can take a task, and so show that it fits${example}`);
   }
   const excluded = { leaving: namesOf(serving.filter(isExcluded)), size: serving.length };
   return overShedLimit(fleet.id, excluded, context.policy) ?? reliesOnDefault(traits, apps, context);

@@ -6,12 +6,15 @@ import type { Host } from "./host.js";
 import { Mesos } from "./mesos.js";
 import { Network } from "./network.js";
 import { findPrograms, type Programs } from "./programs.js";
-import { Marathon, mesosMaster, type Server, zookeeper } from "./servers.js";
+import { type Flags, Marathon, mesosMaster, type Server, zookeeper } from "./servers.js";
 
 export type ClusterOptions = AgentOptions & {
   readonly agents?: number;
   readonly marathons?: 1 | 2;
   readonly scaleCheckInterval?: number;
+  /** Each replaces or adds flags. */
+  readonly masterFlags?: Flags;
+  readonly marathonFlags?: Flags;
 };
 
 export class Cluster {
@@ -32,7 +35,7 @@ export class Cluster {
   ) {
     this.mesos = new Mesos(host);
     this.zookeeper = zookeeper(host, programs);
-    this.master = mesosMaster(host, programs);
+    this.master = mesosMaster(host, programs, options.masterFlags);
     const marathonOn = (port: number) => new Marathon(host, programs, { ...options, port });
     this.marathons = options.marathons === 2 ? [marathonOn(8080), marathonOn(8081)] : [marathonOn(8080)];
   }

@@ -11,7 +11,9 @@ export const ZOOKEEPER = `zk://${MASTER}:2181`;
 export const MESOS_ZK = `${ZOOKEEPER}/mesos`;
 export const MESOS_URL = `http://${MASTER}:5050`;
 
-export function flags(values: Record<string, string | number | boolean>): string[] {
+export type Flags = Record<string, string | number | boolean>;
+
+export function flags(values: Flags): string[] {
   return Object.entries(values).map(([name, value]) => `--${name}=${value}`);
 }
 
@@ -73,7 +75,7 @@ export function zookeeper(host: Host, programs: Programs): Server {
   );
 }
 
-export function mesosMaster(host: Host, programs: Programs): Server {
+export function mesosMaster(host: Host, programs: Programs, more?: Flags): Server {
   const settings = flags({
     ip: host.place.address,
     hostname: MASTER,
@@ -82,6 +84,7 @@ export function mesosMaster(host: Host, programs: Programs): Server {
     work_dir: join(host.place.dir, "mesos"),
     agent_ping_timeout: "2secs",
     max_agent_ping_timeouts: 5,
+    ...more,
   });
   return new Server(
     "the Mesos master",
@@ -95,35 +98,56 @@ export const RARE_SCALE_CHECKS = { scaleCheckInterval: 300_000 };
 
 export class Marathon extends Server {
   readonly url: string;
+  private readonly added: { flags?: Flags };
 
   constructor(
     private readonly host: Host,
     programs: Programs,
-    { port, scaleCheckInterval = 5000 }: { port: number; scaleCheckInterval?: number },
+    {
+      port,
+      scaleCheckInterval = 5000,
+      marathonFlags,
+    }: { port: number; scaleCheckInterval?: number; marathonFlags?: Flags },
   ) {
-    const settings = Object.entries({
-      master: MESOS_ZK,
-      zk: `${ZOOKEEPER}/marathon`,
-      hostname: MASTER,
-      http_port: port,
-      mesos_role: "shuffle",
-      min_revive_offers_interval: 1000,
-      // On a busy machine, Marathon would repeat a request to itself and so queue instances twice.
-      launch_queue_request_timeout: 60_000,
-      task_tracker_request_timeout: 60_000,
-      // A leader that stops in mid-launch leaves a task that Mesos never heard of, and only this timeout frees its host.
-      task_launch_confirm_timeout: 60_000,
-      // A scale check kills whatever exceeds an app's count. Frequent ones bring a wrong count to light.
-      scale_apps_initial_delay: 5000,
-      scale_apps_interval: scaleCheckInterval,
-    }).flatMap(([name, value]) => [`--${name}`, String(value)]);
+    const added: { flags?: Flags } = {};
+    const settings = () =>
+      Object.entries({
+        master: MESOS_ZK,
+        zk: `${ZOOKEEPER}/marathon`,
+        hostname: MASTER,
+        http_port: port,
+        mesos_role: "shuffle",
+        min_revive_offers_interval: 1000,
+        // On a busy machine, Marathon would repeat a request to itself and so queue instances twice.
+        launch_queue_request_timeout: 60_000,
+        task_tracker_request_timeout: 60_000,
+        // A leader that stops in mid-launch leaves a task that Mesos never heard of, and only this timeout frees its host.
+        task_launch_confirm_timeout: 60_000,
+        // A scale check kills whatever exceeds an app's count. Frequent ones bring a wrong count to light.
+        scale_apps_initial_delay: 5000,
+        scale_apps_interval: scaleCheckInterval,
+        ...marathonFlags,
+        ...added.flags,
+      } as Flags).flatMap(([name, value]) => (value === true ? `--${name}` : [`--${name}`, String(value)]));
     const options = { env: { MESOS_NATIVE_JAVA_LIBRARY: programs.libmesos }, log: `marathon-${port}` };
     super(
       "Marathon",
-      () => host.start([programs.marathon, ...settings], options),
+      () => host.start([programs.marathon, ...settings()], options),
       async () => (await this.request<{ frameworkId?: string }>("GET", "/v2/info")).frameworkId,
     );
     this.url = `http://${MASTER}:${port}`;
+    this.added = added;
+  }
+
+  /** Starts it again with these flags, besides those that it was made with. */
+  restartWith(flags: Flags): Promise<void> {
+    this.added.flags = flags;
+    return this.restart();
+  }
+
+  /** The 11 of 1.11.26. */
+  async minorVersion(): Promise<number> {
+    return Number((await this.request<{ version: string }>("GET", "/v2/info")).version.split(".")[1]);
   }
 
   request<T>(method: string, path: string, body?: object): Promise<T> {
@@ -132,8 +156,7 @@ export class Marathon extends Server {
 
   /** From 1.8 on, an instance that waits for an offer is a record, and counts like one that runs. */
   async countsPendingInstances(): Promise<boolean> {
-    const { version } = await this.request<{ version: string }>("GET", "/v2/info");
-    return !/^1\.[0-7]\./.test(version);
+    return (await this.minorVersion()) >= 8;
   }
 
   async isLeader(): Promise<boolean> {

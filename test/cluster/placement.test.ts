@@ -1,0 +1,209 @@
+/** The operator and Marathon agree on which agents can take a task, under the servers' own settings. */
+
+import { setTimeout } from "node:timers/promises";
+import { afterEach, beforeAll, describe, expect, test } from "vitest";
+import { SECOND } from "../../src/common/units.js";
+import type { AppDefinition } from "../../src/descriptor/types.js";
+import type { Report } from "../../src/fleet/report.js";
+import { inLayout } from "../support/apps.js";
+import { sharedCluster } from "./support/cluster.js";
+import { listener } from "./support/listener.js";
+import { agentName } from "./support/network.js";
+import { type Config, Operator } from "./support/operator.js";
+import { covered, hasNotice } from "./support/scenario.js";
+import type { Flags } from "./support/servers.js";
+import { until } from "./support/wait.js";
+
+const RESERVED = "cpus(shuffle):2;mem(shuffle):2048;ports(shuffle):[7337-7339];cpus:2;mem:2048;disk:4096";
+const OPEN = "cpus:2;mem:2048;disk:4096;ports:[7337-7339]";
+const AGENTS: Flags[] = [
+  { resources: RESERVED, attributes: "pool:spark;pool:hdfs;rack:a" },
+  { resources: RESERVED, attributes: "pool:hdfs;pool:spark;rack:b" },
+  { resources: `${RESERVED};gpus:1`, attributes: "pool:spark;rack:b" },
+  { resources: OPEN },
+  { resources: OPEN, default_role: "slave_public" },
+];
+
+/** As in the shipped ACLs, the operator sees only the roles that it needs. */
+const ACLS = {
+  view_roles: [
+    { principals: { type: "ANY" }, roles: { values: ["shuffle", "slave_public"] } },
+    { principals: { type: "ANY" }, roles: { type: "NONE" } },
+  ],
+};
+
+const SERVICE = listener(7337);
+const ANY_AGENT = { role: "*" };
+
+const cluster = sharedCluster({
+  agents: 0,
+  masterFlags: { acls: JSON.stringify(ACLS) },
+  // Marathon reserves for a resident app only under a principal.
+  marathonFlags: { mesos_authentication_principal: "marathon" },
+});
+
+beforeAll(async () => {
+  for (const flags of AGENTS) await cluster().addAgent({ flags });
+});
+
+afterEach(async () => {
+  const { marathon, mesos } = cluster();
+  await marathon.request("DELETE", "/v2/groups/?force=true");
+  await until("every task has ended", async () => !(await mesos.history()).some(({ state }) => /ING$/.test(state)));
+  await until("Marathon is idle", async () => (await marathon.request<[]>("GET", "/v2/deployments")).length === 0);
+});
+
+const on = (...numbers: number[]) => numbers.map((number) => cluster().agent(number));
+const where = (...constraint: string[]) => ({ ...SERVICE, constraints: [["hostname", "UNIQUE"], constraint] });
+const withDefaultRoles = ({ acceptedResourceRoles: _, ...app }: AppDefinition): AppDefinition => app;
+
+/** By the agent's number: why the report's first fleet does not cover it. */
+function reasonsIn({ apps: [app] }: Report): Record<string, string | undefined> {
+  const uncovered = app?.fleet?.agents.filter(({ state }) => state !== "covered") ?? [];
+  return Object.fromEntries(uncovered.map(({ hostname, reason }) => [/\d+/.exec(hostname), reason?.code]));
+}
+
+async function reconcile(operator: Operator, ...fleets: AppDefinition[]): Promise<Report> {
+  operator.commit(...fleets);
+  const { code, stdout, stderr } = await operator.run("reconcile", "--wait");
+  expect(code, stdout + stderr).toBe(0);
+  return operator.status();
+}
+
+/** One pass, for a fleet that is not to converge. */
+async function reconcileOnce(operator: Operator, fleet: AppDefinition): Promise<Report> {
+  operator.commit(fleet);
+  await operator.run("reconcile");
+  return operator.status();
+}
+
+const newOperator = (config?: Config) => new Operator(cluster(), config);
+
+/** The control: given an instance for every agent, Marathon itself uses only these. */
+async function expectMarathonUsesOnly(fleet: AppDefinition, numbers: number[]): Promise<void> {
+  const path = `/v2/apps${fleet.id}?force=true&partialUpdate=false`;
+  await cluster().marathon.request("PUT", path, { ...fleet, instances: AGENTS.length });
+  await covered(cluster(), [fleet], on(...numbers));
+  await setTimeout(10 * SECOND);
+  expect(Object.keys(await cluster().mesos.running(fleet.id)).sort()).toEqual(numbers.map(agentName));
+}
+
+describe("with Marathon's defaults", () => {
+  test("the first of two attributes counts, and Mesos offers no agent with GPUs", async () => {
+    const fleet = where("pool", "CLUSTER", "spark");
+    expect(reasonsIn(await reconcile(newOperator(), fleet))).toEqual({ 2: "constraint", 3: "gpu-agent" });
+    await expectMarathonUsesOnly(fleet, [1]);
+  });
+
+  test("a resident app's reservation puts no agent in the role", async () => {
+    const { marathon, mesos } = cluster();
+    const volumes = [{ containerPath: "data", mode: "RW", persistent: { size: 32 } }];
+    const database = { id: "/database", cmd: "sleep 3600", cpus: 1, mem: 256, portDefinitions: [] };
+    const constraints = [["hostname", "CLUSTER", agentName(4)]];
+    await marathon.request("POST", "/v2/apps", { ...database, constraints, container: { type: "MESOS", volumes } });
+    await until("the database runs", async () => (await mesos.running(database.id))[agentName(4)]);
+    const agents = await mesos.agents();
+    expect(agents.find(({ hostname }) => hostname === agentName(4))).toHaveProperty("reserved_resources.shuffle");
+    expect(reasonsIn(await reconcile(newOperator(), SERVICE))).toEqual({ 3: "gpu-agent" });
+  });
+
+  test("a running pattern that only Java reads evicts nobody", async () => {
+    await expectMarathonUsesOnly(where("hostname", "LIKE", "(?!agent-2).*"), [1]);
+    const before = await cluster().mesos.running(SERVICE.id);
+    const operator = newOperator({ grace: "1s", apps: { [SERVICE.id]: { holdRestarts: true } } });
+    for (const _ of [1, 2]) {
+      const report = await reconcileOnce(operator, where("hostname", "UNLIKE", "agent-2.*"));
+      expect(hasNotice(report, SERVICE, "restart-held")).toBe(true);
+      await setTimeout(2 * SECOND);
+    }
+    expect(await cluster().mesos.running(SERVICE.id)).toEqual(before);
+  });
+
+  test("room that a hidden role uses is not taken for free", async ({ skip }) => {
+    const { marathon, mesos } = cluster();
+    skip((await marathon.minorVersion()) < 9, "only a later Marathon runs an app in a role of its own");
+    const fleet = { ...SERVICE, acceptedResourceRoles: ["*"] };
+    const operator = newOperator(ANY_AGENT);
+    await reconcile(operator, fleet);
+    const job = { id: "/spark/job", role: "spark", cmd: "sleep 3600", cpus: 0.1, mem: 1500, portDefinitions: [] };
+    await marathon.request("POST", "/v2/apps", { ...job, constraints: [["hostname", "CLUSTER", agentName(4)]] });
+    await until("the job runs", async () => (await mesos.running(job.id))[agentName(4)]);
+    expect(JSON.stringify(await mesos.agents())).not.toContain('"role":"spark"');
+    expect(hasNotice(await reconcileOnce(operator, { ...fleet, mem: 1024 }), fleet, "roll-refused")).toBe(true);
+  });
+
+  test("GROUP_BY with no number starts no task on 1.11, and the reason says so", async () => {
+    const fleet = where("rack", "GROUP_BY");
+    const startsNone = (await cluster().marathon.minorVersion()) >= 11;
+    const report = await reconcileOnce(newOperator(), fleet);
+    expect(reasonsIn(report)).toEqual({
+      ...(startsNone ? { 1: "spread", 2: "spread" } : { 1: expect.anything(), 2: expect.anything() }),
+      3: "gpu-agent",
+    });
+    expect(JSON.stringify(report).includes("names no number of groups")).toBe(startsNone);
+    await expectMarathonUsesOnly(fleet, startsNone ? [] : [1, 2]);
+  });
+});
+
+/** Marathon's flags for "an app that states no roles uses only unreserved resources". */
+async function unreservedByDefault(): Promise<Flags> {
+  return (await cluster().marathon.minorVersion()) >= 9
+    ? { accepted_resource_roles_default_behavior: "unreserved" }
+    : { default_accepted_resource_roles: "*" };
+}
+
+describe("with other flags", () => {
+  beforeAll(async () => {
+    const { marathon } = cluster();
+    await marathon.restartWith({
+      ...(await unreservedByDefault()),
+      ...((await marathon.minorVersion()) >= 9 && { new_group_enforce_role: "top" }),
+      disable_maintenance_mode: true,
+      enable_features: "gpu_resources",
+    });
+  });
+
+  test("an agent in maintenance is covered, and one with GPUs at the latest once the label allows it", async () => {
+    await cluster().agent(2).beginMaintenance();
+    const operator = newOperator();
+    const keepsGpus = (await cluster().marathon.minorVersion()) >= 8;
+    expect(reasonsIn(await reconcile(operator, SERVICE))).toEqual(keepsGpus ? { 3: "gpu-agent" } : {});
+    await reconcile(operator, { ...SERVICE, labels: { GPU_SCHEDULING_BEHAVIOR: "unrestricted" } });
+    await covered(cluster(), [SERVICE], on(1, 2, 3));
+    await cluster().agent(2).endMaintenance();
+  });
+
+  test("an agent that Marathon keeps declining gets its reason, and a task once the roles are stated", async () => {
+    const fleet = where("hostname", "LIKE", "agent-[14].*");
+    const operator = newOperator(ANY_AGENT);
+    const report = await reconcile(operator, withDefaultRoles(fleet));
+    expect(reasonsIn(report)).toMatchObject({ 1: "declined" });
+    expect(JSON.stringify(report)).toMatch(/InsufficientPorts.*state acceptedResourceRoles/);
+    await covered(cluster(), [fleet], on(4));
+    await reconcile(operator, { ...fleet, acceptedResourceRoles: ["*", "shuffle"] });
+    await covered(cluster(), [fleet], on(1, 4));
+  });
+
+  test("a group that would enforce its role gets no app until it is created as the notice says", async ({ skip }) => {
+    const { marathon } = cluster();
+    skip((await marathon.minorVersion()) < 9, "only a later Marathon enforces a group's role");
+    const fleet = inLayout(where("pool", "CLUSTER", "hdfs"), "per-agent");
+    const control = marathon.request("POST", "/v2/apps", { ...SERVICE, id: "/control/app", role: "shuffle" });
+    await expect(control).rejects.toThrow("expected one of: [control]");
+
+    const operator = newOperator();
+    const { apps } = await reconcileOnce(operator, fleet);
+    expect(await marathon.request("GET", "/v2/apps")).toEqual({ apps: [] });
+    const advice = apps[0]?.notices.find(({ code }) => code === "role-unusable")?.message ?? "";
+    await marathon.request("POST", "/v2/groups", JSON.parse(/\{.*\}/.exec(advice)?.[0] ?? ""));
+    await reconcile(operator, fleet);
+    await covered(cluster(), [fleet], on(2));
+  });
+});
+
+test("with the flags of DC/OS, a public agent is left out", async () => {
+  await cluster().marathon.restartWith({ mesos_role: "slave_public", ...(await unreservedByDefault()) });
+  const fleet = withDefaultRoles(SERVICE);
+  expect(reasonsIn(await reconcile(newOperator(ANY_AGENT), fleet))).toMatchObject({ 5: "public-agent" });
+  await expectMarathonUsesOnly(fleet, [4]);
+});
