@@ -1,6 +1,7 @@
 import { UsageError } from "../common/errors.js";
 import type { ReadOptions } from "../descriptor/revision.js";
 import { directorySource, type Source } from "../descriptor/source.js";
+import { declaresFleet } from "../fleet/app-kinds.js";
 import { gitSource } from "../git/source.js";
 import { HttpClient, type HttpOptions } from "../http/client.js";
 import { parseEndpoints } from "../http/endpoints.js";
@@ -47,10 +48,8 @@ export function sourceOf(settings: Settings): Source & { close(): Promise<void> 
 }
 
 export function readOptionsOf({ policy: { apps }, include, exclude }: Settings): ReadOptions {
-  return {
-    notFleets: new Set(Object.keys(apps).filter((id) => apps[id]?.fleet === false)),
-    patterns: { include, exclude },
-  };
+  const declaredAs = (fleet: boolean) => new Set(Object.keys(apps).filter((id) => declaresFleet(apps[id]) === fleet));
+  return { notFleets: declaredAs(false), fleets: declaredAs(true), patterns: { include, exclude } };
 }
 
 function fixedEndpoints(list: string): () => Promise<readonly URL[]> {

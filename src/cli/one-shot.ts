@@ -4,7 +4,7 @@ import { Command, Option } from "commander";
 import type { Logger } from "pino";
 import { UsageError } from "../common/errors.js";
 import { emptyMemory } from "../fleet/memory.js";
-import type { Report, Write } from "../fleet/report.js";
+import type { AppReport, Report, Write } from "../fleet/report.js";
 import { converge } from "../reconciler/converge.js";
 import { look, type Operator, type PassInput } from "../reconciler/observe.js";
 import { type Pass, runPass, shown, whenLocked } from "../reconciler/pass.js";
@@ -112,9 +112,21 @@ function exitCodeOf(
   const has = (...codes: string[]) =>
     report.apps.some(({ notices }) => notices.some(({ code }) => codes.includes(code)));
   if (reading.error) return reading.error instanceof UsageError ? EXIT.usage : EXIT.failed;
-  if (dryRun)
-    return writes.length > 0 || report.apps.some(({ changes }) => changes.length > 0) ? EXIT.pending : EXIT.done;
-  if (writes.some(({ result }) => result === "invalid") || has("role-unusable", "roll-refused")) return EXIT.usage;
+  const pending = writes.length > 0 || has("change-held") || report.apps.some(({ changes }) => changes.length > 0);
+  // The report is from before the writes, which may have repaired what it shows as down.
+  const down = writes.length === 0 && report.apps.some(hasFailingTasks);
+  if (dryRun) return pending || down ? EXIT.pending : EXIT.done;
+  if (writes.some(({ result }) => result === "invalid") || has("role-unusable", "roll-refused", "change-held"))
+    return EXIT.usage;
   if (writes.some(({ result }) => result === "refused" || result === "unknown") || has("rejected")) return EXIT.failed;
-  return (wait || signal?.aborted) && !report.converged ? EXIT.pending : EXIT.done;
+  return down || ((wait || signal?.aborted) && !report.converged) ? EXIT.pending : EXIT.done;
+}
+
+/** Tasks that are merely on their way up do not count. */
+function hasFailingTasks({ notices, fleet }: AppReport): boolean {
+  const agents = fleet?.agents ?? [];
+  return (
+    notices.some(({ code }) => code === "unavailable" || code === "unserved-agents") ||
+    agents.some(({ state, reason }) => state === "uncovered" && reason?.code !== "waiting")
+  );
 }

@@ -38,11 +38,19 @@ export function reportLines(report: Report): string[] {
   return sections.filter((lines) => lines.length > 0).flatMap((lines, index) => (index > 0 ? ["", ...lines] : lines));
 }
 
-function appLines({ id, file, converged, fleet, changes, notices }: AppReport, role: string): string[] {
-  const plain =
-    file === undefined ? "has no descriptor" : converged ? "matches its descriptor" : "is not as described yet";
+function appLines(app: AppReport, role: string): string[] {
+  const { id, fleet, changes, notices } = app;
   const details = [...agentLines(fleet?.agents ?? []), ...changes.map(changeLine), ...notices.map(noticeLine)];
-  return [`${paint("bold", id)}   ${fleet ? coverageLine(fleet, role) : plain}`, ...details.map((line) => `  ${line}`)];
+  return [
+    `${paint("bold", id)}   ${fleet ? coverageLine(fleet, role) : plainAppLine(app)}`,
+    ...details.map((line) => `  ${line}`),
+  ];
+}
+
+function plainAppLine({ tasks, converged }: AppReport): string {
+  if (!tasks) return "has no descriptor";
+  const state = converged ? "matches its descriptor" : "is not as described yet";
+  return `${state}, ${tasks.working} of ${counted(tasks.wanted, "task")} working`;
 }
 
 export function coverageLine({ covered, total, outdated, rollout }: Coverage, role: string): string {

@@ -16,18 +16,20 @@ export type SourceFile = { readonly file: string; readonly bytes: Uint8Array } |
 export type ReadOptions = {
   /** Ids of UNIQUE apps that the configuration says are not fleets. */
   readonly notFleets: ReadonlySet<string>;
+  /** Ids of those that it says are. */
+  readonly fleets?: ReadonlySet<string>;
   readonly patterns?: Patterns;
 };
 
 const MOST_FINDINGS_A_FILE = 100;
 
 /** Reads and checks the files as one set. An app with an error of its own is left out of the descriptors. */
-export function revisionOf(id: string, files: readonly SourceFile[], { notFleets }: ReadOptions): Revision {
+export function revisionOf(id: string, files: readonly SourceFile[], options: ReadOptions): Revision {
   const apps: PlacedApp[] = [];
   const findings: Finding[] = [];
   const read: ReadFile[] = [];
   for (const file of files) {
-    const parsed = readFile(file, notFleets);
+    const parsed = readFile(file, options);
     if (apps.length + parsed.apps.length > LIMITS.apps) {
       const message = `with this file there are more than ${LIMITS.apps} apps; give the operator only its own`;
       return refusedRevision(id, fileError(file.file, "limit", message));
@@ -39,7 +41,7 @@ export function revisionOf(id: string, files: readonly SourceFile[], { notFleets
   return {
     id,
     descriptors: apps.map(({ file, app }) => ({ file, app })),
-    findings: [...findings, ...clashes(apps, notFleets), ...cleanerFindings(apps)],
+    findings: [...findings, ...clashes(apps, options.notFleets), ...cleanerFindings(apps)],
     inventory: { state: "commit", read, unread: [] },
   };
 }
@@ -50,7 +52,7 @@ export function refusedRevision(id: string, why: Finding): Revision {
 
 type ParsedFile = { apps: PlacedApp[]; findings: Finding[]; contents?: ReadFile };
 
-function readFile(source: SourceFile, notFleets: ReadonlySet<string>): ParsedFile {
+function readFile(source: SourceFile, options: ReadOptions): ParsedFile {
   const { file } = source;
   const document = "bytes" in source ? parseDocument(file, source.bytes) : source;
   if ("message" in document) return { apps: [], findings: [document] };
@@ -61,7 +63,7 @@ function readFile(source: SourceFile, notFleets: ReadonlySet<string>): ParsedFil
   for (const found of unpacked) {
     if ("absentList" in found) continue;
     const at = (...path: JsonPath) => document.locate([...found.path, ...path]);
-    const problems = "app" in found ? lintApp(found.app, notFleets) : [{ ...found, path: [] }];
+    const problems = "app" in found ? lintApp(found.app, options) : [{ ...found, path: [] }];
     for (const { path, ...problem } of problems) findings.push({ ...problem, file, ...at(...path) });
     if ("app" in found && !problems.some(isError)) {
       apps.push({ file, app: found.app, at: { id: at("id"), ports: at("portDefinitions"), command: at("cmd") } });

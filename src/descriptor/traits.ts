@@ -1,4 +1,5 @@
 import { isMesosCheck } from "./canonical.js";
+import { cleanerSetupOf } from "./cleaner.js";
 import { isObject, listOf, numberOf, objectOf, objectsOf, textMapOf, textOf, textsOf } from "./json.js";
 import { networkingOf } from "./networking.js";
 import { launchOf } from "./service.js";
@@ -53,6 +54,20 @@ function readTraits(app: AppDefinition): Traits {
 
 export function hasPersistentVolume({ container }: JsonObject): boolean {
   return objectsOf(objectOf(container).volumes).some((volume) => volume.persistent);
+}
+
+/** The one host that a constraint ties it to. */
+export function pinnedHost({ constraints }: Traits): string | undefined {
+  return constraints.find(
+    ({ field, operator, value }) =>
+      /^@?hostname$/.test(field) && value && (operator === "CLUSTER" || operator === "IS"),
+  )?.value;
+}
+
+/** A shuffle service, our cleaner, or an app with a layout. Nobody means any of those to run just once. */
+export function isPlainlyAFleet(app: AppDefinition): boolean {
+  const { service, labels } = traitsOf(app);
+  return service !== undefined || LAYOUT_LABEL in labels || cleanerSetupOf(app) !== undefined;
 }
 
 /** 0 stands for any port. Without `requirePorts`, a port definition's number is only a service port. */

@@ -61,6 +61,8 @@ export type Task = {
   readonly mesosState: string;
   /** The app version that it was launched from. */
   readonly version?: number;
+  /** By Marathon's clock, where `startedAt` is by the agent's. */
+  readonly stagedAt?: number;
   readonly startedAt?: number;
   /** Absent until a health check has reported. Meaningful only while running. */
   readonly healthy?: boolean;

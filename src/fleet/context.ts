@@ -30,6 +30,8 @@ export type Snapshot = {
 export type PlanContext = Snapshot & {
   /** Hosts where a fleet that was planned earlier has no task, because others take up the room. */
   readonly crowded?: ReadonlySet<string>;
+  /** Apps that were planned earlier, and have not converged. */
+  readonly unready?: ReadonlySet<string>;
   readonly now: number;
   /** Set while Mesos's list of agents cannot be trusted. Nothing is stopped meanwhile. */
   readonly doubt?: string;
@@ -62,6 +64,11 @@ export function combine(...decisions: readonly (Decision | undefined)[]): Requir
   };
 }
 
+/** The app as it is once `decision` has been stored. */
+export function withMemory<T extends DesiredApp>(desired: T, decision: Decision | undefined): T {
+  return { ...desired, memory: { ...desired.memory, ...decision?.remember } };
+}
+
 export function notice(code: Notice["code"], message: string): Decision {
   return { notices: [{ code, message }] };
 }
@@ -75,8 +82,13 @@ export function acts(decision: Decision | undefined): boolean {
 }
 
 /** Whether `--allow-restart` covers this app. */
-export function mayRestart(id: string, { allowRestart }: Policy): boolean {
-  return allowRestart.some((name) => name === "*" || name === id || `/${name}` === id);
+export function mayRestart(id: string, policy: Policy): boolean {
+  return policy.allowRestart.includes("*") || isAllowedByName(id, policy);
+}
+
+/** `--allow-restart` for every app is often a standing setting, so it cannot vouch for what looks like a slip. */
+export function isAllowedByName(id: string, { allowRestart }: Policy): boolean {
+  return allowRestart.some((name) => name === id || `/${name}` === id);
 }
 
 type Put = Omit<Extract<Action["call"], { kind: "put" }>, "kind">;

@@ -1,11 +1,11 @@
 /** Says, for each host, whether it is covered, and if not, why and what to do. */
 
 import { formatDuration } from "../common/units.js";
-import { maskQuotes } from "../descriptor/secrets.js";
 import type { App } from "./cluster.js";
 import type { PlanContext } from "./context.js";
 import { unreachableOn } from "./departures.js";
-import { currentFailure, type LiveTask } from "./health.js";
+import { currentFailure, describeFailure } from "./failures.js";
+import type { LiveTask } from "./health.js";
 import { type Host, isExcluded } from "./placement/survey.js";
 import type { AgentReport, Reason } from "./report.js";
 
@@ -16,6 +16,8 @@ export type CoverageContext = {
   readonly behind?: ReadonlyMap<string, Reason>;
   /** The hosts that a rollout has left without a working task. */
   readonly replacing: ReadonlySet<Host>;
+  /** Why a task that Marathon lists is not really there. */
+  ghost(live: LiveTask): Reason | undefined;
   /** Why the fleet as a whole is not being grown. */
   readonly blocker?: string;
 };
@@ -48,10 +50,13 @@ export function explain(host: Host, coverage: CoverageContext): AgentReport | un
   return { hostname, state: refusal ? "ineligible" : "uncovered", reason: refusal ?? whyVacant(host, coverage) };
 }
 
-function withTask(host: Host, { task, condition, outdated }: LiveTask, { context, behind }: CoverageContext) {
+function withTask(host: Host, live: LiveTask, { context, behind, ghost }: CoverageContext) {
+  const { task, condition, outdated } = live;
   const verdict = (state: AgentReport["state"], reason?: Reason) => ({ state, reason });
   if (isExcluded(host)) return verdict("leaving", host.refusal);
-  if (condition === "starting") return verdict("starting", STARTING);
+  const absence = ghost(live);
+  if (absence) return verdict(host.agents.length > 0 ? "uncovered" : "leaving", absence);
+  if (condition === "starting" || live.unconfirmed) return verdict("starting", STARTING);
   if (condition === "failing") {
     const silence = context.silent.get(task.id);
     const fix = `read the log of task ${task.id} in its sandbox`;
@@ -75,11 +80,7 @@ function whyVacant({ hostname }: Host, { appOn, blocker }: CoverageContext): Rea
   const app = appOn(hostname);
   const waiting = (message: string): Reason => ({ code: "waiting", message });
   const failure = app && currentFailure(app, hostname);
-  const delay = app?.queue.delay ? `; Marathon tries again in ${formatDuration(app.queue.delay)}` : "";
-  if (failure && app.queue.count > 0) {
-    const fact = `its task ended as ${failure.mesosState} (${maskQuotes(failure.message, app.definition).slice(0, 300)})`;
-    return { code: "failing", message: `${fact}${delay}; read the log of task ${failure.taskId} in its sandbox` };
-  }
+  if (failure && app.queue.count > 0) return { code: "failing", message: `its task ${describeFailure(failure, app)}` };
   if (!app || app.queue.count === 0) {
     if (app?.deployments.some(({ action }) => action === "restart")) return waiting("it waits for the roll to end");
     return waiting(
@@ -87,7 +88,8 @@ function whyVacant({ hostname }: Host, { appOn, blocker }: CoverageContext): Rea
     );
   }
   // Marathon looks at no offer during a delay, so its last reason may date from when the host still had a task.
-  if (delay) return waiting(`failures delay every launch${delay}`);
+  const { delay } = app.queue;
+  if (delay) return waiting(`failures delay every launch; Marathon tries again in ${formatDuration(delay)}`);
   const declined = app.queue.declined.get(hostname)?.join(", ");
   return waiting(
     declined ? `Marathon declined its last offer: ${declined}` : "a task is queued, and waits for an offer",

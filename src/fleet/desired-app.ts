@@ -1,34 +1,37 @@
 import { fingerprint } from "../descriptor/drift.js";
-import { traitsOf } from "../descriptor/traits.js";
 import type { AppDefinition } from "../descriptor/types.js";
+import { isFleet } from "./app-kinds.js";
 import type { DesiredApp, PlanContext } from "./context.js";
-import type { Policy } from "./policy.js";
 import type { Notice } from "./report.js";
+import { suspectedSlip } from "./safety/slips.js";
 
-export function isFleet(app: AppDefinition, policy: Policy): boolean {
-  return traitsOf(app).uniquePerHost && policy.apps[app.id]?.fleet !== false;
-}
+type Choice = {
+  readonly desired: DesiredApp;
+  /** Why the descriptor is not in force as it stands. */
+  readonly refusal?: Notice;
+  /** False if the descriptor was rejected and nothing worked before. */
+  readonly usable: boolean;
+};
 
-/** Chooses what the app is to run. It is not `usable` if the descriptor was rejected and nothing worked before. */
-export function desiredAppOf(
-  app: AppDefinition,
-  context: PlanContext,
-): { desired: DesiredApp; rejection?: Notice; usable: boolean } {
+/** Chooses what the app is to run. */
+export function desiredAppOf(app: AppDefinition, context: PlanContext): Choice {
   const { policy, revision } = context;
   const known = context.memory.apps[app.id];
   const rejected = known?.rejected?.fingerprint === fingerprint(app) ? known.rejected : undefined;
-  const memory = { leaving: {}, ...known, source: revision.source, fleet: isFleet(app, policy), rejected };
-  const fallback = rejected && memory.good;
+  const slip = rejected ? undefined : suspectedSlip(app, context);
+  const fallback = rejected ? known?.good : slip?.fallback;
   const target = fallback ?? app;
+  const fleet = slip?.fleet ?? isFleet(target, policy);
   const desired = {
     id: app.id,
     target,
     fingerprint: fingerprint(target),
     goingBack: fallback !== undefined,
     policy: policy.apps[app.id] ?? {},
-    memory,
+    memory: { leaving: {}, ...known, source: revision.source, fleet, rejected },
   };
+  if (!rejected) return { desired, refusal: slip && { code: "change-held", message: slip.message }, usable: true };
   const outcome = fallback ? "the last good definition stays in force" : "it is not sent again";
-  const message = `the descriptor was rejected: ${rejected?.reason}; ${outcome} until a commit changes it`;
-  return { desired, rejection: rejected && { code: "rejected", message }, usable: !rejected || fallback !== undefined };
+  const message = `the descriptor was rejected: ${rejected.reason}; ${outcome} until a commit changes it`;
+  return { desired, refusal: { code: "rejected", message }, usable: fallback !== undefined };
 }

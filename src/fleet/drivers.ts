@@ -28,6 +28,8 @@ const FAILURES = new Set(
   ),
 );
 
+const LIVE = /^TASK_(STAGING|STARTING|RUNNING)$/;
+
 /** Nothing but its task ids marks a framework as Spark: a counter, after a UUID in DC/OS's build. */
 const EXECUTOR_ID = /^([\da-f-]{36}-)?\d+$/;
 
@@ -50,10 +52,26 @@ export function driverReports(
   marathonFrameworkId?: string,
 ): DriverReport[] {
   const hostnames = new Map(agents.map(({ id, hostname }) => [id, hostname]));
-  return history.frameworks
-    .filter(({ id, tasks }) => id !== marathonFrameworkId && tasks.every((task) => EXECUTOR_ID.test(task.id)))
+  return sparkDrivers(history, marathonFrameworkId)
     .map((framework) => reportOn(framework, hostnames))
     .sort((a, b) => Number(b.aborted) - Number(a.aborted) || b.share - a.share || a.name.localeCompare(b.name));
+}
+
+/** The agents that run an executor now. */
+export function executorHosts(
+  history: FrameworkHistory,
+  agents: readonly Agent[],
+  marathonFrameworkId?: string,
+): string[] {
+  const tasks = sparkDrivers(history, marathonFrameworkId).flatMap((driver) => driver.tasks);
+  const busy = new Set(tasks.flatMap(({ agentId, mesosState }) => (LIVE.test(mesosState) ? agentId : [])));
+  return agents.flatMap(({ id, hostname }) => (busy.has(id) ? hostname : []));
+}
+
+function sparkDrivers({ frameworks }: FrameworkHistory, marathonFrameworkId: string | undefined): Framework[] {
+  return frameworks.filter(
+    ({ id, tasks }) => id !== marathonFrameworkId && tasks.every((task) => EXECUTOR_ID.test(task.id)),
+  );
 }
 
 function reportOn(framework: Framework, hostnames: ReadonlyMap<string, string>): DriverReport {

@@ -17,6 +17,8 @@ export type LiveTask = {
   /** What it runs, if that is known. */
   readonly definition?: AppDefinition;
   readonly condition: Condition;
+  /** It counts as up only because no health check has called it unhealthy in all this time. */
+  readonly unconfirmed: boolean;
   readonly outdated: boolean;
 };
 
@@ -39,7 +41,8 @@ export function liveTasksOf(
       if (task.healthy === false || silent.has(task.id)) condition = "failing";
       else if (task.healthy || now - (task.startedAt ?? 0) >= verdictDue) condition = "up";
     }
-    return { task, app, definition, condition, outdated: !definition || !isCurrent(definition) };
+    const unconfirmed = condition === "up" && !task.healthy && objectsOf(definition?.healthChecks).length > 0;
+    return { task, app, definition, condition, unconfirmed, outdated: !definition || !isCurrent(definition) };
   });
 }
 
@@ -52,11 +55,3 @@ function timeToVerdict(definition: AppDefinition | undefined): number {
   });
   return Math.max(...seconds) * SECOND;
 }
-
-/** The app's last failure, if it happened on this host and under the present configuration. */
-export function currentFailure({ lastFailure, configVersion }: App, hostname: string): App["lastFailure"] {
-  const current = lastFailure?.hostname === hostname && (lastFailure.version ?? lastFailure.at) >= configVersion;
-  return current && !AGENT_LOSS.test(lastFailure.mesosState) ? lastFailure : undefined;
-}
-
-const AGENT_LOSS = /^TASK_(LOST|GONE|GONE_BY_OPERATOR|UNKNOWN|UNREACHABLE|DROPPED)$/;

@@ -60,7 +60,7 @@ const AppMemory = z.object({
   /** The definition that last passed a canary, or was found working. */
   good: Definition.optional(),
   /** A definition that is not tried again. */
-  rejected: z.object({ fingerprint: z.string(), reason: z.string() }).optional(),
+  rejected: z.object({ fingerprint: z.string(), reason: z.string(), at: z.number().optional() }).optional(),
   rollout: Rollout.optional(),
   /** A rollout that has just ended, and is still undone if its release fails. */
   probation: Rollout.optional(),
@@ -142,6 +142,8 @@ export const Memory = z.object({
   normalisation: z.record(z.string(), Normalisation).optional(),
   /** By Marathon app id. */
   intents: z.record(z.string(), Intent),
+  /** By Marathon app id or hostname: since when writes to it have failed, and the last answer. */
+  failedWrites: z.record(z.string(), z.object({ at: z.number(), message: z.string() })).optional(),
   /** By deployment id. */
   deployments: z.record(z.string(), OwnDeployment),
   /** By hostname. */

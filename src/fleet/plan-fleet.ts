@@ -1,23 +1,23 @@
 /** One fleet's pass, in the steps that both layouts share. */
 
 import { traitsOf } from "../descriptor/traits.js";
-import type { AppDefinition, Change, Traits } from "../descriptor/types.js";
-import { combine, type Decision, type DesiredApp, notice, type PlanContext } from "./context.js";
+import type { AppDefinition, Change } from "../descriptor/types.js";
+import type { App } from "./cluster.js";
+import { combine, type Decision, type DesiredApp, notice, type PlanContext, withMemory } from "./context.js";
 import { explain } from "./coverage.js";
 import { changesOf, comparerFor } from "./layouts/compare.js";
-import type { Layout } from "./layouts/layout.js";
+import { withFailures } from "./layouts/failed-writes.js";
+import { LAYOUTS } from "./layouts/layouts.js";
 import { divide, migrate } from "./layouts/migration.js";
-import { perAgent } from "./layouts/per-agent/layout.js";
-import { single } from "./layouts/single/layout.js";
 import type { Rollout } from "./memory.js";
 import { heedDeclines } from "./placement/declines.js";
 import { type Claims, type Host, isUp, isVacant, survey } from "./placement/survey.js";
 import { admit, planRollout } from "./plan-rollout.js";
+import { ghostRule } from "./presence.js";
 import type { AgentReport, Coverage, Notice } from "./report.js";
 import { openRollout } from "./rollout/lifecycle.js";
 import { isOnTrial } from "./rollout/model.js";
-
-export const LAYOUTS: Readonly<Record<Traits["layout"], Layout>> = { single, "per-agent": perAgent };
+import { guard } from "./safety/guard.js";
 
 export type FleetPlan = Required<Decision> & {
   readonly changes: readonly Change[];
@@ -35,7 +35,7 @@ export function planFleet(declared: DesiredApp, claims: Claims, context: PlanCon
   const { id, target } = declared;
   const layoutName = traitsOf(target).layout;
   const layout = LAYOUTS[layoutName];
-  const former = layout === single ? perAgent : single;
+  const former = LAYOUTS[layoutName === "single" ? "per-agent" : "single"];
   const apps = layout.appsOf(id, context.marathon);
   const formerApps = former.appsOf(id, context.marathon);
   const comparer = comparerFor(target, context);
@@ -61,28 +61,40 @@ export function planFleet(declared: DesiredApp, claims: Claims, context: PlanCon
   const fleet = withMemory(seen.fleet, combine(opening, rolling));
   const steps = layout.plan(fleet, rolling.order, context);
   const migration = remnant && migrate(fleet, remnant, context);
-  const decision = combine(opening, hold, rolling, steps, migration, nobodyEligible(hosts, context), {
+  const planned = combine(opening, hold, rolling, steps, migration, nobodyEligible(hosts, context), {
     remember: { declined },
   });
+  const decision = withFailures(guard(planned, { ...fleet, hosts, kind: "fleet" }, context), context);
 
   const { rollout } = withMemory(fleet, steps).memory;
   const replacing = new Set(rollout && hosts.filter((host) => !isUp(host) && isOnTrial(rollout, host.hostname)));
   const blocker = decision.notices.find(blocksGrowth)?.message;
-  const known = { context, appOn, behind: rolling.behind, replacing, blocker };
+  const ghost = ghostRule(
+    hosts.flatMap((host) => host.live),
+    context,
+  );
+  const known = { context, appOn, behind: rolling.behind, replacing, blocker, ghost };
   const agents = hosts.map((host) => explain(host, known)).filter((agent) => agent !== undefined);
+  const vacant = fleet.hosts.filter(isVacant);
   return {
     ...decision,
-    changes: drifted ? changesOf(comparer.differences(drifted.definition), context) : [],
+    changes: [
+      ...(drifted ? changesOf(comparer.differences(drifted.definition), context) : []),
+      ...(context.scope === "sync" ? growthLeftToReconcile(apps, vacant) : []),
+    ],
     coverage: { layout: layoutName, ...summarise(agents, hosts, rollout), spare: steps.spare ?? 0, agents },
-    vacant: fleet.hosts.filter(isVacant),
+    vacant,
     crowded: fleet.hosts.filter(({ live, refusal }) => live.length === 0 && refusal?.code === "in-use"),
     needsHistory: [...(rolling.behind?.values() ?? [])].some(({ code }) => code === "busy"),
     awaits: (hostname) => decision.actions.length === 0 && (appOn(hostname)?.queue.count ?? 0) > 0,
   };
 }
 
-function withMemory<T extends DesiredApp>(desired: T, decision: Decision | undefined): T {
-  return { ...desired, memory: { ...desired.memory, ...decision?.remember } };
+/** A `sync` plans no growth, and its dry run must still show that the count is about to rise. */
+function growthLeftToReconcile(apps: readonly App[], vacant: readonly Host[]): Change[] {
+  const count = apps.reduce((sum, { instances }) => sum + instances, 0);
+  const missing = apps.reduce((left, { queue }) => left - queue.count, vacant.length);
+  return count > 0 && missing > 0 ? [{ path: "instances", from: `${count}`, to: `${count + missing}` }] : [];
 }
 
 function nobodyEligible(hosts: readonly Host[], { policy, doubt }: PlanContext): Decision | undefined {
@@ -95,7 +107,14 @@ function nobodyEligible(hosts: readonly Host[], { policy, doubt }: PlanContext):
 }
 
 function blocksGrowth({ code }: Notice): boolean {
-  return ["locked", "write-unsettled", "count-would-restart", "role-unusable", "deployment-limit"].includes(code);
+  return [
+    "locked",
+    "write-unsettled",
+    "write-failing",
+    "count-would-restart",
+    "role-unusable",
+    "deployment-limit",
+  ].includes(code);
 }
 
 function summarise(agents: readonly AgentReport[], hosts: readonly Host[], rollout: Rollout | undefined) {

@@ -44,11 +44,13 @@ export type BlacklistPolicy = {
 };
 
 export type AppPolicy = {
-  /** False syncs a UNIQUE app as written, count included. */
+  /** False syncs a UNIQUE app as written, count included. True confirms that it is to run on every agent. */
   readonly fleet?: boolean;
   readonly suspend?: boolean;
   readonly holdRestarts?: boolean;
   readonly maxUnavailable?: HostCount;
   /** Overrides what the descriptor's command suggests. */
   readonly survivesRestart?: boolean;
+  /** Declares a shuffle service that its command does not show. */
+  readonly shufflePort?: number;
 };

@@ -1,21 +1,16 @@
 /** Apps that this operator applied and whose descriptor is gone. */
 
-import type { App, MarathonState } from "./cluster.js";
-import { combine, type Decision, mayRestart, notice, type PlanContext } from "./context.js";
+import { combine, type Decision, isAllowedByName, mayRestart, notice, type PlanContext } from "./context.js";
 import { isLive } from "./health.js";
+import { appsInAnyLayout } from "./layouts/layouts.js";
 import { removeApp } from "./layouts/removal.js";
 import type { AppMemory } from "./memory.js";
 import { signOfSlip } from "./origins.js";
-import { LAYOUTS } from "./plan-fleet.js";
 
 /** Deletes are deployments too, and Marathon allows the whole cluster only 100. */
 const BATCH = 20;
 
-export function appsInAnyLayout(id: string, marathon: MarathonState): App[] {
-  return Object.values(LAYOUTS).flatMap((layout) => layout.appsOf(id, marathon));
-}
-
-export function planOrphan(id: string, memory: AppMemory, context: PlanContext): Decision {
+export function planPrune(id: string, memory: AppMemory, context: PlanContext): Decision {
   const { policy, doubt, sourceProblem, inventory, marathon } = context;
   const apps = appsInAnyLayout(id, marathon);
   const keep = (why: string) => notice("orphaned", `its descriptor is gone, and it is left as it is; ${why}`);
@@ -25,8 +20,7 @@ export function planOrphan(id: string, memory: AppMemory, context: PlanContext):
   if (sourceProblem || doubt) return keep(`pruning waits: ${sourceProblem ?? doubt}`);
   if (!inventory) return keep("pruning waits: this run has not read the revision that is in force");
   if (inventory.state === "changing-directory") return keep("pruning waits: the directory may still be changing");
-  // Leave for every app is often a standing setting, so it says nothing about this one.
-  if (slip && !policy.allowRestart.some((name) => name === id || `/${name}` === id)) {
+  if (slip && !isAllowedByName(id, policy)) {
     const fix = `restore its descriptor, or add --allow-restart ${id} to delete it`;
     return notice("prune-held", `--prune would delete it, but ${slip}; ${fix}`);
   }

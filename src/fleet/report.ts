@@ -16,6 +16,7 @@ export const AGENT_REASONS = [
   "draining",
   "duplicate",
   "failing",
+  "ghost",
   "gone",
   "gpu-agent",
   "in-use",
@@ -40,8 +41,10 @@ export type AgentReason = (typeof AGENT_REASONS)[number];
 export const NOTICE_CODES = [
   "blacklist-capped",
   "blacklist-not-exact",
+  "change-held",
   "count-would-restart",
   "dangerous-stall",
+  "dependency-waiting",
   "deployment-limit",
   "deploying",
   "drivers-unreadable",
@@ -52,6 +55,7 @@ export const NOTICE_CODES = [
   "orphaned",
   "outdated-tasks",
   "probe-blind",
+  "probe-skipped",
   "prune-held",
   "quarantine-unavailable",
   "rejected",
@@ -65,6 +69,11 @@ export const NOTICE_CODES = [
   "source-stale",
   "spare",
   "suspended",
+  "unavailable",
+  "unknown-name",
+  "unserved-agents",
+  "volume-kept",
+  "write-failing",
   "write-unsettled",
 ] as const;
 export type NoticeCode = (typeof NOTICE_CODES)[number];
@@ -111,6 +120,8 @@ export type AppReport = {
   readonly notices: readonly Notice[];
   /** Only for a fleet. */
   readonly fleet?: Coverage;
+  /** Only for an app that is no fleet. */
+  readonly tasks?: { readonly working: number; readonly wanted: number };
 };
 
 export type BlacklistEntry = {

@@ -44,8 +44,10 @@ const STATES = {
 const HealthResult = z.object({
   alive: z.boolean(),
   consecutiveFailures: z.number().optional(),
+  lastSuccess: z.string().nullish(),
   lastFailure: z.string().nullish(),
 });
+type HealthResult = z.infer<typeof HealthResult>;
 
 const ListedTask = z.object({
   id: z.string().min(1),
@@ -53,6 +55,7 @@ const ListedTask = z.object({
   slaveId: z.string(),
   state: z.enum(Object.keys(STATES) as (keyof typeof STATES)[]),
   version: Timestamp.nullish(),
+  stagedAt: Timestamp.nullish(),
   startedAt: Timestamp.nullish(),
   healthCheckResults: z.array(HealthResult.nullable()).nullish(),
 });
@@ -114,7 +117,8 @@ function listedApp(definition: AppDefinition, status: z.infer<typeof Status>): L
     instances,
     version,
     configVersion: versionInfo?.lastConfigChangeAt ?? version,
-    tasks: tasks.map(taskOf),
+    // A task that is listed twice would pass for two, and the only one would be stopped as the second.
+    tasks: [...new Map(tasks.map((task) => [task.id, task])).values()].map(taskOf),
     deploymentIds: deployments.map(({ id }) => id),
     lastFailure: failure
       ? {
@@ -140,12 +144,21 @@ function taskOf(task: z.infer<typeof ListedTask>): Task {
     state: STATES[task.state],
     mesosState: task.state,
     version: task.version ?? undefined,
+    stagedAt: task.stagedAt ?? undefined,
     startedAt: task.startedAt ?? undefined,
-    healthy: healthOf(task.healthCheckResults ?? []),
+    healthy: healthOf(
+      (task.healthCheckResults ?? []).map((result) => (isInherited(result, task.stagedAt) ? null : result)),
+    ),
   };
 }
 
-function healthOf(results: readonly (z.infer<typeof HealthResult> | null)[]): boolean | undefined {
+/** From 1.8 on, results belong to the instance, so a relaunched task starts out with those of the one before it. */
+function isInherited(result: HealthResult | null, stagedAt: number | null | undefined): boolean {
+  const reportedAt = result?.alive ? result.lastSuccess : result?.lastFailure;
+  return Boolean(reportedAt && stagedAt && Date.parse(reportedAt) < stagedAt);
+}
+
+function healthOf(results: readonly (HealthResult | null)[]): boolean | undefined {
   if (results.length === 0) return undefined;
   if (results.every((result) => result?.alive)) return true;
   // A check that has not reported yet is listed as not alive too, but with no failure.

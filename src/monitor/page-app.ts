@@ -26,13 +26,15 @@ function lookOf({ state, reason }: AgentReport): Look {
   return state === "covered" && (reason?.code === "outdated" || reason?.code === "busy") ? "outdated" : state;
 }
 
-export function appCard({ id, file, converged, changes, notices, fleet }: AppReport): Html {
+export function appCard({ id, file, converged, changes, notices, fleet, tasks }: AppReport): Html {
   const about = [
     file ? basename(file) : "no descriptor",
     fleet && `${fleet.layout} layout`,
     fleet?.spare && `${fleet.spare} spare`,
   ];
-  const count = fleet && html`<b>${figure(fleet.covered)}</b> of ${figure(fleet.total)} covered`;
+  const count = fleet
+    ? html`<b>${figure(fleet.covered)}</b> of ${figure(fleet.total)} covered`
+    : tasks && html`<b>${figure(tasks.working)}</b> of ${figure(tasks.wanted)} working`;
   const differences = changes.map(
     ({ path, from = "unset", to = "unset" }) => html`<p class="change"><code>${path}: ${from} → ${to}</code></p>`,
   );

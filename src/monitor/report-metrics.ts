@@ -27,10 +27,14 @@ function ofCluster({ converged, revision, apps, blacklist, notices }: Report): F
     notices.map(({ code }): Sample => [{ app: id, code }, 1]),
   );
   const byApp = apps.map(({ id, converged }): Sample => [{ app: id }, Number(converged)]);
+  const taskCounts = (field: "working" | "wanted") =>
+    apps.flatMap(({ id, tasks }): Sample[] => (tasks ? [[{ app: id }, tasks[field]]] : []));
   const quarantined = blacklist.filter((entry) => entry.quarantined);
   return [
     ["converged", "1 if nothing is left to do.", Number(converged)],
     ["app_converged", "1 if nothing is left to do for the app.", byApp],
+    ["app_wanted_tasks", "The count of an app that is no fleet.", taskCounts("wanted")],
+    ["app_working_tasks", "The tasks of such an app that run and pass its health checks.", taskCounts("working")],
     ["revision_info", "The revision in force, and the last one read.", [[{ applied, attempted }, 1]]],
     ["notice", "1 for each notice that stands. One about the whole pass has no app.", raised],
     ["blacklisted_agents", "Agents on the operator's blacklist.", blacklist.length],

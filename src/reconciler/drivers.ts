@@ -2,17 +2,18 @@ import { OperationError } from "../common/errors.js";
 import type { Snapshot } from "../fleet/context.js";
 import { driverReports } from "../fleet/drivers.js";
 import type { Report } from "../fleet/report.js";
+import { unservedExecutors } from "../fleet/services.js";
 import type { Operator } from "./observe.js";
 
 export type Drivers = Pick<Report, "drivers" | "notices">;
 
 /** A heavy call to Mesos, whose failure must not cost the rest of the report. */
-export async function readDrivers({ mesos }: Operator, snapshot: Snapshot): Promise<Drivers> {
+export async function readDrivers({ mesos, clock }: Operator, snapshot: Snapshot): Promise<Drivers> {
   try {
     const history = await mesos?.frameworks();
     return {
       drivers: history && driverReports(history, snapshot.mesos?.agents ?? [], snapshot.marathon.frameworkId),
-      notices: [],
+      notices: history ? unservedExecutors(history, snapshot, clock.now()) : [],
     };
   } catch (error) {
     if (!(error instanceof OperationError)) throw error;
@@ -21,9 +22,11 @@ export async function readDrivers({ mesos }: Operator, snapshot: Snapshot): Prom
 }
 
 export function withFindings(report: Report, ...findings: readonly (Drivers | undefined)[]): Report {
+  const notices = [...report.notices, ...findings.flatMap((finding) => finding?.notices ?? [])];
   return {
     ...report,
+    converged: report.converged && !notices.some(({ code }) => code === "unserved-agents"),
     drivers: findings.find((finding) => finding?.drivers)?.drivers,
-    notices: [...report.notices, ...findings.flatMap((finding) => finding?.notices ?? [])],
+    notices,
   };
 }

@@ -3,9 +3,9 @@ import { OperationError, UsageError } from "../common/errors.js";
 import { SECOND } from "../common/units.js";
 import { fingerprint } from "../descriptor/drift.js";
 import { traitsOf } from "../descriptor/traits.js";
+import { isFleet } from "../fleet/app-kinds.js";
 import type { TaskEvent } from "../fleet/cluster.js";
 import type { Snapshot } from "../fleet/context.js";
-import { isFleet } from "../fleet/desired-app.js";
 import { belongsTo } from "../fleet/layouts/per-agent/pinning.js";
 import type { Memory } from "../fleet/memory.js";
 import { type Plan, plan } from "../fleet/plan.js";
@@ -62,7 +62,7 @@ async function observe(
 ): Promise<{ snapshot: Snapshot; at: number }> {
   const { policy, store } = operator;
   const stored = await store.read();
-  const revision = revisionInForce(reading, stored.revision);
+  const revision = revisionInForce(reading, stored.revision, operator.clock.now());
   const { descriptors } = revision;
 
   const fleets = descriptors.filter(({ app }) => isFleet(app, policy));
@@ -74,7 +74,9 @@ async function observe(
   // Marathon is read last, since it is the one that is written to.
   const ids = [...new Set([...descriptors.map(({ app }) => app.id), ...Object.keys(stored.apps)])];
   const at = operator.clock.now();
-  const histories = new Map(fleets.map(({ app }) => [app.id, stored.apps[app.id]?.history ?? []]));
+  // A fleet stays one while a descriptor that says otherwise is held.
+  const fleetIds = ids.filter((id) => stored.apps[id]?.fleet || fleets.some(({ app }) => app.id === id));
+  const histories = new Map(fleetIds.map((id) => [id, stored.apps[id]?.history ?? []]));
   const declared = descriptors.map(({ app }) => ({
     id: app.id,
     fingerprint: fingerprint(app),

@@ -5,6 +5,7 @@ import { formatDuration, MINUTE, SECOND } from "../common/units.js";
 import { stableText } from "../descriptor/json.js";
 import { maskQuotes } from "../descriptor/secrets.js";
 import type { Action, WriteOutcome } from "../fleet/action.js";
+import { noteOutcome } from "../fleet/layouts/failed-writes.js";
 import { noteWrite } from "../fleet/layouts/normalisation.js";
 import { conclude, intend } from "../fleet/layouts/pending-writes.js";
 import type { Memory } from "../fleet/memory.js";
@@ -80,6 +81,7 @@ async function pass(operator: Operator, input: PassInput, lock: WriterLock): Pro
       throw new OperationError(`lost the lock on ${operator.store.location}; nothing more was sent`);
     const outcome = masked(await send(operator, action), action);
     memory = noteWrite(memory, action, outcome, outlook.snapshot);
+    memory = noteOutcome(memory, action, outcome, clock.now());
     memory = await save(operator, conclude(memory, action, outcome, clock.now()));
     if (outcome.result !== "done") failed.add(action.subject);
     writes.push(shown(action, outcome));

@@ -2,10 +2,10 @@
 
 import { counted } from "../common/text.js";
 import { MINUTE } from "../common/units.js";
-import { traitsOf } from "../descriptor/traits.js";
+import { mayBeShuffleService } from "../fleet/app-kinds.js";
 import type { Snapshot } from "../fleet/context.js";
-import { liveTasksOf } from "../fleet/health.js";
 import type { Notice } from "../fleet/report.js";
+import { serviceTasks } from "../fleet/services.js";
 import { type ProbeResult, probeAll } from "../spark/probe.js";
 
 const CONCURRENCY = 64;
@@ -51,7 +51,8 @@ export class Prober {
   }
 
   /** Services freeze one at a time. When many are silent together, the fault lies between them and us. */
-  #verdict(unrouted: ReadonlySet<string>, { policy }: Snapshot): Answers {
+  #verdict(unrouted: ReadonlySet<string>, snapshot: Snapshot): Answers {
+    const { policy } = snapshot;
     const total = this.#records.size;
     const missing = [...this.#records].filter(([, { misses }]) => misses > 0);
     const blind = missing.length === total || missing.length > Math.max(1, total * policy.blacklist.maxShare);
@@ -64,7 +65,7 @@ export class Prober {
     const message = `${fact}, so it blames itself and none of them; check DNS and firewalls between here and the agents`;
     return {
       silent: new Map(silent.map(([taskId, { message = "" }]) => [taskId, message])),
-      notices: unreached.length > 0 ? [{ code: "probe-blind", message }] : [],
+      notices: [...(unreached.length > 0 ? [{ code: "probe-blind", message } as const] : []), ...skipped(snapshot)],
     };
   }
 }
@@ -78,11 +79,16 @@ function servicesIn(snapshot: Snapshot, now: number) {
   const connected = new Set(
     snapshot.mesos?.agents.filter((agent) => agent.active || agent.deactivated).map(({ id }) => id),
   );
-  return [...snapshot.marathon.apps.values()].flatMap((app) => {
-    return liveTasksOf(app, { now, silent: new Map() }).flatMap(({ task, condition, definition }) => {
-      const port = definition && traitsOf(definition).service?.port;
-      const isAsked = port !== undefined && condition === "up" && connected.has(task.agentId);
-      return isAsked ? [{ taskId: task.id, host: task.hostname, port }] : [];
-    });
-  });
+  return serviceTasks({ ...snapshot, silent: new Map() }, now)
+    .filter(({ task }) => connected.has(task.agentId))
+    .map(({ task, port }) => ({ taskId: task.id, host: task.hostname, port }));
+}
+
+function skipped({ descriptors, policy }: Snapshot): Notice[] {
+  return descriptors
+    .filter(({ app }) => mayBeShuffleService(app, policy))
+    .map(({ app: { id } }) => ({
+      code: "probe-skipped",
+      message: `the probe skips ${id}, whose command shows no shuffle service; if it is one, set "shufflePort" for it in the config`,
+    }));
 }

@@ -6,6 +6,7 @@ import { formatFinding } from "../descriptor/findings.js";
 import type { Source } from "../descriptor/source.js";
 import type { Revision } from "../descriptor/types.js";
 import type { GoodRevision } from "../fleet/memory.js";
+import { isInTheFuture } from "../fleet/safety/clock.js";
 
 /** `id` says whose apps are whose. It stays the same from one working directory, or one git ref, to another. */
 export type OwningSource = Source & { readonly id: string };
@@ -45,14 +46,14 @@ function faultOf({ id, findings, descriptors }: Revision, name: string): UsageEr
 }
 
 /** Throws the reading's error if there is nothing to fall back on. */
-export function revisionInForce(reading: Reading, stored: GoodRevision | undefined): GoodRevision {
+export function revisionInForce(reading: Reading, stored: GoodRevision | undefined, now: number): GoodRevision {
   const { source, at, revision, error } = reading;
   const last = stored?.source === source ? stored : undefined;
   if (revision && !error) {
     // One commit gives other descriptors with other patterns.
     if (last?.id === revision.id) return { ...last, descriptors: [...revision.descriptors] };
     // Another writer has applied a later fetch than ours, and going back to ours would restart everything twice.
-    if (last && last.readAt > at) return last;
+    if (last && last.readAt > at && !isInTheFuture(last.readAt, now)) return last;
     return { source, id: revision.id, readAt: at, descriptors: [...revision.descriptors] };
   }
   if (last) return last;

@@ -14,7 +14,9 @@ export function readFiles(files: Record<string, Content>, notFleets: string[] = 
     if (content instanceof Uint8Array) return { file, bytes: content };
     return { file, bytes: Buffer.from(typeof content === "string" ? content : JSON.stringify(content, null, 2)) };
   });
-  return revisionOf("test", sources, { notFleets: new Set(notFleets) });
+  const revision = revisionOf("test", sources, { notFleets: new Set(notFleets) });
+  // Any made-up UNIQUE app gets this warning, which has tests of its own.
+  return { ...revision, findings: revision.findings.filter(({ code }) => code !== "undeclared-fleet") };
 }
 
 export function read(content: Content): Revision {

@@ -54,6 +54,10 @@ const commit = record({
     ...(["crashes", "crashes-late", "never-listens", "too-large", "fails-check", "empty"] as const),
   ),
 });
+const plain = record({
+  kind: oneOf("plain"),
+  change: oneOf("release", "release", "crashes", "misspelt", "recount", "drop-count", "remove", "remove", "emptied"),
+});
 const edit = record({
   kind: oneOf("edit"),
   fleet: oneOf(0, 0, 1, 2),
@@ -70,7 +74,7 @@ const job = record({
 
 export type Event =
   | Drawn<typeof agentChange | typeof flap | typeof provisioning | typeof hostFault | typeof failover>
-  | Drawn<typeof leaderChange | typeof acl | typeof commit | typeof edit | typeof job>;
+  | Drawn<typeof leaderChange | typeof acl | typeof commit | typeof plain | typeof edit | typeof job>;
 type Drawn<A> = A extends fc.Arbitrary<infer T> ? T : never;
 
 const event = weighted<Event>(
@@ -82,6 +86,7 @@ const event = weighted<Event>(
   [3, leaderChange],
   [1, acl],
   [12, commit],
+  [8, plain],
   [4, edit],
   [5, job],
 );
@@ -127,7 +132,15 @@ export const histories = (profile: "1.7" | "1.11", layout: "single" | "per-agent
     agents: fc.integer({ min: 1, max: layout === "single" ? 5 : 3 }),
     /** `recipe` has no health check and Marathon's default strategies. As one app, it runs before the operator does. */
     service: oneOf("shipped", "shipped", "recipe"),
-    others: oneOf<("second" | "cleaner")[]>([], [], [], ["cleaner"], ["second"], ["second", "cleaner"]),
+    others: oneOf<("second" | "cleaner" | "plain")[]>(
+      [],
+      [],
+      ["plain"],
+      ["plain"],
+      ["cleaner"],
+      ["second"],
+      ["second", "cleaner"],
+    ),
     quarantine: fc.boolean(),
     maxUnavailable: oneOf<number>(1, 1, 1, 2),
     /** How long a rollout waits for busy hosts. Absent: for ever. */

@@ -3,6 +3,7 @@
 import { describe, expect, test } from "vitest";
 import { HOUR, MINUTE, SECOND } from "../../src/common/units.js";
 import type { Report } from "../../src/fleet/report.js";
+import { PLAIN, release } from "../support/apps.js";
 import { LAYOUTS } from "../support/rig.js";
 import { type Calls, STOP_NONE } from "./calls.js";
 import type { Event, History, Trap } from "./histories.js";
@@ -309,6 +310,71 @@ const IN_A_SINGLE_APP: Broken[] = [
     breaks: "3: a converged cluster is not left alone",
   },
 ];
+
+const plain = (change: Extract<Event, { kind: "plain" }>["change"]) => step({ kind: "plain", change });
+const toPlainApp = (method: string, body?: object) =>
+  inTurn((calls) => calls.send(method, `/v2/apps${PLAIN.id}?force=true`, body));
+
+const OF_A_PLAIN_APP: Broken[] = [
+  {
+    name: "deletes an app whose file was only emptied",
+    steps: [plain("emptied")],
+    writes: { 1: toPlainApp("DELETE") },
+    breaks: "4: an app was deleted that nobody removed",
+  },
+  {
+    name: "prunes during a Mesos failover",
+    steps: [plain("remove"), failover],
+    mutedIn: [1, 2],
+    writes: { 2: (calls, pass) => toPlainApp("DELETE")(calls, pass - 3) },
+    breaks: "4: an app was pruned in doubt",
+  },
+  {
+    name: "never prunes",
+    steps: [plain("remove")],
+    policy: (policy) => ({ ...policy, prune: false }),
+    breaks: "1: a removed app stays",
+  },
+  {
+    name: "takes a missing count for 1",
+    steps: [plain("drop-count")],
+    writes: { 1: toPlainApp("PATCH", { instances: 1 }) },
+    breaks: "2: a count was sent that nobody asked for",
+  },
+  {
+    name: "applies a misspelt key",
+    steps: [plain("misspelt")],
+    policy: (policy) => ({ ...policy, allowRestart: [PLAIN.id] }),
+    breaks: "4: a misspelt key was applied",
+  },
+  {
+    name: "restarts a plain app for nothing",
+    steps: [idle],
+    writes: { 1: toPlainApp("PUT", { ...release(PLAIN, 1), mem: 33 }) },
+    breaks: "2: a plain app was restarted with no change",
+  },
+  {
+    name: "undoes a sound release",
+    steps: [plain("release")],
+    writes: { 1: (calls, pass) => toPlainApp("PUT", release(PLAIN, 1))(calls, pass - 1) },
+    breaks: "2: a sound release was taken back",
+  },
+  {
+    name: "calls an app converged that is down",
+    steps: [step({ kind: "fail", host: 0, how: "crash", lasts: 90 * SECOND })],
+    with: { agents: 1 },
+    report: (report) => ({ ...report, apps: report.apps.map((app) => ({ ...app, converged: true })) }),
+    breaks: "10: an app that is down is called converged",
+  },
+];
+
+test.for(OF_A_PLAIN_APP.map((each) => [each.name, each] as const))(
+  "the oracle catches an operator that %s",
+  async ([, each]) => {
+    const played = run("single", { ...each, with: { others: ["plain"], ...each.with } });
+    await expect(played).rejects.toThrow(new RegExp(`^promise ${each.breaks}`));
+  },
+);
 
 /** These show that the cases above fail for their fault, and not for the way in which a saboteur writes. */
 const SOUND: Case[] = [

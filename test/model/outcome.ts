@@ -1,5 +1,6 @@
 /** Where a history has to end, going by the processes that really run. */
 
+import { plainShortcomings } from "./oracle/plain-app.js";
 import { type Fleet, flawOf, headOf } from "./repository.js";
 import { marksOf } from "./tasks.js";
 import type { World } from "./world.js";
@@ -42,6 +43,7 @@ export function shortcomingsOf(world: World): string[] {
   );
   return [
     ...ofFleets,
+    ...plainShortcomings(world),
     ...world.sim.marathon.locked().map((appId) => `an app stays locked: ${appId}`),
     ...quarantined.map(({ hostname }) => `an agent stays in quarantine: ${hostname}`),
   ];

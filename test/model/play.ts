@@ -9,6 +9,7 @@ import type { History } from "./histories.js";
 import { MortalOperator } from "./operator.js";
 import { BrokenPromise } from "./oracle/broken-promise.js";
 import { Evidence } from "./oracle/evidence.js";
+import { plainReleaseLookedBad } from "./oracle/excuses.js";
 import { Oracle } from "./oracle/oracle.js";
 import { judgeProgress } from "./oracle/rollouts.js";
 import { judgeCoverage, needsCommit } from "./oracle/vacancies.js";
@@ -97,6 +98,7 @@ class Game {
     const sight = {
       at: world.now,
       heads,
+      plain: world.repository.plain.at(-1),
       sourceFault: !!fault,
       apps: "",
       deployments: "",
@@ -220,8 +222,11 @@ class Game {
       const flawed = world.repository.fleets.filter(
         (fleet) => headOf(fleet).flaw || (rejected && mayGiveUp(this.#evidence, fleet, headOf(fleet), world.now)),
       );
-      if (flawed.length === 0 && !world.repository.fault) return false;
+      const plain = world.repository.plain.at(-1);
+      const plainFails = plain && (plain.flaw || (rejected && plainReleaseLookedBad(this.#evidence, plain)));
+      if (flawed.length === 0 && !plainFails && !world.repository.fault) return false;
       this.#commitFix(flawed);
+      if (plainFails) world.repository.commitPlain("release", world.now);
       advice = "commit a fix";
     }
     world.tell(`advice: ${advice}`);

@@ -1,4 +1,4 @@
-/** Promises 1 to 7 and 9 under random faults. `MODEL_HISTORIES` sets how many histories, and `MODEL_SEED` which. */
+/** Promises 1 to 7, 9 and 10 under random faults. `MODEL_HISTORIES` sets how many histories, and `MODEL_SEED` which. */
 
 import fc from "fast-check";
 import { test } from "vitest";

@@ -3,6 +3,7 @@ import type { AppDefinition, Revision } from "../../src/descriptor/types.js";
 import type { OwningSource } from "../../src/reconciler/reading.js";
 import { broken, CLEANER, inLayout, onPort, RECIPE, release, SERVICE, withEnv } from "../support/apps.js";
 import type { Event, History } from "./histories.js";
+import { fileOf, nextCommit, type PlainChange, type PlainCommit } from "./plain-app.js";
 import type { Marks } from "./tasks.js";
 
 type Change = Extract<Event, { kind: "commit" }>["change"];
@@ -45,6 +46,8 @@ export class Repository implements OwningSource {
   readonly id = "model";
   readonly name = "the repository";
   readonly fleets: readonly Fleet[];
+  /** The commits to the app that is no fleet, oldest first. */
+  readonly plain: PlainCommit[] = [];
   /** What is wrong with the newest commit as a whole. */
   fault?: "fails-check" | "empty";
   #commits = 1;
@@ -57,7 +60,8 @@ export class Repository implements OwningSource {
       second: { app: onPort(SERVICE, 7338), port: 7338 },
       cleaner: { app: CLEANER, port: undefined },
     };
-    this.fleets = [service, ...others].map((name) => {
+    if (others.includes("plain")) this.plain.push({ at, release: 1, instances: 2 });
+    this.fleets = [service, ...others.filter((name) => name !== "plain")].map((name) => {
       const { app, port } = bases[name];
       const forgetsOnRestart = name === "recipe";
       return { id: app.id, base: inLayout(app, layout), port, forgetsOnRestart, releases: [{ number: 1, at }] };
@@ -76,6 +80,15 @@ export class Repository implements OwningSource {
     else fleet.releases.push({ ...next, flaw: change === "never-listens" && !fleet.port ? "crashes" : change });
   }
 
+  /** Adds the app, if there was none. */
+  commitPlain(change: PlainChange, at: number): void {
+    const last = this.plain.at(-1);
+    const next = { at, release: ++this.#commits };
+    this.#revision = undefined;
+    this.fault = undefined;
+    this.plain.push(last ? nextCommit(last, change, next) : { ...next, instances: 2 });
+  }
+
   async read(): Promise<Revision> {
     this.#revision ??= revisionOf(`commit-${this.#commits}`, this.#files(), { notFleets: new Set() });
     return this.#revision;
@@ -84,10 +97,12 @@ export class Repository implements OwningSource {
   /** A commit that fails `check` spoils the first file, and changes the others so that applying them would show. */
   #files() {
     if (this.fault === "empty") return [];
-    return this.fleets.map((fleet, index) => {
+    const fleets = this.fleets.map((fleet, index) => {
       const app = descriptorOf(fleet, this.fault ? { number: -1, at: 0 } : headOf(fleet));
-      const text = JSON.stringify(this.fault && index === 0 ? { ...app, cpus: "many" } : app);
-      return { file: `app-${index}.json`, bytes: Buffer.from(text) };
+      return this.fault && index === 0 ? { ...app, cpus: "many" } : app;
     });
+    return [...fleets, ...this.plain.slice(-1).map(fileOf)].flatMap((content, index) =>
+      content ? { file: `app-${index}.json`, bytes: Buffer.from(JSON.stringify(content)) } : [],
+    );
   }
 }

@@ -2,6 +2,7 @@
 
 import type { Answer, RecordedRequest, Request } from "../../src/simulator/index.js";
 import { LATEST_LANDING, type Trap } from "./histories.js";
+import type { PlainCommit } from "./plain-app.js";
 import type { Release } from "./repository.js";
 import { instanceOf, type Marks, marksOf } from "./tasks.js";
 import type { World } from "./world.js";
@@ -26,6 +27,8 @@ export type Sight = {
   readonly at: number;
   /** By fleet id: the newest release in git. */
   readonly heads: ReadonlyMap<string, Release>;
+  /** The newest commit to the app that is no fleet. */
+  readonly plain?: PlainCommit;
   readonly sourceFault: boolean;
   /** The bodies of Marathon's answers. */
   apps: string;

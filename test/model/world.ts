@@ -163,6 +163,9 @@ export class World {
       case "commit":
         this.repository.commit(this.fleet(event.fleet), event.change, hostname, this.now);
         break;
+      case "plain":
+        this.repository.commitPlain(event.change, this.now);
+        break;
       case "edit":
         this.#edit(event, hostname);
         break;

@@ -134,6 +134,17 @@ test("the launch delay that a blacklisted host built up holds nobody else back",
   expect(r.served()).toContain(host(6));
 });
 
+test("with no other host waiting, a blacklisted one keeps its launch delay", async () => {
+  const r = await convergedRig({ agents: 5 });
+  r.sim.workload.behave(host(2), "crash");
+  await r.run(10 * MINUTE, isListed);
+  await r.run(2 * MINUTE);
+  r.sim.record.clear();
+  await r.run(2 * MINUTE);
+  expect(r.sim.record.writes.filter(({ path }) => path.endsWith("/delay"))).toEqual([]);
+  expect(r.sim.record.stops.length).toBeLessThan(5);
+});
+
 describe("quarantine never reactivates an agent", () => {
   test.each<[string, (r: Rig) => void, (r: Rig) => Promise<void>]>([
     ["that was deactivated before", (r) => r.sim.agents.deactivate(host(2)), async () => {}],

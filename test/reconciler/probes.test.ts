@@ -2,6 +2,7 @@ import { once } from "node:events";
 import { type AddressInfo, createServer } from "node:net";
 import { expect, onTestFinished, test } from "vitest";
 import { MINUTE } from "../../src/common/units.js";
+import { objectsOf } from "../../src/descriptor/json.js";
 import { Prober } from "../../src/reconciler/probes.js";
 import { recorded, replyTo } from "../spark-unit/support.js";
 import { onPort, SERVICE } from "../support/apps.js";
@@ -53,6 +54,18 @@ test.each([
   for (let number = 1; number <= silent; number++) frozen.add(`127.0.0.${number}`);
   await round();
   expect(await round()).toMatchObject({ silent: new Map(), notices: [{ code: "probe-blind" }] });
+});
+
+test("a fleet whose command shows no service is skipped with a notice, until the config declares its port", async () => {
+  const { r, asked } = await services(1);
+  const port = Number(objectsOf(r.tasks()[0]?.app.portDefinitions)[0]?.port);
+  r.commit({ ...onPort(SERVICE, port), id: SERVICE.id, cmd: "./start" });
+  await r.converge();
+  const round = async () =>
+    new Prober({ timeout: MINUTE, missesNeeded: 1 }).round((await r.pass()).snapshot, r.sim.clock.now());
+  expect([(await round()).notices, asked]).toMatchObject([[{ code: "probe-skipped" }], []]);
+  r.configure({ apps: { [SERVICE.id]: { shufflePort: port } } });
+  expect([(await round()).notices, asked]).toEqual([[], ["127.0.0.1"]]);
 });
 
 test("a service that logs every probe is asked rarely", async () => {

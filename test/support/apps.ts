@@ -43,3 +43,17 @@ export function onPort(app: AppDefinition, port: number): AppDefinition {
   const moved = withEnv(app, { SHUFFLE_PORT: String(port) });
   return { ...moved, id: `/shuffle-service-${port}`, portDefinitions: [{ port }] };
 }
+
+export const PLAIN: AppDefinition = {
+  id: "/web",
+  cmd: "sleep 1000",
+  cpus: 0.1,
+  mem: 32,
+  instances: 2,
+  acceptedResourceRoles: ["*"],
+};
+
+export function withVolume(app: AppDefinition): AppDefinition {
+  const volumes = [{ containerPath: "data", mode: "RW", persistent: { size: 10 } }];
+  return { ...app, container: { type: "MESOS", volumes }, unreachableStrategy: "disabled" };
+}

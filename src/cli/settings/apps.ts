@@ -3,14 +3,24 @@ import { nearest } from "../../common/text.js";
 import type { Policy } from "../../fleet/policy.js";
 import { countOrShare, type Kind, toggle } from "./kinds.js";
 
+const PORT = "expected a port number, such as 7337";
+
 export const APP_SETTINGS = {
-  fleet: toggle.schema.optional().describe("false syncs a UNIQUE app as written, with its count"),
+  fleet: toggle.schema
+    .optional()
+    .describe("true runs a UNIQUE app on every agent; false syncs it as written, with its count"),
   suspend: toggle.schema.optional().describe("leave the app alone"),
   holdRestarts: toggle.schema.optional().describe("hold changes that restart tasks until --allow-restart"),
   maxUnavailable: countOrShare.schema
     .optional()
     .describe("replaces rollout.maxUnavailable and the pace of an upgradeStrategy"),
   survivesRestart: toggle.schema.optional().describe("whether jobs outlive a restart, if the command does not show it"),
+  shufflePort: z
+    .int({ error: PORT })
+    .min(1, PORT)
+    .max(65_535, PORT)
+    .optional()
+    .describe("the port of a shuffle service that the command does not show"),
 };
 
 const AppPolicy = z.strictObject(APP_SETTINGS, {

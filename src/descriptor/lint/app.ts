@@ -1,5 +1,6 @@
 import type { Problem } from "../findings.js";
 import { networkingOf } from "../networking.js";
+import type { ReadOptions } from "../revision.js";
 import { App } from "../schema.js";
 import { launchOf } from "../service.js";
 import { traitsOf } from "../traits.js";
@@ -11,7 +12,7 @@ import { marathonProblems } from "./marathon.js";
 import { shuffleProblems } from "./shuffle.js";
 
 /** Everything that can be said of one app alone. Rules about meaning wait until its types are right. */
-export function lintApp(definition: AppDefinition, notFleets: ReadonlySet<string>): Problem[] {
+export function lintApp(definition: AppDefinition, { notFleets, fleets }: ReadOptions): Problem[] {
   const keys = keyProblems(definition);
   const { data: app, error } = App.safeParse(definition);
   if (error) return [...error.issues.map((issue) => typeProblem(definition, issue)), ...keys];
@@ -24,7 +25,7 @@ export function lintApp(definition: AppDefinition, notFleets: ReadonlySet<string
     ...keys,
     ...marathonProblems(app, networking),
     ...constraintProblems(app, fleet),
-    ...fleetProblems(traits, fleet),
+    ...fleetProblems(definition, notFleets.has(app.id) ? false : fleets?.has(app.id) || undefined),
     ...(launch ? shuffleProblems({ app, traits, networking, launch, fleet }) : []),
   ];
 }

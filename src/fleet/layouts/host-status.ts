@@ -5,7 +5,7 @@ import type { App, TaskEvent } from "../cluster.js";
 import { definitionAt } from "../cluster.js";
 import type { PlanContext } from "../context.js";
 import { unreachableOn } from "../departures.js";
-import { failedTasks } from "../failures.js";
+import { describeEnd, failedTasks } from "../failures.js";
 import { UNCHECKED_START } from "../health.js";
 import { entryOf, type Rollout } from "../memory.js";
 import { type Host, isExcluded, survey } from "../placement/survey.js";
@@ -73,10 +73,7 @@ function outdatedLaunch({ comparer }: Fleet, { host, app, served }: { host: Host
 }
 
 function failuresOfTarget({ apps, comparer }: Fleet, { startedAt }: Rollout, context: PlanContext) {
-  const describe = ({ at, mesosState, message }: TaskEvent) => {
-    const fate = mesosState === "TASK_RUNNING" ? "stopped answering" : `ended as ${mesosState}`;
-    return { at, message: `${fate} (${message.slice(0, 300)})` };
-  };
+  const describe = (event: TaskEvent) => ({ at: event.at, message: describeEnd(event) });
   const failures = failedTasks(apps, context)
     .filter(
       ({ app, event: { at, version } }) => at >= startedAt && version && comparer.matches(definitionAt(app, version)),

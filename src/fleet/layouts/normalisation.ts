@@ -6,9 +6,9 @@
 import { type Difference, drift, fingerprint } from "../../descriptor/drift.js";
 import type { AppDefinition } from "../../descriptor/types.js";
 import type { Action, WriteOutcome } from "../action.js";
+import { isFleet } from "../app-kinds.js";
 import type { App } from "../cluster.js";
 import type { Snapshot } from "../context.js";
-import { isFleet } from "../desired-app.js";
 import { entryOf, type Memory, type Normalisation } from "../memory.js";
 import { driftInAnyLayout } from "./compare.js";
 import { belongsTo } from "./per-agent/pinning.js";

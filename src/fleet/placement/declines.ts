@@ -7,7 +7,7 @@
 import { MINUTE } from "../../common/units.js";
 import { traitsOf } from "../../descriptor/traits.js";
 import type { App } from "../cluster.js";
-import { currentFailure } from "../health.js";
+import { currentFailure } from "../failures.js";
 import type { Comparer } from "../layouts/compare.js";
 import { type AppMemory, entryOf } from "../memory.js";
 import type { Reason } from "../report.js";

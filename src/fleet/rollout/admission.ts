@@ -5,9 +5,11 @@ import { hasPersistentVolume, traitsOf } from "../../descriptor/traits.js";
 import type { App } from "../cluster.js";
 import { type Decision, type DesiredApp, mayRestart, notice, type PlanContext } from "../context.js";
 import { overShedLimit } from "../departures.js";
+import { awaitDependencies } from "../dependencies.js";
 import { reliesOnDefault } from "../placement/defaults.js";
 import { unusableRole } from "../placement/roles.js";
 import { isExcluded, namesOf, survey } from "../placement/survey.js";
+import { protectsTasks, strayAppSettings } from "../safety/settings.js";
 import { openRollout } from "./lifecycle.js";
 
 /** How many of a fleet's `size` hosts may restart at once. Never none, or no rollout could end. */
@@ -26,11 +28,13 @@ export function restartHold(desired: DesiredApp, context: PlanContext): Decision
   if (context.sourceProblem) {
     return notice("roll-held", "it differs from descriptors that may be out of date; mend their source first");
   }
-  if (desired.policy.holdRestarts && !mayRestart(desired.id, context.policy)) {
+  const stray = strayAppSettings(context).find(protectsTasks);
+  if ((desired.policy.holdRestarts || stray) && !mayRestart(desired.id, context.policy)) {
+    const cause = desired.policy.holdRestarts ? "holds restarts" : `may mean it with the settings under ${stray?.id}`;
     const fix = `run with --allow-restart ${desired.id} when it suits`;
-    return notice("restart-held", `a change would restart its tasks, and the config holds restarts; ${fix}`);
+    return notice("restart-held", `a change would restart its tasks, and the config ${cause}; ${fix}`);
   }
-  return undefined;
+  return desired.goingBack ? undefined : awaitDependencies(desired.target, context);
 }
 
 /** Why a rollout of the fleet's target may not begin, or go on. */

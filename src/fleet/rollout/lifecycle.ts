@@ -69,7 +69,7 @@ export function recordStep(desired: DesiredApp, step: RolloutStep, { policy, now
   const { target, memory } = desired;
   const previous = isProven(desired) ? step.rollout.previous : memory.good;
   if (step.outcome === "failed") {
-    const rejected = { fingerprint: desired.fingerprint, reason: step.reason };
+    const rejected = { fingerprint: desired.fingerprint, reason: step.reason, at: now };
     return { remember: { rejected, good: previous, rollout: step.rollout, probation: undefined } };
   }
   const [good, rollout] = step.proven ? [target, { ...step.rollout, previous }] : [memory.good, step.rollout];

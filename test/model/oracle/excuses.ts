@@ -8,6 +8,7 @@ import { MINUTE, SECOND } from "../../../src/common/units.js";
 import type { Stop } from "../../../src/simulator/index.js";
 import type { Executor } from "../jobs.js";
 import { eligibleFor } from "../outcome.js";
+import type { PlainCommit } from "../plain-app.js";
 import { type Fleet, headOf, type Release } from "../repository.js";
 import { instanceOf, overlaps } from "../tasks.js";
 import { appsIn, type ListedApp, type Sent } from "../wire.js";
@@ -180,6 +181,13 @@ export function executorStartedMeanwhile({ life }: Executor, { sight }: Sent): b
 /** Mesos hides reservations behind an ACL, or still offers an agent that is gone and would swallow a launch. */
 export function mesosMisleads({ world }: Evidence): boolean {
   return world.reservationsHidden || world.sim.agents.list().some(({ active, machine }) => active && machine !== "up");
+}
+
+/** A release of a plain app cannot be told from the hosts that failed, or were closed to it, after it was committed. */
+export function plainReleaseLookedBad({ world }: Evidence, { release }: PlainCommit): boolean {
+  const since = world.repository.plain.find((commit) => commit.release === release)?.at ?? 0;
+  const closed = [...world.reservations.keys()].some((hostname) => world.wasClosed(hostname, since, world.now));
+  return closed || world.hostFaults.some((span) => overlaps(span, since, world.now));
 }
 
 /** Nobody can tell what runs on an agent that is cut off, or that has died while Mesos shows no change in it. */

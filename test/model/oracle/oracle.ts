@@ -6,6 +6,7 @@
 import type { Pass } from "../../../src/reconciler/pass.js";
 import type { Sight } from "../wire.js";
 import type { Evidence, Replacement } from "./evidence.js";
+import { expectHonesty } from "./plain-app.js";
 import { expectExplanations, judgeBlacklist } from "./reports.js";
 import { judgeReplacement } from "./rollouts.js";
 import { judgeStop } from "./stops.js";
@@ -27,6 +28,7 @@ export class Oracle {
   expectPass(sight: Sight): (pass: Pass | undefined) => void {
     const { evidence } = this;
     const judgeExplanations = expectExplanations(evidence);
+    const judgeHonesty = expectHonesty(evidence);
     return (pass) => {
       if (pass) evidence.noteReport(pass.plan.report, sight);
       this.#judgeRecord();
@@ -35,7 +37,9 @@ export class Oracle {
       evidence.passes.push({ at: sight.at, undisturbed, ended: pass !== undefined });
       this.#vacancies.judge(sight);
       if (pass) judgeBlacklist(evidence, pass.plan.report);
-      if (pass && !sight.raced) judgeExplanations(pass.plan.report);
+      if (!pass || sight.raced) return;
+      judgeExplanations(pass.plan.report);
+      judgeHonesty(pass.plan.report);
     };
   }
 

@@ -1,6 +1,7 @@
 /** Asks of each task that has stopped whether the operator stopped it, and whether it had reason to. */
 
 import type { Stop, StopCause } from "../../../src/simulator/index.js";
+import { PLAIN } from "../../support/apps.js";
 import { flawOf } from "../repository.js";
 import { instanceOf, type Marks, marksOf, sameMarks } from "../tasks.js";
 import { appsIn } from "../wire.js";
@@ -16,6 +17,7 @@ const OWN_DOING: readonly StopCause[] = ["exit", "agent-lost", "drain", "health-
 /** Gives the stop back if it is part of a rollout, which has rules of its own. */
 export function judgeStop(evidence: Evidence, stop: Stop): Replacement | undefined {
   const { cause, write, appId, taskId, hostname } = stop;
+  if (appId === PLAIN.id) return undefined;
   if (OWN_DOING.includes(cause) || write?.byHand || excuses.expungedByMarathon(stop)) return undefined;
   const sent = write && evidence.wire.sent.get(write);
   if (sent && excuses.editRacedTheWrite(evidence, sent, appId)) return undefined;

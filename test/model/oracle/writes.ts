@@ -1,12 +1,13 @@
 /** Judges each write by what its pass had been shown. What a write goes on to stop is judged in `stops.ts`. */
 
-import { CLEANER } from "../../support/apps.js";
+import { CLEANER, PLAIN } from "../../support/apps.js";
 import { flawOf } from "../repository.js";
 import { marksOf, sameMarks } from "../tasks.js";
 import type { ListedApp, Sent } from "../wire.js";
 import { BrokenPromise } from "./broken-promise.js";
 import { bodyOf, type Evidence, headIn, scales, spell, targetOf } from "./evidence.js";
 import * as excuses from "./excuses.js";
+import { judgePlainWrite } from "./plain-app.js";
 import { mayFallBack } from "./wanted.js";
 
 /** Storing a definition with no restart takes one instance more, and an undo may take another. */
@@ -20,7 +21,7 @@ function forbid({ request }: Sent, promise: number, what: string, happened: bool
 }
 
 export function judgeWrite(evidence: Evidence, sent: Sent): void {
-  const { server, method, path } = sent.request;
+  const { server, path } = sent.request;
   forbid(sent, 4, "a write followed a failed observation", sent.sight.partial);
   forbid(sent, 7, "somebody else's agent was reactivated", undoesSetAside(evidence, sent));
   if (server === "mesos") return;
@@ -29,14 +30,15 @@ export function judgeWrite(evidence: Evidence, sent: Sent): void {
   const app = targetOf(sent);
   const write = { ...sent, app, appId: app?.id ?? path.replace(/^\/v2\/apps|\?.*/g, "") };
   forbid(sent, 5, "a write to an app that somebody else's deployment locks", breaksLock(evidence, write));
-  forbid(
-    sent,
-    4,
-    "something was stopped or scaled down during a Mesos failover",
-    sent.sight.doubtful && destroys(write),
-  );
-  forbid(sent, 5, "the count was raised far above the number of hosts", overcounts(evidence, write));
-  if (method === "PUT") judgeDefinition(evidence, write);
+  if (write.appId === PLAIN.id) judgePlainWrite(evidence, sent, app);
+  else judgeFleetWrite(evidence, write);
+}
+
+function judgeFleetWrite(evidence: Evidence, write: Write): void {
+  const inDoubt = write.sight.doubtful && destroys(write);
+  forbid(write, 4, "something was stopped or scaled down during a Mesos failover", inDoubt);
+  forbid(write, 5, "the count was raised far above the number of hosts", overcounts(evidence, write));
+  if (write.request.method === "PUT") judgeDefinition(evidence, write);
 }
 
 function undoesSetAside(evidence: Evidence, { request, sight }: Sent): boolean {

@@ -133,8 +133,9 @@ export function retire(
 }
 
 /** One launch delay serves the whole app, so a blacklisted host's failures would hold up the others. */
-export function resetDelay({ app, hosts }: SingleFleet): Decision | undefined {
-  if (app.queue.count === 0 || app.queue.delay === 0) return undefined;
+export function resetDelay({ app, hosts, wanting }: SingleFleet): Decision | undefined {
+  // With no other host waiting, the delay is all that gives the blacklisted one a rest.
+  if (wanting.length === 0 || app.queue.count === 0 || app.queue.delay === 0) return undefined;
   const culprit = hosts.find(({ hostname }) => hostname === app.lastFailure?.hostname);
   if (culprit?.refusal?.code !== "blacklisted") return undefined;
   const why = `reset the launch delay that blacklisted ${culprit.hostname} has built up`;

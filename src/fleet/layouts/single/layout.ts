@@ -9,6 +9,7 @@ import { departures } from "../../departures.js";
 import { unusableRole } from "../../placement/roles.js";
 import { isVacant } from "../../placement/survey.js";
 import { fallbackOf, openRollout } from "../../rollout/lifecycle.js";
+import { guard } from "../../safety/guard.js";
 import { asDescriptor, complete, keeping } from "../definition.js";
 import type { Fleet, Layout, LayoutPlan, RolloutOrder } from "../layout.js";
 import { cancel, DEPLOYING, isOverdue, lockOn, outlivedRetirement, writeBlocker } from "../pending-writes.js";
@@ -132,11 +133,12 @@ function nextMove(fleet: SingleFleet, order: RolloutOrder | undefined, context: 
     () => mayRemove && restartSilent(app, context),
     () => resetDelay(fleet),
   ];
-  const departing = reconciling ? decision : undefined;
+  const decided = reconciling ? [decision] : [];
   for (const rule of rules) {
-    const move = rule() || undefined;
-    if (acts(move)) return combine(departing, move);
+    // A move that is held says why, and must not keep the next from being made.
+    const move = guard(rule() || undefined, { ...fleet, kind: "fleet" }, context);
+    decided.push(move);
+    if (acts(move)) return combine(...decided);
   }
-  // Growth that had to be refused still needs saying.
-  return combine(departing, grow(fleet), leaveSpare(fleet, context));
+  return combine(...decided, leaveSpare(fleet, context));
 }

@@ -10,7 +10,7 @@ import { traitsOf } from "../../../descriptor/traits.js";
 import type { Task } from "../../cluster.js";
 import { act, combine, type Decision, type PlanContext, put } from "../../context.js";
 import { hostsOf, idsOf } from "../../departures.js";
-import { currentFailure } from "../../health.js";
+import { currentFailure } from "../../failures.js";
 import { isVacant, namesOf } from "../../placement/survey.js";
 import { openRollout } from "../../rollout/lifecycle.js";
 import { complete, keeping } from "../definition.js";

@@ -1,0 +1,53 @@
+/** How many of a plain app's tasks work, and why the rest do not. */
+
+import { counted, someOf } from "../../common/text.js";
+import { formatDuration } from "../../common/units.js";
+import type { App } from "../cluster.js";
+import { type Decision, notice, type PlanContext } from "../context.js";
+import { hostsOf } from "../departures.js";
+import { currentFailure, describeFailure } from "../failures.js";
+import { type LiveTask, liveTasksOf } from "../health.js";
+import { ghostRule } from "../presence.js";
+
+export function workingTasks(app: App, context: PlanContext): LiveTask[] {
+  const live = liveTasksOf(app, context);
+  const ghost = ghostRule(live, context);
+  return live.filter((each) => each.condition === "up" && !each.unconfirmed && !ghost(each));
+}
+
+export function explainShortage(app: App, working: number, context: PlanContext): Decision | undefined {
+  if (working >= app.instances) return undefined;
+  const fact = `${working} of ${counted(app.instances, "task")} working`;
+  const trouble = troubleWith(app, context);
+  return trouble
+    ? notice("unavailable", `${fact}: ${trouble}`)
+    : notice("deploying", `${fact}; waiting for the rest to start`);
+}
+
+function troubleWith(app: App, context: PlanContext): string | undefined {
+  const live = liveTasksOf(app, context);
+  const { count, delay, declined } = app.queue;
+  const failing = live.flatMap(({ task, condition }) => (condition === "failing" ? task : []));
+  if (failing[0])
+    return `the health check fails on ${hostsOf(failing)}; read the log of task ${failing[0].id} in its sandbox`;
+
+  const lost = app.tasks.filter(({ state }) => state === "unreachable");
+  if (lost.length > 0) return `Mesos cannot reach ${hostsOf(lost)}; check the mesos-agent there`;
+  const ghost = live.map(ghostRule(live, context)).find((reason) => reason !== undefined);
+  if (ghost) return ghost.message;
+
+  const reasons = [...new Set([...declined.values()].flat())];
+  // Marathon looks at no offer during a delay, so its reasons may then be old.
+  if (count > 0 && delay === 0 && reasons.length > 0) {
+    const fact = `Marathon declines the offers of ${someOf([...declined.keys()])} (${reasons.join(", ")})`;
+    return `${fact}; ask for less, loosen its constraints, or add an agent`;
+  }
+  const failure = app.lastFailure && currentFailure(app, app.lastFailure.hostname);
+  if (failure && (delay > 0 || context.now - failure.at < context.policy.rollout.deadline)) {
+    return `the task on ${failure.hostname} ${describeFailure(failure, app)}`;
+  }
+  const waited = context.now - app.version;
+  if (waited < context.policy.rollout.canary || live.length >= app.instances) return undefined;
+  if (count === 0) return "Marathon has no launch queued for it, and tries again at its next scale check";
+  return `Marathon has had no offer for it in ${formatDuration(waited)}; check that an active agent has resources in its role`;
+}

@@ -1,0 +1,49 @@
+/** Finds the roll that Marathon would never finish: no new task can start, and no old one is stopped first. */
+
+import { someOf } from "../../common/text.js";
+import { atLeast } from "../../common/version.js";
+import { pinnedHost, traitsOf } from "../../descriptor/traits.js";
+import type { AppDefinition } from "../../descriptor/types.js";
+import type { App } from "../cluster.js";
+import { type Decision, notice, type PlanContext } from "../context.js";
+import { isLive } from "../health.js";
+import { constraintRule } from "../placement/constraints.js";
+
+export function rollDeadlock(
+  target: AppDefinition,
+  instances: number,
+  app: App,
+  context: PlanContext,
+): Decision | undefined {
+  const [incoming, running] = [traitsOf(target), traitsOf(app.definition)];
+  const port = incoming.fixedPorts.find((each) => running.fixedPorts.includes(each));
+  const live = app.tasks.filter(isLive);
+  if (port === undefined || live.length === 0 || live.length > instances) return undefined;
+
+  const hosts = permittedHosts(target, context);
+  if (hosts.length === 0 || hosts.some((hostname) => !live.some((task) => task.hostname === hostname)))
+    return undefined;
+
+  const fact = `the change was not sent, since its roll would never end: old tasks hold port ${port} on ${someOf(hosts)}, and a new one may run nowhere else`;
+  if (running.healthCheck === "marathon" && atLeast(context.marathon.version, 1, 10)) {
+    const cause = "with a health check of its own, Marathon stops no old task first, whatever the upgradeStrategy";
+    return notice(
+      "roll-refused",
+      `${fact}; ${cause}; commit "instances": 0 with a MESOS_ health check, and then the count`,
+    );
+  }
+  const minHealthy = Math.ceil(instances * (incoming.upgradeStrategy?.minimumHealthCapacity ?? 1));
+  if (live.length > minHealthy) return undefined;
+  const capacity = Math.floor((100 * (live.length - 1)) / instances) / 100;
+  const strategy = `"upgradeStrategy": {"minimumHealthCapacity": ${capacity}, "maximumOverCapacity": 0}`;
+  return notice("roll-refused", `${fact}; add ${strategy}, so that Marathon stops an old task first`);
+}
+
+/** None, if that cannot be told. */
+function permittedHosts(target: AppDefinition, { mesos, marathon }: PlanContext): string[] {
+  const traits = traitsOf(target);
+  const pinned = pinnedHost(traits);
+  if (pinned !== undefined) return [pinned];
+  const isExcluded = constraintRule(traits.constraints, marathon.version);
+  return mesos?.agents.filter((agent) => !isExcluded(agent)).map(({ hostname }) => hostname) ?? [];
+}

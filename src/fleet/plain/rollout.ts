@@ -1,0 +1,69 @@
+/** Watches a change that Marathon rolls through a plain app, and rejects the commit that breaks it. */
+
+import { formatDuration } from "../../common/units.js";
+import { combine, type Decision, notice, type PlanContext } from "../context.js";
+import { describeEnd, failedTasks } from "../failures.js";
+import { cancel, DEPLOYING, lockOn } from "../layouts/pending-writes.js";
+import { tallyOf } from "../layouts/tally.js";
+import type { Rollout } from "../memory.js";
+import { beginRollout, canGoBack, isProven, openRollout } from "../rollout/lifecycle.js";
+import { isWatching } from "../rollout/model.js";
+import type { PlainApp } from "./plan.js";
+
+export function watchRollout(plain: PlainApp, context: PlanContext): Decision {
+  const { app, working } = plain;
+  const { now, policy, marathon } = context;
+  const lock = lockOn(app, context);
+  const updated = working.filter((live) => !live.outdated).length;
+  const before = openRollout(plain) ?? (lock && beginRollout(plain, [], now));
+  if (!lock && updated >= app.instances) return succeed(plain, before, context);
+  if (!before) return watchProbation(plain, context);
+
+  const rollout = updated > before.done ? { ...before, done: updated, progressAt: now } : before;
+  const isUndoable = canGoBack(plain) && (lock?.action ?? "restart") === "restart";
+  const crash = isUndoable ? crashOf(rollout, plain, context) : undefined;
+  if (crash) return reject(plain, crash, context);
+  if (now - rollout.progressAt < policy.rollout.deadline) return combine({ remember: { rollout } }, DEPLOYING);
+
+  const reason = `its deployment made no progress for ${formatDuration(policy.rollout.deadline)}`;
+  if (isUndoable) return reject(plain, reason, context);
+  if (!lock) return { remember: { rollout: undefined } };
+  // Once unlocked, Marathon would kill running tasks to make room for the pending ones.
+  const { live, held } = tallyOf(app, marathon);
+  if (live > 0 && held > app.instances) return notice("roll-held", `${reason}; commit a fix`);
+  return cancel(app, lock, reason);
+}
+
+/** Marathon calls a task with no health check a success as soon as it starts, so the release stays on probation. */
+function succeed(plain: PlainApp, rollout: Rollout | undefined, { now, policy }: PlanContext): Decision {
+  const previous = isProven(plain) ? undefined : plain.memory.good;
+  const probation = rollout && previous ? { ...rollout, previous, progressAt: now } : plain.memory.probation;
+  const isWatched = probation && isWatching(probation, policy.rollout, now);
+  return { remember: { good: plain.target, rollout: undefined, probation: isWatched ? probation : undefined } };
+}
+
+function watchProbation(plain: PlainApp, context: PlanContext): Decision {
+  const { probation } = plain.memory;
+  if (probation?.fingerprint !== plain.fingerprint) return {};
+  const crash = isWatching(probation, context.policy.rollout, context.now) && crashOf(probation, plain, context);
+  return crash
+    ? combine(reject(plain, crash, context), { remember: { good: probation.previous, probation: undefined } })
+    : {};
+}
+
+/** One crash may be its host's fault. The release is to blame when none of the tasks that had come up is left. */
+function crashOf(
+  { startedAt, progressAt }: Rollout,
+  { app, working }: PlainApp,
+  context: PlanContext,
+): string | undefined {
+  if (context.doubt || working.some(({ task }) => (task.startedAt ?? 0) <= progressAt)) return undefined;
+  const failure = failedTasks([app], context).find(
+    ({ event: { at, version = 0 } }) => at >= startedAt && version >= app.configVersion,
+  );
+  return failure && `its task on ${failure.event.hostname} ${describeEnd(failure.event)}`;
+}
+
+function reject({ fingerprint }: PlainApp, reason: string, { now }: PlanContext): Decision {
+  return { remember: { rejected: { fingerprint, reason, at: now } } };
+}

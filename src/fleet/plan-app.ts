@@ -1,0 +1,95 @@
+/** One app's part of a pass: its writes, what to store for it, and whether it has converged. */
+
+import type { Descriptor } from "../descriptor/types.js";
+import type { Action } from "./action.js";
+import { combine, notice, type PlanContext } from "./context.js";
+import { awaitDependencies } from "./dependencies.js";
+import { desiredAppOf } from "./desired-app.js";
+import { withFailures } from "./layouts/failed-writes.js";
+import { appsInAnyLayout } from "./layouts/layouts.js";
+import type { AppMemory } from "./memory.js";
+import type { Claims } from "./placement/survey.js";
+import { type PlainPlan, planPlainApp } from "./plain/plan.js";
+import { type FleetPlan, planFleet } from "./plan-fleet.js";
+import { planPrune } from "./prune.js";
+import type { AppReport, Coverage, Notice, NoticeCode } from "./report.js";
+import { guard } from "./safety/guard.js";
+
+export type AppPlan = {
+  readonly report: AppReport;
+  readonly actions: readonly Action[];
+  /** More passes would not help. */
+  readonly atRest: boolean;
+  readonly memory: AppMemory;
+  readonly fleet?: FleetPlan;
+};
+
+/** Notices that ask for nothing to be done, or nothing that a pass could do. */
+const ADVISORY = new Set<NoticeCode>(["blacklist-not-exact", "risk", "spare"]);
+
+/** Notices that no further pass over this app would clear. */
+const BLOCKING = new Set<NoticeCode>(["dependency-waiting", "prune-held", "role-unusable", "suspended"]);
+
+export function planApp(descriptor: Descriptor, claims: Claims, context: PlanContext): AppPlan {
+  const { file, app } = descriptor;
+  const { desired, refusal, usable } = desiredAppOf(app, context);
+  const fleet = desired.memory.fleet ? planFleet(desired, claims, context) : undefined;
+  const decision: (FleetPlan & Partial<PlainPlan>) | PlainPlan = fleet ?? planPlainApp(desired, context);
+  const exists = appsInAnyLayout(app.id, context.marathon).length > 0;
+  const suspension = desired.policy.suspend ? notice("suspended", "the config suspends every write to it") : undefined;
+  const hold = suspension ?? (exists ? undefined : awaitDependencies(app, context));
+
+  const memory = { ...desired.memory, ...(hold ? {} : decision.remember) };
+  // The end of a rollout changes which definition is in force, and a host that it concerns is not to wait a pass.
+  if ((memory.rejected && !refusal) || (fleet && desired.memory.rollout && !memory.rollout)) {
+    const apps = { ...context.memory.apps, [app.id]: memory };
+    return planApp(descriptor, claims, { ...context, memory: { ...context.memory, apps } });
+  }
+  const actions = hold ? [] : decision.actions.filter(({ applies }) => usable || !applies);
+  const notices = distinct(combine({ notices: refusal && [refusal] }, hold, decision).notices);
+
+  const { changes, tasks } = decision;
+  const quiet = decision.actions.length === 0 && changes.length === 0 && !memory.rollout;
+  const covered = !fleet || isCovered(fleet.coverage, memory, context);
+  const settled = quiet && covered && decision.notices.every(({ code }) => ADVISORY.has(code));
+  const stuck = isBlocked(actions, notices) || (actions.length === 0 && !usable);
+
+  const known = context.memory.apps[app.id];
+  const foundAsDeclared = exists && !hold && !refusal && changes.length === 0;
+  const ours = (known && !known.onlySeen) || actions.length > 0 || foundAsDeclared;
+  return {
+    report: { id: app.id, file, converged: settled && !refusal, changes, notices, fleet: fleet?.coverage, tasks },
+    actions,
+    fleet,
+    atRest: settled || stuck,
+    memory: { ...memory, onlySeen: ours ? undefined : true },
+  };
+}
+
+function isCovered({ eligible, covered, agents }: Coverage, { leaving }: AppMemory, { scope }: PlanContext): boolean {
+  const blind = agents.some(({ reason }) => reason?.code === "reservations-hidden");
+  return covered === eligible && !blind && (scope === "sync" || Object.keys(leaving).length === 0);
+}
+
+/** For an app that was ours, and whose descriptor is gone. */
+export function planOrphan(id: string, memory: AppMemory, context: PlanContext): AppPlan {
+  const pruning = guard(planPrune(id, memory, context), { kind: "orphan", id }, context);
+  const { actions, notices } = withFailures(pruning, context);
+  const converged = actions.length === 0 && notices.every(({ code }) => code === "orphaned" && !context.policy.prune);
+  const atRest = converged || isBlocked(actions, notices);
+  return { report: { id, converged, changes: [], notices: distinct(notices) }, actions, atRest, memory };
+}
+
+function isBlocked(actions: readonly Action[], notices: readonly Notice[]): boolean {
+  return actions.length === 0 && notices.some(({ code }) => BLOCKING.has(code));
+}
+
+/** A per-agent fleet can give one notice for each of a thousand apps. A few of each kind say as much. */
+function distinct(notices: readonly Notice[]): Notice[] {
+  const kept: Notice[] = [];
+  for (const next of notices) {
+    const alike = kept.filter(({ code }) => code === next.code);
+    if (alike.length < 3 && !alike.some(({ message }) => message === next.message)) kept.push(next);
+  }
+  return kept;
+}

@@ -1,0 +1,129 @@
+/**
+ * The last check on every call. It works out what the call would destroy, whichever rule asked for it, and lets it
+ * through only with a positive reason for each loss.
+ */
+
+import { counted } from "../../common/text.js";
+import { hasPersistentVolume, traitsOf } from "../../descriptor/traits.js";
+import type { Action } from "../action.js";
+import type { App, Task } from "../cluster.js";
+import {
+  combine,
+  type Decision,
+  type DesiredApp,
+  isAllowedByName,
+  mayRestart,
+  notice,
+  type PlanContext,
+} from "../context.js";
+import { hostsOf } from "../departures.js";
+import { isLive, liveTasksOf } from "../health.js";
+import { comparerFor } from "../layouts/compare.js";
+import { outlivedRetirement } from "../layouts/pending-writes.js";
+import { type Host, isExcluded } from "../placement/survey.js";
+import { openRollout } from "../rollout/lifecycle.js";
+
+/** On whose behalf the calls are made. */
+export type Owner =
+  | (DesiredApp & { readonly kind: "fleet"; readonly hosts: readonly Host[] })
+  | (DesiredApp & { readonly kind: "plain" })
+  | { readonly kind: "orphan"; readonly id: string };
+
+type Call = Action["call"];
+
+/** The calls for one Marathon app rest on each other, so they pass or are held together. */
+export function guard(decision: Decision | undefined, owner: Owner, context: PlanContext): Required<Decision> {
+  const { actions, notices, remember } = combine(decision);
+  const holds = new Map<string, Decision>();
+  for (const action of actions) {
+    const app = context.marathon.apps.get(action.subject);
+    const hold = app && (keepVolumes(action.call, app, owner, context) ?? keepTasks(action, app, owner, context));
+    if (hold) holds.set(action.subject, hold);
+  }
+  return combine(
+    { actions: actions.filter(({ subject }) => !holds.has(subject)), notices, remember },
+    ...holds.values(),
+  );
+}
+
+function keepVolumes(call: Call, app: App, { id }: Owner, { policy }: PlanContext): Decision | undefined {
+  if (!hasPersistentVolume(app.definition)) return undefined;
+  if (call.kind === "wipe") {
+    const fact = `wiping the task on ${hostsOf(namedTasks(call, app))} would destroy its persistent volume, so it stays`;
+    const fix = `to give up the data, send Marathon DELETE /v2/apps${app.id}/tasks/${call.taskIds[0]}?wipe=true`;
+    return notice("volume-kept", `${fact}; ${fix}`);
+  }
+  if (call.kind !== "delete" || isAllowedByName(id, policy)) return undefined;
+  const fix = `to give up the data, run with --allow-restart ${id}`;
+  return notice("volume-kept", `deleting ${app.id} would destroy its persistent volumes, so it stays; ${fix}`);
+}
+
+function keepTasks({ call, why }: Action, app: App, owner: Owner, context: PlanContext): Decision | undefined {
+  const atRisk = liveTasksOf({ ...app, tasks: tasksAtRisk(call, app) }, context);
+  const healthy = atRisk.filter(({ condition }) => condition === "up");
+  if (healthy.length === 0 || isAllowedByName(owner.id, context.policy)) return undefined;
+  const hasReason = reasonRule(call, app, owner, context);
+  const unexplained = healthy.map(({ task }) => task).filter((task) => !hasReason(task));
+  if (unexplained.length === 0) return undefined;
+  const fact = `"${why}" would stop ${counted(unexplained.length, "healthy task")} (${hostsOf(unexplained)})`;
+  const cause =
+    owner.kind === "fleet" && !isRoleInUse(owner.hosts)
+      ? `only because no agent reserves resources for role ${context.policy.role}; check --role`
+      : "with nothing in a descriptor or the config that asks for it; check both";
+  return notice("restart-held", `${fact} ${cause}, or run with --allow-restart ${owner.id}`);
+}
+
+function tasksAtRisk(call: Call, app: App): readonly Task[] {
+  switch (call.kind) {
+    case "retire":
+    case "wipe":
+    case "kill":
+      return namedTasks(call, app);
+    case "delete":
+      return app.tasks;
+    case "scale":
+      return leavesRoomForAll(call.instances, app) ? [] : app.tasks;
+    case "put":
+      return call.cancelRoll && leavesRoomForAll(Number(call.app.instances), app) ? [] : app.tasks;
+    default:
+      return [];
+  }
+}
+
+function namedTasks({ taskIds }: { readonly taskIds: readonly string[] }, app: App): Task[] {
+  const named = new Set(taskIds);
+  return app.tasks.filter(({ id }) => named.has(id));
+}
+
+/** With a lower count than that, Marathon chooses which tasks to kill. */
+function leavesRoomForAll(instances: number, app: App): boolean {
+  return instances >= Math.min(app.instances, app.tasks.filter(isLive).length);
+}
+
+/** Gives whether somebody has asked for a healthy task to stop. */
+function reasonRule(call: Call, app: App, owner: Owner, context: PlanContext): (task: Task) => boolean {
+  const { policy } = context;
+  if (owner.kind === "orphan") return () => policy.prune;
+  const rolling = openRollout(owner) !== undefined;
+  if (owner.kind === "plain") return () => (call.kind === "scale" ? owner.target.instances !== undefined : rolling);
+
+  const hosts = new Map(owner.hosts.map((host) => [host.hostname, host]));
+  const isPinned = app.id !== owner.id;
+  const changesLayout = isPinned !== (traitsOf(owner.target).layout === "per-agent");
+  // A host's own app cannot be given another definition without a restart.
+  const redefines = call.kind === "put" && isPinned && !comparerFor(owner.target, context).matches(app.definition);
+  return (task) => {
+    const host = hosts.get(task.hostname);
+    if (!host) return false;
+    const isOutdated = redefines || host.live.some((live) => live.task.id === task.id && live.outdated);
+    const hasTwin = host.live.length > 1;
+    const hasLeft = isExcluded(host) && isRoleInUse(owner.hosts);
+    const mayMove = changesLayout && (mayRestart(owner.id, policy) || policy.allowRestart.includes(host.hostname));
+    return (rolling && isOutdated) || hasTwin || hasLeft || mayMove || outlivedRetirement(task, context);
+  };
+}
+
+/** A role that no agent has is more likely misspelt than given up. */
+function isRoleInUse(hosts: readonly Host[]): boolean {
+  return hosts.some(({ refusal }) => refusal?.code !== "not-in-role" && refusal?.code !== "child-role");
+}

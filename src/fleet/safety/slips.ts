@@ -1,0 +1,74 @@
+/** Whether a descriptor asks for harm only by what it leaves out. Absence is not an order. */
+
+import { counted, printable } from "../../common/text.js";
+import { fingerprint, withoutOutdatedKeys } from "../../descriptor/drift.js";
+import { formatPath } from "../../descriptor/json.js";
+import { nearMisses } from "../../descriptor/near-miss.js";
+import { traitsOf } from "../../descriptor/traits.js";
+import type { AppDefinition } from "../../descriptor/types.js";
+import { isFleet, isUndeclaredFleet } from "../app-kinds.js";
+import type { App } from "../cluster.js";
+import { isAllowedByName, type PlanContext } from "../context.js";
+import { isLive } from "../health.js";
+import { differencesFrom } from "../layouts/compare.js";
+import { appsInAnyLayout, LAYOUTS } from "../layouts/layouts.js";
+import { entryOf } from "../memory.js";
+import type { Policy } from "../policy.js";
+import { strayAppSettings } from "./settings.js";
+
+/** Why a descriptor is not taken at its word until a person says that they mean it, and what holds meanwhile. */
+export type Slip = { readonly message: string; readonly fleet: boolean; readonly fallback?: AppDefinition };
+
+export function suspectedSlip(app: AppDefinition, context: PlanContext): Slip | undefined {
+  return lostFleetSetting(app, context) ?? lostField(app, context);
+}
+
+/** Without `"fleet": false`, an app that runs once or twice would get a task on every agent. */
+function lostFleetSetting(app: AppDefinition, context: PlanContext): Slip | undefined {
+  const known = entryOf(context.memory.apps, app.id);
+  if (known?.fleet || !isUndeclaredFleet(app, context.policy)) return undefined;
+  const stray = strayAppSettings(context).find(({ settings }) => settings.fleet === false);
+  const wasPlain = known?.good && traitsOf(known.good).uniquePerHost;
+  if (!stray && !wasPlain) return undefined;
+  const cause = stray
+    ? `the config's "fleet": false is under ${stray.id}, which is no app`
+    : 'its "fleet": false is gone from the config';
+  const message = `it would get a task on every agent, since ${cause}; set "fleet" to true or false for ${app.id}`;
+  return { message, fleet: false };
+}
+
+function lostField(app: AppDefinition, context: PlanContext): Slip | undefined {
+  const { policy } = context;
+  const known = entryOf(context.memory.apps, app.id);
+  const running = appsInAnyLayout(app.id, context.marathon);
+  const accepted = [known?.rollout?.fingerprint, known?.good && fingerprint(known.good)].includes(fingerprint(app));
+  if (accepted || isAllowedByName(app.id, policy)) return undefined;
+  const before = known?.good ?? (running[0] && descriptorOf(app.id, running[0], policy));
+  if (!before) return undefined;
+
+  const fleet = isFleet(before, policy);
+  const hold = (fact: string, fix: string): Slip => {
+    return {
+      message: `${fact}; ${fix}, or run with --allow-restart ${app.id} if that is meant`,
+      fleet,
+      fallback: before,
+    };
+  };
+  const distance = (descriptor: AppDefinition) => differencesFrom(descriptor, before, context).length;
+  const typo = nearMisses(app, before).find(({ restored }) => distance(restored) < distance(app));
+  const tasks = counted(running.flatMap((each) => each.tasks).filter(isLive).length, "task");
+  if (typo) {
+    const ignored = printable(formatPath(typo.path));
+    return hold(`Marathon would ignore "${ignored}", and restart ${tasks} without "${typo.meant}"`, "correct the key");
+  }
+  if (!fleet || traitsOf(app).uniquePerHost) return undefined;
+  const effect = `Marathon would restart ${tasks} on hosts of its choice`;
+  return hold(`without ["hostname", "UNIQUE"] it would stop being a fleet, and ${effect}`, "put the constraint back");
+}
+
+/** A descriptor that asks for what `running` is, at whatever count it has. */
+function descriptorOf(id: string, running: App, policy: Policy): AppDefinition {
+  if (running.id !== id) return LAYOUTS["per-agent"].descriptorOf(id, running.definition);
+  if (isFleet(running.definition, policy)) return LAYOUTS.single.descriptorOf(id, running.definition);
+  return { ...withoutOutdatedKeys(running.definition), id, instances: undefined };
+}
