@@ -8,4 +8,9 @@ export function keepHeapSmall(): void {
   setFlagsFromString("--semi-space-growth-factor=1");
   setFlagsFromString("--no-allocation-site-pretenuring");
   setFlagsFromString("--heap-growing-percent=30");
+  // So small a heap is collected sooner than other threads wake up to help.
+  setFlagsFromString("--no-parallel-scavenge");
+  // Optimising undici's HTTP parser, which is WebAssembly, takes over 20 MiB for the sake of a few small answers.
+  setFlagsFromString("--no-wasm-tier-up");
+  setFlagsFromString("--no-wasm-dynamic-tiering");
 }

@@ -15,10 +15,29 @@ export const EXECUTOR_ID = new RegExp(`^(?:${UUID}[-_])?\\d+$`);
 
 /** What follows `shuffle_S_M_0.` in the files of one map output. */
 export const SUFFIXES = ["index", "data", "checksum.ADLER32", "checksum.CRC32", "checksum.CRC32C"];
+/** No two are alike. */
+const SUFFIX_LENGTHS = SUFFIXES.map(({ length }) => length);
 
-const NUMBERS = "(0|[1-9]\\d{0,8})_(0|[1-9]\\d{0,14})";
-const OUTPUT = `shuffle_${NUMBERS}_0\\.(${SUFFIXES.join("|").replaceAll(".", "\\.")})`;
+const NUMBERS = "(?:0|[1-9]\\d{0,8})_(?:0|[1-9]\\d{0,14})";
+const OUTPUT = `shuffle_${NUMBERS}_0\\.(?:${SUFFIXES.join("|").replaceAll(".", "\\.")})`;
 export const OUTPUT_FILE = new RegExp(`^${OUTPUT}$`);
+
+/** `suffix` is a position in `SUFFIXES`. */
+export type OutputName = { readonly shuffleId: number; readonly mapId: number; readonly suffix: number };
+
+const UNDERSCORE = "_".charCodeAt(0);
+const ZERO = "0".charCodeAt(0);
+
+/** This runs for every file, and capture groups would leave four more objects each time for the collector. */
+export function parseOutputName(name: string): OutputName | undefined {
+  if (!OUTPUT_FILE.test(name)) return undefined;
+  let at = "shuffle_".length;
+  let shuffleId = 0;
+  let mapId = 0;
+  for (; name.charCodeAt(at) !== UNDERSCORE; at++) shuffleId = shuffleId * 10 + name.charCodeAt(at) - ZERO;
+  for (at++; name.charCodeAt(at) !== UNDERSCORE; at++) mapId = mapId * 10 + name.charCodeAt(at) - ZERO;
+  return { shuffleId, mapId, suffix: SUFFIX_LENGTHS.indexOf(name.length - at - "_0.".length) };
+}
 
 const TEMP_FILE = new RegExp(`^(?:temp_(?:shuffle|local)_|${OUTPUT}\\.)${UUID}$`);
 const CACHED_FILE = /^(?:rdd_\d+_\d+|broadcast_\d+(?:_piece\d+|_python)?|taskresult_\d+|input-\d+-\d+)$/;

@@ -5,6 +5,12 @@ import type { Block, BlockDir, BlockFile } from "./tree.js";
 /** A map task commits its files one straight after another. */
 const SAME_COMMIT = MINUTE;
 
+type Evidence = {
+  writtenAt(files: Block): number;
+  /** Whether a data file is sure to stay. */
+  isInUse?(data: BlockFile): boolean;
+};
+
 /**
  * Sorts files with the same shuffle and map id, from several roots, into map outputs.
  *
@@ -12,10 +18,16 @@ const SAME_COMMIT = MINUTE;
  * one output are known by lying in one directory, or by having been written together. What cannot be told apart
  * becomes one block, which stays for as long as any of it is in use.
  */
-export function separateNamesakes(files: Block, writtenAt: (files: Block) => number): Block[] {
+export function separateNamesakes(files: Block, { writtenAt, isInUse }: Evidence): Block[] {
   if (count(files, "data") <= 1 && count(files, "index") <= 1 && count(files, "checksum") <= 1) return [files];
+  // Dating every index and checksum would triple the cost of outputs that all stay anyway.
+  const hasNoStray = isPaired(files) && count(files, "checksum") <= count(files, "data");
+  if (isInUse && hasNoStray && files.every((file) => file.kind !== "data" || isInUse(file))) return [files];
+
   const byDir = new Map<BlockDir, BlockFile[]>();
-  for (const file of files) byDir.set(file.sub.dir, [...(byDir.get(file.sub.dir) ?? []), file]);
+  for (const file of files) {
+    if (!byDir.get(file.sub.dir)?.push(file)) byDir.set(file.sub.dir, [file]);
+  }
 
   const hasChecksums = count(files, "checksum") > 0;
   const isWhole = (part: Block) => isPaired(part) && (!hasChecksums || count(part, "checksum") > 0);

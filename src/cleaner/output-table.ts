@@ -1,4 +1,4 @@
-import { type FileKind, SUFFIXES } from "./names.js";
+import { type FileKind, type OutputName, SUFFIXES } from "./names.js";
 import type { BlockFile, SubDir } from "./tree.js";
 
 const KINDS = SUFFIXES.map((suffix): FileKind => (suffix === "index" || suffix === "data" ? suffix : "checksum"));
@@ -22,7 +22,7 @@ export class OutputTable {
     this.subDirs = [];
   }
 
-  add(sub: SubDir, shuffleId: number, mapId: number, suffix: string): void {
+  add(sub: SubDir, { shuffleId, mapId, suffix }: OutputName): void {
     const row = this.size++;
     if (row >= this.capacity) return;
     if (row === this.mapIds.length) this.grow();
@@ -30,7 +30,7 @@ export class OutputTable {
     this.shuffleIds[row] = shuffleId;
     this.mapIds[row] = mapId;
     this.places[row] = this.subDirs.length - 1;
-    this.suffixes[row] = SUFFIXES.indexOf(suffix);
+    this.suffixes[row] = suffix;
   }
 
   /** The files that share both ids, roughly in the order of their directories. */
@@ -42,7 +42,8 @@ export class OutputTable {
       const files: BlockFile[] = [];
       for (let row = first; row !== NONE; row = next[row] ?? NONE) {
         const suffix = this.suffixes[row] ?? 0;
-        const [sub, kind] = [this.subDirs[this.places[row] ?? 0], KINDS[suffix]];
+        const sub = this.subDirs[this.places[row] ?? 0];
+        const kind = KINDS[suffix];
         if (sub && kind) files.push({ sub, kind, name: stem + SUFFIXES[suffix] });
       }
       yield files;

@@ -1,8 +1,8 @@
-import { OUTPUT_FILE, singleKind } from "./names.js";
+import { parseOutputName, singleKind } from "./names.js";
 import { separateNamesakes } from "./namesakes.js";
 import { hashOf, OutputTable } from "./output-table.js";
 import { groupSiblings } from "./siblings.js";
-import { type Block, type BlockDir, mainFileOf, type SubDir, type Tree } from "./tree.js";
+import { type Block, type BlockDir, type BlockFile, mainFileOf, type SubDir, type Tree } from "./tree.js";
 
 /** Under 30 MiB when full. */
 const TABLE_CAPACITY = 1_100_000;
@@ -14,6 +14,8 @@ export type ScanOptions = {
   readonly tableCapacity?: number;
   /** Called for each name that is not Spark's. */
   onForeign?(sub: SubDir, name: string): void;
+  /** Tells of a data file that the visitor would leave alone. */
+  isInUse?(data: BlockFile): boolean;
   /** Called often, with the number of files met since its last call. */
   pause(files: number): Promise<void>;
 };
@@ -28,6 +30,7 @@ export async function scan(tree: Tree, dirs: readonly BlockDir[], options: ScanO
     const file = mainFileOf(files);
     return (file && tree.cachedStat(file)?.mtimeMs) ?? 0;
   };
+  const evidence = { writtenAt, isInUse: options.isInUse };
 
   async function fill(related: readonly BlockDir[], slice: Slice): Promise<void> {
     table.clear();
@@ -35,10 +38,9 @@ export async function scan(tree: Tree, dirs: readonly BlockDir[], options: ScanO
       for (const sub of tree.subDirs(dir)) {
         let others = 0;
         for (const name of tree.names(sub.path)) {
-          const match = OUTPUT_FILE.exec(name);
-          if (match) {
-            const [shuffleId, mapId] = [Number(match[1]), Number(match[2])];
-            if (hashOf(shuffleId, mapId) % slice.of === slice.index) table.add(sub, shuffleId, mapId, match[3] ?? "");
+          const output = parseOutputName(name);
+          if (output) {
+            if (hashOf(output.shuffleId, output.mapId) % slice.of === slice.index) table.add(sub, output);
           } else if (slice.of === 1) {
             const kind = singleKind(name);
             if (kind) visit([{ sub, name, kind }]);
@@ -67,7 +69,7 @@ export async function scan(tree: Tree, dirs: readonly BlockDir[], options: ScanO
     const partial = options.partial || tree.failures > failures;
     let [blocks, files] = [0, 0];
     for (const group of table.groups()) {
-      for (const block of related.length > 1 ? separateNamesakes(group, writtenAt) : [group]) {
+      for (const block of related.length > 1 ? separateNamesakes(group, evidence) : [group]) {
         if (!partial || block.some(({ kind }) => kind === "data")) visit(block);
       }
       files += group.length;

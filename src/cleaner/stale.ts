@@ -11,8 +11,8 @@ type AgeRule = {
   warn(warning: string): void;
 };
 
-/** The age rule: gives a function that removes a block if nothing has used it since the cutoff. */
-export function ageRule({ tree, remover, cutoff, rootCount, isLive, warn }: AgeRule): (block: Block) => void {
+/** The age rule: `visit` removes a block if nothing has used it since the cutoff. */
+export function ageRule({ tree, remover, cutoff, rootCount, isLive, warn }: AgeRule) {
   const rootsUsed = new Map<BlockDir, number>();
 
   /** An index or a checksum may only look lone, because its data is under a root that was not given. */
@@ -25,12 +25,18 @@ export function ageRule({ tree, remover, cutoff, rootCount, isLive, warn }: AgeR
     return true;
   }
 
-  return (block) => {
-    const file = mainFileOf(block);
-    if (!file || isLive(file)) return;
-    // One `stat` settles most blocks.
+  /** A file that cannot be read counts as in use. */
+  function isInUse(file: BlockFile): boolean {
     const stats = tree.cachedStat(file);
-    if (!stats || remover.lastUse(file, stats) >= cutoff || mayHaveDataElsewhere(block, file.sub.dir)) return;
+    return !stats || remover.lastUse(file, stats) >= cutoff;
+  }
+
+  function visit(block: Block): void {
+    const file = mainFileOf(block);
+    // One `stat` settles most blocks.
+    if (!file || isLive(file) || isInUse(file) || mayHaveDataElsewhere(block, file.sub.dir)) return;
     remover.removeIfUnused(block, cutoff, "stale");
-  };
+  }
+
+  return { visit, isInUse };
 }

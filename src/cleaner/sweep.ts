@@ -92,11 +92,12 @@ class Sweep {
     const foreign = new Map(roots.map((root) => [root, new ForeignFiles(root)]));
     const onForeign: ScanOptions["onForeign"] = (sub, name) => foreign.get(sub.dir.root)?.add(`${sub.path}/${name}`);
 
-    await this.scan(ended, (block) => remover.removeIfUnused(block, FOR_EVER, "ended"), onForeign);
+    await this.scan(ended, (block) => remover.removeIfUnused(block, FOR_EVER, "ended"), { onForeign });
     await this.removeEmpty(ended, "ended");
 
     const { isLive, warn } = this;
-    await this.scan(living, ageRule({ tree, remover, cutoff, rootCount: roots.length, isLive, warn }), onForeign);
+    const { visit, isInUse } = ageRule({ tree, remover, cutoff, rootCount: roots.length, isLive, warn });
+    await this.scan(living, visit, { onForeign, isInUse });
     const quiet = living.filter(({ grownAt }) => grownAt < cutoff);
     await this.removeEmpty(
       quiet.filter((dir) => !this.owners.has(dir)),
@@ -219,10 +220,14 @@ class Sweep {
     }
   }
 
-  private scan(dirs: readonly BlockDir[], visit: (block: Block) => void, onForeign?: ScanOptions["onForeign"]) {
+  private scan(
+    dirs: readonly BlockDir[],
+    visit: (block: Block) => void,
+    hooks?: Pick<ScanOptions, "onForeign" | "isInUse">,
+  ) {
     const { tableCapacity } = this.surroundings.limits ?? {};
     const pause = (files: number) => this.pause(files);
-    return scan(this.tree, dirs, { partial: this.partial, tableCapacity, onForeign, pause }, visit);
+    return scan(this.tree, dirs, { partial: this.partial, tableCapacity, pause, ...hooks }, visit);
   }
 
   private async pause(files = 0): Promise<void> {

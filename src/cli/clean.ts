@@ -91,7 +91,8 @@ async function keepSweeping(
       const report = await sweepWithinReach(rules, surroundings);
       metrics.swept(report, systemClock.now());
       logTrouble(report, log, last?.warnings);
-      log[removedAny(report) ? "info" : "debug"]({ removed: report.removed, held: report.held }, headline(report));
+      const { removed, held, roots } = report;
+      log[removedAny(report) ? "info" : "debug"]({ removed, held, roots }, headline(report));
       if (json) printJson(report, { oneLine: true });
       last = report;
     } catch (error) {

@@ -4,7 +4,7 @@ import { basename, dirname } from "node:path";
 import { setTimeout } from "node:timers/promises";
 import { describe, expect, test } from "vitest";
 import { hidesReads, lastPossibleUse } from "../../src/cleaner/last-use.js";
-import { OUTPUT_FILE } from "../../src/cleaner/names.js";
+import { OUTPUT_FILE, parseOutputName, SUFFIXES } from "../../src/cleaner/names.js";
 import { placeOf } from "../../src/cleaner/placement.js";
 import { DAY, HOUR, MINUTE } from "../../src/common/units.js";
 import {
@@ -81,6 +81,14 @@ test("an output read 23 hours ago survives a limit of a minute, since later read
   expect(existing(output.all)).toEqual(output.all);
 });
 
+test.each(SUFFIXES)("the largest ids in the name of a .%s file are read exactly", (suffix) => {
+  expect(parseOutputName(`shuffle_999999999_999999999999999_0.${suffix}`)).toEqual({
+    shuffleId: 999_999_999,
+    mapId: 999_999_999_999_999,
+    suffix: SUFFIXES.indexOf(suffix),
+  });
+});
+
 test("lone checksums, temp files and spills go when stale, once their owner is dead", async () => {
   const root = newRoot();
   const dirs = [blockDir(root)];
@@ -122,6 +130,16 @@ describe("outputs of the same name, from different applications", () => {
     for (const { data } of inUse) setAge(data, OLD, HOUR);
     await sweepOf(roots);
     expect(existing([...inUse, ...stale].flatMap(({ all }) => all))).toEqual(inUse.flatMap(({ all }) => all));
+  });
+
+  test.each(["index", "checksum.ADLER32"])("do not shelter a stale, lone %s by being in use", async (suffix) => {
+    const roots = [newRoot(), newRoot(), newRoot()];
+    const byRoot = roots.map((root) => [blockDir(root), blockDir(root), blockDir(root)]);
+    const dirsOf = (executor: number) => byRoot.flatMap((dirs) => dirs[executor] ?? []);
+    const inUse = [0, 1].flatMap((executor) => plantOutput(dirsOf(executor), 0, HOUR).all);
+    const lone = plant(placed(dirsOf(2), `shuffle_0_0_0.${suffix}`));
+    await sweepOf(roots);
+    expect(existing([...inUse, lone])).toEqual(inUse);
   });
 
   test("stay together when their times cannot tell them apart", async () => {
