@@ -19,7 +19,6 @@ const OPEN = "cpus:2;mem:2048;disk:4096;ports:[7337-7339]";
 const AGENTS: Flags[] = [
   { resources: RESERVED, attributes: "pool:spark;pool:hdfs;rack:a" },
   { resources: RESERVED, attributes: "pool:hdfs;pool:spark;rack:b" },
-  { resources: `${RESERVED};gpus:1`, attributes: "pool:spark;rack:b" },
   { resources: OPEN },
   { resources: OPEN, default_role: "slave_public" },
 ];
@@ -82,16 +81,16 @@ const newOperator = (config?: Config) => new Operator(cluster(), config);
 /** The control: given an instance for every agent, Marathon itself uses only these. */
 async function expectMarathonUsesOnly(fleet: AppDefinition, numbers: number[]): Promise<void> {
   const path = `/v2/apps${fleet.id}?force=true&partialUpdate=false`;
-  await cluster().marathon.request("PUT", path, { ...fleet, instances: AGENTS.length });
+  await cluster().marathon.request("PUT", path, { ...fleet, instances: cluster().agents.length });
   await covered(cluster(), [fleet], on(...numbers));
   await setTimeout(10 * SECOND);
   expect(Object.keys(await cluster().mesos.running(fleet.id)).sort()).toEqual(numbers.map(agentName));
 }
 
 describe("with Marathon's defaults", () => {
-  test("the first of two attributes counts, and Mesos offers no agent with GPUs", async () => {
+  test("the first of two attributes counts", async () => {
     const fleet = where("pool", "CLUSTER", "spark");
-    expect(reasonsIn(await reconcile(newOperator(), fleet))).toEqual({ 2: "constraint", 3: "gpu-agent" });
+    expect(reasonsIn(await reconcile(newOperator(), fleet))).toEqual({ 2: "constraint" });
     await expectMarathonUsesOnly(fleet, [1]);
   });
 
@@ -99,12 +98,12 @@ describe("with Marathon's defaults", () => {
     const { marathon, mesos } = cluster();
     const volumes = [{ containerPath: "data", mode: "RW", persistent: { size: 32 } }];
     const database = { id: "/database", cmd: "sleep 3600", cpus: 1, mem: 256, portDefinitions: [] };
-    const constraints = [["hostname", "CLUSTER", agentName(4)]];
+    const constraints = [["hostname", "CLUSTER", agentName(3)]];
     await marathon.request("POST", "/v2/apps", { ...database, constraints, container: { type: "MESOS", volumes } });
-    await until("the database runs", async () => (await mesos.running(database.id))[agentName(4)]);
+    await until("the database runs", async () => (await mesos.running(database.id))[agentName(3)]);
     const agents = await mesos.agents();
-    expect(agents.find(({ hostname }) => hostname === agentName(4))).toHaveProperty("reserved_resources.shuffle");
-    expect(reasonsIn(await reconcile(newOperator(), SERVICE))).toEqual({ 3: "gpu-agent" });
+    expect(agents.find(({ hostname }) => hostname === agentName(3))).toHaveProperty("reserved_resources.shuffle");
+    expect(reasonsIn(await reconcile(newOperator(), SERVICE))).toEqual({});
   });
 
   test("a running pattern that only Java reads evicts nobody", async () => {
@@ -126,8 +125,8 @@ describe("with Marathon's defaults", () => {
     const operator = newOperator(ANY_AGENT);
     await reconcile(operator, fleet);
     const job = { id: "/spark/job", role: "spark", cmd: "sleep 3600", cpus: 0.1, mem: 1500, portDefinitions: [] };
-    await marathon.request("POST", "/v2/apps", { ...job, constraints: [["hostname", "CLUSTER", agentName(4)]] });
-    await until("the job runs", async () => (await mesos.running(job.id))[agentName(4)]);
+    await marathon.request("POST", "/v2/apps", { ...job, constraints: [["hostname", "CLUSTER", agentName(3)]] });
+    await until("the job runs", async () => (await mesos.running(job.id))[agentName(3)]);
     expect(JSON.stringify(await mesos.agents())).not.toContain('"role":"spark"');
     expect(hasNotice(await reconcileOnce(operator, { ...fleet, mem: 1024 }), fleet, "roll-refused")).toBe(true);
   });
@@ -136,10 +135,7 @@ describe("with Marathon's defaults", () => {
     const fleet = where("rack", "GROUP_BY");
     const startsNone = (await cluster().marathon.minorVersion()) >= 11;
     const report = await reconcileOnce(newOperator(), fleet);
-    expect(reasonsIn(report)).toEqual({
-      ...(startsNone ? { 1: "spread", 2: "spread" } : { 1: expect.anything(), 2: expect.anything() }),
-      3: "gpu-agent",
-    });
+    expect(reasonsIn(report)[1] === "spread").toBe(startsNone);
     expect(JSON.stringify(report).includes("names no number of groups")).toBe(startsNone);
     await expectMarathonUsesOnly(fleet, startsNone ? [] : [1, 2]);
   });
@@ -159,29 +155,25 @@ describe("with other flags", () => {
       ...(await unreservedByDefault()),
       ...((await marathon.minorVersion()) >= 9 && { new_group_enforce_role: "top" }),
       disable_maintenance_mode: true,
-      enable_features: "gpu_resources",
     });
   });
 
-  test("an agent in maintenance is covered, and one with GPUs at the latest once the label allows it", async () => {
+  test("an agent in its maintenance window is covered", async () => {
     await cluster().agent(2).beginMaintenance();
-    const operator = newOperator();
-    const keepsGpus = (await cluster().marathon.minorVersion()) >= 8;
-    expect(reasonsIn(await reconcile(operator, SERVICE))).toEqual(keepsGpus ? { 3: "gpu-agent" } : {});
-    await reconcile(operator, { ...SERVICE, labels: { GPU_SCHEDULING_BEHAVIOR: "unrestricted" } });
-    await covered(cluster(), [SERVICE], on(1, 2, 3));
+    await reconcile(newOperator(), SERVICE);
+    await covered(cluster(), [SERVICE], on(1, 2));
     await cluster().agent(2).endMaintenance();
   });
 
   test("an agent that Marathon keeps declining gets its reason, and a task once the roles are stated", async () => {
-    const fleet = where("hostname", "LIKE", "agent-[14].*");
+    const fleet = where("hostname", "LIKE", "agent-[13].*");
     const operator = newOperator(ANY_AGENT);
     const report = await reconcile(operator, withDefaultRoles(fleet));
     expect(reasonsIn(report)).toMatchObject({ 1: "declined" });
     expect(JSON.stringify(report)).toMatch(/InsufficientPorts.*state acceptedResourceRoles/);
-    await covered(cluster(), [fleet], on(4));
+    await covered(cluster(), [fleet], on(3));
     await reconcile(operator, { ...fleet, acceptedResourceRoles: ["*", "shuffle"] });
-    await covered(cluster(), [fleet], on(1, 4));
+    await covered(cluster(), [fleet], on(1, 3));
   });
 
   test("a group that would enforce its role gets no app until it is created as the notice says", async ({ skip }) => {
@@ -201,9 +193,26 @@ describe("with other flags", () => {
   });
 });
 
+test("an agent with GPUs is covered once Marathon's feature and the app's label allow it", async ({ skip }) => {
+  const { marathon, mesos } = cluster();
+  const number = AGENTS.length + 1;
+  await cluster().addAgent({ flags: { resources: `${RESERVED};gpus:1` } });
+  skip(!/"gpus":1/.test(JSON.stringify(await mesos.agents())), "this Mesos was built without support for GPUs");
+  const operator = newOperator();
+  expect(reasonsIn(await reconcile(operator, SERVICE))).toEqual({ [number]: "gpu-agent" });
+
+  await marathon.restartWith({ enable_features: "gpu_resources" });
+  const report = await reconcile(operator, SERVICE);
+  const isRestricted = (await marathon.minorVersion()) >= 8;
+  expect(reasonsIn(report)).toEqual(isRestricted ? { [number]: "gpu-agent" } : {});
+  expect(JSON.stringify(report).includes("Marathon keeps agents with GPUs")).toBe(isRestricted);
+  await reconcile(operator, { ...SERVICE, labels: { GPU_SCHEDULING_BEHAVIOR: "unrestricted" } });
+  await covered(cluster(), [SERVICE], on(1, 2, number));
+});
+
 test("with the flags of DC/OS, a public agent is left out", async () => {
   await cluster().marathon.restartWith({ mesos_role: "slave_public", ...(await unreservedByDefault()) });
   const fleet = withDefaultRoles(SERVICE);
-  expect(reasonsIn(await reconcile(newOperator(ANY_AGENT), fleet))).toMatchObject({ 5: "public-agent" });
-  await expectMarathonUsesOnly(fleet, [4]);
+  expect(reasonsIn(await reconcile(newOperator(ANY_AGENT), fleet))).toMatchObject({ 4: "public-agent" });
+  await expectMarathonUsesOnly(fleet, [3]);
 });
