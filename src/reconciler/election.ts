@@ -1,6 +1,6 @@
 /** Which one of several daemons acts. */
 
-import { UsageError } from "../common/errors.js";
+import { OperationError } from "../common/errors.js";
 import type { LocalMarathon } from "../marathon/leader.js";
 import type { Lease } from "../state/lease.js";
 import type { WriterLock } from "../state/store.js";
@@ -35,7 +35,8 @@ export class Election {
   async #isCandidate(): Promise<boolean> {
     const marathon = await this.#options.localMarathon?.();
     if (marathon?.role !== "unknown" || this.#options.lease) return marathon?.role !== "standby";
-    throw new UsageError(
+    // This does not end the daemon: the answer rests on DNS and on a server, and either may be right again soon.
+    throw new OperationError(
       `${marathon.cause}, so daemons on several hosts could all take themselves for the leader; ` +
         "put this host's own Marathon first in --marathon, or let the daemons elect one with --state zk://…, " +
         "or give --no-follow-leader if this is the only daemon",

@@ -169,7 +169,9 @@ test.each([
 test("behind a proxy, a daemon with a state of its own refuses to take itself for the leader", async () => {
   const { sim, args } = await liveCluster();
   const router = await adminRouter(sim);
-  const { code, stderr } = await runCli(["run", ...args, "--marathon", router]);
-  expect([code, sim.record.writes]).toEqual([2, []]);
-  expect(stderr).toMatch(/is a proxy for the Marathon at .*--state zk:.*--no-follow-leader/);
+  const daemon = startCli(["run", "--interval", "100ms", ...args, "--marathon", router]);
+  await until(() => logOf(daemon).length > 1);
+  daemon.child.kill("SIGTERM");
+  expect([(await daemon.exited).code, sim.record.writes]).toEqual([0, []]);
+  expect(logOf(daemon)[1]).toMatch(/is a proxy for the Marathon at .*--state zk:.*--no-follow-leader/);
 });

@@ -1,6 +1,6 @@
 import { pino } from "pino";
 import { expect, test } from "vitest";
-import { UsageError } from "../../src/common/errors.js";
+import { OperationError } from "../../src/common/errors.js";
 import { SECOND } from "../../src/common/units.js";
 import type { LocalMarathon } from "../../src/marathon/leader.js";
 import { Daemon } from "../../src/reconciler/daemon.js";
@@ -39,7 +39,7 @@ test("with a state of its own, a daemon leads only beside the leader, and refuse
     false,
     true,
   ]);
-  await expect(isLeader(PROXY)).rejects.toThrow(UsageError);
+  await expect(isLeader(PROXY)).rejects.toThrow(OperationError);
 });
 
 test.each([
