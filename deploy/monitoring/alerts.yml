@@ -33,7 +33,7 @@ groups:
           summary: "Agents on the blacklist: {{ $value }}."
 
       - alert: ShuffleFleetInDanger
-        expr: max by (job, app, code) (shuffle_operator_notice{code=~"blacklist-capped|dangerous-stall|no-eligible-agent|role-unusable"})
+        expr: max by (job, app, code) (shuffle_operator_notice{code=~"blacklist-capped|dangerous-stall|internal-error|no-eligible-agent|role-unusable"})
         for: 1m
         labels: { severity: critical }
         annotations:

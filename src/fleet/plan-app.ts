@@ -20,7 +20,8 @@ export type AppPlan = {
   readonly actions: readonly Action[];
   /** More passes would not help. */
   readonly atRest: boolean;
-  readonly memory: AppMemory;
+  /** Absent for a new app that could not be planned. */
+  readonly memory?: AppMemory;
   readonly fleet?: FleetPlan;
 };
 
@@ -30,7 +31,22 @@ const ADVISORY = new Set<NoticeCode>(["blacklist-not-exact", "risk", "spare"]);
 /** Notices that no further pass over this app would clear. */
 const BLOCKING = new Set<NoticeCode>(["dependency-waiting", "prune-held", "role-unusable", "suspended"]);
 
+/** Marathon may hold anything under an app's id. An app that trips the operator is left alone, and the others go on. */
 export function planApp(descriptor: Descriptor, claims: Claims, context: PlanContext): AppPlan {
+  try {
+    return decide(descriptor, claims, context);
+  } catch (error) {
+    const { id } = descriptor.app;
+    const fact = `the operator failed on it (${String(error)}), and sends it nothing`;
+    const notices: Notice[] = [
+      { code: "internal-error", message: `${fact}; report this, with its definition in Marathon` },
+    ];
+    const report = { id, file: descriptor.file, converged: false, changes: [], notices };
+    return { report, actions: [], atRest: true, memory: context.memory.apps[id] };
+  }
+}
+
+function decide(descriptor: Descriptor, claims: Claims, context: PlanContext): AppPlan {
   const { file, app } = descriptor;
   const { desired, refusal, usable } = desiredAppOf(app, context);
   const fleet = desired.memory.fleet ? planFleet(desired, claims, context) : undefined;
@@ -43,7 +59,7 @@ export function planApp(descriptor: Descriptor, claims: Claims, context: PlanCon
   // The end of a rollout changes which definition is in force, and a host that it concerns is not to wait a pass.
   if ((memory.rejected && !refusal) || (fleet && desired.memory.rollout && !memory.rollout)) {
     const apps = { ...context.memory.apps, [app.id]: memory };
-    return planApp(descriptor, claims, { ...context, memory: { ...context.memory, apps } });
+    return decide(descriptor, claims, { ...context, memory: { ...context.memory, apps } });
   }
   const actions = hold ? [] : decision.actions.filter(({ applies }) => usable || !applies);
   const notices = distinct(combine({ notices: refusal && [refusal] }, hold, decision).notices);

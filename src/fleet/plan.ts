@@ -46,7 +46,7 @@ export function plan(snapshot: Snapshot, now: number): Plan {
   const actions = [...plans.flatMap((app) => app.actions), ...quarantine.actions];
 
   const foreign = Object.entries(context.memory.apps).filter(([, { source }]) => source !== snapshot.revision.source);
-  const ours = plans.map(({ report, memory }) => [report.id, memory] as const);
+  const ours = plans.flatMap(({ report, memory }) => (memory ? [[report.id, memory] as const] : []));
   const memory = {
     ...context.memory,
     apps: withOrigins(Object.fromEntries([...foreign, ...ours]), context),

@@ -48,6 +48,7 @@ export const NOTICE_CODES = [
   "deployment-limit",
   "deploying",
   "drivers-unreadable",
+  "internal-error",
   "locked",
   "mesos-doubt",
   "migration",

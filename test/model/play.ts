@@ -5,6 +5,7 @@ import { HOUR, MINUTE, SECOND } from "../../src/common/units.js";
 import type { Report } from "../../src/fleet/report.js";
 import { Journal } from "../../src/reconciler/journal.js";
 import type { Pass } from "../../src/reconciler/pass.js";
+import { noticeIn } from "../support/rig.js";
 import type { History } from "./histories.js";
 import { MortalOperator } from "./operator.js";
 import { BrokenPromise } from "./oracle/broken-promise.js";
@@ -111,6 +112,8 @@ class Game {
     const pass = this.#sabotaged(await this.#operator.pass());
     this.lastReport = pass?.plan.report ?? this.lastReport;
     for (const { why, result } of pass?.writes ?? []) world.tell(`    ${result}: ${why}`);
+    const crash = pass && noticeIn(pass.plan.report, "internal-error");
+    if (crash) throw new Error(crash);
     judge(pass);
     return pass;
   }

@@ -96,7 +96,9 @@ export class Rig {
 
   async pass(input: Partial<PassInput> = {}): Promise<Pass> {
     const reading = await readSource(this.source, this.sim.clock);
-    return runPass(this.operator, { scope: this.scope, reading, ...input });
+    const pass = await runPass(this.operator, { scope: this.scope, reading, ...input });
+    expect(noticeIn(pass.plan.report, "internal-error")).toBeUndefined();
+    return pass;
   }
 
   async status(): Promise<Report> {
