@@ -41,7 +41,7 @@ groups:
 
       - alert: ShuffleOperatorBlocked
         expr: |
-          max by (job, app, code) (shuffle_operator_notice{code=~"count-would-restart|locked|roll-held|roll-refused|shed-limit"}
+          max by (job, app, code) (shuffle_operator_notice{code=~"count-would-restart|locked|restart-failed|roll-held|roll-refused|shed-limit"}
             or shuffle_operator_notice{code=~"drivers-unreadable|mesos-doubt|probe-blind|quarantine-unavailable|source-stale"}
             or shuffle_operator_notice{code=~"change-held|dependency-waiting|unavailable|unknown-name|unserved-agents|volume-kept"})
         for: 15m

@@ -1,7 +1,6 @@
 import { Command } from "commander";
 import { systemClock as clock } from "../common/clock.js";
 import { OperationError, UsageError } from "../common/errors.js";
-import { nearest } from "../common/text.js";
 import { formatDuration } from "../common/units.js";
 import { banByHand, blacklistOf, liftBan } from "../fleet/blacklist/bans.js";
 import { releasesOf } from "../fleet/blacklist/quarantine.js";
@@ -10,13 +9,12 @@ import type { Memory } from "../fleet/memory.js";
 import { whenLocked } from "../reconciler/pass.js";
 import { MEMORY_FORMAT } from "../state/schema.js";
 import type { Store } from "../state/store.js";
+import { checkHostnames, checkReason, hostSuggestion } from "./arguments.js";
 import { connectMesos, connectStore } from "./connect.js";
 import { printJson, printLines } from "./output.js";
 import { blacklistLines } from "./print-report.js";
 import { span } from "./settings/kinds.js";
 import { addSettings, type Settings, settingsOf } from "./settings.js";
-
-const LONGEST_REASON = 200;
 
 const example = (words: string) =>
   `\nExample:\n  shuffle-operator blacklist ${words} --state /var/lib/shuffle-operator`;
@@ -67,12 +65,9 @@ async function withStore(command: Command, change: (store: Store<Memory>, settin
 type AddFlags = { readonly for?: string; readonly reason: string };
 
 async function ban(hostname: string, flags: AddFlags, store: Store<Memory>, settings: Settings): Promise<string[]> {
-  if (!/^[a-z0-9][\w.:-]{0,252}$/i.test(hostname)) {
-    throw new UsageError(`${JSON.stringify(hostname.slice(0, 80))} is not a hostname; give it as Mesos shows it`);
-  }
-  if (flags.reason.length > LONGEST_REASON) throw new UsageError(`--reason: keep it to ${LONGEST_REASON} characters`);
+  checkReason(flags.reason);
   const length = flags.for === undefined ? settings.policy.blacklist.timeout : lengthOf(flags.for);
-  if (settings.mesos !== undefined) await requireAgent(hostname, settings);
+  await checkHostnames([hostname], settings);
   await whenLocked({ store, clock }, () => {
     const since = clock.now();
     return store.update((memory) =>
@@ -90,21 +85,13 @@ function lengthOf(text: string): number {
   return data;
 }
 
-/** A misspelt name would blacklist nothing, and look as if it had. */
-async function requireAgent(hostname: string, settings: Settings): Promise<void> {
-  const { client, http } = await connectMesos(settings);
-  const { agents, recovering } = await client.observe().finally(() => http.close());
-  const known = [...agents, ...recovering].map((agent) => agent.hostname);
-  if (!known.includes(hostname)) throw new UsageError(`Mesos lists no agent ${hostname}${suggestion(hostname, known)}`);
-}
-
 async function pardon(hostname: string, store: Store<Memory>, settings: Settings): Promise<string[]> {
   return whenLocked({ store, clock }, async () => {
     const before = await store.read();
     const listed = blacklistOf(before, clock.now()).map((entry) => entry.hostname);
     const releases = releasesOf(before, (held) => held === hostname);
     if (!listed.includes(hostname) && releases.length === 0) {
-      return [`${hostname} is not on the blacklist${suggestion(hostname, listed)}`];
+      return [`${hostname} is not on the blacklist${hostSuggestion(hostname, listed)}`];
     }
     // Without Mesos the agent could not be reactivated, so that is found out before anything changes.
     const mesos = releases.length > 0 ? await connectMesos(settings) : undefined;
@@ -122,9 +109,4 @@ async function pardon(hostname: string, store: Store<Memory>, settings: Settings
     const off = `${hostname} is off the blacklist${mesos ? " and reactivated" : ""}.`;
     return [`${off} If it has no task, the next pass gives it one.`];
   });
-}
-
-function suggestion(hostname: string, known: readonly string[]): string {
-  const near = known.find((name) => name.startsWith(`${hostname}.`)) ?? nearest(hostname, known);
-  return near ? `; did you mean ${near}?` : "";
 }

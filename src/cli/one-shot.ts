@@ -118,7 +118,8 @@ function exitCodeOf(
   if (dryRun) return pending || down ? EXIT.pending : EXIT.done;
   if (writes.some(({ result }) => result === "invalid") || has("role-unusable", "roll-refused", "change-held"))
     return EXIT.usage;
-  if (writes.some(({ result }) => result === "refused" || result === "unknown") || has("rejected")) return EXIT.failed;
+  if (writes.some(({ result }) => result === "refused" || result === "unknown") || has("rejected", "restart-failed"))
+    return EXIT.failed;
   return down || ((wait || signal?.aborted) && !report.converged) ? EXIT.pending : EXIT.done;
 }
 

@@ -6,6 +6,7 @@ import type { Change } from "../descriptor/types.js";
 import type { AgentReport, AppReport, BlacklistEntry, Coverage, Notice, Report, Write } from "../fleet/report.js";
 import { paint, type Style } from "./output.js";
 import { driverLines } from "./print-drivers.js";
+import { lastRolloutLines } from "./print-history.js";
 
 const AGENT_STATES: Readonly<Record<AgentReport["state"], readonly [label: string, style: Style]>> = {
   covered: ["covered", "green"],
@@ -39,8 +40,13 @@ export function reportLines(report: Report): string[] {
 }
 
 function appLines(app: AppReport, role: string): string[] {
-  const { id, fleet, changes, notices } = app;
-  const details = [...agentLines(fleet?.agents ?? []), ...changes.map(changeLine), ...notices.map(noticeLine)];
+  const { id, fleet, changes, notices, history = [] } = app;
+  const details = [
+    ...agentLines(fleet?.agents ?? []),
+    ...changes.map(changeLine),
+    ...notices.map(noticeLine),
+    ...lastRolloutLines(history),
+  ];
   return [
     `${paint("bold", id)}   ${fleet ? coverageLine(fleet, role) : plainAppLine(app)}`,
     ...details.map((line) => `  ${line}`),

@@ -5,6 +5,7 @@ import { checkCommand } from "./check.js";
 import { cleanCommand } from "./clean.js";
 import { demoCommand } from "./demo.js";
 import { reconcileCommand } from "./reconcile.js";
+import { rolloutCommand } from "./rollout.js";
 import { runCommand } from "./run.js";
 import { addSettings } from "./settings.js";
 import { sparkConfCommand } from "./spark-conf.js";
@@ -32,6 +33,7 @@ export function createProgram(): Command {
   program.addCommand(reconcileCommand());
   program.addCommand(syncCommand());
   program.addCommand(statusCommand());
+  program.addCommand(rolloutCommand());
   program.addCommand(checkCommand());
   program.addCommand(cleanCommand());
   program.addCommand(blacklistCommand());

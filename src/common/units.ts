@@ -47,6 +47,11 @@ export function formatDuration(duration: number): string {
   return terms.join("");
 }
 
+/** In UTC, to the second, so that it reads the same on every host and in every pass. */
+export function formatTime(time: number): string {
+  return `${new Date(time).toISOString().slice(0, 19)}Z`;
+}
+
 export function formatSize(bytes: number): string {
   const [unit, size] = [...BINARY_UNITS].find(([, size]) => bytes >= size) ?? ["B", 1];
   return `${Number((bytes / size).toFixed(1))}${unit}`;

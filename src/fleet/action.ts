@@ -37,4 +37,6 @@ export type Action = {
   readonly why: string;
   /** The descriptor that is rejected if Marathon calls this write invalid. */
   readonly applies?: { readonly id: string; readonly fingerprint: string };
+  /** The hosts whose task it stops for a rollout of this descriptor. */
+  readonly restarts?: { readonly id: string; readonly hostnames: readonly string[] };
 };

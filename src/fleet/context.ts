@@ -1,6 +1,6 @@
 import type { AppDefinition, Descriptor, Inventory } from "../descriptor/types.js";
 import type { Action } from "./action.js";
-import type { FrameworkHistory, MarathonState, MesosState, TaskEvent } from "./cluster.js";
+import type { FrameworkHistory, MarathonState, MesosState, Task, TaskEvent } from "./cluster.js";
 import type { AppMemory, Memory } from "./memory.js";
 import type { AppPolicy, Policy } from "./policy.js";
 import type { Notice, Report } from "./report.js";
@@ -97,4 +97,10 @@ type Put = Omit<Extract<Action["call"], { kind: "put" }>, "kind">;
 export function put(desired: DesiredApp, call: Put, why: string): Decision {
   const applies = { id: desired.id, fingerprint: desired.fingerprint };
   return { actions: [{ subject: call.app.id, call: { kind: "put", ...call }, why, applies }] };
+}
+
+/** Says, for the history, that the decision's calls stop these tasks for the desired app's rollout. */
+export function restarting({ id }: DesiredApp, tasks: readonly Task[], decision: Decision): Decision {
+  const restarts = { id, hostnames: tasks.map(({ hostname }) => hostname) };
+  return { ...decision, actions: decision.actions?.map((action) => ({ ...action, restarts })) };
 }

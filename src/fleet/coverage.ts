@@ -70,7 +70,7 @@ function withTask(host: Host, live: LiveTask, { context, behind, ghost }: Covera
 }
 
 const STARTING: Reason = { code: "starting", message: "its task has not passed a health check yet" };
-const OUTDATED: Reason = { code: "outdated", message: "its task runs an old configuration" };
+const OUTDATED: Reason = { code: "outdated", message: "its task runs an old configuration, or is due to restart" };
 const DUPLICATE: Reason = {
   code: "duplicate",
   message: "it runs two tasks; one is retired once every agent is covered",

@@ -7,7 +7,7 @@ import { definitionAt } from "./cluster.js";
 import { combine, type Decision, type DesiredApp, notice, type PlanContext } from "./context.js";
 import { entryOf } from "./memory.js";
 import { usesAnyPort } from "./placement/resources.js";
-import { type Host, namesOf } from "./placement/survey.js";
+import { type Host, isUp, namesOf } from "./placement/survey.js";
 import type { Policy } from "./policy.js";
 
 /** Of the hosts that are `leaving` a fleet of `size`, those whose grace has run out and that may go now. */
@@ -21,7 +21,7 @@ export function departures(
   const since = (host: Host) => entryOf(memory.leaving, host.hostname) ?? now;
   const remember = { leaving: Object.fromEntries(leaving.map((host) => [host.hostname, since(host)])) };
   const held = overShedLimit(id, { leaving: namesOf(leaving), size }, policy);
-  const due = held ? [] : leaving.filter((host) => now - since(host) >= policy.grace);
+  const due = held ? [] : leaving.filter((host) => now - since(host) >= policy.grace && !(memory.paused && isUp(host)));
   return { due, decision: combine({ remember }, held) };
 }
 

@@ -32,6 +32,6 @@ export function desiredAppOf(app: AppDefinition, context: PlanContext): Choice {
   };
   if (!rejected) return { desired, refusal: slip && { code: "change-held", message: slip.message }, usable: true };
   const outcome = fallback ? "the last good definition stays in force" : "it is not sent again";
-  const message = `the descriptor was rejected: ${rejected.reason}; ${outcome} until a commit changes it`;
+  const message = `the descriptor was rejected: ${rejected.reason}; ${outcome} until a commit changes it, or you run "rollout retry ${app.id}"`;
   return { desired, refusal: { code: "rejected", message }, usable: fallback !== undefined };
 }

@@ -29,7 +29,7 @@ export function isLive(task: Task): boolean {
 export function liveTasksOf(
   app: App,
   { now, silent }: Pick<PlanContext, "now" | "silent">,
-  isCurrent = (definition: AppDefinition) => definition === app.definition,
+  isCurrent = (definition: AppDefinition, _task: Task) => definition === app.definition,
 ): LiveTask[] {
   const storedVerdict = timeToVerdict(app.definition);
   return app.tasks.filter(isLive).map((task) => {
@@ -42,7 +42,7 @@ export function liveTasksOf(
       else if (task.healthy || now - (task.startedAt ?? 0) >= verdictDue) condition = "up";
     }
     const unconfirmed = condition === "up" && !task.healthy && objectsOf(definition?.healthChecks).length > 0;
-    return { task, app, definition, condition, unconfirmed, outdated: !definition || !isCurrent(definition) };
+    return { task, app, definition, condition, unconfirmed, outdated: !definition || !isCurrent(definition, task) };
   });
 }
 

@@ -27,6 +27,10 @@ const StoredRollout = z.object({
   previous: Definition.optional(),
   /** No host is replaced before this time. */
   notBefore: z.number().optional(),
+  /** When a pause last ended. The wait for busy hosts starts again then. */
+  resumedAt: z.number().optional(),
+  /** Set if it carries out a requested restart, whose canary has to pass although the definition has. */
+  restart: z.object({ proven: z.boolean() }).optional(),
 });
 
 /** A record with no `trial` is from a roll that Marathon ran, which may have stopped any host that was serving. */
@@ -35,6 +39,35 @@ const Rollout = StoredRollout.transform(({ trial, downSince = Number.MAX_SAFE_IN
   trial: trial ?? Object.fromEntries(rollout.serving.map((hostname) => [hostname, downSince])),
 }));
 export type Rollout = z.infer<typeof Rollout>;
+
+/** A restart with no change, from its request until no task of that time is left. */
+const Restart = z.object({
+  requestedAt: z.number(),
+  /** Absent means every host. */
+  hosts: z.array(z.string()).readonly().optional(),
+  /** Digests of the ids of the tasks to restart, once a pass has seen the request. */
+  tasks: z.array(z.string()).readonly().optional(),
+  /** Why it was stopped. */
+  failure: z.string().optional(),
+});
+export type Restart = z.infer<typeof Restart>;
+
+/** One entry of `rollout history`. */
+const RolloutRecord = z.object({
+  kind: z.enum(["update", "undo", "restart"]),
+  /** Of the source, when it began. */
+  revision: z.string(),
+  fingerprint: z.string(),
+  startedAt: z.number(),
+  endedAt: z.number().optional(),
+  outcome: z.enum(["rolling", "complete", "rejected", "failed", "superseded", "cancelled"]),
+  reason: z.string().optional(),
+  /** How many hosts it has restarted. */
+  restarted: z.number(),
+  /** All of those while it rolls, so that none is counted twice, and the first few afterwards. */
+  hosts: z.array(z.string()).readonly(),
+});
+export type RolloutRecord = z.infer<typeof RolloutRecord>;
 
 /** Where an app was last declared. */
 const Origin = z.object({
@@ -64,6 +97,10 @@ const AppMemory = z.object({
   rollout: Rollout.optional(),
   /** A rollout that has just ended, and is still undone if its release fails. */
   probation: Rollout.optional(),
+  /** The last few, with the latest last. */
+  rollouts: z.array(RolloutRecord).readonly().optional(),
+  paused: z.object({ since: z.number(), reason: z.string().optional() }).optional(),
+  restart: Restart.optional(),
   /** What a single app's tasks run. Marathon keeps only so many versions. */
   history: z
     .array(z.object({ from: z.number(), until: z.number(), definition: Definition }))

@@ -1,8 +1,9 @@
 /** One app's part of a pass: its writes, what to store for it, and whether it has converged. */
 
-import type { Descriptor } from "../descriptor/types.js";
+import { formatTime } from "../common/units.js";
+import type { Change, Descriptor } from "../descriptor/types.js";
 import type { Action } from "./action.js";
-import { combine, notice, type PlanContext } from "./context.js";
+import { combine, type Decision, type DesiredApp, notice, type PlanContext, withMemory } from "./context.js";
 import { awaitDependencies } from "./dependencies.js";
 import { desiredAppOf } from "./desired-app.js";
 import { withFailures } from "./layouts/failed-writes.js";
@@ -13,6 +14,7 @@ import { type PlainPlan, planPlainApp } from "./plain/plan.js";
 import { type FleetPlan, planFleet } from "./plan-fleet.js";
 import { planPrune } from "./prune.js";
 import type { AppReport, Coverage, Notice, NoticeCode } from "./report.js";
+import { historyOf, recordPass } from "./rollout/history.js";
 import { guard } from "./safety/guard.js";
 
 export type AppPlan = {
@@ -55,31 +57,53 @@ function decide(descriptor: Descriptor, claims: Claims, context: PlanContext): A
   const suspension = desired.policy.suspend ? notice("suspended", "the config suspends every write to it") : undefined;
   const hold = suspension ?? (exists ? undefined : awaitDependencies(app, context));
 
-  const memory = { ...desired.memory, ...(hold ? {} : decision.remember) };
+  const memory = recordPass(hold ? desired : withMemory(desired, decision), context);
   // The end of a rollout changes which definition is in force, and a host that it concerns is not to wait a pass.
   if ((memory.rejected && !refusal) || (fleet && desired.memory.rollout && !memory.rollout)) {
     const apps = { ...context.memory.apps, [app.id]: memory };
     return decide(descriptor, claims, { ...context, memory: { ...context.memory, apps } });
   }
   const actions = hold ? [] : decision.actions.filter(({ applies }) => usable || !applies);
-  const notices = distinct(combine({ notices: refusal && [refusal] }, hold, decision).notices);
+  const notices = distinct(combine({ notices: refusal && [refusal] }, hold, pauseNotice(desired), decision).notices);
 
   const { changes, tasks } = decision;
-  const quiet = decision.actions.length === 0 && changes.length === 0 && !memory.rollout;
+  const quiet = decision.actions.length === 0 && changes.length === 0 && !memory.rollout && !memory.restart;
   const covered = !fleet || isCovered(fleet.coverage, memory, context);
   const settled = quiet && covered && decision.notices.every(({ code }) => ADVISORY.has(code));
-  const stuck = isBlocked(actions, notices) || (actions.length === 0 && !usable);
+  const isHalted = notices.some(({ code }) => code === "restart-failed") && !memory.rollout;
+  const awaitsPerson = !usable || isHalted || (memory.paused !== undefined && onlyPauseRemains(fleet, changes));
+  const stuck = isBlocked(actions, notices) || (actions.length === 0 && awaitsPerson);
 
   const known = context.memory.apps[app.id];
   const foundAsDeclared = exists && !hold && !refusal && changes.length === 0;
   const ours = (known && !known.onlySeen) || actions.length > 0 || foundAsDeclared;
   return {
-    report: { id: app.id, file, converged: settled && !refusal, changes, notices, fleet: fleet?.coverage, tasks },
+    report: {
+      id: app.id,
+      file,
+      converged: settled && !refusal,
+      changes,
+      notices,
+      fleet: fleet?.coverage,
+      tasks,
+      history: historyOf(memory),
+    },
     actions,
     fleet,
     atRest: settled || stuck,
     memory: { ...memory, onlySeen: ours ? undefined : true },
   };
+}
+
+function pauseNotice({ id, memory: { paused } }: DesiredApp): Decision | undefined {
+  if (!paused) return undefined;
+  const fact = `its rollouts were paused at ${formatTime(paused.since)}${paused.reason ? ` (${paused.reason})` : ""}`;
+  return notice("paused", `${fact}, so no healthy task is restarted; run "rollout resume ${id}" to go on`);
+}
+
+/** Whether all that is left to do is what a pause holds back. */
+function onlyPauseRemains(fleet: FleetPlan | undefined, changes: readonly Change[]): boolean {
+  return fleet ? fleet.coverage.covered === fleet.coverage.eligible : changes.length > 0;
 }
 
 function isCovered({ eligible, covered, agents }: Coverage, { leaving }: AppMemory, { scope }: PlanContext): boolean {

@@ -2,7 +2,7 @@
 
 import { traitsOf } from "../descriptor/traits.js";
 import type { AppDefinition, Change } from "../descriptor/types.js";
-import type { App } from "./cluster.js";
+import type { App, Task } from "./cluster.js";
 import { combine, type Decision, type DesiredApp, notice, type PlanContext, withMemory } from "./context.js";
 import { explain } from "./coverage.js";
 import { changesOf, comparerFor } from "./layouts/compare.js";
@@ -17,6 +17,7 @@ import { ghostRule } from "./presence.js";
 import type { AgentReport, Coverage, Notice } from "./report.js";
 import { openRollout } from "./rollout/lifecycle.js";
 import { isOnTrial } from "./rollout/model.js";
+import { oldTaskRule, openRestart, planRestart } from "./rollout/restart.js";
 import { guard } from "./safety/guard.js";
 
 export type FleetPlan = Required<Decision> & {
@@ -42,9 +43,11 @@ export function planFleet(declared: DesiredApp, claims: Claims, context: PlanCon
   const drifted = apps.find(({ definition }) => !comparer.matches(definition));
 
   const formerIds = new Set(formerApps.map((app) => app.id));
-  const isCurrent = (definition: AppDefinition) => formerIds.has(definition.id) || comparer.matches(definition);
   const appOn = (hostname: string) => context.marathon.apps.get(layout.appIdFor(id, hostname));
   const look = (desired: DesiredApp) => {
+    const isOld = oldTaskRule(openRestart(desired));
+    const isCurrent = (definition: AppDefinition, task: Task) =>
+      formerIds.has(definition.id) || (comparer.matches(definition) && !isOld(task.id));
     const incoming = openRollout(desired) && traitsOf(target);
     const question = { ...layout.question(desired, apps), apps: [...apps, ...formerApps], incoming, claims, isCurrent };
     const { hosts, declined } = heedDeclines(survey(question, context), { ...desired, appOn, comparer }, context.now);
@@ -53,7 +56,10 @@ export function planFleet(declared: DesiredApp, claims: Claims, context: PlanCon
   };
 
   const first = look(declared);
-  const { hold, opening } = admit(first.fleet, layout, context);
+  const { hold, opening: change } = admit(first.fleet, layout, context);
+  const changing = drifted || first.remnant || withMemory(declared, change).memory.rollout;
+  const restart = planRestart(withMemory(first.fleet, change), { changing: Boolean(changing) }, context);
+  const opening = combine(change, restart);
   const admitted = withMemory(declared, opening);
   const { hosts, remnant, declined, ...seen } =
     admitted.memory.rollout === declared.memory.rollout ? first : look(admitted);

@@ -10,12 +10,14 @@ import type { Reason } from "./report.js";
 import { admission, maxUnavailable } from "./rollout/admission.js";
 import { stepRollout } from "./rollout/engine.js";
 import { describeStep, fallbackOf, isProven, openIfDue, openRollout, recordStep } from "./rollout/lifecycle.js";
+import { openRestart, recordRestartStep } from "./rollout/restart.js";
 
 /** Whether a rollout opens in this pass, or why none may begin or go on. */
 export function admit(fleet: Fleet, layout: Layout, context: PlanContext): { hold?: Decision; opening?: Decision } {
   const { apps, hosts, memory } = fleet;
   const drifted = isDrifted(fleet);
-  if (openRollout(fleet)) {
+  // An edit in Marathon is put right first, and the restart then opens again.
+  if (openRollout(fleet) && !(drifted && openRestart(fleet))) {
     // The old tasks may have been only starting when it opened.
     const good = memory.good ?? working(fleet, layout, context)?.descriptor;
     return { hold: drifted ? admission(fleet, apps, context) : undefined, opening: { remember: { good } } };
@@ -69,13 +71,16 @@ export function planRollout(
   const statuses = hostStatuses(fleet, layout, rollout, context);
   const mayReplace = !held && memory.rollout !== undefined;
   const hosts = mayReplace ? statuses : statuses.map((host) => ({ ...host, unsettled: true }));
-  const proven = isProven(fleet);
+  const restart = openRestart(fleet);
+  const proven = rollout.restart?.proven ?? isProven(fleet);
   const size = hosts.filter((host) => host.updated || host.outdated || !host.setAside).length;
+  // The hosts that a restart leaves out can neither be its canary nor tell against it.
+  const inScope = ({ hostname }: { hostname: string }) => restart?.hosts?.includes(hostname) ?? true;
   const input = {
-    hosts,
+    hosts: hosts.filter(inScope),
     rollout,
     proven,
-    canUndo: (proven ? rollout.previous : memory.good) !== undefined,
+    canUndo: restart !== undefined || (proven ? rollout.previous : memory.good) !== undefined,
     inDoubt: context.doubt !== undefined,
     limits: { ...context.policy.rollout, maxUnavailable: maxUnavailable(fleet, size, context) },
     now: context.now,
@@ -83,9 +88,10 @@ export function planRollout(
   const step = stepRollout(input);
   // A rollout is not over until Marathon stores its definition, and lists no old task that it is stopping.
   const lingers = () =>
-    isDrifted(fleet) || fleet.hosts.some((host) => !isExcluded(host) && host.live.some((live) => live.outdated));
+    isDrifted(fleet) ||
+    fleet.hosts.some((host) => inScope(host) && !isExcluded(host) && host.live.some((live) => live.outdated));
   const outcome = step.outcome === "complete" && lingers() ? ({ ...step, outcome: "rolling" } as const) : step;
-  const recorded = recordStep(fleet, outcome, context);
+  const recorded = restart ? recordRestartStep(restart, outcome) : recordStep(fleet, outcome, context);
   const replaced = new Set(step.replace.map(({ hostname }) => hostname));
   const order = { proven: step.proven, replace: fleet.hosts.filter(({ hostname }) => replaced.has(hostname)) };
   return {

@@ -17,6 +17,7 @@ export function planPrune(id: string, memory: AppMemory, context: PlanContext): 
   const slip = inventory && signOfSlip(id, inventory, context);
   if (!policy.prune) return keep(slip ?? "run with --prune to delete it");
   if (policy.apps[id]?.suspend) return keep("the config suspends it");
+  if (memory.paused) return keep(`it is paused until "rollout resume ${id}"`);
   if (sourceProblem || doubt) return keep(`pruning waits: ${sourceProblem ?? doubt}`);
   if (!inventory) return keep("pruning waits: this run has not read the revision that is in force");
   if (inventory.state === "changing-directory") return keep("pruning waits: the directory may still be changing");

@@ -3,6 +3,7 @@
 import type { Change } from "../descriptor/types.js";
 import type { Action, WriteOutcome } from "./action.js";
 import type { DriverReport } from "./drivers.js";
+import type { RolloutRecord } from "./memory.js";
 
 /** Why an agent has no working task, or what is special about the one that it has. */
 export const AGENT_REASONS = [
@@ -55,12 +56,15 @@ export const NOTICE_CODES = [
   "no-eligible-agent",
   "orphaned",
   "outdated-tasks",
+  "paused",
   "probe-blind",
   "probe-skipped",
   "prune-held",
   "quarantine-unavailable",
   "rejected",
+  "restart-failed",
   "restart-held",
+  "restart-waiting",
   "risk",
   "role-unusable",
   "roll-held",
@@ -111,6 +115,9 @@ export type Coverage = {
   };
 };
 
+/** `hosts` names the first few of those that were `restarted`. */
+export type RolloutReport = Omit<RolloutRecord, "fingerprint">;
+
 export type AppReport = {
   readonly id: string;
   /** Absent for an app whose descriptor is gone. */
@@ -119,6 +126,8 @@ export type AppReport = {
   /** How Marathon's definition differs from the one that should run. */
   readonly changes: readonly Change[];
   readonly notices: readonly Notice[];
+  /** Its last rollouts, with the latest first. */
+  readonly history?: readonly RolloutReport[];
   /** Only for a fleet. */
   readonly fleet?: Coverage;
   /** Only for an app that is no fleet. */

@@ -3,6 +3,7 @@
 import { basename } from "node:path";
 import type { AgentReport, AppReport, Coverage } from "../fleet/report.js";
 import { type Html, html } from "./html.js";
+import { historyList } from "./page-history.js";
 import { bar, figure, foldedRows, noticeList, pill, type Tone } from "./page-parts.js";
 
 type Look = AgentReport["state"] | "outdated";
@@ -26,7 +27,7 @@ function lookOf({ state, reason }: AgentReport): Look {
   return state === "covered" && (reason?.code === "outdated" || reason?.code === "busy") ? "outdated" : state;
 }
 
-export function appCard({ id, file, converged, changes, notices, fleet, tasks }: AppReport): Html {
+export function appCard({ id, file, converged, changes, notices, history = [], fleet, tasks }: AppReport): Html {
   const about = [
     file ? basename(file) : "no descriptor",
     fleet && `${fleet.layout} layout`,
@@ -41,7 +42,8 @@ export function appCard({ id, file, converged, changes, notices, fleet, tasks }:
   return html`<section id="app-${id}" class="card"><div class="title"><h2>${id}</h2>
 ${converged ? pill("converged", "good") : pill("not converged", "warn")}
 <small>${about.filter(Boolean).join(" · ")}</small><span class="count">${count}</span></div>
-${fleet?.rollout && rolloutBar(fleet.rollout)}${noticeList(notices)}${differences}${fleet && agentsOf(id, fleet)}</section>`;
+${fleet?.rollout && rolloutBar(fleet.rollout)}${noticeList(notices)}${differences}${fleet && agentsOf(id, fleet)}
+${history.length > 0 && historyList(id, history)}</section>`;
 }
 
 function rolloutBar({ done, total }: NonNullable<Coverage["rollout"]>): Html {

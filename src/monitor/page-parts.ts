@@ -9,6 +9,7 @@ const ROWS_SHOWN = 8;
 const NOTICE_TONES: Partial<Record<NoticeCode, Tone>> = {
   "dangerous-stall": "bad",
   rejected: "bad",
+  "restart-failed": "bad",
   deploying: "busy",
   rolling: "busy",
   spare: "quiet",

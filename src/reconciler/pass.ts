@@ -10,6 +10,7 @@ import { noteWrite } from "../fleet/layouts/normalisation.js";
 import { conclude, intend } from "../fleet/layouts/pending-writes.js";
 import type { Memory } from "../fleet/memory.js";
 import type { Write } from "../fleet/report.js";
+import { recordWrite } from "../fleet/rollout/history.js";
 import type { WriterLock } from "../state/store.js";
 import { look, type Operator, type Outlook, type PassInput } from "./observe.js";
 
@@ -82,7 +83,8 @@ async function pass(operator: Operator, input: PassInput, lock: WriterLock): Pro
     const outcome = masked(await send(operator, action), action);
     memory = noteWrite(memory, action, outcome, outlook.snapshot);
     memory = noteOutcome(memory, action, outcome, clock.now());
-    memory = await save(operator, conclude(memory, action, outcome, clock.now()));
+    memory = conclude(memory, action, outcome, clock.now());
+    memory = await save(operator, recordWrite(memory, action, outcome, clock.now()));
     if (outcome.result !== "done") failed.add(action.subject);
     writes.push(shown(action, outcome));
   }

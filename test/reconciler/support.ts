@@ -1,6 +1,8 @@
 import { HOUR } from "../../src/common/units.js";
 import { banByHand } from "../../src/fleet/blacklist/bans.js";
 import type { Pass } from "../../src/reconciler/pass.js";
+import type { Request } from "../../src/reconciler/rollout-requests.js";
+import { SERVICE } from "../support/apps.js";
 import type { Rig } from "../support/rig.js";
 
 export const wrote = ({ writes }: Pass) => writes.length > 0;
@@ -10,4 +12,13 @@ export function ban(r: Rig, hostname: string) {
   return r.operator.store.update((memory) =>
     banByHand(memory, hostname, { since, until: since + HOUR, reason: "disk" }),
   );
+}
+
+/** Does what a `rollout` command does to the state. */
+export function request(r: Rig, change: Request, id = SERVICE.id) {
+  return r.operator.store.update((state) => {
+    const memory = state.apps[id];
+    if (!memory) throw new Error(`the state has no app ${id}`);
+    return { ...state, apps: { ...state.apps, [id]: change({ id, memory }, r.sim.clock.now()).memory } };
+  });
 }

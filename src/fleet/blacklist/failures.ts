@@ -58,6 +58,7 @@ function releaseRule({ good, rollout, probation }: AppMemory, context: PlanConte
   return (app: App, { hostname, version, at }: TaskEvent): boolean => {
     // A task that is listed as dead does not say what it ran.
     if (version === undefined && record) return true;
+    if (record?.restart) return isWatching(record, policy.rollout, now) || isOnTrial(record, hostname);
     const definition = definitionAt(app, version);
     if (previous?.matches(definition)) return false;
     if (lastGood?.matches(definition)) {

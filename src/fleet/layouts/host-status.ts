@@ -12,6 +12,7 @@ import { type Host, isExcluded, survey } from "../placement/survey.js";
 import type { Reason } from "../report.js";
 import { idleRule } from "../rollout/idle.js";
 import { type HostStatus, isOnTrial } from "../rollout/model.js";
+import { oldTaskRule, openRestart } from "../rollout/restart.js";
 import { comparerFor } from "./compare.js";
 import type { Fleet, Layout } from "./layout.js";
 import { outlivedRetirement, writeBlocker } from "./pending-writes.js";
@@ -47,7 +48,7 @@ export function hostStatuses(fleet: Fleet, layout: Layout, rollout: Rollout, con
       failure: failures.get(hostname),
       hold: obstacle
         ? { code: "outdated", message: `its task could not be replaced: ${obstacle.message}` }
-        : running && busy(host, running),
+        : running && (fleet.memory.paused && !updated && running.condition === "up" ? PAUSED : busy(host, running)),
       // A task that was just stopped may still hold its port.
       setAside: lost || (refusal !== undefined && refusal.code !== "in-use"),
       flaky: entryOf(memory.hosts, hostname)?.failures.some(({ counted }) => counted),
@@ -58,6 +59,7 @@ export function hostStatuses(fleet: Fleet, layout: Layout, rollout: Rollout, con
   return fleet.hosts.filter((host) => !isExcluded(host)).map(statusOf);
 }
 
+const PAUSED: Reason = { code: "outdated", message: "its restart waits until the rollout is resumed" };
 const UNREACHABLE: Reason = { code: "unreachable", message: "it is unreachable" };
 
 /** Another definition than the target, that Marathon would start or bring back on a host where none runs now. */
@@ -72,12 +74,15 @@ function outdatedLaunch({ comparer }: Fleet, { host, app, served }: { host: Host
   return { definition: definitions[0], condition: launching ? "starting" : "failing" } as const;
 }
 
-function failuresOfTarget({ apps, comparer }: Fleet, { startedAt }: Rollout, context: PlanContext) {
+function failuresOfTarget(fleet: Fleet, { startedAt }: Rollout, context: PlanContext) {
+  const { apps, comparer } = fleet;
+  const isOld = oldTaskRule(openRestart(fleet));
   const describe = (event: TaskEvent) => ({ at: event.at, message: describeEnd(event) });
   const failures = failedTasks(apps, context)
     .filter(
       ({ app, event: { at, version } }) => at >= startedAt && version && comparer.matches(definitionAt(app, version)),
     )
+    .filter(({ event }) => !isOld(event.taskId))
     .sort((a, b) => a.event.at - b.event.at);
   return new Map(failures.map(({ event }) => [event.hostname, describe(event)]));
 }

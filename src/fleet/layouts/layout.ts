@@ -5,6 +5,7 @@ import type { AppDefinition } from "../../descriptor/types.js";
 import type { App, MarathonState } from "../cluster.js";
 import type { Decision, DesiredApp, PlanContext } from "../context.js";
 import type { Host, Question } from "../placement/survey.js";
+import { openRestart } from "../rollout/restart.js";
 import type { Comparer } from "./compare.js";
 
 export type Fleet = DesiredApp & {
@@ -24,10 +25,10 @@ export type RolloutOrder = {
   readonly proven: boolean;
 };
 
-export function describeUpdate({ goingBack }: Fleet, { proven }: RolloutOrder, hosts: string, tasks: number): string {
-  const what = goingBack
-    ? `put ${hosts} back on the last good definition`
-    : `update ${hosts}${proven ? "" : " as the canary"}`;
+export function describeUpdate(fleet: Fleet, { proven }: RolloutOrder, hosts: string, tasks: number): string {
+  const role = proven ? "" : " as the canary";
+  if (openRestart(fleet)) return `restart ${hosts}${role}, on request`;
+  const what = fleet.goingBack ? `put ${hosts} back on the last good definition` : `update ${hosts}${role}`;
   return `${what}: ${tasks > 0 ? `restarts ${counted(tasks, "task")}` : "no task is running there"}`;
 }
 

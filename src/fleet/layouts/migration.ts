@@ -46,6 +46,7 @@ export function migrate(fleet: Fleet, remnant: Remnant, context: PlanContext): D
   if (changesMoreThanLayout(fleet, remnant, context)) {
     return notice("migration", `${fact}; let the commit that changes ${LAYOUT_LABEL} change nothing else`);
   }
+  if (fleet.memory.paused) return notice("migration", `${fact}, once the rollout is resumed`);
   // The other layout's apps are in another group, which may give them another role.
   const traits = traitsOf(fleet.target);
   const unusable = unusableRole(fleet.id, traits, context.marathon);

@@ -38,7 +38,7 @@ export type Question = {
   /** Also ask whether hosts that have a task could take one with these traits in its place. */
   readonly replacing?: boolean;
   /** Whether a task of this definition is up to date. By default, only the stored one is. */
-  readonly isCurrent?: (definition: AppDefinition) => boolean;
+  readonly isCurrent?: (definition: AppDefinition, task: Task) => boolean;
 };
 
 type Draft = { hostname: string; agents: Agent[]; live: LiveTask[]; records: Task[]; refusal?: Reason };

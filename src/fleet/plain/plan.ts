@@ -14,6 +14,7 @@ import {
   notice,
   type PlanContext,
   put,
+  restarting,
   withMemory,
 } from "../context.js";
 import { isLive, type LiveTask } from "../health.js";
@@ -79,10 +80,11 @@ function update(plain: PlainApp, context: PlanContext): Decision {
   if (hold) return hold;
 
   const what = goingBack ? "put the last good definition back" : "apply the descriptor";
-  const why = `${what}: restarts ${counted(app.tasks.filter(isLive).length, "task")}`;
+  const running = app.tasks.filter(isLive);
+  const why = `${what}: restarts ${counted(running.length, "task")}`;
   const call = { app: { ...target, instances }, force: lockOn(app, context) !== undefined };
   const remember = { good: lastWorking(plain), rollout: beginRollout(plain, [], context.now), probation: undefined };
-  return combine(put(plain, call, why), { remember });
+  return combine(restarting(plain, running, put(plain, call, why)), { remember });
 }
 
 /** An app that was just adopted, or whose last rollout ended with nobody watching, has what it runs to go back to. */

@@ -25,6 +25,10 @@ export function maxUnavailable({ policy, target }: DesiredApp, size: number, con
 /** Why the people in charge do not want this app restarted now. */
 export function restartHold(desired: DesiredApp, context: PlanContext): Decision | undefined {
   if (openRollout(desired) || (desired.goingBack && desired.memory.rollout)) return undefined;
+  // A host that an unfinished rollout has taken down is repaired all the same, and the engine spares the others.
+  if (desired.memory.paused && !(desired.memory.fleet && desired.memory.rollout)) {
+    return notice("roll-held", "a change waits until the rollout is resumed");
+  }
   if (context.sourceProblem) {
     return notice("roll-held", "it differs from descriptors that may be out of date; mend their source first");
   }

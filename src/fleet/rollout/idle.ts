@@ -16,9 +16,10 @@ const RECONNECT_TIME = 5 * MINUTE;
 const UNFINISHED = /^TASK_(STAGING|STARTING|RUNNING|KILLING|UNREACHABLE)$/;
 
 /** Gives why a task's restart has to wait for the jobs on its host, if it has to. */
-export function idleRule({ policy }: DesiredApp, { startedAt }: Rollout, context: PlanContext) {
+export function idleRule({ policy }: DesiredApp, { startedAt, resumedAt = startedAt }: Rollout, context: PlanContext) {
   const { allowRestart, rollout } = context.policy;
-  const waitedEnough = context.now - startedAt >= (rollout.idleDeadline ?? Number.POSITIVE_INFINITY);
+  const waitedEnough =
+    context.now - Math.max(startedAt, resumedAt) >= (rollout.idleDeadline ?? Number.POSITIVE_INFINITY);
   const holderOf = holderRule(context);
   return (host: Host, { condition, definition, app }: LiveTask): Reason | undefined => {
     const { service, fixedPorts } = traitsOf(definition ?? app.definition);

@@ -31,7 +31,7 @@ export type RolloutInput = {
   readonly rollout: Rollout;
   /** The target has passed its canary, in this rollout or an earlier one. */
   readonly proven: boolean;
-  /** There is an earlier definition to return to. */
+  /** A failure can be acted on: there is an earlier definition to return to, or a restart to stop. */
   readonly canUndo: boolean;
   /** Mesos's list of agents is incomplete. */
   readonly inDoubt: boolean;

@@ -51,10 +51,12 @@ export class Operator {
 
   /** Makes these the repository's only descriptors. Gives the commit's id. */
   commit(...apps: AppDefinition[]): string {
-    replaceFiles(
-      join(this.repository, "apps"),
-      Object.fromEntries(apps.map((app) => [`${basename(app.id)}.json`, app])),
-    );
+    return this.commitFiles(Object.fromEntries(apps.map((app) => [`${basename(app.id)}.json`, app])));
+  }
+
+  /** The same, by file name. A text is written as it is. */
+  commitFiles(files: Record<string, string | AppDefinition>): string {
+    replaceFiles(join(this.repository, "apps"), files);
     this.git("add", "--all");
     this.git("commit", "--quiet", "--allow-empty", "--message", "Change the fleets");
     return this.git("rev-parse", "HEAD");

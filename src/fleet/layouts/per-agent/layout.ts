@@ -4,7 +4,7 @@ import { atLeast } from "../../../common/version.js";
 import { traitsOf } from "../../../descriptor/traits.js";
 import type { AppDefinition } from "../../../descriptor/types.js";
 import type { Action } from "../../action.js";
-import { combine, type Decision, type DesiredApp, notice, type PlanContext, put } from "../../context.js";
+import { combine, type Decision, type DesiredApp, notice, type PlanContext, put, restarting } from "../../context.js";
 import { unusableRole } from "../../placement/roles.js";
 import type { Host } from "../../placement/survey.js";
 import { fallbackOf } from "../../rollout/lifecycle.js";
@@ -66,7 +66,9 @@ function update(fleet: Fleet, { hostname, live }: Host, order: RolloutOrder, con
   const isQueued = !atLeast(context.marathon.version, 1, 8) && app?.tasks.length === 0 && app.queue.count > 0;
   const definition = pinnedApp(fleet.target, hostname, isQueued ? 1 : 0);
   const why = describeUpdate(fleet, order, hostname, live.length);
-  return put(fleet, { app: definition, force: app !== undefined && lockOn(app, context) !== undefined }, why);
+  const call = { app: definition, force: app !== undefined && lockOn(app, context) !== undefined };
+  const tasks = live.map(({ task }) => task);
+  return restarting(fleet, tasks, put(fleet, call, why));
 }
 
 const AT_LIMIT = notice(

@@ -8,7 +8,7 @@ import { MINUTE, SECOND } from "../../../common/units.js";
 import { atLeast } from "../../../common/version.js";
 import { traitsOf } from "../../../descriptor/traits.js";
 import type { Task } from "../../cluster.js";
-import { act, combine, type Decision, type PlanContext, put } from "../../context.js";
+import { act, combine, type Decision, type PlanContext, put, restarting } from "../../context.js";
 import { hostsOf, idsOf } from "../../departures.js";
 import { currentFailure } from "../../failures.js";
 import { isVacant, namesOf } from "../../placement/survey.js";
@@ -74,10 +74,11 @@ export function replaceTasks(fleet: SingleFleet, order: RolloutOrder, context: P
   const superseded = outdated.filter(({ hostname }) => doubled.has(hostname));
   const durable = atLeast(context.marathon.version, 1, 8);
   const spares = durable ? Math.min(spareOf(fleet), fleet.tally.pending.least) : spareOf(fleet);
-  const stop = (kind: "retire" | "wipe" | "kill", tasks: readonly Task[]) =>
-    tasks.length > 0 && (kind !== "retire" || addsUp(fleet.app, fleet.tally))
-      ? act(fleet.id, { kind, taskIds: idsOf(tasks) }, describeUpdate(fleet, order, hostsOf(tasks), tasks.length))
-      : undefined;
+  const stop = (kind: "retire" | "wipe" | "kill", tasks: readonly Task[]) => {
+    if (tasks.length === 0 || (kind === "retire" && !addsUp(fleet.app, fleet.tally))) return undefined;
+    const why = describeUpdate(fleet, order, hostsOf(tasks), tasks.length);
+    return restarting(fleet, tasks, act(fleet.id, { kind, taskIds: idsOf(tasks) }, why));
+  };
   return (
     wipeDead(fleet, replace) ??
     stop("retire", superseded) ??

@@ -1,0 +1,101 @@
+import { posix } from "node:path";
+import { Command, Option } from "commander";
+import { systemClock as clock } from "../common/clock.js";
+import { UsageError } from "../common/errors.js";
+import { nearest, someOf } from "../common/text.js";
+import { entryOf, type Memory } from "../fleet/memory.js";
+import { historyOf } from "../fleet/rollout/history.js";
+import { whenLocked } from "../reconciler/pass.js";
+import { cancelRestart, pause, type Request, restart, resume, retry } from "../reconciler/rollout-requests.js";
+import { MEMORY_FORMAT } from "../state/schema.js";
+import type { Store } from "../state/store.js";
+import { checkHostnames, checkReason } from "./arguments.js";
+import { connectStore } from "./connect.js";
+import { printJson, printLines } from "./output.js";
+import { historyLines } from "./print-history.js";
+import { addSettings, type Settings, settingsOf } from "./settings.js";
+
+type Flags = { readonly reason?: string; readonly host?: readonly string[]; readonly cancel?: boolean };
+
+/** With no request, the command only reads. */
+type RequestOf = (flags: Flags, settings: Settings) => Request | undefined | Promise<Request>;
+
+const example = (name: string, flags = "") =>
+  `\nExample:\n  shuffle-operator rollout ${name} /shuffle-service-7337${flags} --state /var/lib/shuffle-operator`;
+
+export function rolloutCommand(): Command {
+  const command = new Command("rollout").description(
+    "pause, resume, retry or restart an app's rollout, or list past ones",
+  );
+  const add = (name: string, description: string, requestOf: RequestOf, exampleFlags?: string) => {
+    const subcommand = new Command(name).description(description).argument("<app>", "its id, as in the descriptor");
+    command.addCommand(subcommand);
+    return addSettings(subcommand, name === "restart" ? ["state", "mesos"] : ["state"])
+      .addHelpText("after", example(name, exampleFlags))
+      .action((app: string) => run(subcommand, posix.resolve("/", app), requestOf));
+  };
+  add("pause", "restart no healthy task; agents are still covered", pauseRequest, ' --reason "month end"').option(
+    "--reason <text>",
+    "why, for whoever reads the status",
+  );
+  add("resume", "end a pause", () => resume);
+  add("retry", "try a rejected descriptor or a failed restart again", () => retry);
+  add("restart", "restart a fleet with no change, canary first", restartRequest, " --host agent-3")
+    .option("--host <host...>", "only these hosts, named as Mesos shows them")
+    .addOption(new Option("--cancel", "drop the restart that was requested").conflicts("host"));
+  add("history", "show the last rollouts", () => undefined);
+  return addSettings(command, ["state"]).enablePositionalOptions().addHelpText("after", example("history"));
+}
+
+function pauseRequest({ reason }: Flags): Request {
+  if (reason !== undefined) checkReason(reason);
+  return pause(reason);
+}
+
+async function restartRequest({ host, cancel }: Flags, settings: Settings): Promise<Request> {
+  if (host) await checkHostnames(host, settings);
+  return cancel ? cancelRestart : restart(host && [...new Set(host)]);
+}
+
+async function run(command: Command, id: string, requestOf: RequestOf): Promise<void> {
+  const settings = await settingsOf(command);
+  const request = await requestOf(command.opts<Flags>(), settings);
+  const store = await connectStore(settings, MEMORY_FORMAT);
+  try {
+    // A misspelt id is refused without waiting for a daemon's pass to end.
+    const before = appIn(await store.read(), id, store);
+    const { memory, message } = request ? await apply(request, id, store) : { memory: before, message: undefined };
+    const history = historyOf(memory);
+    if (!settings.json) return printLines(message ? [message] : historyLines(id, history));
+    const { paused, rejected, restart } = memory;
+    printJson({
+      id,
+      paused,
+      rejected: rejected && { reason: rejected.reason },
+      restart: restart && { requestedAt: restart.requestedAt, hosts: restart.hosts, failure: restart.failure },
+      history,
+    });
+  } finally {
+    await store.close();
+  }
+}
+
+/** Under the lock, since a pass stores the whole state as it read it. */
+function apply(request: Request, id: string, store: Store<Memory>): Promise<ReturnType<Request>> {
+  return whenLocked({ store, clock }, async () => {
+    const result = request({ id, memory: appIn(await store.read(), id, store) }, clock.now());
+    await store.update((state) => ({ ...state, apps: { ...state.apps, [id]: result.memory } }));
+    return result;
+  });
+}
+
+function appIn({ apps }: Memory, id: string, { location }: Store<Memory>) {
+  const app = entryOf(apps, id);
+  if (app) return app;
+  const known = Object.keys(apps);
+  const near = nearest(id, known);
+  const others = known.length > 0 ? `it has ${someOf(known)}` : "it is empty, so give the --state that the daemon uses";
+  throw new UsageError(
+    `the state in ${location} has no app ${id.slice(0, 200)}; ${near ? `did you mean ${near}?` : others}`,
+  );
+}

@@ -1,0 +1,87 @@
+/** A restart with no change: the tasks that ran when it was requested count as outdated, and the engine does the rest. */
+
+import { createHash } from "node:crypto";
+import { counted, someOf } from "../../common/text.js";
+import { combine, type Decision, type DesiredApp, notice, type PlanContext } from "../context.js";
+import type { Restart } from "../memory.js";
+import { type Host, isExcluded, isUp } from "../placement/survey.js";
+import type { RolloutStep } from "./engine.js";
+import { beginRollout, openRollout } from "./lifecycle.js";
+
+/** The restart that the app's open rollout carries out, if it is for one. */
+export function openRestart(desired: DesiredApp): Restart | undefined {
+  return openRollout(desired)?.restart && desired.memory.restart;
+}
+
+/** Gives whether a task is one to restart. Tasks are named, and not dated, so that no two clocks have to agree. */
+export function oldTaskRule(restart: Restart | undefined): (taskId: string) => boolean {
+  const tasks = new Set(restart?.tasks);
+  return (taskId) => tasks.size > 0 && tasks.has(keyOf(taskId));
+}
+
+/** Short, since thousands of these must fit in one ZooKeeper node. */
+function keyOf(taskId: string): string {
+  return createHash("sha256").update(taskId).digest("base64url").slice(0, 10);
+}
+
+/** Takes a requested restart up, opens its rollout once the fleet is not `changing`, and ends it with its last task. */
+export function planRestart(
+  fleet: DesiredApp & { readonly hosts: readonly Host[] },
+  { changing }: { changing: boolean },
+  context: PlanContext,
+): Decision | undefined {
+  const { id, memory } = fleet;
+  if (!memory.restart || openRestart(fleet)) return undefined;
+  if (context.doubt) return notice("restart-waiting", `a requested restart waits: ${context.doubt}`);
+
+  const hosts = fleet.hosts.filter((host) => !isExcluded(host));
+  const restart = takenUp(memory.restart, hosts);
+  const isOld = oldTaskRule(restart);
+  const toGo = hosts.filter((host) => taskIdsOn(host).some(isOld));
+  const isRepaired = !restart.failure || hosts.every((host) => host.refusal || isUp(host));
+  if (restart.tasks && toGo.length === 0 && isRepaired) return { remember: { restart: undefined } };
+  if (restart.failure) {
+    const fix = `once that is fixed, run "rollout retry ${id}", or drop it with "rollout restart ${id} --cancel"`;
+    const failure = notice("restart-failed", `a requested restart was stopped: ${restart.failure}; ${fix}`);
+    return combine({ remember: { restart } }, failure);
+  }
+
+  const unreachable = toGo.every(({ live }) => !live.some(({ task }) => isOld(task.id)));
+  const obstacle =
+    (memory.paused && `"rollout resume ${id}"`) ??
+    (context.sourceProblem && "the source of the descriptors to be fixed") ??
+    (changing ? "a change to the fleet to be rolled out first" : undefined) ??
+    (unreachable ? "their unreachable tasks" : undefined);
+  if (obstacle) {
+    const waiting = notice("restart-waiting", `the restart of ${counted(toGo.length, "host")} waits for ${obstacle}`);
+    return combine({ remember: { restart } }, waiting);
+  }
+  const fresh = { ...fleet, memory: { ...memory, probation: undefined } };
+  const rollout = { ...beginRollout(fresh, hosts, context.now), restart: { proven: false } };
+  return { remember: { restart, rollout, probation: undefined } };
+}
+
+function takenUp(restart: Restart, hosts: readonly Host[]): Restart {
+  if (restart.tasks || restart.failure) return restart;
+  const named = restart.hosts;
+  // A misspelt name would restart nothing, and look as if it had.
+  const unknown = named?.filter((name) => !hosts.some(({ hostname }) => hostname === name)) ?? [];
+  if (unknown.length > 0) return { ...restart, failure: `the fleet has no host ${someOf(unknown)}` };
+  const chosen = hosts.filter(({ hostname }) => !named || named.includes(hostname));
+  return { ...restart, tasks: chosen.flatMap(taskIdsOn).map(keyOf) };
+}
+
+/** An unreachable task may come back, and is then as old as the others. */
+function taskIdsOn({ live, records }: Host): string[] {
+  return [...live.map(({ task }) => task), ...records.filter(({ state }) => state === "unreachable")].map(
+    ({ id }) => id,
+  );
+}
+
+/** There is nothing to go back to, so a restart that fails is only stopped. */
+export function recordRestartStep(restart: Restart, step: RolloutStep): Decision {
+  if (step.outcome === "rolling")
+    return { remember: { rollout: { ...step.rollout, restart: { proven: step.proven } } } };
+  const failure = step.outcome === "failed" ? step.reason : undefined;
+  return { remember: { rollout: undefined, restart: { ...restart, failure } } };
+}

@@ -1,0 +1,28 @@
+/** An app's last rollouts on the status page. */
+
+import { counted } from "../common/text.js";
+import { formatTime } from "../common/units.js";
+import type { RolloutReport } from "../fleet/report.js";
+import { type Html, html } from "./html.js";
+import { pill, type Tone } from "./page-parts.js";
+
+const TONES: Readonly<Record<RolloutReport["outcome"], Tone>> = {
+  rolling: "busy",
+  complete: "good",
+  rejected: "bad",
+  failed: "bad",
+  superseded: "quiet",
+  cancelled: "quiet",
+};
+
+export function historyList(id: string, history: readonly RolloutReport[]): Html {
+  const summary = html`<summary>${counted(history.length, "rollout")}</summary>`;
+  return html`<details id="history-${id}">${summary}<ul class="rows">${history.map(row)}</ul></details>`;
+}
+
+function row({ startedAt, revision, kind, outcome, restarted, hosts, reason }: RolloutReport): Html {
+  const named =
+    restarted > hosts.length ? `${hosts.join(", ")} and ${restarted - hosts.length} more` : hosts.join(", ");
+  const facts = [`${kind} at revision ${revision.slice(0, 12)}`, `restarted ${named || "no host"}`, reason];
+  return html`<li><b>${formatTime(startedAt)}</b> <span>${pill(outcome, TONES[outcome])}</span> <span>${facts.filter(Boolean).join("; ")}</span></li>`;
+}
