@@ -10,7 +10,6 @@ import { MarathonClient } from "../marathon/client.js";
 import { MesosClient } from "../mesos/client.js";
 import { type Format, openStore, type Store } from "../state/store.js";
 import { isZkUrl, parseZkUrl } from "../zookeeper/address.js";
-import { masterFinder } from "../zookeeper/masters.js";
 import { authOf, tlsOf, zkAuthOf } from "./credentials.js";
 import type { Settings } from "./settings.js";
 
@@ -21,9 +20,7 @@ type Hooks = Omit<HttpOptions, "name" | "endpoints" | "auth" | "tls" | "proxies"
 
 export async function connectMesos(settings: Settings, hooks: Hooks = {}): Promise<Connected<MesosClient>> {
   const { mesos = missing("mesos", "master-1:5050") } = settings;
-  const endpoints = isZkUrl(mesos)
-    ? masterFinder(parseZkUrl(mesos), { scheme: settings.mesosScheme, auth: await zkAuthOf(settings) })
-    : fixedEndpoints(mesos);
+  const endpoints = isZkUrl(mesos) ? await leadingMaster(mesos, settings) : fixedEndpoints(mesos);
   const http = new HttpClient({ ...hooks, name: "Mesos", endpoints, ...(await access(settings, "mesosAuth")) });
   return { client: new MesosClient(http), http };
 }
@@ -50,6 +47,11 @@ export function sourceOf(settings: Settings): Source & { close(): Promise<void> 
 export function readOptionsOf({ policy: { apps }, include, exclude }: Settings): ReadOptions {
   const declaredAs = (fleet: boolean) => new Set(Object.keys(apps).filter((id) => declaresFleet(apps[id]) === fleet));
   return { notFleets: declaredAs(false), fleets: declaredAs(true), patterns: { include, exclude } };
+}
+
+async function leadingMaster(zkUrl: string, settings: Settings): Promise<() => Promise<readonly URL[]>> {
+  const { masterFinder } = await import("../zookeeper/masters.js");
+  return masterFinder(parseZkUrl(zkUrl), { scheme: settings.mesosScheme, auth: await zkAuthOf(settings) });
 }
 
 function fixedEndpoints(list: string): () => Promise<readonly URL[]> {

@@ -1,4 +1,5 @@
 import { createHash } from "node:crypto";
+import { memoize } from "../common/memoize.js";
 import { printable } from "../common/text.js";
 import { atLeast, type Version } from "../common/version.js";
 import { canonicalForm } from "./canonical.js";
@@ -8,8 +9,10 @@ import {
   isObject,
   type JsonPath,
   listOf,
+  member,
   objectOf,
   objectsOf,
+  sameJson,
   stableText,
   textsOf,
   without,
@@ -49,10 +52,10 @@ export function changeOf({ path, from, to }: Difference, { showValues = false } 
 }
 
 /** Equal for descriptors that differ only in spelling or in count. */
-export function fingerprint(app: AppDefinition): string {
+export const fingerprint = memoize((app: AppDefinition): string => {
   const form = stableText({ id: app.id, ...canonicalForm(app, NEWEST) });
   return createHash("sha256").update(form).digest("hex").slice(0, 12);
-}
+});
 
 /** Where the descriptor leaves a value to the server, takes the one that the server chose. */
 function withServerChoices(desired: JsonObject, stored: JsonObject, marathon: Version): JsonObject {
@@ -96,7 +99,7 @@ function assigned(desired: Json | undefined, stored: Json | undefined, key: stri
 }
 
 function differences(from: Json | undefined, to: Json | undefined, path: JsonPath): Difference[] {
-  if (same(from, to)) return [];
+  if (sameJson(from, to)) return [];
   if (isObject(from) && isObject(to)) {
     const keys = [...new Set([...Object.keys(from), ...Object.keys(to)])].sort();
     return keys.flatMap((key) => differences(member(from, key), member(to, key), [...path, key]));
@@ -105,21 +108,6 @@ function differences(from: Json | undefined, to: Json | undefined, path: JsonPat
     return to.flatMap((item, index) => differences(from[index], item, [...path, index]));
   }
   return [{ path, from, to }];
-}
-
-/** Nearly every comparison ends here, so it allocates nothing. */
-function same(a: Json | undefined, b: Json | undefined): boolean {
-  if (a === b) return true;
-  if (isList(a) && isList(b)) return a.length === b.length && a.every((item, index) => same(item, b[index]));
-  if (!isObject(a) || !isObject(b)) return false;
-  for (const key in a) if (!same(a[key], member(b, key))) return false;
-  for (const key in b) if (b[key] !== undefined && !Object.hasOwn(a, key)) return false;
-  return true;
-}
-
-/** An `env` name may be `constructor`. */
-function member(object: JsonObject, key: string): Json | undefined {
-  return Object.hasOwn(object, key) ? object[key] : undefined;
 }
 
 /** Leaves out what Marathon 1.4 puts in an answer, and refuses in a request. That changes nothing. */

@@ -49,10 +49,27 @@ export function without(object: JsonObject, keys: readonly string[]): JsonObject
 export function stableText(value: Json): string {
   if (isList(value)) return `[${value.map(stableText).join(",")}]`;
   if (!isObject(value)) return JSON.stringify(value);
-  const members = Object.entries(value).flatMap(([key, member]) =>
-    member === undefined ? [] : `${JSON.stringify(key)}:${stableText(member)}`,
-  );
+  const members: string[] = [];
+  for (const key in value) {
+    const member = value[key];
+    if (member !== undefined) members.push(`${JSON.stringify(key)}:${stableText(member)}`);
+  }
   return `{${members.sort().join(",")}}`;
+}
+
+/** The order of keys does not count. Every pass compares every definition, so this allocates nothing. */
+export function sameJson(a: Json | undefined, b: Json | undefined): boolean {
+  if (a === b) return true;
+  if (isList(a) && isList(b)) return a.length === b.length && a.every((item, index) => sameJson(item, b[index]));
+  if (!isObject(a) || !isObject(b)) return false;
+  for (const key in a) if (!sameJson(a[key], member(b, key))) return false;
+  for (const key in b) if (b[key] !== undefined && !Object.hasOwn(a, key)) return false;
+  return true;
+}
+
+/** An `env` name may be `constructor`. */
+export function member(object: JsonObject, key: string): Json | undefined {
+  return Object.hasOwn(object, key) ? object[key] : undefined;
 }
 
 /** Such as `healthChecks[0].port`. */

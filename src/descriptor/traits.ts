@@ -1,3 +1,4 @@
+import { memoize } from "../common/memoize.js";
 import { isMesosCheck } from "./canonical.js";
 import { cleanerSetupOf } from "./cleaner.js";
 import { isObject, listOf, numberOf, objectOf, objectsOf, textMapOf, textOf, textsOf } from "./json.js";
@@ -8,15 +9,8 @@ import type { AppDefinition, Constraint, Json, JsonObject, Traits } from "./type
 export const LAYOUT_LABEL = "SHUFFLE_OPERATOR_LAYOUT";
 export const OPERATORS = ["UNIQUE", "CLUSTER", "LIKE", "UNLIKE", "MAX_PER", "IS", "GROUP_BY"] as const;
 
-/** Thousands of tasks share one definition, and each is asked about. */
-const alreadyRead = new WeakMap<AppDefinition, Traits>();
-
-/** Reads a descriptor, or a definition as any Marathon from 1.4 to 1.11 returns it. */
-export function traitsOf(app: AppDefinition): Traits {
-  const traits = alreadyRead.get(app) ?? readTraits(app);
-  alreadyRead.set(app, traits);
-  return traits;
-}
+/** Reads a descriptor, or a definition as any Marathon from 1.4 to 1.11 returns it. Thousands of tasks share one. */
+export const traitsOf = memoize(readTraits);
 
 function readTraits(app: AppDefinition): Traits {
   const hostPorts = hostPortsOf(app);

@@ -1,6 +1,8 @@
 import { z } from "zod";
 import { messageOf, OperationError } from "../common/errors.js";
 import { atLeast, type Version } from "../common/version.js";
+import { sameJson } from "../descriptor/json.js";
+import type { AppDefinition } from "../descriptor/types.js";
 import type { MarathonCall, WriteOutcome } from "../fleet/action.js";
 import type { App, Deployment, LaunchQueue, MarathonState, PastDefinition } from "../fleet/cluster.js";
 import { ServerVersion, understand } from "../http/answer.js";
@@ -10,6 +12,7 @@ import { appPath, outcomeOf, requestFor } from "./calls.js";
 import { parseDeployments } from "./deployments.js";
 import { type Declared, EnforcedRoles } from "./groups.js";
 import { withHistory } from "./history.js";
+import { prefixesOf } from "./prefixes.js";
 import { EMPTY_QUEUE, parseQueue } from "./queue.js";
 
 const APPS = "/v2/apps?embed=apps.tasks&embed=apps.deployments&embed=apps.lastTaskFailure";
@@ -27,11 +30,20 @@ const Info = z.object({
 
 const DeploymentIds = z.array(z.object({ id: z.string() }));
 
+type Known = {
+  /** Every wanted app's id starts with one of these. */
+  readonly ids?: readonly string[];
+  readonly histories?: ReadonlyMap<string, readonly PastDefinition[]>;
+  readonly declared?: readonly Declared[];
+};
+
 export class MarathonClient {
   readonly #http: HttpClient;
   readonly #enforcedRoles: EnforcedRoles;
   /** As last observed. */
   #version?: Version;
+  /** By app id. One that has not changed stays the same object, so that it is not compared again. */
+  #definitions = new Map<string, AppDefinition>();
 
   constructor(http: HttpClient) {
     this.#http = http;
@@ -39,14 +51,12 @@ export class MarathonClient {
   }
 
   /**
-   * Five requests, however many apps there are. For the apps in `remembered`, one more for each earlier definition
-   * that a task runs and that is not given there. For the `declared` apps, one for each group that is news.
+   * Five requests, however many apps there are, and a few more if their `ids` are unlike. For the apps in `histories`,
+   * one more for each earlier definition that a task runs and that is not given there. For the `declared` apps, one for
+   * each group that is news.
    */
-  async observe(
-    wanted: (appId: string) => boolean,
-    remembered: ReadonlyMap<string, readonly PastDefinition[]> = new Map(),
-    declared: readonly Declared[] = [],
-  ): Promise<MarathonState> {
+  async observe(wanted: (appId: string) => boolean, known: Known = {}): Promise<MarathonState> {
+    const { ids = [], histories = [], declared = [] } = known;
     const { version, frameworkId, marathon_config } = await this.#get("/v2/info", Info.parse);
     if (!atLeast(version, 1, 4)) {
       throw new OperationError(`Marathon ${version.major}.${version.minor} is too old; use Marathon 1.4 or later`);
@@ -54,12 +64,12 @@ export class MarathonClient {
     this.#version = version;
     // An instance launched between two requests would be in neither or both, so the queue is read on each side.
     const before = await this.#get("/v2/queue?embed=lastUnusedOffers", (body) => parseQueue(body, wanted));
-    const listed = await this.#get(APPS, (body) => parseApps(body, wanted));
+    const listed = await this.#listApps(wanted, ids);
     const locks = await this.#get("/v2/deployments", (body) => parseDeployments(body, wanted));
     const after = await this.#get("/v2/queue", (body) => parseQueue(body, wanted));
     const apps = listed.map((app) => assemble(app, locks.byApp.get(app.id), before.get(app.id), after.get(app.id)));
     const byId = new Map(apps.map((app) => [app.id, app]));
-    for (const [id, history] of remembered) {
+    for (const [id, history] of histories) {
       const app = byId.get(id);
       if (app) byId.set(id, await withHistory(app, history, (version) => this.#readVersion(id, version)));
     }
@@ -89,6 +99,19 @@ export class MarathonClient {
     const cancels = call.kind === "put" && call.cancelRoll && outcome.result === "done";
     if (!cancels || !outcome.deploymentId) return outcome;
     return this.#cancelRoll(outcome.deploymentId, outcome.version);
+  }
+
+  async #listApps(wanted: (appId: string) => boolean, ids: readonly string[]): Promise<ListedApp[]> {
+    const listed = new Map<string, ListedApp>();
+    for (const prefix of prefixesOf(ids)) {
+      const path = prefix ? `${APPS}&${new URLSearchParams({ id: prefix })}` : APPS;
+      for (const app of await this.#get(path, (body) => parseApps(body, wanted))) {
+        const last = this.#definitions.get(app.id);
+        listed.set(app.id, last && sameJson(last, app.definition) ? { ...app, definition: last } : app);
+      }
+    }
+    this.#definitions = new Map([...listed].map(([id, { definition }]) => [id, definition]));
+    return [...listed.values()];
   }
 
   /** It follows the PUT in the same step, since Marathon stops an old task as soon as a new one is healthy. */

@@ -82,11 +82,8 @@ async function observe(
     fingerprint: fingerprint(app),
     group: traitsOf(app).group,
   }));
-  const marathon = await operator.marathon.observe(
-    (appId) => ids.some((id) => belongsTo(id, appId)),
-    histories,
-    declared,
-  );
+  const isOurs = (appId: string) => ids.some((id) => belongsTo(id, appId));
+  const marathon = await operator.marathon.observe(isOurs, { ids, histories, declared });
 
   const cluster = marathon.frameworkId ?? stored.cluster;
   if (stored.cluster !== undefined && stored.cluster !== cluster) {

@@ -2,7 +2,7 @@
 
 import { OperationError } from "../common/errors.js";
 import { formatDuration, MINUTE, SECOND } from "../common/units.js";
-import { stableText } from "../descriptor/json.js";
+import { sameJson } from "../descriptor/json.js";
 import { maskQuotes } from "../descriptor/secrets.js";
 import type { Action, WriteOutcome } from "../fleet/action.js";
 import { noteOutcome } from "../fleet/layouts/failed-writes.js";
@@ -104,7 +104,7 @@ function masked(outcome: WriteOutcome, { call }: Action): WriteOutcome {
 }
 
 function save({ store }: Operator, memory: Memory): Promise<Memory> {
-  return store.update((stored) => (stored === memory || stableText(stored) === stableText(memory) ? stored : memory));
+  return store.update((stored) => (sameJson(stored, memory) ? stored : memory));
 }
 
 export function shown({ subject, call, why }: Action, outcome?: WriteOutcome): Write {

@@ -6,7 +6,6 @@ import type { ZkAuth } from "../zookeeper/connection.js";
 import { directoryPlace } from "./directory.js";
 import { type Format, seal, unseal } from "./envelope.js";
 import type { LockAttempt, Place, WriterLock } from "./place.js";
-import { zookeeperPlace } from "./zookeeper.js";
 
 export type { Format } from "./envelope.js";
 export { UnwritableState, type WriterLock } from "./place.js";
@@ -34,16 +33,23 @@ export async function openStore<T>(
   format: Format<T>,
   { zkAuth }: { zkAuth?: ZkAuth } = {},
 ): Promise<Store<T>> {
-  return isZkUrl(location)
-    ? storeAt(zookeeperPlace(parseZkUrl(location), zkAuth), format)
-    : storeAt(directoryPlace(location), format);
+  if (!isZkUrl(location)) return storeAt(directoryPlace(location), format);
+  const { zookeeperPlace } = await import("./zookeeper.js");
+  return storeAt(zookeeperPlace(parseZkUrl(location), zkAuth), format);
 }
 
 function storeAt<T, Lock extends WriterLock>(place: Place<Lock>, format: Format<T>): Store<T> {
   const inTurn = oneAtATime();
   let writer: Lock | undefined;
 
-  const stateIn = (text?: string) => (text === undefined ? format.empty : unseal(text, format, place.documentName));
+  let lastRead: { readonly text?: string; readonly state: T } = { state: format.empty };
+
+  /** The same text gives the same objects, so what was worked out from them need not be again. */
+  function stateIn(text?: string): T {
+    if (text === undefined) return format.empty;
+    if (text !== lastRead.text) lastRead = { text, state: unseal(text, format, place.documentName) };
+    return lastRead.state;
+  }
 
   async function update(change: (current: T) => T): Promise<T> {
     const asWriter = writer;

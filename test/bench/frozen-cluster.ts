@@ -4,23 +4,54 @@ import { once } from "node:events";
 import { createServer } from "node:http";
 import type { AddressInfo } from "node:net";
 import { text } from "node:stream/consumers";
+import { defaultPolicy } from "../../src/cli/settings.js";
 import { DAY, SECOND } from "../../src/common/units.js";
-import { runPass } from "../../src/reconciler/pass.js";
+import type { AppDefinition } from "../../src/descriptor/types.js";
+import type { Memory } from "../../src/fleet/memory.js";
+import { type Pass, runPass } from "../../src/reconciler/pass.js";
 import { createSimulator } from "../../src/simulator/index.js";
-import { inLayout, SERVICE } from "../support/apps.js";
+import { inLayout, PLAIN, release, SERVICE } from "../support/apps.js";
 import { operatorFor, readingOf, type Site } from "./support.js";
 
-export type Frozen = Site & { readonly secondsToCover: number; readonly mostDeployments: number };
+/** `crowded` adds other people's apps. `rolling` stops the clock while a rollout waits for its third batch. */
+export type Scene = "converged" | "crowded" | "rolling";
+export type Frozen = Site & {
+  readonly now: number;
+  readonly memory: Memory;
+  readonly app: AppDefinition;
+  readonly secondsToCover: number;
+  readonly mostDeployments: number;
+};
 export type Asked = { readonly url: string; readonly method: string; readonly body: string; readonly bytes: number };
 
-const app = inLayout(SERVICE, process.argv[3] === "per-agent" ? "per-agent" : "single");
+const OTHER_APPS = 2000;
+
+const [agents, layout, scene] = process.argv.slice(2);
 const begin = Date.now() - DAY;
-const sim = createSimulator({ profile: "1.11", agents: Number(process.argv[2]), start: begin });
+const sim = createSimulator({ profile: "1.11", agents: Number(agents), start: begin });
 const { operator } = operatorFor(sim, sim.clock);
+let app = inLayout(SERVICE, layout === "per-agent" ? "per-agent" : "single");
 let mostDeployments = 0;
-while (!(await runPass(operator, { scope: "reconcile", reading: readingOf(app, begin) })).plan.atRest) {
-  mostDeployments = Math.max(mostDeployments, sim.marathon.locked().length);
-  sim.advance(3 * SECOND);
+
+async function passUntil(done: (pass: Pass) => boolean, pause = 3 * SECOND): Promise<void> {
+  while (!done(await runPass(operator, { scope: "reconcile", reading: readingOf(app, sim.clock.now()) }))) {
+    mostDeployments = Math.max(mostDeployments, sim.marathon.locked().length);
+    sim.advance(pause);
+  }
+}
+
+await passUntil(({ plan }) => plan.atRest);
+const secondsToCover = (sim.clock.now() - begin) / SECOND;
+for (let number = 1; scene === "crowded" && number <= OTHER_APPS; number++) {
+  sim.marathon.send("POST", "/v2/apps", { ...PLAIN, id: `/team-${number}`, instances: 1 });
+  if (number % 50 === 0) sim.advance(10 * SECOND);
+}
+if (scene === "rolling") {
+  app = release(app, 2);
+  const updated = ({ plan }: Pass) => plan.report.apps[0]?.fleet?.rollout?.done ?? 0;
+  await passUntil((pass) => updated(pass) > 0, 10 * SECOND);
+  sim.advance(defaultPolicy.rollout.canary);
+  await passUntil((pass) => updated(pass) > Number(agents) / 10 && pass.writes.length === 0);
 }
 
 let asked: Asked[] = [];
@@ -49,9 +80,5 @@ process.on("message", () => {
   process.send?.(asked);
   asked = [];
 });
-process.send?.({
-  mesosUrl,
-  marathonUrl,
-  mostDeployments,
-  secondsToCover: (sim.clock.now() - begin) / SECOND,
-} satisfies Frozen);
+const [now, memory] = [sim.clock.now(), await operator.store.read()];
+process.send?.({ mesosUrl, marathonUrl, now, memory, app, secondsToCover, mostDeployments } satisfies Frozen);

@@ -1,81 +1,102 @@
-/** A converged pass beside its floor: fetching the same bodies and calling `JSON.parse`. */
+/** A pass beside its floor, which fetches the same bodies and calls `JSON.parse`, and beside harder passes. */
 
 import { once } from "node:events";
 import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { request } from "undici";
+import { fileURLToPath } from "node:url";
 import { systemClock } from "../../src/common/clock.js";
 import { runPass } from "../../src/reconciler/pass.js";
 import { MEMORY_FORMAT } from "../../src/state/schema.js";
 import { openStore } from "../../src/state/store.js";
-import { inLayout, SERVICE } from "../support/apps.js";
-import { daemonPeak } from "./daemon-memory.js";
-import type { Asked, Frozen } from "./frozen-cluster.js";
-import { median, operatorFor, printTable, readingOf, start } from "./support.js";
+import { commandLine, daemonPeak, runNode } from "./command.js";
+import { fetchAndParse } from "./fetch-only.js";
+import type { Asked, Frozen, Scene } from "./frozen-cluster.js";
+import { alternate, operatorFor, printTable, readingOf, start } from "./support.js";
 
 const ROUNDS = 21;
 const CASES = [
   { layout: "single", agents: 100 },
-  { layout: "single", agents: 1000 },
-  { layout: "single", agents: 10_000 },
+  { layout: "single", agents: 1000, beside: "crowded" },
+  { layout: "single", agents: 10_000, beside: "rolling" },
   { layout: "per-agent", agents: 1000 },
 ] as const;
+type Case = { readonly layout: string; readonly agents: number; readonly beside?: Scene };
 
-async function timed(work: () => Promise<unknown>): Promise<number> {
-  const begin = performance.now();
-  await work();
-  return performance.now() - begin;
-}
-
-async function measure({ layout, agents }: (typeof CASES)[number]): Promise<unknown[]> {
-  const [site, server] = await start<Frozen>(new URL("frozen-cluster.js", import.meta.url), [agents, layout]);
-  const takeRequests = async (): Promise<Asked[]> => {
+/** An operator whose clock and state are those of a frozen cluster, and what one of its passes asks for. */
+async function open({ layout, agents }: Case, scene: Scene) {
+  const [site, server] = await start<Frozen>(new URL("frozen-cluster.js", import.meta.url), [agents, layout, scene]);
+  const dir = mkdtempSync(join(tmpdir(), "shuffle-bench-"));
+  const store = await openStore(join(dir, "state"), MEMORY_FORMAT);
+  await store.update(() => site.memory);
+  const { operator, close } = operatorFor(site, { ...systemClock, now: () => site.now }, store);
+  const pass = async () => {
+    const { plan } = await runPass(operator, { scope: "reconcile", reading: readingOf(site.app, site.now) });
+    const asMeant = plan.report.converged === (scene !== "rolling") && plan.actions.length === 0;
+    if (!asMeant) throw new Error(`the pass did not find the cluster ${scene}, with nothing to send`);
+  };
+  const requestsOfPass = async (): Promise<Asked[]> => {
+    await pass();
     server.send("asked");
     return (await once(server, "message"))[0];
   };
-  const dir = mkdtempSync(join(tmpdir(), "shuffle-bench-"));
-  const app = inLayout(SERVICE, layout);
-  const { operator, close } = operatorFor(site, systemClock, await openStore(dir, MEMORY_FORMAT));
-  try {
-    const pass = async () => {
-      const { plan } = await runPass(operator, { scope: "reconcile", reading: readingOf(app, 0) });
-      if (!plan.report.converged || plan.actions.length > 0) throw new Error("the pass was not a converged one");
-    };
-    await pass();
-    const asked = await takeRequests();
-    const floor = async () => {
-      for (const { url, method, body } of asked) {
-        const answer = await request(url, { method: method === "POST" ? "POST" : "GET", body: body || undefined });
-        JSON.parse(await answer.body.text());
-      }
-    };
-    const rounds = [];
-    for (let round = 0; round < ROUNDS; round++) rounds.push({ floor: await timed(floor), pass: await timed(pass) });
-    const [floorTime, passTime] = [median(rounds.map(({ floor }) => floor)), median(rounds.map(({ pass }) => pass))];
-    const megabytes = asked.reduce((sum, { bytes }) => sum + bytes, 0) / 1e6;
-    const cover = `${site.secondsToCover} s, ${site.mostDeployments}`;
-    const times = [`${floorTime.toFixed(0)} ms`, `${passTime.toFixed(0)} ms`, (passTime / floorTime).toFixed(2)];
-    return [
-      layout,
-      agents,
-      asked.length,
-      `${megabytes.toFixed(1)} MB`,
-      ...times,
-      `${await daemonPeak(site, app)} MiB`,
-      cover,
-    ];
-  } finally {
+  // The first pass also reads what later ones remember.
+  await requestsOfPass();
+  const end = async () => {
     await close();
     server.disconnect();
     rmSync(dir, { recursive: true });
-  }
+  };
+  return { site, dir, pass, asked: await requestsOfPass(), end };
 }
 
-const rows = [];
-for (const each of CASES.filter(({ agents }) => agents === Number(process.argv[2] ?? agents)))
-  rows.push(await measure(each));
+const compared = ([floor = 0, time = 0]: number[]) => [
+  `${floor.toFixed(0)} ms`,
+  `${time.toFixed(0)} ms`,
+  (time / floor).toFixed(2),
+];
+
+function load(asked: readonly Asked[], server = ""): string {
+  const requests = asked.filter(({ url }) => url.startsWith(server));
+  return `${requests.length}, ${(requests.reduce((sum, { bytes }) => sum + bytes, 0) / 1e6).toFixed(2)} MB`;
+}
+
+const [converged, processes, harder]: [unknown[][], unknown[][], unknown[][]] = [[], [], []];
+for (const each of CASES.filter(({ agents }) => agents === Number(process.argv[2] ?? agents)) as Case[]) {
+  const { site, dir, pass, asked, end } = await open(each, "converged");
+  const name = [each.layout, each.agents];
+  const times = await alternate(ROUNDS, () => fetchAndParse(asked), pass);
+  const reads = [load(asked, site.mesosUrl), load(asked, site.marathonUrl)];
+  converged.push([...name, ...reads, ...compared(times), `${site.secondsToCover} s, ${site.mostDeployments}`]);
+
+  const floor = [fileURLToPath(new URL("fetch-only.js", import.meta.url)), JSON.stringify(asked)];
+  const reconcile = commandLine("reconcile", site, dir);
+  const whole = await alternate(
+    7,
+    () => runNode(floor),
+    () => runNode(reconcile),
+  );
+  processes.push([...name, ...compared(whole), `${await daemonPeak(site, dir)} MiB`]);
+
+  if (each.beside) {
+    const other = await open(each, each.beside);
+    harder.push([
+      ...name,
+      each.beside,
+      load(asked),
+      load(other.asked),
+      ...compared(await alternate(ROUNDS, pass, other.pass)),
+    ]);
+    await other.end();
+  }
+  await end();
+}
 printTable(
-  ["Layout", "Agents", "Requests", "Read", "Floor", "Pass", "Ratio", "Daemon's peak", "First cover, most deployments"],
-  rows,
+  ["Layout", "Agents", "Mesos", "Marathon", "Floor", "Pass", "Ratio", "First cover, most deployments"],
+  converged,
+);
+printTable(["Layout", "Agents", "Floor process", "reconcile", "Ratio", "Daemon's peak"], processes);
+printTable(
+  ["Layout", "Agents", "Scene", "Converged reads", "Its reads", "Converged pass", "Its pass", "Ratio"],
+  harder,
 );

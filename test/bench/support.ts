@@ -33,7 +33,7 @@ export function operatorFor(site: Site, clock: Clock, store: Store<Memory> = mem
       marathon: new MarathonClient(marathon),
       store,
       clock,
-      policy: defaultPolicy,
+      policy: { ...defaultPolicy, rollout: { ...defaultPolicy.rollout, maxUnavailable: { share: 0.05 } } },
     },
     marathonHttp: marathon,
     close: () => Promise.all([mesos.close(), marathon.close(), store.close()]),
@@ -59,6 +59,19 @@ export async function start<Message>(script: URL, args: unknown[]): Promise<[Mes
   const failed = once(child, "exit").then(([code]) => Promise.reject(new Error(`${script} exited with ${code}`)));
   const [message] = await Promise.race([once(child, "message"), failed]);
   return [message, child];
+}
+
+/** Runs each piece of work in turn, `rounds` times over, and gives the median milliseconds of each. */
+export async function alternate(rounds: number, ...works: (() => Promise<unknown>)[]): Promise<number[]> {
+  const times = works.map((): number[] => []);
+  for (let round = 0; round < rounds; round++) {
+    for (const [index, work] of works.entries()) {
+      const begin = performance.now();
+      await work();
+      times[index]?.push(performance.now() - begin);
+    }
+  }
+  return times.map(median);
 }
 
 export function median(values: readonly number[]): number {

@@ -12,9 +12,8 @@ import { MesosClient } from "../../src/mesos/client.js";
 import type { Operator } from "../../src/reconciler/observe.js";
 import { type Pass, runPass } from "../../src/reconciler/pass.js";
 import { readSource } from "../../src/reconciler/reading.js";
-import { seal, unseal } from "../../src/state/envelope.js";
-import { MEMORY_FORMAT } from "../../src/state/schema.js";
-import { memoryStore, type Store } from "../../src/state/store.js";
+import type { Store } from "../../src/state/store.js";
+import { sealedStore } from "../support/sealed-store.js";
 import type { Trap } from "./histories.js";
 import type { World } from "./world.js";
 
@@ -28,7 +27,7 @@ class Killed extends Error {
 
 export class MortalOperator {
   policy: Policy;
-  readonly #stored = memoryStore(MEMORY_FORMAT.empty);
+  readonly #stored = sealedStore();
   #process: Omit<Operator, "policy">;
   #kills: (Kill & { skip: number })[] = [];
   #updates = 0;
@@ -101,14 +100,8 @@ export class MortalOperator {
     };
   }
 
-  /** Every change goes through the stored format, and only what comes back out is kept. */
   #store(): Store<Memory> {
-    const update: Store<Memory>["update"] = async (change) => {
-      const current = await this.#stored.read();
-      const next = change(current);
-      if (next !== current) await this.#stored.update(() => unseal(seal(next, MEMORY_FORMAT), MEMORY_FORMAT, "state"));
-      return next;
-    };
+    const { update } = this.#stored;
     // A pass's first update comes in every pass, so counting it would spend the kills on idle ones.
     const first = (change: (current: Memory) => Memory) =>
       this.#kills[0]?.skip === 0 ? this.#step(() => update(change)) : update(change);

@@ -64,6 +64,11 @@ export function appsIn(sight: Sight): ListedApp[] {
   return apps;
 }
 
+/** A pass may list its apps in several requests. */
+function joined(earlier: string, listing: string): string {
+  return earlier ? JSON.stringify({ apps: [earlier, listing].flatMap((body) => JSON.parse(body).apps) }) : listing;
+}
+
 export class Wire {
   readonly sent = new Map<RecordedRequest, Sent>();
   sight?: Sight;
@@ -115,7 +120,7 @@ export class Wire {
     } else if (lost || answer.status !== 200) {
       // Without the frameworks' history every host counts as busy, so a pass can do without it.
       sight.partial ||= sight.apps === "" || request.path.startsWith("/v2/");
-    } else if (/^\/v2\/apps(\?|$)/.test(request.path)) sight.apps = answer.body;
+    } else if (/^\/v2\/apps(\?|$)/.test(request.path)) sight.apps = joined(sight.apps, answer.body);
     else if (request.path === "/v2/deployments") sight.deployments = answer.body;
     else if (request.path === "/master/slaves") {
       sight.doubtful = world.sim.agents.list().some(({ standing }) => standing === "recovered");

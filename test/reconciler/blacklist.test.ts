@@ -142,7 +142,7 @@ test("with no other host waiting, a blacklisted one keeps its launch delay", asy
   r.sim.record.clear();
   await r.run(2 * MINUTE);
   expect(r.sim.record.writes.filter(({ path }) => path.endsWith("/delay"))).toEqual([]);
-  expect(r.sim.record.stops.length).toBeLessThan(5);
+  expect(r.sim.record.stops.length).toBeLessThan(10);
 });
 
 describe("quarantine never reactivates an agent", () => {

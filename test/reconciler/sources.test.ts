@@ -59,8 +59,9 @@ test("sync applies a descriptor, and leaves a new agent to reconcile", async () 
   r.scope = "sync";
   r.sim.agents.add();
   r.commit(SERVICE, WEB);
-  await r.converge();
+  const { apps } = await r.run(MINUTE);
   expect([r.served().length, r.served("/web").length]).toEqual([4, 2]);
+  expect(apps.map(({ converged }) => converged)).toEqual([false, true]);
 });
 
 describe.each(PROFILES)("an app that is no fleet, on Marathon %s", (profile) => {

@@ -14,10 +14,9 @@ import { look, type Operator, type PassInput } from "../../src/reconciler/observ
 import { type Pass, runPass } from "../../src/reconciler/pass.js";
 import { readSource } from "../../src/reconciler/reading.js";
 import { type Simulator, type SimulatorOptions, startSimulator } from "../../src/simulator/index.js";
-import { MEMORY_FORMAT } from "../../src/state/schema.js";
-import { openStore } from "../../src/state/store.js";
 import { SERVICE } from "./apps.js";
 import { replaceFiles, scratchDir } from "./files.js";
+import { sealedStore } from "./sealed-store.js";
 
 export const PROFILES = ["1.7", "1.11"] as const;
 export const LAYOUTS = ["single", "per-agent"] as const;
@@ -36,7 +35,10 @@ type Options = Partial<SimulatorOptions> & {
   mesosUrl?: string;
 };
 
-/** The real operator, with real files, over real HTTP, against a simulated cluster whose time the test steps. */
+/**
+ * The real operator and its clients, with real descriptor files, against a simulated cluster whose time the test steps.
+ * It makes thousands of passes, so it does without sockets and a disk. Commands reach the same cluster over real HTTP.
+ */
 export async function rig({ apps = [SERVICE], policy = {}, mesosUrl, ...options }: Options = {}): Promise<Rig> {
   const sim = await startSimulator({ profile: "1.11", agents: 4, ...options });
   const connect = (name: "Mesos" | "Marathon", urls: string) =>
@@ -45,9 +47,10 @@ export async function rig({ apps = [SERVICE], policy = {}, mesosUrl, ...options 
       endpoints: async () => parseEndpoints(urls),
       timeout: 60 * SECOND,
       retry: { retries: 0, delay: 0 },
+      dispatcher: urls === mesosUrl ? undefined : sim.dispatcher,
     });
   const [mesos, marathon] = [connect("Mesos", mesosUrl ?? sim.mesosUrl), connect("Marathon", sim.marathonUrl)];
-  const store = await openStore(scratchDir(), MEMORY_FORMAT);
+  const store = sealedStore();
   onTestFinished(async () => void (await Promise.all([mesos.close(), marathon.close(), store.close(), sim.close()])));
   const clients = { mesos: new MesosClient(mesos), marathon: new MarathonClient(marathon) };
   const made = new Rig(sim, { ...clients, store, clock: sim.clock, policy: defaultPolicy }, marathon);

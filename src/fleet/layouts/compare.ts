@@ -1,8 +1,9 @@
 /** Compares Marathon's definitions with descriptors. What Marathon is known to rewrite is no difference. */
 
+import { memoize } from "../../common/memoize.js";
 import type { Version } from "../../common/version.js";
 import { changeOf, type Difference, drift } from "../../descriptor/drift.js";
-import { isList, stableText } from "../../descriptor/json.js";
+import { isList, sameJson, stableText } from "../../descriptor/json.js";
 import type { AppDefinition, Change, Json } from "../../descriptor/types.js";
 import type { PlanContext } from "../context.js";
 import { entryOf, type Memory } from "../memory.js";
@@ -18,17 +19,11 @@ export type Comparer = {
   matches(definition: AppDefinition | undefined): boolean;
 };
 
-/** Compares Marathon's definitions, in either layout, with a fleet's descriptor. Each is compared once. */
+/** Compares Marathon's definitions, in either layout, with a fleet's descriptor. */
 export function comparerFor(descriptor: AppDefinition, { marathon, memory }: CompareContext): Comparer {
   const rewrites = rewritesOf(descriptor.id, memory);
-  const known = new Map<AppDefinition, readonly Difference[]>();
-  const differences = (definition: AppDefinition) => {
-    const found =
-      known.get(definition) ??
-      driftInAnyLayout(descriptor, definition, marathon.version).filter((each) => !isRewrite(each, rewrites));
-    known.set(definition, found);
-    return found;
-  };
+  const differences = (definition: AppDefinition) =>
+    driftInAnyLayout(descriptor, definition, marathon.version).filter((each) => !isRewrite(each, rewrites));
   return { differences, matches: (definition) => definition !== undefined && differences(definition).length === 0 };
 }
 
@@ -42,8 +37,21 @@ export function changesOf(differences: readonly Difference[], { policy }: Pick<P
   return differences.map((difference) => changeOf(difference, policy));
 }
 
-/** It leaves out the constraint that pins an app, so that it is the same for every host. */
+/** By descriptor and then by definition. Both stay the same objects from pass to pass, until they change. */
+const comparisonsWith = memoize((_: AppDefinition) => new WeakMap<AppDefinition, Comparison>());
+type Comparison = { readonly marathon: Version; readonly differences: readonly Difference[] };
+
 export function driftInAnyLayout(descriptor: AppDefinition, definition: AppDefinition, marathon: Version) {
+  const comparisons = comparisonsWith(descriptor);
+  const last = comparisons.get(definition);
+  if (last && sameJson(last.marathon, marathon)) return last.differences;
+  const differences: readonly Difference[] = compare(descriptor, definition, marathon);
+  comparisons.set(definition, { marathon, differences });
+  return differences;
+}
+
+/** It leaves out the constraint that pins an app, so that the result is the same for every host. */
+function compare(descriptor: AppDefinition, definition: AppDefinition, marathon: Version): Difference[] {
   if (!isPinnedId(descriptor.id, definition.id)) return fleetDrift(descriptor, definition, marathon);
   const hostname = pinOf(definition) ?? "";
   const pinText = stableText(["hostname", "CLUSTER", hostname]);

@@ -20,7 +20,7 @@ const MAX_SAMPLES = 3;
 const NOTHING_KNOWN: Normalisation = { rewrites: {}, matched: [], written: [] };
 
 /** A definition that the operator may send for a descriptor. */
-type Candidate = { readonly fingerprint: string; driftOf(definition: AppDefinition): Difference[] };
+type Candidate = { readonly fingerprint: string; driftOf(definition: AppDefinition): readonly Difference[] };
 
 /** Notes a definition that Marathon has taken, so that the next pass can see what it made of it. */
 export function noteWrite(memory: Memory, { call }: Action, outcome: WriteOutcome, snapshot: Snapshot): Memory {

@@ -1,0 +1,84 @@
+/** Wires up the daemon. */
+
+import { setFlagsFromString } from "node:v8";
+import type { Logger } from "pino";
+import { systemClock } from "../common/clock.js";
+import { UsageError } from "../common/errors.js";
+import { serve } from "../common/serve.js";
+import { MINUTE } from "../common/units.js";
+import type { Turn } from "../fleet/report.js";
+import { localMarathon } from "../marathon/leader.js";
+import type { Api } from "../monitor/metrics.js";
+import { Monitor } from "../monitor/monitor.js";
+import { Daemon } from "../reconciler/daemon.js";
+import { Election } from "../reconciler/election.js";
+import { zookeeperLease } from "../state/lease.js";
+import { isZkUrl, parseZkUrl } from "../zookeeper/address.js";
+import { zkAuthOf } from "./credentials.js";
+import { createLogger } from "./logger.js";
+import { printJson } from "./output.js";
+import { withSession } from "./session.js";
+import type { Settings } from "./settings.js";
+import { shutdownSignal } from "./shutdown.js";
+
+export async function run(settings: Settings): Promise<void> {
+  if (settings.policy.blacklist.quarantine && settings.followLeader && !isZkUrl(settings.state)) {
+    const cause = "after a change of leader nobody would reactivate a quarantined agent";
+    throw new UsageError(
+      `blacklist.quarantine needs shared state, or ${cause}; give --state zk://…, or --no-follow-leader`,
+    );
+  }
+  // A pass keeps almost nothing, yet V8 would let its heap grow to several passes' worth. A hard cap could crash it.
+  setFlagsFromString("--heap-growing-percent=15");
+  const signal = shutdownSignal();
+  const log = createLogger(settings.logLevel);
+  const monitor = new Monitor({ clock: systemClock, stuckAfter: longestTurn(settings) });
+  const listener = settings.listen && (await serve(settings.listen, monitor.routes));
+  if (listener) log.info({ url: listener.url }, "serving the status page, health and metrics");
+  try {
+    await runDaemon(settings, { monitor, log, signal });
+  } finally {
+    await listener?.close();
+  }
+}
+
+/** A pass that fails can first wait out every retry on every endpoint, and that is not a stuck loop. */
+function longestTurn({ interval, requestTimeout }: Settings): number {
+  return interval + Math.max(5 * MINUTE, 20 * requestTimeout);
+}
+
+type Surroundings = { readonly monitor: Monitor; readonly log: Logger; readonly signal: AbortSignal };
+
+async function runDaemon(settings: Settings, { monitor, log, signal }: Surroundings): Promise<void> {
+  const onError = (api: Api) => monitor.recordError(api);
+  await withSession(settings, { onError, signal }, async ({ operator, source, marathonHttp }) => {
+    const onTurn = (turn: Turn) => {
+      monitor.record(turn);
+      if (settings.json && turn.kind === "passed" && turn.writes.length > 0) {
+        printJson({ ...turn.report, writes: turn.writes }, { oneLine: true });
+      }
+    };
+    const { state, followLeader } = settings;
+    const lease = isZkUrl(state) ? zookeeperLease(parseZkUrl(state), await zkAuthOf(settings)) : undefined;
+    const election = new Election({
+      lease,
+      localMarathon: followLeader ? () => localMarathon(marathonHttp) : undefined,
+    });
+    log.info({ source: source.name, state: operator.store.location, role: settings.policy.role }, "started");
+    const daemon = new Daemon({
+      operator,
+      source,
+      sourceInterval: settings.git === undefined ? undefined : settings.gitInterval,
+      interval: settings.interval,
+      events: marathonHttp,
+      election,
+      probeTimeout: settings.probe ? settings.probeTimeout : undefined,
+      driversInterval: settings.drivers ? settings.driversInterval : undefined,
+      log,
+      signal,
+      onTurn,
+    });
+    await daemon.run().finally(() => lease?.close());
+    log.info("stopped");
+  });
+}
