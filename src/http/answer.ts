@@ -39,6 +39,11 @@ export function parsePart<T>(schema: z.ZodType<T>, part: unknown, path: readonly
   throw new z.ZodError(result.error.issues.map((issue) => ({ ...issue, path: [...path, ...issue.path] })));
 }
 
+/** Makes the same checks, and gives the part back as it is. A copy of thousands of agents or tasks is costly. */
+export function checkPart<T>(schema: z.ZodType<T, T>, part: unknown, path: readonly PropertyKey[]): T {
+  return schema.validate(part) ? part : parsePart(schema, part, path);
+}
+
 /** Text such as `1.11.26` or `1.5.0-SNAPSHOT`. */
 export const ServerVersion = z
   .string()

@@ -1,8 +1,8 @@
 import { z } from "zod";
-import type { AppDefinition } from "../descriptor/types.js";
+import type { AppDefinition, Json } from "../descriptor/types.js";
 import type { App, PastDefinition, Task } from "../fleet/cluster.js";
-import { parsePart } from "../http/answer.js";
-import { Timestamp } from "./timestamp.js";
+import { checkPart } from "../http/answer.js";
+import { TimestampText } from "./timestamp.js";
 
 /** An app as `/v2/apps` lists it, before the queue and the deployments are known. */
 export type ListedApp = Omit<App, "deployments" | "queue" | "inFlux" | "history"> & {
@@ -54,9 +54,9 @@ const ListedTask = z.object({
   host: z.string(),
   slaveId: z.string(),
   state: z.enum(Object.keys(STATES) as (keyof typeof STATES)[]),
-  version: Timestamp.nullish(),
-  stagedAt: Timestamp.nullish(),
-  startedAt: Timestamp.nullish(),
+  version: TimestampText.nullish(),
+  stagedAt: TimestampText.nullish(),
+  startedAt: TimestampText.nullish(),
   healthCheckResults: z.array(HealthResult.nullable()).nullish(),
 });
 
@@ -65,17 +65,17 @@ const Failure = z.object({
   host: z.string(),
   state: z.string(),
   message: z.string().nullish(),
-  timestamp: Timestamp,
-  version: Timestamp.nullish(),
+  timestamp: TimestampText,
+  version: TimestampText.nullish(),
 });
 
 const Status = z.object({
   instances: z.int().nonnegative(),
-  version: Timestamp,
-  versionInfo: z.object({ lastConfigChangeAt: Timestamp }).nullish(),
+  version: TimestampText,
+  versionInfo: z.object({ lastConfigChangeAt: TimestampText }).nullish(),
   tasks: z.array(ListedTask).optional(),
   tasksRunning: z.number().optional(),
-  deployments: z.array(z.object({ id: z.string() })).default([]),
+  deployments: z.array(z.object({ id: z.string() })).optional(),
   lastTaskFailure: Failure.nullish(),
 });
 
@@ -87,36 +87,40 @@ const WholeStatus = z.compile(
   }),
 );
 
-const AnyApp = z.looseObject({ id: z.string() });
-const Apps = z.object({ apps: z.array(AnyApp) });
+const AnyApp = z.object({ id: z.string() });
+const Apps = z.compile(z.object({ apps: z.array(AnyApp) }));
 
 /** The wanted apps of `/v2/apps`. Other teams' apps need only have an id. */
 export function parseApps(body: unknown, wanted: (appId: string) => boolean): ListedApp[] {
-  return Apps.parse(body).apps.flatMap((app, index) =>
-    wanted(app.id) ? [listedApp(parseDefinition(app), parsePart(WholeStatus, app, ["apps", index]))] : [],
+  return checkPart(Apps, body, []).apps.flatMap((app, index) =>
+    wanted(app.id) ? [listedApp(definitionOf(app), checkPart(WholeStatus, app, ["apps", index]))] : [],
   );
 }
 
 /** From `/v2/apps/{id}/versions/{version}`. */
 export function parseVersion(body: unknown): PastDefinition {
   const { version, versionInfo } = Status.pick({ version: true, versionInfo: true }).parse(body);
-  return { from: versionInfo?.lastConfigChangeAt ?? version, until: version, definition: parseDefinition(body) };
+  const [from, until] = [Date.parse(versionInfo?.lastConfigChangeAt ?? version), Date.parse(version)];
+  return { from, until, definition: definitionOf(checkPart(AnyApp, body, [])) };
 }
 
-function parseDefinition(body: unknown): AppDefinition {
-  const fields = Object.entries(AnyApp.parse(body)).filter(([name]) => !READ_ONLY.has(name));
-  // It came from JSON, and its id was just checked.
-  return Object.fromEntries(fields) as AppDefinition;
+/** `app` came from JSON, and still has all its fields. */
+function definitionOf(app: Readonly<Record<string, Json>> & { id: string }): AppDefinition {
+  const definition: Record<string, Json | undefined> & { id: string } = { id: app.id };
+  for (const name in app) if (!READ_ONLY.has(name) && name !== "__proto__") definition[name] = app[name];
+  return definition;
 }
+
+const timeOf = (text: string | null | undefined) => (text ? Date.parse(text) : undefined);
 
 function listedApp(definition: AppDefinition, status: z.infer<typeof Status>): ListedApp {
-  const { instances, version, versionInfo, tasks = [], deployments, lastTaskFailure: failure } = status;
+  const { instances, version, versionInfo, tasks = [], deployments = [], lastTaskFailure: failure } = status;
   return {
     id: definition.id,
     definition,
     instances,
-    version,
-    configVersion: versionInfo?.lastConfigChangeAt ?? version,
+    version: Date.parse(version),
+    configVersion: Date.parse(versionInfo?.lastConfigChangeAt ?? version),
     // A task that is listed twice would pass for two, and the only one would be stopped as the second.
     tasks: [...new Map(tasks.map((task) => [task.id, task])).values()].map(taskOf),
     deploymentIds: deployments.map(({ id }) => id),
@@ -127,8 +131,8 @@ function listedApp(definition: AppDefinition, status: z.infer<typeof Status>): L
           hostname: failure.host,
           mesosState: failure.state,
           message: failure.message ?? "",
-          at: failure.timestamp,
-          version: failure.version ?? undefined,
+          at: Date.parse(failure.timestamp),
+          version: timeOf(failure.version),
           // The only kill that Marathon records as a failure is its own, after a health check.
           unhealthy: failure.state === "TASK_KILLED",
         }
@@ -143,9 +147,9 @@ function taskOf(task: z.infer<typeof ListedTask>): Task {
     agentId: task.slaveId,
     state: STATES[task.state],
     mesosState: task.state,
-    version: task.version ?? undefined,
-    stagedAt: task.stagedAt ?? undefined,
-    startedAt: task.startedAt ?? undefined,
+    version: timeOf(task.version),
+    stagedAt: timeOf(task.stagedAt),
+    startedAt: timeOf(task.startedAt),
     healthy: healthOf(
       (task.healthCheckResults ?? []).map((result) => (isInherited(result, task.stagedAt) ? null : result)),
     ),
@@ -153,9 +157,9 @@ function taskOf(task: z.infer<typeof ListedTask>): Task {
 }
 
 /** From 1.8 on, results belong to the instance, so a relaunched task starts out with those of the one before it. */
-function isInherited(result: HealthResult | null, stagedAt: number | null | undefined): boolean {
+function isInherited(result: HealthResult | null, stagedAt: string | null | undefined): boolean {
   const reportedAt = result?.alive ? result.lastSuccess : result?.lastFailure;
-  return Boolean(reportedAt && stagedAt && Date.parse(reportedAt) < stagedAt);
+  return Boolean(reportedAt && stagedAt && Date.parse(reportedAt) < Date.parse(stagedAt));
 }
 
 function healthOf(results: readonly (HealthResult | null)[]): boolean | undefined {

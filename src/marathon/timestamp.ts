@@ -1,4 +1,7 @@
 import { z } from "zod";
 
-/** Text such as `2020-01-23T14:53:53.734Z`, as milliseconds since the epoch. */
-export const Timestamp = z.iso.datetime({ offset: true }).transform(Date.parse);
+/** Such as `2020-01-23T14:53:53.734Z`. */
+export const TimestampText = z.iso.datetime({ offset: true });
+
+/** The same, as milliseconds since the epoch. */
+export const Timestamp = TimestampText.transform(Date.parse);

@@ -1,6 +1,6 @@
 import { z } from "zod";
 import type { Agent, MesosState } from "../fleet/cluster.js";
-import { parsePart } from "../http/answer.js";
+import { checkPart } from "../http/answer.js";
 import type { Schedule } from "./maintenance.js";
 import { Domain } from "./master.js";
 import { holdingsOf, holdingsReader, Inventory, type View, type Whole } from "./pools.js";
@@ -19,7 +19,6 @@ const Slave = z.compile(
   }),
 );
 
-/** Agents are parsed one by one: each copy that zod makes is then garbage at once, which halves the cost. */
 const Slaves = z.object({ slaves: z.array(z.unknown()), recovered_slaves: z.array(Identity).default([]) });
 
 export type AgentList = Pick<MesosState, "agents" | "recovering"> & {
@@ -33,7 +32,7 @@ export function parseAgents(body: unknown, schedule: Schedule): AgentList {
   const hiding = new Map<string, Whole>();
   const readHoldings = holdingsReader();
   const agents = slaves.map((entry, index): Agent => {
-    const slave = parsePart(Slave, entry, ["slaves", index]);
+    const slave = checkPart(Slave, entry, ["slaves", index]);
     const { pools, hidesReservations, hiddenUse } = readHoldings(slave);
     if (hidesReservations) hiding.set(slave.id, { resources: slave.resources, used_resources: slave.used_resources });
     return {

@@ -24,10 +24,9 @@ type Holdings = Pick<Agent, "pools" | "hidesReservations" | "hiddenUse">;
 /** A `_full` total only repeats its summary, except for disks and dynamic reservations. The rest is left unread. */
 const Particulars = z
   .custom<readonly unknown[]>(Array.isArray, "expected a list")
-  .transform((resources): unknown => resources.filter(isParticular))
-  .pipe(z.array(Resource));
+  .refine((resources) => resources.filter(isParticular).every((each) => Resource.validate(each)), "expected resources");
 
-function isParticular(resource: unknown): boolean {
+function isParticular(resource: unknown): resource is Resource {
   return resource instanceof Object && ("disk" in resource || "reservation" in resource || !("role" in resource));
 }
 
@@ -62,7 +61,9 @@ export function holdingsReader(): (inventory: Inventory) => Holdings {
     const key = makeOf(inventory);
     const make = makes.get(key) ?? { totals: totalsOf(inventory) };
     makes.set(key, make);
-    const particulars = unreserved_resources_full.concat(...Object.values(reserved_resources_full));
+    const particulars = unreserved_resources_full
+      .concat(...Object.values(reserved_resources_full))
+      .filter(isParticular);
     const holdings = holdingsOf({ totals: make.totals, particulars, used }, inventory);
     const pools = holdings.pools.map((pool) => make.last?.pools.find((other) => samePool(pool, other)) ?? pool);
     make.last = { ...holdings, pools };

@@ -55,10 +55,10 @@ export function isRefined({ reservations = [] }: Resource): boolean {
 }
 
 export function fromSummary({ cpus, mem, disk, gpus = 0, ports = "" }: Summary): Resources {
-  const ranges = [...ports.matchAll(/(\d+)-(\d+)/g)].map(([, begin, end]) => ({
-    begin: Number(begin),
-    end: Number(end),
-  }));
+  const numbers = ports.match(/\d+/g) ?? [];
+  const ranges: PortRange[] = [];
+  for (let at = 0; at < numbers.length; at += 2)
+    ranges.push({ begin: Number(numbers[at]), end: Number(numbers[at + 1]) });
   return { cpus, mem, disk, gpus, ports: merged(ranges) };
 }
 

@@ -22,8 +22,9 @@ export type Comparer = {
 /** Compares Marathon's definitions, in either layout, with a fleet's descriptor. */
 export function comparerFor(descriptor: AppDefinition, { marathon, memory }: CompareContext): Comparer {
   const rewrites = rewritesOf(descriptor.id, memory);
-  const differences = (definition: AppDefinition) =>
-    driftInAnyLayout(descriptor, definition, marathon.version).filter((each) => !isRewrite(each, rewrites));
+  const differences = memoize((definition: AppDefinition) =>
+    driftInAnyLayout(descriptor, definition, marathon.version).filter((each) => !isRewrite(each, rewrites)),
+  );
   return { differences, matches: (definition) => definition !== undefined && differences(definition).length === 0 };
 }
 
