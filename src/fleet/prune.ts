@@ -6,6 +6,7 @@ import { appsInAnyLayout } from "./layouts/layouts.js";
 import { removeApp } from "./layouts/removal.js";
 import type { AppMemory } from "./memory.js";
 import { signOfSlip } from "./origins.js";
+import { strayAppSettings } from "./safety/settings.js";
 
 /** Deletes are deployments too, and Marathon allows the whole cluster only 100. */
 const BATCH = 20;
@@ -24,6 +25,14 @@ export function planPrune(id: string, memory: AppMemory, context: PlanContext): 
   if (slip && !isAllowedByName(id, policy)) {
     const fix = `restore its descriptor, or add --allow-restart ${id} to delete it`;
     return notice("prune-held", `--prune would delete it, but ${slip}; ${fix}`);
+  }
+  const stray = strayAppSettings(context).find(({ settings }) => settings.suspend);
+  if (stray && !isAllowedByName(id, policy)) {
+    const fix = `correct that id, or add --allow-restart ${id} to delete it`;
+    return notice(
+      "prune-held",
+      `--prune would delete it, but the config suspends ${stray.id}, which is no app; ${fix}`,
+    );
   }
 
   const serving = apps.some((app) => app.tasks.some((task) => isLive(task) || task.state === "unreachable"));

@@ -101,6 +101,7 @@ async function runningFleet(
           agentId: id,
           state,
           mesosState: "",
+          healthy: true,
         }),
       ),
   );

@@ -82,6 +82,10 @@ test.each([
   expect((await observe({ apps: [app({ tasks: [task(fields)] })] })).app?.tasks).toMatchObject([expected]);
 });
 
+test("a task that is listed twice is one task", async () => {
+  expect((await observe({ apps: [app({ tasks: [task(), task()] })] })).app?.tasks).toHaveLength(1);
+});
+
 test.each<[Cluster, RegExp]>([
   [{ apps: [app({ tasks: [task(), task({ state: "TASK_NEW" })] })] }, /apps\[0\]\.tasks\[1\]\.state/],
   [{ apps: [app({ tasks: [task({ version: "1" })] })] }, /tasks\[0\]\.version/],

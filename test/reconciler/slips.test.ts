@@ -89,6 +89,16 @@ describe("a setting that names nothing", () => {
     },
   );
 
+  test("holds a prune, if it is a suspension", async () => {
+    const r = await convergedRig({
+      apps: [SERVICE, PLAIN],
+      policy: { prune: true, apps: { "/wev": { suspend: true } } },
+    });
+    r.commit(SERVICE);
+    expect(noticeIn(await r.run(MINUTE), "prune-held")).toMatch("suspends /wev");
+    expect(r.sim.record.writes).toEqual([]);
+  });
+
   test("is only reported if it protects no task", async () => {
     const policy = {
       apps: { "/gone": { fleet: true } },
