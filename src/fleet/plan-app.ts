@@ -12,7 +12,7 @@ import type { AppMemory } from "./memory.js";
 import type { Claims } from "./placement/survey.js";
 import { type PlainPlan, planPlainApp } from "./plain/plan.js";
 import { type FleetPlan, planFleet } from "./plan-fleet.js";
-import { planPrune } from "./prune.js";
+import { agentsLeftOut, planPrune } from "./prune.js";
 import type { AppReport, Coverage, Notice, NoticeCode } from "./report.js";
 import { historyOf, recordPass } from "./rollout/history.js";
 import { guard } from "./safety/guard.js";
@@ -115,9 +115,10 @@ function isCovered({ eligible, covered, agents }: Coverage, { leaving }: AppMemo
 export function planOrphan(id: string, memory: AppMemory, context: PlanContext): AppPlan {
   const pruning = guard(planPrune(id, memory, context), { kind: "orphan", id }, context);
   const { actions, notices } = withFailures(pruning, context);
-  const converged = actions.length === 0 && notices.every(({ code }) => code === "orphaned" && !context.policy.prune);
-  const atRest = converged || isBlocked(actions, notices);
-  return { report: { id, converged, changes: [], notices: distinct(notices) }, actions, atRest, memory };
+  const kept = actions.length === 0 && notices.every(({ code }) => code === "orphaned" && !context.policy.prune);
+  const gap = actions.length === 0 ? agentsLeftOut(id, memory, context) : undefined;
+  const report = { id, converged: kept && !gap, changes: [], notices: distinct(combine({ notices }, gap).notices) };
+  return { report, actions, atRest: kept || isBlocked(actions, notices), memory };
 }
 
 function isBlocked(actions: readonly Action[], notices: readonly Notice[]): boolean {

@@ -1,11 +1,14 @@
 /** Apps that this operator applied and whose descriptor is gone. */
 
+import { someOf } from "../common/text.js";
+import { traitsOf } from "../descriptor/traits.js";
 import { combine, type Decision, isAllowedByName, mayRestart, notice, type PlanContext } from "./context.js";
 import { isLive } from "./health.js";
 import { appsInAnyLayout } from "./layouts/layouts.js";
 import { removeApp } from "./layouts/removal.js";
 import type { AppMemory } from "./memory.js";
 import { signOfSlip } from "./origins.js";
+import { isVacant, namesOf, survey } from "./placement/survey.js";
 import { strayAppSettings } from "./safety/settings.js";
 
 /** Deletes are deployments too, and Marathon allows the whole cluster only 100. */
@@ -45,4 +48,14 @@ export function planPrune(id: string, memory: AppMemory, context: PlanContext): 
   }
   const room = Math.max(1, Math.min(BATCH, 3 * BATCH - marathon.deploymentCount));
   return combine(...apps.slice(0, room).map((app) => removeApp(app, "its descriptor is gone", context)));
+}
+
+/** Nobody grows a fleet that has no descriptor, and yet Spark still uses it. */
+export function agentsLeftOut(id: string, { fleet, good }: AppMemory, context: PlanContext): Decision | undefined {
+  const apps = appsInAnyLayout(id, context.marathon);
+  if (!fleet || !good || context.scope === "sync" || !apps.some((app) => app.tasks.some(isLive))) return undefined;
+  const vacant = survey({ traits: traitsOf(good), apps, claims: new Map() }, context).filter(isVacant);
+  if (vacant.length === 0) return undefined;
+  const fact = `it has no task on ${someOf(namesOf(vacant))}, and gets none without its descriptor`;
+  return notice("unserved-agents", `${fact}; restore that, or delete the app with --prune --allow-restart ${id}`);
 }

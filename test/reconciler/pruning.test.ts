@@ -7,11 +7,12 @@ import { MINUTE } from "../../src/common/units.js";
 import { directorySource } from "../../src/descriptor/source.js";
 import { gitSource } from "../../src/git/source.js";
 import { readSource } from "../../src/reconciler/reading.js";
+import { inLayout, SERVICE } from "../support/apps.js";
 import { runCli } from "../support/cli.js";
 import { replaceFiles, scratchDir, writeFiles } from "../support/files.js";
 import { repository } from "../support/git.js";
 import { liveCluster } from "../support/live.js";
-import { noticeIn, rig } from "../support/rig.js";
+import { convergedRig, host, LAYOUTS, noticeIn, rig } from "../support/rig.js";
 
 const app = (id: string) => ({ id, cmd: "serve", cpus: 0.01, mem: 32, instances: 1 });
 const JOBS = { id: "jobs", apps: [app("etl")] };
@@ -174,6 +175,15 @@ test("a daemon prunes nothing that is missing for one reading, and notices when 
   rmSync(join(r.dir, "app-1.off"));
   await r.converge();
   expect(r.sim.marathon.appIds()).toEqual(["/a"]);
+});
+
+test.each(LAYOUTS)("a %s fleet with no descriptor is converged only until an agent lacks it", async (layout) => {
+  const r = await convergedRig({ apps: [inLayout(SERVICE, layout), app("/a")] });
+  r.commit(app("/a"));
+  expect((await r.converge()).converged).toBe(true);
+  r.sim.agents.add();
+  const report = await r.converge();
+  expect([report.converged, noticeIn(report, "unserved-agents")]).toEqual([false, expect.stringContaining(host(5))]);
 });
 
 test("--git . is another source in each repository", async () => {

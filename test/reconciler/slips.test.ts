@@ -30,6 +30,8 @@ describe("a commit that loses a field", () => {
       { ...SERVICE, healthChecks: [{ ...CHECK_WITHOUT_GRACE, gracePeriod: gracePeriodSeconds }] },
       /healthChecks\[0\]/,
     ],
+    ["no requirePorts", { ...SERVICE, requirePorts: undefined }, /without reserving port 7337/],
+    ["no port", { ...SERVICE, portDefinitions: undefined }, /without reserving port 7337/],
     ["no constraint", { ...NOT_UNIQUE, id: SERVICE.id }, /stop being a fleet/],
     ["another constraint", { ...SERVICE, constraints: [["hostname", "MAX_PER", "1"]] }, /stop being a fleet/],
   ])("is held, and agents are still covered: %s", async (_, damaged, said) => {
@@ -136,6 +138,13 @@ describe("a UNIQUE app that is no shuffle service", () => {
     r.configure({ apps: { [PLAIN.id]: { fleet: true } } });
     await r.converge();
     expect(r.served(PLAIN.id)).toHaveLength(4);
+  });
+
+  test("is not multiplied when its id changes and the config's does not", async () => {
+    const r = await convergedRig({ apps: [SINGLETON], policy: { apps: { [PLAIN.id]: { fleet: false } } } });
+    r.commit({ ...SINGLETON, id: "/renamed" });
+    expect(noticeIn(await r.converge(), "change-held")).toContain(`is under ${PLAIN.id}`);
+    expect(r.served("/renamed")).toHaveLength(1);
   });
 
   test("shows its change of count in a sync, which leaves the count alone", async () => {

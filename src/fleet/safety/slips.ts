@@ -6,7 +6,7 @@ import { formatPath } from "../../descriptor/json.js";
 import { nearMisses } from "../../descriptor/near-miss.js";
 import { traitsOf } from "../../descriptor/traits.js";
 import type { AppDefinition } from "../../descriptor/types.js";
-import { isFleet, isUndeclaredFleet } from "../app-kinds.js";
+import { isFleet, isUndeclaredFleet, shufflePortOf } from "../app-kinds.js";
 import type { App } from "../cluster.js";
 import { isAllowedByName, type PlanContext } from "../context.js";
 import { isLive } from "../health.js";
@@ -14,7 +14,6 @@ import { differencesFrom } from "../layouts/compare.js";
 import { appsInAnyLayout, LAYOUTS } from "../layouts/layouts.js";
 import { entryOf } from "../memory.js";
 import type { Policy } from "../policy.js";
-import { strayAppSettings } from "./settings.js";
 
 /** Why a descriptor is not taken at its word until a person says that they mean it, and what holds meanwhile. */
 export type Slip = { readonly message: string; readonly fleet: boolean; readonly fallback?: AppDefinition };
@@ -27,11 +26,14 @@ export function suspectedSlip(app: AppDefinition, context: PlanContext): Slip | 
 function lostFleetSetting(app: AppDefinition, context: PlanContext): Slip | undefined {
   const known = entryOf(context.memory.apps, app.id);
   if (known?.fleet || !isUndeclaredFleet(app, context.policy)) return undefined;
-  const stray = strayAppSettings(context).find(({ settings }) => settings.fleet === false);
+  // Either the config has a misspelt id, or the app's id has changed and the config's has not.
+  const [stray] = Object.entries(context.policy.apps).flatMap(([id, { fleet }]) =>
+    fleet === false && !context.descriptors.some((each) => each.app.id === id) ? id : [],
+  );
   const wasPlain = known?.good && traitsOf(known.good).uniquePerHost;
   if (!stray && !wasPlain) return undefined;
   const cause = stray
-    ? `the config's "fleet": false is under ${stray.id}, which is no app`
+    ? `the config's "fleet": false is under ${stray}, which no descriptor declares`
     : 'its "fleet": false is gone from the config';
   const message = `it would get a task on every agent, since ${cause}; set "fleet" to true or false for ${app.id}`;
   return { message, fleet: false };
@@ -60,6 +62,13 @@ function lostField(app: AppDefinition, context: PlanContext): Slip | undefined {
   if (typo) {
     const ignored = printable(formatPath(typo.path));
     return hold(`Marathon would ignore "${ignored}", and restart ${tasks} without "${typo.meant}"`, "correct the key");
+  }
+  const port = shufflePortOf(app.id, app, policy);
+  const reservesPort = (descriptor: AppDefinition) => traitsOf(descriptor).fixedPorts.some((each) => each === port);
+  // A canary can be given the right port by chance, so it would not always show this.
+  if (reservesPort(before) && !reservesPort(app)) {
+    const fact = `Marathon would restart ${tasks} without reserving port ${port}, where the service listens`;
+    return hold(fact, 'declare that port in "portDefinitions", with "requirePorts": true');
   }
   if (!fleet || traitsOf(app).uniquePerHost) return undefined;
   const effect = `Marathon would restart ${tasks} on hosts of its choice`;
