@@ -69,7 +69,7 @@ async function playOn(sim: Simulator, { site, command, slips }: Story, transcrip
     if (code === 0) expect(shortages(sim, hosts, expected), `${args[0]} exits with 0`).toEqual([]);
     return code;
   }
-  const apply = (name: string, ...flags: string[]) => run(name, "--prune", "--wait", "--timeout", "15m", ...flags);
+  const apply = (name: string) => run(name, "--prune", "--wait", "--timeout", "15m");
 
   commit(good);
   expect(await apply("reconcile"), "the good files converge").toBe(0);
@@ -88,7 +88,7 @@ async function playOn(sim: Simulator, { site, command, slips }: Story, transcrip
   await run("status");
   expect(shortages(sim, firstHosts, expected), "left short").toEqual([]);
 
-  const newHost = addAgent(sim);
+  addAgent(sim);
   await run("status");
   await apply("reconcile");
   // A second slip may well hold the deletion that the first one orders.
@@ -98,8 +98,7 @@ async function playOn(sim: Simulator, { site, command, slips }: Story, transcrip
 
   expected = PLAIN_APPS;
   commit(good);
-  // An agent that joined while the layout's label was missing has to move, which takes a person's leave.
-  expect(await apply("reconcile", "--allow-restart", newHost), "the repaired files converge").toBe(0);
+  expect(await apply("reconcile"), "the repaired files converge").toBe(0);
 }
 
 function repositoryFor({ source }: Site) {

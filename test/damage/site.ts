@@ -81,8 +81,8 @@ export async function startCluster({ profile }: Site): Promise<Simulator> {
   return sim;
 }
 
-export function addAgent(sim: Simulator): string {
-  return sim.agents.add({ reservations: { [ROLE]: { cpus: 2, mem: 2048, ports: [[7337, 7339]] } } });
+export function addAgent(sim: Simulator): void {
+  sim.agents.add({ reservations: { [ROLE]: { cpus: 2, mem: 2048, ports: [[7337, 7339]] } } });
 }
 
 /** The simulator runs no command, so this stands for the real process: it exits without its variables or its memory. */

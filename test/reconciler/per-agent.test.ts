@@ -178,24 +178,26 @@ describe("a service that forgets on a restart", () => {
 
 describe.each(PROFILES)("changing layout on Marathon %s", (profile) => {
   const DIRECTIONS = [
-    { from: SERVICE, to: service, apps: 5 },
-    { from: service, to: SERVICE, apps: 1 },
+    { from: SERVICE, to: service, apps: 5, held: "migration" },
+    { from: service, to: { ...SERVICE, labels: { SHUFFLE_OPERATOR_LAYOUT: "single" } }, apps: 1, held: "migration" },
+    { from: service, to: SERVICE, apps: 1, held: "change-held" },
   ];
 
   test.each(DIRECTIONS)(
-    "in place, into $apps apps, needs leave and then goes one host at a time",
-    async ({ from, to, apps }) => {
+    "in place, into $apps apps, is held as $held, needs leave and then goes one host at a time",
+    async ({ from, to, apps, held }) => {
       const r = await convergedRig({ profile, apps: [from] });
       r.commit(to);
       r.sim.agents.add();
-      expect(codesIn(await r.run(3 * MINUTE))).toContain("migration");
+      expect(codesIn(await r.run(3 * MINUTE))).toContain(held);
       expect([r.served().length, r.restarted()]).toEqual([5, []]);
 
       r.fewestServed = 5;
       r.configure({ allowRestart: [SERVICE.id] });
       await r.converge();
       expect([r.served().length, r.fewestServed, r.sim.marathon.appIds().length]).toEqual([5, 4, apps]);
-      expect(r.restarted()).toEqual([1, 2, 3, 4].map(host));
+      const inOldLayout = held === "migration" ? [1, 2, 3, 4] : [1, 2, 3, 4, 5];
+      expect(r.restarted()).toEqual(inOldLayout.map(host));
     },
   );
 

@@ -4,7 +4,7 @@ import { counted, printable } from "../../common/text.js";
 import { fingerprint, withoutOutdatedKeys } from "../../descriptor/drift.js";
 import { formatPath } from "../../descriptor/json.js";
 import { nearMisses } from "../../descriptor/near-miss.js";
-import { traitsOf } from "../../descriptor/traits.js";
+import { LAYOUT_LABEL, traitsOf } from "../../descriptor/traits.js";
 import type { AppDefinition } from "../../descriptor/types.js";
 import { isFleet, isUndeclaredFleet, shufflePortOf } from "../app-kinds.js";
 import type { App } from "../cluster.js";
@@ -70,9 +70,21 @@ function lostField(app: AppDefinition, context: PlanContext): Slip | undefined {
     const fact = `Marathon would restart ${tasks} without reserving port ${port}, where the service listens`;
     return hold(fact, 'declare that port in "portDefinitions", with "requirePorts": true');
   }
-  if (!fleet || traitsOf(app).uniquePerHost) return undefined;
+  if (!fleet) return undefined;
+  if (traitsOf(app).uniquePerHost) {
+    const fact = `without the label ${LAYOUT_LABEL} it would become a single app, and restart ${tasks}`;
+    return losesLayout(app, running, policy) ? hold(fact, "put the label back") : undefined;
+  }
   const effect = `Marathon would restart ${tasks} on hosts of its choice`;
   return hold(`without ["hostname", "UNIQUE"] it would stop being a fleet, and ${effect}`, "put the constraint back");
+}
+
+/** New agents would get their tasks in the other layout at once. Any leave to restart begins a change of layout. */
+function losesLayout(app: AppDefinition, running: readonly App[], policy: Policy): boolean {
+  const isPerAgent = running.length > 0 && running.every(({ id }) => id !== app.id);
+  const names = ["*", ...running.flatMap(({ tasks }) => tasks.map(({ hostname }) => hostname))];
+  const isAllowed = policy.allowRestart.some((name) => names.includes(name));
+  return isPerAgent && !isAllowed && !(LAYOUT_LABEL in traitsOf(app).labels);
 }
 
 /** A descriptor that asks for what `running` is, at whatever count it has. */
