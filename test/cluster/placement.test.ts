@@ -131,13 +131,22 @@ describe("with Marathon's defaults", () => {
     expect(hasNotice(await reconcileOnce(operator, { ...fleet, mem: 1024 }), fleet, "roll-refused")).toBe(true);
   });
 
-  test("GROUP_BY with no number starts no task on 1.11, and the reason says so", async () => {
+  test("GROUP_BY with no number gets no task on 1.11 and says why, until a commit gives the number", async () => {
+    const { marathon } = cluster();
     const fleet = where("rack", "GROUP_BY");
-    const startsNone = (await cluster().marathon.minorVersion()) >= 11;
-    const report = await reconcileOnce(newOperator(), fleet);
-    expect(reasonsIn(report)[1] === "spread").toBe(startsNone);
+    const startsNone = (await marathon.minorVersion()) >= 11;
+    const operator = newOperator();
+    const report = await reconcileOnce(operator, fleet);
     expect(JSON.stringify(report).includes("names no number of groups")).toBe(startsNone);
-    await expectMarathonUsesOnly(fleet, startsNone ? [] : [1, 2]);
+    await reconcile(operator, where("rack", "GROUP_BY", "2"));
+    await covered(cluster(), [fleet], on(1, 2));
+
+    const control = { ...listener(7338), constraints: fleet.constraints };
+    await expectMarathonUsesOnly(control, startsNone ? [] : [1, 2]);
+    if (!startsNone) return;
+    // Marathon has divided by zero, and cannot finish any deployment of that app until it restarts.
+    await marathon.request("DELETE", `/v2/apps${control.id}?force=true`);
+    await marathon.restart();
   });
 });
 
