@@ -214,7 +214,7 @@ test("an agent with GPUs is covered once Marathon's feature and the app's label 
   const report = await reconcile(operator, SERVICE);
   const isRestricted = (await marathon.minorVersion()) >= 8;
   expect(reasonsIn(report)).toEqual(isRestricted ? { [number]: "gpu-agent" } : {});
-  expect(JSON.stringify(report).includes("Marathon keeps agents with GPUs")).toBe(isRestricted);
+  await expectMarathonUsesOnly(listener(7338), isRestricted ? [1, 2] : [1, 2, number]);
   await reconcile(operator, { ...SERVICE, labels: { GPU_SCHEDULING_BEHAVIOR: "unrestricted" } });
   await covered(cluster(), [SERVICE], on(1, 2, number));
 });

@@ -105,7 +105,10 @@ describe("Marathon's default roles", () => {
     });
     r.sim.agents.add(OPEN_PORT);
     r.sim.agents.add({ reservations: { slave_public: OPEN_PORT.unreserved }, unreserved: {} });
-    expect(reasonOn(await r.converge(MINUTE), 2)?.code).toBe(code);
+    r.sim.agents.add({ reservations: {} });
+    const report = await r.converge(MINUTE);
+    expect(reasonOn(report, 2)?.code).toBe(code);
+    expect(reasonOn(report, 3)?.message).toContain(code ? "add ports:[7337-7337]" : "add ports(slave_public)");
     expect([r.served().length, r.sim.marathon.pending(SERVICE.id)]).toEqual([code ? 1 : 2, 0]);
   });
 });
@@ -116,7 +119,9 @@ describe("a group that enforces its role", () => {
 
   test("gets no app that needs another role, until it is created as the notice says", async () => {
     const r = await rig({ marathonFlags, apps: [perAgent] });
-    const message = noticeIn(await r.converge(), "role-unusable");
+    const report = await r.converge();
+    const message = noticeIn(report, "role-unusable");
+    expect(reasonOn(report, 1)?.message).toMatch(/in role shuffle-service-7337-agents, which cannot use .* shuffle$/);
     expect(r.sim.record.writes).toEqual([]);
     expect(r.sim.marathon.send("POST", "/v2/groups", JSON.parse(/\{.*\}/.exec(message ?? "")?.[0] ?? "")).status).toBe(
       201,
@@ -187,7 +192,7 @@ describe("an agent with GPUs", () => {
     ["1.7", { features, gpuSchedulingBehavior: "restricted" }, {}, SERVICE, /add the label/],
     ["1.11", { features }, {}, SERVICE, /add the label/],
     ["1.11", { features }, {}, unrestricted, undefined],
-    ["1.11", { features, gpuSchedulingBehavior: "unrestricted" }, {}, SERVICE, undefined],
+    ["1.11", { features, gpuSchedulingBehavior: "unrestricted" }, {}, SERVICE, /add the label/],
   ] as const)(
     "on Marathon %s with %j, and a master with %j (%#)",
     async (profile, marathonFlags, masterFlags, app, why) => {
@@ -196,16 +201,19 @@ describe("an agent with GPUs", () => {
       const reason = reasonOn(await r.converge(10 * MINUTE), 2);
       expect(reason).toEqual(why && { code: "gpu-agent", message: expect.stringMatching(why) });
       expect([r.served().length, requestsFor(r, "GET_FLAGS")]).toEqual([why ? 1 : 2, 1]);
+      // From 1.8 on, an instance that is never placed would cost a restart in every rollout.
+      if (profile === "1.11") expect(r.sim.marathon.pending(SERVICE.id)).toBe(0);
     },
   );
 
   test.each([
     ["a commit drops the label that let it in", "1.7", "restricted", unrestricted],
-    ["Marathon's default may have changed since it began", "1.11", "unrestricted", SERVICE],
+    ["it has none, and Marathon's default may have changed since", "1.11", "unrestricted", SERVICE],
   ] as const)("keeps its task where %s, until a commit has the label", async (_, profile, behavior, app) => {
     const marathonFlags = { features, gpuSchedulingBehavior: behavior };
     const r = await rig({ profile, marathonFlags, agents: 1, apps: [app] });
     r.sim.agents.add(WITH_GPUS);
+    r.deployByHand(app, 2);
     await r.converge();
     r.commit(release(SERVICE, 2));
     expect(reasonOn(await r.run(3 * MINUTE), 2)?.message).toMatch(/could not be replaced.*GPU_SCHEDULING_BEHAVIOR/);

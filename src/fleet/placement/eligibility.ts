@@ -124,31 +124,32 @@ function remote({ region }: Agent, { constraints }: Traits, { mesos, marathon }:
 
 const GPU_LABEL = 'the label "GPU_SCHEDULING_BEHAVIOR": "unrestricted"';
 
-/** With no label, `--gpu_scheduling_behavior` decides, and only a declined offer shows how. */
-function withGpus(agent: Agent, { gpus, labels }: Traits, { mesos, marathon }: PlanContext): Reason | undefined {
+/** With no label, `--gpu_scheduling_behavior` decides. It cannot be read, and its default is `restricted` from 1.8 on. */
+function withGpus(agent: Agent, traits: Traits, { mesos, marathon }: PlanContext): Reason | undefined {
   if (!agent.hasGpus) return undefined;
   if (!marathon.asksForGpus && !mesos?.offersGpusToAll) {
     const fix = `start Marathon with --enable_features gpu_resources, and give the app ${GPU_LABEL}`;
     return { code: "gpu-agent", message: `Mesos offers agents with GPUs only to frameworks that ask for them; ${fix}` };
   }
-  if (gpus > 0 || labels.GPU_SCHEDULING_BEHAVIOR !== "restricted" || !atLeast(marathon.version, 1, 5)) return undefined;
-  return { code: "gpu-agent", message: `its label keeps the app off agents with GPUs; give it ${GPU_LABEL}` };
+  if (mayJoinGpus(traits)) return undefined;
+  if (traits.labels.GPU_SCHEDULING_BEHAVIOR === "restricted" && atLeast(marathon.version, 1, 5)) {
+    return { code: "gpu-agent", message: `its label keeps the app off agents with GPUs; give it ${GPU_LABEL}` };
+  }
+  return atLeast(marathon.version, 1, 8) ? NEEDS_GPU_LABEL : undefined;
 }
 
-/**
- * Why a task of `running` might not be started again as `wanted`. From 1.8 on, Marathon's default keeps an app off
- * agents with GPUs, and the task may date from an older Marathon or from a time when every GPU was in use.
- */
-export function gpuDoubt(agent: Agent, change: { running?: Traits; wanted: Traits }, { marathon }: PlanContext) {
-  const isLetIn = (traits?: Traits) =>
-    traits !== undefined && (traits.gpus > 0 || traits.labels.GPU_SCHEDULING_BEHAVIOR === "unrestricted");
-  const mayBeRestricted = atLeast(marathon.version, 1, 8) || isLetIn(change.running);
-  return agent.hasGpus && mayBeRestricted && !isLetIn(change.wanted) ? GPU_DOUBT : undefined;
+/** An older Marathon may have been given that flag, and so have let the running task in only for its label. */
+export function losesGpuLabel(agent: Agent, running: Traits | undefined, wanted: Traits): Reason | undefined {
+  return agent.hasGpus && running && mayJoinGpus(running) && !mayJoinGpus(wanted) ? NEEDS_GPU_LABEL : undefined;
 }
 
-const GPU_DOUBT: Reason = {
+function mayJoinGpus({ gpus, labels }: Traits): boolean {
+  return gpus > 0 || labels.GPU_SCHEDULING_BEHAVIOR === "unrestricted";
+}
+
+const NEEDS_GPU_LABEL: Reason = {
   code: "gpu-agent",
-  message: `it has GPUs, and Marathon may keep it for apps that use them; give the app ${GPU_LABEL}`,
+  message: `Marathon may keep agents with GPUs for apps that use them, as it does by default from 1.8 on; add ${GPU_LABEL}`,
 };
 
 const PUBLIC_ROLE = "slave_public";

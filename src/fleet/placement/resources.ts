@@ -15,7 +15,10 @@ export type Demand = {
 const SCALARS = ["cpus", "mem", "disk", "gpus"] as const;
 
 /** Why the task does not fit on the agent, if it does not. */
-export function shortfall(agent: Agent, demand: Demand): Reason | undefined {
+export function shortfall(agent: Agent, asked: Demand): Reason | undefined {
+  // An app that names no role is not to be advised to reserve for Marathon's, which on DC/OS is `slave_public`.
+  const isRelevant = (role: string) => asked.traits.acceptedRoles || agent.pools.some((pool) => pool.role === role);
+  const demand = { ...asked, roles: asked.roles.filter(isRelevant) };
   const pools = agent.pools.filter((pool) => demand.roles.includes(pool.role));
   return missingPort(pools, demand) ?? missingScalar(pools, demand) ?? portInUse(pools, demand);
 }

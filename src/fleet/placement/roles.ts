@@ -1,7 +1,8 @@
 import { atLeast } from "../../common/version.js";
 import type { Traits } from "../../descriptor/types.js";
-import type { MarathonState } from "../cluster.js";
+import type { Agent, MarathonState } from "../cluster.js";
 import { type Decision, notice } from "../context.js";
+import type { Reason } from "../report.js";
 
 /** A role may use its own reservations and those of its ancestors. */
 export function mayUse(role: string, reservedFor: string): boolean {
@@ -17,6 +18,19 @@ export function usableRoles(traits: Traits, marathon: MarathonState): string[] {
 
 export function reservedRole(roles: readonly string[]): string | undefined {
   return roles.find((role) => role !== "*");
+}
+
+/** What an agent lacks, with the true cause where it has a reservation that the app accepts and cannot be offered. */
+export function outOfReach({ pools }: Agent, lack: Reason, traits: Traits, marathon: MarathonState): Reason {
+  const role = appRole(traits, marathon);
+  const pool = pools.find(
+    (pool) => traits.acceptedRoles?.includes(pool.role) && pool.role !== "*" && !mayUse(role, pool.role),
+  );
+  if (!pool) return lack;
+  return {
+    ...lack,
+    message: `Marathon would run the app in role ${role}, which cannot use the agent's reservation for ${pool.role}`,
+  };
 }
 
 function appRole(traits: Traits, marathon: MarathonState): string {

@@ -8,9 +8,9 @@ import { definitionAt } from "../cluster.js";
 import type { PlanContext } from "../context.js";
 import { isLive, type LiveTask, liveTasksOf } from "../health.js";
 import type { Reason } from "../report.js";
-import { availabilityRule, belongingRule, gpuDoubt, hiddenRule, nearMaintenance } from "./eligibility.js";
+import { availabilityRule, belongingRule, hiddenRule, losesGpuLabel, nearMaintenance } from "./eligibility.js";
 import { atItsFullest, shortfall } from "./resources.js";
-import { reservedRole, usableRoles } from "./roles.js";
+import { outOfReach, reservedRole, usableRoles } from "./roles.js";
 import { crowdedOut } from "./spread.js";
 
 export type Host = {
@@ -93,12 +93,12 @@ function judge({ traits, incoming, apps, claims, replacing }: Question, context:
     const held = holder && traitsOf(holder);
     const demand = { traits, roles, held, claimed: claims.get(hostname) ?? [] };
     const lack = shortfall(agent, demand);
-    if (lack) return hidden?.(agent) ?? lack;
+    if (lack) return hidden?.(agent) ?? outOfReach(agent, lack, traits, context.marathon);
     // Trying a vacant host costs nothing, but a task is stopped only for one that is sure to start.
     if (live.length === 0) return undefined;
     return (
       nearMaintenance(agent, context) ??
-      gpuDoubt(agent, { running: held, wanted: traits }, context) ??
+      losesGpuLabel(agent, held, traits) ??
       (shortfall(atItsFullest(agent), demand) && USE_HIDDEN)
     );
   };
