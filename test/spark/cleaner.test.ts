@@ -19,6 +19,7 @@ function below(roots: readonly string[], pattern: RegExp): string[] {
 }
 
 const SHUFFLE_FILE = /\/shuffle_[^/]+$/;
+const SPILL = /\/temp_(?:shuffle|local)_[^/]+$/;
 const BLOCK_DIRECTORY = /\/blockmgr-[^/]+(\/..)?$/;
 
 test("a job whose executors are gone reads its shuffle after a sweep, and fails without a data file", async () => {
@@ -61,6 +62,33 @@ test("aged files go, and the live executor writes a new shuffle", async () => {
   expect(existing([...directories, ...recoveryDb])).toEqual([...directories, ...recoveryDb]);
   expect(await job.count("new")).toEqual(NOTHING_RECOMPUTED);
   expect(await job.executors()).toEqual(executors);
+});
+
+test("a task's spills outlive --max-age and disk pressure, and the task would fail without them", async () => {
+  const roots = [newRoot()];
+  const network = await privateNetwork();
+  const service = await startService(network, { localDirs: roots });
+  const job = startJob(network, service, {
+    "spark.dynamicAllocation.minExecutors": "1",
+    "spark.dynamicAllocation.maxExecutors": "1",
+    "spark.shuffle.sort.bypassMergeThreshold": "0",
+    "spark.shuffle.spill.numElementsForceSpillThreshold": "100",
+  });
+  async function spilled(): Promise<string[]> {
+    await job.driver.until(() => below(roots, SPILL).length >= 3);
+    return below(roots, SPILL);
+  }
+
+  const finish = job.spill("swept");
+  const spills = await spilled();
+  const report = await clean(roots, "--max-age", "1ms", "--min-free", "99%", "--min-age", "1ms");
+  expect(report.held).toContainEqual(expect.objectContaining({ reason: expect.stringContaining("the JVM with") }));
+  expect(existing(spills)).toEqual(spills);
+  expect(await finish()).toEqual({ total: 10_000, mapTasksRun: 1 });
+
+  const finishControl = job.spill("control");
+  for (const path of await spilled()) rmSync(path);
+  expect(await finishControl()).toEqual({ total: 10_000, mapTasksRun: 2 });
 });
 
 test("the real service tells which directories go when the master says that an application has ended", async () => {

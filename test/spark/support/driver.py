@@ -26,6 +26,21 @@ def count(name):
     return {"total": shuffles[name].values().sum(), "mapTasksRun": os.path.getsize(marks)}
 
 
+def spill(name):
+    """Runs one map task that spills, and merges its spills only once the file NAME.resume exists."""
+    marks, resume = (os.path.abspath(name + suffix) for suffix in (".marks", ".resume"))
+
+    def rows(_):
+        with open(marks, "a") as file:
+            file.write("x")
+        yield from (os.urandom(1000) for _ in range(10000))
+        while not os.path.exists(resume):
+            time.sleep(0.05)
+
+    total = context.parallelize([0], 1).mapPartitions(rows).repartition(2).count()
+    return {"total": total, "mapTasksRun": os.path.getsize(marks)}
+
+
 def executors():
     ids = context._jsc.sc().getExecutorIds()
     return [ids.apply(index) for index in range(ids.size())]

@@ -9,6 +9,8 @@ export type Job<Driver = Process> = {
   readonly driver: Driver;
   /** Writes the named shuffle if it is new, then reads it. Rejects with Spark's error if the job fails. */
   count(shuffle: string): Promise<{ total: number; mapTasksRun: number }>;
+  /** Starts a map task that spills and then waits. The function that it gives lets the job finish. */
+  spill(name: string): () => Promise<{ total: number; mapTasksRun: number }>;
   /** The ids of the live executors. */
   executors(): Promise<string[]>;
   appId(): Promise<string>;
@@ -60,6 +62,13 @@ export function startJob<Driver extends Pick<Process, "stdout" | "until">>(
     driver,
     executors,
     count: (shuffle) => ask(`count ${shuffle}`),
+    spill(name) {
+      const answer = ask<{ total: number; mapTasksRun: number }>(`spill ${name}`);
+      return () => {
+        appendFileSync(`${cwd}/${name}.resume`, "");
+        return answer;
+      };
+    },
     appId: () => ask("application"),
     released: async () => void (await driver.until(async () => (await executors()).length === 0)),
   };
