@@ -19,8 +19,9 @@ import { until } from "./wait.js";
 export type Config = { rollout?: object; blacklist?: object; apps?: object; [key: string]: unknown };
 
 export class Operator {
+  readonly repository: string;
+  readonly configFile: string;
   private readonly dir: string;
-  private readonly repository: string;
 
   constructor(
     private readonly cluster: Cluster,
@@ -28,6 +29,7 @@ export class Operator {
   ) {
     this.dir = mkdtempSync(join(cluster.network.dir, "operator-"));
     this.repository = join(this.dir, "repository");
+    this.configFile = join(this.dir, "config.json");
     mkdirSync(join(this.repository, "apps"), { recursive: true });
     this.git("init", "--quiet");
     const listeners = Object.fromEntries(PORTS.map((port) => [listenerId(port), { survivesRestart: true }]));
@@ -46,7 +48,7 @@ export class Operator {
       blacklist: { timeout: "40s", ...config.blacklist },
       apps: { ...listeners, ...config.apps },
     };
-    writeFileSync(join(this.dir, "config.json"), JSON.stringify(settings));
+    writeFileSync(this.configFile, JSON.stringify(settings));
   }
 
   /** Makes these the repository's only descriptors. Gives the commit's id. */
@@ -65,7 +67,7 @@ export class Operator {
   /** Starts a command, such as `run`. It ends with the cluster at the latest. */
   start(...args: string[]): Process {
     const main = join(inject("buildDir"), "cli/main.js");
-    const env = { SHUFFLE_OPERATOR_CONFIG: join(this.dir, "config.json"), HOME: this.dir, TMPDIR: this.dir };
+    const env = { SHUFFLE_OPERATOR_CONFIG: this.configFile, HOME: this.dir, TMPDIR: this.dir };
     const log = args[0] === "status" ? undefined : basename(this.dir);
     return this.cluster.host.start([process.execPath, main, ...args], { env, log });
   }
