@@ -20,10 +20,8 @@ export function emptyRootWarning(root: Root, host: Host): string | undefined {
   // The right root is often on a disk that is mounted below the wrong one. A network mount could hang.
   const tree = new Tree(new Map([...host.mounts].filter(([, { shared }]) => shared)), new Problems());
   const isSparks = tree.directories(root.path).some((name) => WORKER_DIR.test(name) || RECOVERY_DATABASE.test(name));
-  const elsewhere = isSparks
-    ? []
-    : [...above(root.path), ...namedByJvms(host.jvms), ...below(dirname(root.path), 1, tree), SPARKS_DEFAULT];
-  const likely = [...below(root.path, MAX_DEPTH, tree), ...elsewhere]
+  const guesses = isSparks ? [] : [...above(root.path), ...below(dirname(root.path), 1, tree), SPARKS_DEFAULT];
+  const likely = [...below(root.path, MAX_DEPTH, tree), ...namedByJvms(host.jvms), ...guesses]
     .filter((path) => !host.roots.some((given) => given.path === path))
     .find((path) => tree.blockDirs([{ ...root, path }]).length > 0);
 

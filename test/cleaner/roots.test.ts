@@ -21,9 +21,9 @@ describe("a root with no block directory", () => {
     expect(existing(all)).toEqual(all);
   });
 
-  test("is compared with what the running service was given", async () => {
+  test("is compared with what the running service was given, even if a driver has used it", async () => {
     const [given, right] = [`${newRoot()}/a`, newRoot()];
-    mkdirSync(given);
+    mkdirSync(`${given}/spark-${randomUUID()}`, { recursive: true });
     blockDir(right);
     const host = { jvms: [jvm("", { args: ["java", `-Dspark.local.dir=${right}/db,${right}`] })] };
     expect((await sweepOf([given], { host })).warnings).toEqual([expect.stringContaining(`; ${right} does hold one`)]);
