@@ -1,5 +1,6 @@
 import { SECOND } from "../common/units.js";
 import { objectsOf } from "../descriptor/json.js";
+import { traitsOf } from "../descriptor/traits.js";
 import type { AppDefinition } from "../descriptor/types.js";
 import type { App, Task } from "./cluster.js";
 import { definitionAt } from "./cluster.js";
@@ -17,7 +18,7 @@ export type LiveTask = {
   /** What it runs, if that is known. */
   readonly definition?: AppDefinition;
   readonly condition: Condition;
-  /** It counts as up only because no health check has called it unhealthy in all this time. */
+  /** It is old enough to count as up, yet Marathon's own health check has no result for it. */
   readonly unconfirmed: boolean;
   readonly outdated: boolean;
 };
@@ -41,9 +42,17 @@ export function liveTasksOf(
       if (task.healthy === false || silent.has(task.id)) condition = "failing";
       else if (task.healthy || now - (task.startedAt ?? 0) >= verdictDue) condition = "up";
     }
-    const unconfirmed = condition === "up" && !task.healthy && objectsOf(definition?.healthChecks).length > 0;
+    const unconfirmed = condition === "up" && !task.healthy && isCheckedByMarathon(definition);
     return { task, app, definition, condition, unconfirmed, outdated: !definition || !isCurrent(definition, task) };
   });
+}
+
+/**
+ * Marathon repeats its own checks, so a working task soon has a result again. Mesos reports a success once, which a new
+ * leader can lose for good, and every failure. So there, silence does show that the task works.
+ */
+function isCheckedByMarathon(definition: AppDefinition | undefined): boolean {
+  return definition !== undefined && traitsOf(definition).healthCheck === "marathon";
 }
 
 /** By this age a task that does not work would have been reported. */

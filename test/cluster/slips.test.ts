@@ -7,7 +7,8 @@ import { sharedCluster } from "./support/cluster.js";
 import { listener } from "./support/listener.js";
 import { covered, hasNotice, impactOn, settled, startDaemon, untouched } from "./support/scenario.js";
 
-const cluster = sharedCluster();
+// Marathon reserves a volume only in the name of a principal.
+const cluster = sharedCluster({ agents: 2, marathonFlags: { mesos_authentication_principal: "marathon" } });
 
 test('"constraint" for "constraints" is held, and stops no service', async () => {
   const fleet = listener(7337);

@@ -480,6 +480,72 @@ const HISTORIES: Record<string, History> = {
       },
     ],
   },
+  "a task whose health result a new leader has lost still covers its agent": {
+    profile: "1.11",
+    layout: "single",
+    seed: 584,
+    agents: 2,
+    service: "shipped",
+    others: [],
+    quarantine: true,
+    maxUnavailable: 1,
+    idleDeadline: undefined,
+    warm: false,
+    steps: [
+      { event: { kind: "fail", host: 2, how: "unhealthy", lasts: 90000 }, traps: [], pause: 0 },
+      { event: { kind: "job", hosts: [5, 0], executorsLast: 10000, lasts: 600000 }, traps: [], pause: 20000 },
+      { event: { kind: "marathon-failover", downtime: 30000 }, traps: [], pause: 20000 },
+    ],
+  },
+  "a canary whose write may still land stays the canary when its agent is deactivated": {
+    profile: "1.11",
+    layout: "per-agent",
+    seed: 585,
+    agents: 2,
+    service: "shipped",
+    others: [],
+    quarantine: true,
+    maxUnavailable: 1,
+    idleDeadline: undefined,
+    warm: true,
+    steps: [
+      {
+        event: { kind: "plain", change: "misspelt" },
+        traps: [{ kind: "bad-write", skip: 1, fault: { kind: "late", after: 30000 } }],
+        pause: 600000,
+      },
+      { event: { kind: "commit", fleet: 2, host: 2, change: "crashes-late" }, traps: [], pause: 1000 },
+      { event: { kind: "deactivate", host: 0 }, traps: [], pause: 1000 },
+    ],
+  },
+  "a preview is not deleted during a Mesos failover": {
+    profile: "1.11",
+    layout: "per-agent",
+    seed: 191,
+    agents: 2,
+    service: "shipped",
+    others: ["plain"],
+    quarantine: false,
+    maxUnavailable: 1,
+    idleDeadline: 300000,
+    warm: false,
+    steps: [
+      { event: { kind: "commit", fleet: 2, host: 3, change: "never-listens" }, traps: [], pause: 220000 },
+      {
+        event: { kind: "commit", fleet: 0, host: 5, change: "release" },
+        traps: [
+          {
+            kind: "race",
+            before: "read",
+            skip: 14,
+            event: { kind: "mesos-failover", stuckIn: "half-reregistered", lasts: 300000 },
+            delay: 0,
+          },
+        ],
+        pause: 100000,
+      },
+    ],
+  },
 };
 
 test.for(Object.entries(HISTORIES))("%s", async ([, history]) => {

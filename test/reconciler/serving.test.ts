@@ -63,10 +63,16 @@ describe.each(LAYOUTS)("in the %s layout, a task that Marathon lists as running"
     ]);
   });
 
-  test("does not cover its agent while it has no health result, however old it is", async () => {
+  test.each([
+    ["TCP", "starting"],
+    ["MESOS_TCP", "covered"],
+  ])("with an old %s check and no result leaves its agent %s", async (protocol, state) => {
+    const r = await convergedRig({
+      apps: [inLayout({ ...SERVICE, healthChecks: [{ protocol, portIndex: 0 }] }, layout)],
+    });
     const task = (real: Task) => (real.hostname === host(2) ? { ...real, healthy: undefined } : real);
-    const report = await reportWith(await fleet(), { task });
-    expect([report.converged, agentIn(report, host(2))?.state]).toEqual([false, "starting"]);
+    const report = await reportWith(r, { task });
+    expect([report.converged, agentIn(report, host(2))?.state]).toEqual([state === "covered", state]);
   });
 });
 

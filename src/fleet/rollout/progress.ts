@@ -51,7 +51,9 @@ function isAwaited(host: HostStatus, input: RolloutInput): boolean {
   const { updated, outdated } = host;
   const { rollout, proven, canUndo, limits, now } = input;
   const already = isOnTrial(rollout, host.hostname);
-  if (host.setAside || (host.hold && !updated)) return false;
+  // The write that restarts it may still land, whatever has become of its agent.
+  if (host.setAside || (host.hold && !updated))
+    return already && outdated?.condition === "up" && host.unsettled === true;
   if (updated?.condition === "up") return already && !proven;
   // An old task serves. A new one may be starting beside it, the write may yet land, or the canary has to try again.
   const isCanary = !proven && Object.keys(rollout.trial).length === 1;

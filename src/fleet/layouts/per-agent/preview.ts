@@ -32,6 +32,7 @@ export function needsPreview(fleet: Fleet, { replace }: RolloutOrder, { memory }
 export function planPreview(fleet: Fleet, { wanted }: { wanted: boolean }, context: PlanContext): Decision | undefined {
   const id = previewId(fleet.id);
   const app = context.marathon.apps.get(id);
+  if (context.doubt) return undefined;
   if (app) return removeApp(app, "it has shown how Marathon stores the descriptor", context);
   if (!wanted) return undefined;
   const why = "create an app with no instance, to see whether Marathon finds a change before any task restarts";
