@@ -16,7 +16,7 @@ import type { Process } from "./support/host.js";
 import { listener } from "./support/listener.js";
 import { MASTER } from "./support/network.js";
 import { Operator } from "./support/operator.js";
-import { covered, hostnamesOf, impactOn, rolled, settled } from "./support/scenario.js";
+import { covered, hostnamesOf, impactOn, rolled, settled, untouched } from "./support/scenario.js";
 import { MESOS_URL, MESOS_ZK, ZOOKEEPER } from "./support/servers.js";
 import { until } from "./support/wait.js";
 
@@ -93,7 +93,7 @@ test("the cleaner finds the master through its agent, and each agent downloads t
   await cluster().marathon.request("DELETE", `/v2/apps${cleaner.id}`);
 });
 
-test("the operator runs as a Marathon app, and its successor finishes the rollout that it died in", async () => {
+test("the operator runs as a Marathon app, and outlives a kill in mid-rollout, an upgrade and the loss of its agent", async () => {
   const { agents, marathon, mesos } = cluster();
   const fleets = [listener(7337), inLayout(listener(7338), "per-agent")];
   const state = `${ZOOKEEPER}/shuffle-operator`;
@@ -131,5 +131,21 @@ test("the operator runs as a Marathon app, and its successor finishes the rollou
     await settled(user);
   });
   expect(impacts).toEqual([rolled(agents), rolled(agents)]);
-  expect((await healthyTask()).id).not.toBe(first.id);
+  const second = await healthyTask();
+  expect(second.id).not.toBe(first.id);
+
+  // The new task has to pass its health check while it stands by, or Marathon never stops the old one.
+  const upgrade = await impactOn({ cluster: cluster(), fleets, agents }, async () => {
+    await marathon.request("PUT", `/v2/apps${app.id}`, release(app, 1));
+    await until("the old task has stopped", async () =>
+      (await mesos.historyOf(app.id)).some(({ id, state }) => id === second.id && state === "TASK_KILLED"),
+    );
+  });
+  expect(upgrade).toEqual([untouched(agents), untouched(agents)]);
+
+  const { hostname } = await healthyTask();
+  const others = agents.filter((agent) => agent.hostname !== hostname);
+  await agents.find((agent) => !others.includes(agent))?.cutOff();
+  user.commit(...fleets.map((fleet) => release(fleet, 1)), listener(7339));
+  await covered(cluster(), [listener(7339)], others);
 });
