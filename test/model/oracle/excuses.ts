@@ -1,6 +1,7 @@
 /**
- * Every case in which the oracle lets a promise go unkept. Each is a known limit in docs/promises.md. Add one only for
- * something that no operator could know or control, and never to make an operator pass.
+ * Every case in which the oracle lets a promise go unkept. Each is a known limit in docs/fleets.md or
+ * docs/rollouts.md. Add one only for something that no operator could know or control, and never to make an
+ * operator pass.
  */
 
 import { defaultPolicy } from "../../../src/cli/settings.js";
