@@ -4,8 +4,8 @@ import { OperationError, UsageError } from "../common/errors.js";
 import { formatDuration } from "../common/units.js";
 import { banByHand, blacklistOf, liftBan } from "../fleet/blacklist/bans.js";
 import { releasesOf } from "../fleet/blacklist/quarantine.js";
-import { conclude } from "../fleet/layouts/pending-writes.js";
 import type { Memory } from "../fleet/memory.js";
+import { applyAction } from "../reconciler/apply.js";
 import { whenLocked } from "../reconciler/pass.js";
 import { MEMORY_FORMAT } from "../state/schema.js";
 import type { Store } from "../state/store.js";
@@ -86,7 +86,7 @@ function lengthOf(text: string): number {
 }
 
 async function pardon(hostname: string, store: Store<Memory>, settings: Settings): Promise<string[]> {
-  return whenLocked({ store, clock }, async () => {
+  return whenLocked({ store, clock }, async (lock) => {
     const before = await store.read();
     const listed = blacklistOf(before, clock.now()).map((entry) => entry.hostname);
     const releases = releasesOf(before, (held) => held === hostname);
@@ -98,9 +98,7 @@ async function pardon(hostname: string, store: Store<Memory>, settings: Settings
     try {
       await store.update((memory) => liftBan(memory, hostname, clock.now()));
       for (const action of releases) {
-        if (!mesos || !("agentId" in action.call)) continue;
-        const outcome = await mesos.client.write(action.call);
-        await store.update((memory) => conclude(memory, action, outcome, clock.now()));
+        const outcome = await applyAction({ store, clock, lock, mesos: mesos?.client }, action);
         if (outcome.result !== "done") throw new OperationError(`${hostname} is still quarantined: ${outcome.message}`);
       }
     } finally {

@@ -2,16 +2,10 @@
 
 import { OperationError } from "../common/errors.js";
 import { formatDuration, MINUTE, SECOND } from "../common/units.js";
-import { sameJson } from "../descriptor/json.js";
-import { maskQuotes } from "../descriptor/secrets.js";
 import type { Action, WriteOutcome } from "../fleet/action.js";
-import { noteOutcome } from "../fleet/layouts/failed-writes.js";
-import { noteWrite } from "../fleet/layouts/normalisation.js";
-import { conclude, intend } from "../fleet/layouts/pending-writes.js";
-import type { Memory } from "../fleet/memory.js";
 import type { Write } from "../fleet/report.js";
-import { recordWrite } from "../fleet/rollout/history.js";
 import type { WriterLock } from "../state/store.js";
+import { applyAction, save } from "./apply.js";
 import { look, type Operator, type Outlook, type PassInput } from "./observe.js";
 
 export type Pass = Outlook & { readonly writes: readonly Write[] };
@@ -62,7 +56,7 @@ async function pass(operator: Operator, input: PassInput, lock: WriterLock): Pro
   const { clock } = operator;
   const outlook = await look(operator, input);
   const { actions, report } = outlook.plan;
-  let memory = await save(operator, outlook.plan.memory);
+  await save(operator, () => outlook.plan.memory);
 
   const age = () => clock.now() - report.at;
   if (actions.length > 0 && age() > PLAN_LIFETIME) {
@@ -77,34 +71,11 @@ async function pass(operator: Operator, input: PassInput, lock: WriterLock): Pro
       writes.push(shown(action));
       continue;
     }
-    memory = await save(operator, intend(memory, action, outlook.snapshot.marathon, clock.now()));
-    if (!(await lock.confirm()))
-      throw new OperationError(`lost the lock on ${operator.store.location}; nothing more was sent`);
-    const outcome = masked(await send(operator, action), action);
-    memory = noteWrite(memory, action, outcome, outlook.snapshot);
-    memory = noteOutcome(memory, action, outcome, clock.now());
-    memory = conclude(memory, action, outcome, clock.now());
-    memory = await save(operator, recordWrite(memory, action, outcome, clock.now()));
+    const outcome = await applyAction({ ...operator, lock, snapshot: outlook.snapshot }, action);
     if (outcome.result !== "done") failed.add(action.subject);
     writes.push(shown(action, outcome));
   }
   return { ...outlook, writes };
-}
-
-async function send({ mesos, marathon }: Operator, { call }: Action): Promise<WriteOutcome> {
-  if (!("agentId" in call)) return marathon.write(call);
-  return (await mesos?.write(call)) ?? { result: "refused", message: "no address for Mesos; give --mesos" };
-}
-
-/** Marathon's complaints can quote the definition. */
-function masked(outcome: WriteOutcome, { call }: Action): WriteOutcome {
-  if (outcome.result === "done") return outcome;
-  const definition = call.kind === "put" ? call.app : call.kind === "scale" ? call.running : {};
-  return { ...outcome, message: maskQuotes(outcome.message, definition) };
-}
-
-function save({ store }: Operator, memory: Memory): Promise<Memory> {
-  return store.update((stored) => (sameJson(stored, memory) ? stored : memory));
 }
 
 export function shown({ subject, call, why }: Action, outcome?: WriteOutcome): Write {

@@ -17,8 +17,7 @@ const SETTLE_TIME = 45 * SECOND;
 const SCALE_DEADLINE = 2 * MINUTE;
 
 /** The memory to store before `action` is sent, so that a crash cannot hide it. */
-export function intend(memory: Memory, { subject, call }: Action, marathon: MarathonState, now: number): Memory {
-  const app = marathon.apps.get(subject);
+export function intend(memory: Memory, { subject, call }: Action, app: App | undefined, now: number): Memory {
   const record = (intent: Omit<Intent, "at" | "version">): Memory => ({
     ...memory,
     intents: { ...memory.intents, [subject]: { ...intent, at: now, version: app?.version } },

@@ -1,0 +1,56 @@
+/** The one place that sends a write. It stores the intent before and the outcome after, so that a crash hides nothing. */
+
+import { OperationError } from "../common/errors.js";
+import { sameJson } from "../descriptor/json.js";
+import { maskQuotes } from "../descriptor/secrets.js";
+import type { Action, WriteOutcome } from "../fleet/action.js";
+import type { Snapshot } from "../fleet/context.js";
+import { noteOutcome } from "../fleet/layouts/failed-writes.js";
+import { noteWrite } from "../fleet/layouts/normalisation.js";
+import { conclude, intend } from "../fleet/layouts/pending-writes.js";
+import type { Memory } from "../fleet/memory.js";
+import { recordWrite } from "../fleet/rollout/history.js";
+import type { WriterLock } from "../state/store.js";
+import type { Operator } from "./observe.js";
+
+export type Applier = Pick<Operator, "store" | "clock"> &
+  Partial<Pick<Operator, "mesos" | "marathon">> & {
+    readonly lock: WriterLock;
+    /** What the action was planned from. A write to Mesos needs none. */
+    readonly snapshot?: Snapshot;
+  };
+
+export async function applyAction(applier: Applier, action: Action): Promise<WriteOutcome> {
+  const { store, clock, lock, snapshot } = applier;
+  const app = snapshot?.marathon.apps.get(action.subject);
+  await save(applier, (memory) => intend(memory, action, app, clock.now()));
+  if (!(await lock.confirm())) throw new OperationError(`lost the lock on ${store.location}; nothing more was sent`);
+
+  const outcome = masked(await send(applier, action), action);
+  const now = clock.now();
+  await save(applier, (memory) => {
+    const noted = snapshot ? noteWrite(memory, action, outcome, snapshot) : memory;
+    return [noteOutcome, conclude, recordWrite].reduce((next, record) => record(next, action, outcome, now), noted);
+  });
+  return outcome;
+}
+
+/** Writes nothing if nothing changes. */
+export function save({ store }: Pick<Operator, "store">, change: (stored: Memory) => Memory): Promise<Memory> {
+  return store.update((stored) => {
+    const next = change(stored);
+    return sameJson(stored, next) ? stored : next;
+  });
+}
+
+async function send({ mesos, marathon }: Applier, { call }: Action): Promise<WriteOutcome> {
+  const outcome = await ("agentId" in call ? mesos?.write(call) : marathon?.write(call));
+  return outcome ?? { result: "refused", message: "no address for its server; give --mesos and --marathon" };
+}
+
+/** Marathon's complaints can quote the definition. */
+function masked(outcome: WriteOutcome, { call }: Action): WriteOutcome {
+  if (outcome.result === "done") return outcome;
+  const definition = call.kind === "put" ? call.app : call.kind === "scale" ? call.running : {};
+  return { ...outcome, message: maskQuotes(outcome.message, definition) };
+}
