@@ -35,7 +35,7 @@ async function discovered(operator: Operator, settings: Settings): Promise<Subje
   const services = await discoverServices(operator);
   if (services.length === 0) {
     const fact = `there are no descriptors in ${settings.descriptors} or in the state, and no app in Marathon plainly starts a Spark shuffle service`;
-    throw new UsageError(`${fact}; give --descriptors or --git, or see docs/cluster.md to start one`);
+    throw new UsageError(`${fact}; give --descriptors or --git, or see docs/install.md to start one`);
   }
   const role = settings.origins.has("role") ? settings.policy.role : roleOf(services);
   const revision = { id: "current", descriptors: services.map((app) => ({ file: "Marathon", app })), findings: [] };

@@ -13,7 +13,7 @@ test("the JSON Schema is current; `npm run schema` writes it", () => {
 
 test.each([
   ["deploy/config.example.json", /(.*)/s],
-  ["docs/cluster.md", /```json\n(.*?)```/s],
+  ["docs/install.md", /```json\n(.*?)```/s],
 ])("the daemon's config in %s turns on what the shipped alerts need", async (file, part) => {
   const [, config] = part.exec(readFileSync(file, "utf8")) ?? [];
   const [, port] = /targets: .*?:(\d+)/.exec(readFileSync("deploy/monitoring/prometheus.yml", "utf8")) ?? [];
