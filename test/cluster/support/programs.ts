@@ -24,7 +24,7 @@ export function findPrograms(env = process.env): Programs {
     ...(process.getuid?.() === 0 ? [] : ["root, to make namespaces"]),
   ];
   if (missing.length > 0) {
-    throw new Error(["this suite needs (see docs/testing-on-a-cluster.md):", ...missing].join("\n  "));
+    throw new Error(["this suite needs (see CONTRIBUTING.md):", ...missing].join("\n  "));
   }
   return {
     master: env.CLUSTER_MESOS_MASTER ?? "",
