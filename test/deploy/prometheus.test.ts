@@ -104,7 +104,7 @@ test("Prometheus scrapes a real daemon and cleaner, and finds all that the dashb
     targets.map(async (target) => (await fetch(`http://${target}/metrics`)).text()),
   );
   promtool(["check", "metrics"], `${daemon}\n${cleaner}`);
-  const documented = readFileSync("docs/monitoring.md", "utf8").split("## Metrics")[1]?.split("\n## ")[0];
+  const documented = readFileSync("docs/runbook.md", "utf8").split("## Metrics")[1]?.split("\n## ")[0];
   const names = documented?.match(/^\| `[^|]+/gm)?.flatMap((cell) => cell.match(/\w+/g) ?? []);
   expect(names?.sort()).toEqual(daemon.match(/(?<=^# TYPE shuffle_operator_)\w+/gm)?.sort());
 });
