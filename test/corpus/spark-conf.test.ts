@@ -8,10 +8,11 @@ import { scratchDir } from "../support/files.js";
 const CORPUS = resolve("../shared/corpus");
 
 /** Model-labelled. Alone, each file is checked for Spark 3.5; `withFleet` is what the shipped descriptors add. */
-const EXPECTED = {
+const EXPECTED: Record<string, { manager: string; code?: number; alone: string[]; withFleet: string[] }> = {
   "dynamic-no-service.conf": { manager: "yarn", alone: ["1 implicit-tracking", "1 cached-for-ever"], withFleet: [] },
   "mesos-coarse-dynamic.conf": { manager: "mesos", alone: [], withFleet: ["47 unserved-dir"] },
-  "mesos-placeholders.conf": { manager: "mesos", alone: [], withFleet: [] },
+  // A template, whose master is still the word SPARKMASTER.
+  "mesos-placeholders.conf": { manager: "mesos", code: 2, alone: ["1 bad-value", "2 bad-value"], withFleet: [] },
   "standalone-dynamic.conf": { manager: "standalone", alone: ["26 cached-for-ever"], withFleet: [] },
   "tabs-dynamic-off.conf": { manager: "mesos", alone: [], withFleet: ["45 unserved-dir"] },
   "two-local-dirs.conf": { manager: "standalone", alone: ["19 cached-for-ever"], withFleet: [] },
@@ -28,8 +29,8 @@ test("every file of the corpus has an expectation", () => {
   expect(readdirSync(`${CORPUS}/spark-conf`).sort()).toEqual(Object.keys(EXPECTED));
 });
 
-test.each(Object.entries(EXPECTED))("%s", async (file, { manager, alone, withFleet }) => {
-  expect(await check(file)).toEqual({ code: 0, manager, found: alone });
+test.each(Object.entries(EXPECTED))("%s", async (file, { manager, code = 0, alone, withFleet }) => {
+  expect(await check(file)).toEqual({ code, manager, found: alone });
   expect((await check(file, "--descriptors", resolve("descriptors"))).found).toEqual([...alone, ...withFleet]);
 });
 

@@ -1,32 +1,26 @@
 import { describe, expect, test } from "vitest";
-import { checkConf } from "../../src/spark/conf/check.js";
 import type { Site } from "../../src/spark/conf/site.js";
+import { confText, findingsIn, reference } from "./verdicts.js";
 
 const SITE: Site = {
   services: [
-    { id: "/plain", port: 7337, dirs: ["/data/1", "/data/2"] },
-    { id: "/old", port: 7338, version: { major: 2, minor: 4, patch: 8 } },
+    { id: "/plain", port: 7337, kind: "plain", settings: new Map(), dirs: ["/data/1", "/data/2"] },
+    { id: "/old", port: 7338, kind: "mesos", settings: new Map(), version: { major: 2, minor: 4, patch: 8 } },
   ],
   cleanerRoots: ["/data/1"],
 };
 
-function findings(content: string | Buffer, release = "3.5", site?: Site) {
-  const [major = 0, minor = 0] = release.split(".").map(Number);
-  return checkConf("conf", Buffer.from(content), { site, version: { major, minor, patch: 0 } }).findings;
-}
-
-/** Settings are parted by `;`, and `DA` stands for `dynamicAllocation`. Gives `LINE SEVERITY CODE` for each finding. */
+/** Gives `LINE SEVERITY CODE` for each finding. */
 function check(settings: string, release?: string, site?: Site): string {
-  const lines = settings.split("; ").map((line) => `spark.${line.replace("DA.", "dynamicAllocation.")}`);
-  return findings(lines.join("\n"), release, site)
+  return findingsIn(confText(settings), release, site)
     .map(({ line, severity, code }) => `${line} ${severity} ${code}`)
     .join(", ");
 }
 
 const DYNAMIC = "DA.enabled true; DA.cachedExecutorIdleTimeout 1h";
 const SERVICE = "shuffle.service.enabled true";
+const OLD = "local.dir /data/1; shuffle.service.port 7338; shuffle.useOldFetchProtocol true";
 const IMAGE = `${SERVICE}; local.dir /data/1; mesos.executor.docker.image spark`;
-const reference = (name: string) => `\${${name}}`;
 
 test.each([
   ["DA.enabled FALSE  ", ""],
@@ -40,22 +34,18 @@ test.each([
   ['local.dir "/data"', "1 warning literal-text"],
   ["local.dir /data # fast", "1 warning literal-text"],
   ["shuffle.service.index.cache.entries 9", "1 warning wrong-version"],
-  ["DA.minExecutors -1", "1 error bad-value"],
-  ["DA.maxExecutors 0", "1 error bad-value"],
-  ["DA.maxExecutors 2147483648", "1 error bad-value"],
-  ["DA.minExecutors 5; DA.maxExecutors 5", ""],
-  ["DA.minExecutors 6; DA.maxExecutors 5", "1 error min-above-max"],
-  ["DA.minExecutors 6; DA.initialExecutors 5", "2 warning initial-below-min"],
-  [`n 6; DA.minExecutors ${reference("spark.n")}; DA.maxExecutors 5`, "2 error min-above-max"],
-  [`DA.minExecutors ${reference("env:N")}; DA.maxExecutors 5`, ""],
-  [`n ${reference("spark.n").repeat(9)}; DA.minExecutors ${reference("spark.n")}`, ""],
-  ["DA.executorAllocationRatio 1.5", "1 error bad-value"],
-  ["DA.executorIdleTimeout 2MIN", ""],
-  ["DA.executorIdleTimeout 0", ""],
-  ["DA.executorIdleTimeout 1.5h", "1 error bad-value"],
-  ["DA.executorIdleTimeout 60 s", "1 error bad-value"],
-  ["DA.cachedExecutorIdleTimeout infinity", "1 error bad-value"],
-  ["DA.schedulerBacklogTimeout 500ms", "1 error bad-value"],
+  ["DA.minExecutors 6; DA.maxExecutors 5", "1 warning min-above-max"],
+  ["DA.maxExecutors 0", "1 warning bad-value"],
+  [`DA.enabled ${reference("env:ON")}; DA.maxExecutors 0`, "2 warning bad-value"],
+  [`${DYNAMIC}; ${SERVICE}; mesos.coarse false`, "4 warning fine-grained"],
+  ["streaming.DA.enabled true; mesos.coarse false", "2 warning fine-grained"],
+  ["mesos.coarse false", ""],
+  [`${DYNAMIC}; ${SERVICE}; mesos.coarse false; master yarn`, ""],
+  ["driver.memory 4gb", "1 error bad-value"],
+  ["driver.memory 4gb; submit.deployMode cluster", ""],
+  ["executor.defaultJavaOptions -Xmx2g", "1 error refused-option"],
+  ["executor.defaultJavaOptions -Xmx2g; master yarn", ""],
+  ["authenticate true; master yarn", ""],
   ["network.timeout 60", ""],
   ["network.timeout 59", "1 error short-timeout"],
   ["executor.heartbeatInterval 120", ""],
@@ -90,6 +80,26 @@ test.each([
 });
 
 test.each([
+  ["DA.minExecutors -1", "1 error bad-value"],
+  ["DA.maxExecutors 0", "1 error bad-value"],
+  ["DA.maxExecutors 2147483648", "1 error bad-value"],
+  ["DA.minExecutors 5; DA.maxExecutors 5", ""],
+  ["DA.minExecutors 6; DA.maxExecutors 5", "1 error min-above-max"],
+  ["DA.minExecutors 6; DA.initialExecutors 5", "2 warning initial-below-min"],
+  [`n 6; DA.minExecutors ${reference("spark.n")}; DA.maxExecutors 5`, "2 error min-above-max"],
+  [`DA.minExecutors ${reference("env:N")}; DA.maxExecutors 5`, ""],
+  [`n ${reference("spark.n").repeat(9)}; DA.minExecutors ${reference("spark.n")}`, ""],
+  ["DA.executorAllocationRatio 1.5", "1 error bad-value"],
+  ["DA.executorIdleTimeout 2MIN", ""],
+  ["DA.executorIdleTimeout 0", ""],
+  ["DA.executorIdleTimeout 1.5h", "1 error bad-value"],
+  ["DA.executorIdleTimeout 60 s", "1 error bad-value"],
+  ["DA.schedulerBacklogTimeout 500ms", "1 error bad-value"],
+])("with dynamic allocation, %s: %j", (settings, expected) => {
+  expect(check(`${settings}; ${DYNAMIC}; ${SERVICE}`)).toBe(expected);
+});
+
+test.each([
   ["2.4", "", "1 error no-shuffle-keeper"],
   ["2.4", "; DA.shuffleTracking.enabled true", "1 error no-shuffle-keeper, 3 warning wrong-version"],
   ["3.0", "; DA.shuffleTracking.enabled true", ""],
@@ -114,6 +124,11 @@ test.each([
   ["app.name default-dir", "1 error unserved-dir"],
   ["executor.extraJavaOptions -Djava.io.tmpdir=/data/1/{{APP_ID}}/{{EXECUTOR_ID}}", ""],
   ["local.dir /data/1; executorEnv.SPARK_LOCAL_DIRS /scratch", "3 error unserved-dir"],
+  [`local.dir ${reference("env:SCRATCH")}`, "2 warning literal-text, 2 error unserved-dir"],
+  ["local.dir /data/1; shuffle.manager example.Manager", ""],
+  [`${OLD}; shuffle.manager example.Manager`, "5 error old-service"],
+  [`${OLD}; shuffle.manager org.apache.spark.shuffle.sort.SortShuffleManager`, ""],
+  ["local.dir /data/1; authenticate true; authenticate.secret s", "3 warning auth-mismatch"],
   ["master yarn; shuffle.service.port 7339", ""],
   ["master spark://master:7077", ""],
   ["yarn.queue etl", ""],
@@ -122,9 +137,40 @@ test.each([
   expect(check(`${SERVICE}; ${settings}`, "3.5", SITE)).toBe(expected);
 });
 
+test.each([
+  ["2.2", 7338, "network.timeout 600", "4 error files-deleted"],
+  ["2.3", 7338, "network.timeout 10000", "4 error files-deleted"],
+  ["2.3", 7338, "network.timeout 30000", "4 warning files-deleted"],
+  ["2.3", 7338, "network.timeout 120000", ""],
+  ["2.2", 7338, "network.timeout 600s", ""],
+  ["2.2", 7338, "network.timeout 600; storage.blockManagerSlaveTimeoutMs 600s", ""],
+  ["2.2", 7337, "network.timeout 600", ""],
+  ["2.4", 7338, "network.timeout 600", ""],
+  ["2.4", 7338, "storage.blockManagerSlaveTimeoutMs 600", "4 error files-deleted"],
+  ["2.4", 7338, "executor.heartbeatInterval 120s; network.timeout 600s", "4 warning files-deleted"],
+  ["2.4", 7337, "executor.heartbeatInterval 120s; network.timeout 600s", ""],
+])("what deletes a live application's files, on Spark %s and port %d with %s: %j", (release, port, more, expected) => {
+  expect(check(`${SERVICE}; local.dir /data/1; shuffle.service.port ${port}; ${more}`, release, SITE)).toBe(expected);
+});
+
+test("a bare timeout is only a warning while the service's class is unknown", () => {
+  expect(findingsIn(confText(`${SERVICE}; network.timeout 600`), "2.2")).toMatchObject([
+    { severity: "warning", message: expect.stringContaining("write 600s") },
+  ]);
+});
+
+test.each([
+  ["master mesos://master:5050", "1 error no-mesos"],
+  ["app.name etl", "1 warning no-mesos"],
+  ["master yarn", ""],
+  ["master yarn-client", "1 error bad-value"],
+])("on Spark 4, %s: %j", (settings, expected) => {
+  expect(check(settings, "4.0")).toBe(expected);
+});
+
 describe("encodings", () => {
-  const codes = (content: string | Buffer) => findings(content).map(({ code }) => code);
-  const text = "\ufeffspark.dynamicAllocation.minExecutors x\r\n";
+  const codes = (content: string | Buffer) => findingsIn(content).map(({ code }) => code);
+  const text = "\ufeffspark.dynamicAllocation.enabled x\r\n";
 
   test("a byte-order mark matters only before a setting", () => {
     expect(codes(text)).toEqual(["encoding", "bad-value"]);
@@ -138,7 +184,7 @@ describe("encodings", () => {
 });
 
 test("says what is wrong with a value, and how to mend it", () => {
-  expect(findings("\n  spark.shuffle.service.port 7337 # blue")).toMatchObject([
+  expect(findingsIn("\n  spark.shuffle.service.port 7337 # blue")).toMatchObject([
     {
       line: 2,
       column: 3,
@@ -150,14 +196,21 @@ test("says what is wrong with a value, and how to mend it", () => {
 });
 
 test("does not pass a file with no setting in silence", () => {
-  expect(findings("# spark.master yarn\n")).toMatchObject([{ code: "empty" }]);
+  expect(findingsIn("# spark.master yarn\n")).toMatchObject([{ code: "empty" }]);
 });
 
 test("quotes no secret", () => {
-  const found = findings(
+  const found = findingsIn(
     "spark.authenticate.secret hunter1\nspark.authenticate.secret\nhunter2\n" +
-      "spark.executor.extraJavaOptions -Dspark.key=hunter3 -javaagent:/a.jar=password=hunter4,port=8778",
+      "spark.executor.extraJavaOptions -Dspark.key=hunter3 -javaagent:/a.jar=password=hunter4,port=8778\n" +
+      "spark.master zk://user:hunter5@zk:2181/mesos",
   );
-  expect(found.map(({ code }) => code)).toEqual(["overridden", "not-spark", "refused-option", "fixed-port"]);
+  expect(found.map(({ code }) => code)).toEqual([
+    "overridden",
+    "not-spark",
+    "refused-option",
+    "fixed-port",
+    "bad-value",
+  ]);
   expect(JSON.stringify(found)).not.toContain("hunter");
 });

@@ -55,6 +55,28 @@ test("asks which of two fleets is meant, and follows that one's port and release
   expect(settingsIn(newer.stdout)["spark.shuffle.useOldFetchProtocol"]).toBe("true");
 });
 
+test("for a fleet that authenticates, prints what it requires but never its secret", async () => {
+  const app = fleet(7337);
+  app.env.SPARK_SHUFFLE_OPTS +=
+    " -Dspark.authenticate=true -Dspark.authenticate.secret=hunter1 -Dspark.network.crypto.saslFallback=false";
+  const cwd = scratchDir({ "descriptors/fleet.json": app });
+  const [text, json] = [await sparkConf([], cwd), await sparkConf(["--json"], cwd)];
+  expect(settingsIn(text.stdout)).toMatchObject({
+    "spark.authenticate": "true",
+    "spark.network.crypto.enabled": "true",
+  });
+  expect(text.stdout).toMatch(/^# spark.authenticate.secret /m);
+
+  const withSecret = (secret: string) => {
+    writeFiles(cwd, { conf: `${text.stdout}spark.authenticate.secret ${secret}` });
+    return sparkConf(["--check", "conf"], cwd);
+  };
+  expect((await withSecret("hunter1")).code).toBe(0);
+  const wrong = await withSecret("hunter2");
+  expect(wrong).toMatchObject({ code: 2, stdout: expect.stringContaining("has another spark.authenticate.secret") });
+  expect(JSON.stringify([text, json, wrong])).not.toContain("hunter");
+});
+
 test("fails on errors, and on warnings only when strict", async () => {
   const cwd = scratchDir({ conf: "spark.shuffle.service.enabled true\nspark.shuffle.service.port 7339\nstray" });
   expect(await sparkConf(["--check", "conf"], cwd)).toMatchObject({

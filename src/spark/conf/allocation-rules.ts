@@ -1,8 +1,9 @@
 /** Dynamic allocation: what keeps it from starting, and what keeps it from handing executors back. */
 
-import { formatDuration, SECOND } from "../../common/units.js";
+import { SECOND } from "../../common/units.js";
 import { atLeast } from "../../common/version.js";
 import type { Conf, Manager } from "./conf.js";
+import { refusal, usesDynamicAllocation, usesStreamingAllocation } from "./features.js";
 import { error, type Remark, type Rule, warning } from "./remark.js";
 
 const ENABLED = "spark.dynamicAllocation.enabled";
@@ -14,11 +15,7 @@ const STREAMING = "spark.streaming.dynamicAllocation";
 /** Spark's default, and its way of saying never. */
 const NEVER = (2 ** 31 - 1) * SECOND;
 
-export const allocationRules: readonly Rule[] = [shuffleKeeper, bounds, heartbeats, cachedExecutors, streaming];
-
-function allocates(conf: Conf): boolean {
-  return conf.isOn(ENABLED) && conf.manager !== "local";
-}
+export const allocationRules: readonly Rule[] = [shuffleKeeper, bounds, cachedExecutors, streaming];
 
 function* shuffleKeeper(conf: Conf): Iterable<Remark> {
   if (conf.manager === "kubernetes" && conf.isOn(SERVICE)) {
@@ -26,7 +23,14 @@ function* shuffleKeeper(conf: Conf): Iterable<Remark> {
   }
   const migrates =
     conf.isOn("spark.decommission.enabled") && conf.isOn("spark.storage.decommission.shuffleBlocks.enabled");
-  if (!allocates(conf) || !conf.isOff(SERVICE) || !conf.isOff(TRACKING) || migrates) return;
+  if (
+    !usesDynamicAllocation(conf) ||
+    !conf.isOff(SERVICE) ||
+    !conf.isOff(TRACKING) ||
+    migrates ||
+    mayStoreRemotely(conf)
+  )
+    return;
 
   const fix = waysToKeepShuffles(conf.manager, atLeast(conf.version, 3, 0));
   if (conf.entry(TRACKING) || !atLeast(conf.version, 3, 4)) {
@@ -38,6 +42,12 @@ function* shuffleKeeper(conf: Conf): Iterable<Remark> {
       "shuffle tracking, which holds every executor that has shuffle files";
     yield warning("implicit-tracking", conf.entry(ENABLED), `${fault}; ${fix}`);
   }
+}
+
+/** Spark 3.5 needs no keeper if the plugin says that its storage is reliable, which only the plugin knows. */
+function mayStoreRemotely(conf: Conf): boolean {
+  const plugin = conf.entry("spark.shuffle.sort.io.plugin.class");
+  return atLeast(conf.version, 3, 5) && plugin !== undefined && !plugin.value.includes(".LocalDiskShuffleDataIO");
 }
 
 function waysToKeepShuffles(manager: Manager, canTrack: boolean): string {
@@ -52,7 +62,7 @@ function* bounds(conf: Conf): Iterable<Remark> {
     const [least, most] = [conf.number(`${prefix}.minExecutors`), conf.number(`${prefix}.maxExecutors`)];
     if (least > most) {
       const message = `Spark refuses minExecutors (${least}) above maxExecutors (${most}); change one`;
-      yield error("min-above-max", conf.entry(`${prefix}.minExecutors`), message);
+      yield refusal(conf, "min-above-max", conf.entry(`${prefix}.minExecutors`), message);
     }
   }
   const initial = "spark.dynamicAllocation.initialExecutors";
@@ -63,45 +73,26 @@ function* bounds(conf: Conf): Iterable<Remark> {
       "Spark ignores initialExecutors below minExecutors; remove it",
     );
   }
-  if (conf.number("spark.dynamicAllocation.executorIdleTimeout") === 0 && !atLeast(conf.version, 2, 3)) {
-    const message = "Spark 2.2 refuses an executorIdleTimeout under 1s; raise it";
-    yield error("bad-value", conf.entry("spark.dynamicAllocation.executorIdleTimeout"), message);
-  }
   const [up, down] = [`${STREAMING}.scalingUpRatio`, `${STREAMING}.scalingDownRatio`] as const;
   if (conf.number(up, 0.9) <= conf.number(down, 0.3)) {
     const message = "scalingUpRatio (0.9 unless set) must be above scalingDownRatio (0.3 unless set); change one";
-    yield error("ratios-crossed", conf.entry(up) ?? conf.entry(down), message);
+    yield refusal(conf, "ratios-crossed", conf.entry(up) ?? conf.entry(down), message);
   }
 }
 
-function* heartbeats(conf: Conf): Iterable<Remark> {
-  const [timeout, beat, check] = [
-    "spark.network.timeout",
-    "spark.executor.heartbeatInterval",
-    "spark.network.timeoutInterval",
-  ] as const;
-  const limit = conf.number(timeout, 120 * SECOND);
-  const tooShort = (fault: string, other: string, interval: number) =>
-    error(
-      "short-timeout",
-      conf.entry(timeout) ?? conf.entry(other),
-      `Spark refuses a ${timeout} (${formatDuration(limit)}) ${fault} ${other} (${formatDuration(interval)}); raise it`,
-    );
-  const [beatEvery, checkEvery] = [conf.number(beat, 10 * SECOND), conf.number(check, 60 * SECOND)];
-  const ownTimeout =
-    conf.firstUnder("spark.storage.blockManagerHeartbeat") ?? conf.firstUnder("spark.storage.blockManagerSlave");
-  if (limit <= beatEvery && atLeast(conf.version, 2, 4)) yield tooShort("that is not above", beat, beatEvery);
-  else if (limit < checkEvery && atLeast(conf.version, 3, 1) && !ownTimeout) yield tooShort("below", check, checkEvery);
-}
-
 function* cachedExecutors(conf: Conf): Iterable<Remark> {
-  if (!allocates(conf) || !(conf.number(CACHED_TIMEOUT, NEVER) >= NEVER)) return;
+  if (!usesDynamicAllocation(conf) || !(conf.number(CACHED_TIMEOUT, NEVER) >= NEVER)) return;
   const message = `an executor that holds cached data is never handed back; set ${CACHED_TIMEOUT}, such as to 30min`;
   yield warning("cached-for-ever", conf.entry(CACHED_TIMEOUT) ?? conf.entry(ENABLED), message);
 }
 
 function* streaming(conf: Conf): Iterable<Remark> {
-  if (!allocates(conf)) return;
+  const instances = "spark.executor.instances";
+  if (usesStreamingAllocation(conf) && conf.number(instances) > 0 && !atLeast(conf.version, 2, 4)) {
+    const message = `Spark before 2.4 refuses streaming allocation together with ${instances}; remove one`;
+    yield error("two-allocators", conf.entry(instances), message);
+  }
+  if (!conf.isOn(ENABLED) || conf.manager === "local") return;
   const hint = conf.firstUnder("spark.streaming.") ?? conf.firstUnder("spark.sql.streaming.");
   if (conf.isOn(`${STREAMING}.enabled`)) {
     const message = `Spark refuses streaming allocation together with ${ENABLED}; turn one off`;

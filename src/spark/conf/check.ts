@@ -1,15 +1,29 @@
 import type { Version } from "../../common/version.js";
 import type { Finding } from "../../descriptor/types.js";
 import { allocationRules } from "./allocation-rules.js";
+import { authenticationRules } from "./authentication-rules.js";
 import { Conf, type Manager } from "./conf.js";
-import { executorRules, serviceFor } from "./executor-rules.js";
+import { executorRules } from "./executor-rules.js";
+import { fleetRules, serviceFor } from "./fleet-rules.js";
 import { DEFAULT_VERSION } from "./keys.js";
+import { mesosRules } from "./mesos-rules.js";
 import { parseProperties } from "./properties.js";
 import { error, type Remark } from "./remark.js";
 import type { Site } from "./site.js";
+import { startupRules } from "./startup-rules.js";
 import { syntaxRules } from "./syntax-rules.js";
+import { timeoutRules } from "./timeout-rules.js";
 
-const RULES = [...syntaxRules, ...allocationRules, ...executorRules];
+const RULES = [
+  ...syntaxRules,
+  ...startupRules,
+  ...mesosRules,
+  ...allocationRules,
+  ...timeoutRules,
+  ...authenticationRules,
+  ...fleetRules,
+  ...executorRules,
+];
 
 /** Checks a `spark-defaults.conf`. Without a `version`, it is that of the fleet in use, or else the default. */
 export function checkConf(

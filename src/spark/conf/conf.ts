@@ -1,5 +1,5 @@
 import type { Version } from "../../common/version.js";
-import { isReadBy, KEYS, type KeyName } from "./keys.js";
+import { isReadBy, KEYS, type KeyName, keyIn } from "./keys.js";
 import type { Property } from "./properties.js";
 
 export type Manager = "mesos" | "yarn" | "kubernetes" | "standalone" | "local";
@@ -21,7 +21,8 @@ const HINTS: readonly [prefix: string, Manager][] = [
   ["spark.deploy.recoveryDirectory", "standalone"],
 ];
 
-const REFERENCE = /\$\{([^\s${}]+)\}/;
+/** Spark leaves any other name as it is written. */
+const REFERENCE = /\$\{((?:spark\.|env:|system:)[^\s${}]+)\}/;
 /** Ends a setting that refers to itself. */
 const MOST_REFERENCES = 20;
 
@@ -45,6 +46,11 @@ export class Conf {
     return isReadBy(this.version, key) ? this.lastByKey.get(key) : undefined;
   }
 
+  /** Of a setting's names, newest first, the one that takes effect. The last if none is set. */
+  firstSet(newest: KeyName, ...older: readonly KeyName[]): KeyName {
+    return [newest, ...older].find((key) => this.entry(key)) ?? older.at(-1) ?? newest;
+  }
+
   firstUnder(prefix: string): Property | undefined {
     return this.properties.find(({ key }) => key.startsWith(prefix));
   }
@@ -52,6 +58,7 @@ export class Conf {
   /** With references to other settings filled in. Undefined if unset, or if only the run decides, as for a variable. */
   text(key: string): string | undefined {
     let text = this.entry(key)?.value;
+    if (text !== undefined && KEYS.get(key)?.literal) return javaTrim(text);
     for (let filled = 0; text !== undefined && filled <= MOST_REFERENCES; filled++) {
       const [reference, name = ""] = REFERENCE.exec(text) ?? [];
       if (reference === undefined) return javaTrim(text);
@@ -71,18 +78,23 @@ export class Conf {
     return typeof value === "number" ? value : Number.NaN;
   }
 
-  isOn(key: KeyName): boolean {
-    return this.parsed(key) === true;
+  /** A value that is bad or unknown is neither on nor off. */
+  isOn(key: KeyName, unset = false): boolean {
+    return this.entry(key) ? this.parsed(key) === true : unset;
   }
 
-  /** Unset or false, and so neither bad nor unknown. */
-  isOff(key: KeyName): boolean {
-    return !this.entry(key) || this.parsed(key) === false;
+  isOff(key: KeyName, unset = false): boolean {
+    return this.entry(key) ? this.parsed(key) === false : !unset;
+  }
+
+  /** Set to something that only the run decides. */
+  isUnknown(key: KeyName): boolean {
+    return this.entry(key) !== undefined && this.text(key) === undefined;
   }
 
   private parsed(key: KeyName) {
     const text = this.text(key);
-    return text === undefined ? undefined : KEYS.get(key)?.parse(text);
+    return text === undefined ? undefined : keyIn(this.version, key)?.parse(text);
   }
 }
 

@@ -1,4 +1,5 @@
 import { atLeast, type Version } from "../../common/version.js";
+import { CRYPTO_DEFAULTS, requiredSettings, SECRET } from "./authentication.js";
 import { ADD_ON_CLASS, DEFAULT_PORT, isReadBy, type KeyName } from "./keys.js";
 import { isUnder, type Service } from "./site.js";
 
@@ -30,6 +31,7 @@ export function recommend({ version, service, cleanerRoots, addOnJar }: Wanted):
         ...(service?.version?.major === 2 && { "spark.shuffle.useOldFetchProtocol": "true" }),
       },
     },
+    ...(service ? authentication(service) : []),
     {
       why: "Hand idle executors back, in time also those that hold cached data.",
       settings: {
@@ -80,6 +82,26 @@ export function recommend({ version, service, cleanerRoots, addOnJar }: Wanted):
     ...section,
     settings: Object.fromEntries(Object.entries(section.settings).filter(([key]) => isReadBy(version, key))),
   }));
+}
+
+function authentication(service: Service): Section[] {
+  const required = requiredSettings(service);
+  if (required.length === 0) return [];
+  const matching = [...CRYPTO_DEFAULTS.keys()].flatMap((key) => {
+    const value = service.settings.get(key);
+    return value === undefined || value.includes("$") ? [] : [[key, value]];
+  });
+  return [
+    {
+      why: "The service refuses executors without these.",
+      settings: Object.fromEntries([...required.map((key) => [key, "true"]), ...matching]),
+    },
+    {
+      why: "Fill in the service's secret, which is never printed: without it, no application starts.",
+      example: true,
+      settings: { [SECRET]: "SECRET" },
+    },
+  ];
 }
 
 /** Those that are both served and swept, if there are any. */

@@ -3,16 +3,36 @@
 import type { Version } from "../../common/version.js";
 import { cleanerSetupOf } from "../../descriptor/cleaner.js";
 import { objectOf, objectsOf, textMapOf, textOf, textsOf } from "../../descriptor/json.js";
+import { type Launch, launchOf } from "../../descriptor/service.js";
 import { traitsOf } from "../../descriptor/traits.js";
 import type { AppDefinition, ShuffleService } from "../../descriptor/types.js";
+import { SECRET } from "./authentication.js";
 import { isSameDir, isUnder, type Service, type Site } from "./site.js";
 
 export function siteOf(apps: readonly AppDefinition[]): Site {
   const services = apps.flatMap((app): Service[] => {
-    const { service } = traitsOf(app);
-    return service ? [{ id: app.id, port: service.port, dirs: servedDirs(app, service), version: releaseIn(app) }] : [];
+    const launch = launchOf(app, traitsOf(app).fixedPorts);
+    if (!launch) return [];
+    const { port, kind } = launch.service;
+    return [
+      {
+        id: app.id,
+        port,
+        kind,
+        settings: settingsOf(app, launch),
+        dirs: servedDirs(app, launch.service),
+        version: releaseIn(app),
+      },
+    ];
   });
   return { services, cleanerRoots: [...new Set(apps.flatMap((app) => cleanerSetupOf(app)?.roots ?? []))] };
+}
+
+/** Spark prefers a secret in the environment, whose value may be a reference to a secret store. */
+function settingsOf({ env }: AppDefinition, { settings, variables }: Launch): ReadonlyMap<string, string> {
+  const name = "_SPARK_AUTH_SECRET";
+  if (!variables.has(name) && !(name in objectOf(env))) return settings;
+  return new Map(settings).set(SECRET, variables.get(name) ?? "");
 }
 
 /** The plain class takes executors only within its own directories, and an image hides all but its volumes. */

@@ -7,6 +7,10 @@ export type Site = { readonly services: readonly Service[]; readonly cleanerRoot
 export type Service = {
   readonly id: string;
   readonly port: number;
+  /** Which of Spark's two service classes it runs, if its descriptor shows that. */
+  readonly kind?: "plain" | "mesos";
+  /** The `spark.*` settings that its descriptor shows. They may hold a secret. */
+  readonly settings: ReadonlyMap<string, string>;
   /** Executors' directories must lie under one of these. Absent if any will do. */
   readonly dirs?: readonly string[];
   /** The Spark release that its descriptor names, if it names one. */

@@ -2,7 +2,8 @@
 
 import { distance } from "fastest-levenshtein";
 import type { Conf } from "./conf.js";
-import { isReadBy, KEYS } from "./keys.js";
+import { refusal } from "./features.js";
+import { isReadBy, KEYS, keyIn } from "./keys.js";
 import type { Property } from "./properties.js";
 import { error, quoted, type Remark, type Rule, warning } from "./remark.js";
 
@@ -45,7 +46,9 @@ function nameFault(property: Property, { version }: Conf): Remark | undefined {
 function slipFor(key: string): string | undefined {
   const edits = (name: string) =>
     Math.abs(name.length - key.length) > 2 ? Number.POSITIVE_INFINITY : distance(name.toLowerCase(), key.toLowerCase());
-  return [...KEYS.keys()].filter((name) => edits(name) <= 2).sort((a, b) => edits(a) - edits(b))[0];
+  // Two edits turn a library's short prefix into one of Spark's, as with spark.es.port and spark.ui.port.
+  const maxEdits = /^spark\.\w{1,3}\./.test(key) ? 1 : 2;
+  return [...KEYS.keys()].filter((name) => edits(name) <= maxEdits).sort((a, b) => edits(a) - edits(b))[0];
 }
 
 function overridden(property: Property, conf: Conf): Remark | undefined {
@@ -56,12 +59,14 @@ function overridden(property: Property, conf: Conf): Remark | undefined {
 
 function valueFault(property: Property, conf: Conf): Remark | undefined {
   const { key } = property;
-  const kind = KEYS.get(key);
+  const kind = keyIn(conf.version, key);
   const text = kind && conf.entry(key) === property ? conf.text(key) : undefined;
   if (!kind || text === undefined) return undefined;
-  const slip = habitIn(text);
+  const slip =
+    kind.literal && /\$\{/.test(text) ? "Spark fills in no reference here, so write the value out" : habitIn(text);
   if (kind.parse(text) === undefined) {
-    return error(
+    return refusal(
+      conf,
       "bad-value",
       property,
       `${key} must be ${kind.expected}, not ${quoted(text)}${slip ? `; ${slip}` : ""}`,

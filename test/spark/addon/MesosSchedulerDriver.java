@@ -25,6 +25,10 @@ public final class MesosSchedulerDriver implements SchedulerDriver {
     }
   }
 
+  public MesosSchedulerDriver(Scheduler scheduler, FrameworkInfo framework, String master, Credential credential) {
+    this(scheduler, framework, master);
+  }
+
   /** The id of the task that the offer launched, or "declined", or "aborted". */
   public String offer(String agent) {
     Offer.Builder offer = Offer.newBuilder()

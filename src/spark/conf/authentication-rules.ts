@@ -1,0 +1,85 @@
+/** Authentication and encryption: what Spark refuses, and where an executor and the fleet's service must agree. */
+
+import { atLeast } from "../../common/version.js";
+import {
+  AUTHENTICATE,
+  CRYPTO,
+  CRYPTO_DEFAULTS,
+  requiredSettings,
+  SASL_ENCRYPTION,
+  SECRET,
+  serviceSays,
+} from "./authentication.js";
+import type { Conf } from "./conf.js";
+import { serviceFor } from "./fleet-rules.js";
+import { error, quoted, type Remark, type Rule, warning } from "./remark.js";
+import type { Service, Site } from "./site.js";
+
+const REFUSED = "so no executor could register";
+
+export const authenticationRules: readonly Rule[] = [encryption, secret, agreement];
+
+function* encryption(conf: Conf): Iterable<Remark> {
+  const key = ([CRYPTO, SASL_ENCRYPTION] as const).find((each) => conf.isOn(each));
+  if (!key || !conf.isOff(AUTHENTICATE) || !atLeast(conf.version, 2, 2)) return;
+  const message = `Spark refuses ${key} without authentication; set ${AUTHENTICATE} to true`;
+  yield error("missing-setting", conf.entry(key), message);
+}
+
+function* secret(conf: Conf): Iterable<Remark> {
+  const makesItsOwn =
+    conf.manager === "yarn" ||
+    (conf.manager === "local" && atLeast(conf.version, 2, 4)) ||
+    (conf.manager === "kubernetes" && atLeast(conf.version, 3, 0));
+  if (!conf.isOn(AUTHENTICATE) || conf.entry(SECRET) || makesItsOwn) return;
+  const message = `Spark refuses ${AUTHENTICATE} with no secret; set ${SECRET}`;
+  yield error("missing-setting", conf.entry(AUTHENTICATE), message);
+}
+
+function* agreement(conf: Conf, site: Site | undefined): Iterable<Remark> {
+  const service = serviceFor(conf, site);
+  if (!service) return;
+  if (serviceSays(service, AUTHENTICATE) === true) {
+    yield* requirements(conf, service);
+    yield* sameSecret(conf, service);
+  } else if (conf.isOn(AUTHENTICATE)) {
+    yield unauthenticatedService(conf, service);
+  }
+}
+
+function* requirements(conf: Conf, service: Service): Iterable<Remark> {
+  // Either kind of encryption satisfies a service that demands SASL's.
+  const required = requiredSettings(service).filter((key) => !(key === SASL_ENCRYPTION && conf.isOn(CRYPTO)));
+  for (const key of required.filter((each) => conf.isOff(each))) {
+    const place = conf.entry(key) ?? conf.entry("spark.shuffle.service.enabled");
+    yield error("auth-mismatch", place, `${service.id} requires ${key}, ${REFUSED}; set it to true`);
+  }
+  if (!conf.isOn(CRYPTO)) return;
+  for (const [key, unset] of CRYPTO_DEFAULTS) {
+    const theirs = service.settings.get(key);
+    if (theirs === undefined || theirs.includes("$") || conf.isUnknown(key) || (conf.text(key) ?? unset) === theirs)
+      continue;
+    const message = `${service.id} encrypts with another ${key}, ${REFUSED}; set it to ${quoted(theirs)}`;
+    yield error("auth-mismatch", conf.entry(key) ?? conf.entry(CRYPTO), message);
+  }
+}
+
+/** Secrets that a shell or Marathon would rewrite cannot be compared. */
+function* sameSecret(conf: Conf, service: Service): Iterable<Remark> {
+  const [ours, theirs] = [conf.text(SECRET), service.settings.get(SECRET)];
+  if (ours === theirs || ![ours, theirs].every((each) => /^[\w+/=.-]+$/.test(each ?? ""))) return;
+  yield error("auth-mismatch", conf.entry(SECRET), `${service.id} has another ${SECRET}, ${REFUSED}; use the same one`);
+}
+
+function unauthenticatedService(conf: Conf, service: Service): Remark {
+  const place = conf.entry(AUTHENTICATE);
+  if (serviceSays(service, AUTHENTICATE) === false) {
+    return error(
+      "auth-mismatch",
+      place,
+      `${service.id} has ${AUTHENTICATE} off, ${REFUSED}; turn it on for both or neither`,
+    );
+  }
+  const fault = `the descriptor of ${service.id} does not show ${AUTHENTICATE}, and no executor can register unless the service has it too`;
+  return warning("auth-mismatch", place, `${fault}; add -D${AUTHENTICATE}=true to its SPARK_DAEMON_JAVA_OPTS`);
+}

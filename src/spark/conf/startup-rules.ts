@@ -1,0 +1,88 @@
+/** Combinations of settings with which a driver does not start, under any cluster manager. */
+
+import { atLeast } from "../../common/version.js";
+import type { Conf } from "./conf.js";
+import { excludesFailingNodes } from "./features.js";
+import { error, type Remark, type Rule } from "./remark.js";
+
+const MASTER_URL =
+  /^(?:(?:mesos|spark|k8s):\/\/.+|yarn|local|local\[(?:[1-9]\d*|\*)(?:\s*,\s*\d+)?\]|local-cluster\[[\d\s,]+\])$/;
+
+export const startupRules: readonly Rule[] = [
+  master,
+  driverHeap,
+  offHeapMemory,
+  cores,
+  customResources,
+  executorCount,
+  taskAttempts,
+];
+
+function* master(conf: Conf): Iterable<Remark> {
+  const url = conf.text("spark.master");
+  if (url === undefined || MASTER_URL.test(url)) return;
+  if (/^yarn-(client|cluster)$/.test(url) && !atLeast(conf.version, 3, 0)) return;
+  // Not quoted: a ZooKeeper URL may hold a password.
+  const forms = "mesos://HOST:5050, mesos://zk://HOST:2181/mesos, spark://HOST:7077, k8s://URL, yarn or local[N]";
+  yield error("bad-value", conf.entry("spark.master"), `spark.master must be one of ${forms}`);
+}
+
+/** In client mode the value goes to `java -Xmx` as it is written. */
+function* driverHeap(conf: Conf): Iterable<Remark> {
+  const key = "spark.driver.memory";
+  const isValidSize = conf.number(key) > 0;
+  if (!isValidSize || /^\d+[kmgt]?$/i.test(conf.text(key) ?? "")) return;
+  if (conf.text("spark.submit.deployMode") === "cluster") return;
+  yield error("bad-value", conf.entry(key), `Java takes only k, m, g or t as the unit of ${key}; write it as in 4g`);
+}
+
+function* offHeapMemory(conf: Conf): Iterable<Remark> {
+  const [enabled, size] = ["spark.memory.offHeap.enabled", "spark.memory.offHeap.size"] as const;
+  if (conf.isOn(enabled) && conf.number(size, 0) === 0) {
+    yield error("missing-setting", conf.entry(enabled), `Spark refuses off-heap memory with no size; set ${size}`);
+  }
+}
+
+function* cores(conf: Conf): Iterable<Remark> {
+  const [perExecutor, perTask] = [conf.number("spark.executor.cores"), conf.number("spark.task.cpus")];
+  if (conf.manager === "local" || !(perExecutor < perTask)) return;
+  const fault = `no task of ${perTask} cores fits an executor of ${perExecutor}`;
+  yield error("too-few-resources", conf.entry("spark.task.cpus"), `${fault}; raise spark.executor.cores`);
+}
+
+/** Such as GPUs. The names are the user's own, so they are not among the known settings. */
+function* customResources(conf: Conf): Iterable<Remark> {
+  if (!atLeast(conf.version, 3, 0)) return;
+  for (const key of new Set(conf.properties.map((property) => property.key))) {
+    if (!/^spark\.task\.resource\.\w{1,80}\.amount$/.test(key)) continue;
+    const perExecutor = key.replace("task", "executor");
+    const available = conf.entry(perExecutor) ? Number(conf.text(perExecutor)) : 0;
+    if (!(available < Number(conf.text(key)))) continue;
+    yield error(
+      "too-few-resources",
+      conf.entry(key),
+      `no task fits an executor; raise ${perExecutor} to ${key} or more`,
+    );
+  }
+}
+
+function* executorCount(conf: Conf): Iterable<Remark> {
+  const key = "spark.executor.instances";
+  const allowsNone =
+    !atLeast(conf.version, 2, 3) || (atLeast(conf.version, 2, 4) && !conf.isOff("spark.dynamicAllocation.enabled"));
+  if (conf.number(key) <= 0 && !allowsNone) {
+    yield error("bad-value", conf.entry(key), `spark-submit refuses a ${key} below 1; raise it or remove it`);
+  }
+}
+
+function* taskAttempts(conf: Conf): Iterable<Remark> {
+  const inAll = "spark.task.maxFailures";
+  const perNode = conf.firstSet(
+    "spark.excludeOnFailure.task.maxTaskAttemptsPerNode",
+    "spark.blacklist.task.maxTaskAttemptsPerNode",
+  );
+  const [attemptsPerNode, attemptsInAll] = [conf.number(perNode, 2), conf.number(inAll, 4)];
+  if (!excludesFailingNodes(conf) || !atLeast(conf.version, 2, 2) || !(attemptsPerNode >= attemptsInAll)) return;
+  const fault = `with node exclusion, Spark refuses a ${inAll} (${attemptsInAll}) that is not above maxTaskAttemptsPerNode`;
+  yield error("too-few-attempts", conf.entry(inAll) ?? conf.entry(perNode), `${fault} (${attemptsPerNode}); raise it`);
+}
