@@ -4,10 +4,11 @@ import { UsageError } from "../common/errors.js";
 import { someOf } from "../common/text.js";
 import type { Version } from "../common/version.js";
 import { formatFinding } from "../descriptor/findings.js";
+import { mayBeShuffleService, shufflePortOf } from "../fleet/app-kinds.js";
 import { checkConf } from "../spark/conf/check.js";
 import { DEFAULT_VERSION } from "../spark/conf/keys.js";
 import { confLines, recommend } from "../spark/conf/recommend.js";
-import type { Service, Site } from "../spark/conf/site.js";
+import { type Service, type Site, unrecognisedFleetAdvice } from "../spark/conf/site.js";
 import { siteOf } from "../spark/conf/site-of.js";
 import { sourceOf } from "./connect.js";
 import { findingLine, tallyOf, verdictOn } from "./findings.js";
@@ -60,31 +61,54 @@ async function readSite(settings: Settings): Promise<Site | undefined> {
     const { descriptors, findings } = await source.read(shutdownSignal());
     const fault = findings.find(({ severity }) => severity === "error");
     if (fault) throw new UsageError(`mend the descriptors first; "check" lists their errors\n${formatFinding(fault)}`);
-    return descriptors.length > 0 ? siteOf(descriptors.map(({ app }) => app)) : undefined;
+    if (descriptors.length === 0) return undefined;
+    return siteOf(
+      descriptors.map(({ app }) => app),
+      {
+        shufflePort: (app) => shufflePortOf(app.id, app, settings.policy),
+        mayBeService: (app) => mayBeShuffleService(app, settings.policy),
+      },
+    );
   } finally {
     await source.close();
   }
 }
 
 function print(options: Options, site: Site | undefined, { json }: Settings): void {
-  const service = chooseService(site?.services ?? [], options.fleet);
+  const service = chooseService(site, options.fleet);
   const version = options.sparkVersion ?? service?.version ?? DEFAULT_VERSION;
   if (version.major > 3)
     throw new UsageError("Spark 4 and later do not run on Mesos; give --spark-version 3.5 or less");
   const sections = recommend({ version, service, cleanerRoots: site?.cleanerRoots ?? [], addOnJar: options.addon });
+  const skipped = site?.unrecognisedFleets.map(({ id }) => id) ?? [];
   if (json) {
     const settings = sections.flatMap((section) => (section.example ? [] : Object.entries(section.settings)));
-    printJson({ sparkVersion: release(version), fleet: service?.id, settings: Object.fromEntries(settings) });
+    printJson({
+      sparkVersion: release(version),
+      fleet: service?.id,
+      unrecognisedFleets: skipped.length > 0 ? skipped : undefined,
+      settings: Object.fromEntries(settings),
+    });
   } else {
     // The blank line ends the last line of a file that this is appended to.
-    printLines(["", `# For Spark ${release(version)}, from shuffle-operator spark-conf.`, "", ...confLines(sections)]);
+    printLines([
+      "",
+      `# For Spark ${release(version)}, from shuffle-operator spark-conf.`,
+      ...skipped.map((id) => `# A fleet was left out, since ${unrecognisedFleetAdvice(id)}.`),
+      "",
+      ...confLines(sections),
+    ]);
   }
 }
 
-function chooseService(services: readonly Service[], wanted: string | undefined): Service | undefined {
+function chooseService(site: Site | undefined, wanted: string | undefined): Service | undefined {
+  const { services = [], unrecognisedFleets = [] } = site ?? {};
   if (wanted === undefined && services.length <= 1) return services[0];
-  const service = services.find(({ id }) => id === wanted || id === `/${wanted}`);
+  const isWanted = ({ id }: { id: string }) => id === wanted || id === `/${wanted}`;
+  const service = services.find(isWanted);
   if (service) return service;
+  const unrecognised = unrecognisedFleets.find(isWanted);
+  if (unrecognised) throw new UsageError(unrecognisedFleetAdvice(unrecognised.id));
   const fault = wanted === undefined ? "there are several fleets" : `no shuffle service has the id ${wanted}`;
   const ids = someOf(services.map(({ id }) => id));
   throw new UsageError(`${fault}; ${ids ? `give --fleet with one of ${ids}` : "give --descriptors DIR"}`);

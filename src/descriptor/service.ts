@@ -45,8 +45,7 @@ export function launchOf(app: JsonObject, fixedPorts: readonly number[]): Launch
   if (start === undefined || target === undefined) return undefined;
 
   const position = start.words.indexOf(target);
-  const options = ["SPARK_DAEMON_JAVA_OPTS", "SPARK_SHUFFLE_OPTS"].map((name) => variables.get(name) ?? "");
-  const settings = sparkSettings([...options, ...start.words.slice(0, position)].join(" "));
+  const settings = serviceSettings(variables, start.words.slice(0, position));
   const kind = /mesos/i.test(posix.basename(target)) ? "mesos" : "plain";
   const dirs = (settings.get("spark.local.dir") ?? "").split(",", MOST_ITEMS).filter(Boolean).map(tidy);
   const keepsDatabase =
@@ -96,7 +95,13 @@ function portVariables(app: JsonObject, fixedPorts: readonly number[]): [string,
   });
 }
 
-function sparkSettings(javaOptions: string): Map<string, string> {
+/** The `spark.*` settings among the options of the service's JVM. `words` are those of its command line. */
+export function serviceSettings(
+  variables: ReadonlyMap<string, string>,
+  words: readonly string[] = [],
+): Map<string, string> {
+  const inherited = ["SPARK_DAEMON_JAVA_OPTS", "SPARK_SHUFFLE_OPTS"].map((name) => variables.get(name) ?? "");
+  const javaOptions = [...inherited, ...words].join(" ");
   const options = javaOptions.replace(/["']/g, "").matchAll(/(?<!\S)-D(spark\.[^\s=]+)=(\S*)/g);
   return new Map([...options].map(([, key = "", value = ""]) => [key, value]));
 }

@@ -7,6 +7,7 @@ const SITE: Site = {
     { id: "/plain", port: 7337, kind: "plain", settings: new Map(), dirs: ["/data/1", "/data/2"] },
     { id: "/old", port: 7338, kind: "mesos", settings: new Map(), version: { major: 2, minor: 4, patch: 8 } },
   ],
+  unrecognisedFleets: [],
   cleanerRoots: ["/data/1"],
 };
 
@@ -28,6 +29,7 @@ test.each([
   ["DA.enabled false\u00a0", "1 error bad-value"],
   ["DA.enabled\u00a0true", "1 warning odd-character"],
   ["DA.minExecutor 1", "1 warning misspelt"],
+  ["es.port 9200", ""],
   ["local.dirs /data", "1 warning misspelt"],
   ["DA.minExecutors x; DA.minExecutors 1; DA.minExecutors 1", "1 warning overridden"],
   ["local.dir C:\\users", "1 error bad-escape"],

@@ -1,5 +1,6 @@
 import { join, resolve } from "node:path";
-import { expect, test } from "vitest";
+import { describe, expect, test } from "vitest";
+import type { Finding } from "../../src/descriptor/types.js";
 import { parseProperties } from "../../src/spark/conf/properties.js";
 import { siteOf } from "../../src/spark/conf/site-of.js";
 import { runCli } from "../support/cli.js";
@@ -75,6 +76,56 @@ test("for a fleet that authenticates, prints what it requires but never its secr
   const wrong = await withSecret("hunter2");
   expect(wrong).toMatchObject({ code: 2, stdout: expect.stringContaining("has another spark.authenticate.secret") });
   expect(JSON.stringify([text, json, wrong])).not.toContain("hunter");
+});
+
+describe("a service that an image's entry point starts", () => {
+  const app = {
+    id: "/in-image",
+    env: { SPARK_SHUFFLE_OPTS: "-Dspark.authenticate=true" },
+    constraints: [["hostname", "UNIQUE"]],
+    portDefinitions: [{ port: 7338 }],
+    requirePorts: true,
+    container: {
+      type: "MESOS",
+      docker: { image: "shuffle" },
+      volumes: [{ containerPath: "/data", hostPath: "/data", mode: "RW" }],
+    },
+  };
+  const projectWith = (config: object) => scratchDir({ "descriptors/app.json": app, "config.json": config });
+  const run = (cwd: string, ...args: string[]) => sparkConf(["--config", "config.json", ...args], cwd);
+
+  async function codesFor(cwd: string, port: number) {
+    writeFiles(cwd, { conf: `spark.shuffle.service.enabled true\nspark.shuffle.service.port ${port}` });
+    const { findings }: { findings: Finding[] } = JSON.parse((await run(cwd, "--check", "conf", "--json")).stdout);
+    return findings.map(({ severity, code }) => `${severity} ${code}`);
+  }
+
+  test("counts as a service once the config declares it", async () => {
+    const cwd = projectWith({ apps: { "/in-image": { shufflePort: 7338 } } });
+    expect(JSON.parse((await run(cwd, "--json")).stdout)).toMatchObject({
+      fleet: "/in-image",
+      settings: { "spark.shuffle.service.port": "7338", "spark.local.dir": "/data", "spark.authenticate": "true" },
+    });
+    expect(await codesFor(cwd, 7338)).toEqual(["error auth-mismatch", "error unserved-dir"]);
+  });
+
+  test("until then may be serving its own port, and is named", async () => {
+    const cwd = projectWith({});
+    expect(await codesFor(cwd, 7338)).toEqual(["warning unswept-dir", "warning unrecognised-fleet"]);
+    expect(await codesFor(cwd, 7337)).toContain("error unserved-port");
+    expect((await run(cwd)).stdout).toMatch(/^# .*\/in-image .*"shufflePort"/m);
+    expect(JSON.parse((await run(cwd, "--json")).stdout).unrecognisedFleets).toEqual(["/in-image"]);
+    expect(await run(cwd, "--fleet", "in-image")).toMatchObject({
+      code: 2,
+      stderr: expect.stringContaining("shufflePort"),
+    });
+  });
+
+  test("serves nothing if the config says that it is no fleet", async () => {
+    expect(await codesFor(projectWith({ apps: { "/in-image": { fleet: false } } }), 7338)).toContain(
+      "error unserved-port",
+    );
+  });
 });
 
 test("fails on errors, and on warnings only when strict", async () => {

@@ -7,7 +7,7 @@ import { localDirs } from "./executor.js";
 import { usesFleet } from "./features.js";
 import { DEFAULT_PORT } from "./keys.js";
 import { error, type Remark, type Rule, warning } from "./remark.js";
-import { isSwept, isUnder, type Service, type Site } from "./site.js";
+import { isSwept, isUnder, type Service, type Site, unrecognisedFleetAdvice } from "./site.js";
 
 const PORT = "spark.shuffle.service.port";
 
@@ -27,6 +27,12 @@ function placeOf(conf: Conf) {
 function* port(conf: Conf, site: Site): Iterable<Remark> {
   const wanted = conf.number(PORT, DEFAULT_PORT);
   if (serviceFor(conf, site) || Number.isNaN(wanted)) return;
+  const holder = site.unrecognisedFleets.find(({ ports }) => ports.includes(wanted));
+  if (holder) {
+    const fault = `the file was not compared with the fleet that holds port ${wanted}`;
+    yield warning("unrecognised-fleet", placeOf(conf), `${fault}, since ${unrecognisedFleetAdvice(holder.id)}`);
+    return;
+  }
   const served = someOf(site.services.map((each) => `${each.port} (${each.id})`));
   const fix = served ? `set ${PORT} to one of ${served}` : "add a descriptor for one";
   const fault = `no fleet serves port ${wanted}, so the first executor would abort the driver's scheduler`;

@@ -3,42 +3,55 @@
 import type { Version } from "../../common/version.js";
 import { cleanerSetupOf } from "../../descriptor/cleaner.js";
 import { objectOf, objectsOf, textMapOf, textOf, textsOf } from "../../descriptor/json.js";
-import { type Launch, launchOf } from "../../descriptor/service.js";
+import { type Launch, launchOf, serviceSettings } from "../../descriptor/service.js";
 import { traitsOf } from "../../descriptor/traits.js";
 import type { AppDefinition, ShuffleService } from "../../descriptor/types.js";
 import { SECRET } from "./authentication.js";
 import { isSameDir, isUnder, type Service, type Site } from "./site.js";
 
-export function siteOf(apps: readonly AppDefinition[]): Site {
-  const services = apps.flatMap((app): Service[] => {
-    const launch = launchOf(app, traitsOf(app).fixedPorts);
-    if (!launch) return [];
-    const { port, kind } = launch.service;
-    return [
-      {
-        id: app.id,
-        port,
-        kind,
-        settings: settingsOf(app, launch),
-        dirs: servedDirs(app, launch.service),
-        version: releaseIn(app),
-      },
-    ];
-  });
-  return { services, cleanerRoots: [...new Set(apps.flatMap((app) => cleanerSetupOf(app)?.roots ?? []))] };
+/** What the config says of apps whose command shows no shuffle service. */
+export type Declarations = {
+  readonly shufflePort: (app: AppDefinition) => number | undefined;
+  readonly mayBeService: (app: AppDefinition) => boolean;
+};
+
+export function siteOf(apps: readonly AppDefinition[], declared?: Declarations): Site {
+  return {
+    services: apps.flatMap((app) => serviceOf(app, declared?.shufflePort(app)) ?? []),
+    unrecognisedFleets: apps
+      .filter((app) => declared?.mayBeService(app))
+      .map((app) => ({ id: app.id, ports: traitsOf(app).fixedPorts })),
+    cleanerRoots: [...new Set(apps.flatMap((app) => cleanerSetupOf(app)?.roots ?? []))],
+  };
 }
 
-/** Spark prefers a secret in the environment, whose value may be a reference to a secret store. */
-function settingsOf({ env }: AppDefinition, { settings, variables }: Launch): ReadonlyMap<string, string> {
+function serviceOf(app: AppDefinition, declaredPort: number | undefined): Service | undefined {
+  const launch = launchOf(app, traitsOf(app).fixedPorts);
+  const port = launch?.service.port ?? declaredPort;
+  if (port === undefined) return undefined;
+  return {
+    id: app.id,
+    port,
+    kind: launch?.service.kind,
+    settings: settingsOf(app, launch),
+    dirs: servedDirs(app, launch?.service),
+    version: releaseIn(app),
+  };
+}
+
+function settingsOf({ env }: AppDefinition, launch: Launch | undefined): ReadonlyMap<string, string> {
+  const variables = launch?.variables ?? new Map(Object.entries(textMapOf(env)));
+  const settings = launch?.settings ?? serviceSettings(variables);
+  // Spark prefers a secret in the environment, whose value may be a reference to a secret store.
   const name = "_SPARK_AUTH_SECRET";
   if (!variables.has(name) && !(name in objectOf(env))) return settings;
   return new Map(settings).set(SECRET, variables.get(name) ?? "");
 }
 
 /** The plain class takes executors only within its own directories, and an image hides all but its volumes. */
-function servedDirs(app: AppDefinition, { kind, localDirs }: ShuffleService): readonly string[] | undefined {
-  const known = localDirs.length > 0 && !localDirs.some((dir) => dir.includes("$"));
-  const accepted = kind === "plain" && known ? localDirs : undefined;
+function servedDirs(app: AppDefinition, service: ShuffleService | undefined): readonly string[] | undefined {
+  const localDirs = service?.kind === "plain" ? service.localDirs : [];
+  const accepted = localDirs.length > 0 && !localDirs.some((dir) => dir.includes("$")) ? localDirs : undefined;
   const { docker, volumes } = objectOf(app.container);
   if (!docker) return accepted;
 

@@ -2,7 +2,12 @@ import { posix } from "node:path";
 import type { Version } from "../../common/version.js";
 
 /** What the descriptors put on every agent, as far as a Spark application must agree with it. */
-export type Site = { readonly services: readonly Service[]; readonly cleanerRoots: readonly string[] };
+export type Site = {
+  readonly services: readonly Service[];
+  /** Fleets that hold ports and are not known as shuffle services. An image's entry point may still start one. */
+  readonly unrecognisedFleets: readonly { readonly id: string; readonly ports: readonly number[] }[];
+  readonly cleanerRoots: readonly string[];
+};
 
 export type Service = {
   readonly id: string;
@@ -16,6 +21,10 @@ export type Service = {
   /** The Spark release that its descriptor names, if it names one. */
   readonly version?: Version;
 };
+
+export function unrecognisedFleetAdvice(id: string): string {
+  return `the command of ${id} shows no shuffle service; if it is one, set "shufflePort" for it in the config`;
+}
 
 export function isUnder(dir: string, root: string): boolean {
   return posix.join(dir, "/").startsWith(posix.join(root, "/"));
