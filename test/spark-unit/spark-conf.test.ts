@@ -59,7 +59,8 @@ test("asks which of two fleets is meant, and follows that one's port and release
 test("for a fleet that authenticates, prints what it requires but never its secret", async () => {
   const app = fleet(7337);
   app.env.SPARK_SHUFFLE_OPTS +=
-    " -Dspark.authenticate=true -Dspark.authenticate.secret=hunter1 -Dspark.network.crypto.saslFallback=false";
+    " -Dspark.authenticate=true -Dspark.authenticate.secret=hunter1" +
+    " -Dspark.network.crypto.enabled=true -Dspark.network.crypto.saslFallback=false";
   const cwd = scratchDir({ "descriptors/fleet.json": app });
   const [text, json] = [await sparkConf([], cwd), await sparkConf(["--json"], cwd)];
   expect(settingsIn(text.stdout)).toMatchObject({

@@ -32,6 +32,7 @@ const DYNAMIC = `DA.enabled true; ${SERVICE}`;
 const NO_KEEPER = "DA.enabled true; DA.shuffleTracking.enabled false";
 const STREAMING = "streaming.DA.enabled true";
 const AUTHENTICATED = "authenticate true; authenticate.secret s";
+const CRYPTO = `${AUTHENTICATED}; network.crypto.enabled true`;
 const IMAGE = "mesos.executor.docker.image spark";
 const SECRET = "mesos.executor.secret";
 
@@ -186,23 +187,31 @@ export const REGISTRATIONS: readonly [service: string, executors: readonly [stri
       ["authenticate false", false],
       ["authenticate true; authenticate.secret other", false],
       [AUTHENTICATED, true],
-      [`${AUTHENTICATED}; network.crypto.enabled true; network.crypto.saslFallback false`, true],
+      [CRYPTO, true],
+      [`${CRYPTO}; network.crypto.saslFallback false`, false],
     ],
   ],
   [
-    `${AUTHENTICATED}; network.sasl.serverAlwaysEncrypt true`,
+    `${AUTHENTICATED}; network.sasl.serverAlwaysEncrypt true; network.crypto.saslFallback false`,
     [
       [AUTHENTICATED, false],
       [`${AUTHENTICATED}; authenticate.enableSaslEncryption true`, true],
-      [`${AUTHENTICATED}; network.crypto.enabled true`, true],
+      [CRYPTO, false],
     ],
   ],
   [
-    `${AUTHENTICATED}; network.crypto.saslFallback false; network.crypto.authEngineVersion 2`,
+    `${CRYPTO}; network.sasl.serverAlwaysEncrypt true`,
+    [
+      [AUTHENTICATED, false],
+      [CRYPTO, true],
+    ],
+  ],
+  [
+    `${CRYPTO}; network.crypto.saslFallback false; network.crypto.authEngineVersion 2`,
     [
       [`${AUTHENTICATED}; network.crypto.authEngineVersion 2`, false],
-      [`${AUTHENTICATED}; network.crypto.enabled true`, false],
-      [`${AUTHENTICATED}; network.crypto.enabled true; network.crypto.authEngineVersion 2`, true],
+      [CRYPTO, false],
+      [`${CRYPTO}; network.crypto.authEngineVersion 2`, true],
     ],
   ],
 ];

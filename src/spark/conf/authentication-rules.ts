@@ -7,6 +7,7 @@ import {
   CRYPTO_DEFAULTS,
   requiredSettings,
   SASL_ENCRYPTION,
+  SASL_FALLBACK,
   SECRET,
   serviceSays,
 } from "./authentication.js";
@@ -48,13 +49,22 @@ function* agreement(conf: Conf, site: Site | undefined): Iterable<Remark> {
 }
 
 function* requirements(conf: Conf, service: Service): Iterable<Remark> {
-  // Either kind of encryption satisfies a service that demands SASL's.
-  const required = requiredSettings(service).filter((key) => !(key === SASL_ENCRYPTION && conf.isOn(CRYPTO)));
+  // Unless both ends have it on, they fall back on SASL.
+  const usesCrypto = conf.isOn(CRYPTO) && serviceSays(service, CRYPTO) === true;
+  const required = requiredSettings(service).filter((key) => !(key === SASL_ENCRYPTION && usesCrypto));
   for (const key of required.filter((each) => conf.isOff(each))) {
     const place = conf.entry(key) ?? conf.entry("spark.shuffle.service.enabled");
     yield error("auth-mismatch", place, `${service.id} requires ${key}, ${REFUSED}; set it to true`);
   }
-  if (!conf.isOn(CRYPTO)) return;
+  if (usesCrypto) {
+    yield* sameCrypto(conf, service);
+  } else if (conf.isOn(CRYPTO) && conf.isOff(SASL_FALLBACK, true)) {
+    const message = `${service.id} does not have ${CRYPTO} on, ${REFUSED}; turn it on there, or remove ${SASL_FALLBACK}`;
+    yield error("auth-mismatch", conf.entry(SASL_FALLBACK), message);
+  }
+}
+
+function* sameCrypto(conf: Conf, service: Service): Iterable<Remark> {
   for (const [key, unset] of CRYPTO_DEFAULTS) {
     const theirs = service.settings.get(key);
     if (theirs === undefined || theirs.includes("$") || conf.isUnknown(key) || (conf.text(key) ?? unset) === theirs)

@@ -10,7 +10,7 @@ export const SASL_ENCRYPTION = "spark.authenticate.enableSaslEncryption";
 export const CRYPTO = "spark.network.crypto.enabled";
 export const SASL_FALLBACK = "spark.network.crypto.saslFallback";
 
-/** With `CRYPTO` on, both ends must have the same value for each of these. */
+/** With `CRYPTO` on at both ends, they must have the same value for each of these. */
 export const CRYPTO_DEFAULTS = new Map<KeyName, string>([
   ["spark.network.crypto.authEngineVersion", "1"],
   ["spark.network.crypto.cipher", "AES/CTR/NoPadding"],
@@ -25,7 +25,7 @@ export function serviceSays({ settings }: Service, key: string): boolean | undef
 /** The settings that an application must turn on. */
 export function requiredSettings(service: Service): KeyName[] {
   if (!serviceSays(service, AUTHENTICATE)) return [];
-  if (serviceSays(service, SASL_FALLBACK) === false) return [AUTHENTICATE, CRYPTO];
+  if (serviceSays(service, CRYPTO) && serviceSays(service, SASL_FALLBACK) === false) return [AUTHENTICATE, CRYPTO];
   if (serviceSays(service, "spark.network.sasl.serverAlwaysEncrypt")) return [AUTHENTICATE, SASL_ENCRYPTION];
   return [AUTHENTICATE];
 }
