@@ -2,8 +2,17 @@ import { describe, expect, test } from "vitest";
 import { HOUR, MINUTE, SECOND } from "../../src/common/units.js";
 import { banByHand } from "../../src/fleet/blacklist/bans.js";
 import type { Pass } from "../../src/reconciler/pass.js";
-import { CLEANER, inLayout, release, SERVICE } from "../support/apps.js";
-import { agentIn, convergedRig, EVERY_KIND, host, noticeIn, type PolicyChanges, type Rig } from "../support/rig.js";
+import { broken, CLEANER, inLayout, onPort, release, SERVICE } from "../support/apps.js";
+import {
+  agentIn,
+  convergedRig,
+  EVERY_KIND,
+  host,
+  noticeIn,
+  type PolicyChanges,
+  PROFILES,
+  type Rig,
+} from "../support/rig.js";
 
 const isListed = ({ plan }: Pass) => plan.report.blacklist.length > 0;
 const isDeactivated = (r: Rig, hostname: string) =>
@@ -178,4 +187,25 @@ test("a quarantine whose answer was lost still ends", async () => {
   expect(isDeactivated(r, host(2))).toBe(true);
   await r.run(10 * MINUTE);
   expect(isDeactivated(r, host(2))).toBe(false);
+});
+
+test.each(EVERY_KIND)("one reboot is one failure, however many services it ends ($profile, $layout)", async (kind) => {
+  const apps = [SERVICE, onPort(SERVICE, 7338)].map((app) => inLayout(app, kind.layout));
+  const r = await convergedRig({ profile: kind.profile, apps });
+  r.sim.agents.crash(host(1));
+  r.sim.advance(5 * SECOND);
+  r.sim.agents.comeBack(host(1));
+  expect((await r.run(MINUTE)).blacklist).toEqual([]);
+  expect(r.served()).toHaveLength(4);
+});
+
+test.each(PROFILES)("on %s, an agent that joins during a broken roll is not blacklisted for it", async (profile) => {
+  const r = await convergedRig({ profile });
+  r.commit(broken(SERVICE));
+  await r.pass();
+  r.sim.agents.add();
+  r.sim.advance(MINUTE);
+  const report = await r.run(8 * MINUTE, ({ plan }) => plan.report.blacklist.length > 0);
+  const failedThere = r.sim.record.stops.filter(({ hostname }) => hostname === host(5));
+  expect([failedThere.length >= 2, report.blacklist, r.served().length]).toEqual([true, [], 5]);
 });

@@ -4,8 +4,8 @@ import { describe, expect, test } from "vitest";
 import { HOUR, MINUTE } from "../../src/common/units.js";
 import type { JsonObject } from "../../src/descriptor/types.js";
 import type { AgentOptions } from "../../src/simulator/index.js";
-import { CLEANER, SERVICE } from "../support/apps.js";
-import { agentIn, codesIn, host, PROFILES, rig } from "../support/rig.js";
+import { broken, CLEANER, SERVICE } from "../support/apps.js";
+import { agentIn, codesIn, convergedRig, host, noticeIn, PROFILES, rig } from "../support/rig.js";
 
 const shuffle = (amounts: object = {}) => ({
   reservations: { shuffle: { cpus: 2, mem: 2048, ports: [[7337, 7339] as const], ...amounts } },
@@ -98,4 +98,22 @@ describe.each(PROFILES)("Marathon %s", (profile) => {
     await r.converge();
     expect(r.tasks().map(({ app }) => app.mem)).toEqual([2048, 2048]);
   });
+
+  test("a definition that fits nowhere is refused even while no task runs", async () => {
+    const r = await rig({ profile, apps: [broken(SERVICE)] });
+    await r.run(5 * MINUTE);
+    r.commit({ ...SERVICE, mem: 4096 });
+    expect(noticeIn(await r.run(MINUTE), "roll-refused")).toContain("raise mem(shuffle)");
+    expect(r.sim.marathon.app(SERVICE.id)?.mem).toBe(928);
+  });
+});
+
+test("a definition that fits nowhere is refused while the only task is on an agent that is set aside", async () => {
+  const r = await convergedRig({ agents: 2 });
+  r.sim.agents.deactivate(host(2));
+  r.sim.workload.behave(host(1), "crash");
+  r.sim.advance(MINUTE);
+  r.commit({ ...SERVICE, mem: 4096 });
+  const { plan, writes } = await r.pass();
+  expect([noticeIn(plan.report, "roll-refused"), writes]).toEqual([expect.stringContaining("4096 mem"), []]);
 });

@@ -218,3 +218,31 @@ test("one failure after the canary has passed does not undo a rollout", async ()
   r.sim.advance(100);
   expect([(await r.converge()).converged, r.releases()]).toEqual([true, ["2"]]);
 });
+
+test("on 1.7, a host whose task was launched beside an unreachable one is still updated", async () => {
+  const service = inLayout(SERVICE, "per-agent");
+  const r = await convergedRig({ profile: "1.7", agents: 2, apps: [service] });
+  const pinned = r.tasks().find(({ hostname }) => hostname === host(2))?.appId;
+  r.sim.marathon.send("POST", `/v2/apps${pinned}/restart`);
+  r.sim.agents.crash(host(2));
+  await r.run(5 * MINUTE);
+  r.sim.agents.rebirth(host(2));
+  r.sim.advance(MINUTE);
+  r.commit(release(service, 2));
+  await r.converge();
+  expect([r.releases(), r.served().length]).toEqual([["2"], 2]);
+});
+
+test("a new agent's first task is not stopped beside the host whose turn it is", async () => {
+  const service = inLayout(SERVICE, "per-agent");
+  const r = await convergedRig({ apps: [service] });
+  r.commit(release(service, 2));
+  await r.run(MINUTE);
+  r.sim.agents.add();
+  await r.pass();
+  r.sim.advance(SECOND);
+  r.configure({ rollout: { canary: 0 } });
+  const { writes } = await r.pass();
+  expect(writes.map(({ why }) => why)).toEqual([`update ${host(2)}: restarts 1 task`]);
+  expect([(await r.converge()).converged, r.releases()]).toEqual([true, ["2"]]);
+});

@@ -3,11 +3,11 @@
 import { mkdirSync, renameSync, rmSync, symlinkSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { describe, expect, test } from "vitest";
-import { MINUTE } from "../../src/common/units.js";
+import { MINUTE, SECOND } from "../../src/common/units.js";
 import { directorySource } from "../../src/descriptor/source.js";
 import { gitSource } from "../../src/git/source.js";
 import { readSource } from "../../src/reconciler/reading.js";
-import { inLayout, SERVICE } from "../support/apps.js";
+import { CLEANER, inLayout, SERVICE } from "../support/apps.js";
 import { runCli } from "../support/cli.js";
 import { replaceFiles, scratchDir, writeFiles } from "../support/files.js";
 import { repository } from "../support/git.js";
@@ -199,4 +199,14 @@ test("--git . is another source in each repository", async () => {
 test("check --strict fails on a descriptor whose name is nearly right", async () => {
   const outcome = await runCli(["check", "--strict", scratchDir({ "a.json": app("/a"), "b.jsonc": app("/b") })]);
   expect(outcome).toMatchObject({ code: 2, stdout: expect.stringMatching(/b\.jsonc.*skipped-file/) });
+});
+
+test("an app that was only ever looked at is not pruned", async () => {
+  const policy = { prune: true, allowRestart: ["*"] };
+  const r = await rig({ apps: [{ ...SERVICE, mem: 4096 }, CLEANER], policy });
+  r.deployByHand(SERVICE, 4);
+  await r.run(20 * SECOND);
+  r.commit(CLEANER);
+  await r.converge();
+  expect(r.served()).toHaveLength(4);
 });

@@ -5,6 +5,13 @@ import type { Request } from "../../src/reconciler/rollout-requests.js";
 import { SERVICE } from "../support/apps.js";
 import type { Rig } from "../support/rig.js";
 
+/** A failing task is not restarted, so no pass finds its host empty. */
+export const PATIENT = {
+  healthChecks: [
+    { protocol: "MESOS_TCP", port: 7337, intervalSeconds: 5, timeoutSeconds: 2, maxConsecutiveFailures: 10_000 },
+  ],
+};
+
 export const wrote = ({ writes }: Pass) => writes.length > 0;
 
 export function ban(r: Rig, hostname: string) {

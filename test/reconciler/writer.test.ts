@@ -1,0 +1,81 @@
+/** The process that holds the lock: what it stores, and what happens when it is slow, dies or loses the lock. */
+
+import { describe, expect, test } from "vitest";
+import { HOUR, MINUTE, SECOND } from "../../src/common/units.js";
+import { CLEANER, release, SERVICE } from "../support/apps.js";
+import { convergedRig, host, rig } from "../support/rig.js";
+import { wrote } from "./support.js";
+
+const APP = `/v2/apps${SERVICE.id}`;
+
+const RETIRE = "/v2/tasks/delete?scale=true";
+
+test("a converged pass does not write the state", async () => {
+  const r = await convergedRig();
+  const { store } = r.operator;
+  const changed: boolean[] = [];
+  const update: typeof store.update = (change) =>
+    store.update((stored) => {
+      const next = change(stored);
+      changed.push(next !== stored);
+      return next;
+    });
+  r.operator = { ...r.operator, store: { ...store, update } };
+  await r.pass();
+  expect(changed).toEqual([false]);
+});
+
+describe("a writer", () => {
+  test("that dies after its first move on a stalled roll leaves no task doomed", async () => {
+    const r = await rig();
+    r.deployByHand(SERVICE, 4);
+    const { body } = r.sim.marathon.send("PUT", APP, { env: release(SERVICE, 2).env });
+    r.commit(release(SERVICE, 2));
+    r.configure({ takeOver: [(body as { deploymentId: string }).deploymentId] });
+    await r.run(MINUTE, wrote);
+    r.sim.advance(HOUR);
+    expect(r.sim.record.stops.map(({ cause }) => cause)).not.toContain("scale-check");
+    expect(r.served()).toHaveLength(4);
+  });
+
+  test("does not repeat a kill while its task is ending", async () => {
+    const r = await convergedRig();
+    const silent = new Map([[r.tasks()[0]?.id ?? "", "no answer"]]);
+    expect([wrote(await r.pass({ silent })), wrote(await r.pass({ silent }))]).toEqual([true, false]);
+  });
+
+  test("that dies with a retirement on its way does not send another", async () => {
+    const r = await convergedRig();
+    const { store } = r.operator;
+    r.sim.faults.inject({ kind: "late", after: 30 * SECOND }, { path: RETIRE });
+    const update: typeof store.update = (change) =>
+      r.sim.record.writes.length > 0 ? Promise.reject(new Error("killed")) : store.update(change);
+    r.operator = { ...r.operator, store: { ...store, update } };
+    r.sim.agents.crash(host(1));
+    await expect(r.run(10 * MINUTE)).rejects.toThrow("killed");
+    r.operator = { ...r.operator, store };
+    await r.run(2 * MINUTE);
+    expect(r.sim.record.writes.filter(({ path }) => path === RETIRE)).toHaveLength(1);
+  });
+
+  test("that has lost the lock sends nothing", async () => {
+    const r = await convergedRig();
+    const lock = { confirm: async () => false, release: async () => {} };
+    r.operator = { ...r.operator, store: { ...r.operator.store, lock: async () => ({ held: true, lock }) } };
+    r.sim.agents.add();
+    await expect(r.pass()).rejects.toThrow("lost the lock");
+    expect(r.sim.record.writes).toEqual([]);
+  });
+
+  test("whose first write was slow leaves the rest to the next pass", async () => {
+    const r = await convergedRig({ apps: [SERVICE, CLEANER] });
+    const { store } = r.operator;
+    const update: typeof store.update = (change) => {
+      if (r.sim.record.writes.length === 1) r.sim.advance(25 * SECOND);
+      return store.update(change);
+    };
+    r.operator = { ...r.operator, store: { ...store, update } };
+    r.sim.agents.add();
+    expect((await r.pass()).writes.map(({ result }) => result)).toEqual(["done", "planned"]);
+  });
+});
