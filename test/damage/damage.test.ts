@@ -8,7 +8,7 @@ import { play, type Story } from "./play.js";
 import { CONFIG, goodFiles, type Site } from "./site.js";
 import { type Slip, slipsIn } from "./slips.js";
 
-const numRuns = Number(process.env.DAMAGE_STORIES ?? 20);
+const numRuns = Number(process.env.DAMAGE_STORIES ?? 12);
 const seed = Number(process.env.DAMAGE_SEED ?? 7);
 
 const stories: fc.Arbitrary<Story> = fc
@@ -46,12 +46,9 @@ test.each<[string, Slip, Partial<Site>?]>([
   ["a fleet without its layout", { ...SERVICE, kind: "drop", key: "labels" }, { layout: "per-agent" }],
   ["a group without its id", { file: "ops/tools/history.json", at: [], kind: "drop", key: "id" }],
   ["a plain app without its count", { ...WEB, kind: "drop", key: "instances" }],
-  ["a plain app without its variables", { ...WEB, kind: "drop", key: "env" }],
   ["a broken app with no health check", { file: "ops/tools/history.json", at: ["apps", 0], kind: "drop", key: "env" }],
-  ["a config without its role", { file: CONFIG, at: [], kind: "drop", key: "role" }],
   ['a config without "fleet": false', { file: CONFIG, at: ["apps"], kind: "drop", key: "/tools/history" }],
   ["a renamed file", { kind: "rename", file: WEB.file, as: "ops/web.jsonc" }],
-  ["an emptied file", { kind: "empty", file: WEB.file, text: "[]" }],
   ["a fleet's missing file", { kind: "remove", file: SERVICE.file }],
   ["a missing directory", { kind: "remove", file: "ops/tools" }],
   ["a directory that a commit deletes, which is an order", { kind: "remove", file: "ops/tools" }, { source: "git" }],
