@@ -1,4 +1,5 @@
 import { setMaxListeners } from "node:events";
+import pMap from "p-map";
 import { exchange, NoAnswer, type Silence, type Target } from "./exchange.js";
 import type { LocalDirsRequest, Reply } from "./wire.js";
 
@@ -31,11 +32,5 @@ function wasLogged(reply: Reply): boolean {
 export async function probeAll(targets: readonly Target[], options: ProbeOptions): Promise<ProbeResult[]> {
   const { timeout, concurrency, signal } = options;
   if (signal) setMaxListeners(0, signal);
-  const results: ProbeResult[] = [];
-  const queue = targets.entries();
-  const work = async () => {
-    for (const [index, target] of queue) results[index] = await probe(target, timeout, signal);
-  };
-  await Promise.all(Array.from({ length: Math.min(concurrency, targets.length) }, work));
-  return results;
+  return pMap(targets, (target) => probe(target, timeout, signal), { concurrency });
 }
