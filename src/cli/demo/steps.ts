@@ -12,10 +12,11 @@ type Step = { readonly title: string; readonly event: string; play(stage: Stage)
 const DYING = "agent-2.example.test";
 const FAULTY = "agent-3.example.test";
 
-async function failUntilBlacklisted(stage: Stage): Promise<void> {
+/** Gives the function that fixes the host. */
+async function failUntilBlacklisted(stage: Stage): Promise<() => void> {
   const fix = stage.sim.workload.behave(({ hostname, app }) => hostname === FAULTY && app.id === SERVICE, "crash");
   await stage.until(({ atRest, report }) => atRest && report.blacklist.length > 0);
-  fix();
+  return fix;
 }
 
 export const STEPS: readonly Step[] = [
@@ -56,10 +57,12 @@ export const STEPS: readonly Step[] = [
   },
   {
     title: "An agent is blacklisted, and let back in",
-    event: `The service keeps crashing on ${FAULTY}. Somebody fixes the host while it is blacklisted.`,
+    event: `The service keeps crashing on ${FAULTY}. Somebody fixes the host just as its time on the blacklist ends.`,
     async play(stage) {
-      await failUntilBlacklisted(stage);
-      await stage.until(({ atRest, report }) => atRest && report.blacklist.length === 0);
+      const fix = await failUntilBlacklisted(stage);
+      await stage.until(({ report }) => report.blacklist.length === 0);
+      fix();
+      await stage.settle();
     },
   },
   {
@@ -88,7 +91,8 @@ export const ENCORE: Pick<Step, "event" | "play"> = {
     // A crash soon after a rollout would be blamed on the release, and not on the agent.
     stage.sim.advance(15 * MINUTE);
     stage.sim.agents.add({ reservations: { shuffle: { cpus: 2, mem: 2048 } } });
-    await failUntilBlacklisted(stage);
+    const fix = await failUntilBlacklisted(stage);
+    fix();
     stage.repository.commitHeap("600m");
   },
 };
