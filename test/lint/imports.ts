@@ -1,4 +1,4 @@
-/** Which folder of `src/` may import what. `npm run lint` checks it, and docs/architecture.md gives the reasons. */
+/** Which folder of `src/` may import what. `npm run lint` checks it, and CONTRIBUTING.md gives the reasons. */
 
 import { posix } from "node:path";
 import ts from "typescript";
