@@ -1,7 +1,7 @@
 import { DAY } from "../common/units.js";
 import type { AtimePolicy } from "./mounts.js";
 
-export type Times = { readonly atimeMs: number; readonly mtimeMs: number; readonly ctimeMs: number };
+type Times = { readonly atimeMs: number; readonly mtimeMs: number; readonly ctimeMs: number };
 
 /** The last write or read that left a trace. */
 export function lastSeenUse({ atimeMs, mtimeMs }: Times): number {

@@ -45,7 +45,7 @@ export function offsetOf(hostname: string, expression: string): number {
   return Math.floor(fraction * Math.min(shortestGap(expression) / 2, MAX_OFFSET));
 }
 
-export type Schedule = {
+type Schedule = {
   readonly expression: string;
   readonly offset: number;
   readonly clock: Clock;

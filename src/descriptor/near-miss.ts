@@ -5,7 +5,7 @@ import { isList, type JsonPath, listOf, objectOf, stableText } from "./json.js";
 import { keyProblems } from "./lint/fields.js";
 import type { AppDefinition, Json } from "./types.js";
 
-export type NearMiss = {
+type NearMiss = {
   /** Of the unknown key. */
   readonly path: JsonPath;
   /** The field beside it that is gone. */

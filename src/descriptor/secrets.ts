@@ -3,7 +3,7 @@
 import { isList, isObject, type JsonPath } from "./json.js";
 import type { Json, JsonObject } from "./types.js";
 
-export const MASK = "***";
+const MASK = "***";
 
 /** Ends a name, or a word in a name, that holds a secret: `DB_PASSWORD`, `apiKey`, `spark.authenticate.secret`. */
 const SECRET_WORD =

@@ -7,7 +7,7 @@ export type ShellCommand = {
   readonly background: boolean;
 };
 
-export type Variables = Map<string, string>;
+type Variables = Map<string, string>;
 
 const TOKEN =
   /#[^\n]*|&&|\|\||[;&|\n()]|(?:\d?[<>]&|&>|'[^']*'?|"(?:\\.|[^"\\])*"?|\\.|\$\([^()]*\)|[^\s;&|()'"\\])+/gs;

@@ -9,7 +9,7 @@ import type { LiveTask } from "./health.js";
 import { type Host, isExcluded } from "./placement/survey.js";
 import type { AgentReport, Reason } from "./report.js";
 
-export type CoverageContext = {
+type CoverageContext = {
   readonly context: PlanContext;
   appOn(hostname: string): App | undefined;
   /** By hostname: why its task still runs another definition. */

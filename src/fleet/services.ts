@@ -11,7 +11,7 @@ import { appsInAnyLayout } from "./layouts/layouts.js";
 import { belongingRule } from "./placement/eligibility.js";
 import type { Notice } from "./report.js";
 
-export type ServiceTask = LiveTask & { readonly port: number };
+type ServiceTask = LiveTask & { readonly port: number };
 
 /** The working tasks of every shuffle service that is declared, or was. */
 export function serviceTasks({ descriptors, memory, marathon, policy, silent }: Snapshot, now: number): ServiceTask[] {

@@ -4,7 +4,7 @@ import { Steps } from "./deployments.js";
 import { Timestamp } from "./timestamp.js";
 
 /** What one event tells: the apps that it concerns, if it names any, and what happened to a task. */
-export type News = { readonly appIds: readonly string[]; readonly task?: TaskEvent };
+type News = { readonly appIds: readonly string[]; readonly task?: TaskEvent };
 
 const DEPLOYMENT_EVENTS = ["deployment_info", "deployment_success", "deployment_failed"] as const;
 

@@ -13,7 +13,7 @@ import { recordWrite } from "../fleet/rollout/history.js";
 import type { WriterLock } from "../state/store.js";
 import type { Operator } from "./observe.js";
 
-export type Applier = Pick<Operator, "store" | "clock"> &
+type Applier = Pick<Operator, "store" | "clock"> &
   Partial<Pick<Operator, "mesos" | "marathon">> & {
     readonly lock: WriterLock;
     /** What the action was planned from. A write to Mesos needs none. */

@@ -37,7 +37,7 @@ const IMAGE = "mesos.executor.docker.image spark";
 const SECRET = "mesos.executor.secret";
 
 /** The error's code, and the first and last release that refuse the file. Other releases accept it. */
-export const REFUSED: readonly [settings: string, code: string, first?: string, last?: string][] = [
+const REFUSED: readonly [settings: string, code: string, first?: string, last?: string][] = [
   ["master zk://127.0.0.1:2181/mesos", "bad-value"],
   ["master mesos:/127.0.0.1:5050", "bad-value"],
   ["master local[0]", "bad-value"],
@@ -132,7 +132,7 @@ export const REFUSED: readonly [settings: string, code: string, first?: string, 
 ];
 
 /** Near neighbours of the files above, which every release accepts. */
-export const ACCEPTED: readonly string[] = [
+const ACCEPTED: readonly string[] = [
   "app.name plain",
   "master local[*]",
   "scheduler.mode fair",

@@ -10,7 +10,7 @@ import type { ZkAuth } from "../../src/zookeeper/connection.js";
 
 /** The document that the store tests keep. */
 const Tally = z.object({ count: z.number(), notes: z.record(z.string(), z.unknown()).optional() });
-export type Tally = z.infer<typeof Tally>;
+type Tally = z.infer<typeof Tally>;
 export const TALLY: Format<Tally> = { version: 2, schema: Tally, empty: { count: 0 } };
 
 export const increment = (tally: Tally): Tally => ({ ...tally, count: tally.count + 1 });

@@ -64,7 +64,7 @@ function compare(descriptor: AppDefinition, definition: AppDefinition, marathon:
   );
 }
 
-export function rewritesOf(appId: string, { normalisation = {} }: Memory): Rewrites {
+function rewritesOf(appId: string, { normalisation = {} }: Memory): Rewrites {
   const own = entryOf(normalisation, appId) ?? Object.entries(normalisation).find(([id]) => belongsTo(id, appId))?.[1];
   return own?.rewrites ?? {};
 }

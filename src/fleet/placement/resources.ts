@@ -3,7 +3,7 @@ import type { Agent, Pool, PortRange } from "../cluster.js";
 import type { Reason } from "../report.js";
 import { reservedRole } from "./roles.js";
 
-export type Demand = {
+type Demand = {
   readonly traits: Traits;
   readonly roles: readonly string[];
   /** What the fleet's own task holds on the agent, and would give back. */

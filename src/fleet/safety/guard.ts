@@ -24,7 +24,7 @@ import { type Host, isExcluded } from "../placement/survey.js";
 import { openRollout } from "../rollout/lifecycle.js";
 
 /** On whose behalf the calls are made. */
-export type Owner =
+type Owner =
   | (DesiredApp & { readonly kind: "fleet"; readonly hosts: readonly Host[] })
   | (DesiredApp & { readonly kind: "plain" })
   | { readonly kind: "orphan"; readonly id: string };

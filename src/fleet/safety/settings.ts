@@ -6,7 +6,7 @@ import { entryOf } from "../memory.js";
 import type { AppPolicy } from "../policy.js";
 import type { Notice } from "../report.js";
 
-export type StraySettings = { readonly id: string; readonly settings: AppPolicy };
+type StraySettings = { readonly id: string; readonly settings: AppPolicy };
 
 export function strayAppSettings(snapshot: Snapshot): StraySettings[] {
   return Object.entries(snapshot.policy.apps).flatMap(([id, settings]) =>

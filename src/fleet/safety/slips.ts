@@ -16,7 +16,7 @@ import { entryOf } from "../memory.js";
 import type { Policy } from "../policy.js";
 
 /** Why a descriptor is not taken at its word until a person says that they mean it, and what holds meanwhile. */
-export type Slip = { readonly message: string; readonly fleet: boolean; readonly fallback?: AppDefinition };
+type Slip = { readonly message: string; readonly fleet: boolean; readonly fallback?: AppDefinition };
 
 export function suspectedSlip(app: AppDefinition, context: PlanContext): Slip | undefined {
   return lostFleetSetting(app, context) ?? lostField(app, context);

@@ -20,7 +20,7 @@ import {
 
 type Release = readonly [major: number, minor: number];
 
-export type Key = Kind & {
+type Key = Kind & {
   readonly since?: Release;
   readonly until?: Release;
   /** How releases before this one read it, if that differs. */

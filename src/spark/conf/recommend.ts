@@ -3,7 +3,7 @@ import { CRYPTO_DEFAULTS, requiredSettings, SECRET } from "./authentication.js";
 import { ADD_ON_CLASS, DEFAULT_PORT, isReadBy, type KeyName } from "./keys.js";
 import { isUnder, type Service } from "./site.js";
 
-export type Section = {
+type Section = {
   readonly why: string;
   readonly settings: Partial<Record<KeyName, string>>;
   /** Holds an example value, so it is printed as a comment. */

@@ -10,7 +10,7 @@ import { SECRET } from "./authentication.js";
 import { isSameDir, isUnder, type Service, type Site } from "./site.js";
 
 /** What the config says of apps whose command shows no shuffle service. */
-export type Declarations = {
+type Declarations = {
   readonly shufflePort: (app: AppDefinition) => number | undefined;
   readonly mayBeService: (app: AppDefinition) => boolean;
 };

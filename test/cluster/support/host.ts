@@ -10,7 +10,7 @@ import type { Outcome } from "../../support/cli.js";
 /** Every host has its own. */
 export const SPARK_LOCAL_DIR = "/var/lib/spark/local";
 
-export type Place = {
+type Place = {
   readonly name: string;
   readonly address: string;
   /** The host's disk, which outlives a crash. */
@@ -28,7 +28,7 @@ export type Process = {
   stop(signal?: NodeJS.Signals): Promise<Outcome>;
 };
 
-export type StartOptions = {
+type StartOptions = {
   cwd?: string;
   env?: Record<string, string>;
   /** Names the log file that its output is added to. */

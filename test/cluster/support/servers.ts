@@ -158,9 +158,4 @@ export class Marathon extends Server {
   async countsPendingInstances(): Promise<boolean> {
     return (await this.minorVersion()) >= 8;
   }
-
-  async isLeader(): Promise<boolean> {
-    const { leader } = await this.request<{ leader: string }>("GET", "/v2/leader");
-    return `http://${leader}` === this.url;
-  }
 }

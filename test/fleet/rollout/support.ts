@@ -6,7 +6,7 @@ import type { Rollout } from "../../../src/fleet/memory.js";
 import { type RolloutStep, stepRollout } from "../../../src/fleet/rollout/engine.js";
 import { type HostStatus, isServed } from "../../../src/fleet/rollout/model.js";
 
-export type Host = Omit<HostStatus, "hostname">;
+type Host = Omit<HostStatus, "hostname">;
 
 /** Runs the last good definition. */
 export const OLD: Host = { outdated: { condition: "up", trusted: true } };

@@ -12,7 +12,7 @@ import { coverSurplus, tallyOf } from "../tally.js";
 import { pinnedApp } from "./pinning.js";
 
 /** A host, with the app that is pinned to it. */
-export type Seat = { readonly host: Host; readonly appId: string; readonly app?: App };
+type Seat = { readonly host: Host; readonly appId: string; readonly app?: App };
 
 /** `inForce` is the definition that a new host gets. */
 export function cover(fleet: Fleet, seats: readonly Seat[], inForce: AppDefinition, context: PlanContext) {
