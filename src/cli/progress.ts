@@ -24,7 +24,7 @@ export function progressReporter(log: Logger): (report: Report) => void {
 
 function progressLine({ apps, role, notices }: Report): string {
   const pending = apps.filter(({ converged }) => !converged).map((app) => appProgress(app, role));
-  return `waiting: ${someOf([...notices.map(({ message }) => message), ...pending])}`;
+  return `waiting: ${someOf([...pending, ...notices.map(({ message }) => message)])}`;
 }
 
 function appProgress({ id, fleet, notices }: AppReport, role: string): string {

@@ -150,13 +150,11 @@ function taskOf(task: z.infer<typeof ListedTask>): Task {
     version: timeOf(task.version),
     stagedAt: timeOf(task.stagedAt),
     startedAt: timeOf(task.startedAt),
-    healthy: healthOf(
-      (task.healthCheckResults ?? []).map((result) => (isInherited(result, task.stagedAt) ? null : result)),
-    ),
+    healthy: healthOf((task.healthCheckResults ?? []).filter((result) => !isInherited(result, task.stagedAt))),
   };
 }
 
-/** From 1.8 on, results belong to the instance, so a relaunched task starts out with those of the one before it. */
+/** From 1.8 on, results belong to the instance, so a relaunched task is also listed with those of the one before it. */
 function isInherited(result: HealthResult | null, stagedAt: string | null | undefined): boolean {
   const reportedAt = result?.alive ? result.lastSuccess : result?.lastFailure;
   return Boolean(reportedAt && stagedAt && Date.parse(reportedAt) < Date.parse(stagedAt));

@@ -82,6 +82,16 @@ test.each([
   expect((await observe({ apps: [app({ tasks: [task(fields)] })] })).app?.tasks).toMatchObject([expected]);
 });
 
+test.each([
+  [[CONFIGURED], undefined],
+  [[CONFIGURED, SCALED], true],
+])("a task that was staged between two successes goes by the later only: %j", async (successes, healthy) => {
+  const healthCheckResults = successes.map((lastSuccess) => ({ alive: true, lastSuccess }));
+  const stagedAt = new Date(Date.parse(CONFIGURED) + 1).toISOString();
+  const { app: seen } = await observe({ apps: [app({ tasks: [task({ stagedAt, healthCheckResults })] })] });
+  expect(seen?.tasks.map((each) => each.healthy)).toEqual([healthy]);
+});
+
 test("a task that is listed twice is one task", async () => {
   expect((await observe({ apps: [app({ tasks: [task(), task()] })] })).app?.tasks).toHaveLength(1);
 });

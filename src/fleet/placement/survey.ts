@@ -1,7 +1,7 @@
 /** Joins agents and tasks by hostname, which is what UNIQUE goes by. */
 
 import { SECOND } from "../../common/units.js";
-import { traitsOf } from "../../descriptor/traits.js";
+import { hasPersistentVolume, traitsOf } from "../../descriptor/traits.js";
 import type { AppDefinition, Traits } from "../../descriptor/types.js";
 import type { Agent, App, Task } from "../cluster.js";
 import { definitionAt } from "../cluster.js";
@@ -70,7 +70,7 @@ export function survey(question: Question, context: PlanContext): Host[] {
   return hosts;
 }
 
-function judge({ traits, incoming, apps, claims, replacing }: Question, context: PlanContext) {
+function judge({ traits, incoming, apps, claims, replacing, hostnames = [] }: Question, context: PlanContext) {
   const belonging = belongingRule(traits, context);
   const willBelong = incoming && belongingRule(incoming, context);
   const availability = availabilityRule(traits, context);
@@ -85,10 +85,13 @@ function judge({ traits, incoming, apps, claims, replacing }: Question, context:
         : [];
     }),
   );
-  return (agent: Agent, { hostname, live }: Draft): Reason | undefined => {
+  const isResident = apps.some(({ definition }) => hasPersistentVolume(definition));
+  return (agent: Agent, { hostname, live, records }: Draft): Reason | undefined => {
     const refusal = willBelong?.(agent) ?? belonging(agent) ?? availability(agent);
     // A task that runs has proved that its agent has the room.
     if (refusal || (live.length > 0 && !replacing)) return refusal;
+    // Marathon keeps a resident task's resources for it alone, so they look taken even while it is stopped.
+    if (isResident && (live.length + records.length > 0 || hostnames.includes(hostname))) return undefined;
     const holder = live[0]?.definition ?? live[0]?.app.definition ?? justFailed.get(hostname);
     const held = holder && traitsOf(holder);
     const demand = { traits, roles, held, claimed: claims.get(hostname) ?? [] };
