@@ -26,7 +26,9 @@ export const resume: Request = ({ id, memory }, now) => {
 
 export const retry: Request = ({ id, memory }, now) => {
   const { rejected, restart, rollout } = memory;
-  if (rejected) {
+  // Where both have failed, the later one is meant.
+  const restartFailedLast = restart?.failure !== undefined && memory.rollouts?.at(-1)?.kind === "restart";
+  if (rejected && !restartFailedLast) {
     const next = rollout?.fingerprint === rejected.fingerprint ? withNewDeadlines(rollout, now) : rollout;
     const message = `The rejected descriptor of ${id} is tried again, ${when(memory)}.`;
     return { memory: { ...memory, rejected: undefined, rollout: next }, message };

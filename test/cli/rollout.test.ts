@@ -46,6 +46,20 @@ test("a retry drops the rejection", async () => {
   expect(await json("retry")).toEqual({ id: "/a", history: [] });
 });
 
+test("a retry of a restart leaves an earlier rejection alone", async () => {
+  const record = { revision: "r", fingerprint: "g", startedAt: 0, restarted: 0, hosts: [] };
+  const state = await stateWith({
+    "/a": {
+      ...FLEET,
+      rejected: { fingerprint: "f", reason: "it crashed" },
+      restart: { requestedAt: 0, failure: "so did this" },
+      rollouts: [{ ...record, kind: "restart", outcome: "failed" }],
+    },
+  });
+  const { rejected, restart } = JSON.parse((await runCli(["rollout", "retry", "/a", "--json", ...state])).stdout);
+  expect([rejected, restart]).toEqual([{ reason: "it crashed" }, { requestedAt: 0 }]);
+});
+
 test.each([
   [["pause", "/shufle"], 2, "did you mean /shuffle?"],
   [["pause", "/shuffle", "--reason", "x".repeat(201)], 2, "keep it to 200 characters"],

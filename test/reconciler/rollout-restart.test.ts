@@ -23,7 +23,7 @@ describe.each(EVERY_KIND)("Marathon $profile, $layout layout", ({ profile, layou
   test("each host restarts once, the canary first, also across a change of leader", async () => {
     const r = await fleetOf();
     await request(r, everywhere);
-    await r.run(1.5 * MINUTE);
+    expect(noticeIn(await r.run(1.5 * MINUTE), "rolling")).toContain("a requested restart has 2 hosts to go");
     expect(r.restarted()).toEqual(hosts(1));
     r.sim.marathon.changeLeader();
     const report = await r.converge();

@@ -13,6 +13,7 @@ const NOW = Date.UTC(2025, 0, 1);
 const noise = (seed: string) => createHash("sha256").update(seed).digest();
 const keyOf = (seed: string) => `App.${noise(`key of ${seed}`).toString("base64url").slice(0, 8)}`;
 const recently = (seed: string) => NOW - (noise(seed).readUInt32BE() % (10 * MINUTE));
+const RESTART = { kind: "restart", revision: "r", fingerprint: "f", startedAt: NOW, outcome: "rolling" } as const;
 
 test("the state of 10,000 agents fits its node on their worst day", async () => {
   const hostnames = Array.from(
@@ -28,6 +29,11 @@ test("the state of 10,000 agents fits its node on their worst day", async () => 
     fleet: true,
     good: SERVICE,
     rollout: { fingerprint: "0123456789ab", startedAt: NOW, serving: hostnames, done: 0, progressAt: NOW, trial: {} },
+    restart: {
+      requestedAt: NOW,
+      tasks: hostnames.map((hostname) => noise(hostname).toString("base64url").slice(0, 10)),
+    },
+    rollouts: [{ ...RESTART, restarted: hostnames.length, hosts: hostnames }],
     leaving: Object.fromEntries(hostnames.map((hostname) => [hostname, NOW])),
   };
   const memory: Memory = {

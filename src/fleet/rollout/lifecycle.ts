@@ -84,7 +84,10 @@ export function describeStep(step: RolloutStep, { hosts, limits }: RolloutInput,
   const onTrial = Object.keys(step.rollout.trial);
   const awaited = step.proven ? someOf(onTrial) : `a canary to stay healthy for ${formatDuration(limits.canary)}`;
   const pace = `${counted(toGo.length, "host")} to go, ${limits.maxUnavailable} at a time`;
-  const progress = notice("rolling", `${pace}${awaited && `; waiting for ${awaited}`}`);
+  const progress = notice(
+    "rolling",
+    `${step.rollout.restart ? "a requested restart has " : ""}${pace}${awaited && `; waiting for ${awaited}`}`,
+  );
   const [first] = toGo;
   if (!first?.hold || onTrial.length > 0 || !toGo.every((host) => host.hold)) return progress;
   const fact = `the rollout waits only for ${someOf(toGo.map(({ hostname }) => hostname))}`;
