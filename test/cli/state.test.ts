@@ -2,16 +2,27 @@
 
 import { existsSync, statSync } from "node:fs";
 import { join } from "node:path";
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test } from "vitest";
 import { HOUR, MINUTE } from "../../src/common/units.js";
 import { emptyMemory } from "../../src/fleet/memory.js";
+import { MEMORY_FORMAT } from "../../src/state/schema.js";
+import { openStore } from "../../src/state/store.js";
 import { inLayout, release, SERVICE } from "../support/apps.js";
 import { runCli } from "../support/cli.js";
 import { scratchDir } from "../support/files.js";
 import { convergedRig, LAYOUTS } from "../support/rig.js";
 
+/** The state of a converged fleet, in a directory that the command can open. */
+async function stateOnDisk() {
+  const state = await (await convergedRig()).operator.store.read();
+  const store = await openStore(scratchDir(), MEMORY_FORMAT);
+  onTestFinished(() => store.close());
+  await store.update(() => state);
+  return store;
+}
+
 test("a backup is private, and restores the same state somewhere else", async () => {
-  const { store } = (await convergedRig()).operator;
+  const store = await stateOnDisk();
   const [backup, restored] = [join(scratchDir(), "backups/monday"), scratchDir()];
   expect((await runCli(["state", "backup", backup, "--state", store.location])).code).toBe(0);
   expect(statSync(join(backup, "state.json")).mode & 0o777).toBe(0o600);
@@ -24,7 +35,7 @@ test("a backup is private, and restores the same state somewhere else", async ()
 });
 
 test("a state is replaced only with --force, and never by nothing", async () => {
-  const { store } = (await convergedRig()).operator;
+  const store = await stateOnDisk();
   const [before, other, misspelt] = [await store.read(), scratchDir(), join(scratchDir(), "bakcup")];
   await runCli(["blacklist", "add", "agent-9", "--state", other]);
   const restore = (...args: string[]) => runCli(["state", "restore", ...args, "--state", store.location]);
