@@ -1,6 +1,7 @@
 /**
  * The scheduled cleaner beside `find` and `systemd-tmpfiles`, on trees laid out as Spark lays them out.
- * `npm run bench:cleaner -- [FILES] [ROUNDS]`. It needs GNU time, and room for the files under the temp directory.
+ * `npm run bench:cleaner -- [FILES] [ROUNDS] [one|three|together…]`. It needs GNU time, and room for the files under
+ * the temp directory.
  */
 
 import { execFileSync, spawn, spawnSync } from "node:child_process";
@@ -26,15 +27,16 @@ import { DAY, SECOND } from "../../src/common/units.js";
 
 const FILES = Number(process.argv[2] ?? 400_000);
 const ROUNDS = Number(process.argv[3] ?? 5);
+const CHOSEN = process.argv.slice(4);
 const EXECUTORS = 100;
 const SUFFIXES = ["data", "index", "checksum.ADLER32"];
 const TICKS_A_SECOND = 100;
 
 /** Spark's hash never parts an index from its data over two roots. Over three, it does. */
 const LAYOUTS = [
-  { title: "one root", rootCount: 1, together: false },
-  { title: "three roots", rootCount: 3, together: false },
-  { title: "three roots, every executor started in the same instant", rootCount: 3, together: true },
+  { name: "one", title: "one root", rootCount: 1, together: false },
+  { name: "three", title: "three roots", rootCount: 3, together: false },
+  { name: "together", title: "three roots, all executors started at once", rootCount: 3, together: true },
 ];
 
 const work = mkdtempSync(join(tmpdir(), "shuffle-bench-"));
@@ -163,7 +165,7 @@ try {
   execFileSync("npx", ["tsx", "deploy/bundle-cleaner.ts", bundle]);
   const hasTmpfiles = spawnSync("systemd-tmpfiles", ["--version"]).status === 0;
   const contenders = { cleaner, find, ...(hasTmpfiles && { "systemd-tmpfiles": tmpfiles }) };
-  for (const layout of LAYOUTS) {
+  for (const layout of LAYOUTS.filter(({ name }) => CHOSEN.length === 0 || CHOSEN.includes(name))) {
     await race(`${FILES} files, ${EXECUTORS} executors, ${layout.title}`, plant(layout), contenders);
   }
 } finally {
