@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { messageOf, OperationError } from "../common/errors.js";
-import { understand } from "../http/answer.js";
+import { parseResponse } from "../http/answer.js";
 import type { HttpClient } from "../http/client.js";
 
 /** A framework that has run something on this agent. The agent cannot tell whether it has ended. */
@@ -37,7 +37,7 @@ export class Agent {
   async frameworks(): Promise<LocalFramework[]> {
     const state = await this.http
       .read({ path: "/state", maxBytes: MAX_STATE_BYTES })
-      .then((answer) => understand(answer, (body) => AgentState.parse(body)))
+      .then((answer) => parseResponse(answer, (body) => AgentState.parse(body)))
       .catch((error) => {
         throw new OperationError(`cannot ask this host's agent, whose address is --agent: ${messageOf(error)}`);
       });

@@ -5,16 +5,20 @@ import { EXECUTOR_ID } from "./names.js";
 import type { BlockDir, Executor } from "./tree.js";
 
 /** A local shuffle service, which gives the directories of the executors that it knows. */
-type Service = (appId: string, executorIds: readonly string[], signal?: AbortSignal) => Promise<Map<string, string[]>>;
+type ServiceEndpoint = (
+  appId: string,
+  executorIds: readonly string[],
+  signal?: AbortSignal,
+) => Promise<Map<string, string[]>>;
 
 /** Who can tell about applications. Each throws `OperationError` when it cannot. */
-type Informants = {
+type ApplicationSources = {
   localFrameworks(): Promise<readonly LocalFramework[]>;
-  readonly services: readonly Service[];
+  readonly services: readonly ServiceEndpoint[];
   frameworkEnded(id: string): Promise<boolean>;
 };
 
-type Findings = {
+type KnownApplications = {
   makerOf(dir: BlockDir): Executor | undefined;
   readonly ended: ReadonlySet<string>;
   /** Who could not be asked. What they might have told is left to the age rule. */
@@ -37,9 +41,9 @@ export class Applications {
   /** Applications in the order of their last turn at the master. */
   private asked: string[] = [];
 
-  constructor(private readonly informants: Informants) {}
+  constructor(private readonly applicationSources: ApplicationSources) {}
 
-  async inquire(dirs: readonly BlockDir[], signal?: AbortSignal): Promise<Findings> {
+  async inquire(dirs: readonly BlockDir[], signal?: AbortSignal): Promise<KnownApplications> {
     const doubts: string[] = [];
     const attempt = async <T>(ask: () => Promise<T>): Promise<T | undefined> => {
       try {
@@ -54,7 +58,7 @@ export class Applications {
     const makerOf = (dir: BlockDir) => dir.executor ?? this.makers.get(dir.name);
     if (dirs.length === 0) return { makerOf, ended: this.ended, doubts };
 
-    const frameworks = await attempt(() => this.informants.localFrameworks());
+    const frameworks = await attempt(() => this.applicationSources.localFrameworks());
     if (frameworks) await this.learnMakers(frameworks, attempt, signal);
     const names = new Set(dirs.map(({ name }) => name));
     for (const name of this.makers.keys()) if (!names.has(name)) this.makers.delete(name);
@@ -73,7 +77,7 @@ export class Applications {
     signal?: AbortSignal,
   ) {
     const lookedUp = new Set<string>();
-    for (const [index, service] of this.informants.services.entries()) {
+    for (const [index, service] of this.applicationSources.services.entries()) {
       const questions = frameworks.map(({ id: appId, running, pastExecutorIds }) => {
         const keyOf = (executorId: string) => `${index} ${appId} ${executorId}`;
         for (const key of pastExecutorIds.map(keyOf)) if (this.lookedUp.has(key)) lookedUp.add(key);
@@ -103,7 +107,7 @@ export class Applications {
       for (const id of turn) {
         asked.delete(id);
         asked.add(id);
-        if (await this.informants.frameworkEnded(id)) this.ended.add(id);
+        if (await this.applicationSources.frameworkEnded(id)) this.ended.add(id);
       }
     } finally {
       this.asked = [...asked];

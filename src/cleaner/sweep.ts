@@ -26,7 +26,7 @@ export type Rules = {
   readonly dryRun: boolean;
 };
 
-export type Surroundings = {
+export type SweepEnvironment = {
   readonly clock: Pick<Clock, "now">;
   readonly applications?: Applications;
   readonly signal?: AbortSignal;
@@ -42,8 +42,8 @@ const MAX_STRETCH = 100;
 const FOR_EVER = Number.POSITIVE_INFINITY;
 
 /** Sweeps once. It rejects only when `signal` aborts, or where the cleaner cannot work at all. */
-export async function sweep(rules: Rules, surroundings: Surroundings): Promise<SweepReport> {
-  const sweep = new Sweep(rules, surroundings);
+export async function sweep(rules: Rules, environment: SweepEnvironment): Promise<SweepReport> {
+  const sweep = new Sweep(rules, environment);
   try {
     return await sweep.run();
   } finally {
@@ -69,17 +69,17 @@ class Sweep {
 
   constructor(
     private readonly rules: Rules,
-    private readonly surroundings: Surroundings,
+    private readonly environment: SweepEnvironment,
   ) {
     const { mounts } = this;
     const { roots, complete } = openRoots(rules.roots, mounts, this.problems);
-    this.now = surroundings.clock.now();
+    this.now = environment.clock.now();
     this.roots = roots;
     this.tree = new Tree(mounts, this.problems);
     this.dirs = this.tree.blockDirs(roots);
     this.partial = !complete || this.tree.failures > 0;
     this.disk = new Disk(rules.dryRun, this.problems);
-    const { onRemove } = surroundings;
+    const { onRemove } = environment;
     this.remover = new Remover(this.tree, this.disk, { dryRun: rules.dryRun, now: this.now, onRemove });
   }
 
@@ -109,7 +109,7 @@ class Sweep {
     const rootReports = await this.reportRoots(foreign);
     return {
       dryRun: this.rules.dryRun,
-      durationMs: this.surroundings.clock.now() - this.now,
+      durationMs: this.environment.clock.now() - this.now,
       examined,
       shortages,
       held: tallyReasons(quiet.flatMap((dir) => this.owners.get(dir) ?? [])),
@@ -132,10 +132,11 @@ class Sweep {
   private readonly warn = (warning: string) => void this.warnings.add(warning);
 
   private async sortByOwner() {
-    const findings = await this.surroundings.applications?.inquire(this.dirs, this.surroundings.signal);
-    for (const doubt of findings?.doubts ?? []) this.warn(`ended applications may be left to the age rule: ${doubt}`);
+    const findings = await this.environment.applications?.inquire(this.dirs, this.environment.signal);
+    for (const incompleteObservation of findings?.doubts ?? [])
+      this.warn(`ended applications may be left to the age rule: ${incompleteObservation}`);
     // Read after the directories were found, so that whoever made one is in the list if still alive.
-    const host = this.surroundings.jvms();
+    const host = this.environment.jvms();
     const [ended, living]: [BlockDir[], BlockDir[]] = [[], []];
     for (const dir of this.dirs) {
       const maker = findings?.makerOf(dir) ?? dir.executor;
@@ -175,7 +176,7 @@ class Sweep {
         remover: this.remover,
         from: cutoff,
         until: this.now - pressure.minAge,
-        outputsPerRound: this.surroundings.limits?.outputsPerRound,
+        outputsPerRound: this.environment.limits?.outputsPerRound,
         isLive: this.isLive,
         measure: (root) => this.measure(root),
         scan: (visit) => this.scan(dirs, visit),
@@ -225,7 +226,7 @@ class Sweep {
     visit: (block: Block) => void,
     hooks?: Pick<ScanOptions, "onForeign" | "isInUse">,
   ) {
-    const { tableCapacity } = this.surroundings.limits ?? {};
+    const { tableCapacity } = this.environment.limits ?? {};
     const pause = (files: number) => this.pause(files);
     return scan(this.tree, dirs, { partial: this.partial, tableCapacity, pause, ...hooks }, visit);
   }
@@ -233,11 +234,11 @@ class Sweep {
   private async pause(files = 0): Promise<void> {
     this.examined += files;
     if (performance.now() - this.pausedAt >= MAX_STRETCH) {
-      this.surroundings.onProgress?.(this.examined);
+      this.environment.onProgress?.(this.examined);
       await setImmediate();
       this.pausedAt = performance.now();
     }
-    this.surroundings.signal?.throwIfAborted();
+    this.environment.signal?.throwIfAborted();
   }
 }
 

@@ -4,16 +4,16 @@ import { OperationError, UsageError } from "../common/errors.js";
 import { formatDuration } from "../common/units.js";
 import { banByHand, blacklistOf, liftBan } from "../fleet/blacklist/bans.js";
 import { releasesOf } from "../fleet/blacklist/quarantine.js";
-import type { Memory } from "../fleet/memory.js";
+import type { State } from "../fleet/model/state.js";
 import { applyAction } from "../reconciler/apply.js";
 import { whenLocked } from "../reconciler/pass.js";
-import { MEMORY_FORMAT } from "../state/schema.js";
+import { span } from "../settings/kinds.js";
+import { STATE_FORMAT } from "../state/schema.js";
 import type { Store } from "../state/store.js";
 import { checkHostnames, checkReason, hostSuggestion } from "./arguments.js";
 import { connectMesos, connectStore } from "./connect.js";
 import { printJson, printLines } from "./output.js";
 import { blacklistLines } from "./print-report.js";
-import { span } from "./settings/kinds.js";
 import { addSettings, type Settings, settingsOf } from "./settings.js";
 
 const example = (words: string) =>
@@ -32,7 +32,7 @@ export function blacklistCommand(): Command {
   const remove = addSettings(new Command("remove").description("let an agent back in now"), ["state", "mesos"])
     .argument("<host>", "its hostname")
     .addHelpText("after", example("remove agent-3"))
-    .action((host: string) => withStore(remove, (store, settings) => pardon(host, store, settings)));
+    .action((host: string) => withStore(remove, (store, settings) => unban(host, store, settings)));
   const command = new Command("blacklist")
     .description("list, add or remove blacklisted agents")
     .enablePositionalOptions();
@@ -44,9 +44,9 @@ export function blacklistCommand(): Command {
 }
 
 /** Every subcommand ends by showing the list, after whatever `change` has to say. */
-async function withStore(command: Command, change: (store: Store<Memory>, settings: Settings) => Promise<string[]>) {
+async function withStore(command: Command, change: (store: Store<State>, settings: Settings) => Promise<string[]>) {
   const settings = await settingsOf(command);
-  const store = await connectStore(settings, MEMORY_FORMAT);
+  const store = await connectStore(settings, STATE_FORMAT);
   try {
     const said = await change(store, settings);
     const now = clock.now();
@@ -64,15 +64,13 @@ async function withStore(command: Command, change: (store: Store<Memory>, settin
 
 type AddFlags = { readonly for?: string; readonly reason: string };
 
-async function ban(hostname: string, flags: AddFlags, store: Store<Memory>, settings: Settings): Promise<string[]> {
+async function ban(hostname: string, flags: AddFlags, store: Store<State>, settings: Settings): Promise<string[]> {
   checkReason(flags.reason);
   const length = flags.for === undefined ? settings.policy.blacklist.timeout : lengthOf(flags.for);
   await checkHostnames([hostname], settings);
   await whenLocked({ store, clock }, () => {
     const since = clock.now();
-    return store.update((memory) =>
-      banByHand(memory, hostname, { since, until: since + length, reason: flags.reason }),
-    );
+    return store.update((state) => banByHand(state, hostname, { since, until: since + length, reason: flags.reason }));
   });
   return [
     `${hostname} is blacklisted for ${formatDuration(length)}, from the next pass on. A healthy task there stays.`,
@@ -85,7 +83,7 @@ function lengthOf(text: string): number {
   return data;
 }
 
-async function pardon(hostname: string, store: Store<Memory>, settings: Settings): Promise<string[]> {
+async function unban(hostname: string, store: Store<State>, settings: Settings): Promise<string[]> {
   return whenLocked({ store, clock }, async (lock) => {
     const before = await store.read();
     const listed = blacklistOf(before, clock.now()).map((entry) => entry.hostname);
@@ -96,7 +94,7 @@ async function pardon(hostname: string, store: Store<Memory>, settings: Settings
     // Without Mesos the agent could not be reactivated, so that is found out before anything changes.
     const mesos = releases.length > 0 ? await connectMesos(settings) : undefined;
     try {
-      await store.update((memory) => liftBan(memory, hostname, clock.now()));
+      await store.update((state) => liftBan(state, hostname, clock.now()));
       for (const action of releases) {
         const outcome = await applyAction({ store, clock, lock, mesos: mesos?.client }, action);
         if (outcome.result !== "done") throw new OperationError(`${hostname} is still quarantined: ${outcome.message}`);

@@ -1,14 +1,14 @@
 import { Command } from "commander";
 import { counted, nearest } from "../common/text.js";
+import { quoted } from "../descriptor/diagnostics.js";
 import { readPaths } from "../descriptor/directory.js";
 import { parseDocument } from "../descriptor/document.js";
-import { quoted } from "../descriptor/findings.js";
 import { revisionOf, type SourceFile } from "../descriptor/revision.js";
-import type { Finding, Revision } from "../descriptor/types.js";
+import type { Diagnostic, Revision } from "../descriptor/types.js";
 import { isOperatorConfig } from "../descriptor/unpack.js";
 import { readOptionsOf } from "./connect.js";
-import { findingLine, tallyOf, verdictOn } from "./findings.js";
 import { EXIT, printJson, printLines } from "./output.js";
+import { diagnosticLine, tallyOf, verdictOn } from "./print-diagnostics.js";
 import { addSettings, type Settings, settingsOf } from "./settings.js";
 
 const EXAMPLES = `
@@ -54,7 +54,7 @@ async function check(command: Command, paths: readonly string[], strict: boolean
   const checked = `${counted(revision.descriptors.length, "app")} read from ${counted(descriptorFiles.length, "file")}`;
   const onlyStrict = !verdict.ok && verdict.errors === 0;
   printLines([
-    ...findings.map(findingLine),
+    ...findings.map(diagnosticLine),
     ...(settings.config === undefined ? [] : [`${settings.config} is a valid configuration`]),
     inGit
       ? "its descriptors are in git, and check stays offline; give the path of a checkout to check them"
@@ -68,7 +68,7 @@ function isConfig(source: SourceFile): boolean {
 }
 
 /** A misspelt id would leave an app unprotected by its `suspend` or `holdRestarts`. */
-function strayAppSettings({ policy, config, origins }: Settings, { descriptors, findings }: Revision): Finding[] {
+function strayAppSettings({ policy, config, origins }: Settings, { descriptors, findings }: Revision): Diagnostic[] {
   if (config === undefined || findings.some(({ severity }) => severity === "error")) return [];
   const [, line = "1", column = "1"] = /:(\d+):(\d+): apps$/.exec(origins.get("apps") ?? "") ?? [];
   const ids = descriptors.map(({ app }) => app.id);

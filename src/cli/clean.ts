@@ -7,7 +7,7 @@ import { whyUnreachable } from "../cleaner/min-free.js";
 import type { SweepReport } from "../cleaner/report.js";
 import { offsetOf, runOnSchedule } from "../cleaner/schedule.js";
 import { headline, logTrouble, summaryLines } from "../cleaner/summary.js";
-import { type Rules, type Surroundings, sweep } from "../cleaner/sweep.js";
+import { type Rules, type SweepEnvironment, sweep } from "../cleaner/sweep.js";
 import { systemClock } from "../common/clock.js";
 import { messageOf } from "../common/errors.js";
 import { serve } from "../common/serve.js";
@@ -41,30 +41,32 @@ async function clean(command: Command): Promise<void> {
   const { mesos, schedule } = settings;
   const rules = rulesOf(settings, { dryRun: command.getOptionValue("dryRun") === true });
   const log = createLogger(settings.logLevel);
-  const informants =
-    mesos === undefined ? undefined : await (await import("./clean-informants.js")).connectInformants(mesos, settings);
+  const applicationSources =
+    mesos === undefined
+      ? undefined
+      : await (await import("./clean-connect.js")).connectApplicationSources(mesos, settings);
   const listsPaths = rules.dryRun && !settings.json && schedule === undefined;
-  const surroundings: Surroundings = {
+  const environment: SweepEnvironment = {
     clock: systemClock,
     jvms: readJvms,
-    applications: informants?.applications,
+    applications: applicationSources?.applications,
     onProgress: (examined) => showProgress(`sweeping: ${examined} files examined`),
     onRemove: listsPaths ? (path, reason) => printLines([`${reason.padEnd(8)}  ${path}`]) : removalLogger(log, rules),
   };
   try {
-    if (schedule === undefined) await sweepOnce(rules, surroundings, settings, log);
+    if (schedule === undefined) await sweepOnce(rules, environment, settings, log);
     else {
       const signal = shutdownSignal();
-      signal.addEventListener("abort", () => void informants?.close());
-      await keepSweeping(rules, { ...surroundings, signal }, { ...settings, schedule }, log);
+      signal.addEventListener("abort", () => void applicationSources?.close());
+      await keepSweeping(rules, { ...environment, signal }, { ...settings, schedule }, log);
     }
   } finally {
-    await informants?.close();
+    await applicationSources?.close();
   }
 }
 
-async function sweepOnce(rules: Rules, surroundings: Surroundings, { json }: Settings, log: Logger): Promise<void> {
-  const report = await sweep(rules, surroundings);
+async function sweepOnce(rules: Rules, environment: SweepEnvironment, { json }: Settings, log: Logger): Promise<void> {
+  const report = await sweep(rules, environment);
   logTrouble(report, log);
   if (json) printJson(report);
   else printLines(summaryLines(report));
@@ -74,11 +76,11 @@ async function sweepOnce(rules: Rules, surroundings: Surroundings, { json }: Set
 
 async function keepSweeping(
   rules: Rules,
-  surroundings: Surroundings & { signal: AbortSignal },
+  environment: SweepEnvironment & { signal: AbortSignal },
   { schedule: expression, listen, json }: Settings & { schedule: string },
   log: Logger,
 ): Promise<void> {
-  const { signal } = surroundings;
+  const { signal } = environment;
   const { CleanerMetrics } = await import("../cleaner/metrics.js");
   const metrics = new CleanerMetrics();
   const listener = listen && (await serve(listen, metrics.routes));
@@ -88,7 +90,7 @@ async function keepSweeping(
   const offset = offsetOf(hostname(), expression);
   await runOnSchedule({ expression, offset, clock: systemClock, log, signal }, async () => {
     try {
-      const report = await sweepWithinReach(rules, surroundings);
+      const report = await sweepWithinReach(rules, environment);
       metrics.swept(report, systemClock.now());
       logTrouble(report, log, last?.warnings);
       const { removed, held, roots } = report;
@@ -107,14 +109,14 @@ async function keepSweeping(
 }
 
 /** A root can appear, or its disk change, after the start. The stale files must still go then. */
-async function sweepWithinReach(rules: Rules, surroundings: Surroundings): Promise<SweepReport> {
+async function sweepWithinReach(rules: Rules, environment: SweepEnvironment): Promise<SweepReport> {
   const refusal = rules.pressure && whyUnreachable(rules.pressure.minFree, rules.roots);
-  if (refusal === undefined) return sweep(rules, surroundings);
-  const report = await sweep({ ...rules, pressure: undefined }, surroundings);
+  if (refusal === undefined) return sweep(rules, environment);
+  const report = await sweep({ ...rules, pressure: undefined }, environment);
   return { ...report, errorCount: report.errorCount + 1, errors: [refusal, ...report.errors] };
 }
 
-function removalLogger(log: Logger, { dryRun }: Rules): Surroundings["onRemove"] {
+function removalLogger(log: Logger, { dryRun }: Rules): SweepEnvironment["onRemove"] {
   if (!log.isLevelEnabled("debug")) return undefined;
   return (path, reason) => log.debug({ path, reason }, dryRun ? "would remove" : "removed");
 }

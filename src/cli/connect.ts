@@ -1,7 +1,7 @@
 import { UsageError } from "../common/errors.js";
 import type { ReadOptions } from "../descriptor/revision.js";
 import { directorySource, type Source } from "../descriptor/source.js";
-import { declaresFleet } from "../fleet/app-kinds.js";
+import { declaresFleet } from "../fleet/apps/kinds.js";
 import { gitSource } from "../git/source.js";
 import { HttpClient, type HttpOptions } from "../http/client.js";
 import { parseEndpoints } from "../http/endpoints.js";

@@ -1,7 +1,7 @@
 import { Command, Option } from "commander";
 import { UsageError } from "../common/errors.js";
+import { listenAddress } from "../settings/kinds.js";
 import { printJson, printLines } from "./output.js";
-import { listenAddress } from "./settings/kinds.js";
 import { wantsJson } from "./settings.js";
 import { shutdownSignal } from "./shutdown.js";
 
@@ -31,7 +31,7 @@ export function demoCommand(): Command {
     };
     const signal = shutdownSignal();
     // Loaded late, since no other command needs the simulator.
-    if (serve) await (await import("./demo/serve.js")).serveCluster(show, signal);
-    else await (await import("./demo/tour.js")).tour(address.data, show, signal);
+    if (serve) await (await import("../demo/serve.js")).serveCluster(show, signal);
+    else await (await import("../demo/tour.js")).tour(address.data, show, signal);
   });
 }

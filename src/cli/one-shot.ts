@@ -3,10 +3,10 @@
 import { Command, Option } from "commander";
 import type { Logger } from "pino";
 import { UsageError } from "../common/errors.js";
-import { emptyMemory } from "../fleet/memory.js";
-import type { AppReport, Report, Write } from "../fleet/report.js";
+import type { AppReport, Report, Write } from "../fleet/model/report.js";
+import { emptyState } from "../fleet/model/state.js";
 import { converge } from "../reconciler/converge.js";
-import { look, type Operator, type PassInput } from "../reconciler/observe.js";
+import { type Operator, observeAndPlan, type PassInput } from "../reconciler/observe.js";
 import { type Pass, runPass, shown, whenLocked } from "../reconciler/pass.js";
 import { readSource } from "../reconciler/reading.js";
 import { memoryStore, UnwritableState } from "../state/store.js";
@@ -36,7 +36,7 @@ export function oneShotCommand(scope: Scope): Command {
       if (reading.error && scope === "sync") throw reading.error;
       const input = { scope, reading, signal };
       const { last, writes } = await (flags.dryRun
-        ? rehearse(operator, input)
+        ? planOnly(operator, input)
         : perform(operator, input, flags, settings));
 
       const { report } = last.plan;
@@ -46,11 +46,11 @@ export function oneShotCommand(scope: Scope): Command {
       if (reading.error) printError(reading.error.message);
     });
 
-    async function rehearse(operator: Operator, input: PassInput) {
-      const outlook = await look(operator, input);
-      const writes = outlook.plan.actions.map((action) => shown(action));
+    async function planOnly(operator: Operator, input: PassInput) {
+      const planned = await observeAndPlan(operator, input);
+      const writes = planned.plan.actions.map((action) => shown(action));
       if (!settings.json) printLines(writeLines(writes));
-      return { last: { ...outlook, writes }, writes };
+      return { last: { ...planned, writes }, writes };
     }
   });
 }
@@ -89,7 +89,7 @@ async function withAnyState(operator: Operator, log: Logger, signal?: AbortSigna
     if (!(error instanceof UnwritableState)) throw error;
     if (operator.policy.prune) throw new UsageError(`--prune needs a record of what was applied, but ${error.message}`);
     log.warn(`going on without stored state: ${error.message}`);
-    return { ...operator, store: memoryStore(emptyMemory) };
+    return { ...operator, store: memoryStore(emptyState) };
   }
 }
 

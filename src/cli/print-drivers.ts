@@ -1,8 +1,8 @@
 import { counted, printable, someOf } from "../common/text.js";
-import type { DriverReport } from "../fleet/drivers.js";
+import type { DriverReport } from "../fleet/report/drivers.js";
 import { paint } from "./output.js";
 
-const MOST_AGENTS_SHOWN = 20;
+const MAX_AGENTS_SHOWN = 20;
 const CAVEAT = "Shut-out agents are a lower bound: Mesos forgets failures when a master restarts or a partition heals.";
 
 export function driverLines(reports: readonly DriverReport[]): string[] {
@@ -19,7 +19,7 @@ export function driverLines(reports: readonly DriverReport[]): string[] {
 
 function linesOf(report: DriverReport): string[] {
   const { shutOut, absent } = report;
-  const shown = shutOut.slice(0, MOST_AGENTS_SHOWN);
+  const shown = shutOut.slice(0, MAX_AGENTS_SHOWN);
   const width = Math.max(...shown.map(({ hostname }) => printable(hostname).length));
   const details = shown.map(
     ({ hostname, failures }) => `${printable(hostname).padEnd(width)}  ${counted(failures, "executor failure")}`,

@@ -2,7 +2,7 @@
 
 import { counted } from "../common/text.js";
 import { formatTime } from "../common/units.js";
-import type { RolloutReport } from "../fleet/report.js";
+import type { RolloutReport } from "../fleet/model/report.js";
 import { paint, type Style } from "./output.js";
 
 const STYLES: Readonly<Record<RolloutReport["outcome"], Style>> = {

@@ -3,7 +3,7 @@
 import { counted } from "../common/text.js";
 import { formatDuration } from "../common/units.js";
 import type { Change } from "../descriptor/types.js";
-import type { AgentReport, AppReport, BlacklistEntry, Coverage, Notice, Report, Write } from "../fleet/report.js";
+import type { AgentReport, AppReport, BlacklistEntry, Coverage, Notice, Report, Write } from "../fleet/model/report.js";
 import { paint, type Style } from "./output.js";
 import { driverLines } from "./print-drivers.js";
 import { lastRolloutLines } from "./print-history.js";

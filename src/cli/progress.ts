@@ -3,7 +3,7 @@
 import type { Logger } from "pino";
 import { someOf } from "../common/text.js";
 import { SECOND } from "../common/units.js";
-import type { AppReport, Report } from "../fleet/report.js";
+import type { AppReport, Report } from "../fleet/model/report.js";
 import { showProgress } from "./output.js";
 import { coverageLine } from "./print-report.js";
 

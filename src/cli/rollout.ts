@@ -3,11 +3,11 @@ import { Command, Option } from "commander";
 import { systemClock as clock } from "../common/clock.js";
 import { UsageError } from "../common/errors.js";
 import { nearest, someOf } from "../common/text.js";
-import { entryOf, type Memory } from "../fleet/memory.js";
+import { entryOf, type State } from "../fleet/model/state.js";
 import { historyOf } from "../fleet/rollout/history.js";
 import { whenLocked } from "../reconciler/pass.js";
 import { cancelRestart, pause, type Request, restart, resume, retry } from "../reconciler/rollout-requests.js";
-import { MEMORY_FORMAT } from "../state/schema.js";
+import { STATE_FORMAT } from "../state/schema.js";
 import type { Store } from "../state/store.js";
 import { checkHostnames, checkReason } from "./arguments.js";
 import { connectStore } from "./connect.js";
@@ -60,14 +60,14 @@ async function restartRequest({ host, cancel }: Flags, settings: Settings): Prom
 async function run(command: Command, id: string, requestOf: RequestOf): Promise<void> {
   const settings = await settingsOf(command);
   const request = await requestOf(command.opts<Flags>(), settings);
-  const store = await connectStore(settings, MEMORY_FORMAT);
+  const store = await connectStore(settings, STATE_FORMAT);
   try {
     // A misspelt id is refused without waiting for a daemon's pass to end.
     const before = appIn(await store.read(), id, store);
-    const { memory, message } = request ? await apply(request, id, store) : { memory: before, message: undefined };
-    const history = historyOf(memory);
+    const { state, message } = request ? await apply(request, id, store) : { state: before, message: undefined };
+    const history = historyOf(state);
     if (!settings.json) return printLines(message ? [message] : historyLines(id, history));
-    const { paused, rejected, restart } = memory;
+    const { paused, rejected, restart } = state;
     printJson({
       id,
       paused,
@@ -81,15 +81,15 @@ async function run(command: Command, id: string, requestOf: RequestOf): Promise<
 }
 
 /** Under the lock, since a pass stores the whole state as it read it. */
-function apply(request: Request, id: string, store: Store<Memory>): Promise<ReturnType<Request>> {
+function apply(request: Request, id: string, store: Store<State>): Promise<ReturnType<Request>> {
   return whenLocked({ store, clock }, async () => {
-    const result = request({ id, memory: appIn(await store.read(), id, store) }, clock.now());
-    await store.update((state) => ({ ...state, apps: { ...state.apps, [id]: result.memory } }));
+    const result = request({ id, state: appIn(await store.read(), id, store) }, clock.now());
+    await store.update((state) => ({ ...state, apps: { ...state.apps, [id]: result.state } }));
     return result;
   });
 }
 
-function appIn({ apps }: Memory, id: string, { location }: Store<Memory>) {
+function appIn({ apps }: State, id: string, { location }: Store<State>) {
   const app = entryOf(apps, id);
   if (app) return app;
   const known = Object.keys(apps);

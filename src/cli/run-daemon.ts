@@ -6,7 +6,7 @@ import { systemClock } from "../common/clock.js";
 import { UsageError } from "../common/errors.js";
 import { serve } from "../common/serve.js";
 import { MINUTE } from "../common/units.js";
-import type { Turn } from "../fleet/report.js";
+import type { Iteration } from "../fleet/model/report.js";
 import { localMarathon } from "../marathon/leader.js";
 import type { Api } from "../monitor/metrics.js";
 import { Monitor } from "../monitor/monitor.js";
@@ -32,7 +32,7 @@ export async function run(settings: Settings): Promise<void> {
   setFlagsFromString("--heap-growing-percent=15");
   const signal = shutdownSignal();
   const log = createLogger(settings.logLevel);
-  const monitor = new Monitor({ clock: systemClock, stuckAfter: longestTurn(settings) });
+  const monitor = new Monitor({ clock: systemClock, stuckAfter: maxIterationTime(settings) });
   const listener = settings.listen && (await serve(settings.listen, monitor.routes));
   if (listener) log.info({ url: listener.url }, "serving the status page, health and metrics");
   try {
@@ -43,19 +43,19 @@ export async function run(settings: Settings): Promise<void> {
 }
 
 /** A pass that fails can first wait out every retry on every endpoint, and that is not a stuck loop. */
-function longestTurn({ interval, requestTimeout }: Settings): number {
+function maxIterationTime({ interval, requestTimeout }: Settings): number {
   return interval + Math.max(5 * MINUTE, 20 * requestTimeout);
 }
 
-type Surroundings = { readonly monitor: Monitor; readonly log: Logger; readonly signal: AbortSignal };
+type DaemonEnvironment = { readonly monitor: Monitor; readonly log: Logger; readonly signal: AbortSignal };
 
-async function runDaemon(settings: Settings, { monitor, log, signal }: Surroundings): Promise<void> {
+async function runDaemon(settings: Settings, { monitor, log, signal }: DaemonEnvironment): Promise<void> {
   const onError = (api: Api) => monitor.recordError(api);
   await withSession(settings, { onError, signal }, async ({ operator, source, marathonHttp }) => {
-    const onTurn = (turn: Turn) => {
-      monitor.record(turn);
-      if (settings.json && turn.kind === "passed" && turn.writes.length > 0) {
-        printJson({ ...turn.report, writes: turn.writes }, { oneLine: true });
+    const onIteration = (iteration: Iteration) => {
+      monitor.record(iteration);
+      if (settings.json && iteration.kind === "passed" && iteration.writes.length > 0) {
+        printJson({ ...iteration.report, writes: iteration.writes }, { oneLine: true });
       }
     };
     const { state, followLeader } = settings;
@@ -76,7 +76,7 @@ async function runDaemon(settings: Settings, { monitor, log, signal }: Surroundi
       driversInterval: settings.drivers ? settings.driversInterval : undefined,
       log,
       signal,
-      onTurn,
+      onIteration,
     });
     await daemon.run().finally(() => lease?.close());
     log.info("stopped");

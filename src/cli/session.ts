@@ -7,9 +7,9 @@ import type { HttpClient } from "../http/client.js";
 import type { MarathonClient } from "../marathon/client.js";
 import type { Operator } from "../reconciler/observe.js";
 import type { OwningSource } from "../reconciler/reading.js";
-import { MEMORY_FORMAT } from "../state/schema.js";
+import { repository } from "../settings/kinds.js";
+import { STATE_FORMAT } from "../state/schema.js";
 import { connectMarathon, connectMesos, connectStore, sourceOf } from "./connect.js";
-import { repository } from "./settings/kinds.js";
 import type { Settings } from "./settings.js";
 
 export type Session = {
@@ -30,7 +30,7 @@ export async function withSession(settings: Settings, options: Options, work: (s
   const hooks = (api: "mesos" | "marathon") => ({ signal: options.signal, onError: () => options.onError?.(api) });
   const mesos = skipMesos ? undefined : await connectMesos(settings, hooks("mesos"));
   const marathon = await connectMarathon(settings, hooks("marathon"));
-  const store = await connectStore(settings, MEMORY_FORMAT);
+  const store = await connectStore(settings, STATE_FORMAT);
   const source = { ...sourceOf(settings), id: sourceId(settings) };
   const operator = {
     mesos: mesos?.client,

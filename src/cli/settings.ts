@@ -3,19 +3,19 @@ import { isAbsolute, join } from "node:path";
 import { type Command, Option } from "commander";
 import { UsageError } from "../common/errors.js";
 import { formatDuration } from "../common/units.js";
-import type { Policy } from "../fleet/policy.js";
+import type { Policy } from "../fleet/model/policy.js";
+import { CLEANER } from "../settings/cleaner.js";
+import { configLayer } from "../settings/config-file.js";
+import { flagLayer, flagText } from "../settings/flags.js";
+import type { Layer } from "../settings/given.js";
+import { toggle } from "../settings/kinds.js";
+import { defaultOf, type Setting, VARIABLE_PREFIX, type Values, valuesOf } from "../settings/setting.js";
+import { GENERAL, POLICY } from "../settings/table.js";
+import { typedPath } from "../settings/typed-path.js";
+import { CONFIG_VARIABLE, strayVariables, variableLayer } from "../settings/variables.js";
 import { createLogger } from "./logger.js";
-import { CLEANER } from "./settings/cleaner.js";
-import { configLayer } from "./settings/config-file.js";
-import { flagLayer, flagText } from "./settings/flags.js";
-import type { Layer } from "./settings/given.js";
-import { toggle } from "./settings/kinds.js";
-import { defaultOf, type Setting, VARIABLE_PREFIX, type Values, valuesOf } from "./settings/setting.js";
-import { GENERAL, POLICY } from "./settings/table.js";
-import { typedPath } from "./settings/typed-path.js";
-import { CONFIG_VARIABLE, strayVariables, variableLayer } from "./settings/variables.js";
 
-export { addSettings } from "./settings/flags.js";
+export { addSettings } from "../settings/flags.js";
 
 export type Settings = Values<typeof GENERAL> &
   Values<typeof CLEANER> & {

@@ -3,23 +3,23 @@ import { Command, InvalidArgumentError, Option } from "commander";
 import { UsageError } from "../common/errors.js";
 import { someOf } from "../common/text.js";
 import type { Version } from "../common/version.js";
-import { formatFinding } from "../descriptor/findings.js";
-import { mayBeShuffleService, shufflePortOf } from "../fleet/app-kinds.js";
+import { formatDiagnostic } from "../descriptor/diagnostics.js";
+import { mayBeShuffleService, shufflePortOf } from "../fleet/apps/kinds.js";
+import { readSmallBytes } from "../settings/small-file.js";
 import { checkConf } from "../spark/conf/check.js";
 import { DEFAULT_VERSION } from "../spark/conf/keys.js";
 import { confLines, recommend } from "../spark/conf/recommend.js";
-import { type Service, type Site, unrecognisedFleetAdvice } from "../spark/conf/site.js";
+import { type FleetService, type Site, unrecognisedFleetAdvice } from "../spark/conf/site.js";
 import { siteOf } from "../spark/conf/site-of.js";
 import { sourceOf } from "./connect.js";
-import { findingLine, tallyOf, verdictOn } from "./findings.js";
 import { EXIT, printJson, printLines } from "./output.js";
-import { readSmallBytes } from "./settings/small-file.js";
+import { diagnosticLine, tallyOf, verdictOn } from "./print-diagnostics.js";
 import { addSettings, type Settings, settingsOf } from "./settings.js";
 import { shutdownSignal } from "./shutdown.js";
 
 type Options = { check?: string; strict?: boolean; fleet?: string; addon?: string; sparkVersion?: Version };
 
-const MOST_FINDINGS_SHOWN = 200;
+const MAX_DIAGNOSTICS_SHOWN = 200;
 
 const EXAMPLES = `
 Examples:
@@ -60,7 +60,8 @@ async function readSite(settings: Settings): Promise<Site | undefined> {
   try {
     const { descriptors, findings } = await source.read(shutdownSignal());
     const fault = findings.find(({ severity }) => severity === "error");
-    if (fault) throw new UsageError(`mend the descriptors first; "check" lists their errors\n${formatFinding(fault)}`);
+    if (fault)
+      throw new UsageError(`mend the descriptors first; "check" lists their errors\n${formatDiagnostic(fault)}`);
     if (descriptors.length === 0) return undefined;
     return siteOf(
       descriptors.map(({ app }) => app),
@@ -101,7 +102,7 @@ function print(options: Options, site: Site | undefined, { json }: Settings): vo
   }
 }
 
-function chooseService(site: Site | undefined, wanted: string | undefined): Service | undefined {
+function chooseService(site: Site | undefined, wanted: string | undefined): FleetService | undefined {
   const { services = [], unrecognisedFleets = [] } = site ?? {};
   if (wanted === undefined && services.length <= 1) return services[0];
   const isWanted = ({ id }: { id: string }) => id === wanted || id === `/${wanted}`;
@@ -123,9 +124,9 @@ async function check(file: string, options: Options, site: Site | undefined, { j
 
   const sparkVersion = release(version);
   if (json) return printJson({ ...verdict, sparkVersion, manager, hasDescriptors: !!site, findings });
-  const shown = findings.slice(0, MOST_FINDINGS_SHOWN);
+  const shown = findings.slice(0, MAX_DIAGNOSTICS_SHOWN);
   printLines([
-    ...shown.map(findingLine),
+    ...shown.map(diagnosticLine),
     ...(findings.length > shown.length ? [`and ${findings.length - shown.length} more; --json lists all`] : []),
     `${file}: ${tallyOf(verdict)} for Spark ${sparkVersion} (${manager})`,
     ...(site || manager !== "mesos"

@@ -3,13 +3,13 @@ import { Command } from "commander";
 import { systemClock as clock } from "../common/clock.js";
 import { UsageError } from "../common/errors.js";
 import { counted } from "../common/text.js";
-import { emptyMemory, type Memory } from "../fleet/memory.js";
+import { emptyState, type State } from "../fleet/model/state.js";
 import { whenLocked } from "../reconciler/pass.js";
-import { MEMORY_FORMAT } from "../state/schema.js";
+import { typedPath } from "../settings/typed-path.js";
+import { STATE_FORMAT } from "../state/schema.js";
 import type { Store } from "../state/store.js";
 import { connectStore } from "./connect.js";
 import { printJson, printLines } from "./output.js";
-import { typedPath } from "./settings/typed-path.js";
 import { addSettings, settingsOf } from "./settings.js";
 
 const example = (name: string) =>
@@ -31,8 +31,8 @@ function copyCommand(name: "backup" | "restore"): Command {
   return command.action(async (dir: string, { force = false }: { force?: boolean }) => {
     if (dir.trim() === "") throw new UsageError("the directory of the backup is empty text; give its path");
     const settings = await settingsOf(command);
-    const live = await connectStore(settings, MEMORY_FORMAT);
-    const backup = await connectStore({ ...settings, state: typedPath(dir) }, MEMORY_FORMAT);
+    const live = await connectStore(settings, STATE_FORMAT);
+    const backup = await connectStore({ ...settings, state: typedPath(dir) }, STATE_FORMAT);
     const [from, to] = name === "backup" ? [live, backup] : [backup, live];
     const state = await copy(from, to, force).finally(() => Promise.all([live.close(), backup.close()]));
     const apps = Object.keys(state.apps);
@@ -41,7 +41,7 @@ function copyCommand(name: "backup" | "restore"): Command {
   });
 }
 
-async function copy(from: Store<Memory>, to: Store<Memory>, force: boolean): Promise<Memory> {
+async function copy(from: Store<State>, to: Store<State>, force: boolean): Promise<State> {
   const state = await from.read();
   // A misspelt location reads as empty, and a copy of that would pass for a backup.
   if (isEmpty(state)) throw new UsageError(`${from.location} holds no state; check that location`);
@@ -53,6 +53,6 @@ async function copy(from: Store<Memory>, to: Store<Memory>, force: boolean): Pro
   );
 }
 
-function isEmpty(state: Memory): boolean {
-  return isDeepStrictEqual(state, emptyMemory);
+function isEmpty(state: State): boolean {
+  return isDeepStrictEqual(state, emptyState);
 }

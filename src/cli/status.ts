@@ -1,14 +1,14 @@
 import { Command } from "commander";
 import { plan } from "../fleet/plan.js";
-import { readDrivers, withFindings } from "../reconciler/drivers.js";
-import { look } from "../reconciler/observe.js";
+import { readDrivers, withProbeResults } from "../reconciler/drivers.js";
+import { observeAndPlan } from "../reconciler/observe.js";
 import { Prober } from "../reconciler/probes.js";
 import { EXIT, printJson, printLines } from "./output.js";
 import { reportLines } from "./print-report.js";
 import { withSession } from "./session.js";
 import { addSettings, settingsOf, showValuesOption } from "./settings.js";
 import { shutdownSignal } from "./shutdown.js";
-import { subjectOf } from "./status-subject.js";
+import { statusTargetOf } from "./status-target.js";
 
 const EXAMPLE = `
 Example:
@@ -24,8 +24,8 @@ export function statusCommand(): Command {
     const settings = await settingsOf(command);
     const signal = shutdownSignal();
     await withSession(settings, { signal }, async (session) => {
-      const { operator, reading, note } = await subjectOf(session, settings, signal);
-      const { snapshot, plan: first } = await look(operator, { scope: "reconcile", reading });
+      const { operator, reading, note } = await statusTargetOf(session, settings, signal);
+      const { snapshot, plan: first } = await observeAndPlan(operator, { scope: "reconcile", reading });
       const { at } = first.report;
       const prober = new Prober({ timeout: settings.probeTimeout, missesNeeded: 1 });
       const answers = settings.probe ? await prober.round(snapshot, at, signal) : undefined;
@@ -33,7 +33,7 @@ export function statusCommand(): Command {
       signal.throwIfAborted();
       const probed = answers ? plan({ ...snapshot, silent: answers.silent }, at) : first;
 
-      const report = withFindings(probed.report, answers, drivers);
+      const report = withProbeResults(probed.report, answers, drivers);
       if (settings.json) printJson(report);
       else printLines([...reportLines(report), ...(note ? [note] : [])]);
       process.exitCode = report.converged ? EXIT.done : EXIT.pending;

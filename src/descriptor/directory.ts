@@ -1,11 +1,11 @@
 import { readdir, readFile, realpath, stat } from "node:fs/promises";
 import { extname, join } from "node:path";
 import { codeOf, messageOf, UsageError } from "../common/errors.js";
-import { fileError } from "./findings.js";
+import { fileError } from "./diagnostics.js";
 import { excessOf, LIMITS, TOO_LARGE } from "./limits.js";
 import type { SourceFile } from "./revision.js";
 import { isJsonName, isNearJsonName, NO_PATTERNS, nearJsonWarning, selectorOf } from "./selection.js";
-import type { Finding } from "./types.js";
+import type { Diagnostic } from "./types.js";
 
 /** `file` is the name to show, and `real` where it is once links are followed. */
 type Listed = { readonly file: string; readonly real: string; readonly size: number };
@@ -22,7 +22,7 @@ export async function readPaths(
   patterns = NO_PATTERNS,
   signal?: AbortSignal,
 ): Promise<SourceFile[]> {
-  const found: (Listed | Finding)[] = [];
+  const found: (Listed | Diagnostic)[] = [];
   const seen = new Set<string>();
   const selects = selectorOf(patterns);
 
@@ -81,6 +81,6 @@ function read({ file, real }: Listed): Promise<SourceFile> {
   );
 }
 
-function unreadable(file: string, cause: unknown): Finding {
+function unreadable(file: string, cause: unknown): Diagnostic {
   return fileError(file, "unreadable", `this cannot be read: ${REASONS[codeOf(cause) ?? ""] ?? messageOf(cause)}`);
 }

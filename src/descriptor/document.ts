@@ -1,11 +1,11 @@
 import { createScanner, type Node, type ParseError, parseTree, printParseErrorCode, stripComments } from "jsonc-parser";
 import { decode, UNDECODABLE } from "./decode.js";
-import { quoted } from "./findings.js";
+import { quoted } from "./diagnostics.js";
 import type { JsonPath } from "./json.js";
 import { LIMITS } from "./limits.js";
-import type { Finding, Json } from "./types.js";
+import type { Diagnostic, Json } from "./types.js";
 
-export type Position = Pick<Finding, "line" | "column">;
+export type Position = Pick<Diagnostic, "line" | "column">;
 
 /** A JSON file, which may have comments and trailing commas. */
 type Document = {
@@ -37,7 +37,7 @@ const TEMPLATE_MARK = /^(?:\{?\{[{%#]|<%|\$[{(A-Za-z_])/;
 
 export const RENDER_FIRST = "is a template placeholder; render the template, and commit the result";
 
-export function parseDocument(file: string, bytes: Uint8Array): Document | Finding {
+export function parseDocument(file: string, bytes: Uint8Array): Document | Diagnostic {
   const { text, fault } = decode(bytes);
   const positionOf = positionsIn(text);
   const result = undecodable(text, fault) ?? pastLimits(text) ?? parse(text);

@@ -1,17 +1,17 @@
 import { counted } from "../common/text.js";
+import { fileError } from "./diagnostics.js";
 import { parseDocument } from "./document.js";
-import { fileError } from "./findings.js";
 import type { JsonPath } from "./json.js";
 import { LIMITS } from "./limits.js";
 import { lintApp } from "./lint/app.js";
 import { clashes, type PlacedApp } from "./lint/clashes.js";
-import { cleanerFindings } from "./lint/cleaner.js";
+import { cleanerDiagnostics } from "./lint/cleaner.js";
 import type { Patterns } from "./selection.js";
-import type { Finding, ReadFile, Revision } from "./types.js";
+import type { Diagnostic, ReadFile, Revision } from "./types.js";
 import { unpack } from "./unpack.js";
 
 /** A file's content, or why there is none. */
-export type SourceFile = { readonly file: string; readonly bytes: Uint8Array } | Finding;
+export type SourceFile = { readonly file: string; readonly bytes: Uint8Array } | Diagnostic;
 
 export type ReadOptions = {
   /** Ids of UNIQUE apps that the configuration says are not fleets. */
@@ -21,12 +21,12 @@ export type ReadOptions = {
   readonly patterns?: Patterns;
 };
 
-const MOST_FINDINGS_A_FILE = 100;
+const MAX_DIAGNOSTICS_PER_FILE = 100;
 
 /** Reads and checks the files as one set. An app with an error of its own is left out of the descriptors. */
 export function revisionOf(id: string, files: readonly SourceFile[], options: ReadOptions): Revision {
   const apps: PlacedApp[] = [];
-  const findings: Finding[] = [];
+  const findings: Diagnostic[] = [];
   const read: ReadFile[] = [];
   for (const file of files) {
     const parsed = readFile(file, options);
@@ -41,16 +41,16 @@ export function revisionOf(id: string, files: readonly SourceFile[], options: Re
   return {
     id,
     descriptors: apps.map(({ file, app }) => ({ file, app })),
-    findings: [...findings, ...clashes(apps, options.notFleets), ...cleanerFindings(apps)],
+    findings: [...findings, ...clashes(apps, options.notFleets), ...cleanerDiagnostics(apps)],
     inventory: { state: "commit", read, unread: [] },
   };
 }
 
-export function refusedRevision(id: string, why: Finding): Revision {
+export function refusedRevision(id: string, why: Diagnostic): Revision {
   return { id, descriptors: [], findings: [why], inventory: { state: "commit", read: [], unread: [] } };
 }
 
-type ParsedFile = { apps: PlacedApp[]; findings: Finding[]; contents?: ReadFile };
+type ParsedFile = { apps: PlacedApp[]; findings: Diagnostic[]; contents?: ReadFile };
 
 function readFile(source: SourceFile, options: ReadOptions): ParsedFile {
   const { file } = source;
@@ -58,7 +58,7 @@ function readFile(source: SourceFile, options: ReadOptions): ParsedFile {
   if ("message" in document) return { apps: [], findings: [document] };
 
   const apps: PlacedApp[] = [];
-  const findings: Finding[] = [];
+  const findings: Diagnostic[] = [];
   const unpacked = unpack(file, document.value);
   for (const found of unpacked) {
     if ("absentList" in found) continue;
@@ -77,20 +77,20 @@ function readFile(source: SourceFile, options: ReadOptions): ParsedFile {
   return { apps, findings: forReading(findings), contents };
 }
 
-function isError({ severity }: Pick<Finding, "severity">): boolean {
+function isError({ severity }: Pick<Diagnostic, "severity">): boolean {
   return severity === "error";
 }
 
 /** In the order of the file, one error to a place, and not too many; warnings are the first to go. */
-function forReading(findings: readonly Finding[]): Finding[] {
-  const placeOf = ({ line, column }: Finding) => `${line}:${column}`;
+function forReading(findings: readonly Diagnostic[]): Diagnostic[] {
+  const placeOf = ({ line, column }: Diagnostic) => `${line}:${column}`;
   const templates = new Map(
     findings.filter((each) => isError(each) && each.code === "template").map((each) => [placeOf(each), each]),
   );
   const distinct = findings.filter((each) => (templates.get(placeOf(each)) ?? each) === each);
   const ranked = [...distinct.filter(isError), ...distinct.filter((each) => !isError(each))];
-  const shown = ranked.slice(0, MOST_FINDINGS_A_FILE).sort((a, b) => a.line - b.line || a.column - b.column);
-  const firstHidden = ranked[MOST_FINDINGS_A_FILE];
+  const shown = ranked.slice(0, MAX_DIAGNOSTICS_PER_FILE).sort((a, b) => a.line - b.line || a.column - b.column);
+  const firstHidden = ranked[MAX_DIAGNOSTICS_PER_FILE];
   if (firstHidden === undefined) return shown;
   const message = `this file has ${counted(ranked.length - shown.length, "more finding")}; fix those above to see them`;
   return [...shown, { ...firstHidden, code: "limit", message }];

@@ -1,8 +1,8 @@
 /** Which files of a source are looked at. */
 
 import ignore from "ignore";
-import { fileError } from "./findings.js";
-import type { Finding } from "./types.js";
+import { fileError } from "./diagnostics.js";
+import type { Diagnostic } from "./types.js";
 
 /** Written as in `.gitignore`. With no `include`, every file is included. */
 export type Patterns = { readonly include: readonly string[]; readonly exclude: readonly string[] };
@@ -38,7 +38,7 @@ export function isNearJsonName(name: string): boolean {
   return /\.(?:json[c5]|json\.txt|json\s+|jsn|josn)$/i.test(name);
 }
 
-export function nearJsonWarning(file: string): Finding {
+export function nearJsonWarning(file: string): Diagnostic {
   const message = "only names that end in .json are read, so this is skipped; rename it (comments are allowed)";
   return { ...fileError(file, "skipped-file", message), severity: "warning" };
 }

@@ -24,7 +24,7 @@ export type Launch = {
 
 const DEFAULT_PORT = 7337;
 /** Of ports and of directories: far above any real service, and low enough to compare them pairwise. */
-const MOST_ITEMS = 256;
+const MAX_ITEMS = 256;
 const SERVICE =
   /(?:^|\/)start-(?:mesos-)?shuffle-service\.sh$|^org\.apache\.spark\.deploy\.(?:mesos\.Mesos)?ExternalShuffleService$/;
 /** Programs that may name the service without starting it. */
@@ -47,7 +47,7 @@ export function launchOf(app: JsonObject, fixedPorts: readonly number[]): Launch
   const position = start.words.indexOf(target);
   const settings = serviceSettings(variables, start.words.slice(0, position));
   const kind = /mesos/i.test(posix.basename(target)) ? "mesos" : "plain";
-  const dirs = (settings.get("spark.local.dir") ?? "").split(",", MOST_ITEMS).filter(Boolean).map(tidy);
+  const dirs = (settings.get("spark.local.dir") ?? "").split(",", MAX_ITEMS).filter(Boolean).map(tidy);
   const keepsDatabase =
     kind === "plain" &&
     settings.get("spark.shuffle.service.db.enabled")?.toLowerCase() !== "false" &&
@@ -86,7 +86,7 @@ function namesService(word: string): boolean {
 /** What Marathon tells a task about its ports. */
 function portVariables(app: JsonObject, fixedPorts: readonly number[]): [string, string][] {
   const definitions = objectsOf(app.portDefinitions);
-  return fixedPorts.slice(0, MOST_ITEMS).flatMap((port, index) => {
+  return fixedPorts.slice(0, MAX_ITEMS).flatMap((port, index) => {
     const declared = definitions.findIndex((definition) => definition.port === port);
     const position = declared < 0 ? index : declared;
     const name = textOf(definitions[declared]?.name)?.toUpperCase();

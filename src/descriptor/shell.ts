@@ -17,15 +17,15 @@ const REFERENCE = /\\([$"\\])|\$(\w+)|\$\{(\w+)(:?-[^{}]*|%%,\*)?\}/g;
 const ASSIGNMENT = /^([A-Za-z_]\w*)=(.*)$/s;
 
 /** Keeps `A=$A$A; A=$A$A; …` from filling the memory. */
-const LONGEST_WORD = 16_384;
-const MOST_TOKENS = 2_000;
+const MAX_WORD_LENGTH = 16_384;
+const MAX_TOKENS = 2_000;
 
 /** The commands of `script`, in order. Its assignments are made in `variables`. */
 export function readScript(script: string, variables: Variables): ShellCommand[] {
   const commands: ShellCommand[] = [];
   let words: string[] = [];
   const tokens = script.replaceAll("\\\n", "").match(TOKEN) ?? [];
-  for (const token of [...tokens.slice(0, MOST_TOKENS), ";"]) {
+  for (const token of [...tokens.slice(0, MAX_TOKENS), ";"]) {
     if (token.startsWith("#")) continue;
     if (SEPARATOR.test(token)) {
       if (words.length > 0) commands.push({ words, background: token === "&" });
@@ -59,7 +59,7 @@ export function withWrapped(commands: readonly ShellCommand[], variables: Variab
 }
 
 function expandWord(token: string, variables: Variables): string {
-  let room = LONGEST_WORD;
+  let room = MAX_WORD_LENGTH;
   const expand = (text: string) =>
     text.replace(REFERENCE, (reference, escaped?: string, bare?: string, braced?: string, modifier?: string) => {
       const value = escaped ?? modified(variables.get(bare ?? braced ?? ""), modifier) ?? reference;

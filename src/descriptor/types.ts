@@ -6,7 +6,7 @@ export type AppDefinition = JsonObject & { readonly id: string };
 
 export type Descriptor = { readonly file: string; readonly app: AppDefinition };
 
-export type Finding = {
+export type Diagnostic = {
   readonly severity: "error" | "warning";
   readonly code: string;
   readonly file: string;
@@ -22,7 +22,7 @@ export type Revision = {
   readonly id: string;
   readonly descriptors: readonly Descriptor[];
   /** With any error here, no descriptor of the revision may be applied. */
-  readonly findings: readonly Finding[];
+  readonly findings: readonly Diagnostic[];
   readonly inventory: Inventory;
 };
 

@@ -2,15 +2,15 @@
 
 import { posix } from "node:path";
 import { nearest } from "../common/text.js";
+import { error, quoted, type UnlocatedDiagnostic, warning } from "./diagnostics.js";
 import { withoutOutdatedKeys } from "./drift.js";
-import { error, type Problem, quoted, warning } from "./findings.js";
 import { isList, isObject, type JsonPath, listOf, objectOf, textsOf, without } from "./json.js";
 import type { AppDefinition, Json, JsonObject } from "./types.js";
 
 type Unpacked =
   | { readonly path: JsonPath; readonly app: AppDefinition; readonly lists: readonly string[] }
   | { readonly absentList: string }
-  | Problem;
+  | UnlocatedDiagnostic;
 
 /** The group that ids are relative to, and the lists on the way there. */
 type Parent = { readonly base: string; readonly lists: readonly string[] };
@@ -91,7 +91,7 @@ function group(value: JsonObject, path: JsonPath, parent: Parent): Unpacked[] {
   ];
 }
 
-function strayGroupKey(key: string, path: JsonPath): Problem[] {
+function strayGroupKey(key: string, path: JsonPath): UnlocatedDiagnostic[] {
   if (isRemark(key)) return [];
   if (APP_SIGNS.includes(key))
     return [error("misplaced-key", path, `"${key}" is not a group field; it belongs inside an app`)];
@@ -112,15 +112,15 @@ export function isRemark(key: string): boolean {
   return /^[_$#/]/.test(key);
 }
 
-function idNotText(path: JsonPath): Problem {
+function idNotText(path: JsonPath): UnlocatedDiagnostic {
   return error("type", [...path, "id"], '"id" must be text, such as "/shuffle"');
 }
 
-function pod(path: JsonPath): Problem {
+function pod(path: JsonPath): UnlocatedDiagnostic {
   return error("pod", path, "this is a pod, and only apps are managed; rewrite it as an app, or move it away");
 }
 
-function groupDependencies(path: JsonPath): Problem {
+function groupDependencies(path: JsonPath): UnlocatedDiagnostic {
   return warning(
     "group-dependencies",
     path,

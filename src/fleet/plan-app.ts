@@ -2,18 +2,18 @@
 
 import { formatTime } from "../common/units.js";
 import type { Change, Descriptor } from "../descriptor/types.js";
-import type { Action } from "./action.js";
-import { combine, type Decision, type DesiredApp, notice, type PlanContext, withMemory } from "./context.js";
-import { awaitDependencies } from "./dependencies.js";
-import { desiredAppOf } from "./desired-app.js";
+import { awaitDependencies } from "./apps/dependencies.js";
+import { desiredAppOf } from "./apps/desired-app.js";
+import { agentsLeftOut, planPrune } from "./apps/prune.js";
 import { withFailures } from "./layouts/failed-writes.js";
 import { appsInAnyLayout } from "./layouts/layouts.js";
-import type { AppMemory } from "./memory.js";
+import type { Action } from "./model/action.js";
+import { combine, type Decision, type DesiredApp, notice, type PlanContext, withState } from "./model/context.js";
+import type { AppReport, Coverage, Notice, NoticeCode } from "./model/report.js";
+import type { AppState } from "./model/state.js";
 import type { Claims } from "./placement/survey.js";
 import { type PlainPlan, planPlainApp } from "./plain/plan.js";
 import { type FleetPlan, planFleet } from "./plan-fleet.js";
-import { agentsLeftOut, planPrune } from "./prune.js";
-import type { AppReport, Coverage, Notice, NoticeCode } from "./report.js";
 import { historyOf, recordPass } from "./rollout/history.js";
 import { guard } from "./safety/guard.js";
 
@@ -23,7 +23,7 @@ export type AppPlan = {
   /** More passes would not help. */
   readonly atRest: boolean;
   /** Absent for a new app that could not be planned. */
-  readonly memory?: AppMemory;
+  readonly state?: AppState;
   readonly fleet?: FleetPlan;
 };
 
@@ -44,37 +44,37 @@ export function planApp(descriptor: Descriptor, claims: Claims, context: PlanCon
       { code: "internal-error", message: `${fact}; report this, with its definition in Marathon` },
     ];
     const report = { id, file: descriptor.file, converged: false, changes: [], notices };
-    return { report, actions: [], atRest: true, memory: context.memory.apps[id] };
+    return { report, actions: [], atRest: true, state: context.state.apps[id] };
   }
 }
 
 function decide(descriptor: Descriptor, claims: Claims, context: PlanContext): AppPlan {
   const { file, app } = descriptor;
   const { desired, refusal, usable } = desiredAppOf(app, context);
-  const fleet = desired.memory.fleet ? planFleet(desired, claims, context) : undefined;
+  const fleet = desired.state.fleet ? planFleet(desired, claims, context) : undefined;
   const decision: (FleetPlan & Partial<PlainPlan>) | PlainPlan = fleet ?? planPlainApp(desired, context);
   const exists = appsInAnyLayout(app.id, context.marathon).length > 0;
   const suspension = desired.policy.suspend ? notice("suspended", "the config suspends every write to it") : undefined;
   const hold = suspension ?? (exists ? undefined : awaitDependencies(app, context));
 
-  const memory = recordPass(hold ? desired : withMemory(desired, decision), context);
+  const state = recordPass(hold ? desired : withState(desired, decision), context);
   // The end of a rollout changes which definition is in force, and a host that it concerns is not to wait a pass.
-  if ((memory.rejected && !refusal) || (fleet && desired.memory.rollout && !memory.rollout)) {
-    const apps = { ...context.memory.apps, [app.id]: memory };
-    return decide(descriptor, claims, { ...context, memory: { ...context.memory, apps } });
+  if ((state.rejected && !refusal) || (fleet && desired.state.rollout && !state.rollout)) {
+    const apps = { ...context.state.apps, [app.id]: state };
+    return decide(descriptor, claims, { ...context, state: { ...context.state, apps } });
   }
   const actions = hold ? [] : decision.actions.filter(({ applies }) => usable || !applies);
   const notices = distinct(combine({ notices: refusal && [refusal] }, hold, pauseNotice(desired), decision).notices);
 
   const { changes, tasks } = decision;
-  const quiet = decision.actions.length === 0 && changes.length === 0 && !memory.rollout && !memory.restart;
-  const covered = !fleet || isCovered(fleet.coverage, memory, context);
+  const quiet = decision.actions.length === 0 && changes.length === 0 && !state.rollout && !state.restart;
+  const covered = !fleet || isCovered(fleet.coverage, state, context);
   const settled = quiet && covered && decision.notices.every(({ code }) => ADVISORY.has(code));
-  const isHalted = notices.some(({ code }) => code === "restart-failed") && !memory.rollout;
-  const awaitsPerson = !usable || isHalted || (memory.paused !== undefined && onlyPauseRemains(fleet, changes));
+  const isHalted = notices.some(({ code }) => code === "restart-failed") && !state.rollout;
+  const awaitsPerson = !usable || isHalted || (state.paused !== undefined && onlyPauseRemains(fleet, changes));
   const stuck = isBlocked(actions, notices) || (actions.length === 0 && awaitsPerson);
 
-  const known = context.memory.apps[app.id];
+  const known = context.state.apps[app.id];
   const foundAsDeclared = exists && !hold && !refusal && changes.length === 0;
   const ours = (known && !known.onlySeen) || actions.length > 0 || foundAsDeclared;
   return {
@@ -86,16 +86,16 @@ function decide(descriptor: Descriptor, claims: Claims, context: PlanContext): A
       notices,
       fleet: fleet?.coverage,
       tasks,
-      history: historyOf(memory),
+      history: historyOf(state),
     },
     actions,
     fleet,
     atRest: settled || stuck,
-    memory: { ...memory, onlySeen: ours ? undefined : true },
+    state: { ...state, onlySeen: ours ? undefined : true },
   };
 }
 
-function pauseNotice({ id, memory: { paused } }: DesiredApp): Decision | undefined {
+function pauseNotice({ id, state: { paused } }: DesiredApp): Decision | undefined {
   if (!paused) return undefined;
   const fact = `its rollouts were paused at ${formatTime(paused.since)}${paused.reason ? ` (${paused.reason})` : ""}`;
   return notice("paused", `${fact}, so no healthy task is restarted; run "rollout resume ${id}" to go on`);
@@ -106,19 +106,19 @@ function onlyPauseRemains(fleet: FleetPlan | undefined, changes: readonly Change
   return fleet ? fleet.coverage.covered === fleet.coverage.eligible : changes.length > 0;
 }
 
-function isCovered({ eligible, covered, agents }: Coverage, { leaving }: AppMemory, { scope }: PlanContext): boolean {
+function isCovered({ eligible, covered, agents }: Coverage, { leaving }: AppState, { scope }: PlanContext): boolean {
   const blind = agents.some(({ reason }) => reason?.code === "reservations-hidden");
   return covered === eligible && !blind && (scope === "sync" || Object.keys(leaving).length === 0);
 }
 
 /** For an app that was ours, and whose descriptor is gone. */
-export function planOrphan(id: string, memory: AppMemory, context: PlanContext): AppPlan {
-  const pruning = guard(planPrune(id, memory, context), { kind: "orphan", id }, context);
+export function planOrphan(id: string, state: AppState, context: PlanContext): AppPlan {
+  const pruning = guard(planPrune(id, state, context), { kind: "orphan", id }, context);
   const { actions, notices } = withFailures(pruning, context);
   const kept = actions.length === 0 && notices.every(({ code }) => code === "orphaned" && !context.policy.prune);
-  const gap = actions.length === 0 ? agentsLeftOut(id, memory, context) : undefined;
+  const gap = actions.length === 0 ? agentsLeftOut(id, state, context) : undefined;
   const report = { id, converged: kept && !gap, changes: [], notices: distinct(combine({ notices }, gap).notices) };
-  return { report, actions, atRest: kept || isBlocked(actions, notices), memory };
+  return { report, actions, atRest: kept || isBlocked(actions, notices), state };
 }
 
 function isBlocked(actions: readonly Action[], notices: readonly Notice[]): boolean {

@@ -2,19 +2,19 @@
 
 import { traitsOf } from "../descriptor/traits.js";
 import type { AppDefinition, Change } from "../descriptor/types.js";
-import type { App, Task } from "./cluster.js";
-import { combine, type Decision, type DesiredApp, notice, type PlanContext, withMemory } from "./context.js";
-import { explain } from "./coverage.js";
+import { ghostRule } from "./coverage/ghosts.js";
 import { changesOf, comparerFor } from "./layouts/compare.js";
 import { withFailures } from "./layouts/failed-writes.js";
 import { LAYOUTS } from "./layouts/layouts.js";
 import { divide, migrate } from "./layouts/migration.js";
-import type { Rollout } from "./memory.js";
-import { heedDeclines } from "./placement/declines.js";
+import type { App, Task } from "./model/cluster.js";
+import { combine, type Decision, type DesiredApp, notice, type PlanContext, withState } from "./model/context.js";
+import type { AgentReport, Coverage, Notice } from "./model/report.js";
+import type { Rollout } from "./model/state.js";
+import { withDeclinedOffers } from "./placement/declines.js";
 import { type Claims, type Host, isUp, isVacant, survey } from "./placement/survey.js";
 import { admit, planRollout } from "./plan-rollout.js";
-import { ghostRule } from "./presence.js";
-import type { AgentReport, Coverage, Notice } from "./report.js";
+import { explain } from "./report/agents.js";
 import { openRollout } from "./rollout/lifecycle.js";
 import { isOnTrial } from "./rollout/model.js";
 import { oldTaskRule, openRestart, planRestart } from "./rollout/restart.js";
@@ -44,35 +44,39 @@ export function planFleet(declared: DesiredApp, claims: Claims, context: PlanCon
 
   const formerIds = new Set(formerApps.map((app) => app.id));
   const appOn = (hostname: string) => context.marathon.apps.get(layout.appIdFor(id, hostname));
-  const look = (desired: DesiredApp) => {
+  const surveyHosts = (desired: DesiredApp) => {
     const isOld = oldTaskRule(openRestart(desired));
     const isCurrent = (definition: AppDefinition, task: Task) =>
       formerIds.has(definition.id) || (comparer.matches(definition) && !isOld(task.id));
     const incoming = openRollout(desired) && traitsOf(target);
-    const question = { ...layout.question(desired, apps), apps: [...apps, ...formerApps], incoming, claims, isCurrent };
-    const { hosts, declined } = heedDeclines(survey(question, context), { ...desired, appOn, comparer }, context.now);
-    const { own, remnant } = divide(hosts, former, formerApps);
-    return { hosts, remnant, declined, fleet: { ...desired, apps, hosts: own, comparer } };
+    const query = { ...layout.query(desired, apps), apps: [...apps, ...formerApps], incoming, claims, isCurrent };
+    const { hosts, declined } = withDeclinedOffers(
+      survey(query, context),
+      { ...desired, appOn, comparer },
+      context.now,
+    );
+    const { own, formerLayout } = divide(hosts, former, formerApps);
+    return { hosts, formerLayout, declined, fleet: { ...desired, apps, hosts: own, comparer } };
   };
 
-  const first = look(declared);
+  const first = surveyHosts(declared);
   const { hold, opening: change } = admit(first.fleet, layout, context);
-  const changing = drifted || first.remnant || withMemory(declared, change).memory.rollout;
-  const restart = planRestart(withMemory(first.fleet, change), { changing: Boolean(changing) }, context);
+  const changing = drifted || first.formerLayout || withState(declared, change).state.rollout;
+  const restart = planRestart(withState(first.fleet, change), { changing: Boolean(changing) }, context);
   const opening = combine(change, restart);
-  const admitted = withMemory(declared, opening);
-  const { hosts, remnant, declined, ...seen } =
-    admitted.memory.rollout === declared.memory.rollout ? first : look(admitted);
-  const rolling = planRollout(withMemory(seen.fleet, opening), layout, { held: hold !== undefined }, context);
-  const fleet = withMemory(seen.fleet, combine(opening, rolling));
+  const admitted = withState(declared, opening);
+  const { hosts, formerLayout, declined, ...seen } =
+    admitted.state.rollout === declared.state.rollout ? first : surveyHosts(admitted);
+  const rolling = planRollout(withState(seen.fleet, opening), layout, { held: hold !== undefined }, context);
+  const fleet = withState(seen.fleet, combine(opening, rolling));
   const steps = layout.plan(fleet, rolling.order, context);
-  const migration = remnant && migrate(fleet, remnant, context);
+  const migration = formerLayout && migrate(fleet, formerLayout, context);
   const planned = combine(opening, hold, rolling, steps, migration, nobodyEligible(hosts, context), {
     remember: { declined },
   });
   const decision = withFailures(guard(planned, { ...fleet, hosts, kind: "fleet" }, context), context);
 
-  const { rollout } = withMemory(fleet, steps).memory;
+  const { rollout } = withState(fleet, steps).state;
   const replacing = new Set(rollout && hosts.filter((host) => !isUp(host) && isOnTrial(rollout, host.hostname)));
   const blocker = decision.notices.find(blocksGrowth)?.message;
   const ghost = ghostRule(
@@ -103,8 +107,8 @@ function growthLeftToReconcile(apps: readonly App[], vacant: readonly Host[]): C
   return count > 0 && missing > 0 ? [{ path: "instances", from: `${count}`, to: `${count + missing}` }] : [];
 }
 
-function nobodyEligible(hosts: readonly Host[], { policy, doubt }: PlanContext): Decision | undefined {
-  if (doubt || hosts.some((host) => !host.refusal || host.live.length > 0)) return undefined;
+function nobodyEligible(hosts: readonly Host[], { policy, incompleteObservation }: PlanContext): Decision | undefined {
+  if (incompleteObservation || hosts.some((host) => !host.refusal || host.live.length > 0)) return undefined;
   if (hosts.some(({ refusal }) => refusal?.code !== "not-in-role" && refusal?.code !== "gone")) {
     return notice("no-eligible-agent", "no agent can take a task, for the reasons given with each");
   }

@@ -1,12 +1,12 @@
 /** Joins the rollout engine to a fleet: what it is told, and what the layout is then to do. */
 
-import { combine, type Decision, type PlanContext } from "./context.js";
 import { comparerFor } from "./layouts/compare.js";
 import { hostStatuses } from "./layouts/host-status.js";
 import type { Fleet, Layout, RolloutOrder } from "./layouts/layout.js";
 import { lockOn } from "./layouts/pending-writes.js";
+import { combine, type Decision, type PlanContext } from "./model/context.js";
+import type { Reason } from "./model/report.js";
 import { isExcluded, isUp } from "./placement/survey.js";
-import type { Reason } from "./report.js";
 import { admission, maxUnavailable } from "./rollout/admission.js";
 import { stepRollout } from "./rollout/engine.js";
 import { describeStep, fallbackOf, isProven, openIfDue, openRollout, recordStep } from "./rollout/lifecycle.js";
@@ -14,12 +14,12 @@ import { openRestart, recordRestartStep } from "./rollout/restart.js";
 
 /** Whether a rollout opens in this pass, or why none may begin or go on. */
 export function admit(fleet: Fleet, layout: Layout, context: PlanContext): { hold?: Decision; opening?: Decision } {
-  const { apps, hosts, memory } = fleet;
+  const { apps, hosts, state } = fleet;
   const drifted = isDrifted(fleet);
   // An edit in Marathon is put right first, and the restart then opens again.
   if (openRollout(fleet) && !(drifted && openRestart(fleet))) {
     // The old tasks may have been only starting when it opened.
-    const good = memory.good ?? working(fleet, layout, context)?.descriptor;
+    const good = state.good ?? working(fleet, layout, context)?.descriptor;
     return { hold: drifted ? admission(fleet, apps, context) : undefined, opening: { remember: { good } } };
   }
 
@@ -64,12 +64,12 @@ export function planRollout(
   { held }: { held: boolean },
   context: PlanContext,
 ): RolloutPlan {
-  const { memory, fingerprint } = fleet;
-  const rollout = memory.rollout ?? memory.probation;
+  const { state, fingerprint } = fleet;
+  const rollout = state.rollout ?? state.probation;
   if (rollout?.fingerprint !== fingerprint) return { remember: { probation: undefined } };
 
   const statuses = hostStatuses(fleet, layout, rollout, context);
-  const mayReplace = !held && memory.rollout !== undefined;
+  const mayReplace = !held && state.rollout !== undefined;
   const hosts = mayReplace ? statuses : statuses.map((host) => ({ ...host, unsettled: true }));
   const restart = openRestart(fleet);
   const proven = rollout.restart?.proven ?? isProven(fleet);
@@ -80,8 +80,8 @@ export function planRollout(
     hosts: hosts.filter(inScope),
     rollout,
     proven,
-    canUndo: restart !== undefined || (proven ? rollout.previous : memory.good) !== undefined,
-    inDoubt: context.doubt !== undefined,
+    canUndo: restart !== undefined || (proven ? rollout.previous : state.good) !== undefined,
+    isObservationIncomplete: context.incompleteObservation !== undefined,
     limits: { ...context.policy.rollout, maxUnavailable: maxUnavailable(fleet, size, context) },
     now: context.now,
   };
@@ -97,9 +97,9 @@ export function planRollout(
   return {
     ...combine(
       recorded,
-      outcome.outcome === "rolling" && memory.rollout ? describeStep(step, input, context) : undefined,
+      outcome.outcome === "rolling" && state.rollout ? describeStep(step, input, context) : undefined,
     ),
-    order: mayReplace && !context.doubt && step.outcome !== "failed" ? order : undefined,
+    order: mayReplace && !context.incompleteObservation && step.outcome !== "failed" ? order : undefined,
     behind: new Map(hosts.flatMap(({ hostname, outdated, hold }) => (outdated && hold ? [[hostname, hold]] : []))),
   };
 }

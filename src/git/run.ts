@@ -9,7 +9,7 @@ export type Git = (args: readonly string[], input?: string) => Promise<Buffer>;
 /** git ran, and refused. The message is its own, made safe to print. */
 export class GitFailure extends OperationError {}
 
-const MOST_OUTPUT = 64 * 2 ** 20;
+const MAX_OUTPUT = 64 * 2 ** 20;
 
 /** Inside a hook, these point at the user's own repository. */
 const REPOSITORY_VARIABLE =
@@ -51,7 +51,7 @@ export function gitUntil(signal: AbortSignal): Git {
       child.stdout.on("data", (chunk: Buffer) => {
         size += chunk.length;
         output.push(chunk);
-        if (size > MOST_OUTPUT)
+        if (size > MAX_OUTPUT)
           stop(new GitFailure("the repository lists too much; name a smaller directory with --path"));
       });
       child.stderr.setEncoding("utf8").on("data", (chunk: string) => {

@@ -4,12 +4,12 @@ import { join, posix } from "node:path";
 import { codeOf, OperationError, UsageError } from "../common/errors.js";
 import { printable } from "../common/text.js";
 import { formatDuration } from "../common/units.js";
-import { fileError } from "../descriptor/findings.js";
+import { fileError } from "../descriptor/diagnostics.js";
 import { type ReadOptions, refusedRevision, revisionOf } from "../descriptor/revision.js";
 import { maskSecrets } from "../descriptor/secrets.js";
 import { describePatterns, NO_PATTERNS } from "../descriptor/selection.js";
 import type { Source } from "../descriptor/source.js";
-import type { Finding, Revision } from "../descriptor/types.js";
+import type { Diagnostic, Revision } from "../descriptor/types.js";
 import { type Git, GitFailure, gitUntil } from "./run.js";
 import { filesAt, unreadAt } from "./tree.js";
 
@@ -161,7 +161,7 @@ async function fetchRef(git: Git, url: string, ref: string): Promise<void> {
   }
 }
 
-async function signatureFault(git: Git, commit: string, remote: string): Promise<Finding | undefined> {
+async function signatureFault(git: Git, commit: string, remote: string): Promise<Diagnostic | undefined> {
   try {
     await git(["verify-commit", commit]);
     return undefined;

@@ -1,12 +1,12 @@
 /** Reads descriptor files from a commit's objects, with no checkout, so no hook or filter ever runs. */
 
 import { posix } from "node:path";
-import { fileError } from "../descriptor/findings.js";
+import { fileError } from "../descriptor/diagnostics.js";
 import { excessOf, LIMITS, TOO_LARGE, TOO_MANY_FILES } from "../descriptor/limits.js";
 import type { SourceFile } from "../descriptor/revision.js";
 import { idsIn, isDataName, searchable } from "../descriptor/search.js";
 import { isJsonName, isNearJsonName, nearJsonWarning, type Patterns, selectorOf } from "../descriptor/selection.js";
-import type { Finding, UnreadFile } from "../descriptor/types.js";
+import type { Diagnostic, UnreadFile } from "../descriptor/types.js";
 import { type Git, GitFailure } from "./run.js";
 
 type GitObject = { readonly id: string; readonly type: string; readonly size: number };
@@ -28,7 +28,7 @@ export async function filesAt(git: Git, commit: string, dir: string, patterns: P
   const candidates = entries.filter(({ file, link, type }) => isJsonName(file) || link || type === "commit");
   if (candidates.length > LIMITS.files) return [fileError(dir, "limit", TOO_MANY_FILES)];
 
-  const found: (Entry | Finding)[] = [];
+  const found: (Entry | Diagnostic)[] = [];
   for (const entry of candidates) found.push(...(await resolve(git, commit, entry)));
   const blobs = found.filter((each) => "id" in each);
   const excess = excessOf(blobs.map(({ size }) => size));
@@ -77,7 +77,7 @@ async function entriesOf(git: Git, tree: string, dir: string): Promise<Entry[]> 
     });
 }
 
-async function resolve(git: Git, commit: string, entry: Entry): Promise<(Entry | Finding)[]> {
+async function resolve(git: Git, commit: string, entry: Entry): Promise<(Entry | Diagnostic)[]> {
   const { file } = entry;
   const target = entry.link ? await follow(git, commit, file) : entry;
   if (target?.type === "commit" || target?.type === "tree") {

@@ -2,10 +2,10 @@ import type { IncomingHttpHeaders } from "node:http";
 import { z } from "zod";
 import { OperationError } from "../common/errors.js";
 import { printable } from "../common/text.js";
-import { checkTheUrl, type Service } from "./failure.js";
+import { checkTheUrl, type ServerName } from "./failure.js";
 
 export type Answer = {
-  readonly service: Service;
+  readonly service: ServerName;
   /** The configured endpoint that was asked. */
   readonly endpoint: URL;
   /** Who answered, after any redirects. */
@@ -18,7 +18,7 @@ export type Answer = {
 };
 
 /** What `parse` makes of an answer's JSON. Any part that its schemas refuse fails the whole answer. */
-export function understand<T>(answer: Answer, parse: (json: unknown) => T): T {
+export function parseResponse<T>(answer: Answer, parse: (json: unknown) => T): T {
   try {
     return parse(answer.json);
   } catch (error) {

@@ -3,7 +3,7 @@ import { z } from "zod";
 import { UsageError } from "../common/errors.js";
 import { MINUTE, SECOND } from "../common/units.js";
 import { jsonIn } from "./body.js";
-import { Failure, reasonIn, type Service } from "./failure.js";
+import { Failure, reasonIn, type ServerName } from "./failure.js";
 
 export type Auth =
   | { readonly kind: "basic"; readonly user: string; readonly password: string }
@@ -35,7 +35,7 @@ const LOGIN_VALIDITY = 5 * MINUTE;
 const TOKEN = /^[\x21-\x7e]+$/;
 const Login = z.object({ token: z.string().regex(TOKEN) });
 
-export function credentialsOf(service: Service, auth: Auth, post: Post): Credentials {
+export function credentialsOf(service: ServerName, auth: Auth, post: Post): Credentials {
   if (auth.kind === "service-account") return serviceAccount(service, auth, post);
   if (auth.kind === "basic") {
     return { header: async () => `Basic ${Buffer.from(`${auth.user}:${auth.password}`).toString("base64")}` };
@@ -45,7 +45,7 @@ export function credentialsOf(service: Service, auth: Auth, post: Post): Credent
   return { header: async () => `token=${token}` };
 }
 
-function serviceAccount(service: Service, account: ServiceAccount, post: Post): Credentials {
+function serviceAccount(service: ServerName, account: ServiceAccount, post: Post): Credentials {
   const key = rsaKey(service, account.privateKey);
   const loginUrl = String(account.loginUrl ?? LOGIN_PATH);
   if (!URL.canParse(loginUrl, "http://host")) throw new UsageError(`the ${service} login URL is not a URL`);
@@ -78,7 +78,7 @@ function serviceAccount(service: Service, account: ServiceAccount, post: Post): 
   };
 }
 
-function rsaKey(service: Service, pem: string): KeyObject {
+function rsaKey(service: ServerName, pem: string): KeyObject {
   const unusable = new UsageError(`the ${service} service account's key must be an unencrypted RSA private key in PEM`);
   try {
     const key = createPrivateKey(pem);

@@ -33,18 +33,18 @@ export type Request = {
 };
 
 /** What became of a write. `problem` says what an error status means, for callers that know no better. */
-export type Delivery =
+export type WriteResult =
   | { readonly result: "answered"; readonly answer: Answer; readonly text: string; readonly problem: string }
   | { readonly result: "refused" | "unknown"; readonly message: string };
 
 type Route = { readonly endpoint: URL; readonly endpoints: readonly URL[] };
-type Arrival = Reply & { readonly endpoint: URL; readonly url: URL };
+type RawResponse = Reply & { readonly endpoint: URL; readonly url: URL };
 
 const RETRY = { retries: 2, delay: 200 };
 /** Several times what 10,000 busy agents take. */
 const MAX_BYTES = 128 * 2 ** 20;
 const SMALL_BODY = 2 ** 20;
-const MOST_REDIRECTS = 5;
+const MAX_REDIRECTS = 5;
 
 /** Talks to whichever server of one cluster answers. */
 export class HttpClient {
@@ -93,7 +93,7 @@ export class HttpClient {
   }
 
   /** Sends a request that must take effect at most once. It moves on only from an endpoint that never got it. */
-  async write(request: Request): Promise<Delivery> {
+  async write(request: Request): Promise<WriteResult> {
     const send = (route: Route) => this.#send({ maxBytes: SMALL_BODY, ...request }, route);
     try {
       const arrival = await this.#failOver(request, send, (failure) => failure.details.unsent === true);
@@ -169,12 +169,12 @@ export class HttpClient {
   }
 
   /** Follows redirects by hand, since who may see the credentials is decided at each step. */
-  async #send(request: Request, route: Route, streamUntil?: AbortSignal): Promise<Arrival> {
+  async #send(request: Request, route: Route, streamUntil?: AbortSignal): Promise<RawResponse> {
     const { name } = this.#options;
     const { method = "GET", body, maxBytes = MAX_BYTES } = request;
     const { endpoint, endpoints } = route;
     let url = new URL(baseOf(endpoint) + request.path);
-    for (let redirects = 0; redirects <= MOST_REDIRECTS; redirects++) {
+    for (let redirects = 0; redirects <= MAX_REDIRECTS; redirects++) {
       const credentials = mayHoldCredentials(url, endpoints) ? this.#credentials : undefined;
       const reply = await this.#authorised({ url, method, body, maxBytes, streamUntil }, endpoint, credentials);
       if (reply.status === 401 && credentials !== this.#credentials) {
@@ -186,7 +186,7 @@ export class HttpClient {
       url = next;
     }
     throw new Failure(name, baseOf(endpoint), {
-      problem: `redirects more than ${MOST_REDIRECTS} times`,
+      problem: `redirects more than ${MAX_REDIRECTS} times`,
       fix: `it may be electing a leader; if this lasts, ${checkTheUrl(name)}`,
       transient: true,
       unsent: true,
@@ -203,11 +203,11 @@ export class HttpClient {
     return this.#transport.exchange({ ...exchange, authorization: renewed });
   }
 
-  #answerOf({ endpoint, url, status, headers, text }: Arrival): Answer {
+  #answerOf({ endpoint, url, status, headers, text }: RawResponse): Answer {
     return { service: this.#options.name, endpoint, url, status, headers, text, json: jsonIn(text) };
   }
 
-  #unusable({ method = "GET" }: Request, { url, status, text }: Arrival, wanted: string): Failure {
+  #unusable({ method = "GET" }: Request, { url, status, text }: RawResponse, wanted: string): Failure {
     const { name } = this.#options;
     const call = `${method} ${url.pathname}`;
     if (status >= 300) return new Failure(name, url.origin, statusProblem(name, call, status, text));

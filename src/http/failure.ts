@@ -2,11 +2,11 @@ import { STATUS_CODES } from "node:http";
 import { codeOf, messageOf, OperationError } from "../common/errors.js";
 import { printable } from "../common/text.js";
 
-export type Service = "Mesos" | "Marathon";
+export type ServerName = "Mesos" | "Marathon";
 
 const FLAGS = { Mesos: "--mesos", Marathon: "--marathon" } as const;
 const EXAMPLES = { Mesos: "http://master:5050", Marathon: "http://master:8080" } as const;
-const LONGEST_QUOTE = 200;
+const MAX_QUOTE_LENGTH = 200;
 
 type Details = {
   /** Continues "Mesos at http://…". */
@@ -21,7 +21,7 @@ type Details = {
 /** Why one server gave no usable answer. */
 export class Failure extends OperationError {
   constructor(
-    readonly service: Service,
+    readonly service: ServerName,
     readonly server: string,
     readonly details: Details,
   ) {
@@ -44,11 +44,11 @@ export function combined(all: readonly Failure[]): Failure {
   });
 }
 
-export function checkTheUrl(service: Service): string {
+export function checkTheUrl(service: ServerName): string {
   return `check that ${FLAGS[service]} names ${service} itself, such as ${EXAMPLES[service]}, with any path prefix`;
 }
 
-export function addTheLeader(service: Service, leader: URL): Details {
+export function addTheLeader(service: ServerName, leader: URL): Details {
   return {
     problem: `leads to ${leader.origin}, which wants credentials`,
     fix: `they are sent only to the hosts in ${FLAGS[service]}, so list every ${service} server there`,
@@ -69,7 +69,7 @@ const NETWORK_PROBLEMS: Readonly<Record<string, string>> = {
 };
 
 /** Explains an error from the socket, TLS or the HTTP parser. */
-export function networkProblem(service: Service, error: unknown, unsent: boolean): Details {
+export function networkProblem(service: ServerName, error: unknown, unsent: boolean): Details {
   const code = codeOf(error) ?? "";
   if (code === "ERR_SSL_WRONG_VERSION_NUMBER") {
     return { problem: "does not speak TLS", fix: `use http:// in ${FLAGS[service]}, or its TLS port`, unsent };
@@ -83,7 +83,7 @@ export function networkProblem(service: Service, error: unknown, unsent: boolean
 }
 
 /** Explains an error status. `call` is such as `GET /v2/info`. */
-export function statusProblem(service: Service, call: string, status: number, body: string): Details {
+export function statusProblem(service: ServerName, call: string, status: number, body: string): Details {
   const problem = `answered ${call} with ${statusAndReason(status, body)}`;
   if (status === 401)
     return { problem, fix: `it needs valid credentials: check the ${service} user and password, or token` };
@@ -117,5 +117,5 @@ export function reasonIn(body: string): string {
 
 function quote(text: string): string {
   const line = text.replace(/\s+/g, " ").trim();
-  return printable(line.length > LONGEST_QUOTE ? `${line.slice(0, LONGEST_QUOTE)}…` : line);
+  return printable(line.length > MAX_QUOTE_LENGTH ? `${line.slice(0, MAX_QUOTE_LENGTH)}…` : line);
 }

@@ -5,11 +5,11 @@ import { Agent, type Dispatcher, Pool } from "undici";
 import { codeOf, messageOf, UsageError } from "../common/errors.js";
 import { formatDuration, formatSize, SECOND } from "../common/units.js";
 import { readText } from "./body.js";
-import { checkTheUrl, Failure, networkProblem, type Service } from "./failure.js";
+import { checkTheUrl, Failure, networkProblem, type ServerName } from "./failure.js";
 import { type Proxies, proxyAgent } from "./proxy.js";
 
 export type TransportOptions = {
-  readonly name: Service;
+  readonly name: ServerName;
   /** PEM. `ca` replaces the system's authorities. */
   readonly tls?: { readonly ca?: string; readonly cert?: string; readonly key?: string };
   readonly proxies?: Proxies;
@@ -41,9 +41,9 @@ export type Reply = {
 
 const EVENT_STREAM = "text/event-stream";
 const STREAM_SILENCE = 45 * SECOND;
-const LONGEST_CONNECT = 5 * SECOND;
-const LARGEST_ERROR_BODY = 2 ** 20;
-const LONGEST_TIMER = 2 ** 31 - 1;
+const MAX_CONNECT_TIME = 5 * SECOND;
+const MAX_ERROR_BYTES = 2 ** 20;
+const MAX_TIMER_DELAY = 2 ** 31 - 1;
 
 /** One request to one URL, within limits of time and size. Whatever goes wrong is thrown as a `Failure`. */
 export class Transport {
@@ -61,7 +61,7 @@ export class Transport {
     const { url, streamUntil } = exchange;
     const limit = new AbortController();
     const stop = () => limit.abort();
-    const timer = setTimeout(stop, Math.min(this.#options.timeout, LONGEST_TIMER));
+    const timer = setTimeout(stop, Math.min(this.#options.timeout, MAX_TIMER_DELAY));
     streamUntil?.addEventListener("abort", stop);
     if (streamUntil?.aborted) stop();
     try {
@@ -71,7 +71,7 @@ export class Transport {
         body.on("error", () => {});
         return { status, headers, text: "", stream: this.#chunksOf(url, body, streamUntil) };
       }
-      const maxBytes = status < 300 ? exchange.maxBytes : LARGEST_ERROR_BODY;
+      const maxBytes = status < 300 ? exchange.maxBytes : MAX_ERROR_BYTES;
       const text = await readText(body, headers["content-encoding"] === "gzip", maxBytes);
       if (text !== undefined || status >= 300) return { status, headers, text: text ?? "" };
       throw new Failure(this.#options.name, url.origin, {
@@ -144,7 +144,7 @@ export class Transport {
 
   #newAgent(): Dispatcher {
     // An abort does not interrupt connecting, so that has a limit of its own.
-    const timeout = Math.min(this.#options.timeout, LONGEST_CONNECT);
+    const timeout = Math.min(this.#options.timeout, MAX_CONNECT_TIME);
     const options = {
       connect: { timeout, secureContext: secureContextOf(this.#options) },
       factory: (origin: string | URL, own: object) =>

@@ -1,6 +1,6 @@
 import { z } from "zod";
 import type { AppDefinition, Json } from "../descriptor/types.js";
-import type { App, PastDefinition, Task } from "../fleet/cluster.js";
+import type { App, PastDefinition, Task } from "../fleet/model/cluster.js";
 import { checkPart } from "../http/answer.js";
 import { TimestampText } from "./timestamp.js";
 

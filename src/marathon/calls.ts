@@ -2,15 +2,15 @@ import { z } from "zod";
 import { OperationError } from "../common/errors.js";
 import { printable } from "../common/text.js";
 import { atLeast, type Version } from "../common/version.js";
-import type { MarathonCall, WriteOutcome } from "../fleet/action.js";
-import type { Delivery, Request } from "../http/client.js";
+import type { MarathonCall, WriteOutcome } from "../fleet/model/action.js";
+import type { Request, WriteResult } from "../http/client.js";
 import { Timestamp } from "./timestamp.js";
 
 /** After an app's path, these name something else: deleting `/x/tasks` would kill every task of `/x`. */
 const ROUTES = ["tasks", "restart", "versions"];
 /** Calls whose aim is met if the thing is not there. */
 const REMOVALS: readonly MarathonCall["kind"][] = ["cancel", "delete", "reset-delay"];
-const LONGEST_REFUSAL = 1000;
+const MAX_REFUSAL_LENGTH = 1000;
 
 const Result = z.object({ deploymentId: z.string() });
 const Versioned = z.object({ version: Timestamp });
@@ -70,7 +70,7 @@ function unusableId(id: string): OperationError {
   return new OperationError(`"${printable(id)}" cannot be used as an id: in Marathon's URLs it names something else`);
 }
 
-export function outcomeOf(call: MarathonCall, delivery: Delivery): WriteOutcome {
+export function outcomeOf(call: MarathonCall, delivery: WriteResult): WriteOutcome {
   if (delivery.result !== "answered") return delivery;
   const { answer, text, problem } = delivery;
   if (answer.status < 300) {
@@ -87,7 +87,7 @@ export function outcomeOf(call: MarathonCall, delivery: Delivery): WriteOutcome 
   if (refusal === undefined || answer.status === 401) return { result, message: problem };
   return {
     result,
-    message: `Marathon answered ${answer.status}: ${printable(reasonOf(refusal).slice(0, LONGEST_REFUSAL))}`,
+    message: `Marathon answered ${answer.status}: ${printable(reasonOf(refusal).slice(0, MAX_REFUSAL_LENGTH))}`,
   };
 }
 

@@ -3,9 +3,9 @@ import { messageOf, OperationError } from "../common/errors.js";
 import { atLeast, type Version } from "../common/version.js";
 import { sameJson } from "../descriptor/json.js";
 import type { AppDefinition } from "../descriptor/types.js";
-import type { MarathonCall, WriteOutcome } from "../fleet/action.js";
-import type { App, Deployment, LaunchQueue, MarathonState, PastDefinition } from "../fleet/cluster.js";
-import { ServerVersion, understand } from "../http/answer.js";
+import type { MarathonCall, WriteOutcome } from "../fleet/model/action.js";
+import type { App, Deployment, LaunchQueue, MarathonState, PastDefinition } from "../fleet/model/cluster.js";
+import { parseResponse, ServerVersion } from "../http/answer.js";
 import type { HttpClient, Request } from "../http/client.js";
 import { type ListedApp, parseApps, parseVersion } from "./apps.js";
 import { appPath, outcomeOf, requestFor } from "./calls.js";
@@ -126,11 +126,11 @@ export class MarathonClient {
   async #readVersion(appId: string, version: number): Promise<PastDefinition | undefined> {
     const path = `/v2/apps${appPath(appId)}/versions/${new Date(version).toISOString()}`;
     const answer = await this.#http.read({ path }, [404]);
-    return answer.status === 404 ? undefined : understand(answer, parseVersion);
+    return answer.status === 404 ? undefined : parseResponse(answer, parseVersion);
   }
 
   async #get<T>(path: string, parse: (body: unknown) => T): Promise<T> {
-    return understand(await this.#http.read({ path }), parse);
+    return parseResponse(await this.#http.read({ path }), parse);
   }
 }
 

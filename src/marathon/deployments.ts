@@ -1,5 +1,5 @@
 import { z } from "zod";
-import type { Deployment } from "../fleet/cluster.js";
+import type { Deployment } from "../fleet/model/cluster.js";
 import { parsePart } from "../http/answer.js";
 import { Timestamp } from "./timestamp.js";
 

@@ -1,10 +1,10 @@
 import { z } from "zod";
-import type { TaskEvent } from "../fleet/cluster.js";
+import type { TaskEvent } from "../fleet/model/cluster.js";
 import { Steps } from "./deployments.js";
 import { Timestamp } from "./timestamp.js";
 
 /** What one event tells: the apps that it concerns, if it names any, and what happened to a task. */
-type News = { readonly appIds: readonly string[]; readonly task?: TaskEvent };
+type ClusterChange = { readonly appIds: readonly string[]; readonly task?: TaskEvent };
 
 const DEPLOYMENT_EVENTS = ["deployment_info", "deployment_success", "deployment_failed"] as const;
 
@@ -33,8 +33,8 @@ const Typed = z.object({ eventType: z.string() });
 export const EVENT_TYPES: readonly string[] = Event.options.flatMap(({ shape }) => [...shape.eventType.values]);
 
 /** Enough for two fleets of 10,000 to be unhealthy at once. */
-const MOST_REMEMBERED = 20_000;
-const LONGEST_ID = 512;
+const MAX_REMEMBERED = 20_000;
+const MAX_ID_LENGTH = 512;
 /** A report in one of these states is about the task that is already there. Any other begins or ends one. */
 const ONGOING = ["TASK_RUNNING", "TASK_KILLING", "TASK_UNREACHABLE"];
 
@@ -43,7 +43,7 @@ export class EventReader {
   readonly #unhealthy = new Set<string>();
 
   /** Nothing for an event of no interest. One that cannot be read is news about no app in particular. */
-  read(json: unknown): News | undefined {
+  read(json: unknown): ClusterChange | undefined {
     const event = Event.safeParse(json).data;
     if (event === undefined) {
       const type = Typed.safeParse(json).data?.eventType;
@@ -72,9 +72,9 @@ export class EventReader {
   }
 
   #remember(id: string): void {
-    if (id.length <= LONGEST_ID) this.#unhealthy.add(instanceOf(id));
+    if (id.length <= MAX_ID_LENGTH) this.#unhealthy.add(instanceOf(id));
     const [oldest] = this.#unhealthy;
-    if (oldest !== undefined && this.#unhealthy.size > MOST_REMEMBERED) this.#unhealthy.delete(oldest);
+    if (oldest !== undefined && this.#unhealthy.size > MAX_REMEMBERED) this.#unhealthy.delete(oldest);
   }
 }
 

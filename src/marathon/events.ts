@@ -1,7 +1,7 @@
 import type { Clock } from "../common/clock.js";
 import { messageOf } from "../common/errors.js";
 import { SECOND } from "../common/units.js";
-import type { TaskEvent } from "../fleet/cluster.js";
+import type { TaskEvent } from "../fleet/model/cluster.js";
 import { jsonIn } from "../http/body.js";
 import type { HttpClient } from "../http/client.js";
 import { EVENT_TYPES, EventReader } from "./event-reader.js";
@@ -18,9 +18,9 @@ type EventHandlers = {
 
 /** Without the light format, deployment events of Marathon 1.5 and 1.6 carry every definition in the cluster. */
 const PATH = `/v2/events?plan-format=light&${EVENT_TYPES.map((type) => `event_type=${type}`).join("&")}`;
-const LARGEST_FRAME = 2 ** 20;
+const MAX_FRAME_BYTES = 2 ** 20;
 const FIRST_WAIT = SECOND;
-const LONGEST_WAIT = 30 * SECOND;
+const MAX_WAIT = 30 * SECOND;
 
 /** Follows Marathon's events, across broken connections and new leaders, until `signal` aborts. */
 export async function watchEvents(
@@ -45,9 +45,9 @@ export async function watchEvents(
     if (why !== reported) handlers.onState(false, why);
     reported = why;
     // Connecting is not yet success: a server that hangs up at once would start a pass every second.
-    if (connectedAt !== undefined && clock.now() - connectedAt >= LONGEST_WAIT) wait = FIRST_WAIT;
+    if (connectedAt !== undefined && clock.now() - connectedAt >= MAX_WAIT) wait = FIRST_WAIT;
     await clock.sleep(wait, signal);
-    wait = Math.min(2 * wait, LONGEST_WAIT);
+    wait = Math.min(2 * wait, MAX_WAIT);
   }
 }
 
@@ -56,7 +56,7 @@ async function follow(chunks: AsyncIterable<Buffer>, handlers: EventHandlers): P
   // Marathon replays nothing, so anything may have happened, a return to health included.
   handlers.onChange(undefined);
   const reader = new EventReader();
-  for await (const data of framesOf(chunks, LARGEST_FRAME)) {
+  for await (const data of framesOf(chunks, MAX_FRAME_BYTES)) {
     const news = reader.read(data && jsonIn(data));
     if (news === undefined) continue;
     if (news.task) handlers.onTask(news.task);

@@ -1,6 +1,6 @@
 import { z } from "zod";
-import type { App } from "../fleet/cluster.js";
-import { understand } from "../http/answer.js";
+import type { App } from "../fleet/model/cluster.js";
+import { parseResponse } from "../http/answer.js";
 import type { HttpClient } from "../http/client.js";
 
 /** A descriptor, and the top-level group that its apps are in. */
@@ -43,6 +43,6 @@ export class EnforcedRoles {
   async #read(group: string): Promise<boolean | undefined> {
     // With no `embed`, the answer would hold every app of the group.
     const answer = await this.#http.read({ path: `/v2/groups/${encodeURIComponent(group)}?embed=group.pods` }, UNKNOWN);
-    return UNKNOWN.includes(answer.status) ? undefined : understand(answer, Group.parse).enforceRole === true;
+    return UNKNOWN.includes(answer.status) ? undefined : parseResponse(answer, Group.parse).enforceRole === true;
   }
 }

@@ -1,7 +1,7 @@
 /** Reads the earlier definitions that an app's tasks still run. */
 
-import type { App, PastDefinition } from "../fleet/cluster.js";
-import { definitionAt } from "../fleet/cluster.js";
+import type { App, PastDefinition } from "../fleet/model/cluster.js";
+import { definitionAt } from "../fleet/model/cluster.js";
 
 /**
  * One request gives the definition of every version since the change that it belongs to, so the requests grow with

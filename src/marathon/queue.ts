@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { SECOND } from "../common/units.js";
-import type { LaunchQueue } from "../fleet/cluster.js";
+import type { LaunchQueue } from "../fleet/model/cluster.js";
 import { parsePart } from "../http/answer.js";
 
 export const EMPTY_QUEUE: LaunchQueue = { count: 0, delay: 0, declined: new Map() };

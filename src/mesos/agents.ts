@@ -1,9 +1,9 @@
 import { z } from "zod";
-import type { Agent, MesosState } from "../fleet/cluster.js";
+import type { Agent, MesosState } from "../fleet/model/cluster.js";
 import { checkPart } from "../http/answer.js";
 import type { Schedule } from "./maintenance.js";
 import { Domain } from "./master.js";
-import { holdingsOf, holdingsReader, Inventory, type View, type Whole } from "./pools.js";
+import { agentResourcesOf, agentResourcesReader, Inventory, type ResourceTotals, type View } from "./pools.js";
 
 const Identity = z.object({ id: z.string().min(1), hostname: z.string().min(1) });
 
@@ -23,14 +23,14 @@ const Slaves = z.object({ slaves: z.array(z.unknown()), recovered_slaves: z.arra
 
 export type AgentList = Pick<MesosState, "agents" | "recovering"> & {
   /** The true totals of each agent id that hides reservations. */
-  readonly hiding: ReadonlyMap<string, Whole>;
+  readonly hiding: ReadonlyMap<string, ResourceTotals>;
 };
 
 /** From `/master/slaves`. */
 export function parseAgents(body: unknown, schedule: Schedule): AgentList {
   const { slaves, recovered_slaves } = Slaves.parse(body);
-  const hiding = new Map<string, Whole>();
-  const readHoldings = holdingsReader();
+  const hiding = new Map<string, ResourceTotals>();
+  const readHoldings = agentResourcesReader();
   const agents = slaves.map((entry, index): Agent => {
     const slave = checkPart(Slave, entry, ["slaves", index]);
     const { pools, hidesReservations, hiddenUse } = readHoldings(slave);
@@ -58,7 +58,7 @@ export function parseAgents(body: unknown, schedule: Schedule): AgentList {
 export function revealed(list: AgentList, views: ReadonlyMap<string, View>): Agent[] | undefined {
   const agents = list.agents.map((agent) => {
     const [whole, view] = [list.hiding.get(agent.id), views.get(agent.id)];
-    const holdings = whole && view && holdingsOf(view, whole);
+    const holdings = whole && view && agentResourcesOf(view, whole);
     const showsMore = holdings?.pools.some(({ role }) => !agent.pools.some((pool) => pool.role === role));
     return showsMore ? { ...agent, ...holdings } : agent;
   });

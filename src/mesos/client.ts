@@ -1,8 +1,8 @@
 import { OperationError } from "../common/errors.js";
 import { atLeast } from "../common/version.js";
-import type { MesosCall, WriteOutcome } from "../fleet/action.js";
-import type { Agent, FrameworkHistory, MesosState } from "../fleet/cluster.js";
-import { understand } from "../http/answer.js";
+import type { MesosCall, WriteOutcome } from "../fleet/model/action.js";
+import type { Agent, FrameworkHistory, MesosState } from "../fleet/model/cluster.js";
+import { parseResponse } from "../http/answer.js";
 import type { HttpClient } from "../http/client.js";
 import { reasonIn } from "../http/failure.js";
 import { type AgentList, parseAgents, revealed } from "./agents.js";
@@ -19,7 +19,7 @@ type Leader = Master & { readonly via: URL; readonly v1: boolean };
 const V1 = { method: "POST", path: "/api/v1" } as const;
 const DENIED = [401, 403];
 /** Room for one framework's whole history, yet little enough for the cleaner's memory. */
-const LARGEST_FRAMEWORK = 16 * 2 ** 20;
+const MAX_FRAMEWORK_BYTES = 16 * 2 ** 20;
 
 export class MesosClient {
   readonly #http: HttpClient;
@@ -37,7 +37,7 @@ export class MesosClient {
     return this.#fromOneLeader(async (leader) => {
       const schedule = await this.#schedule(leader);
       const answer = await this.#http.read({ path: "/master/slaves", via: leader.via });
-      const list = understand(withFirstAttributes(answer), (body) => parseAgents(body, schedule));
+      const list = parseResponse(withFirstAttributes(answer), (body) => parseAgents(body, schedule));
       const agents = (await this.#reveal(list, leader)) ?? list.agents;
       const hasGpus = agents.some((agent) => agent.hasGpus);
       return {
@@ -60,15 +60,15 @@ export class MesosClient {
       if (since === undefined) throw new OperationError("Mesos has no elected master; try again when it has one");
       const { completedTasksKept } = await this.#flagsOf(leader);
       const answer = await this.#http.read({ path: "/master/frameworks", via });
-      return { since, frameworks: understand(answer, (body) => parseFrameworks(body, completedTasksKept)) };
+      return { since, frameworks: parseResponse(answer, (body) => parseFrameworks(body, completedTasksKept)) };
     });
   }
 
   /** True only on the leading master's word. False means that it is alive or that nobody can tell. */
   async frameworkEnded(id: string): Promise<boolean> {
     const path = `/master/frameworks?${new URLSearchParams({ framework_id: id })}`;
-    const answer = await this.#http.read({ path, maxBytes: LARGEST_FRAMEWORK });
-    return understand(answer, (body) => listsAsEnded(body, id));
+    const answer = await this.#http.read({ path, maxBytes: MAX_FRAMEWORK_BYTES });
+    return parseResponse(answer, (body) => listsAsEnded(body, id));
   }
 
   async write({ kind, agentId }: MesosCall): Promise<WriteOutcome> {
@@ -103,12 +103,12 @@ export class MesosClient {
   async #leader(via?: URL): Promise<Leader> {
     const answer = await this.#http.read({ ...V1, body: { type: "GET_MASTER" }, via }, DENIED);
     if (DENIED.includes(answer.status)) return this.#leaderFromState(via);
-    return { ...understand(answer, parseMaster), via: answer.endpoint, v1: true };
+    return { ...parseResponse(answer, parseMaster), via: answer.endpoint, v1: true };
   }
 
   async #leaderFromState(via?: URL): Promise<Leader> {
     const answer = await this.#http.read({ path: "/master/state", via });
-    return { ...understand(answer, parseMasterState), via: answer.endpoint, v1: false };
+    return { ...parseResponse(answer, parseMasterState), via: answer.endpoint, v1: false };
   }
 
   /** A follower answers `/master/flags` with its own, so they are read by calls that it passes on to the leader. */
@@ -127,7 +127,7 @@ export class MesosClient {
 
   async #schedule({ via }: Leader): Promise<Schedule> {
     const answer = await this.#http.read({ path: "/master/maintenance/schedule", via }, DENIED);
-    if (!DENIED.includes(answer.status)) return understand(answer, parseSchedule);
+    if (!DENIED.includes(answer.status)) return parseResponse(answer, parseSchedule);
     throw new OperationError(
       `Mesos at ${answer.url.origin} answered GET /master/maintenance/schedule with ${answer.status}, so agents in ` +
         "maintenance cannot be told apart; give the operator credentials for the master's read-write endpoints, " +
@@ -143,7 +143,7 @@ export class MesosClient {
     const hidden = JSON.stringify([leader.id, hiding.map(({ id, pools }) => [id, pools.map(({ total }) => total)])]);
     if (hidden === this.#hiddenFromV1) return undefined;
     const answer = await this.#http.read({ ...V1, body: { type: "GET_AGENTS" }, via: leader.via }, DENIED);
-    const agents = DENIED.includes(answer.status) ? undefined : revealed(list, understand(answer, parseViews));
+    const agents = DENIED.includes(answer.status) ? undefined : revealed(list, parseResponse(answer, parseViews));
     if (agents === undefined) this.#hiddenFromV1 = hidden;
     return agents;
   }

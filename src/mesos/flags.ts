@@ -10,12 +10,12 @@ export type Flags = {
 
 const Named = z.object({ name: z.string(), value: z.string().optional() });
 const GetFlags = z.object({ get_flags: z.object({ flags: z.array(Named) }) });
-const State = z.object({ flags: z.record(z.string(), z.string()) });
+const MasterState = z.object({ flags: z.record(z.string(), z.string()) });
 
 /** From the answer to `GET_FLAGS`, or from `/master/state`, which has no flags if an ACL hides them. */
 export function parseFlags(body: unknown): Flags {
   const listed = GetFlags.safeParse(body).data?.get_flags.flags.map(({ name, value }) => [name, value] as const);
-  const flags = new Map(listed ?? Object.entries(State.safeParse(body).data?.flags ?? {}));
+  const flags = new Map(listed ?? Object.entries(MasterState.safeParse(body).data?.flags ?? {}));
   return {
     filtersGpus: z.stringbool().safeParse(flags.get("filter_gpu_resources")).data,
     completedTasksKept: z.coerce.number().int().safeParse(flags.get("max_completed_tasks_per_framework")).data,

@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { SECOND } from "../common/units.js";
-import type { Framework, FrameworkTask } from "../fleet/cluster.js";
+import type { Framework, FrameworkTask } from "../fleet/model/cluster.js";
 
 const Task = z.object({
   id: z.string(),

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import type { Agent } from "../fleet/cluster.js";
+import type { Agent } from "../fleet/model/cluster.js";
 
 /** The window of the agent with this hostname and `pid`, if it has one. */
 export type Schedule = (hostname: string, pid: string) => Agent["maintenance"];

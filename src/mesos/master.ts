@@ -17,7 +17,7 @@ export const Domain = z.object({ fault_domain: z.object({ region: Named, zone: N
 const Info = z.object({ id: z.string().min(1), version: ServerVersion, domain: Domain.optional() });
 const Election = z.object({ elected_time: z.number().optional() });
 const GetMaster = z.object({ get_master: Election.extend({ master_info: Info }) });
-const State = Info.extend(Election.shape);
+const MasterState = Info.extend(Election.shape);
 
 /** From the answer to `GET_MASTER`. */
 export function parseMaster(body: unknown): Master {
@@ -27,10 +27,10 @@ export function parseMaster(body: unknown): Master {
 
 /** From `/master/state`. */
 export function parseMasterState(body: unknown): Master {
-  return masterOf(State.parse(body));
+  return masterOf(MasterState.parse(body));
 }
 
-function masterOf({ id, version, domain, elected_time }: z.infer<typeof State>): Master {
+function masterOf({ id, version, domain, elected_time }: z.infer<typeof MasterState>): Master {
   const electedAt = elected_time === undefined ? undefined : Math.round(elected_time * SECOND);
   return { id, version, region: domain?.fault_domain?.region.name, electedAt };
 }

@@ -1,7 +1,7 @@
 /** What each agent has for a new Marathon task, role by role, and how much of that is in use. */
 
 import { z } from "zod";
-import type { Agent, Pool, Resources } from "../fleet/cluster.js";
+import type { Agent, Pool, Resources } from "../fleet/model/cluster.js";
 import {
   fromSummary,
   isDedicatedDisk,
@@ -19,14 +19,14 @@ import {
   UNRESERVED,
 } from "./resources.js";
 
-type Holdings = Pick<Agent, "pools" | "hidesReservations" | "hiddenUse">;
+type AgentResources = Pick<Agent, "pools" | "hidesReservations" | "hiddenUse">;
 
 /** A `_full` total only repeats its summary, except for disks and dynamic reservations. The rest is left unread. */
-const Particulars = z
+const SpecialResources = z
   .custom<readonly unknown[]>(Array.isArray, "expected a list")
-  .refine((resources) => resources.filter(isParticular).every((each) => Resource.validate(each)), "expected resources");
+  .refine((resources) => resources.filter(isSpecial).every((each) => Resource.validate(each)), "expected resources");
 
-function isParticular(resource: unknown): resource is Resource {
+function isSpecial(resource: unknown): resource is Resource {
   return resource instanceof Object && ("disk" in resource || "reservation" in resource || !("role" in resource));
 }
 
@@ -37,8 +37,8 @@ export const Inventory = z.object({
   reserved_resources: z.record(z.string(), Summary),
   used_resources: Summary.optional(),
   used_resources_full: z.array(Resource),
-  unreserved_resources_full: Particulars.optional(),
-  reserved_resources_full: z.record(z.string(), Particulars).optional(),
+  unreserved_resources_full: SpecialResources.optional(),
+  reserved_resources_full: z.record(z.string(), SpecialResources).optional(),
 });
 type Inventory = z.infer<typeof Inventory>;
 
@@ -46,25 +46,25 @@ type Inventory = z.infer<typeof Inventory>;
 export type View = {
   readonly totals: ReadonlyMap<string, Resources>;
   /** At least those of its resources that are not for every task of their role. */
-  readonly particulars: readonly Resource[];
+  readonly specialResources: readonly Resource[];
   readonly used: readonly Resource[];
 };
 
 /** The sums over all roles, which no ACL filters. */
-export type Whole = Pick<Inventory, "resources" | "used_resources">;
+export type ResourceTotals = Pick<Inventory, "resources" | "used_resources">;
 
 /** Works out the holdings of the agents in one answer. In a large cluster most are alike, and then share them. */
-export function holdingsReader(): (inventory: Inventory) => Holdings {
-  const makes = new Map<string, { readonly totals: View["totals"]; last?: Holdings }>();
+export function agentResourcesReader(): (inventory: Inventory) => AgentResources {
+  const makes = new Map<string, { readonly totals: View["totals"]; last?: AgentResources }>();
   return (inventory) => {
     const { unreserved_resources_full = [], reserved_resources_full = {}, used_resources_full: used } = inventory;
     const key = makeOf(inventory);
     const make = makes.get(key) ?? { totals: totalsOf(inventory) };
     makes.set(key, make);
-    const particulars = unreserved_resources_full
+    const specialResources = unreserved_resources_full
       .concat(...Object.values(reserved_resources_full))
-      .filter(isParticular);
-    const holdings = holdingsOf({ totals: make.totals, particulars, used }, inventory);
+      .filter(isSpecial);
+    const holdings = agentResourcesOf({ totals: make.totals, specialResources, used }, inventory);
     const pools = holdings.pools.map((pool) => make.last?.pools.find((other) => samePool(pool, other)) ?? pool);
     make.last = { ...holdings, pools };
     return make.last;
@@ -87,7 +87,7 @@ function samePool(a: Pool, b: Pool): boolean {
   return a.role === b.role && sameResources(a.used, b.used) && sameResources(a.total, b.total);
 }
 
-export function holdingsOf(view: View, whole: Whole): Holdings {
+export function agentResourcesOf(view: View, whole: ResourceTotals): AgentResources {
   const hidden = [...view.totals.values()].reduce(minus, fromSummary(whole.resources));
   const [pools, hidesReservations] = [poolsOf(view), !isEmpty(hidden)];
   const unseen = whole.used_resources && minus(fromSummary(whole.used_resources), sumOf(view.used));
@@ -103,11 +103,11 @@ export function holdingsOf(view: View, whole: Whole): Holdings {
   return { pools: charged, hidesReservations, hiddenUse: isEmpty(hiddenUse) ? undefined : hiddenUse };
 }
 
-function poolsOf({ totals, particulars, used }: View): Pool[] {
+function poolsOf({ totals, specialResources, used }: View): Pool[] {
   const isOnOffer = (resource: Resource) => !isResident(resource) && !isRefined(resource);
-  const withheld = particulars.filter((resource) => !isOnOffer(resource));
+  const withheld = specialResources.filter((resource) => !isOnOffer(resource));
   // A dedicated disk is out of a new task's reach whether or not anybody uses it.
-  const disks = particulars.filter(isDedicatedDisk);
+  const disks = specialResources.filter(isDedicatedDisk);
   const taken = [...used.filter((resource) => !isDedicatedDisk(resource)), ...disks].filter(isOnOffer);
   return [...totals].flatMap(([role, all]) => {
     const pool = { role, total: all, used: sumFor(role, taken) };
@@ -137,10 +137,10 @@ const GetAgents = z.compile(
 /** By agent id, from the answer to `GET_AGENTS`. */
 export function parseViews(body: unknown): Map<string, View> {
   const entries = GetAgents.parse(body).get_agents.agents.map((agent): [string, View] => {
-    const { total_resources: particulars, allocated_resources: used } = agent;
-    const roles = new Set([UNRESERVED, ...particulars.map(roleOf)]);
-    const totals = new Map([...roles].map((role) => [role, sumFor(role, particulars)]));
-    return [agent.agent_info.id.value, { totals, particulars, used }];
+    const { total_resources: specialResources, allocated_resources: used } = agent;
+    const roles = new Set([UNRESERVED, ...specialResources.map(roleOf)]);
+    const totals = new Map([...roles].map((role) => [role, sumFor(role, specialResources)]));
+    return [agent.agent_info.id.value, { totals, specialResources, used }];
   });
   return new Map(entries);
 }

@@ -1,14 +1,14 @@
 import { Counter, Gauge, Histogram, Registry } from "prom-client";
 import type { Page } from "../common/serve.js";
 import { SECOND } from "../common/units.js";
-import type { Turn, Write } from "../fleet/report.js";
+import type { Iteration, Write } from "../fleet/model/report.js";
+import type { DaemonStatus } from "./daemon-status.js";
 import { PREFIX, reportMetrics } from "./report-metrics.js";
-import type { Standing } from "./standing.js";
 
 const APIS = ["mesos", "marathon"] as const;
 export type Api = (typeof APIS)[number];
 
-const OUTCOMES: readonly Turn["kind"][] = ["passed", "standby", "locked", "failed"];
+const OUTCOMES: readonly Iteration["kind"][] = ["passed", "standby", "locked", "failed"];
 const RESULTS: readonly Write["result"][] = ["done", "invalid", "refused", "unknown"];
 const WRITE_KINDS = Object.keys({
   put: 0,
@@ -45,19 +45,19 @@ export class Metrics {
     for (const kind of WRITE_KINDS) for (const result of RESULTS) this.#writes.inc({ kind, result }, 0);
   }
 
-  countTurn(turn: Turn): void {
-    this.#turns.inc({ outcome: turn.kind });
-    if (turn.kind !== "passed") return;
-    this.#duration.observe(turn.duration / SECOND);
-    this.#success.set((turn.at + turn.duration) / SECOND);
-    for (const { kind, result } of turn.writes) if (result !== "planned") this.#writes.inc({ kind, result });
+  countTurn(iteration: Iteration): void {
+    this.#turns.inc({ outcome: iteration.kind });
+    if (iteration.kind !== "passed") return;
+    this.#duration.observe(iteration.duration / SECOND);
+    this.#success.set((iteration.at + iteration.duration) / SECOND);
+    for (const { kind, result } of iteration.writes) if (result !== "planned") this.#writes.inc({ kind, result });
   }
 
   countError(api: Api): void {
     this.#errors.inc({ api });
   }
 
-  async page({ phase, current }: Standing): Promise<Page> {
+  async page({ phase, current }: DaemonStatus): Promise<Page> {
     this.#leader.set(Number(current !== undefined));
     this.#healthy.set(Number(phase !== "stuck"));
     this.#memory.set(process.memoryUsage.rss());

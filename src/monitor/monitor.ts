@@ -1,20 +1,20 @@
 import type { Clock } from "../common/clock.js";
 import type { Page, Routes } from "../common/serve.js";
 import { printable } from "../common/text.js";
-import type { Turn } from "../fleet/report.js";
+import type { Iteration } from "../fleet/model/report.js";
+import { afterIteration, type DaemonStatus, daemonStatusOf, type History } from "./daemon-status.js";
 import { type Api, Metrics } from "./metrics.js";
 import { statusPage } from "./page.js";
-import { afterTurn, type History, type Standing, standingOf } from "./standing.js";
 
 type MonitorOptions = {
   readonly clock: Pick<Clock, "now">;
-  /** How long the loop may go without ending a turn, even a failed one. */
+  /** How long the loop may go without ending an iteration, even a failed one. */
   readonly stuckAfter: number;
   /** Marks the page, so that nobody takes a demo for production. */
   readonly simulated?: boolean;
 };
 
-/** Answers from the daemon's last turn. No request to it ever reaches Mesos or Marathon. */
+/** Answers from the daemon's last iteration. No request to it ever reaches Mesos or Marathon. */
 export class Monitor {
   readonly #options: MonitorOptions;
   readonly #metrics = new Metrics();
@@ -23,16 +23,16 @@ export class Monitor {
   readonly routes: Routes = {
     "/": () => {
       const { clock, simulated } = this.#options;
-      return statusPage({ ...this.#history, standing: this.#standing(), now: clock.now(), simulated });
+      return statusPage({ ...this.#history, daemonStatus: this.#daemonStatus(), now: clock.now(), simulated });
     },
     "/healthz": () => this.#verdict(["stuck"]),
     "/readyz": () => this.#verdict(["stuck", "starting", "failing"]),
     "/status": () => {
-      const { phase, message, current } = this.#standing();
+      const { phase, message, current } = this.#daemonStatus();
       const body = `${JSON.stringify(current ?? { error: { phase, message } })}\n`;
       return { status: current ? 200 : 503, type: "application/json", body };
     },
-    "/metrics": () => this.#metrics.page(this.#standing()),
+    "/metrics": () => this.#metrics.page(this.#daemonStatus()),
   };
 
   constructor(options: MonitorOptions) {
@@ -40,21 +40,21 @@ export class Monitor {
     this.#history = { startedAt: options.clock.now(), writes: [] };
   }
 
-  record(turn: Turn): void {
-    this.#history = afterTurn(this.#history, turn);
-    this.#metrics.countTurn(turn);
+  record(iteration: Iteration): void {
+    this.#history = afterIteration(this.#history, iteration);
+    this.#metrics.countTurn(iteration);
   }
 
   recordError(api: Api): void {
     this.#metrics.countError(api);
   }
 
-  #standing(): Standing {
-    return standingOf(this.#history, this.#options.stuckAfter, this.#options.clock.now());
+  #daemonStatus(): DaemonStatus {
+    return daemonStatusOf(this.#history, this.#options.stuckAfter, this.#options.clock.now());
   }
 
-  #verdict(unfit: readonly Standing["phase"][]): Page {
-    const { phase, message } = this.#standing();
+  #verdict(unfit: readonly DaemonStatus["phase"][]): Page {
+    const { phase, message } = this.#daemonStatus();
     return { status: unfit.includes(phase) ? 503 : 200, body: `${phase}: ${printable(message)}\n` };
   }
 }

@@ -1,7 +1,7 @@
 /** One app on the status page: its agents as a grid, and the reason for each gap. */
 
 import { basename } from "node:path";
-import type { AgentReport, AppReport, Coverage } from "../fleet/report.js";
+import type { AgentReport, AppReport, Coverage } from "../fleet/model/report.js";
 import { type Html, html } from "./html.js";
 import { historyList } from "./page-history.js";
 import { bar, figure, foldedRows, noticeList, pill, type Tone } from "./page-parts.js";
@@ -19,7 +19,7 @@ const LOOKS: Readonly<Record<Look, { readonly label: string; readonly tone: Tone
 };
 
 /** Above this, a tile shows its name only when it is pointed at or searched for. */
-export const MOST_NAMED_TILES = 48;
+export const MAX_NAMED_TILES = 48;
 
 const byNumber = new Intl.Collator("en", { numeric: true }).compare;
 
@@ -64,7 +64,7 @@ function agentsOf(id: string, fleet: Coverage): Html {
     .flatMap(({ members }) => members)
     .filter(({ state, reason }) => reason && (state !== "covered" || reason.code !== "outdated"))
     .map(gapRow);
-  const dense = agents.length > MOST_NAMED_TILES;
+  const dense = agents.length > MAX_NAMED_TILES;
   return html`<ul class="grid ${dense && "dense"}">${agents.map(tile)}</ul>
 ${dense && html`<ul class="legend">${legend}</ul>`}${rows.length > 0 && foldedRows(id, rows)}`;
 }

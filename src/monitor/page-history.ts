@@ -2,7 +2,7 @@
 
 import { counted } from "../common/text.js";
 import { formatTime } from "../common/units.js";
-import type { RolloutReport } from "../fleet/report.js";
+import type { RolloutReport } from "../fleet/model/report.js";
 import { type Html, html } from "./html.js";
 import { pill, type Tone } from "./page-parts.js";
 

@@ -1,5 +1,5 @@
 import { formatDuration, SECOND } from "../common/units.js";
-import type { Notice, NoticeCode } from "../fleet/report.js";
+import type { Notice, NoticeCode } from "../fleet/model/report.js";
 import { type Html, html } from "./html.js";
 
 export type Tone = "good" | "busy" | "warn" | "bad" | "quiet";

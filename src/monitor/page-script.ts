@@ -1,8 +1,8 @@
-import { MOST_NAMED_TILES } from "./page-app.js";
+import { MAX_NAMED_TILES } from "./page-app.js";
 
 /** Runs in the browser. It builds no markup of its own, so the server's escaping is the only one. */
 export const SCRIPT = `
-const REFRESH = 5000, MOST_NAMED = ${MOST_NAMED_TILES};
+const REFRESH = 5000, MOST_NAMED = ${MAX_NAMED_TILES};
 const find = document.getElementById("find"), offline = document.getElementById("offline");
 const main = document.querySelector("main");
 let served = new Map([...main.children].map((section) => [section.id, section.outerHTML]));

@@ -4,15 +4,15 @@ import { createHash } from "node:crypto";
 import type { Page } from "../common/serve.js";
 import { counted } from "../common/text.js";
 import { formatDuration, SECOND } from "../common/units.js";
-import type { Report } from "../fleet/report.js";
+import type { Report } from "../fleet/model/report.js";
+import type { DaemonStatus, History } from "./daemon-status.js";
 import { Html, html } from "./html.js";
 import { appCard } from "./page-app.js";
 import { ago, bar, foldedRows, noticeList, pill, type Tone } from "./page-parts.js";
 import { SCRIPT } from "./page-script.js";
 import { STYLE } from "./page-style.js";
-import type { History, Standing } from "./standing.js";
 
-type View = History & { readonly standing: Standing; readonly now: number; readonly simulated?: boolean };
+type View = History & { readonly daemonStatus: DaemonStatus; readonly now: number; readonly simulated?: boolean };
 
 const hashOf = (source: string) => `'sha256-${createHash("sha256").update(source).digest("base64")}'`;
 
@@ -27,7 +27,7 @@ const POLICY = [
   "frame-ancestors 'none'",
 ].join("; ");
 
-const PHASES: Readonly<Record<Exclude<Standing["phase"], "leading">, readonly [string, Tone]>> = {
+const PHASES: Readonly<Record<Exclude<DaemonStatus["phase"], "leading">, readonly [string, Tone]>> = {
   starting: ["Starting", "busy"],
   standby: ["Standing by", "quiet"],
   locked: ["Waiting for the lock", "busy"],
@@ -45,7 +45,7 @@ export function statusPage(view: View): Page {
 <input id="find" type="search" placeholder="Find a host or a reason" aria-label="Find a host or a reason" hidden>
 <nav><a href="status">JSON</a><a href="metrics">Metrics</a></nav></header>
 <p id="offline" class="banner bad" role="alert" hidden></p>
-<main class="${report && !view.standing.current && "stale"}">
+<main class="${report && !view.daemonStatus.current && "stale"}">
 <section id="summary" class="${tone}"><h1>${headline}</h1>${summary(view)}</section>
 ${report?.apps.toSorted((a, b) => Number(a.converged) - Number(b.converged)).map(appCard)}
 ${report && [blacklistCard(report, now), driversCard(report)]}${actionsCard(view)}
@@ -54,7 +54,7 @@ ${report && [blacklistCard(report, now), driversCard(report)]}${actionsCard(view
   return { type: "text/html; charset=utf-8", headers, body: source };
 }
 
-function headlineOf({ standing: { phase }, report }: View): readonly [string, Tone] {
+function headlineOf({ daemonStatus: { phase }, report }: View): readonly [string, Tone] {
   if (phase !== "leading") return PHASES[phase];
   const agents = report?.apps.flatMap(({ fleet }) => fleet?.agents ?? []) ?? [];
   // A constraint leaves an agent out on purpose.
@@ -67,7 +67,7 @@ function headlineOf({ standing: { phase }, report }: View): readonly [string, To
   return [`${counted(hosts, "agent")} ${hosts === 1 ? "is" : "are"} not covered`, tone];
 }
 
-function summary({ standing: { phase, message }, report, now }: View): Html {
+function summary({ daemonStatus: { phase, message }, report, now }: View): Html {
   const trouble = phase !== "leading" && html`<p class="trouble">${message}</p>`;
   if (!report) return html`${trouble}`;
   const { source, applied, attempted = applied } = report.revision;

@@ -2,7 +2,7 @@
 
 import { Gauge, Registry } from "prom-client";
 import { SECOND } from "../common/units.js";
-import { AGENT_REASONS, type Coverage, type Report } from "../fleet/report.js";
+import { AGENT_REASONS, type Coverage, type Report } from "../fleet/model/report.js";
 
 export const PREFIX = "shuffle_operator_";
 

@@ -3,12 +3,12 @@
 import { OperationError } from "../common/errors.js";
 import { sameJson } from "../descriptor/json.js";
 import { maskQuotes } from "../descriptor/secrets.js";
-import type { Action, WriteOutcome } from "../fleet/action.js";
-import type { Snapshot } from "../fleet/context.js";
 import { noteOutcome } from "../fleet/layouts/failed-writes.js";
 import { noteWrite } from "../fleet/layouts/normalisation.js";
-import { conclude, intend } from "../fleet/layouts/pending-writes.js";
-import type { Memory } from "../fleet/memory.js";
+import { recordIntent, recordOutcome } from "../fleet/layouts/pending-writes.js";
+import type { Action, WriteOutcome } from "../fleet/model/action.js";
+import type { Snapshot } from "../fleet/model/context.js";
+import type { State } from "../fleet/model/state.js";
 import { recordWrite } from "../fleet/rollout/history.js";
 import type { WriterLock } from "../state/store.js";
 import type { Operator } from "./observe.js";
@@ -23,20 +23,23 @@ type Applier = Pick<Operator, "store" | "clock"> &
 export async function applyAction(applier: Applier, action: Action): Promise<WriteOutcome> {
   const { store, clock, lock, snapshot } = applier;
   const app = snapshot?.marathon.apps.get(action.subject);
-  await save(applier, (memory) => intend(memory, action, app, clock.now()));
+  await save(applier, (state) => recordIntent(state, action, app, clock.now()));
   if (!(await lock.confirm())) throw new OperationError(`lost the lock on ${store.location}; nothing more was sent`);
 
   const outcome = masked(await send(applier, action), action);
   const now = clock.now();
-  await save(applier, (memory) => {
-    const noted = snapshot ? noteWrite(memory, action, outcome, snapshot) : memory;
-    return [noteOutcome, conclude, recordWrite].reduce((next, record) => record(next, action, outcome, now), noted);
+  await save(applier, (state) => {
+    const noted = snapshot ? noteWrite(state, action, outcome, snapshot) : state;
+    return [noteOutcome, recordOutcome, recordWrite].reduce(
+      (next, record) => record(next, action, outcome, now),
+      noted,
+    );
   });
   return outcome;
 }
 
 /** Writes nothing if nothing changes. */
-export function save({ store }: Pick<Operator, "store">, change: (stored: Memory) => Memory): Promise<Memory> {
+export function save({ store }: Pick<Operator, "store">, change: (stored: State) => State): Promise<State> {
   return store.update((stored) => {
     const next = change(stored);
     return sameJson(stored, next) ? stored : next;

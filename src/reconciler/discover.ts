@@ -2,9 +2,9 @@
 
 import { traitsOf } from "../descriptor/traits.js";
 import type { AppDefinition } from "../descriptor/types.js";
-import type { App } from "../fleet/cluster.js";
 import { asDescriptor } from "../fleet/layouts/definition.js";
 import { isPinnedId, unpin } from "../fleet/layouts/per-agent/pinning.js";
+import type { App } from "../fleet/model/cluster.js";
 import type { Operator } from "./observe.js";
 
 export async function discoverServices({ marathon }: Operator): Promise<AppDefinition[]> {

@@ -1,8 +1,8 @@
 import { OperationError } from "../common/errors.js";
-import type { Snapshot } from "../fleet/context.js";
-import { driverReports } from "../fleet/drivers.js";
-import type { Report } from "../fleet/report.js";
-import { unservedExecutors } from "../fleet/services.js";
+import type { Snapshot } from "../fleet/model/context.js";
+import type { Report } from "../fleet/model/report.js";
+import { driverReports } from "../fleet/report/drivers.js";
+import { unservedExecutors } from "../fleet/report/services.js";
 import type { Operator } from "./observe.js";
 
 export type Drivers = Pick<Report, "drivers" | "notices">;
@@ -21,7 +21,7 @@ export async function readDrivers({ mesos, clock }: Operator, snapshot: Snapshot
   }
 }
 
-export function withFindings(report: Report, ...findings: readonly (Drivers | undefined)[]): Report {
+export function withProbeResults(report: Report, ...findings: readonly (Drivers | undefined)[]): Report {
   const notices = [...report.notices, ...findings.flatMap((finding) => finding?.notices ?? [])];
   return {
     ...report,

@@ -1,11 +1,11 @@
 import type { Logger } from "pino";
 import type { Clock } from "../common/clock.js";
-import type { TaskEvent } from "../fleet/cluster.js";
+import type { TaskEvent } from "../fleet/model/cluster.js";
 import type { HttpClient } from "../http/client.js";
 import { watchEvents } from "../marathon/events.js";
 
 /** Polling still finds the latest failures, so a flood may lose its oldest. */
-const MOST_EVENTS = 20_000;
+const MAX_EVENTS = 20_000;
 
 type Options = {
   readonly http: Pick<HttpClient, "stream">;
@@ -32,7 +32,7 @@ export class EventFeed {
     const handlers = {
       onTask: (event: TaskEvent) => {
         const ended = !/^TASK_(STAGING|STARTING|RUNNING)$/.test(event.mesosState);
-        if (ended && isOurs(event.appId) && this.#events.push(event) > MOST_EVENTS) this.#events.shift();
+        if (ended && isOurs(event.appId) && this.#events.push(event) > MAX_EVENTS) this.#events.shift();
       },
       onChange: (appId: string | undefined) => {
         if (appId === undefined || isOurs(appId)) onNews();

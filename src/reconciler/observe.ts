@@ -3,13 +3,13 @@ import { OperationError, UsageError } from "../common/errors.js";
 import { SECOND } from "../common/units.js";
 import { fingerprint } from "../descriptor/drift.js";
 import { traitsOf } from "../descriptor/traits.js";
-import { isFleet } from "../fleet/app-kinds.js";
-import type { TaskEvent } from "../fleet/cluster.js";
-import type { Snapshot } from "../fleet/context.js";
+import { isFleet } from "../fleet/apps/kinds.js";
 import { belongsTo } from "../fleet/layouts/per-agent/pinning.js";
-import type { Memory } from "../fleet/memory.js";
+import type { TaskEvent } from "../fleet/model/cluster.js";
+import type { Snapshot } from "../fleet/model/context.js";
+import type { Policy } from "../fleet/model/policy.js";
+import type { State } from "../fleet/model/state.js";
 import { type Plan, plan } from "../fleet/plan.js";
-import type { Policy } from "../fleet/policy.js";
 import type { MarathonClient } from "../marathon/client.js";
 import type { MesosClient } from "../mesos/client.js";
 import type { Store } from "../state/store.js";
@@ -20,7 +20,7 @@ export type Operator = {
   /** Only `sync` can do without it, and only if no descriptor is a fleet. */
   readonly mesos?: Pick<MesosClient, "observe" | "frameworks" | "write">;
   readonly marathon: Pick<MarathonClient, "observe" | "write">;
-  readonly store: Store<Memory>;
+  readonly store: Store<State>;
   readonly clock: Clock;
   readonly policy: Policy;
 };
@@ -34,13 +34,13 @@ export type PassInput = {
   readonly signal?: AbortSignal;
 };
 
-export type Outlook = { readonly snapshot: Snapshot; readonly plan: Plan };
+export type PlannedPass = { readonly snapshot: Snapshot; readonly plan: Plan };
 
 /** Once the history has taken this long to read, the rest is read again, or the plan would be too old to act on. */
 const SLOW_HISTORY = 5 * SECOND;
 
 /** Observes and decides, and changes nothing. */
-export async function look(operator: Operator, input: PassInput): Promise<Outlook> {
+export async function observeAndPlan(operator: Operator, input: PassInput): Promise<PlannedPass> {
   const { snapshot, at } = await observe(operator, input);
   const first = plan(snapshot, at);
   if (!first.needsHistory) return { snapshot, plan: first };
@@ -101,7 +101,7 @@ async function observe(
     marathon,
     events,
     silent,
-    memory: { ...stored, cluster, revision },
+    state: { ...stored, cluster, revision },
   };
   return { snapshot, at };
 }

@@ -2,13 +2,13 @@
 
 import { OperationError } from "../common/errors.js";
 import { formatDuration, MINUTE, SECOND } from "../common/units.js";
-import type { Action, WriteOutcome } from "../fleet/action.js";
-import type { Write } from "../fleet/report.js";
+import type { Action, WriteOutcome } from "../fleet/model/action.js";
+import type { Write } from "../fleet/model/report.js";
 import type { WriterLock } from "../state/store.js";
 import { applyAction, save } from "./apply.js";
-import { look, type Operator, type Outlook, type PassInput } from "./observe.js";
+import { type Operator, observeAndPlan, type PassInput, type PlannedPass } from "./observe.js";
 
-export type Pass = Outlook & { readonly writes: readonly Write[] };
+export type Pass = PlannedPass & { readonly writes: readonly Write[] };
 
 /** Past this age, a plan says too little about the cluster to act on. */
 const PLAN_LIFETIME = 20 * SECOND;
@@ -54,9 +54,9 @@ async function holding<T>(lock: WriterLock, work: () => Promise<T>): Promise<T> 
 
 async function pass(operator: Operator, input: PassInput, lock: WriterLock): Promise<Pass> {
   const { clock } = operator;
-  const outlook = await look(operator, input);
-  const { actions, report } = outlook.plan;
-  await save(operator, () => outlook.plan.memory);
+  const planned = await observeAndPlan(operator, input);
+  const { actions, report } = planned.plan;
+  await save(operator, () => planned.plan.state);
 
   const age = () => clock.now() - report.at;
   if (actions.length > 0 && age() > PLAN_LIFETIME) {
@@ -71,11 +71,11 @@ async function pass(operator: Operator, input: PassInput, lock: WriterLock): Pro
       writes.push(shown(action));
       continue;
     }
-    const outcome = await applyAction({ ...operator, lock, snapshot: outlook.snapshot }, action);
+    const outcome = await applyAction({ ...operator, lock, snapshot: planned.snapshot }, action);
     if (outcome.result !== "done") failed.add(action.subject);
     writes.push(shown(action, outcome));
   }
-  return { ...outlook, writes };
+  return { ...planned, writes };
 }
 
 export function shown({ subject, call, why }: Action, outcome?: WriteOutcome): Write {

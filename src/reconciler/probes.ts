@@ -2,10 +2,10 @@
 
 import { counted } from "../common/text.js";
 import { MINUTE } from "../common/units.js";
-import { mayBeShuffleService } from "../fleet/app-kinds.js";
-import type { Snapshot } from "../fleet/context.js";
-import type { Notice } from "../fleet/report.js";
-import { serviceTasks } from "../fleet/services.js";
+import { mayBeShuffleService } from "../fleet/apps/kinds.js";
+import type { Snapshot } from "../fleet/model/context.js";
+import type { Notice } from "../fleet/model/report.js";
+import { serviceTasks } from "../fleet/report/services.js";
 import { type ProbeResult, probeAll } from "../spark/probe.js";
 
 const CONCURRENCY = 64;
@@ -15,13 +15,13 @@ const NOISY_INTERVAL = 15 * MINUTE;
 
 export type Answers = { readonly silent: Snapshot["silent"]; readonly notices: readonly Notice[] };
 
-type Heard = { readonly at: number; readonly noisy: boolean; readonly misses: number; readonly message?: string };
+type ProbeRecord = { readonly at: number; readonly noisy: boolean; readonly misses: number; readonly message?: string };
 
 export class Prober {
   readonly #timeout: number;
   readonly #missesNeeded: number;
   /** By task id. */
-  #records = new Map<string, Heard>();
+  #records = new Map<string, ProbeRecord>();
 
   constructor({ timeout, missesNeeded }: { timeout: number; missesNeeded: number }) {
     this.#timeout = timeout;
@@ -37,7 +37,7 @@ export class Prober {
     });
     const results = await probeAll(due, { timeout: this.#timeout, concurrency: CONCURRENCY, signal });
 
-    const records = new Map<string, Heard>();
+    const records = new Map<string, ProbeRecord>();
     for (const { taskId } of services) records.set(taskId, before.get(taskId) ?? { at: now, noisy: false, misses: 0 });
     for (const [index, { taskId }] of due.entries()) {
       const result = results[index];

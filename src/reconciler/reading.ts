@@ -2,10 +2,10 @@
 
 import type { Clock } from "../common/clock.js";
 import { OperationError, UsageError } from "../common/errors.js";
-import { formatFinding } from "../descriptor/findings.js";
+import { formatDiagnostic } from "../descriptor/diagnostics.js";
 import type { Source } from "../descriptor/source.js";
 import type { Revision } from "../descriptor/types.js";
-import type { GoodRevision } from "../fleet/memory.js";
+import type { GoodRevision } from "../fleet/model/state.js";
 import { isInTheFuture } from "../fleet/safety/clock.js";
 
 /** `id` says whose apps are whose. It stays the same from one working directory, or one git ref, to another. */
@@ -19,7 +19,7 @@ export type Reading = {
   readonly error?: UsageError | OperationError;
 };
 
-const MOST_FINDINGS = 10;
+const MAX_DIAGNOSTICS = 10;
 
 export async function readSource(source: OwningSource, clock: Clock, signal?: AbortSignal): Promise<Reading> {
   const attempt = { source: source.id, at: clock.now() };
@@ -37,7 +37,7 @@ export async function readSource(source: OwningSource, clock: Clock, signal?: Ab
 function faultOf({ id, findings, descriptors }: Revision, name: string): UsageError | undefined {
   const errors = findings.filter(({ severity }) => severity === "error");
   if (errors.length > 0) {
-    const shown = errors.slice(0, MOST_FINDINGS).map(formatFinding);
+    const shown = errors.slice(0, MAX_DIAGNOSTICS).map(formatDiagnostic);
     const more = errors.length > shown.length ? [`and ${errors.length - shown.length} more; "check" lists them`] : [];
     return new UsageError([`revision ${id.slice(0, 12)} of ${name} fails "check":`, ...shown, ...more].join("\n"));
   }

@@ -8,7 +8,7 @@ const LOCAL_DIRS = 11;
 
 /** A frame starts with its own length, a type, a request id and the length of its body. */
 export const HEADER_BYTES = 8 + 1 + 8 + 4;
-const MOST_REPLY_BYTES = 1024 * 1024;
+const MAX_REPLY_BYTES = 1024 * 1024;
 
 export type LocalDirsRequest = { readonly id: bigint; readonly appId: string; readonly executorIds: readonly string[] };
 
@@ -53,7 +53,7 @@ export function replyBytes(header: Buffer, requestId: bigint): number {
   const framed = size >= HEADER_BYTES && size === BigInt(HEADER_BYTES + header.readInt32BE(17));
   if (!framed || (type !== RPC_RESPONSE && type !== RPC_FAILURE)) throw new NotSpark("answers in another protocol");
   if (header.readBigInt64BE(9) !== requestId) throw new NotSpark("answered a request that was not sent");
-  if (size > MOST_REPLY_BYTES) throw new NotSpark(`announced a reply of ${size} bytes; the limit is 1MiB`);
+  if (size > MAX_REPLY_BYTES) throw new NotSpark(`announced a reply of ${size} bytes; the limit is 1MiB`);
   return Number(size);
 }
 

@@ -1,14 +1,14 @@
 import { readFile } from "node:fs/promises";
 import { join, resolve } from "node:path";
 import { codeOf, messageOf, OperationError } from "../common/errors.js";
+import { type StorageBackend, UnwritableState, type WriterLock } from "./backend.js";
 import { ignoring, makePrivateDirectory, replaceFile } from "./files.js";
-import { type Place, UnwritableState, type WriterLock } from "./place.js";
 import { trySocketLock } from "./socket-lock.js";
 
 const UNWRITABLE = ["EACCES", "EPERM", "EROFS", "ENOTDIR", "EEXIST", "ENOENT"];
 
 /** A directory on a local disk. `writer.lock` is held for as long as a writer runs, `update.lock` for one write. */
-export function directoryPlace(location: string): Place<WriterLock> {
+export function directoryBackend(location: string): StorageBackend<WriterLock> {
   const dir = resolve(location);
   const file = join(dir, "state.json");
 

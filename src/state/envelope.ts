@@ -7,7 +7,7 @@ export type Format<T> = { readonly version: number; readonly schema: z.ZodType<T
 
 const Envelope = z.object({ version: z.int().positive(), state: z.unknown() });
 
-export function seal<T>(state: T, format: Format<T>): string {
+export function serialize<T>(state: T, format: Format<T>): string {
   // The id lets a writer that lost its connection tell its own write from an equal one.
   const text = JSON.stringify({ version: format.version, writeId: randomUUID(), state });
   // Stored, such a document would stop every later pass.
@@ -16,7 +16,7 @@ export function seal<T>(state: T, format: Format<T>): string {
   return `${text}\n`;
 }
 
-export function unseal<T>(text: string, format: Format<T>, name: string): T {
+export function deserialize<T>(text: string, format: Format<T>, name: string): T {
   const envelope = Envelope.safeParse(parseJson(text, name));
   if (!envelope.success) throw corruptState(name, "it has no format version and state");
   const { version, state } = envelope.data;

@@ -1,12 +1,12 @@
 import type { ZkAddress } from "../zookeeper/address.js";
 import type { ZkAuth } from "../zookeeper/connection.js";
-import type { LockAttempt } from "./place.js";
-import { zookeeperPlace } from "./zookeeper.js";
+import type { LockAttempt } from "./backend.js";
+import { zookeeperBackend } from "./zookeeper.js";
 
 /** The lock that the leading daemon keeps between passes. Closing gives it up. */
 export type Lease = { lock(): Promise<LockAttempt>; close(): Promise<void> };
 
 /** It lies beside the state, but is not the state's own lock, which commands must get between a daemon's passes. */
 export function zookeeperLease(state: ZkAddress, auth?: ZkAuth): Lease {
-  return zookeeperPlace({ ...state, path: `${state.path}/leader`, url: `${state.url}/leader` }, auth);
+  return zookeeperBackend({ ...state, path: `${state.path}/leader`, url: `${state.url}/leader` }, auth);
 }

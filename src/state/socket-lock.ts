@@ -5,11 +5,11 @@ import { connect, createServer } from "node:net";
 import { basename, dirname, join } from "node:path";
 import { codeOf } from "../common/errors.js";
 import { MINUTE } from "../common/units.js";
+import type { LockAttempt, WriterLock } from "./backend.js";
 import { giveToOwnerOf, ignoring } from "./files.js";
-import type { LockAttempt, WriterLock } from "./place.js";
 
 const CLAIM_PREFIX = ".claim-";
-const LONGEST_SOCKET_PATH = 103;
+const MAX_SOCKET_PATH_LENGTH = 103;
 
 /**
  * Node has no `flock`, so a lock is a directory with one Unix socket in it, on which its holder listens.
@@ -96,7 +96,7 @@ async function isListening(socketPath: string): Promise<boolean> {
 
 /** A socket's address is silently cut at about 100 bytes. Linux can name the directory by a descriptor instead. */
 async function withShortPath(path: string, use: (shortPath: string) => Promise<unknown>): Promise<unknown> {
-  if (Buffer.byteLength(path) <= LONGEST_SOCKET_PATH) return use(path);
+  if (Buffer.byteLength(path) <= MAX_SOCKET_PATH_LENGTH) return use(path);
   if (process.platform !== "linux") throw new Error("its path is too long for a Unix socket");
   const dir = await open(dirname(path), "r");
   return use(`/proc/self/fd/${dir.fd}/${basename(path)}`).finally(() => dir.close());

@@ -3,12 +3,12 @@ import { OperationError } from "../common/errors.js";
 import { formatDuration, SECOND } from "../common/units.js";
 import { isZkUrl, parseZkUrl } from "../zookeeper/address.js";
 import type { ZkAuth } from "../zookeeper/connection.js";
-import { directoryPlace } from "./directory.js";
-import { type Format, seal, unseal } from "./envelope.js";
-import type { LockAttempt, Place, WriterLock } from "./place.js";
+import type { LockAttempt, StorageBackend, WriterLock } from "./backend.js";
+import { directoryBackend } from "./directory.js";
+import { deserialize, type Format, serialize } from "./envelope.js";
 
+export { UnwritableState, type WriterLock } from "./backend.js";
 export type { Format } from "./envelope.js";
-export { UnwritableState, type WriterLock } from "./place.js";
 
 export type Store<T> = {
   readonly location: string;
@@ -33,12 +33,12 @@ export async function openStore<T>(
   format: Format<T>,
   { zkAuth }: { zkAuth?: ZkAuth } = {},
 ): Promise<Store<T>> {
-  if (!isZkUrl(location)) return storeAt(directoryPlace(location), format);
-  const { zookeeperPlace } = await import("./zookeeper.js");
-  return storeAt(zookeeperPlace(parseZkUrl(location), zkAuth), format);
+  if (!isZkUrl(location)) return storeAt(directoryBackend(location), format);
+  const { zookeeperBackend } = await import("./zookeeper.js");
+  return storeAt(zookeeperBackend(parseZkUrl(location), zkAuth), format);
 }
 
-function storeAt<T, Lock extends WriterLock>(place: Place<Lock>, format: Format<T>): Store<T> {
+function storeAt<T, Lock extends WriterLock>(backend: StorageBackend<Lock>, format: Format<T>): Store<T> {
   const inTurn = oneAtATime();
   let writer: Lock | undefined;
 
@@ -47,7 +47,7 @@ function storeAt<T, Lock extends WriterLock>(place: Place<Lock>, format: Format<
   /** The same text gives the same objects, so what was worked out from them need not be again. */
   function stateIn(text?: string): T {
     if (text === undefined) return format.empty;
-    if (text !== lastRead.text) lastRead = { text, state: unseal(text, format, place.documentName) };
+    if (text !== lastRead.text) lastRead = { text, state: deserialize(text, format, backend.documentName) };
     return lastRead.state;
   }
 
@@ -55,25 +55,25 @@ function storeAt<T, Lock extends WriterLock>(place: Place<Lock>, format: Format<
     const asWriter = writer;
     const deadline = performance.now() + CONTENTION_LIMIT;
     while (performance.now() < deadline) {
-      const loaded = await place.load();
+      const loaded = await backend.load();
       const current = stateIn(loaded.text);
       const next = change(current);
       if (next === current) return current;
       if (asWriter && !(await asWriter.confirm())) {
-        throw new OperationError(`lost the writer's lock on ${place.location}; the state was not changed`);
+        throw new OperationError(`lost the writer's lock on ${backend.location}; the state was not changed`);
       }
-      if (await loaded.replace(seal(next, format), asWriter)) return next;
+      if (await loaded.replace(serialize(next, format), asWriter)) return next;
       await setTimeout(Math.random() * 50);
     }
     throw new OperationError(
-      `could not update ${place.location} in ${formatDuration(CONTENTION_LIMIT)}: ` +
+      `could not update ${backend.location} in ${formatDuration(CONTENTION_LIMIT)}: ` +
         "another shuffle-operator keeps writing it, or was suspended while it did",
     );
   }
 
   async function lock(): Promise<LockAttempt> {
     if (writer && !(await writer.confirm())) await writer.release();
-    const attempt = await place.lock();
+    const attempt = await backend.lock();
     if (!attempt.held) return attempt;
     const taken = attempt.lock;
     writer = taken;
@@ -86,14 +86,14 @@ function storeAt<T, Lock extends WriterLock>(place: Place<Lock>, format: Format<
   }
 
   return {
-    location: place.location,
-    read: async () => stateIn((await place.load()).text),
+    location: backend.location,
+    read: async () => stateIn((await backend.load()).text),
     update: (change) => inTurn(() => update(change)),
     lock: () => inTurn(lock),
     close: () =>
       inTurn(async () => {
         await writer?.release();
-        await place.close();
+        await backend.close();
       }),
   };
 }

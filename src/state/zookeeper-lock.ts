@@ -3,7 +3,7 @@ import { hostname } from "node:os";
 import zookeeper, { type ACL } from "node-zookeeper-client";
 import { create, getChildren, getData, inSequence, remove, tolerating, transaction } from "../zookeeper/requests.js";
 import type { Session } from "../zookeeper/session.js";
-import type { LockAttempt, WriterLock } from "./place.js";
+import type { LockAttempt, WriterLock } from "./backend.js";
 
 export type NodeLock = WriterLock & { readonly node: string };
 

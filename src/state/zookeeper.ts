@@ -7,19 +7,19 @@ import type { ZkAddress } from "../zookeeper/address.js";
 import { Refusal, type ZkAuth } from "../zookeeper/connection.js";
 import { create, exists, getData, type NodeData, type Step, tolerating, transaction } from "../zookeeper/requests.js";
 import { Session } from "../zookeeper/session.js";
+import { type LockAttempt, type StorageBackend, UnwritableState } from "./backend.js";
 import { corruptState } from "./envelope.js";
-import { type LockAttempt, type Place, UnwritableState } from "./place.js";
 import { type NodeLock, nodeLocker } from "./zookeeper-lock.js";
 
 /** A server hangs up on a request of 1 MiB, paths and headers included. */
-const MOST_NODE_BYTES = 1_000_000;
-const MOST_TEXT_BYTES = 128 * 2 ** 20;
+const MAX_NODE_BYTES = 1_000_000;
+const MAX_TEXT_BYTES = 128 * 2 ** 20;
 
 const OPEN = [new zookeeper.ACL(zookeeper.Permission.ALL, new zookeeper.Id("world", "anyone"))];
 const OURS_ALONE = [new zookeeper.ACL(zookeeper.Permission.ALL, new zookeeper.Id("auth", ""))];
 
 /** The text is compressed into `PATH/state`; `PATH/writers` holds the lock. */
-export function zookeeperPlace(address: ZkAddress, auth?: ZkAuth): Place<NodeLock> {
+export function zookeeperBackend(address: ZkAddress, auth?: ZkAuth): StorageBackend<NodeLock> {
   const session = new Session(address, auth);
   const stateNode = `${address.path}/state`;
   const writersNode = `${address.path}/writers`;
@@ -109,8 +109,8 @@ async function closeIfOpen(session: Session, path: string): Promise<void> {
 async function pack(text: string, name: string): Promise<Buffer> {
   const params = { [constants.BROTLI_PARAM_QUALITY]: 5, [constants.BROTLI_PARAM_LGWIN]: 24 };
   const size = Buffer.byteLength(text);
-  const data = size <= MOST_TEXT_BYTES ? await promisify(brotliCompress)(text, { params }) : undefined;
-  if (data && data.length <= MOST_NODE_BYTES) return data;
+  const data = size <= MAX_TEXT_BYTES ? await promisify(brotliCompress)(text, { params }) : undefined;
+  if (data && data.length <= MAX_NODE_BYTES) return data;
   throw new OperationError(
     `${formatSize(size)} of state does not compress into the 1 MB of a ZooKeeper node, so ${name} was not changed; ` +
       "keep the state in a directory, or split the descriptors between operators",
@@ -119,7 +119,7 @@ async function pack(text: string, name: string): Promise<Buffer> {
 
 async function unpack(data: Buffer, name: string): Promise<string> {
   try {
-    return (await promisify(brotliDecompress)(data, { maxOutputLength: MOST_TEXT_BYTES })).toString();
+    return (await promisify(brotliDecompress)(data, { maxOutputLength: MAX_TEXT_BYTES })).toString();
   } catch {
     throw corruptState(name, "it does not decompress");
   }

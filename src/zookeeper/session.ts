@@ -12,7 +12,7 @@ import {
 } from "./connection.js";
 
 /** Long enough for an ensemble to elect a leader. */
-const PATIENCE = 10 * SECOND;
+const MAX_WAIT = 10 * SECOND;
 
 /** A session with an ensemble. It connects on demand, resumes after a lost connection, and starts anew once expired. */
 export class Session {
@@ -40,7 +40,7 @@ export class Session {
         maxTimeout: SECOND / 2,
         randomize: true,
         shouldRetry: ({ error, attemptNumber }) =>
-          error instanceof ConnectionLost && (performance.now() - started < PATIENCE || attemptNumber < servers.length),
+          error instanceof ConnectionLost && (performance.now() - started < MAX_WAIT || attemptNumber < servers.length),
       });
     } catch (error) {
       if (!(error instanceof ConnectionLost)) throw error;

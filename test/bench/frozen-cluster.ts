@@ -7,7 +7,7 @@ import { text } from "node:stream/consumers";
 import { defaultPolicy } from "../../src/cli/settings.js";
 import { DAY, SECOND } from "../../src/common/units.js";
 import type { AppDefinition } from "../../src/descriptor/types.js";
-import type { Memory } from "../../src/fleet/memory.js";
+import type { State } from "../../src/fleet/model/state.js";
 import { type Pass, runPass } from "../../src/reconciler/pass.js";
 import { createSimulator } from "../../src/simulator/index.js";
 import { inLayout, PLAIN, release, SERVICE } from "../support/apps.js";
@@ -17,7 +17,7 @@ import { operatorFor, readingOf, type Site } from "./support.js";
 export type Scene = "converged" | "crowded" | "rolling";
 export type Frozen = Site & {
   readonly now: number;
-  readonly memory: Memory;
+  readonly state: State;
   readonly app: AppDefinition;
   readonly secondsToCover: number;
   readonly mostDeployments: number;
@@ -80,5 +80,5 @@ process.on("message", () => {
   process.send?.(asked);
   asked = [];
 });
-const [now, memory] = [sim.clock.now(), await operator.store.read()];
-process.send?.({ mesosUrl, marathonUrl, now, memory, app, secondsToCover, mostDeployments } satisfies Frozen);
+const [now, state] = [sim.clock.now(), await operator.store.read()];
+process.send?.({ mesosUrl, marathonUrl, now, state, app, secondsToCover, mostDeployments } satisfies Frozen);

@@ -42,11 +42,11 @@ async function play(contender: Contender, seed: number) {
     CHURN,
   );
   const troubled = new Set(happenings.map(({ hostname }) => hostname));
-  const turn = contender(sim);
+  const iteration = contender(sim);
   const score = { restarts: 0, uncovered: 0, locked: 0 };
   for (let at = 0, nextTurn = 0; at < LENGTH; at += SECOND) {
     while (happenings[0] && happenings[0].at <= at) happenings.shift()?.happen(sim);
-    if (at >= nextTurn) nextTurn = at + ((await turn()) ? SECOND : INTERVAL);
+    if (at >= nextTurn) nextTurn = at + ((await iteration()) ? SECOND : INTERVAL);
     sim.advance(SECOND);
     if (at < MINUTE) continue;
     const served = new Set(sim.tasks().flatMap(({ hostname, healthy }) => (healthy ? hostname : [])));

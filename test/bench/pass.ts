@@ -7,7 +7,7 @@ import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { systemClock } from "../../src/common/clock.js";
 import { runPass } from "../../src/reconciler/pass.js";
-import { MEMORY_FORMAT } from "../../src/state/schema.js";
+import { STATE_FORMAT } from "../../src/state/schema.js";
 import { openStore } from "../../src/state/store.js";
 import { commandLine, daemonPeak, runNode } from "./command.js";
 import { fetchAndParse } from "./fetch-only.js";
@@ -27,8 +27,8 @@ type Case = { readonly layout: string; readonly agents: number; readonly beside?
 async function open({ layout, agents }: Case, scene: Scene) {
   const [site, server] = await start<Frozen>(new URL("frozen-cluster.js", import.meta.url), [agents, layout, scene]);
   const dir = mkdtempSync(join(tmpdir(), "shuffle-bench-"));
-  const store = await openStore(join(dir, "state"), MEMORY_FORMAT);
-  await store.update(() => site.memory);
+  const store = await openStore(join(dir, "state"), STATE_FORMAT);
+  await store.update(() => site.state);
   const { operator, close } = operatorFor(site, { ...systemClock, now: () => site.now }, store);
   const pass = async () => {
     const { plan } = await runPass(operator, { scope: "reconcile", reading: readingOf(site.app, site.now) });

@@ -1,7 +1,7 @@
 /** A rollout with --wait, in simulated time, beside its limit: the canary's time, and a task's start for each batch. */
 
 import { DAY, SECOND } from "../../src/common/units.js";
-import { emptyMemory, type Memory } from "../../src/fleet/memory.js";
+import { emptyState, type State } from "../../src/fleet/model/state.js";
 import { converge } from "../../src/reconciler/converge.js";
 import { createSimulator } from "../../src/simulator/index.js";
 import { memoryStore, type Store } from "../../src/state/store.js";
@@ -17,9 +17,9 @@ const CASES = [
 
 async function measure({ layout, agents }: (typeof CASES)[number]): Promise<unknown[]> {
   const sim = createSimulator({ profile: "1.11", agents });
-  const stored = memoryStore(emptyMemory);
+  const stored = memoryStore(emptyState);
   let stateWrites = 0;
-  const update: Store<Memory>["update"] = (change) =>
+  const update: Store<State>["update"] = (change) =>
     stored.update((current) => {
       const next = change(current);
       stateWrites += Number(next !== current);

@@ -7,9 +7,9 @@ import { pino } from "pino";
 import { type Clock, systemClock } from "../../src/common/clock.js";
 import { MINUTE, SECOND } from "../../src/common/units.js";
 import type { Revision } from "../../src/descriptor/types.js";
-import type { Turn } from "../../src/fleet/report.js";
+import type { Iteration } from "../../src/fleet/model/report.js";
 import { Daemon } from "../../src/reconciler/daemon.js";
-import { MEMORY_FORMAT } from "../../src/state/schema.js";
+import { STATE_FORMAT } from "../../src/state/schema.js";
 import { openStore } from "../../src/state/store.js";
 import { inLayout, onPort, release, SERVICE } from "../support/apps.js";
 import { operatorFor, printTable, type Site, start } from "./support.js";
@@ -36,14 +36,14 @@ async function read(): Promise<Revision> {
 
 const [site, cluster] = await start<Site>(new URL("restless-cluster.js", import.meta.url), [begin, SPEED]);
 const dir = mkdtempSync(join(tmpdir(), "shuffle-bench-"));
-const { operator, marathonHttp, close } = operatorFor(site, clock, await openStore(dir, MEMORY_FORMAT));
+const { operator, marathonHttp, close } = operatorFor(site, clock, await openStore(dir, STATE_FORMAT));
 const stop = new AbortController();
 const samples: { passes: number; writes: number; heap: number; sockets: number; timers: number; state: number }[] = [];
 let [passes, writes] = [0, 0];
 
-function onTurn(turn: Turn): void {
-  if (turn.kind !== "passed") return;
-  writes += turn.writes.length;
+function onIteration(iteration: Iteration): void {
+  if (iteration.kind !== "passed") return;
+  writes += iteration.writes.length;
   if (++passes % (PASSES / 10) > 0) return;
   globalThis.gc?.();
   const held = (kind: string) => process.getActiveResourcesInfo().filter((name) => name === kind).length;
@@ -71,7 +71,7 @@ await new Daemon({
   driversInterval: 5 * MINUTE,
   log: pino({ level: "info" }, { write: () => undefined }),
   signal: stop.signal,
-  onTurn,
+  onIteration,
 }).run();
 await close();
 cluster.disconnect();

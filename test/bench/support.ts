@@ -7,7 +7,7 @@ import type { Clock } from "../../src/common/clock.js";
 import { MINUTE } from "../../src/common/units.js";
 import { fingerprint } from "../../src/descriptor/drift.js";
 import type { AppDefinition } from "../../src/descriptor/types.js";
-import { emptyMemory, type Memory } from "../../src/fleet/memory.js";
+import { emptyState, type State } from "../../src/fleet/model/state.js";
 import { HttpClient } from "../../src/http/client.js";
 import { parseEndpoints } from "../../src/http/endpoints.js";
 import { MarathonClient } from "../../src/marathon/client.js";
@@ -17,7 +17,7 @@ import { memoryStore, type Store } from "../../src/state/store.js";
 
 export type Site = { readonly mesosUrl: string; readonly marathonUrl: string; readonly dispatcher?: Dispatcher };
 
-export function operatorFor(site: Site, clock: Clock, store: Store<Memory> = memoryStore(emptyMemory)) {
+export function operatorFor(site: Site, clock: Clock, store: Store<State> = memoryStore(emptyState)) {
   const connect = (name: "Mesos" | "Marathon", urls: string) =>
     new HttpClient({
       name,

@@ -3,7 +3,7 @@ import { existsSync, mkdirSync, readdirSync, readFileSync, realpathSync, utimesS
 import { basename, dirname, join } from "node:path";
 import type { HostJvms, Jvm } from "../../src/cleaner/jvms.js";
 import { placeOf } from "../../src/cleaner/placement.js";
-import { type Rules, type Surroundings, sweep } from "../../src/cleaner/sweep.js";
+import { type Rules, type SweepEnvironment, sweep } from "../../src/cleaner/sweep.js";
 import { DAY, HOUR, SECOND } from "../../src/common/units.js";
 import { scratchDir } from "../support/files.js";
 
@@ -58,7 +58,7 @@ export function listing(root: string): string[] {
   });
 }
 
-type Options = Partial<Rules> & Partial<Surroundings> & { host?: HostJvms; later?: number };
+type Options = Partial<Rules> & Partial<SweepEnvironment> & { host?: HostJvms; later?: number };
 
 /** Sweeps with a 12-hour limit, `later` from now, on a host whose processes cannot be seen unless `host` says so. */
 export function sweepOf(roots: readonly string[], { host = BLIND, later = 0, ...options }: Options = {}) {

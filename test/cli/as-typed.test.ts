@@ -2,7 +2,7 @@
 
 import { join } from "node:path";
 import { afterEach, expect, test, vi } from "vitest";
-import { fileSecret } from "../../src/cli/settings/secret.js";
+import { fileSecret } from "../../src/settings/secret.js";
 import { scratchDir } from "../support/files.js";
 import { settingsFrom } from "./support.js";
 

@@ -1,7 +1,7 @@
 import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
-import { APP_SETTINGS } from "../../src/cli/settings/apps.js";
-import { SETTINGS } from "../../src/cli/settings/table.js";
+import { APP_SETTINGS } from "../../src/settings/apps.js";
+import { SETTINGS } from "../../src/settings/table.js";
 import { configSchema } from "../support/config-schema.js";
 import { settingsFrom } from "./support.js";
 

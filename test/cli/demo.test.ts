@@ -3,9 +3,9 @@ import { mkdirSync, readdirSync } from "node:fs";
 import { join } from "node:path";
 import { promisify } from "node:util";
 import { expect, test, vi } from "vitest";
-import type { StepResult } from "../../src/cli/demo/print.js";
 import { MINUTE } from "../../src/common/units.js";
-import type { Report } from "../../src/fleet/report.js";
+import type { StepResult } from "../../src/demo/print.js";
+import type { Report } from "../../src/fleet/model/report.js";
 import { type Running, runCli, startCli } from "../support/cli.js";
 import { scratchDir } from "../support/files.js";
 

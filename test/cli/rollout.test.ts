@@ -1,19 +1,19 @@
 import { expect, test } from "vitest";
-import type { AppMemory } from "../../src/fleet/memory.js";
-import { MEMORY_FORMAT } from "../../src/state/schema.js";
+import type { AppState } from "../../src/fleet/model/state.js";
+import { STATE_FORMAT } from "../../src/state/schema.js";
 import { openStore } from "../../src/state/store.js";
 import { runCli, startCli } from "../support/cli.js";
 import { scratchDir } from "../support/files.js";
 import { liveCluster, logOf, QUICK, until } from "../support/live.js";
 import { host } from "../support/rig.js";
 
-const FLEET: AppMemory = { source: "git", fleet: true, leaving: {} };
+const FLEET: AppState = { source: "git", fleet: true, leaving: {} };
 const VOLUMES = [{ containerPath: "db", mode: "RW", persistent: { size: 10 } }];
 
-async function stateWith(apps: Record<string, AppMemory>): Promise<string[]> {
+async function stateWith(apps: Record<string, AppState>): Promise<string[]> {
   const dir = scratchDir();
-  const store = await openStore(dir, MEMORY_FORMAT);
-  await store.update((memory) => ({ ...memory, apps }));
+  const store = await openStore(dir, STATE_FORMAT);
+  await store.update((state) => ({ ...state, apps }));
   await store.close();
   return ["--state", dir];
 }

@@ -4,8 +4,8 @@ import { existsSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
 import { HOUR, MINUTE } from "../../src/common/units.js";
-import { emptyMemory } from "../../src/fleet/memory.js";
-import { MEMORY_FORMAT } from "../../src/state/schema.js";
+import { emptyState } from "../../src/fleet/model/state.js";
+import { STATE_FORMAT } from "../../src/state/schema.js";
 import { openStore } from "../../src/state/store.js";
 import { inLayout, release, SERVICE } from "../support/apps.js";
 import { runCli } from "../support/cli.js";
@@ -15,7 +15,7 @@ import { convergedRig, LAYOUTS } from "../support/rig.js";
 /** The state of a converged fleet, in a directory that the command can open. */
 async function stateOnDisk() {
   const state = await (await convergedRig()).operator.store.read();
-  const store = await openStore(scratchDir(), MEMORY_FORMAT);
+  const store = await openStore(scratchDir(), STATE_FORMAT);
   onTestFinished(() => store.close());
   await store.update(() => state);
   return store;
@@ -28,7 +28,7 @@ test("a backup is private, and restores the same state somewhere else", async ()
   expect(statSync(join(backup, "state.json")).mode & 0o777).toBe(0o600);
 
   const before = await store.read();
-  await store.update(() => emptyMemory);
+  await store.update(() => emptyState);
   const { stdout } = await runCli(["state", "restore", backup, "--state", store.location, "--json"]);
   expect([JSON.parse(stdout).apps, await store.read()]).toEqual([[SERVICE.id], before]);
   expect((await runCli(["state", "restore", backup, "--state", restored])).stdout).toContain("the state of 1 app");
@@ -51,7 +51,7 @@ test.each(LAYOUTS)("in the %s layout, neither an old state nor a lost one restar
   const service = inLayout(SERVICE, layout);
   const r = await convergedRig({ apps: [service] });
   const { store } = r.operator;
-  const backups = [emptyMemory, await store.read()];
+  const backups = [emptyState, await store.read()];
   r.commit(release(service, 2));
   for (const duration of [0, MINUTE / 2, 2 * MINUTE]) {
     await r.run(duration);

@@ -1,7 +1,7 @@
 import { join } from "node:path";
 import { Command } from "commander";
-import type { Group } from "../../src/cli/settings/setting.js";
 import { addSettings, type Settings, settingsOf } from "../../src/cli/settings.js";
+import type { Group } from "../../src/settings/setting.js";
 import { scratchDir } from "../support/files.js";
 
 const GROUPS: Group[] = [

@@ -3,7 +3,7 @@
 import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { expect, test } from "vitest";
 import type { JsonObject } from "../../src/descriptor/types.js";
-import type { Report, Write } from "../../src/fleet/report.js";
+import type { Report, Write } from "../../src/fleet/model/report.js";
 import { read } from "../descriptor/support.js";
 import type { Cluster } from "./support/cluster.js";
 import { Operator } from "./support/operator.js";

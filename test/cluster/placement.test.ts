@@ -4,7 +4,7 @@ import { setTimeout } from "node:timers/promises";
 import { afterEach, beforeAll, describe, expect, test } from "vitest";
 import { SECOND } from "../../src/common/units.js";
 import type { AppDefinition } from "../../src/descriptor/types.js";
-import type { Report } from "../../src/fleet/report.js";
+import type { Report } from "../../src/fleet/model/report.js";
 import { inLayout } from "../support/apps.js";
 import { sharedCluster } from "./support/cluster.js";
 import { listener } from "./support/listener.js";

@@ -3,7 +3,7 @@
 import { beforeEach, describe, expect, test } from "vitest";
 import { MINUTE } from "../../src/common/units.js";
 import type { AppDefinition } from "../../src/descriptor/types.js";
-import type { Report } from "../../src/fleet/report.js";
+import type { Report } from "../../src/fleet/model/report.js";
 import { inLayout, release, withEnv } from "../support/apps.js";
 import type { Agent } from "./support/agent.js";
 import { sharedCluster } from "./support/cluster.js";

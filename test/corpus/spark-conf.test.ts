@@ -1,7 +1,7 @@
 import { readdirSync } from "node:fs";
 import { resolve } from "node:path";
 import { expect, test } from "vitest";
-import type { Finding } from "../../src/descriptor/types.js";
+import type { Diagnostic } from "../../src/descriptor/types.js";
 import { runCli } from "../support/cli.js";
 import { scratchDir } from "../support/files.js";
 
@@ -21,7 +21,7 @@ const EXPECTED: Record<string, { manager: string; code?: number; alone: string[]
 async function check(file: string, ...args: string[]) {
   const command = ["spark-conf", "--json", "--check", `${CORPUS}/spark-conf/${file}`, ...args];
   const { code, stdout } = await runCli(command, { cwd: scratchDir() });
-  const { manager, findings }: { manager: string; findings: Finding[] } = JSON.parse(stdout);
+  const { manager, findings }: { manager: string; findings: Diagnostic[] } = JSON.parse(stdout);
   return { code, manager, found: findings.map((finding) => `${finding.line} ${finding.code}`) };
 }
 

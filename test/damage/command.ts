@@ -9,7 +9,7 @@ import { MINUTE, SECOND } from "../../src/common/units.js";
 import type { Simulator } from "../../src/simulator/index.js";
 
 /** The pauses of `--wait` double while it writes nothing, which saves most of the passes. */
-const [FIRST_PAUSE, LONGEST_PAUSE] = [15 * SECOND, 2 * MINUTE];
+const [FIRST_PAUSE, MAX_PAUSE] = [15 * SECOND, 2 * MINUTE];
 
 type Options = { readonly cwd: string; eachSecond(): void };
 
@@ -21,7 +21,7 @@ export async function runCommand(sim: Simulator, args: readonly string[], { cwd,
   };
   let [pause, writes] = [FIRST_PAUSE, sim.record.writes.length];
   const sleep = async () => {
-    pause = sim.record.writes.length > writes ? FIRST_PAUSE : Math.min(2 * pause, LONGEST_PAUSE);
+    pause = sim.record.writes.length > writes ? FIRST_PAUSE : Math.min(2 * pause, MAX_PAUSE);
     writes = sim.record.writes.length;
     passTime(sim, pause, eachSecond);
   };

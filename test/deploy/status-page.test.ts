@@ -113,14 +113,14 @@ test("markup in a hostname or a task's message stays text, after a refresh too",
     fleet: fleet && { ...fleet, agents: fleet.agents.map((agent) => ({ ...agent, reason })) },
   }));
   const drivers = DRIVERS?.map((driver) => ({ ...driver, name: MARKUP }));
-  m.turn({ kind: "passed", report: { ...plan.report, apps, blacklist, drivers }, writes });
+  m.iteration({ kind: "passed", report: { ...plan.report, apps, blacklist, drivers }, writes });
 
   const { page, complaints, policy } = await open(m.url);
   await save(page, "markup");
   for (const place of [".grid", ".title ~ .rows", "#blacklist", "#drivers", "#actions"]) {
     expect(await page.locator(place).innerText(), place).toContain(MARKUP);
   }
-  m.turn({ kind: "failed", message: MARKUP });
+  m.iteration({ kind: "failed", message: MARKUP });
   await expect.poll(() => page.locator("#summary").innerText(), EVENTUALLY).toContain(MARKUP);
   expect([await page.locator("img, main script").count(), await overflows(page), complaints]).toEqual([0, false, []]);
 
@@ -146,7 +146,7 @@ test("it follows the daemon, keeps the search, and says when the daemon has gone
     "Recent actions",
   ]);
 
-  m.turn({ kind: "standby" });
+  m.iteration({ kind: "standby" });
   await expect
     .poll(() => page.locator("h1, h2").allInnerTexts(), EVENTUALLY)
     .toEqual(["Standing by", "Recent actions"]);

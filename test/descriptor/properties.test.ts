@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
+import { formatDiagnostic } from "../../src/descriptor/diagnostics.js";
 import { drift, fingerprint } from "../../src/descriptor/drift.js";
-import { formatFinding } from "../../src/descriptor/findings.js";
 import { App } from "../../src/descriptor/schema.js";
 import { maskSecrets } from "../../src/descriptor/secrets.js";
 import { traitsOf } from "../../src/descriptor/traits.js";
@@ -35,7 +35,7 @@ function expectSound({ descriptors, findings }: Revision): void {
     for (const minor of [4, 7, 11]) expect(drift(app, structuredClone(app), { major: 1, minor, patch: 0 })).toEqual([]);
   }
   for (const finding of findings) {
-    expect(formatFinding(finding)).toMatch(/^app\.json:[1-9]\d*:[1-9]\d* {2}(error|warning) {2}\P{Cc}{10,500}$/u);
+    expect(formatDiagnostic(finding)).toMatch(/^app\.json:[1-9]\d*:[1-9]\d* {2}(error|warning) {2}\P{Cc}{10,500}$/u);
   }
 }
 

@@ -1,5 +1,5 @@
 import { describe, expect, test } from "vitest";
-import { formatFinding } from "../../src/descriptor/findings.js";
+import { formatDiagnostic } from "../../src/descriptor/diagnostics.js";
 import { codesOf, read, readFiles, WEB } from "./support.js";
 
 const TEXT = '{\n  "id": "/web",\n  "cmd": "echo é"\n}\n';
@@ -81,13 +81,13 @@ describe("a file that cannot be used gets its place, the cause and the fix", () 
 
   test("a duplicate id names the other file", () => {
     const { findings } = readFiles({ "a.json": WEB, "b.json": [{ ...WEB, id: "web" }] });
-    expect(findings.map(formatFinding)).toEqual([
+    expect(findings.map(formatDiagnostic)).toEqual([
       'b.json:3:5  error  "/web" is already defined at a.json:2; rename or remove one  [duplicate-id]',
     ]);
   });
 
   test("a hostile key stays text", () => {
-    const [finding] = read({ ...WEB, "\u009b2J\u202e": 1 }).findings.map(formatFinding);
+    const [finding] = read({ ...WEB, "\u009b2J\u202e": 1 }).findings.map(formatDiagnostic);
     expect(finding).toContain("\\u009b2J\\u202e");
   });
 });

@@ -19,14 +19,23 @@ const MAY_IMPORT: Record<string, readonly string[]> = {
   ],
   git: ["common/*", "descriptor/*"],
   spark: ["common/*", "descriptor/*"],
-  mesos: ["common/*", "http/*", "fleet/action.js", "fleet/cluster.js"],
-  marathon: ["common/*", "http/*", "descriptor/json.js", "descriptor/types.js", "fleet/action.js", "fleet/cluster.js"],
-  state: ["common/*", "zookeeper/*", "fleet/memory.js"],
-  monitor: ["common/*", "fleet/report.js"],
+  mesos: ["common/*", "http/*", "fleet/model/action.js", "fleet/model/cluster.js"],
+  marathon: [
+    "common/*",
+    "http/*",
+    "descriptor/json.js",
+    "descriptor/types.js",
+    "fleet/model/action.js",
+    "fleet/model/cluster.js",
+  ],
+  state: ["common/*", "zookeeper/*", "fleet/model/state.js"],
+  monitor: ["common/*", "fleet/model/report.js"],
   cleaner: ["common/*", "http/*", "mesos/*", "spark/*"],
   reconciler: ["common", "descriptor", "fleet", "git", "http", "marathon", "mesos", "spark", "state", "zookeeper"].map(
     (folder) => `${folder}/**`,
   ),
+  settings: ["common/*", "descriptor/*", "fleet/model/policy.js", "http/*", "zookeeper/*", "cleaner/*"],
+  demo: ["**"],
   cli: ["**"],
 };
 

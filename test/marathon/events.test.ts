@@ -2,7 +2,7 @@ import { readFileSync } from "node:fs";
 import { Readable } from "node:stream";
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import type { TaskEvent } from "../../src/fleet/cluster.js";
+import type { TaskEvent } from "../../src/fleet/model/cluster.js";
 import type { HttpOptions } from "../../src/http/client.js";
 import { EventReader } from "../../src/marathon/event-reader.js";
 import { watchEvents } from "../../src/marathon/events.js";

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import type { MarathonCall } from "../../src/fleet/action.js";
+import type { MarathonCall } from "../../src/fleet/model/action.js";
 import { MarathonClient } from "../../src/marathon/client.js";
 import { answering, httpTo, reply, serve } from "../support/http-server.js";
 

@@ -1,8 +1,8 @@
 import { describe, expect, test } from "vitest";
-import type { Agent } from "../../src/fleet/cluster.js";
+import type { Agent } from "../../src/fleet/model/cluster.js";
 import { parseAgents } from "../../src/mesos/agents.js";
 import { MesosClient } from "../../src/mesos/client.js";
-import { holdingsOf, parseViews } from "../../src/mesos/pools.js";
+import { agentResourcesOf, parseViews } from "../../src/mesos/pools.js";
 import { httpTo, reply, serve } from "../support/http-server.js";
 import { recordedMesos, recordedText, replaying } from "../support/recorded-mesos.js";
 
@@ -33,7 +33,9 @@ test("reads attributes, domains and pools", async () => {
 test("both of the master's APIs give the same pools", async () => {
   const { agents } = await observe("cluster-tasks");
   const views = [...parseViews(JSON.parse(recordedText("cluster-tasks-v1-get-agents")))];
-  const v1 = new Map(views.map(([id, view]) => [id, holdingsOf(view, { resources: { cpus: 0, mem: 0, disk: 0 } })]));
+  const v1 = new Map(
+    views.map(([id, view]) => [id, agentResourcesOf(view, { resources: { cpus: 0, mem: 0, disk: 0 } })]),
+  );
   for (const { id, pools } of agents) expect(new Set(pools)).toEqual(new Set(v1.get(id)?.pools));
 });
 

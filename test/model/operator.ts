@@ -3,8 +3,8 @@
 import { defaultPolicy } from "../../src/cli/settings.js";
 import { OperationError, UsageError } from "../../src/common/errors.js";
 import { MINUTE } from "../../src/common/units.js";
-import type { Memory } from "../../src/fleet/memory.js";
-import type { Policy } from "../../src/fleet/policy.js";
+import type { Policy } from "../../src/fleet/model/policy.js";
+import type { State } from "../../src/fleet/model/state.js";
 import { HttpClient } from "../../src/http/client.js";
 import { parseEndpoints } from "../../src/http/endpoints.js";
 import { MarathonClient } from "../../src/marathon/client.js";
@@ -13,7 +13,7 @@ import type { Operator } from "../../src/reconciler/observe.js";
 import { type Pass, runPass } from "../../src/reconciler/pass.js";
 import { readSource } from "../../src/reconciler/reading.js";
 import type { Store } from "../../src/state/store.js";
-import { sealedStore } from "../support/sealed-store.js";
+import { serializingStore } from "../support/serializing-store.js";
 import type { Trap } from "./histories.js";
 import type { World } from "./world.js";
 
@@ -27,7 +27,7 @@ class Killed extends Error {
 
 export class MortalOperator {
   policy: Policy;
-  readonly #stored = sealedStore();
+  readonly #stored = serializingStore();
   #process: Omit<Operator, "policy">;
   #kills: (Kill & { skip: number })[] = [];
   #updates = 0;
@@ -100,10 +100,10 @@ export class MortalOperator {
     };
   }
 
-  #store(): Store<Memory> {
+  #store(): Store<State> {
     const { update } = this.#stored;
     // A pass's first update comes in every pass, so counting it would spend the kills on idle ones.
-    const first = (change: (current: Memory) => Memory) =>
+    const first = (change: (current: State) => State) =>
       this.#kills[0]?.skip === 0 ? this.#step(() => update(change)) : update(change);
     return {
       ...this.#stored,

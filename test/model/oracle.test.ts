@@ -2,7 +2,7 @@
 
 import { describe, expect, test } from "vitest";
 import { HOUR, MINUTE, SECOND } from "../../src/common/units.js";
-import type { Report } from "../../src/fleet/report.js";
+import type { Report } from "../../src/fleet/model/report.js";
 import { PLAIN, release } from "../support/apps.js";
 import { LAYOUTS } from "../support/rig.js";
 import { type Calls, STOP_NONE } from "./calls.js";

@@ -2,8 +2,8 @@
 
 import { pino } from "pino";
 import { HOUR, MINUTE, SECOND } from "../../src/common/units.js";
-import type { Report } from "../../src/fleet/report.js";
-import { Journal } from "../../src/reconciler/journal.js";
+import type { Report } from "../../src/fleet/model/report.js";
+import { ChangeLogger } from "../../src/reconciler/change-logger.js";
 import type { Pass } from "../../src/reconciler/pass.js";
 import { noticeIn } from "../support/rig.js";
 import type { History } from "./histories.js";
@@ -96,7 +96,7 @@ class Game {
     const { fleets, fault } = world.repository;
     world.advance(50);
     const heads = new Map(fleets.map((fleet) => [fleet.id, headOf(fleet)]));
-    const sight = {
+    const observation = {
       at: world.now,
       heads,
       plain: world.repository.plain.at(-1),
@@ -107,8 +107,8 @@ class Game {
       partial: false,
       raced: false,
     };
-    this.#wire.sight = sight;
-    const judge = this.#oracle.expectPass(sight);
+    this.#wire.observation = observation;
+    const judge = this.#oracle.expectPass(observation);
     const pass = this.#sabotaged(await this.#operator.pass());
     this.lastReport = pass?.plan.report ?? this.lastReport;
     for (const { why, result } of pass?.writes ?? []) world.tell(`    ${result}: ${why}`);
@@ -174,7 +174,7 @@ class Game {
       if (shortcomings.length === 0 && last.plan.report.converged) return last;
       const said = complaintsIn(last.plan.report);
       world.tell(`the report says ${said}`);
-      if (this.#wire.sight) judgeCoverage(this.#evidence, this.#wire.sight);
+      if (this.#wire.observation) judgeCoverage(this.#evidence, this.#wire.observation);
       // A fleet with nowhere to run is rightly never called converged.
       if (repository.fleets.some((fleet) => eligibleFor(fleet, this.world).length === 0)) {
         world.happen({ kind: "join", host: 0, reservation: "published" });
@@ -246,9 +246,9 @@ class Game {
   async #expectQuiet(converged: Pass | undefined): Promise<void> {
     const { world } = this;
     const lines: string[] = [];
-    const journal = new Journal(pino({ level: "info" }, { write: (line) => void lines.push(line) }));
+    const changeLogger = new ChangeLogger(pino({ level: "info" }, { write: (line) => void lines.push(line) }));
     const note = (pass: Pass | undefined) =>
-      journal.record({
+      changeLogger.record({
         at: world.now,
         duration: 0,
         ...(pass

@@ -1,7 +1,7 @@
 /** Makes the operator misbehave from outside, so that the oracle's own tests depend on nothing inside it. */
 
-import type { Policy } from "../../src/fleet/policy.js";
-import type { Report } from "../../src/fleet/report.js";
+import type { Policy } from "../../src/fleet/model/policy.js";
+import type { Report } from "../../src/fleet/model/report.js";
 import type { Handler } from "../../src/simulator/index.js";
 import { Calls } from "./calls.js";
 import type { World } from "./world.js";

@@ -23,7 +23,7 @@ export type ListedApp = {
 };
 
 /** What one pass was shown. */
-export type Sight = {
+export type Observation = {
   readonly at: number;
   /** By fleet id: the newest release in git. */
   readonly heads: ReadonlyMap<string, Release>;
@@ -43,7 +43,7 @@ export type Sight = {
 
 export type Sent = {
   readonly request: RecordedRequest;
-  readonly sight: Sight;
+  readonly observation: Observation;
   /** It had taken effect by then, if ever. */
   readonly landedBy: number;
   /** By app id: the definition that Marathon really held when it was sent. */
@@ -54,13 +54,13 @@ export type Sent = {
   interrupted: boolean;
 };
 
-const parsed = new WeakMap<Sight, { text: string; apps: ListedApp[] }>();
+const parsed = new WeakMap<Observation, { text: string; apps: ListedApp[] }>();
 
-export function appsIn(sight: Sight): ListedApp[] {
-  const known = parsed.get(sight);
-  if (known?.text === sight.apps) return known.apps;
-  const { apps } = JSON.parse(sight.apps);
-  parsed.set(sight, { text: sight.apps, apps });
+export function appsIn(observation: Observation): ListedApp[] {
+  const known = parsed.get(observation);
+  if (known?.text === observation.apps) return known.apps;
+  const { apps } = JSON.parse(observation.apps);
+  parsed.set(observation, { text: observation.apps, apps });
   return apps;
 }
 
@@ -71,7 +71,7 @@ function joined(earlier: string, listing: string): string {
 
 export class Wire {
   readonly sent = new Map<RecordedRequest, Sent>();
-  sight?: Sight;
+  observation?: Observation;
   #races: (Extract<Trap, { kind: "race" }> & { skip: number })[] = [];
 
   constructor(private readonly world: World) {
@@ -94,14 +94,14 @@ export class Wire {
   /** Call it when the operator cannot follow its latest write with another at once. */
   interrupt(): void {
     const latest = [...this.sent.values()].at(-1);
-    if (latest && latest.sight === this.sight) latest.interrupted = true;
+    if (latest && latest.observation === this.observation) latest.interrupted = true;
   }
 
   #carry(request: Request, serve: (request: Request) => Answer): Answer {
-    const { world, sight } = this;
-    if (!sight) throw new Error(`a request outside any pass: ${request.path}`);
+    const { world, observation } = this;
+    if (!observation) throw new Error(`a request outside any pass: ${request.path}`);
     const reads = request.method === "GET" || request.body.includes('"GET_');
-    this.#race(reads ? "read" : "write", sight);
+    this.#race(reads ? "read" : "write", observation);
     const truth = reads ? undefined : this.#truth();
     const index = world.sim.record.requests.length;
     const answer = serve(request);
@@ -112,18 +112,18 @@ export class Wire {
     if (recorded?.write && truth) {
       if (lost) this.interrupt();
       const landedBy = world.now + (recorded.status === undefined ? LATEST_LANDING : 0);
-      this.sent.set(recorded, { request: recorded, sight, landedBy, interrupted: lost, ...truth });
-    } else if ([...this.sent.values()].at(-1)?.sight === sight) {
+      this.sent.set(recorded, { request: recorded, observation, landedBy, interrupted: lost, ...truth });
+    } else if ([...this.sent.values()].at(-1)?.observation === observation) {
       // The pass has decided already, and is looking up the deployment that it has just started.
     } else if (!lost && answer.status === 404 && request.path.startsWith("/v2/groups/")) {
       // That is Marathon's whole answer about a group that does not exist yet.
     } else if (lost || answer.status !== 200) {
       // Without the frameworks' history every host counts as busy, so a pass can do without it.
-      sight.partial ||= sight.apps === "" || request.path.startsWith("/v2/");
-    } else if (/^\/v2\/apps(\?|$)/.test(request.path)) sight.apps = joined(sight.apps, answer.body);
-    else if (request.path === "/v2/deployments") sight.deployments = answer.body;
+      observation.partial ||= observation.apps === "" || request.path.startsWith("/v2/");
+    } else if (/^\/v2\/apps(\?|$)/.test(request.path)) observation.apps = joined(observation.apps, answer.body);
+    else if (request.path === "/v2/deployments") observation.deployments = answer.body;
     else if (request.path === "/master/slaves") {
-      sight.doubtful = world.sim.agents.list().some(({ standing }) => standing === "recovered");
+      observation.doubtful = world.sim.agents.list().some(({ standing }) => standing === "recovered");
     }
     return answer;
   }
@@ -136,11 +136,11 @@ export class Wire {
     };
   }
 
-  #race(kind: "read" | "write", sight: Sight): void {
+  #race(kind: "read" | "write", observation: Observation): void {
     const race = this.#races.find(({ before }) => before === kind);
     if (!race || race.skip-- > 0) return;
     this.#races = this.#races.filter((other) => other !== race);
-    sight.raced = true;
+    observation.raced = true;
     if (race.delay > 0) this.interrupt();
     this.world.tell(`a ${kind} is held up for ${race.delay} ms`);
     if (race.event) this.world.happen(race.event);

@@ -20,21 +20,21 @@ test("it is healthy from the start, and ready after its first pass", async () =>
 });
 
 test("a standby is healthy and ready, and says nothing about the fleets that it once led", async () => {
-  const { codes, pass, turn, metrics, fleetSeries, get } = await daemon();
+  const { codes, pass, iteration, metrics, fleetSeries, get } = await daemon();
   await pass();
   expect(await fleetSeries()).not.toEqual([]);
-  turn({ kind: "standby" });
+  iteration({ kind: "standby" });
   expect([await codes(), await fleetSeries(), (await metrics()).leader]).toEqual([[200, 200, 503], [], 0]);
   expect((await get("/")).body).not.toContain("agent-1");
-  turn({ kind: "failed", message: "Marathon is down" });
+  iteration({ kind: "failed", message: "Marathon is down" });
   expect(await fleetSeries()).toEqual([]);
 });
 
 test("passes that fail for an hour are not a stuck loop", async () => {
-  const { sim, codes, turn, get } = await daemon();
+  const { sim, codes, iteration, get } = await daemon();
   for (let elapsed = 0; elapsed < HOUR; elapsed += MINUTE) {
     sim.advance(MINUTE);
-    turn({ kind: "failed", message: "Mesos is down\u001b[2J" });
+    iteration({ kind: "failed", message: "Mesos is down\u001b[2J" });
   }
   expect(await codes()).toEqual([200, 503, 503]);
   expect((await get("/readyz")).body).toBe("failing: Mesos is down\\u001b[2J\n");
@@ -44,11 +44,11 @@ test.each([
   { kind: "failed", message: "Mesos is down" },
   { kind: "locked", holder: "another" },
 ] as const)("the last report outlives $kind turns by a minute", async (outcome) => {
-  const { sim, pass, turn, metrics, fleetSeries, get } = await daemon();
+  const { sim, pass, iteration, metrics, fleetSeries, get } = await daemon();
   await pass();
-  turn(outcome);
+  iteration(outcome);
   sim.advance(59 * SECOND);
-  turn(outcome);
+  iteration(outcome);
   expect((await metrics()).leader).toBe(1);
   sim.advance(SECOND);
   expect([await fleetSeries(), (await metrics()).leader, (await get("/status")).status]).toEqual([[], 0, 503]);
@@ -69,8 +69,8 @@ test.each([false, true])("health fails when no turn ends for too long (after a f
 });
 
 test("the rest after a slow turn is not held against the loop", async () => {
-  const { sim, codes, turn } = await daemon();
-  turn({ kind: "standby" }, 4 * MINUTE);
+  const { sim, codes, iteration } = await daemon();
+  iteration({ kind: "standby" }, 4 * MINUTE);
   sim.advance(STUCK_AFTER + 4 * MINUTE);
   expect((await codes())[0]).toBe(200);
 });

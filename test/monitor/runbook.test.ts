@@ -1,6 +1,6 @@
 import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
-import { AGENT_REASONS, NOTICE_CODES } from "../../src/fleet/report.js";
+import { AGENT_REASONS, NOTICE_CODES } from "../../src/fleet/model/report.js";
 
 const RULES = readFileSync("deploy/monitoring/alerts.yml", "utf8");
 const SECTIONS = readFileSync("docs/runbook.md", "utf8").split(/^## /m);

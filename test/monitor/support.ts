@@ -1,7 +1,7 @@
 import { onTestFinished } from "vitest";
 import { serve } from "../../src/common/serve.js";
 import { MINUTE } from "../../src/common/units.js";
-import type { Report, TurnOutcome } from "../../src/fleet/report.js";
+import type { IterationOutcome, Report } from "../../src/fleet/model/report.js";
 import { Monitor } from "../../src/monitor/monitor.js";
 import type { Rig } from "../support/rig.js";
 
@@ -18,7 +18,7 @@ export async function monitored(rig: Rig) {
     return closed;
   };
   onTestFinished(close);
-  const turn = (outcome: TurnOutcome, duration = 0) =>
+  const iteration = (outcome: IterationOutcome, duration = 0) =>
     monitor.record({ ...outcome, at: clock.now() - duration, duration });
   const get = async (path: string) => {
     const answer = await fetch(listener.url + path);
@@ -27,12 +27,12 @@ export async function monitored(rig: Rig) {
   return {
     url: listener.url,
     close,
-    turn,
+    iteration,
     get,
     metrics: async () => samplesIn((await get("/metrics")).body),
     async pass(extra: Partial<Report> = {}) {
       const { plan, writes } = await rig.pass();
-      turn({ kind: "passed", report: { ...plan.report, ...extra }, writes });
+      iteration({ kind: "passed", report: { ...plan.report, ...extra }, writes });
       return plan.report;
     },
   };

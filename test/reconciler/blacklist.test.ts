@@ -26,8 +26,8 @@ const serviceOn =
 
 function ban(r: Rig, hostname: string) {
   const since = r.sim.clock.now();
-  return r.operator.store.update((memory) =>
-    banByHand(memory, hostname, { since, until: since + 10 * MINUTE, reason: "disk" }),
+  return r.operator.store.update((state) =>
+    banByHand(state, hostname, { since, until: since + 10 * MINUTE, reason: "disk" }),
   );
 }
 

@@ -10,7 +10,7 @@ import { ban, wrote } from "./support.js";
 const APP = `/v2/apps${SERVICE.id}`;
 
 /** Leaves Mesos waiting for an agent that the fleet has no use for, so that nothing but doubt holds anything back. */
-function doubt(r: Rig): () => void {
+function incompleteObservation(r: Rig): () => void {
   const hostnames = r.sim.agents.list().map(({ hostname }) => hostname);
   r.sim.agents.add({ reservations: {} });
   const failover = r.sim.masters.beginFailover();
@@ -44,7 +44,7 @@ describe.each(LAYOUTS)("in doubt, %s layout", (layout) => {
     ],
   ])("%s waits", async (_, prepare) => {
     const r = await fleet();
-    const end = doubt(r);
+    const end = incompleteObservation(r);
     await prepare(r);
     await r.run(30 * SECOND);
     expect(r.sim.record.writes).toEqual([]);
@@ -54,7 +54,7 @@ describe.each(LAYOUTS)("in doubt, %s layout", (layout) => {
 
   test("a change of layout takes no task away", async () => {
     const r = await fleet();
-    doubt(r);
+    incompleteObservation(r);
     r.commit(inLayout(SERVICE, layout === "single" ? "per-agent" : "single"), CLEANER);
     await r.run(30 * SECOND);
     expect(r.sim.record.stops).toEqual([]);
@@ -62,14 +62,14 @@ describe.each(LAYOUTS)("in doubt, %s layout", (layout) => {
 
   test("a silent service is not restarted", async () => {
     const r = await fleet();
-    doubt(r);
+    incompleteObservation(r);
     const silent = new Map(r.tasks().map(({ id }) => [id, "no answer"]));
     expect((await r.pass({ silent })).writes).toEqual([]);
   });
 
   test("failures blacklist nobody", async () => {
     const r = await fleet();
-    doubt(r);
+    incompleteObservation(r);
     r.sim.workload.behave(host(1), "crash");
     expect((await r.run(2 * MINUTE)).blacklist).toEqual([]);
   });
@@ -85,7 +85,7 @@ describe.each(LAYOUTS)("in doubt, %s layout", (layout) => {
     const r = await fleet();
     r.sim.agents.crash(host(1));
     r.sim.advance(2 * MINUTE);
-    const end = doubt(r);
+    const end = incompleteObservation(r);
     await r.run(3 * MINUTE);
     end();
     expect((await r.pass()).writes).toEqual([]);
@@ -105,7 +105,7 @@ describe("one app", () => {
   test("has no outdated task replaced in doubt", async () => {
     const r = await convergedRig({ policy: { allowRestart: ["*"] } });
     abandonRoll(r);
-    doubt(r);
+    incompleteObservation(r);
     await r.run(MINUTE);
     expect(r.sim.record.writes).toEqual([]);
   });
@@ -115,7 +115,7 @@ describe("one app", () => {
     r.sim.faults.inject({ kind: "status", status: 429 }, { path: "/v2/tasks/delete?wipe=true" });
     r.sim.agents.crash(host(1));
     await r.run(10 * MINUTE, wrote);
-    const end = doubt(r);
+    const end = incompleteObservation(r);
     r.sim.advance(SECOND);
     expect((await r.pass()).writes).toEqual([]);
     end();

@@ -91,7 +91,7 @@ test.each([
     election: new Election({ lease }),
     log: pino({ enabled: false }),
     signal: stop.signal,
-    onTurn: ({ kind }) => turns.push(kind) === failures && stop.abort(),
+    onIteration: ({ kind }) => turns.push(kind) === failures && stop.abort(),
   }).run();
   expect([turns, await new Election({ lease }).isLeader()]).toEqual([Array(failures).fill("failed"), mayLead]);
 });

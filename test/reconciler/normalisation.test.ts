@@ -3,7 +3,7 @@
 import { describe, expect, test } from "vitest";
 import { HOUR, MINUTE } from "../../src/common/units.js";
 import type { AppDefinition, JsonObject } from "../../src/descriptor/types.js";
-import { emptyMemory } from "../../src/fleet/memory.js";
+import { emptyState } from "../../src/fleet/model/state.js";
 import { inLayout, release, SERVICE } from "../support/apps.js";
 import { host, LAYOUTS, type Rig, rig } from "../support/rig.js";
 
@@ -56,7 +56,7 @@ describe.each(KINDS)("$kind", ({ app: base, tasks }) => {
   test("with the state lost, Marathon is asked again and nothing restarts", async () => {
     const r = await rewritingRig(app, capGrace);
     r.sim.advance(HOUR);
-    await r.operator.store.update(() => emptyMemory);
+    await r.operator.store.update(() => emptyState);
     expect((await r.converge()).converged).toBe(true);
     expect(r.restarted()).toEqual([]);
   });

@@ -2,7 +2,7 @@
 
 import { expect, test } from "vitest";
 import type { JsonObject } from "../../src/descriptor/types.js";
-import type { App } from "../../src/fleet/cluster.js";
+import type { App } from "../../src/fleet/model/cluster.js";
 import { plan } from "../../src/fleet/plan.js";
 import { CLEANER, SERVICE } from "../support/apps.js";
 import { convergedRig, noticeIn } from "../support/rig.js";
@@ -51,7 +51,7 @@ test("an odd definition in Marathon evicts nobody, and keeps no other fleet from
 });
 
 test("an app that trips the operator gets no write and keeps its state, while the others go on", async () => {
-  const { report, actions, memory, snapshot } = (await planner())((app) => ({
+  const { report, actions, state, snapshot } = (await planner())((app) => ({
     ...app,
     get queue(): never {
       throw new Error("tripped");
@@ -59,5 +59,5 @@ test("an app that trips the operator gets no write and keeps its state, while th
   }));
   expect([report.converged, noticeIn(report, "internal-error")]).toEqual([false, expect.stringContaining("tripped")]);
   expect(actions.map(({ subject }) => subject)).toEqual([CLEANER.id]);
-  expect(memory.apps[SERVICE.id]).toEqual(snapshot.memory.apps[SERVICE.id]);
+  expect(state.apps[SERVICE.id]).toEqual(snapshot.state.apps[SERVICE.id]);
 });

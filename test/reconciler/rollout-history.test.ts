@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import type { Report } from "../../src/fleet/report.js";
+import type { Report } from "../../src/fleet/model/report.js";
 import { retry } from "../../src/reconciler/rollout-requests.js";
 import { monitored } from "../monitor/support.js";
 import { inLayout, release, SERVICE } from "../support/apps.js";

@@ -1,7 +1,7 @@
 import { assert, describe, expect, test, vi } from "vitest";
 import { HOUR, MINUTE, SECOND } from "../../src/common/units.js";
 import { plan } from "../../src/fleet/plan.js";
-import { look } from "../../src/reconciler/observe.js";
+import { observeAndPlan } from "../../src/reconciler/observe.js";
 import { readSource } from "../../src/reconciler/reading.js";
 import { broken, CLEANER, inLayout, release, SERVICE, withEnv } from "../support/apps.js";
 import { codesIn, convergedRig, EVERY_KIND, host, noticeIn } from "../support/rig.js";
@@ -255,14 +255,17 @@ test("a status that reads the state just before the last host's update does not 
   const service = inLayout(SERVICE, "per-agent");
   const r = await convergedRig({ agents: 3, apps: [service] });
   r.commit(release(service, 2));
-  let memory = await r.operator.store.read();
+  let state = await r.operator.store.read();
   while (!(await r.pass()).writes.some(({ why }) => why.startsWith(`update ${host(3)}`))) {
-    memory = await r.operator.store.read();
+    state = await r.operator.store.read();
     r.sim.advance(10 * SECOND);
   }
-  const { snapshot } = await look(r.operator, { scope: "reconcile", reading: await readSource(r.source, r.sim.clock) });
+  const { snapshot } = await observeAndPlan(r.operator, {
+    scope: "reconcile",
+    reading: await readSource(r.source, r.sim.clock),
+  });
   // A slow answer can list the old task, and no longer the deployment that stopped it.
   const apps = new Map([...snapshot.marathon.apps].map(([id, app]) => [id, { ...app, deployments: [] }]));
-  const { report } = plan({ ...snapshot, memory, marathon: { ...snapshot.marathon, apps } }, r.sim.clock.now());
+  const { report } = plan({ ...snapshot, state, marathon: { ...snapshot.marathon, apps } }, r.sim.clock.now());
   expect([report.apps[0]?.fleet?.outdated, report.converged]).toEqual([1, false]);
 });

@@ -4,7 +4,7 @@ import { describe, expect, test } from "vitest";
 import { HOUR, MINUTE } from "../../src/common/units.js";
 import { objectOf } from "../../src/descriptor/json.js";
 import type { AppDefinition } from "../../src/descriptor/types.js";
-import type { Report } from "../../src/fleet/report.js";
+import type { Report } from "../../src/fleet/model/report.js";
 import { inLayout, RECIPE, release, SERVICE } from "../support/apps.js";
 import { agentIn, codesIn, convergedRig, EVERY_KIND, host, noticeIn, PROFILES, type Rig, rig } from "../support/rig.js";
 

@@ -2,10 +2,10 @@
 
 import { describe, expect, test } from "vitest";
 import { MINUTE, SECOND } from "../../src/common/units.js";
-import type { App } from "../../src/fleet/cluster.js";
-import type { Snapshot } from "../../src/fleet/context.js";
+import type { App } from "../../src/fleet/model/cluster.js";
+import type { Snapshot } from "../../src/fleet/model/context.js";
 import { plan } from "../../src/fleet/plan.js";
-import { look } from "../../src/reconciler/observe.js";
+import { observeAndPlan } from "../../src/reconciler/observe.js";
 import { readSource } from "../../src/reconciler/reading.js";
 import { CLEANER } from "../support/apps.js";
 import { convergedRig, host, type Rig } from "../support/rig.js";
@@ -16,7 +16,7 @@ const RETIRE = "/v2/tasks/delete?scale=true";
 /** For moments too short to meet through the servers: the calls planned from an altered observation. */
 async function callsIf(r: Rig, alter: (snapshot: Snapshot) => Partial<Snapshot>): Promise<string[]> {
   const reading = await readSource(r.source, r.sim.clock);
-  const { snapshot } = await look(r.operator, { scope: "reconcile", reading });
+  const { snapshot } = await observeAndPlan(r.operator, { scope: "reconcile", reading });
   return plan({ ...snapshot, ...alter(snapshot) }, r.sim.clock.now()).actions.map(({ call }) => call.kind);
 }
 

@@ -2,7 +2,7 @@
 
 import { describe, expect, test } from "vitest";
 import { HOUR, MINUTE, SECOND } from "../../src/common/units.js";
-import { emptyMemory } from "../../src/fleet/memory.js";
+import { emptyState } from "../../src/fleet/model/state.js";
 import { broken, RECIPE, release, SERVICE } from "../support/apps.js";
 import { agentIn, codesIn, convergedRig, host, noticeIn, PROFILES, type Rig, rig } from "../support/rig.js";
 
@@ -163,7 +163,7 @@ describe.each(PROFILES)("Marathon %s", (profile) => {
     r.sim.faults.inject({ kind: "refuse" }, { path: "/v2/tasks/delete?wipe=true" });
     r.sim.agents.crash(host(1));
     await r.run(10 * MINUTE, ({ writes }) => writes.length > 0);
-    await r.operator.store.update(() => emptyMemory);
+    await r.operator.store.update(() => emptyState);
     await r.run(10 * MINUTE);
     expect([r.sim.marathon.app(SERVICE.id)?.instances, r.restarted()]).toEqual([3, []]);
   });

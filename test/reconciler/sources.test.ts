@@ -43,7 +43,7 @@ test("a writer with an older fetch does not undo what another has applied", asyn
 
 test("one cluster's state is refused for another", async () => {
   const r = await convergedRig();
-  await r.operator.store.update((memory) => ({ ...memory, cluster: "another" }));
+  await r.operator.store.update((state) => ({ ...state, cluster: "another" }));
   await expect(r.pass()).rejects.toThrow("belongs to another Marathon");
 });
 

@@ -3,10 +3,10 @@
 import { expect, test } from "vitest";
 import { fingerprint } from "../../src/descriptor/drift.js";
 import { traitsOf } from "../../src/descriptor/traits.js";
-import type { Action } from "../../src/fleet/action.js";
-import { act } from "../../src/fleet/context.js";
+import type { Action } from "../../src/fleet/model/action.js";
+import { act } from "../../src/fleet/model/context.js";
+import type { Policy } from "../../src/fleet/model/policy.js";
 import { survey } from "../../src/fleet/placement/survey.js";
-import type { Policy } from "../../src/fleet/policy.js";
 import { guard } from "../../src/fleet/safety/guard.js";
 import { release, SERVICE } from "../support/apps.js";
 import { convergedRig } from "../support/rig.js";
@@ -20,7 +20,7 @@ async function verdictOn(callFor: (taskIds: string[]) => Action["call"], policy:
   const context = { ...(await r.pass()).snapshot, now: r.sim.clock.now() };
   const apps = [...context.marathon.apps.values()];
   const hosts = survey({ traits: traitsOf(SERVICE), apps, claims: new Map() }, context);
-  const memory = { source: "test", fleet: true, leaving: {} };
+  const state = { source: "test", fleet: true, leaving: {} };
   const owner = {
     kind: "fleet",
     id,
@@ -28,7 +28,7 @@ async function verdictOn(callFor: (taskIds: string[]) => Action["call"], policy:
     fingerprint: fingerprint(SERVICE),
     goingBack: false,
     policy: {},
-    memory,
+    state,
     hosts,
   } as const;
   const { actions, notices } = guard(act(id, callFor([r.tasks()[0]?.id ?? ""]), "a move"), owner, context);

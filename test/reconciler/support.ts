@@ -16,16 +16,14 @@ export const wrote = ({ writes }: Pass) => writes.length > 0;
 
 export function ban(r: Rig, hostname: string) {
   const since = r.sim.clock.now();
-  return r.operator.store.update((memory) =>
-    banByHand(memory, hostname, { since, until: since + HOUR, reason: "disk" }),
-  );
+  return r.operator.store.update((state) => banByHand(state, hostname, { since, until: since + HOUR, reason: "disk" }));
 }
 
 /** Does what a `rollout` command does to the state. */
 export function request(r: Rig, change: Request, id = SERVICE.id) {
-  return r.operator.store.update((state) => {
-    const memory = state.apps[id];
-    if (!memory) throw new Error(`the state has no app ${id}`);
-    return { ...state, apps: { ...state.apps, [id]: change({ id, memory }, r.sim.clock.now()).memory } };
+  return r.operator.store.update((stored) => {
+    const state = stored.apps[id];
+    if (!state) throw new Error(`the state has no app ${id}`);
+    return { ...stored, apps: { ...stored.apps, [id]: change({ id, state }, r.sim.clock.now()).state } };
   });
 }

@@ -6,7 +6,7 @@ import { fingerprint } from "../../src/descriptor/drift.js";
 import type { AppDefinition } from "../../src/descriptor/types.js";
 import { complete, keeping } from "../../src/fleet/layouts/definition.js";
 import { pinnedApp } from "../../src/fleet/layouts/per-agent/pinning.js";
-import { Memory } from "../../src/fleet/memory.js";
+import { State } from "../../src/fleet/model/state.js";
 import { broken, inLayout, release, SERVICE } from "../support/apps.js";
 import { codesIn, convergedRig, EVERY_KIND, host, type Rig } from "../support/rig.js";
 
@@ -21,8 +21,8 @@ describe.each(EVERY_KIND)("Marathon $profile, $layout layout", ({ profile, layou
     const app = layout === "single" ? complete(next, 4, keeping(3, 4)) : pinnedApp(next, host(1), 0);
     const { body } = r.sim.marathon.send("PUT", `/v2/apps${app.id}?partialUpdate=false`, app);
     const deployments = { [(body as { deploymentId: string }).deploymentId]: { kind: "put", at } };
-    await r.operator.store.update((memory) =>
-      Memory.parse({ ...memory, deployments, apps: { [service.id]: { ...memory.apps[service.id], rollout } } }),
+    await r.operator.store.update((state) =>
+      State.parse({ ...state, deployments, apps: { [service.id]: { ...state.apps[service.id], rollout } } }),
     );
     r.sim.advance(elapsed);
     return r;

@@ -3,8 +3,8 @@ import { describe, expect, test } from "vitest";
 import { z } from "zod";
 import { driverLines } from "../../src/cli/print-drivers.js";
 import { SECOND } from "../../src/common/units.js";
-import type { Agent, Framework, FrameworkTask } from "../../src/fleet/cluster.js";
-import { driverReports } from "../../src/fleet/drivers.js";
+import type { Agent, Framework, FrameworkTask } from "../../src/fleet/model/cluster.js";
+import { driverReports } from "../../src/fleet/report/drivers.js";
 import { parseFrameworks } from "../../src/mesos/frameworks.js";
 
 const recording = (name: string): unknown => JSON.parse(readFileSync(`test/fixtures/spark/mesos/${name}.json`, "utf8"));

@@ -1,6 +1,6 @@
 import { join, resolve } from "node:path";
 import { describe, expect, test } from "vitest";
-import type { Finding } from "../../src/descriptor/types.js";
+import type { Diagnostic } from "../../src/descriptor/types.js";
 import { parseProperties } from "../../src/spark/conf/properties.js";
 import { siteOf } from "../../src/spark/conf/site-of.js";
 import { runCli } from "../support/cli.js";
@@ -97,7 +97,7 @@ describe("a service that an image's entry point starts", () => {
 
   async function codesFor(cwd: string, port: number) {
     writeFiles(cwd, { conf: `spark.shuffle.service.enabled true\nspark.shuffle.service.port ${port}` });
-    const { findings }: { findings: Finding[] } = JSON.parse((await run(cwd, "--check", "conf", "--json")).stdout);
+    const { findings }: { findings: Diagnostic[] } = JSON.parse((await run(cwd, "--check", "conf", "--json")).stdout);
     return findings.map(({ severity, code }) => `${severity} ${code}`);
   }
 

@@ -1,6 +1,6 @@
 import { z } from "zod";
-import { isSetting, type Section, type Setting } from "../../src/cli/settings/setting.js";
-import { TABLE } from "../../src/cli/settings/table.js";
+import { isSetting, type Section, type Setting } from "../../src/settings/setting.js";
+import { TABLE } from "../../src/settings/table.js";
 
 /** The JSON Schema of the config file, for editors. */
 export function configSchema(): object {

@@ -4,19 +4,19 @@ import { HOUR, SECOND } from "../../src/common/units.js";
 import { directorySource } from "../../src/descriptor/source.js";
 import type { AppDefinition } from "../../src/descriptor/types.js";
 import { belongsTo } from "../../src/fleet/layouts/per-agent/pinning.js";
-import type { Policy } from "../../src/fleet/policy.js";
-import type { AgentReport, Report } from "../../src/fleet/report.js";
+import type { Policy } from "../../src/fleet/model/policy.js";
+import type { AgentReport, Report } from "../../src/fleet/model/report.js";
 import { HttpClient } from "../../src/http/client.js";
 import { parseEndpoints } from "../../src/http/endpoints.js";
 import { MarathonClient } from "../../src/marathon/client.js";
 import { MesosClient } from "../../src/mesos/client.js";
-import { look, type Operator, type PassInput } from "../../src/reconciler/observe.js";
+import { type Operator, observeAndPlan, type PassInput } from "../../src/reconciler/observe.js";
 import { type Pass, runPass } from "../../src/reconciler/pass.js";
 import { readSource } from "../../src/reconciler/reading.js";
 import { type Simulator, type SimulatorOptions, startSimulator } from "../../src/simulator/index.js";
 import { SERVICE } from "./apps.js";
 import { replaceFiles, scratchDir } from "./files.js";
-import { sealedStore } from "./sealed-store.js";
+import { serializingStore } from "./serializing-store.js";
 
 export const PROFILES = ["1.7", "1.11"] as const;
 export const LAYOUTS = ["single", "per-agent"] as const;
@@ -50,7 +50,7 @@ export async function rig({ apps = [SERVICE], policy = {}, mesosUrl, ...options 
       dispatcher: urls === mesosUrl ? undefined : sim.dispatcher,
     });
   const [mesos, marathon] = [connect("Mesos", mesosUrl ?? sim.mesosUrl), connect("Marathon", sim.marathonUrl)];
-  const store = sealedStore();
+  const store = serializingStore();
   onTestFinished(async () => void (await Promise.all([mesos.close(), marathon.close(), store.close(), sim.close()])));
   const clients = { mesos: new MesosClient(mesos), marathon: new MarathonClient(marathon) };
   const made = new Rig(sim, { ...clients, store, clock: sim.clock, policy: defaultPolicy }, marathon);
@@ -106,7 +106,7 @@ export class Rig {
 
   async status(): Promise<Report> {
     const reading = await readSource(this.source, this.sim.clock);
-    return (await look(this.operator, { scope: "reconcile", reading })).plan.report;
+    return (await observeAndPlan(this.operator, { scope: "reconcile", reading })).plan.report;
   }
 
   /** Passes for `duration`, or until `done`. Gives the last report. */

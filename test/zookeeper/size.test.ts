@@ -1,8 +1,8 @@
 import { createHash } from "node:crypto";
 import { expect, onTestFinished, test } from "vitest";
 import { MINUTE } from "../../src/common/units.js";
-import { emptyMemory, type HostRecord, type Memory } from "../../src/fleet/memory.js";
-import { MEMORY_FORMAT } from "../../src/state/schema.js";
+import { emptyState, type HostRecord, type State } from "../../src/fleet/model/state.js";
+import { STATE_FORMAT } from "../../src/state/schema.js";
 import { openStore } from "../../src/state/store.js";
 import { SERVICE } from "../support/apps.js";
 import { useZooKeeper } from "./support.js";
@@ -36,14 +36,14 @@ test("the state of 10,000 agents fits its node on their worst day", async () => 
     rollouts: [{ ...RESTART, restarted: hostnames.length, hosts: hostnames }],
     leaving: Object.fromEntries(hostnames.map((hostname) => [hostname, NOW])),
   };
-  const memory: Memory = {
-    ...emptyMemory,
+  const state: State = {
+    ...emptyState,
     apps: { "/blue": rollingAndLeaving, "/green": rollingAndLeaving, "/cleaner": rollingAndLeaving },
     hosts: Object.fromEntries(hostnames.map((hostname, index) => [hostname, failing(hostname, index)])),
   };
 
-  const store = await openStore(zk().freshUrl(), MEMORY_FORMAT);
+  const store = await openStore(zk().freshUrl(), STATE_FORMAT);
   onTestFinished(() => store.close());
-  await store.update(() => memory);
-  expect(await store.read()).toEqual(memory);
+  await store.update(() => state);
+  expect(await store.read()).toEqual(state);
 });

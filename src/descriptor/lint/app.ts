@@ -1,4 +1,4 @@
-import type { Problem } from "../findings.js";
+import type { UnlocatedDiagnostic } from "../diagnostics.js";
 import { networkingOf } from "../networking.js";
 import type { ReadOptions } from "../revision.js";
 import { App } from "../schema.js";
@@ -12,7 +12,7 @@ import { marathonProblems } from "./marathon.js";
 import { shuffleProblems } from "./shuffle.js";
 
 /** Everything that can be said of one app alone. Rules about meaning wait until its types are right. */
-export function lintApp(definition: AppDefinition, { notFleets, fleets }: ReadOptions): Problem[] {
+export function lintApp(definition: AppDefinition, { notFleets, fleets }: ReadOptions): UnlocatedDiagnostic[] {
   const keys = keyProblems(definition);
   const { data: app, error } = App.safeParse(definition);
   if (error) return [...error.issues.map((issue) => typeProblem(definition, issue)), ...keys];

@@ -1,16 +1,16 @@
 /** Faults that take two descriptors. */
 
+import { quoted } from "../diagnostics.js";
 import type { Position } from "../document.js";
-import { quoted } from "../findings.js";
 import { type Launch, launchOf } from "../service.js";
 import { traitsOf } from "../traits.js";
-import type { Constraint, Descriptor, Finding, Traits } from "../types.js";
+import type { Constraint, Descriptor, Diagnostic, Traits } from "../types.js";
 
 type Field = "id" | "ports" | "command";
 export type PlacedApp = Descriptor & { readonly at: Readonly<Record<Field, Position>> };
 type Fleet = PlacedApp & { readonly traits: Traits; readonly launch?: Launch };
 
-export function* clashes(apps: readonly PlacedApp[], notFleets: ReadonlySet<string>): Iterable<Finding> {
+export function* clashes(apps: readonly PlacedApp[], notFleets: ReadonlySet<string>): Iterable<Diagnostic> {
   const byId = new Map<string, PlacedApp>();
   for (const placed of apps) {
     const { id } = placed.app;
@@ -33,7 +33,7 @@ export function* clashes(apps: readonly PlacedApp[], notFleets: ReadonlySet<stri
   yield* foreignDatabases(fleets);
 }
 
-function clash(code: string, { file, at }: PlacedApp, field: Field, message: string): Finding {
+function clash(code: string, { file, at }: PlacedApp, field: Field, message: string): Diagnostic {
   return { severity: "error", code, file, ...at[field], message };
 }
 
@@ -41,7 +41,7 @@ function placeOf({ file, at }: PlacedApp): string {
   return `${file}:${at.id.line}`;
 }
 
-function* nesting(byId: ReadonlyMap<string, PlacedApp>, fleets: readonly Fleet[]): Iterable<Finding> {
+function* nesting(byId: ReadonlyMap<string, PlacedApp>, fleets: readonly Fleet[]): Iterable<Diagnostic> {
   const perAgent = fleets.filter(({ traits }) => traits.layout === "per-agent");
   const reserved = new Map(perAgent.map((fleet) => [`${fleet.app.id}-agents`, fleet]));
   for (const [id, placed] of byId) {
@@ -64,7 +64,7 @@ function prefixesOf(id: string): string[] {
   return segments.slice(1).map((_, index) => segments.slice(0, index + 2).join("/"));
 }
 
-function* sharing(fleets: readonly Fleet[]): Iterable<Finding> {
+function* sharing(fleets: readonly Fleet[]): Iterable<Diagnostic> {
   const holders = new Map<string | number, Fleet[]>();
   /** Takes a port or a directory for `fleet`, or names the fleet that has it. */
   const claim = (fleet: Fleet, resource: string | number) => {
@@ -90,7 +90,7 @@ function* sharing(fleets: readonly Fleet[]): Iterable<Finding> {
 }
 
 /** A warning, since an error would stop every change for those who already run such a pair. */
-function* foreignDatabases(fleets: readonly Fleet[]): Iterable<Finding> {
+function* foreignDatabases(fleets: readonly Fleet[]): Iterable<Diagnostic> {
   const owners = fleets.filter(({ launch }) => launch?.database !== undefined);
   for (const fleet of owners) {
     const fallbacks = new Set(fleet.launch?.databaseFallbacks);

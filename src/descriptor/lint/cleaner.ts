@@ -2,14 +2,14 @@
 
 import { posix } from "node:path";
 import { type CleanerSetup, cleanerSetupOf } from "../cleaner.js";
-import { quoted } from "../findings.js";
+import { quoted } from "../diagnostics.js";
 import { objectOf, objectsOf, textOf } from "../json.js";
 import { traitsOf } from "../traits.js";
-import type { AppDefinition, Finding, ShuffleService } from "../types.js";
+import type { AppDefinition, Diagnostic, ShuffleService } from "../types.js";
 import { keptApart, type PlacedApp } from "./clashes.js";
 
 type Cleaner = PlacedApp & CleanerSetup;
-type Service = PlacedApp & ShuffleService;
+type PlacedService = PlacedApp & ShuffleService;
 type Volume = { readonly hostPath: string; readonly readOnly: boolean };
 
 /** Each is compared with every service, and no real cluster has nearly so many. */
@@ -17,7 +17,7 @@ const MAX_CLEANERS = 20;
 /** A directory that is named for the recovery database holds no executor's files. */
 const DATABASE_DIR = /(?:^|[-_.])(?:db|database|recovery)(?:$|[-_.\d])/i;
 
-export function* cleanerFindings(apps: readonly PlacedApp[]): Iterable<Finding> {
+export function* cleanerDiagnostics(apps: readonly PlacedApp[]): Iterable<Diagnostic> {
   const cleaners = withSetup(apps, cleanerSetupOf).slice(0, MAX_CLEANERS);
   const services = withSetup(apps, (app) => traitsOf(app).service);
   for (const service of services) {
@@ -32,7 +32,7 @@ export function* cleanerFindings(apps: readonly PlacedApp[]): Iterable<Finding> 
   }
 }
 
-function* readOnlyVolume(service: Service, cleaners: readonly Cleaner[]): Iterable<Finding> {
+function* readOnlyVolume(service: PlacedService, cleaners: readonly Cleaner[]): Iterable<Diagnostic> {
   const volumes = volumesOf(service.app).toSorted((a, b) => b.hostPath.length - a.hostPath.length);
   const readOnly = [...dataDirsOf(service), ...cleaners.flatMap(({ roots }) => roots)]
     .map((dir) => volumes.find(({ hostPath }) => isUnder(dir, hostPath)))
@@ -46,7 +46,7 @@ function* readOnlyVolume(service: Service, cleaners: readonly Cleaner[]): Iterab
   );
 }
 
-function* unsweptDirs(service: Service, cleaners: readonly Cleaner[]): Iterable<Finding> {
+function* unsweptDirs(service: PlacedService, cleaners: readonly Cleaner[]): Iterable<Diagnostic> {
   const [cleaner] = cleaners;
   if (cleaner === undefined) return;
   // Executors may use any directory under the service's, but the cleaner does not look below a root.
@@ -69,14 +69,14 @@ function* unsweptDirs(service: Service, cleaners: readonly Cleaner[]): Iterable<
   }
 }
 
-function* unlistedPort({ app, port }: Service, cleaners: readonly Cleaner[]): Iterable<Finding> {
+function* unlistedPort({ app, port }: PlacedService, cleaners: readonly Cleaner[]): Iterable<Diagnostic> {
   const cleaner = cleaners.find(({ ports }) => ports !== undefined);
   if (cleaner === undefined || cleaners.some(({ ports }) => ports?.includes(port))) return;
   const fact = `the cleaner does not ask ${quoted(app.id)}, so the files of its ended applications wait for the age rule`;
   yield warning("cleaner-ports", cleaner, `${fact}; add ${port} to SHUFFLE_OPERATOR_SERVICE or --service`);
 }
 
-function* unservedPorts(cleaner: Cleaner, services: readonly Service[]): Iterable<Finding> {
+function* unservedPorts(cleaner: Cleaner, services: readonly PlacedService[]): Iterable<Diagnostic> {
   const unserved = cleaner.ports?.find((port) => !services.some((service) => service.port === port));
   // With no service in sight, they are started some other way.
   if (unserved === undefined || services.length === 0) return;
@@ -118,6 +118,6 @@ function isUnder(dir: string, parent: string): boolean {
   return posix.join(dir, "/").startsWith(posix.join(parent, "/"));
 }
 
-function warning(code: string, { file, at }: PlacedApp, message: string): Finding {
+function warning(code: string, { file, at }: PlacedApp, message: string): Diagnostic {
   return { severity: "warning", code, file, ...at.command, message };
 }

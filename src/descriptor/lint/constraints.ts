@@ -1,7 +1,7 @@
 import { RE2JS } from "re2js";
 import { messageOf } from "../../common/errors.js";
 import { nearest } from "../../common/text.js";
-import { error, type Problem, quoted } from "../findings.js";
+import { error, quoted, type UnlocatedDiagnostic } from "../diagnostics.js";
 import { compilePattern, MAX_PATTERN_LENGTH, withoutEscapes } from "../pattern.js";
 import type { App } from "../schema.js";
 import { OPERATORS } from "../traits.js";
@@ -10,7 +10,7 @@ import { OPERATORS } from "../traits.js";
 const MALFORMED =
   /missing closing|unexpected \)|trailing backslash|missing argument|nested repetition|class range: `.-.`/;
 
-export function constraintProblems({ constraints = [] }: App, fleet: boolean): Problem[] {
+export function constraintProblems({ constraints = [] }: App, fleet: boolean): UnlocatedDiagnostic[] {
   return constraints.flatMap((terms, index) => {
     const path = ["constraints", index];
     const refusal = refusalOf(terms);

@@ -2,8 +2,8 @@
 
 import { z } from "zod";
 import { nearest } from "../../common/text.js";
+import { error, quoted, type UnlocatedDiagnostic, warning } from "../diagnostics.js";
 import { RENDER_FIRST } from "../document.js";
-import { error, type Problem, quoted, warning } from "../findings.js";
 import { formatPath, isList, isObject, type JsonPath, listOf, objectOf } from "../json.js";
 import { App } from "../schema.js";
 import type { AppDefinition, Json } from "../types.js";
@@ -50,11 +50,11 @@ const HOMES = new Map<string, string[][]>();
   }
 })(App, []);
 
-export function keyProblems(app: AppDefinition): Problem[] {
+export function keyProblems(app: AppDefinition): UnlocatedDiagnostic[] {
   return walk(App, app, []);
 }
 
-export function typeProblem(app: AppDefinition, issue: z.core.$ZodIssue): Problem {
+export function typeProblem(app: AppDefinition, issue: z.core.$ZodIssue): UnlocatedDiagnostic {
   const path = issue.path.filter((step) => typeof step !== "symbol");
   const name = quoted(formatPath(path));
   const value = path.reduce<Json | undefined>(
@@ -93,7 +93,7 @@ function core(schema: Schema): Schema {
   return schema;
 }
 
-function walk(schema: Schema, value: Json | undefined, path: JsonPath): Problem[] {
+function walk(schema: Schema, value: Json | undefined, path: JsonPath): UnlocatedDiagnostic[] {
   const inner = core(schema);
   if (typeof value === "string") return placeholderIn(value, path);
   if (inner instanceof z.ZodArray && isList(value)) {
@@ -108,7 +108,7 @@ function walk(schema: Schema, value: Json | undefined, path: JsonPath): Problem[
   });
 }
 
-function placeholderIn(text: string, path: JsonPath): Problem[] {
+function placeholderIn(text: string, path: JsonPath): UnlocatedDiagnostic[] {
   const name = () => quoted(formatPath(path));
   // No shell ever reads these two.
   const literal = path.at(-1) === "image" || (path.length === 1 && path[0] === "id");
@@ -119,7 +119,7 @@ function placeholderIn(text: string, path: JsonPath): Problem[] {
   ];
 }
 
-function strayKey(key: string, parent: JsonPath, known: readonly string[]): Problem {
+function strayKey(key: string, parent: JsonPath, known: readonly string[]): UnlocatedDiagnostic {
   const path = [...parent, key];
   const here = parent.filter((step) => typeof step === "string");
   const fact = `${quoted(key)} is not ${here.length === 0 ? "an app field" : `a field of "${here.join(".")}"`}`;

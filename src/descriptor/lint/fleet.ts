@@ -1,9 +1,9 @@
-import { error, type Problem, warning } from "../findings.js";
+import { error, type UnlocatedDiagnostic, warning } from "../diagnostics.js";
 import { isPlainlyAFleet, LAYOUT_LABEL, pinnedHost, traitsOf } from "../traits.js";
 import type { AppDefinition, Traits } from "../types.js";
 
 /** Where being a fleet, or being none, is likely not what was meant. `declared` is what the config says. */
-export function* fleetProblems(app: AppDefinition, declared: boolean | undefined): Iterable<Problem> {
+export function* fleetProblems(app: AppDefinition, declared: boolean | undefined): Iterable<UnlocatedDiagnostic> {
   const traits = traitsOf(app);
   const fleet = traits.uniquePerHost && declared !== false;
   yield* layoutProblems(traits, fleet);
@@ -28,7 +28,7 @@ export function* fleetProblems(app: AppDefinition, declared: boolean | undefined
   if (!fleet) yield* pinnedPortProblems(traits);
 }
 
-function* pinnedPortProblems(traits: Traits): Iterable<Problem> {
+function* pinnedPortProblems(traits: Traits): Iterable<UnlocatedDiagnostic> {
   const [host, [port]] = [pinnedHost(traits), traits.fixedPorts];
   if (host === undefined || port === undefined || traits.upgradeStrategy?.minimumHealthCapacity === 0) return;
   const fact = `no change could roll, since the old task holds port ${port} on the only host until the new one runs`;
@@ -36,7 +36,7 @@ function* pinnedPortProblems(traits: Traits): Iterable<Problem> {
   yield warning("never-rolls", ["constraints"], `${fact}; ${fix}`);
 }
 
-function* layoutProblems({ labels, uniquePerHost }: Traits, fleet: boolean): Iterable<Problem> {
+function* layoutProblems({ labels, uniquePerHost }: Traits, fleet: boolean): Iterable<UnlocatedDiagnostic> {
   const value = labels[LAYOUT_LABEL];
   const path = ["labels", LAYOUT_LABEL];
   if (value !== undefined && value !== "single" && value !== "per-agent") {

@@ -1,22 +1,22 @@
 /** What Marathon refuses, whatever its flags. */
 
 import { formatSize } from "../../common/units.js";
-import { error, type Problem, quoted } from "../findings.js";
+import { error, quoted, type UnlocatedDiagnostic } from "../diagnostics.js";
 import type { JsonPath } from "../json.js";
 import { LIMITS } from "../limits.js";
 import type { Networking } from "../networking.js";
 import type { App } from "../schema.js";
 
-type Rule = (app: App, networking: Networking) => Iterable<Problem>;
+type Rule = (app: App, networking: Networking) => Iterable<UnlocatedDiagnostic>;
 
 const RULES: readonly Rule[] = [ids, command, container, volumes, networks, ports, healthChecks, readiness, limits];
 const LABEL = /^(?!-)[a-z0-9-]+(?<!-)$/;
 
-export function marathonProblems(app: App, networking: Networking): Problem[] {
+export function marathonProblems(app: App, networking: Networking): UnlocatedDiagnostic[] {
   return RULES.flatMap((rule) => [...rule(app, networking)]);
 }
 
-function* ids({ id, dependencies = [] }: App): Iterable<Problem> {
+function* ids({ id, dependencies = [] }: App): Iterable<UnlocatedDiagnostic> {
   const invalid = (text: string) =>
     !text
       .slice(1)
@@ -40,7 +40,7 @@ function* command({
   secrets = {},
   uris = [],
   fetch = [],
-}: App): Iterable<Problem> {
+}: App): Iterable<UnlocatedDiagnostic> {
   if (cmd !== undefined && args.length > 0) yield error("command", ["args"], '"cmd" and "args" are both set; keep one');
   if (cmd !== undefined && cmd.length < 2)
     yield error("command", ["cmd"], '"cmd" is too short; write a command, or leave it out');
@@ -61,7 +61,7 @@ function* command({
   }
 }
 
-function* container({ container, gpus = 0 }: App): Iterable<Problem> {
+function* container({ container, gpus = 0 }: App): Iterable<UnlocatedDiagnostic> {
   if (container === undefined) return;
   const { type = "DOCKER", docker } = container;
   const refuse = (key: string, why: string) => error("container", ["container", "docker", key], why);
@@ -83,7 +83,7 @@ function* container({ container, gpus = 0 }: App): Iterable<Problem> {
     yield refuse("parameters", 'a MESOS container takes no Docker "parameters"; remove them');
 }
 
-function* volumes({ container, unreachableStrategy, upgradeStrategy }: App): Iterable<Problem> {
+function* volumes({ container, unreachableStrategy, upgradeStrategy }: App): Iterable<UnlocatedDiagnostic> {
   const all = container?.volumes ?? [];
   for (const [index, { containerPath, hostPath, persistent, external, secret, mode }] of all.entries()) {
     const refuse = (why: string) => error("volume", ["container", "volumes", index], why);
@@ -110,7 +110,7 @@ function* volumes({ container, unreachableStrategy, upgradeStrategy }: App): Ite
   }
 }
 
-function* networks({ networks = [], container, ipAddress }: App): Iterable<Problem> {
+function* networks({ networks = [], container, ipAddress }: App): Iterable<UnlocatedDiagnostic> {
   if (networks.length > 0 && (container?.docker?.network || ipAddress)) {
     yield error("conflict", ["networks"], '"networks" replaces "docker.network" and "ipAddress"; keep only "networks"');
   }
@@ -122,7 +122,7 @@ function* networks({ networks = [], container, ipAddress }: App): Iterable<Probl
   }
 }
 
-function* ports(app: App, { onHost, ports }: Networking): Iterable<Problem> {
+function* ports(app: App, { onHost, ports }: Networking): Iterable<UnlocatedDiagnostic> {
   if (app.ports && app.portDefinitions && `${app.ports}` !== `${app.portDefinitions.map(({ port = 0 }) => port)}`) {
     yield error("conflict", ["ports"], '"ports" and "portDefinitions" disagree; keep "portDefinitions"');
   }
@@ -148,7 +148,7 @@ function portsPath({ container, portDefinitions }: App, onHost: boolean): JsonPa
   return container?.portMappings ? ["container", "portMappings"] : ["container", "docker", "portMappings"];
 }
 
-function* healthChecks({ healthChecks = [], container }: App, { ports }: Networking): Iterable<Problem> {
+function* healthChecks({ healthChecks = [], container }: App, { ports }: Networking): Iterable<UnlocatedDiagnostic> {
   let mesosChecks = 0;
   for (const [index, { protocol = "HTTP", command, port, portIndex, path, ipProtocol }] of healthChecks.entries()) {
     const refuse = (why: string) => error("health-check", ["healthChecks", index], why);
@@ -170,7 +170,7 @@ function* healthChecks({ healthChecks = [], container }: App, { ports }: Network
   }
 }
 
-function* readiness({ readinessChecks = [] }: App, { ports }: Networking): Iterable<Problem> {
+function* readiness({ readinessChecks = [] }: App, { ports }: Networking): Iterable<UnlocatedDiagnostic> {
   for (const [
     index,
     { portName = "http-api", timeoutSeconds = 10, intervalSeconds = 30 },
@@ -184,7 +184,7 @@ function* readiness({ readinessChecks = [] }: App, { ports }: Networking): Itera
   }
 }
 
-function* limits(app: App): Iterable<Problem> {
+function* limits(app: App): Iterable<UnlocatedDiagnostic> {
   for (const [resource, request] of [
     ["cpus", app.cpus ?? 1],
     ["mem", app.mem ?? 128],

@@ -1,20 +1,20 @@
 /** Faults that Marathon accepts, and that fail Spark jobs later. */
 
 import { posix } from "node:path";
-import { type Problem, warning } from "../findings.js";
+import { type UnlocatedDiagnostic, warning } from "../diagnostics.js";
 import type { JsonPath } from "../json.js";
 import type { Networking } from "../networking.js";
 import type { App } from "../schema.js";
 import type { Launch } from "../service.js";
 import type { Traits } from "../types.js";
 
-type Subject = { app: App; traits: Traits; networking: Networking; launch: Launch; fleet: boolean };
-type Rule = (subject: Subject) => Problem | undefined;
+type LintedApp = { app: App; traits: Traits; networking: Networking; launch: Launch; fleet: boolean };
+type Rule = (subject: LintedApp) => UnlocatedDiagnostic | undefined;
 
 const RULES: readonly Rule[] = [wipe, daemon, ignoredFlags, database, heap, port, healthCheck, unreachable];
 const MIB_PER_UNIT: Readonly<Record<string, number>> = { "": 2 ** -20, k: 2 ** -10, m: 1, g: 2 ** 10, t: 2 ** 20 };
 
-export function shuffleProblems(subject: Subject): Problem[] {
+export function shuffleProblems(subject: LintedApp): UnlocatedDiagnostic[] {
   return RULES.flatMap((rule) => rule(subject) ?? []);
 }
 
@@ -22,7 +22,7 @@ function commandPath(app: App): JsonPath {
   return [app.cmd === undefined ? "args" : "cmd"];
 }
 
-function wipe({ app, launch }: Subject): Problem | undefined {
+function wipe({ app, launch }: LintedApp): UnlocatedDiagnostic | undefined {
   const roots = [...launch.service.localDirs, ...(app.container?.volumes ?? []).map((volume) => volume.containerPath)];
   const holdsShuffle = (word: string) =>
     /blockmgr|spark-\*|registeredExecutors|^\/tmp\/(?:spark\/?)?\*?$/.test(word) ||
@@ -33,7 +33,7 @@ function wipe({ app, launch }: Subject): Problem | undefined {
   return warning("wipes-shuffle", commandPath(app), message);
 }
 
-function daemon({ app, launch }: Subject): Problem | undefined {
+function daemon({ app, launch }: LintedApp): UnlocatedDiagnostic | undefined {
   const fact = "the service runs in the background, so the task does not end when the service dies";
   if (launch.throughScript && !launch.variables.has("SPARK_NO_DAEMONIZE")) {
     return warning("daemonises", commandPath(app), `${fact}; set SPARK_NO_DAEMONIZE in "env", or exec bin/spark-class`);
@@ -44,7 +44,7 @@ function daemon({ app, launch }: Subject): Problem | undefined {
     : undefined;
 }
 
-function ignoredFlags({ app, launch }: Subject): Problem | undefined {
+function ignoredFlags({ app, launch }: LintedApp): UnlocatedDiagnostic | undefined {
   if (!launch.arguments.some((word) => /^(?:--conf\b|--properties-file\b|-Dspark\.)/.test(word))) return undefined;
   const message =
     "the service ignores its arguments, so these settings have no effect; remove them, and put any that you need " +
@@ -52,7 +52,7 @@ function ignoredFlags({ app, launch }: Subject): Problem | undefined {
   return warning("ignored-conf", commandPath(app), message);
 }
 
-function database({ app, launch }: Subject): Problem | undefined {
+function database({ app, launch }: LintedApp): UnlocatedDiagnostic | undefined {
   if (launch.service.kind !== "plain") return undefined;
   if (launch.database === undefined) {
     const message =
@@ -66,7 +66,7 @@ function database({ app, launch }: Subject): Problem | undefined {
   return warning("no-lock", commandPath(app), message);
 }
 
-function heap({ traits, launch }: Subject): Problem | undefined {
+function heap({ traits, launch }: LintedApp): UnlocatedDiagnostic | undefined {
   const [, count, unit = ""] = /^(\d+)([kmgt]?)$/i.exec(launch.variables.get("SPARK_DAEMON_MEMORY") || "1g") ?? [];
   const size = Math.round(Number(count) * (MIB_PER_UNIT[unit.toLowerCase()] ?? 1));
   if (!(size > traits.mem * 0.9)) return undefined;
@@ -76,7 +76,7 @@ function heap({ traits, launch }: Subject): Problem | undefined {
   return warning("heap", ["mem"], message);
 }
 
-function port({ app, traits, networking, launch }: Subject): Problem | undefined {
+function port({ app, traits, networking, launch }: LintedApp): UnlocatedDiagnostic | undefined {
   const { port } = launch.service;
   if (!networking.onHost) {
     const message = `executors reach the service at their agent's own address; use "networks": [{"mode": "host"}]`;
@@ -96,7 +96,7 @@ function port({ app, traits, networking, launch }: Subject): Problem | undefined
   return warning("no-require-ports", app.requirePorts === undefined ? path : ["requirePorts"], message);
 }
 
-function healthCheck({ traits, fleet }: Subject): Problem | undefined {
+function healthCheck({ traits, fleet }: LintedApp): UnlocatedDiagnostic | undefined {
   if (traits.healthCheck === "none") {
     const until = fleet ? ", or the operator adds one with the next change" : "";
     const message = `there is no health check, so a roll cannot tell that a service came up; add a MESOS_TCP check${until}`;
@@ -107,7 +107,7 @@ function healthCheck({ traits, fleet }: Subject): Problem | undefined {
   return warning("marathon-health-check", ["healthChecks", 0, "protocol"], message);
 }
 
-function unreachable({ traits }: Subject): Problem | undefined {
+function unreachable({ traits }: LintedApp): UnlocatedDiagnostic | undefined {
   if (traits.unreachableStrategy !== "timed") return undefined;
   const message = 'with timeouts, an agent that is cut off for a while costs a healthy service; set it to "disabled"';
   return warning("timed-unreachable", ["unreachableStrategy"], message);

@@ -1,14 +1,14 @@
-import { entryOf, type HostRecord, type Memory } from "../memory.js";
-import type { BlacklistEntry } from "../report.js";
+import type { BlacklistEntry } from "../model/report.js";
+import { entryOf, type HostRecord, type State } from "../model/state.js";
 
 export type Ban = NonNullable<HostRecord["ban"]>;
 
-export function activeBan(hosts: Memory["hosts"], hostname: string, now: number): Ban | undefined {
+export function activeBan(hosts: State["hosts"], hostname: string, now: number): Ban | undefined {
   const ban = entryOf(hosts, hostname)?.ban;
   return ban && now < ban.until ? ban : undefined;
 }
 
-export function blacklistOf({ hosts, quarantine }: Memory, now: number): BlacklistEntry[] {
+export function blacklistOf({ hosts, quarantine }: State, now: number): BlacklistEntry[] {
   const held = new Set(Object.values(quarantine).flatMap(({ hostname, phase }) => (phase === "held" ? hostname : [])));
   return Object.keys(hosts)
     .sort()
@@ -20,16 +20,16 @@ export function blacklistOf({ hosts, quarantine }: Memory, now: number): Blackli
 }
 
 /** A ban by hand is no offence, and does not lengthen the next. */
-export function banByHand(memory: Memory, hostname: string, ban: Omit<Ban, "offences">): Memory {
-  const record = entryOf(memory.hosts, hostname) ?? { failures: [] };
+export function banByHand(state: State, hostname: string, ban: Omit<Ban, "offences">): State {
+  const record = entryOf(state.hosts, hostname) ?? { failures: [] };
   const offences = record.ban?.offences ?? 0;
-  return { ...memory, hosts: { ...memory.hosts, [hostname]: { ...record, ban: { ...ban, offences } } } };
+  return { ...state, hosts: { ...state.hosts, [hostname]: { ...record, ban: { ...ban, offences } } } };
 }
 
 /** The ended ban stays on record, so that the failures before it are not counted again. */
-export function liftBan(memory: Memory, hostname: string, now: number): Memory {
-  const record = entryOf(memory.hosts, hostname);
-  const ban = activeBan(memory.hosts, hostname, now);
-  if (!record || !ban) return memory;
-  return { ...memory, hosts: { ...memory.hosts, [hostname]: { ...record, ban: { ...ban, until: now, offences: 0 } } } };
+export function liftBan(state: State, hostname: string, now: number): State {
+  const record = entryOf(state.hosts, hostname);
+  const ban = activeBan(state.hosts, hostname, now);
+  if (!record || !ban) return state;
+  return { ...state, hosts: { ...state.hosts, [hostname]: { ...record, ban: { ...ban, until: now, offences: 0 } } } };
 }

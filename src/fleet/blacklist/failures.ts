@@ -2,12 +2,12 @@
 
 import { createHash } from "node:crypto";
 import type { AppDefinition } from "../../descriptor/types.js";
-import type { App, TaskEvent } from "../cluster.js";
-import { definitionAt } from "../cluster.js";
-import type { PlanContext } from "../context.js";
-import { failedTasks } from "../failures.js";
+import { failedTasks } from "../coverage/task-failures.js";
 import { comparerFor } from "../layouts/compare.js";
-import type { AppMemory } from "../memory.js";
+import type { App, TaskEvent } from "../model/cluster.js";
+import { definitionAt } from "../model/cluster.js";
+import type { PlanContext } from "../model/context.js";
+import type { AppState } from "../model/state.js";
 import { isOnTrial, isWatching } from "../rollout/model.js";
 
 export type Failure = {
@@ -20,7 +20,7 @@ export type Failure = {
   readonly cause: string;
 };
 
-export type Service = { readonly apps: readonly App[]; readonly memory: AppMemory };
+export type JudgedFleet = { readonly apps: readonly App[]; readonly state: AppState };
 
 /** Stands for the app, then the task. Short, since thousands of these must fit in one ZooKeeper node. */
 function keyOf(taskId: string): string {
@@ -33,8 +33,8 @@ export function ofSameApp(a: Pick<Failure, "key">, b: Pick<Failure, "key">): boo
   return a.key.split(".")[0] === b.key.split(".")[0];
 }
 
-export function failuresOf({ apps, memory }: Service, context: PlanContext): Failure[] {
-  const blamesRelease = releaseRule(memory, context);
+export function failuresOf({ apps, state }: JudgedFleet, context: PlanContext): Failure[] {
+  const blamesRelease = releaseRule(state, context);
   return failedTasks(apps, context).map(({ app, event }) => {
     const rolling = app.deployments.some(({ action }) => action === "restart");
     const stopped = event.mesosState === "TASK_KILLED" && (rolling || app.instances === 0);
@@ -50,7 +50,7 @@ export function failuresOf({ apps, memory }: Service, context: PlanContext): Fai
 }
 
 /** A failure that may have begun with a release is the rollout's to judge, and is not blamed on the agent. */
-function releaseRule({ good, rollout, probation }: AppMemory, context: PlanContext) {
+function releaseRule({ good, rollout, probation }: AppState, context: PlanContext) {
   const { policy, now } = context;
   const comparer = (descriptor?: AppDefinition) => descriptor && comparerFor(descriptor, context);
   const record = rollout ?? probation;
@@ -74,14 +74,14 @@ function releaseRule({ good, rollout, probation }: AppMemory, context: PlanConte
  * Without the event stream, a kill by a Mesos health check shows only as a task that was failing and is gone.
  * Gives the tasks that are failing now, by hostname, and the failures among those that were.
  */
-export function healthKills(services: readonly Service[], { memory, now }: PlanContext) {
+export function healthKills(services: readonly JudgedFleet[], { state, now }: PlanContext) {
   const ailing = new Map<string, string[]>();
-  const wasAiling = Object.entries(memory.hosts).filter(([, record]) => record.ailing);
+  const wasAiling = Object.entries(state.hosts).filter(([, record]) => record.ailing);
   const present = new Set<string>();
   let rolling = false;
-  for (const { apps, memory } of services) {
+  for (const { apps, state } of services) {
     rolling ||=
-      (memory.rollout ?? memory.probation) !== undefined ||
+      (state.rollout ?? state.probation) !== undefined ||
       apps.some((app) => app.deployments.some(({ action }) => action === "restart"));
     for (const { id, hostname, state, healthy } of apps.flatMap((app) => app.tasks)) {
       if (wasAiling.length > 0 && state !== "dead") present.add(id);

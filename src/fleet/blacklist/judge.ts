@@ -2,18 +2,18 @@
 
 import { counted, someOf } from "../../common/text.js";
 import { formatDuration } from "../../common/units.js";
-import type { PlanContext } from "../context.js";
-import { entryOf, type HostRecord, type Memory } from "../memory.js";
-import type { BlacklistPolicy } from "../policy.js";
-import type { Notice } from "../report.js";
+import type { PlanContext } from "../model/context.js";
+import type { BlacklistPolicy } from "../model/policy.js";
+import type { Notice } from "../model/report.js";
+import { entryOf, type HostRecord, type State } from "../model/state.js";
 import { activeBan, type Ban } from "./bans.js";
-import { type Failure, failuresOf, healthKills, ofSameApp, type Service } from "./failures.js";
+import { type Failure, failuresOf, healthKills, type JudgedFleet, ofSameApp } from "./failures.js";
 
 export function judgeHosts(
-  services: readonly Service[],
+  services: readonly JudgedFleet[],
   context: PlanContext,
-): { hosts: Memory["hosts"]; notices: Notice[] } {
-  const { memory, policy, now } = context;
+): { hosts: State["hosts"]; notices: Notice[] } {
+  const { state, policy, now } = context;
   const { ailing, failures: kills } = healthKills(services, context);
   const seen = new Map<string, Failure[]>();
   for (const failure of [...services.flatMap((service) => failuresOf(service, context)), ...kills]) {
@@ -25,9 +25,9 @@ export function judgeHosts(
     seen.size > 0 ? context.mesos?.agents.filter((agent) => agent.active).map(({ hostname }) => hostname) : [],
   );
   const hosts = new Map<string, HostRecord>();
-  for (const hostname of new Set([...Object.keys(memory.hosts), ...seen.keys(), ...ailing.keys()])) {
-    const before = entryOf(memory.hosts, hostname) ?? { failures: [] };
-    const blamable = inService.has(hostname) && !activeBan(memory.hosts, hostname, now);
+  for (const hostname of new Set([...Object.keys(state.hosts), ...seen.keys(), ...ailing.keys()])) {
+    const before = entryOf(state.hosts, hostname) ?? { failures: [] };
+    const blamable = inService.has(hostname) && !activeBan(state.hosts, hostname, now);
     const failures = tally(before, { seen: seen.get(hostname) ?? [], blamable }, context);
     // Good behaviour for as long as the longest ban wipes the slate.
     const ban =
@@ -38,13 +38,13 @@ export function judgeHosts(
       hosts.set(hostname, { failures, ban, ailing: ailing.get(hostname) });
   }
 
-  const offenders = [...hosts].filter(([, record]) => strikes(record, context) >= policy.blacklist.maxFailures);
-  if (offenders.length === 0 || context.doubt) return { hosts: Object.fromEntries(hosts), notices: [] };
+  const offenders = [...hosts].filter(([, record]) => countedFailures(record, context) >= policy.blacklist.maxFailures);
+  if (offenders.length === 0 || context.incompleteObservation) return { hosts: Object.fromEntries(hosts), notices: [] };
   const size = fleetSize(services, context);
   const banned = [...hosts.values()].filter(({ ban }) => ban && now < ban.until).length;
   const room = Math.max(0, Math.max(1, Math.floor(size * policy.blacklist.maxShare + 1e-9)) - banned);
   for (const [hostname, record] of offenders.slice(0, room)) {
-    hosts.set(hostname, { ...record, ban: sentence(record, seen.get(hostname)?.[0]?.cause, policy.blacklist, now) });
+    hosts.set(hostname, { ...record, ban: banFor(record, seen.get(hostname)?.[0]?.cause, policy.blacklist, now) });
   }
   const spared = offenders.slice(room).map(([hostname]) => hostname);
   return { hosts: Object.fromEntries(hosts), notices: capNotice(spared, { failing: banned + offenders.length, size }) };
@@ -72,22 +72,22 @@ function countLike(failure: Pick<Failure, "key">, failures: HostRecord["failures
 }
 
 /** Each service is counted by itself, or one reboot of a host that runs two would blacklist it. */
-function strikes({ failures, ban }: HostRecord, { now, policy }: PlanContext): number {
+function countedFailures({ failures, ban }: HostRecord, { now, policy }: PlanContext): number {
   const since = Math.max(now - policy.blacklist.window, ban?.until ?? 0);
   const recent = failures.filter(({ at, counted }) => counted && at > since);
   return Math.max(0, ...recent.map((failure) => countLike(failure, recent)));
 }
 
-function sentence({ ban }: HostRecord, cause: string | undefined, policy: BlacklistPolicy, now: number): Ban {
+function banFor({ ban }: HostRecord, cause: string | undefined, policy: BlacklistPolicy, now: number): Ban {
   const offences = (ban?.offences ?? 0) + 1;
   const length = Math.min(policy.maxTimeout, policy.timeout * 2 ** Math.min(offences - 1, 30));
   const reason = `${counted(policy.maxFailures, "failure")} within ${formatDuration(policy.window)}${cause ? `: ${cause}` : ""}`;
   return { since: now, until: now + length, reason, offences };
 }
 
-function fleetSize(services: readonly Service[], { memory, now }: PlanContext): number {
+function fleetSize(services: readonly JudgedFleet[], { state, now }: PlanContext): number {
   const withTasks = services.flatMap(({ apps }) => apps.flatMap((app) => app.tasks.map(({ hostname }) => hostname)));
-  const banned = Object.keys(memory.hosts).filter((hostname) => activeBan(memory.hosts, hostname, now));
+  const banned = Object.keys(state.hosts).filter((hostname) => activeBan(state.hosts, hostname, now));
   return new Set([...withTasks, ...banned]).size;
 }
 

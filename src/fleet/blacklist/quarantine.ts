@@ -2,10 +2,10 @@
 
 import { DAY, MINUTE } from "../../common/units.js";
 import { atLeast } from "../../common/version.js";
-import type { Action } from "../action.js";
-import type { Agent, MesosState } from "../cluster.js";
-import { type Decision, notice, type PlanContext } from "../context.js";
-import { entryOf, type Memory, type Quarantine } from "../memory.js";
+import type { Action } from "../model/action.js";
+import type { Agent, MesosState } from "../model/cluster.js";
+import { type Decision, notice, type PlanContext } from "../model/context.js";
+import { entryOf, type Quarantine, type State } from "../model/state.js";
 import { activeBan } from "./bans.js";
 
 /** A call that shows no effect for this long never arrived. */
@@ -15,13 +15,13 @@ const SETTLE_TIME = MINUTE;
 const INSTANCE_WAIT = 2 * MINUTE;
 
 /** Mesos remembers a deactivation while an agent is unreachable, for two weeks by default. */
-const LONGEST_ABSENCE = 14 * DAY;
+const MAX_ABSENCE = 14 * DAY;
 
 /** Brings our claims on agents up to date with what Mesos shows. */
-export function reviewClaims({ quarantine, hosts }: Memory, mesos: MesosState, now: number): Memory["quarantine"] {
+export function reviewClaims({ quarantine, hosts }: State, mesos: MesosState, now: number): State["quarantine"] {
   const claims = Object.entries(quarantine).flatMap(([agentId, claim]) => {
     const agent = mesos.agents.find(({ id }) => id === agentId);
-    const phase = agent ? phaseOf(claim, agent, now) : now - claim.at < LONGEST_ABSENCE && claim.phase;
+    const phase = agent ? phaseOf(claim, agent, now) : now - claim.at < MAX_ABSENCE && claim.phase;
     const over = phase === "overridden" && !activeBan(hosts, claim.hostname, now);
     return phase && !over ? [[agentId, { ...claim, phase }] as const] : [];
   });
@@ -36,21 +36,21 @@ function phaseOf({ phase, at }: Quarantine, agent: Agent, now: number): Quaranti
 }
 
 export function planQuarantine(isAwaited: (hostname: string) => boolean, context: PlanContext): Decision {
-  const { memory, mesos, policy, now } = context;
+  const { state, mesos, policy, now } = context;
   if (!mesos) return {};
-  const releases = releasesOf(memory, (hostname) => {
-    const waited = now - (entryOf(memory.hosts, hostname)?.ban?.until ?? 0);
-    return !activeBan(memory.hosts, hostname, now) && (isAwaited(hostname) || waited >= INSTANCE_WAIT);
+  const releases = releasesOf(state, (hostname) => {
+    const waited = now - (entryOf(state.hosts, hostname)?.ban?.until ?? 0);
+    return !activeBan(state.hosts, hostname, now) && (isAwaited(hostname) || waited >= INSTANCE_WAIT);
   }).filter(({ call }) => "agentId" in call && mesos.agents.some(({ id }) => id === call.agentId));
-  if (!policy.blacklist.quarantine || context.doubt) return { actions: releases };
+  if (!policy.blacklist.quarantine || context.incompleteObservation) return { actions: releases };
   if (!atLeast(mesos.version, 1, 9)) {
     return notice("quarantine-unavailable", "quarantine needs Mesos 1.9 or later; turn blacklist.quarantine off");
   }
   const isDue = (agent: Agent) =>
-    activeBan(memory.hosts, agent.hostname, now) &&
+    activeBan(state.hosts, agent.hostname, now) &&
     !agent.deactivated &&
     !agent.draining &&
-    !entryOf(memory.quarantine, agent.id);
+    !entryOf(state.quarantine, agent.id);
   const arrests = mesos.agents.filter(isDue).map(
     ({ id, hostname }): Action => ({
       subject: hostname,
@@ -61,7 +61,7 @@ export function planQuarantine(isAwaited: (hostname: string) => boolean, context
   return { actions: [...releases, ...arrests] };
 }
 
-export function releasesOf({ quarantine }: Memory, isFree: (hostname: string) => boolean): Action[] {
+export function releasesOf({ quarantine }: State, isFree: (hostname: string) => boolean): Action[] {
   return Object.entries(quarantine)
     .filter(([, { hostname, phase }]) => phase === "held" && isFree(hostname))
     .map(([agentId, { hostname }]) => ({

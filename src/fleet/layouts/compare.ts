@@ -5,13 +5,13 @@ import type { Version } from "../../common/version.js";
 import { changeOf, type Difference, drift } from "../../descriptor/drift.js";
 import { isList, sameJson, stableText } from "../../descriptor/json.js";
 import type { AppDefinition, Change, Json } from "../../descriptor/types.js";
-import type { PlanContext } from "../context.js";
-import { entryOf, type Memory } from "../memory.js";
+import type { PlanContext } from "../model/context.js";
+import { entryOf, type State } from "../model/state.js";
 import { fleetDrift } from "./definition.js";
 import { belongsTo, isPinnedId, pin, pinOf } from "./per-agent/pinning.js";
 import { isRewrite, type Rewrites } from "./rewrites.js";
 
-export type CompareContext = Pick<PlanContext, "marathon" | "memory">;
+export type CompareContext = Pick<PlanContext, "marathon" | "state">;
 
 export type Comparer = {
   differences(definition: AppDefinition): readonly Difference[];
@@ -20,8 +20,8 @@ export type Comparer = {
 };
 
 /** Compares Marathon's definitions, in either layout, with a fleet's descriptor. */
-export function comparerFor(descriptor: AppDefinition, { marathon, memory }: CompareContext): Comparer {
-  const rewrites = rewritesOf(descriptor.id, memory);
+export function comparerFor(descriptor: AppDefinition, { marathon, state }: CompareContext): Comparer {
+  const rewrites = rewritesOf(descriptor.id, state);
   const differences = memoize((definition: AppDefinition) =>
     driftInAnyLayout(descriptor, definition, marathon.version).filter((each) => !isRewrite(each, rewrites)),
   );
@@ -29,8 +29,8 @@ export function comparerFor(descriptor: AppDefinition, { marathon, memory }: Com
 }
 
 /** Compares a stored definition with one that is sent as it is written. */
-export function differencesFrom(sent: AppDefinition, stored: AppDefinition, { marathon, memory }: CompareContext) {
-  const rewrites = rewritesOf(sent.id, memory);
+export function differencesFrom(sent: AppDefinition, stored: AppDefinition, { marathon, state }: CompareContext) {
+  const rewrites = rewritesOf(sent.id, state);
   return drift(sent, stored, marathon.version).filter((each) => !isRewrite(each, rewrites));
 }
 
@@ -64,7 +64,7 @@ function compare(descriptor: AppDefinition, definition: AppDefinition, marathon:
   );
 }
 
-function rewritesOf(appId: string, { normalisation = {} }: Memory): Rewrites {
+function rewritesOf(appId: string, { normalisation = {} }: State): Rewrites {
   const own = entryOf(normalisation, appId) ?? Object.entries(normalisation).find(([id]) => belongsTo(id, appId))?.[1];
   return own?.rewrites ?? {};
 }

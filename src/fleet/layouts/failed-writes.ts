@@ -1,33 +1,30 @@
 /** Remembers the writes that keep failing, so that `status` can give that as the reason for what is left undone. */
 
 import { formatDuration } from "../../common/units.js";
-import type { Action, WriteOutcome } from "../action.js";
-import { combine, type Decision, notice, type PlanContext } from "../context.js";
-import { entryOf, type Memory, without } from "../memory.js";
+import type { Action, WriteOutcome } from "../model/action.js";
+import { combine, type Decision, notice, type PlanContext } from "../model/context.js";
+import { entryOf, type State, without } from "../model/state.js";
 
 const MAX_MESSAGE = 200;
 
-export function noteOutcome(memory: Memory, { subject }: Action, outcome: WriteOutcome, now: number): Memory {
-  const { failedWrites = {} } = memory;
+export function noteOutcome(state: State, { subject }: Action, outcome: WriteOutcome, now: number): State {
+  const { failedWrites = {} } = state;
   const earlier = entryOf(failedWrites, subject);
-  if (outcome.result === "done") return earlier ? { ...memory, failedWrites: without(failedWrites, subject) } : memory;
+  if (outcome.result === "done") return earlier ? { ...state, failedWrites: without(failedWrites, subject) } : state;
   const failure = { at: earlier?.at ?? now, message: outcome.message.slice(0, MAX_MESSAGE) };
-  return { ...memory, failedWrites: { ...failedWrites, [subject]: failure } };
+  return { ...state, failedWrites: { ...failedWrites, [subject]: failure } };
 }
 
 /** A failure matters for as long as there is something to send, or an answer to wait for. */
-export function stillFailing(
-  { failedWrites = {}, intents }: Memory,
-  actions: readonly Action[],
-): Memory["failedWrites"] {
+export function stillFailing({ failedWrites = {}, intents }: State, actions: readonly Action[]): State["failedWrites"] {
   const matters = (id: string) => entryOf(intents, id) || actions.some(({ subject }) => subject === id);
   return Object.fromEntries(Object.entries(failedWrites).filter(([id]) => matters(id)));
 }
 
 /** Adds which of the decision's writes failed when they were last sent. */
-export function withFailures(decision: Decision | undefined, { memory, now }: PlanContext): Required<Decision> {
+export function withFailures(decision: Decision | undefined, { state, now }: PlanContext): Required<Decision> {
   const failures = decision?.actions?.map(({ subject }) => {
-    const failure = entryOf(memory.failedWrites ?? {}, subject);
+    const failure = entryOf(state.failedWrites ?? {}, subject);
     if (!failure) return undefined;
     const fact = `writes to ${subject} have been failing for ${formatDuration(now - failure.at)}: ${failure.message}`;
     return notice("write-failing", `${fact}; each pass tries again, so if this lasts, read the server's log`);

@@ -1,15 +1,15 @@
 /** Reads Marathon's apps and tasks into the facts about each host that the rollout engine goes by. */
 
 import { traitsOf } from "../../descriptor/traits.js";
-import type { App, TaskEvent } from "../cluster.js";
-import { definitionAt } from "../cluster.js";
-import type { PlanContext } from "../context.js";
-import { unreachableOn } from "../departures.js";
-import { describeEnd, failedTasks } from "../failures.js";
-import { UNCHECKED_START } from "../health.js";
-import { entryOf, type Rollout } from "../memory.js";
+import { unreachableOn } from "../coverage/departures.js";
+import { UNCHECKED_START } from "../coverage/health.js";
+import { describeEnd, failedTasks } from "../coverage/task-failures.js";
+import type { App, TaskEvent } from "../model/cluster.js";
+import { definitionAt } from "../model/cluster.js";
+import type { PlanContext } from "../model/context.js";
+import type { Reason } from "../model/report.js";
+import { entryOf, type Rollout } from "../model/state.js";
 import { type Host, isExcluded, survey } from "../placement/survey.js";
-import type { Reason } from "../report.js";
 import { idleRule } from "../rollout/idle.js";
 import { type HostStatus, isOnTrial } from "../rollout/model.js";
 import { oldTaskRule, openRestart } from "../rollout/restart.js";
@@ -18,12 +18,12 @@ import type { Fleet, Layout } from "./layout.js";
 import { outlivedRetirement, writeBlocker } from "./pending-writes.js";
 
 export function hostStatuses(fleet: Fleet, layout: Layout, rollout: Rollout, context: PlanContext): HostStatus[] {
-  const { marathon, memory, now } = context;
-  const trusted = [fleet.memory.good, rollout.previous].flatMap((each) => (each ? comparerFor(each, context) : []));
+  const { marathon, state, now } = context;
+  const trusted = [fleet.state.good, rollout.previous].flatMap((each) => (each ? comparerFor(each, context) : []));
   const failures = failuresOfTarget(fleet, rollout, context);
   const busy = idleRule(fleet, rollout, context);
-  const question = { traits: traitsOf(fleet.target), apps: fleet.apps, claims: new Map(), replacing: true };
-  const obstacles = new Map(survey(question, context).map(({ hostname, refusal }) => [hostname, refusal]));
+  const query = { traits: traitsOf(fleet.target), apps: fleet.apps, claims: new Map(), replacing: true };
+  const obstacles = new Map(survey(query, context).map(({ hostname, refusal }) => [hostname, refusal]));
 
   const statusOf = (host: Host): HostStatus => {
     const { hostname, refusal } = host;
@@ -48,10 +48,10 @@ export function hostStatuses(fleet: Fleet, layout: Layout, rollout: Rollout, con
       failure: failures.get(hostname),
       hold: obstacle
         ? { code: "outdated", message: `its task could not be replaced: ${obstacle.message}` }
-        : running && (fleet.memory.paused && !updated && running.condition === "up" ? PAUSED : busy(host, running)),
+        : running && (fleet.state.paused && !updated && running.condition === "up" ? PAUSED : busy(host, running)),
       // A task that was just stopped may still hold its port.
       setAside: lost || (refusal !== undefined && refusal.code !== "in-use"),
-      flaky: entryOf(memory.hosts, hostname)?.failures.some(({ counted }) => counted),
+      flaky: entryOf(state.hosts, hostname)?.failures.some(({ counted }) => counted),
       unsettled: mayServe || now < (rollout.notBefore ?? 0) || writeBlocker(appId, context) !== undefined,
       awaitsLaunch: live.length === 0 && !failures.has(hostname) && (!app?.queue.count || refusal !== undefined),
     };

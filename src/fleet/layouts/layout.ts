@@ -2,9 +2,9 @@
 
 import { counted } from "../../common/text.js";
 import type { AppDefinition } from "../../descriptor/types.js";
-import type { App, MarathonState } from "../cluster.js";
-import type { Decision, DesiredApp, PlanContext } from "../context.js";
-import type { Host, Question } from "../placement/survey.js";
+import type { App, MarathonState } from "../model/cluster.js";
+import type { Decision, DesiredApp, PlanContext } from "../model/context.js";
+import type { Host, HostQuery } from "../placement/survey.js";
 import { openRestart } from "../rollout/restart.js";
 import type { Comparer } from "./compare.js";
 
@@ -44,7 +44,7 @@ export type Layout = {
   /** The descriptor that would have made this definition. */
   descriptorOf(fleetId: string, definition: AppDefinition): AppDefinition;
   /** What hosts are to be judged by. */
-  question(desired: DesiredApp, apps: readonly App[]): Pick<Question, "traits" | "hostnames">;
+  query(desired: DesiredApp, apps: readonly App[]): Pick<HostQuery, "traits" | "hostnames">;
   /** With no order, no rollout is open or it may not go on. */
   plan(fleet: Fleet, order: RolloutOrder | undefined, context: PlanContext): LayoutPlan;
   /** Takes a host's task away and touches no other, so that the other layout can have the host. */

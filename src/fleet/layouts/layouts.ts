@@ -1,5 +1,5 @@
 import type { Traits } from "../../descriptor/types.js";
-import type { App, MarathonState } from "../cluster.js";
+import type { App, MarathonState } from "../model/cluster.js";
 import type { Layout } from "./layout.js";
 import { perAgent } from "./per-agent/layout.js";
 import { single } from "./single/layout.js";

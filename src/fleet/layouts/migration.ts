@@ -3,8 +3,8 @@
 import { counted } from "../../common/text.js";
 import { textMapOf } from "../../descriptor/json.js";
 import { LAYOUT_LABEL, traitsOf } from "../../descriptor/traits.js";
-import type { App } from "../cluster.js";
-import { combine, type Decision, mayRestart, notice, type PlanContext } from "../context.js";
+import type { App } from "../model/cluster.js";
+import { combine, type Decision, mayRestart, notice, type PlanContext } from "../model/context.js";
 import { unusableRole } from "../placement/roles.js";
 import { type Host, isUp, survey } from "../placement/survey.js";
 import { comparerFor } from "./compare.js";
@@ -12,14 +12,14 @@ import type { Fleet, Layout } from "./layout.js";
 import { removeApp } from "./removal.js";
 
 /** What is left of a fleet in the layout that its descriptor no longer asks for. */
-type Remnant = { readonly layout: Layout; readonly apps: readonly App[]; readonly hosts: readonly Host[] };
+type FormerLayout = { readonly layout: Layout; readonly apps: readonly App[]; readonly hosts: readonly Host[] };
 
 /** The wanted layout is to see none of the former one's tasks, and no host that only those serve. */
 export function divide(
   hosts: readonly Host[],
   former: Layout,
   apps: readonly App[],
-): { own: readonly Host[]; remnant?: Remnant } {
+): { own: readonly Host[]; formerLayout?: FormerLayout } {
   if (apps.length === 0) return { own: hosts };
   const formerTasks = new Set(apps.flatMap((app) => app.tasks));
   const own = hosts.flatMap((host) => {
@@ -31,29 +31,30 @@ export function divide(
     const live = host.live.filter(({ task }) => formerTasks.has(task));
     return live.length > 0 ? { ...host, live } : [];
   });
-  return { own, remnant: { layout: former, apps, hosts: served } };
+  return { own, formerLayout: { layout: former, apps, hosts: served } };
 }
 
-export function migrate(fleet: Fleet, remnant: Remnant, context: PlanContext): Decision {
-  const { doubt, sourceProblem, policy } = context;
-  if (doubt || sourceProblem) return notice("migration", `the change of layout waits: ${doubt ?? sourceProblem}`);
+export function migrate(fleet: Fleet, formerLayout: FormerLayout, context: PlanContext): Decision {
+  const { incompleteObservation, sourceProblem, policy } = context;
+  if (incompleteObservation || sourceProblem)
+    return notice("migration", `the change of layout waits: ${incompleteObservation ?? sourceProblem}`);
   // An unreachable task may still be serving, so its app stays until the last host has moved.
-  const spent = (app: App) => app.tasks.every(({ state }) => state === "dead") || remnant.hosts.length === 0;
-  const emptied = remnant.apps.find(spent);
+  const spent = (app: App) => app.tasks.every(({ state }) => state === "dead") || formerLayout.hosts.length === 0;
+  const emptied = formerLayout.apps.find(spent);
   if (emptied) return removeApp(emptied, "the other layout has taken its place", context);
 
-  const fact = `${counted(remnant.hosts.length, "host")} must restart once to change layout`;
-  if (changesMoreThanLayout(fleet, remnant, context)) {
+  const fact = `${counted(formerLayout.hosts.length, "host")} must restart once to change layout`;
+  if (changesMoreThanLayout(fleet, formerLayout, context)) {
     return notice("migration", `${fact}; let the commit that changes ${LAYOUT_LABEL} change nothing else`);
   }
-  if (fleet.memory.paused) return notice("migration", `${fact}, once the rollout is resumed`);
+  if (fleet.state.paused) return notice("migration", `${fact}, once the rollout is resumed`);
   // The other layout's apps are in another group, which may give them another role.
   const traits = traitsOf(fleet.target);
   const unusable = unusableRole(fleet.id, traits, context.marathon);
   if (unusable) return unusable;
-  const moved = survey({ traits, apps: remnant.apps, claims: new Map(), replacing: true }, context);
+  const moved = survey({ traits, apps: formerLayout.apps, claims: new Map(), replacing: true }, context);
   const obstacles = new Map(moved.map(({ hostname, refusal }) => [hostname, refusal]));
-  const allowed = remnant.hosts.filter(
+  const allowed = formerLayout.hosts.filter(
     (host) => mayRestart(fleet.id, policy) || policy.allowRestart.includes(host.hostname),
   );
   if (allowed.length === 0) {
@@ -64,19 +65,19 @@ export function migrate(fleet: Fleet, remnant: Remnant, context: PlanContext): D
   }
   // A host that was just released shows its port as in use for a moment.
   const gap = fleet.hosts.some((host) => !isUp(host) && (!host.refusal || host.refusal.code === "in-use"));
-  const busy = [...fleet.apps, ...remnant.apps].some(
-    (app) => app.deployments.length > 0 || context.memory.intents[app.id],
+  const busy = [...fleet.apps, ...formerLayout.apps].some(
+    (app) => app.deployments.length > 0 || context.state.intents[app.id],
   );
   const movable = allowed.find((host) => !host.refusal && !obstacles.get(host.hostname));
   const [held] = allowed.flatMap(({ hostname }) => (movable ? [] : (obstacles.get(hostname) ?? [])));
   if (held) return notice("migration", `${fact}, and none could start its task again: ${held.message}`);
   const next = gap || busy ? undefined : movable;
   const progress = notice("migration", `${fact}, one at a time, while every other eligible host is covered`);
-  return combine(progress, next && remnant.layout.release(next, context));
+  return combine(progress, next && formerLayout.layout.release(next, context));
 }
 
 /** A move has no canary and no way back, so it must start only what is known to work. */
-function changesMoreThanLayout({ target }: Fleet, { apps }: Remnant, context: PlanContext): boolean {
+function changesMoreThanLayout({ target }: Fleet, { apps }: FormerLayout, context: PlanContext): boolean {
   const { [LAYOUT_LABEL]: _, ...labels } = textMapOf(target.labels);
   const former = textMapOf(apps[0]?.definition.labels)[LAYOUT_LABEL];
   const unmoved = { ...target, labels: former === undefined ? labels : { ...labels, [LAYOUT_LABEL]: former } };

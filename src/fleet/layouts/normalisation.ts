@@ -5,11 +5,11 @@
 
 import { type Difference, drift, fingerprint } from "../../descriptor/drift.js";
 import type { AppDefinition } from "../../descriptor/types.js";
-import type { Action, WriteOutcome } from "../action.js";
-import { isFleet } from "../app-kinds.js";
-import type { App } from "../cluster.js";
-import type { Snapshot } from "../context.js";
-import { entryOf, type Memory, type Normalisation } from "../memory.js";
+import { isFleet } from "../apps/kinds.js";
+import type { Action, WriteOutcome } from "../model/action.js";
+import type { App } from "../model/cluster.js";
+import type { Snapshot } from "../model/context.js";
+import { entryOf, type Normalisation, type State } from "../model/state.js";
 import { driftInAnyLayout } from "./compare.js";
 import { belongsTo } from "./per-agent/pinning.js";
 import { isCertain, isRewrite, type Rewrites, withRewrites } from "./rewrites.js";
@@ -23,11 +23,11 @@ const NOTHING_KNOWN: Normalisation = { rewrites: {}, matched: [], written: [] };
 type Candidate = { readonly fingerprint: string; driftOf(definition: AppDefinition): readonly Difference[] };
 
 /** Notes a definition that Marathon has taken, so that the next pass can see what it made of it. */
-export function noteWrite(memory: Memory, { call }: Action, outcome: WriteOutcome, snapshot: Snapshot): Memory {
-  if (call.kind !== "put" || !("version" in outcome) || outcome.version === undefined) return memory;
+export function noteWrite(state: State, { call }: Action, outcome: WriteOutcome, snapshot: Snapshot): State {
+  if (call.kind !== "put" || !("version" in outcome) || outcome.version === undefined) return state;
   const owner = snapshot.descriptors.find(({ app }) => belongsTo(app.id, call.app.id))?.app;
-  const sent = owner && candidatesFor(owner, { ...snapshot, memory }).find(({ driftOf }) => !driftOf(call.app).length);
-  if (!owner || !sent) return memory;
+  const sent = owner && candidatesFor(owner, { ...snapshot, state }).find(({ driftOf }) => !driftOf(call.app).length);
+  if (!owner || !sent) return state;
   const write = {
     appId: call.app.id,
     fingerprint: sent.fingerprint,
@@ -35,22 +35,22 @@ export function noteWrite(memory: Memory, { call }: Action, outcome: WriteOutcom
     version: outcome.version,
     before: snapshot.marathon.apps.get(call.app.id)?.configVersion,
   };
-  const known = entryOf(memory.normalisation ?? {}, owner.id) ?? NOTHING_KNOWN;
+  const known = entryOf(state.normalisation ?? {}, owner.id) ?? NOTHING_KNOWN;
   const noted = { ...known, written: [...known.written, write] };
-  return { ...memory, normalisation: { ...memory.normalisation, [owner.id]: noted } };
+  return { ...state, normalisation: { ...state.normalisation, [owner.id]: noted } };
 }
 
-/** The memory, with what the snapshot shows of how Marathon stores each descriptor. */
-export function learnNormalisation(snapshot: Snapshot): Memory {
-  const { descriptors, memory } = snapshot;
-  const kept = Object.entries(memory.normalisation ?? {}).filter(([id]) => entryOf(memory.apps, id));
+/** The state, with what the snapshot shows of how Marathon stores each descriptor. */
+export function learnNormalisation(snapshot: Snapshot): State {
+  const { descriptors, state } = snapshot;
+  const kept = Object.entries(state.normalisation ?? {}).filter(([id]) => entryOf(state.apps, id));
   const learnt = descriptors.map(({ app }) => [app.id, learnFrom(app, snapshot)] as const);
-  return { ...memory, normalisation: Object.fromEntries([...kept, ...learnt]) };
+  return { ...state, normalisation: Object.fromEntries([...kept, ...learnt]) };
 }
 
 function learnFrom(descriptor: AppDefinition, snapshot: Snapshot): Normalisation {
   const { apps } = snapshot.marathon;
-  const known = entryOf(snapshot.memory.normalisation ?? {}, descriptor.id) ?? NOTHING_KNOWN;
+  const known = entryOf(snapshot.state.normalisation ?? {}, descriptor.id) ?? NOTHING_KNOWN;
   const candidates = candidatesFor(descriptor, snapshot);
   const driftFrom = (sent: string, app: App) =>
     candidates.find(({ fingerprint }) => fingerprint === sent)?.driftOf(app.definition) ?? [];
@@ -75,9 +75,9 @@ function learnFrom(descriptor: AppDefinition, snapshot: Snapshot): Normalisation
 }
 
 /** The descriptor, and the last good definition if that is another. */
-function candidatesFor(descriptor: AppDefinition, { memory, marathon, policy }: Snapshot): Candidate[] {
+function candidatesFor(descriptor: AppDefinition, { state, marathon, policy }: Snapshot): Candidate[] {
   const compare = isFleet(descriptor, policy) ? driftInAnyLayout : drift;
-  const good = entryOf(memory.apps, descriptor.id)?.good ?? descriptor;
+  const good = entryOf(state.apps, descriptor.id)?.good ?? descriptor;
   const distinct = new Map([descriptor, good].map((definition) => [fingerprint(definition), definition]));
   return [...distinct].map(([fingerprint, sent]) => ({
     fingerprint,

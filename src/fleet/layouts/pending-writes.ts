@@ -3,11 +3,11 @@
 import { MINUTE, SECOND } from "../../common/units.js";
 import { objectsOf } from "../../descriptor/json.js";
 import { traitsOf } from "../../descriptor/traits.js";
-import type { Action, WriteOutcome } from "../action.js";
-import type { App, Deployment, MarathonState, Task } from "../cluster.js";
-import { act, type Decision, notice, type PlanContext } from "../context.js";
-import { isLive } from "../health.js";
-import { entryOf, type Intent, type Memory, type OwnDeployment, without } from "../memory.js";
+import { isLive } from "../coverage/health.js";
+import type { Action, WriteOutcome } from "../model/action.js";
+import type { App, Deployment, MarathonState, Task } from "../model/cluster.js";
+import { act, type Decision, notice, type PlanContext } from "../model/context.js";
+import { entryOf, type Intent, type OwnDeployment, type State, without } from "../model/state.js";
 import { type CompareContext, differencesFrom } from "./compare.js";
 
 /** A write that has shown no effect for this long is taken not to have happened. */
@@ -16,11 +16,11 @@ const SETTLE_TIME = 45 * SECOND;
 /** A scale that has locked its app for this long is cancelled. Its pending instances stay. */
 const SCALE_DEADLINE = 2 * MINUTE;
 
-/** The memory to store before `action` is sent, so that a crash cannot hide it. */
-export function intend(memory: Memory, { subject, call }: Action, app: App | undefined, now: number): Memory {
-  const record = (intent: Omit<Intent, "at" | "version">): Memory => ({
-    ...memory,
-    intents: { ...memory.intents, [subject]: { ...intent, at: now, version: app?.version } },
+/** The state to store before `action` is sent, so that a crash cannot hide it. */
+export function recordIntent(state: State, { subject, call }: Action, app: App | undefined, now: number): State {
+  const record = (intent: Omit<Intent, "at" | "version">): State => ({
+    ...state,
+    intents: { ...state.intents, [subject]: { ...intent, at: now, version: app?.version } },
   });
   switch (call.kind) {
     case "put":
@@ -40,40 +40,40 @@ export function intend(memory: Memory, { subject, call }: Action, app: App | und
       return record({ kind: call.kind });
     case "deactivate": {
       const claim = { hostname: subject, at: now, phase: "intended" } as const;
-      return { ...memory, quarantine: { ...memory.quarantine, [call.agentId]: claim } };
+      return { ...state, quarantine: { ...state.quarantine, [call.agentId]: claim } };
     }
     default:
-      return memory;
+      return state;
   }
 }
 
-/** The memory to store once `action` has been answered, or has failed to be. */
-export function conclude(memory: Memory, action: Action, outcome: WriteOutcome, now: number): Memory {
+/** The state to store once `action` has been answered, or has failed to be. */
+export function recordOutcome(state: State, action: Action, outcome: WriteOutcome, now: number): State {
   const { subject, call, applies } = action;
   if (call.kind === "deactivate" && outcome.result === "done") {
     const claim = { hostname: subject, at: now, phase: "held" } as const;
-    return { ...memory, quarantine: { ...memory.quarantine, [call.agentId]: claim } };
+    return { ...state, quarantine: { ...state.quarantine, [call.agentId]: claim } };
   }
   if (call.kind === "deactivate" || call.kind === "reactivate") {
     const claimEnds = call.kind === "reactivate" ? outcome.result === "done" : isRefusal(outcome);
-    return claimEnds ? { ...memory, quarantine: without(memory.quarantine, call.agentId) } : memory;
+    return claimEnds ? { ...state, quarantine: without(state.quarantine, call.agentId) } : state;
   }
-  const intent = entryOf(memory.intents, subject);
-  if (!intent || call.kind === "cancel" || call.kind === "reset-delay") return memory;
+  const intent = entryOf(state.intents, subject);
+  if (!intent || call.kind === "cancel" || call.kind === "reset-delay") return state;
 
   // A kill is answered before the task ends, and a repeat could hit its successor.
   if (outcome.result === "unknown" || (outcome.result === "done" && call.kind === "kill")) {
-    return { ...memory, intents: { ...memory.intents, [subject]: { ...intent, at: now } } };
+    return { ...state, intents: { ...state.intents, [subject]: { ...intent, at: now } } };
   }
-  const concluded = { ...memory, intents: without(memory.intents, subject) };
+  const concluded = { ...state, intents: without(state.intents, subject) };
   if (outcome.result === "done" && outcome.deploymentId) {
     const deployment = { kind: intent.kind, at: now, taskIds: intent.taskIds };
-    return { ...concluded, deployments: { ...memory.deployments, [outcome.deploymentId]: deployment } };
+    return { ...concluded, deployments: { ...state.deployments, [outcome.deploymentId]: deployment } };
   }
-  const app = applies && memory.apps[applies.id];
+  const app = applies && state.apps[applies.id];
   if (outcome.result === "invalid" && applies && app) {
     const rejected = { fingerprint: applies.fingerprint, reason: `Marathon refused it: ${outcome.message}` };
-    return { ...concluded, apps: { ...memory.apps, [applies.id]: { ...app, rejected } } };
+    return { ...concluded, apps: { ...state.apps, [applies.id]: { ...app, rejected } } };
   }
   return concluded;
 }
@@ -83,26 +83,26 @@ function isRefusal(outcome: WriteOutcome): boolean {
 }
 
 /** Closes the intents whose fate `marathon` shows, claims their deployments, and forgets finished ones. */
-export function settle(memory: Memory, marathon: MarathonState, now: number): Memory {
+export function settleWrites(state: State, marathon: MarathonState, now: number): State {
   const running = new Set([...marathon.apps.values()].flatMap((app) => app.deployments.map(({ id }) => id)));
   const lingers = (taskId: string) =>
     [...marathon.apps.values()].some((app) => app.tasks.some((task) => task.id === taskId && isLive(task)));
   const deployments = Object.fromEntries(
-    Object.entries(memory.deployments).filter(
+    Object.entries(state.deployments).filter(
       ([id, { at, taskIds }]) => running.has(id) || now - at < SETTLE_TIME || taskIds?.some(lingers),
     ),
   );
-  const intents: Memory["intents"] = {};
-  for (const [appId, intent] of Object.entries(memory.intents)) {
+  const intents: State["intents"] = {};
+  for (const [appId, intent] of Object.entries(state.intents)) {
     const app = marathon.apps.get(appId);
     if (app?.inFlux || (!tookEffect(intent, app) && now - intent.at < SETTLE_TIME)) {
       intents[appId] = intent;
     } else if (app) {
-      const started = deploymentOf(intent, app, { marathon, memory });
+      const started = deploymentOf(intent, app, { marathon, state });
       if (started) deployments[started.id] = { kind: intent.kind, at: intent.at, taskIds: intent.taskIds };
     }
   }
-  return { ...memory, intents, deployments };
+  return { ...state, intents, deployments };
 }
 
 function deploymentOf(intent: Intent, app: App, context: CompareContext): Deployment | undefined {
@@ -131,24 +131,24 @@ function leftAsIntended(intent: Intent, app: App, context: CompareContext): bool
 }
 
 /** A task that cannot be killed, as on a silent agent or a hung disk, goes on being listed as running. */
-export function outlivedRetirement(task: Task, { memory }: PlanContext): boolean {
-  return isLive(task) && Object.values(memory.deployments).some(({ taskIds }) => taskIds?.includes(task.id));
+export function outlivedRetirement(task: Task, { state }: PlanContext): boolean {
+  return isLive(task) && Object.values(state.deployments).some(({ taskIds }) => taskIds?.includes(task.id));
 }
 
 export type Lock = Deployment & { readonly own?: OwnDeployment };
 
 /** The deployment that locks `app`; somebody else's first, if there are several. */
-export function lockOn(app: App, { memory, policy }: PlanContext): Lock | undefined {
+export function lockOn(app: App, { state, policy }: PlanContext): Lock | undefined {
   const locks = app.deployments.map((deployment) => {
     const takenOver = policy.takeOver.includes(deployment.id) ? ({ kind: "put", at: 0 } as const) : undefined;
-    return { ...deployment, own: entryOf(memory.deployments, deployment.id) ?? takenOver };
+    return { ...deployment, own: entryOf(state.deployments, deployment.id) ?? takenOver };
   });
   return locks.find((lock) => !lock.own) ?? locks[0];
 }
 
 /** Why nothing at all may be sent to this app now. Even a refused write can set off kills. */
 export function writeBlocker(appId: string, context: PlanContext): Decision | undefined {
-  const intent = entryOf(context.memory.intents, appId);
+  const intent = entryOf(context.state.intents, appId);
   if (intent) {
     const cause = `the effect of a "${intent.kind}" call to ${appId} has not shown yet`;
     return notice("write-unsettled", `${cause}; nothing more is sent until it does, or cannot any more`);

@@ -1,6 +1,6 @@
-import type { App } from "../cluster.js";
-import { act, combine, type Decision, notice, type PlanContext } from "../context.js";
-import { idsOf } from "../departures.js";
+import { idsOf } from "../coverage/departures.js";
+import type { App } from "../model/cluster.js";
+import { act, combine, type Decision, notice, type PlanContext } from "../model/context.js";
 import { cancel, lockOn, writeBlocker } from "./pending-writes.js";
 
 /** Deletes an app so that its id can be used again. */

@@ -1,7 +1,7 @@
 import { atLeast } from "../../common/version.js";
-import type { App, MarathonState, Task } from "../cluster.js";
-import type { Decision } from "../context.js";
-import { isLive } from "../health.js";
+import { isLive } from "../coverage/health.js";
+import type { App, MarathonState, Task } from "../model/cluster.js";
+import type { Decision } from "../model/context.js";
 import { scale } from "./pending-writes.js";
 
 /** How Marathon counts an app's instances, as far as its lists tell. */

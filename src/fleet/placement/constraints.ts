@@ -3,8 +3,8 @@
 import { atLeast, type Version } from "../../common/version.js";
 import { compilePattern } from "../../descriptor/pattern.js";
 import type { Constraint } from "../../descriptor/types.js";
-import type { Agent } from "../cluster.js";
-import type { Reason } from "../report.js";
+import type { Agent } from "../model/cluster.js";
+import type { Reason } from "../model/report.js";
 
 /** An agent that fails a constraint loses its task. So one that only Marathon can judge is passed here. */
 export function constraintRule(

@@ -6,36 +6,36 @@
 
 import { MINUTE } from "../../common/units.js";
 import { traitsOf } from "../../descriptor/traits.js";
-import type { App } from "../cluster.js";
-import { currentFailure } from "../failures.js";
+import { currentFailure } from "../coverage/task-failures.js";
 import type { Comparer } from "../layouts/compare.js";
-import { type AppMemory, entryOf } from "../memory.js";
-import type { Reason } from "../report.js";
+import type { App } from "../model/cluster.js";
+import type { Reason } from "../model/report.js";
+import { type AppState, entryOf } from "../model/state.js";
 import { isOnTrial } from "../rollout/model.js";
 import { type Host, isVacant } from "./survey.js";
 
-type Decline = NonNullable<AppMemory["declined"]>[string];
+type Decline = NonNullable<AppState["declined"]>[string];
 
 /** Until then, the offer may only have lacked what a stopping task or another framework's offer still held. */
-const PATIENCE = MINUTE;
+const MIN_DECLINE_TIME = MINUTE;
 
-type Fleet = { readonly memory: AppMemory; readonly comparer: Comparer; appOn(hostname: string): App | undefined };
+type Fleet = { readonly state: AppState; readonly comparer: Comparer; appOn(hostname: string): App | undefined };
 
 /** Gives the hosts with Marathon's refusals added, and what to remember of them. */
-export function heedDeclines(
+export function withDeclinedOffers(
   hosts: readonly Host[],
-  { appOn, memory, comparer }: Fleet,
+  { appOn, state, comparer }: Fleet,
   now: number,
-): { hosts: Host[]; declined: AppMemory["declined"] } {
+): { hosts: Host[]; declined: AppState["declined"] } {
   const declined = new Map<string, Decline>();
   const judged = hosts.map((host) => {
     const { hostname } = host;
     // Where a rollout has stopped a task, a release that Marathon cannot place has failed.
-    const app = isVacant(host) && !(memory.rollout && isOnTrial(memory.rollout, hostname)) && appOn(hostname);
+    const app = isVacant(host) && !(state.rollout && isOnTrial(state.rollout, hostname)) && appOn(hostname);
     if (!app || !owesLaunch(app) || currentFailure(app, hostname)) return host;
     // What Marathon made of another definition says nothing about the descriptor.
     if (!comparer.matches(app.definition)) return host;
-    const decline = declineOf(host, app, entryOf(memory.declined ?? {}, hostname), now);
+    const decline = declineOf(host, app, entryOf(state.declined ?? {}, hostname), now);
     if (!decline) return host;
     declined.set(hostname, decline);
     const refusal = certainReason(decline, host, app) ?? (isLasting(decline, now) && generalReason(decline, app));
@@ -49,7 +49,7 @@ function owesLaunch({ instances, tasks, queue }: App): boolean {
 }
 
 function isLasting({ since }: Decline, now: number): boolean {
-  return now - since >= PATIENCE;
+  return now - since >= MIN_DECLINE_TIME;
 }
 
 function declineOf({ hostname, agents }: Host, { queue }: App, known: Decline | undefined, now: number) {

@@ -3,8 +3,8 @@
 import { someOf } from "../../common/text.js";
 import { traitsOf } from "../../descriptor/traits.js";
 import type { Traits } from "../../descriptor/types.js";
-import type { App } from "../cluster.js";
-import { type Decision, notice, type PlanContext } from "../context.js";
+import type { App } from "../model/cluster.js";
+import { type Decision, notice, type PlanContext } from "../model/context.js";
 import { namesOf, survey } from "./survey.js";
 
 /** Refuses to stop tasks for a definition that can take their place only if that flag happens to allow it. */

@@ -4,10 +4,10 @@ import { formatDuration, MINUTE } from "../../common/units.js";
 import { atLeast } from "../../common/version.js";
 import type { Traits } from "../../descriptor/types.js";
 import { activeBan } from "../blacklist/bans.js";
-import type { Agent } from "../cluster.js";
-import type { PlanContext } from "../context.js";
-import { entryOf } from "../memory.js";
-import type { Reason } from "../report.js";
+import type { Agent } from "../model/cluster.js";
+import type { PlanContext } from "../model/context.js";
+import type { Reason } from "../model/report.js";
+import { entryOf } from "../model/state.js";
 import { constraintRule } from "./constraints.js";
 import { mayUse } from "./roles.js";
 
@@ -28,8 +28,8 @@ function roleRule(context: PlanContext): Rule {
   return (agent) => {
     if (reservesFor(role, agent)) return undefined;
     const child = agent.pools.find((pool) => mayUse(pool.role, role));
-    const doubt = hidden(agent);
-    if (doubt || !child) return doubt ?? outside;
+    const incompleteObservation = hidden(agent);
+    if (incompleteObservation || !child) return incompleteObservation ?? outside;
     const fact = `its reservation is for ${child.role}, which role ${role} cannot use`;
     return { code: "child-role", message: `${fact}; reserve resources for ${role} itself` };
   };
@@ -50,7 +50,7 @@ export function hiddenRule(role: string, { mesos }: PlanContext): Rule {
 
 /** Why no new task can start on an agent now. A task that it has may stay. */
 export function availabilityRule(traits: Traits, context: PlanContext): Rule {
-  const anyBans = isBlacklistable(traits) && Object.values(context.memory.hosts).some(({ ban }) => ban);
+  const anyBans = isBlacklistable(traits) && Object.values(context.state.hosts).some(({ ban }) => ban);
   return (agent) =>
     (anyBans ? blacklisted(agent, context) : undefined) ??
     inactive(agent, context) ??
@@ -65,21 +65,21 @@ export function isBlacklistable(traits: Traits): boolean {
   return traits.service !== undefined || traits.fixedPorts.length > 0;
 }
 
-function blacklisted(agent: Agent, { memory, now }: PlanContext): Reason | undefined {
-  const ban = activeBan(memory.hosts, agent.hostname, now);
+function blacklisted(agent: Agent, { state, now }: PlanContext): Reason | undefined {
+  const ban = activeBan(state.hosts, agent.hostname, now);
   if (!ban) return undefined;
   const fact = `blacklisted for ${formatDuration(ban.until - now)} more (${ban.reason})`;
   return { code: "blacklisted", message: `${fact}; once it is mended, "blacklist remove" lets it back sooner` };
 }
 
-function inactive(agent: Agent, { memory, now }: PlanContext): Reason | undefined {
+function inactive(agent: Agent, { state, now }: PlanContext): Reason | undefined {
   if (agent.draining) {
     return { code: "draining", message: "it was drained; call REACTIVATE_AGENT when the work on it is done" };
   }
   if (agent.deactivated) {
     // Our own quarantine ends only once an instance is waiting for the agent.
-    const ours = entryOf(memory.quarantine, agent.id)?.phase === "held";
-    if (ours) return activeBan(memory.hosts, agent.hostname, now) && QUARANTINED;
+    const ours = entryOf(state.quarantine, agent.id)?.phase === "held";
+    if (ours) return activeBan(state.hosts, agent.hostname, now) && QUARANTINED;
     return { code: "deactivated", message: "it is deactivated, so Mesos offers nothing of it; call REACTIVATE_AGENT" };
   }
   if (agent.active) return undefined;

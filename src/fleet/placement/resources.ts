@@ -1,6 +1,6 @@
 import type { Traits } from "../../descriptor/types.js";
-import type { Agent, Pool, PortRange } from "../cluster.js";
-import type { Reason } from "../report.js";
+import type { Agent, Pool, PortRange } from "../model/cluster.js";
+import type { Reason } from "../model/report.js";
 import { reservedRole } from "./roles.js";
 
 type Demand = {
@@ -71,7 +71,7 @@ function portInUse(pools: readonly Pool[], { traits, held, claimed }: Demand): R
 }
 
 /** The agent as it is if all the use that an ACL hides is of unreserved resources. */
-export function atItsFullest(agent: Agent): Agent {
+export function withHiddenUse(agent: Agent): Agent {
   const { hiddenUse } = agent;
   if (!hiddenUse) return agent;
   const pools = agent.pools.map((pool) => {

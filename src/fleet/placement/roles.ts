@@ -1,8 +1,8 @@
 import { atLeast } from "../../common/version.js";
 import type { Traits } from "../../descriptor/types.js";
-import type { Agent, MarathonState } from "../cluster.js";
-import { type Decision, notice } from "../context.js";
-import type { Reason } from "../report.js";
+import type { Agent, MarathonState } from "../model/cluster.js";
+import { type Decision, notice } from "../model/context.js";
+import type { Reason } from "../model/report.js";
 
 /** A role may use its own reservations and those of its ancestors. */
 export function mayUse(role: string, reservedFor: string): boolean {

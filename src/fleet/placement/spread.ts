@@ -3,8 +3,8 @@
 import { counted, someOf } from "../../common/text.js";
 import { atLeast, type Version } from "../../common/version.js";
 import type { Constraint } from "../../descriptor/types.js";
-import type { Agent } from "../cluster.js";
-import type { Reason } from "../report.js";
+import type { Agent } from "../model/cluster.js";
+import type { Reason } from "../model/report.js";
 import { fieldOf, spell } from "./constraints.js";
 
 /** One constraint, and how many tasks have each value of its field. */

@@ -3,13 +3,13 @@
 import { SECOND } from "../../common/units.js";
 import { hasPersistentVolume, traitsOf } from "../../descriptor/traits.js";
 import type { AppDefinition, Traits } from "../../descriptor/types.js";
-import type { Agent, App, Task } from "../cluster.js";
-import { definitionAt } from "../cluster.js";
-import type { PlanContext } from "../context.js";
-import { isLive, type LiveTask, liveTasksOf } from "../health.js";
-import type { Reason } from "../report.js";
+import { isLive, type LiveTask, liveTasksOf } from "../coverage/health.js";
+import type { Agent, App, Task } from "../model/cluster.js";
+import { definitionAt } from "../model/cluster.js";
+import type { PlanContext } from "../model/context.js";
+import type { Reason } from "../model/report.js";
 import { availabilityRule, belongingRule, hiddenRule, losesGpuLabel, nearMaintenance } from "./eligibility.js";
-import { atItsFullest, shortfall } from "./resources.js";
+import { shortfall, withHiddenUse } from "./resources.js";
 import { outOfReach, reservedRole, usableRoles } from "./roles.js";
 import { crowdedOut } from "./spread.js";
 
@@ -27,7 +27,7 @@ export type Host = {
 /** By hostname: the tasks that fleets planned earlier in the pass are about to start. */
 export type Claims = ReadonlyMap<string, readonly Traits[]>;
 
-export type Question = {
+export type HostQuery = {
   readonly traits: Traits;
   readonly apps: readonly App[];
   readonly claims: Claims;
@@ -46,9 +46,9 @@ type Draft = { hostname: string; agents: Agent[]; live: LiveTask[]; records: Tas
 /** Mesos and Marathon are read at slightly different moments, so a task that just died may still hold its port. */
 const RELEASE_LAG = 30 * SECOND;
 
-export function survey(question: Question, context: PlanContext): Host[] {
-  const hosts = gather(question, context);
-  const refusalOf = judge(question, context);
+export function survey(query: HostQuery, context: PlanContext): Host[] {
+  const hosts = gather(query, context);
+  const refusalOf = judge(query, context);
   const recovering = new Set(context.mesos?.recovering.map(({ hostname }) => hostname));
   const placed: Agent[] = [];
   const candidates = new Map<Agent, Draft>();
@@ -59,18 +59,18 @@ export function survey(question: Question, context: PlanContext): Host[] {
     const refusals = agents.map((agent) => refusalOf(agent, host));
     const eligible = agents[refusals.indexOf(undefined)];
     if (!eligible) host.refusal = refusals[0] ?? (recovering.has(host.hostname) ? RECOVERING : GONE);
-    if (occupied && !(question.replacing && eligible)) placed.push(occupied);
+    if (occupied && !(query.replacing && eligible)) placed.push(occupied);
     else if (eligible) candidates.set(eligible, host);
   }
   const spread = { placed, candidates: [...candidates.keys()] };
-  for (const [agent, reason] of crowdedOut(question.traits.constraints, spread, context.marathon.version)) {
+  for (const [agent, reason] of crowdedOut(query.traits.constraints, spread, context.marathon.version)) {
     const host = candidates.get(agent);
     if (host) host.refusal = reason;
   }
   return hosts;
 }
 
-function judge({ traits, incoming, apps, claims, replacing, hostnames = [] }: Question, context: PlanContext) {
+function judge({ traits, incoming, apps, claims, replacing, hostnames = [] }: HostQuery, context: PlanContext) {
   const belonging = belongingRule(traits, context);
   const willBelong = incoming && belongingRule(incoming, context);
   const availability = availabilityRule(traits, context);
@@ -102,12 +102,12 @@ function judge({ traits, incoming, apps, claims, replacing, hostnames = [] }: Qu
     return (
       nearMaintenance(agent, context) ??
       losesGpuLabel(agent, held, traits) ??
-      (shortfall(atItsFullest(agent), demand) && USE_HIDDEN)
+      (shortfall(withHiddenUse(agent), demand) && USE_HIDDEN)
     );
   };
 }
 
-function gather({ apps, hostnames = [], isCurrent }: Question, context: PlanContext): Draft[] {
+function gather({ apps, hostnames = [], isCurrent }: HostQuery, context: PlanContext): Draft[] {
   const hosts = new Map<string, Draft>();
   const hostNamed = (hostname: string): Draft => {
     let host = hosts.get(hostname);

@@ -2,12 +2,12 @@
 
 import { counted, someOf } from "../../common/text.js";
 import { formatDuration } from "../../common/units.js";
-import type { App } from "../cluster.js";
-import { type Decision, notice, type PlanContext } from "../context.js";
-import { hostsOf } from "../departures.js";
-import { currentFailure, describeFailure } from "../failures.js";
-import { type LiveTask, liveTasksOf } from "../health.js";
-import { ghostRule } from "../presence.js";
+import { hostsOf } from "../coverage/departures.js";
+import { ghostRule } from "../coverage/ghosts.js";
+import { type LiveTask, liveTasksOf } from "../coverage/health.js";
+import { currentFailure, describeFailure } from "../coverage/task-failures.js";
+import type { App } from "../model/cluster.js";
+import { type Decision, notice, type PlanContext } from "../model/context.js";
 
 export function workingTasks(app: App, context: PlanContext): LiveTask[] {
   const live = liveTasksOf(app, context);

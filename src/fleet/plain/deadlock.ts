@@ -4,9 +4,9 @@ import { someOf } from "../../common/text.js";
 import { atLeast } from "../../common/version.js";
 import { pinnedHost, traitsOf } from "../../descriptor/traits.js";
 import type { AppDefinition } from "../../descriptor/types.js";
-import type { App } from "../cluster.js";
-import { type Decision, notice, type PlanContext } from "../context.js";
-import { isLive } from "../health.js";
+import { isLive } from "../coverage/health.js";
+import type { App } from "../model/cluster.js";
+import { type Decision, notice, type PlanContext } from "../model/context.js";
 import { constraintRule } from "../placement/constraints.js";
 
 export function rollDeadlock(

@@ -5,7 +5,11 @@ import { withoutOutdatedKeys } from "../../descriptor/drift.js";
 import { numberOf } from "../../descriptor/json.js";
 import { traitsOf } from "../../descriptor/traits.js";
 import type { AppDefinition, Change } from "../../descriptor/types.js";
-import type { App } from "../cluster.js";
+import { isLive, type LiveTask } from "../coverage/health.js";
+import { changesOf, differencesFrom } from "../layouts/compare.js";
+import { withFailures } from "../layouts/failed-writes.js";
+import { cancel, lockOn, scale, writeBlocker } from "../layouts/pending-writes.js";
+import type { App } from "../model/cluster.js";
 import {
   acts,
   combine,
@@ -15,18 +19,14 @@ import {
   type PlanContext,
   put,
   restarting,
-  withMemory,
-} from "../context.js";
-import { isLive, type LiveTask } from "../health.js";
-import { changesOf, differencesFrom } from "../layouts/compare.js";
-import { withFailures } from "../layouts/failed-writes.js";
-import { cancel, lockOn, scale, writeBlocker } from "../layouts/pending-writes.js";
+  withState,
+} from "../model/context.js";
+import type { AppReport } from "../model/report.js";
 import { unusableRole } from "../placement/roles.js";
-import type { AppReport } from "../report.js";
+import { unservedAgents } from "../report/services.js";
 import { restartHold } from "../rollout/admission.js";
 import { beginRollout } from "../rollout/lifecycle.js";
 import { guard } from "../safety/guard.js";
-import { unservedAgents } from "../services.js";
 import { explainShortage, workingTasks } from "./availability.js";
 import { rollDeadlock } from "./deadlock.js";
 import { watchRollout } from "./rollout.js";
@@ -46,7 +46,7 @@ export function planPlainApp(desired: DesiredApp, context: PlanContext): PlainPl
   const { id, target } = desired;
   const app = context.marathon.apps.get(id);
   const checked = (decision: Decision) =>
-    withFailures(guard(decision, { ...withMemory(desired, decision), kind: "plain" }, context), context);
+    withFailures(guard(decision, { ...withState(desired, decision), kind: "plain" }, context), context);
   // With no count in the descriptor, the count is somebody else's, such as an autoscaler's.
   const instances = numberOf(target.instances) ?? app?.instances ?? 1;
   if (!app) {
@@ -88,10 +88,10 @@ function update(plain: PlainApp, context: PlanContext): Decision {
 }
 
 /** An app that was just adopted, or whose last rollout ended with nobody watching, has what it runs to go back to. */
-function lastWorking({ app, target, memory, working, goingBack }: PlainApp): AppDefinition | undefined {
+function lastWorking({ app, target, state, working, goingBack }: PlainApp): AppDefinition | undefined {
   const works =
     app.deployments.length === 0 && working.filter((live) => !live.outdated).length >= Math.max(1, app.instances);
-  if (!works || goingBack || (memory.good && !memory.rollout)) return memory.good;
+  if (!works || goingBack || (state.good && !state.rollout)) return state.good;
   return {
     ...withoutOutdatedKeys(app.definition),
     id: app.id,

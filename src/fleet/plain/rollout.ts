@@ -1,11 +1,11 @@
 /** Watches a change that Marathon rolls through a plain app, and rejects the commit that breaks it. */
 
 import { formatDuration } from "../../common/units.js";
-import { combine, type Decision, notice, type PlanContext } from "../context.js";
-import { describeEnd, failedTasks } from "../failures.js";
+import { describeEnd, failedTasks } from "../coverage/task-failures.js";
 import { cancel, DEPLOYING, lockOn } from "../layouts/pending-writes.js";
 import { tallyOf } from "../layouts/tally.js";
-import type { Rollout } from "../memory.js";
+import { combine, type Decision, notice, type PlanContext } from "../model/context.js";
+import type { Rollout } from "../model/state.js";
 import { beginRollout, canGoBack, isProven, openRollout } from "../rollout/lifecycle.js";
 import { isWatching } from "../rollout/model.js";
 import type { PlainApp } from "./plan.js";
@@ -36,14 +36,14 @@ export function watchRollout(plain: PlainApp, context: PlanContext): Decision {
 
 /** Marathon calls a task with no health check a success as soon as it starts, so the release stays on probation. */
 function succeed(plain: PlainApp, rollout: Rollout | undefined, { now, policy }: PlanContext): Decision {
-  const previous = isProven(plain) ? undefined : plain.memory.good;
-  const probation = rollout && previous ? { ...rollout, previous, progressAt: now } : plain.memory.probation;
+  const previous = isProven(plain) ? undefined : plain.state.good;
+  const probation = rollout && previous ? { ...rollout, previous, progressAt: now } : plain.state.probation;
   const isWatched = probation && isWatching(probation, policy.rollout, now);
   return { remember: { good: plain.target, rollout: undefined, probation: isWatched ? probation : undefined } };
 }
 
 function watchProbation(plain: PlainApp, context: PlanContext): Decision {
-  const { probation } = plain.memory;
+  const { probation } = plain.state;
   if (probation?.fingerprint !== plain.fingerprint) return {};
   const crash = isWatching(probation, context.policy.rollout, context.now) && crashOf(probation, plain, context);
   return crash
@@ -57,7 +57,8 @@ function crashOf(
   { app, working }: PlainApp,
   context: PlanContext,
 ): string | undefined {
-  if (context.doubt || working.some(({ task }) => (task.startedAt ?? 0) <= progressAt)) return undefined;
+  if (context.incompleteObservation || working.some(({ task }) => (task.startedAt ?? 0) <= progressAt))
+    return undefined;
   const failure = failedTasks([app], context).find(
     ({ event: { at, version = 0 } }) => at >= startedAt && version >= app.configVersion,
   );

@@ -2,10 +2,10 @@
 
 import { someOf } from "../../common/text.js";
 import { hasPersistentVolume, traitsOf } from "../../descriptor/traits.js";
-import type { App } from "../cluster.js";
-import { type Decision, type DesiredApp, mayRestart, notice, type PlanContext } from "../context.js";
-import { overShedLimit } from "../departures.js";
-import { awaitDependencies } from "../dependencies.js";
+import { awaitDependencies } from "../apps/dependencies.js";
+import { overShedLimit } from "../coverage/departures.js";
+import type { App } from "../model/cluster.js";
+import { type Decision, type DesiredApp, mayRestart, notice, type PlanContext } from "../model/context.js";
 import { reliesOnDefault } from "../placement/defaults.js";
 import { unusableRole } from "../placement/roles.js";
 import { isExcluded, namesOf, survey } from "../placement/survey.js";
@@ -24,9 +24,9 @@ export function maxUnavailable({ policy, target }: DesiredApp, size: number, con
 
 /** Why the people in charge do not want this app restarted now. */
 export function restartHold(desired: DesiredApp, context: PlanContext): Decision | undefined {
-  if (openRollout(desired) || (desired.goingBack && desired.memory.rollout)) return undefined;
+  if (openRollout(desired) || (desired.goingBack && desired.state.rollout)) return undefined;
   // A host that an unfinished rollout has taken down is repaired all the same, and the engine spares the others.
-  if (desired.memory.paused && !(desired.memory.fleet && desired.memory.rollout)) {
+  if (desired.state.paused && !(desired.state.fleet && desired.state.rollout)) {
     return notice("roll-held", "a change waits until the rollout is resumed");
   }
   if (context.sourceProblem) {
@@ -56,8 +56,8 @@ export function admission(fleet: DesiredApp, apps: readonly App[], context: Plan
     return notice("roll-refused", `${cause}; ${count}, and then set "fleet": false for it, so that Marathon rolls it`);
   }
 
-  const question = { traits, apps, claims: new Map(), replacing: true };
-  const hosts = survey(question, context);
+  const query = { traits, apps, claims: new Map(), replacing: true };
+  const hosts = survey(query, context);
   const serving = hosts.filter((host) => host.live.length > 0);
   const fitsNowhere = hosts.every((host) => host.refusal);
   const tooSmall = (fitsNowhere ? hosts : serving).filter(({ refusal }) => refusal && NO_ROOM.has(refusal.code));

@@ -1,6 +1,6 @@
 /** The one rollout engine: has the release passed or failed, and which hosts are replaced now? */
 
-import type { Rollout } from "../memory.js";
+import type { Rollout } from "../model/state.js";
 import { nextBatch } from "./batch.js";
 import { type HostStatus, isWatching, type RolloutInput } from "./model.js";
 import { putOnTrial, restartDeadlines, trackProgress } from "./progress.js";
@@ -13,8 +13,8 @@ export type RolloutStep = {
 } & ({ readonly outcome: "rolling" | "complete" } | { readonly outcome: "failed"; readonly reason: string });
 
 export function stepRollout(before: RolloutInput): RolloutStep {
-  const { proven, inDoubt, canUndo } = before;
-  if (inDoubt) return { outcome: "rolling", rollout: restartDeadlines(before), proven, replace: [] };
+  const { proven, isObservationIncomplete, canUndo } = before;
+  if (isObservationIncomplete) return { outcome: "rolling", rollout: restartDeadlines(before), proven, replace: [] };
 
   const tracked = { ...before, rollout: trackProgress(before) };
   const reason = canUndo ? whyFailed(tracked) : undefined;

@@ -3,12 +3,12 @@
 import { someOf } from "../../common/text.js";
 import { MINUTE } from "../../common/units.js";
 import { traitsOf } from "../../descriptor/traits.js";
-import type { Framework, FrameworkTask } from "../cluster.js";
-import type { DesiredApp, PlanContext } from "../context.js";
-import type { LiveTask } from "../health.js";
-import type { Rollout } from "../memory.js";
+import type { LiveTask } from "../coverage/health.js";
+import type { Framework, FrameworkTask } from "../model/cluster.js";
+import type { DesiredApp, PlanContext } from "../model/context.js";
+import type { Reason } from "../model/report.js";
+import type { Rollout } from "../model/state.js";
 import type { Host } from "../placement/survey.js";
-import type { Reason } from "../report.js";
 
 /** After a failover, a driver with no running executor is listed nowhere until it reconnects. */
 const RECONNECT_TIME = 5 * MINUTE;

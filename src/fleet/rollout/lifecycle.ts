@@ -5,43 +5,43 @@ import { formatDuration } from "../../common/units.js";
 import { fingerprint } from "../../descriptor/drift.js";
 import { traitsOf } from "../../descriptor/traits.js";
 import type { AppDefinition } from "../../descriptor/types.js";
-import { combine, type Decision, type DesiredApp, mayRestart, notice, type PlanContext } from "../context.js";
-import type { Rollout } from "../memory.js";
+import { combine, type Decision, type DesiredApp, mayRestart, notice, type PlanContext } from "../model/context.js";
+import type { Rollout } from "../model/state.js";
 import { type Host, isUp, namesOf } from "../placement/survey.js";
 import type { RolloutStep } from "./engine.js";
 import { isWatching, type RolloutInput } from "./model.js";
 
 /** The rollout of the app's present target, if it has been let begin. */
-export function openRollout({ memory, fingerprint }: DesiredApp): Rollout | undefined {
-  return memory.rollout?.fingerprint === fingerprint ? memory.rollout : undefined;
+export function openRollout({ state, fingerprint }: DesiredApp): Rollout | undefined {
+  return state.rollout?.fingerprint === fingerprint ? state.rollout : undefined;
 }
 
 /** The last good definition is the last one that passed a canary. */
-export function isProven({ memory: { good }, fingerprint: target }: DesiredApp): boolean {
+export function isProven({ state: { good }, fingerprint: target }: DesiredApp): boolean {
   return good !== undefined && fingerprint(good) === target;
 }
 
 export function canGoBack(desired: DesiredApp): boolean {
-  return desired.memory.good !== undefined && !isProven(desired);
+  return desired.state.good !== undefined && !isProven(desired);
 }
 
 /** The last good definition, while the target is not proven and the fleet's layout can run it. */
 export function fallbackOf(desired: DesiredApp): AppDefinition | undefined {
-  const { good } = desired.memory;
+  const { good } = desired.state;
   return good && canGoBack(desired) && traitsOf(good).layout === traitsOf(desired.target).layout ? good : undefined;
 }
 
 /** Over an unfinished rollout, the hosts that it broke still count as served: they are this one's to repair. */
-export function beginRollout({ memory, fingerprint }: DesiredApp, hosts: readonly Host[], now: number): Rollout {
-  if (memory.probation?.fingerprint === fingerprint) return { ...memory.probation, startedAt: now };
-  const unfinished = memory.rollout ?? memory.probation;
+export function beginRollout({ state, fingerprint }: DesiredApp, hosts: readonly Host[], now: number): Rollout {
+  if (state.probation?.fingerprint === fingerprint) return { ...state.probation, startedAt: now };
+  const unfinished = state.rollout ?? state.probation;
   const serving = new Set([...(unfinished?.serving ?? []), ...namesOf(hosts.filter(isUp))]);
   // A host on trial may look well while the write that restarts it is still on its way.
   const trial = Object.fromEntries(Object.keys(unfinished?.trial ?? {}).map((hostname) => [hostname, now]));
   return { fingerprint, startedAt: now, serving: [...serving], done: 0, progressAt: now, trial };
 }
 
-type Findings = {
+type FleetFacts = {
   readonly hosts: readonly Host[];
   /** What Marathon stores or does calls for a rollout, whatever the tasks run. */
   readonly due: boolean;
@@ -50,14 +50,14 @@ type Findings = {
 };
 
 /** Opens a rollout where one is due. Where none is, a definition that is seen working becomes the last good one. */
-export function openIfDue(desired: DesiredApp, { hosts, due, working }: Findings, context: PlanContext): Decision {
-  const { id, memory, target } = desired;
+export function openIfDue(desired: DesiredApp, { hosts, due, working }: FleetFacts, context: PlanContext): Decision {
+  const { id, state, target } = desired;
   const outdated = hosts.flatMap((host) => host.live.filter((live) => live.outdated));
   const expected = isProven(desired) && outdated.every((live) => live.definition);
-  if (due || memory.rollout || (outdated.length > 0 && (expected || mayRestart(id, context.policy)))) {
+  if (due || state.rollout || (outdated.length > 0 && (expected || mayRestart(id, context.policy)))) {
     // With no daemon, the end of the previous rollout may have passed unseen.
-    const endedUnseen = memory.rollout && working?.everywhere && !desired.goingBack && !isProven(desired);
-    const good = endedUnseen ? working.descriptor : (memory.good ?? working?.descriptor);
+    const endedUnseen = state.rollout && working?.everywhere && !desired.goingBack && !isProven(desired);
+    const good = endedUnseen ? working.descriptor : (state.good ?? working?.descriptor);
     return { remember: { good, rollout: beginRollout(desired, hosts, context.now), probation: undefined } };
   }
   if (outdated.length === 0) return hosts.some(isUp) ? { remember: { good: target } } : {};
@@ -66,20 +66,24 @@ export function openIfDue(desired: DesiredApp, { hosts, due, working }: Findings
 }
 
 export function recordStep(desired: DesiredApp, step: RolloutStep, { policy, now }: PlanContext): Decision {
-  const { target, memory } = desired;
-  const previous = isProven(desired) ? step.rollout.previous : memory.good;
+  const { target, state } = desired;
+  const previous = isProven(desired) ? step.rollout.previous : state.good;
   if (step.outcome === "failed") {
     const rejected = { fingerprint: desired.fingerprint, reason: step.reason, at: now };
     return { remember: { rejected, good: previous, rollout: step.rollout, probation: undefined } };
   }
-  const [good, rollout] = step.proven ? [target, { ...step.rollout, previous }] : [memory.good, step.rollout];
-  if (step.outcome === "rolling" && memory.rollout) return { remember: { good, rollout } };
+  const [good, rollout] = step.proven ? [target, { ...step.rollout, previous }] : [state.good, step.rollout];
+  if (step.outcome === "rolling" && state.rollout) return { remember: { good, rollout } };
   const probation = previous && isWatching(rollout, policy.rollout, now) ? rollout : undefined;
   return { remember: { good, rollout: undefined, probation } };
 }
 
-export function describeStep(step: RolloutStep, { hosts, limits }: RolloutInput, { doubt }: PlanContext): Decision {
-  if (doubt) return notice("roll-held", `the rollout waits: ${doubt}`);
+export function describeStep(
+  step: RolloutStep,
+  { hosts, limits }: RolloutInput,
+  { incompleteObservation }: PlanContext,
+): Decision {
+  if (incompleteObservation) return notice("roll-held", `the rollout waits: ${incompleteObservation}`);
   const toGo = hosts.filter((host) => host.outdated);
   const onTrial = Object.keys(step.rollout.trial);
   const awaited = step.proven ? someOf(onTrial) : `a canary to stay healthy for ${formatDuration(limits.canary)}`;

@@ -1,8 +1,8 @@
 /** What the rollout engine is told. None of it names a Marathon call or version. */
 
-import type { Condition } from "../health.js";
-import type { Rollout } from "../memory.js";
-import type { Reason } from "../report.js";
+import type { Condition } from "../coverage/health.js";
+import type { Reason } from "../model/report.js";
+import type { Rollout } from "../model/state.js";
 
 export type HostStatus = {
   readonly hostname: string;
@@ -34,7 +34,7 @@ export type RolloutInput = {
   /** A failure can be acted on: there is an earlier definition to return to, or a restart to stop. */
   readonly canUndo: boolean;
   /** Mesos's list of agents is incomplete. */
-  readonly inDoubt: boolean;
+  readonly isObservationIncomplete: boolean;
   readonly limits: Times & { readonly maxUnavailable: number };
   readonly now: number;
 };

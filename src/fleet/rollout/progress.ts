@@ -1,6 +1,6 @@
 /** Keeps the rollout's record of which hosts can tell against the release, and since when. */
 
-import { entryOf, type Rollout } from "../memory.js";
+import { entryOf, type Rollout } from "../model/state.js";
 import { type HostStatus, isOnTrial, isServed, isWatching, type RolloutInput, watchTime } from "./model.js";
 
 export function trackProgress(input: RolloutInput): Rollout {

@@ -2,15 +2,15 @@
 
 import { createHash } from "node:crypto";
 import { counted, someOf } from "../../common/text.js";
-import { combine, type Decision, type DesiredApp, notice, type PlanContext } from "../context.js";
-import type { Restart } from "../memory.js";
+import { combine, type Decision, type DesiredApp, notice, type PlanContext } from "../model/context.js";
+import type { Restart } from "../model/state.js";
 import { type Host, isExcluded, isUp } from "../placement/survey.js";
 import type { RolloutStep } from "./engine.js";
 import { beginRollout, openRollout } from "./lifecycle.js";
 
 /** The restart that the app's open rollout carries out, if it is for one. */
 export function openRestart(desired: DesiredApp): Restart | undefined {
-  return openRollout(desired)?.restart && desired.memory.restart;
+  return openRollout(desired)?.restart && desired.state.restart;
 }
 
 /** Gives whether a task is one to restart. Tasks are named, and not dated, so that no two clocks have to agree. */
@@ -30,12 +30,13 @@ export function planRestart(
   { changing }: { changing: boolean },
   context: PlanContext,
 ): Decision | undefined {
-  const { id, memory } = fleet;
-  if (!memory.restart || openRestart(fleet)) return undefined;
-  if (context.doubt) return notice("restart-waiting", `a requested restart waits: ${context.doubt}`);
+  const { id, state } = fleet;
+  if (!state.restart || openRestart(fleet)) return undefined;
+  if (context.incompleteObservation)
+    return notice("restart-waiting", `a requested restart waits: ${context.incompleteObservation}`);
 
   const hosts = fleet.hosts.filter((host) => !isExcluded(host));
-  const restart = takenUp(memory.restart, hosts);
+  const restart = takenUp(state.restart, hosts);
   const isOld = oldTaskRule(restart);
   const toGo = hosts.filter((host) => taskIdsOn(host).some(isOld));
   const isRepaired = !restart.failure || hosts.every((host) => host.refusal || isUp(host));
@@ -48,7 +49,7 @@ export function planRestart(
 
   const unreachable = toGo.every(({ live }) => !live.some(({ task }) => isOld(task.id)));
   const obstacle =
-    (memory.paused && `"rollout resume ${id}"`) ??
+    (state.paused && `"rollout resume ${id}"`) ??
     (context.sourceProblem && "the source of the descriptors to be fixed") ??
     (changing ? "a change to the fleet to be rolled out first" : undefined) ??
     (unreachable ? "their unreachable tasks" : undefined);
@@ -56,7 +57,7 @@ export function planRestart(
     const waiting = notice("restart-waiting", `the restart of ${counted(toGo.length, "host")} waits for ${obstacle}`);
     return combine({ remember: { restart } }, waiting);
   }
-  const fresh = { ...fleet, memory: { ...memory, probation: undefined } };
+  const fresh = { ...fleet, state: { ...state, probation: undefined } };
   const rollout = { ...beginRollout(fresh, hosts, context.now), restart: { proven: false } };
   return { remember: { restart, rollout, probation: undefined } };
 }

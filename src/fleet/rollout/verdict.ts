@@ -2,7 +2,7 @@
 
 import { someOf } from "../../common/text.js";
 import { formatDuration } from "../../common/units.js";
-import { entryOf } from "../memory.js";
+import { entryOf } from "../model/state.js";
 import { type HostStatus, isWatching, type RolloutInput, watchTime } from "./model.js";
 
 /** Undoing a release that is past its canary restarts many hosts, so one host's crash is not enough. */

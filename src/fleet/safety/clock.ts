@@ -1,8 +1,8 @@
 /** Takes back the times that a run with a fast clock has stored, so that nothing waits for them to come. */
 
 import { MINUTE, SECOND } from "../../common/units.js";
-import type { MarathonState } from "../cluster.js";
-import type { AppMemory, HostRecord, Memory, Rollout } from "../memory.js";
+import type { MarathonState } from "../model/cluster.js";
+import type { AppState, HostRecord, Rollout, State } from "../model/state.js";
 
 /** The clocks of two masters may differ by this much without either being wrong. */
 const MAX_SKEW = 30 * SECOND;
@@ -14,9 +14,9 @@ export function isInTheFuture(time: number | undefined, now: number): boolean {
   return time !== undefined && time > now + MAX_SKEW;
 }
 
-export function withoutFutureTimes(memory: Memory, marathon: MarathonState, now: number): Memory {
+export function withoutFutureTimes(state: State, marathon: MarathonState, now: number): State {
   // If Marathon's own times lie ahead too, then it is this run's clock that is slow.
-  if ([...marathon.apps.values()].some(({ version }) => isInTheFuture(version, now))) return memory;
+  if ([...marathon.apps.values()].some(({ version }) => isInTheFuture(version, now))) return state;
   const past = (time: number) => (isInTheFuture(time, now) ? now : time);
   const dated = <T extends { at: number }>(record: T): T => ({ ...record, at: past(record.at) });
 
@@ -27,7 +27,7 @@ export function withoutFutureTimes(memory: Memory, marathon: MarathonState, now:
     trial: mapValues(record.trial, past),
     notBefore: record.notBefore && record.notBefore > now + MAX_WAIT ? undefined : record.notBefore,
   });
-  const app = (record: AppMemory): AppMemory => ({
+  const app = (record: AppState): AppState => ({
     ...record,
     rollout: record.rollout && rollout(record.rollout),
     probation: record.probation && rollout(record.probation),
@@ -42,12 +42,12 @@ export function withoutFutureTimes(memory: Memory, marathon: MarathonState, now:
     ban: ban && { ...ban, since: past(ban.since), until: past(ban.since) + ban.until - ban.since },
   });
   return {
-    ...memory,
-    apps: mapValues(memory.apps, app),
-    hosts: mapValues(memory.hosts, host),
-    intents: mapValues(memory.intents, dated),
-    deployments: mapValues(memory.deployments, dated),
-    quarantine: mapValues(memory.quarantine, dated),
+    ...state,
+    apps: mapValues(state.apps, app),
+    hosts: mapValues(state.hosts, host),
+    intents: mapValues(state.intents, dated),
+    deployments: mapValues(state.deployments, dated),
+    quarantine: mapValues(state.quarantine, dated),
   };
 }
 

@@ -5,8 +5,12 @@
 
 import { counted } from "../../common/text.js";
 import { hasPersistentVolume, traitsOf } from "../../descriptor/traits.js";
-import type { Action } from "../action.js";
-import type { App, Task } from "../cluster.js";
+import { hostsOf } from "../coverage/departures.js";
+import { isLive, liveTasksOf } from "../coverage/health.js";
+import { comparerFor } from "../layouts/compare.js";
+import { outlivedRetirement } from "../layouts/pending-writes.js";
+import type { Action } from "../model/action.js";
+import type { App, Task } from "../model/cluster.js";
 import {
   combine,
   type Decision,
@@ -15,11 +19,7 @@ import {
   mayRestart,
   notice,
   type PlanContext,
-} from "../context.js";
-import { hostsOf } from "../departures.js";
-import { isLive, liveTasksOf } from "../health.js";
-import { comparerFor } from "../layouts/compare.js";
-import { outlivedRetirement } from "../layouts/pending-writes.js";
+} from "../model/context.js";
 import { type Host, isExcluded } from "../placement/survey.js";
 import { openRollout } from "../rollout/lifecycle.js";
 

@@ -1,10 +1,10 @@
 /** Settings that name no app and no host. A misspelt id would leave an app without the care that was meant for it. */
 
 import { nearest, printable } from "../../common/text.js";
-import type { Snapshot } from "../context.js";
-import { entryOf } from "../memory.js";
-import type { AppPolicy } from "../policy.js";
-import type { Notice } from "../report.js";
+import type { Snapshot } from "../model/context.js";
+import type { AppPolicy } from "../model/policy.js";
+import type { Notice } from "../model/report.js";
+import { entryOf } from "../model/state.js";
 
 type StraySettings = { readonly id: string; readonly settings: AppPolicy };
 
@@ -43,6 +43,6 @@ export function unknownNames(snapshot: Snapshot): Notice[] {
   return [...settings, ...allowed];
 }
 
-function isApp(id: string, { descriptors, memory }: Snapshot): boolean {
-  return entryOf(memory.apps, id) !== undefined || descriptors.some(({ app }) => app.id === id);
+function isApp(id: string, { descriptors, state }: Snapshot): boolean {
+  return entryOf(state.apps, id) !== undefined || descriptors.some(({ app }) => app.id === id);
 }

@@ -6,14 +6,14 @@ import { formatPath } from "../../descriptor/json.js";
 import { nearMisses } from "../../descriptor/near-miss.js";
 import { LAYOUT_LABEL, traitsOf } from "../../descriptor/traits.js";
 import type { AppDefinition } from "../../descriptor/types.js";
-import { isFleet, isUndeclaredFleet, shufflePortOf } from "../app-kinds.js";
-import type { App } from "../cluster.js";
-import { isAllowedByName, type PlanContext } from "../context.js";
-import { isLive } from "../health.js";
+import { isFleet, isUndeclaredFleet, shufflePortOf } from "../apps/kinds.js";
+import { isLive } from "../coverage/health.js";
 import { differencesFrom } from "../layouts/compare.js";
 import { appsInAnyLayout, LAYOUTS } from "../layouts/layouts.js";
-import { entryOf } from "../memory.js";
-import type { Policy } from "../policy.js";
+import type { App } from "../model/cluster.js";
+import { isAllowedByName, type PlanContext } from "../model/context.js";
+import type { Policy } from "../model/policy.js";
+import { entryOf } from "../model/state.js";
 
 /** Why a descriptor is not taken at its word until a person says that they mean it, and what holds meanwhile. */
 type Slip = { readonly message: string; readonly fleet: boolean; readonly fallback?: AppDefinition };
@@ -24,7 +24,7 @@ export function suspectedSlip(app: AppDefinition, context: PlanContext): Slip | 
 
 /** Without `"fleet": false`, an app that runs once or twice would get a task on every agent. */
 function lostFleetSetting(app: AppDefinition, context: PlanContext): Slip | undefined {
-  const known = entryOf(context.memory.apps, app.id);
+  const known = entryOf(context.state.apps, app.id);
   if (known?.fleet || !isUndeclaredFleet(app, context.policy)) return undefined;
   // Either the config has a misspelt id, or the app's id has changed and the config's has not.
   const [stray] = Object.entries(context.policy.apps).flatMap(([id, { fleet }]) =>
@@ -41,7 +41,7 @@ function lostFleetSetting(app: AppDefinition, context: PlanContext): Slip | unde
 
 function lostField(app: AppDefinition, context: PlanContext): Slip | undefined {
   const { policy } = context;
-  const known = entryOf(context.memory.apps, app.id);
+  const known = entryOf(context.state.apps, app.id);
   const running = appsInAnyLayout(app.id, context.marathon);
   const accepted = [known?.rollout?.fingerprint, known?.good && fingerprint(known.good)].includes(fingerprint(app));
   if (accepted || isAllowedByName(app.id, policy)) return undefined;

@@ -9,7 +9,7 @@ import { type Instance, isPending, type Launch, type Spec } from "./model.js";
 import type { Statuses } from "./statuses.js";
 
 const FASTEST_OFFER = 300;
-const LONGEST_TASK_ID = 255;
+const MAX_TASK_ID = 255;
 
 export type Declined = { readonly offer: Offer; readonly reasons: readonly Reason[]; readonly at: number };
 
@@ -182,7 +182,7 @@ export class Launcher {
     instance.launch = launch;
     tracker.move(instance, "Provisioned");
     backoff.restart(instance.spec);
-    if (id.length > LONGEST_TASK_ID) {
+    if (id.length > MAX_TASK_ID) {
       cluster.happen(task, { state: "TASK_ERROR", message: "ID must not be greater than 255 characters" });
     } else if (agent.machine !== "up") {
       // Mesos offers a cut-off agent until it times out, and what it sends there is lost.

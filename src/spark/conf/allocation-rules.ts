@@ -3,8 +3,8 @@
 import { SECOND } from "../../common/units.js";
 import { atLeast } from "../../common/version.js";
 import type { Conf, Manager } from "./conf.js";
+import { type ConfDiagnostic, error, type Rule, warning } from "./diagnostics.js";
 import { refusal, usesDynamicAllocation, usesStreamingAllocation } from "./features.js";
-import { error, type Remark, type Rule, warning } from "./remark.js";
 
 const ENABLED = "spark.dynamicAllocation.enabled";
 const TRACKING = "spark.dynamicAllocation.shuffleTracking.enabled";
@@ -17,7 +17,7 @@ const NEVER = (2 ** 31 - 1) * SECOND;
 
 export const allocationRules: readonly Rule[] = [shuffleKeeper, bounds, cachedExecutors, streaming];
 
-function* shuffleKeeper(conf: Conf): Iterable<Remark> {
+function* shuffleKeeper(conf: Conf): Iterable<ConfDiagnostic> {
   if (conf.manager === "kubernetes" && conf.isOn(SERVICE)) {
     yield warning("no-service", conf.entry(SERVICE), `Kubernetes has no shuffle service; set ${TRACKING} instead`);
   }
@@ -57,7 +57,7 @@ function waysToKeepShuffles(manager: Manager, canTrack: boolean): string {
   return `set ${SERVICE} to true${whose}, or ${tracking}`;
 }
 
-function* bounds(conf: Conf): Iterable<Remark> {
+function* bounds(conf: Conf): Iterable<ConfDiagnostic> {
   for (const prefix of ["spark.dynamicAllocation", STREAMING] as const) {
     const [least, most] = [conf.number(`${prefix}.minExecutors`), conf.number(`${prefix}.maxExecutors`)];
     if (least > most) {
@@ -80,13 +80,13 @@ function* bounds(conf: Conf): Iterable<Remark> {
   }
 }
 
-function* cachedExecutors(conf: Conf): Iterable<Remark> {
+function* cachedExecutors(conf: Conf): Iterable<ConfDiagnostic> {
   if (!usesDynamicAllocation(conf) || !(conf.number(CACHED_TIMEOUT, NEVER) >= NEVER)) return;
   const message = `an executor that holds cached data is never handed back; set ${CACHED_TIMEOUT}, such as to 30min`;
   yield warning("cached-for-ever", conf.entry(CACHED_TIMEOUT) ?? conf.entry(ENABLED), message);
 }
 
-function* streaming(conf: Conf): Iterable<Remark> {
+function* streaming(conf: Conf): Iterable<ConfDiagnostic> {
   const instances = "spark.executor.instances";
   if (usesStreamingAllocation(conf) && conf.number(instances) > 0 && !atLeast(conf.version, 2, 4)) {
     const message = `Spark before 2.4 refuses streaming allocation together with ${instances}; remove one`;

@@ -12,22 +12,22 @@ import {
   serviceSays,
 } from "./authentication.js";
 import type { Conf } from "./conf.js";
+import { type ConfDiagnostic, error, quoted, type Rule, warning } from "./diagnostics.js";
 import { serviceFor } from "./fleet-rules.js";
-import { error, quoted, type Remark, type Rule, warning } from "./remark.js";
-import type { Service, Site } from "./site.js";
+import type { FleetService, Site } from "./site.js";
 
 const REFUSED = "so no executor could register";
 
 export const authenticationRules: readonly Rule[] = [encryption, secret, agreement];
 
-function* encryption(conf: Conf): Iterable<Remark> {
+function* encryption(conf: Conf): Iterable<ConfDiagnostic> {
   const key = ([CRYPTO, SASL_ENCRYPTION] as const).find((each) => conf.isOn(each));
   if (!key || !conf.isOff(AUTHENTICATE) || !atLeast(conf.version, 2, 2)) return;
   const message = `Spark refuses ${key} without authentication; set ${AUTHENTICATE} to true`;
   yield error("missing-setting", conf.entry(key), message);
 }
 
-function* secret(conf: Conf): Iterable<Remark> {
+function* secret(conf: Conf): Iterable<ConfDiagnostic> {
   const makesItsOwn =
     conf.manager === "yarn" ||
     (conf.manager === "local" && atLeast(conf.version, 2, 4)) ||
@@ -37,7 +37,7 @@ function* secret(conf: Conf): Iterable<Remark> {
   yield error("missing-setting", conf.entry(AUTHENTICATE), message);
 }
 
-function* agreement(conf: Conf, site: Site | undefined): Iterable<Remark> {
+function* agreement(conf: Conf, site: Site | undefined): Iterable<ConfDiagnostic> {
   const service = serviceFor(conf, site);
   if (!service) return;
   if (serviceSays(service, AUTHENTICATE) === true) {
@@ -48,7 +48,7 @@ function* agreement(conf: Conf, site: Site | undefined): Iterable<Remark> {
   }
 }
 
-function* requirements(conf: Conf, service: Service): Iterable<Remark> {
+function* requirements(conf: Conf, service: FleetService): Iterable<ConfDiagnostic> {
   // Unless both ends have it on, they fall back on SASL.
   const usesCrypto = conf.isOn(CRYPTO) && serviceSays(service, CRYPTO) === true;
   const required = requiredSettings(service).filter((key) => !(key === SASL_ENCRYPTION && usesCrypto));
@@ -64,7 +64,7 @@ function* requirements(conf: Conf, service: Service): Iterable<Remark> {
   }
 }
 
-function* sameCrypto(conf: Conf, service: Service): Iterable<Remark> {
+function* sameCrypto(conf: Conf, service: FleetService): Iterable<ConfDiagnostic> {
   for (const [key, unset] of CRYPTO_DEFAULTS) {
     const theirs = service.settings.get(key);
     if (theirs === undefined || theirs.includes("$") || conf.isUnknown(key) || (conf.text(key) ?? unset) === theirs)
@@ -75,13 +75,13 @@ function* sameCrypto(conf: Conf, service: Service): Iterable<Remark> {
 }
 
 /** Secrets that a shell or Marathon would rewrite cannot be compared. */
-function* sameSecret(conf: Conf, service: Service): Iterable<Remark> {
+function* sameSecret(conf: Conf, service: FleetService): Iterable<ConfDiagnostic> {
   const [ours, theirs] = [conf.text(SECRET), service.settings.get(SECRET)];
   if (ours === theirs || ![ours, theirs].every((each) => /^[\w+/=.-]+$/.test(each ?? ""))) return;
   yield error("auth-mismatch", conf.entry(SECRET), `${service.id} has another ${SECRET}, ${REFUSED}; use the same one`);
 }
 
-function unauthenticatedService(conf: Conf, service: Service): Remark {
+function unauthenticatedService(conf: Conf, service: FleetService): ConfDiagnostic {
   const place = conf.entry(AUTHENTICATE);
   if (serviceSays(service, AUTHENTICATE) === false) {
     return error(

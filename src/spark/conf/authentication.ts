@@ -2,7 +2,7 @@
 
 import type { KeyName } from "./keys.js";
 import { toggle } from "./kinds.js";
-import type { Service } from "./site.js";
+import type { FleetService } from "./site.js";
 
 export const AUTHENTICATE = "spark.authenticate";
 export const SECRET = "spark.authenticate.secret";
@@ -17,13 +17,13 @@ export const CRYPTO_DEFAULTS = new Map<KeyName, string>([
 ]);
 
 /** Undefined where the descriptor does not show it. The service may then have it from a `spark-defaults.conf`. */
-export function serviceSays({ settings }: Service, key: string): boolean | undefined {
+export function serviceSays({ settings }: FleetService, key: string): boolean | undefined {
   const value = toggle.parse(settings.get(key) ?? "");
   return typeof value === "boolean" ? value : undefined;
 }
 
 /** The settings that an application must turn on. */
-export function requiredSettings(service: Service): KeyName[] {
+export function requiredSettings(service: FleetService): KeyName[] {
   if (!serviceSays(service, AUTHENTICATE)) return [];
   if (serviceSays(service, CRYPTO) && serviceSays(service, SASL_FALLBACK) === false) return [AUTHENTICATE, CRYPTO];
   if (serviceSays(service, "spark.network.sasl.serverAlwaysEncrypt")) return [AUTHENTICATE, SASL_ENCRYPTION];

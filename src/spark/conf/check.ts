@@ -1,14 +1,14 @@
 import type { Version } from "../../common/version.js";
-import type { Finding } from "../../descriptor/types.js";
+import type { Diagnostic } from "../../descriptor/types.js";
 import { allocationRules } from "./allocation-rules.js";
 import { authenticationRules } from "./authentication-rules.js";
 import { Conf, type Manager } from "./conf.js";
+import { type ConfDiagnostic, error } from "./diagnostics.js";
 import { executorRules } from "./executor-rules.js";
 import { fleetRules, serviceFor } from "./fleet-rules.js";
 import { DEFAULT_VERSION } from "./keys.js";
 import { mesosRules } from "./mesos-rules.js";
 import { parseProperties } from "./properties.js";
-import { error, type Remark } from "./remark.js";
 import type { Site } from "./site.js";
 import { startupRules } from "./startup-rules.js";
 import { syntaxRules } from "./syntax-rules.js";
@@ -30,7 +30,7 @@ export function checkConf(
   file: string,
   bytes: Buffer,
   { site, version: given }: { site?: Site; version?: Version },
-): { version: Version; manager: Manager; findings: Finding[] } {
+): { version: Version; manager: Manager; findings: Diagnostic[] } {
   const { text, remarks } = decode(bytes);
   const properties = parseProperties(text);
   const version = given ?? serviceFor(new Conf(properties, DEFAULT_VERSION), site)?.version ?? DEFAULT_VERSION;
@@ -40,7 +40,7 @@ export function checkConf(
 }
 
 /** Spark takes every file for plain UTF-8. Others are decoded all the same, so that one run shows all to mend. */
-function decode(bytes: Buffer): { text: string; remarks: Remark[] } {
+function decode(bytes: Buffer): { text: string; remarks: ConfDiagnostic[] } {
   const fault = (what: string) => [
     error("encoding", undefined, `${what}; save the file as UTF-8 with no byte-order mark`),
   ];

@@ -24,7 +24,7 @@ const HINTS: readonly [prefix: string, Manager][] = [
 /** Spark leaves any other name as it is written. */
 const REFERENCE = /\$\{((?:spark\.|env:|system:)[^\s${}]+)\}/;
 /** Ends a setting that refers to itself. */
-const MOST_REFERENCES = 20;
+const MAX_REFERENCES = 20;
 
 /** A file's settings as one version of Spark sees them. */
 export class Conf {
@@ -59,7 +59,7 @@ export class Conf {
   text(key: string): string | undefined {
     let text = this.entry(key)?.value;
     if (text !== undefined && KEYS.get(key)?.literal) return javaTrim(text);
-    for (let filled = 0; text !== undefined && filled <= MOST_REFERENCES; filled++) {
+    for (let filled = 0; text !== undefined && filled <= MAX_REFERENCES; filled++) {
       const [reference, name = ""] = REFERENCE.exec(text) ?? [];
       if (reference === undefined) return javaTrim(text);
       const value = this.lastByKey.get(name)?.value;

@@ -1,10 +1,10 @@
 /** What makes executors fail as they start. Two such failures shut an agent out of a Mesos driver's pool. */
 
 import type { Conf } from "./conf.js";
+import { type ConfDiagnostic, error, type Rule, warning } from "./diagnostics.js";
 import { EXECUTOR_JAVA_OPTIONS, localDirs, optionsIn } from "./executor.js";
 import { usesFleet } from "./features.js";
 import { ADD_ON_CLASS, type KeyName } from "./keys.js";
-import { error, type Remark, type Rule, warning } from "./remark.js";
 import { isSameDir, isUnder } from "./site.js";
 
 const VOLUMES = "spark.mesos.executor.docker.volumes";
@@ -25,7 +25,7 @@ export const executorRules: readonly Rule[] = [
   addOn,
 ];
 
-function* volumes(conf: Conf): Iterable<Remark> {
+function* volumes(conf: Conf): Iterable<ConfDiagnostic> {
   const image = conf.entry("spark.mesos.executor.docker.image");
   if (!usesFleet(conf) || !image || conf.isUnknown(VOLUMES)) return;
   const shared = conf.list(VOLUMES).flatMap((volume) => {
@@ -46,7 +46,7 @@ function ownNetwork(conf: Conf) {
   return conf.list(parameters).some((each) => /^net(work)?=(?!host$)/.test(each)) ? conf.entry(parameters) : undefined;
 }
 
-function* networks(conf: Conf): Iterable<Remark> {
+function* networks(conf: Conf): Iterable<ConfDiagnostic> {
   const place = ownNetwork(conf);
   if (!place || !usesFleet(conf)) return;
   const fault = "on a container network an executor looks for the shuffle service at its own address, not the agent's";
@@ -54,7 +54,7 @@ function* networks(conf: Conf): Iterable<Remark> {
 }
 
 /** Spark looks for these words anywhere in the text. */
-function* refusedOptions(conf: Conf): Iterable<Remark> {
+function* refusedOptions(conf: Conf): Iterable<ConfDiagnostic> {
   const refused: [KeyName, string][] = [
     ["spark.driver.extraJavaOptions", "Xmx"],
     ["spark.driver.defaultJavaOptions", "Xmx"],
@@ -70,7 +70,7 @@ function* refusedOptions(conf: Conf): Iterable<Remark> {
 }
 
 /** The scripts that start a driver, and an executor on Mesos, split Java options as a shell would. */
-function* openQuotes(conf: Conf): Iterable<Remark> {
+function* openQuotes(conf: Conf): Iterable<ConfDiagnostic> {
   const driver = ["spark.driver.extraJavaOptions", "spark.driver.defaultJavaOptions"];
   for (const key of conf.manager === "mesos" ? [...driver, ...EXECUTOR_JAVA_OPTIONS] : driver) {
     const unquoted = conf.entry(key)?.value.replace(/\\.|"(?:\\.|[^"\\])*"|'[^']*'/gs, "") ?? "";
@@ -79,7 +79,7 @@ function* openQuotes(conf: Conf): Iterable<Remark> {
   }
 }
 
-function* listeningOptions(conf: Conf): Iterable<Remark> {
+function* listeningOptions(conf: Conf): Iterable<ConfDiagnostic> {
   if (["kubernetes", "local"].includes(conf.manager) || ownNetwork(conf)) return;
   for (const key of EXECUTOR_JAVA_OPTIONS) {
     for (const option of optionsIn(conf, key)) {
@@ -94,13 +94,13 @@ function* listeningOptions(conf: Conf): Iterable<Remark> {
   }
 }
 
-function* blockManagerPort(conf: Conf): Iterable<Remark> {
+function* blockManagerPort(conf: Conf): Iterable<ConfDiagnostic> {
   if (conf.manager !== "mesos" || !(conf.number("spark.blockManager.port") > 0)) return;
   const message = "a fixed port allows one executor an agent, and none where Mesos does not offer it; remove it";
   yield warning("fixed-port", conf.entry("spark.blockManager.port"), message);
 }
 
-function* addOn(conf: Conf): Iterable<Remark> {
+function* addOn(conf: Conf): Iterable<ConfDiagnostic> {
   if (!conf.list("spark.extraListeners").includes(ADD_ON_CLASS) || conf.entry("spark.driver.extraClassPath")) return;
   const fault = "no application starts unless the add-on's jar is on the driver's class path";
   yield warning("add-on-jar", conf.entry("spark.extraListeners"), `${fault}; name it in spark.driver.extraClassPath`);

@@ -1,7 +1,7 @@
 /** How a file has executors started: their Java options, and the directories that they write to. */
 
 import type { Conf } from "./conf.js";
-import { quoted } from "./remark.js";
+import { quoted } from "./diagnostics.js";
 
 export const EXECUTOR_JAVA_OPTIONS = ["spark.executor.extraJavaOptions", "spark.executor.defaultJavaOptions"] as const;
 

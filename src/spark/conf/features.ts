@@ -1,8 +1,8 @@
 /** Spark reads the settings of a feature only while it is in use, so only then does it refuse a bad one. */
 
 import type { Conf } from "./conf.js";
+import { type ConfDiagnostic, error, warning } from "./diagnostics.js";
 import type { Property } from "./properties.js";
-import { error, type Remark, warning } from "./remark.js";
 
 export function usesDynamicAllocation(conf: Conf): boolean {
   return conf.isOn("spark.dynamicAllocation.enabled") && conf.manager !== "local" && !usesFineGrainedMode(conf);
@@ -48,7 +48,7 @@ const FEATURES: readonly [keys: RegExp, when: string, isRead: (conf: Conf) => bo
 ];
 
 /** An error, or a warning if the setting belongs to a feature that the file does not turn on. */
-export function refusal(conf: Conf, code: string, setting: Property | undefined, message: string): Remark {
+export function refusal(conf: Conf, code: string, setting: Property | undefined, message: string): ConfDiagnostic {
   const [, when] = FEATURES.find(([keys, , isRead]) => keys.test(setting?.key ?? "") && !isRead(conf)) ?? [];
   return when ? warning(code, setting, `${message} (Spark reads it only ${when})`) : error(code, setting, message);
 }

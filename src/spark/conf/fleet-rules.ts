@@ -3,11 +3,11 @@
 import { someOf } from "../../common/text.js";
 import { atLeast } from "../../common/version.js";
 import type { Conf } from "./conf.js";
+import { type ConfDiagnostic, error, type Rule, warning } from "./diagnostics.js";
 import { localDirs } from "./executor.js";
 import { usesFleet } from "./features.js";
 import { DEFAULT_PORT } from "./keys.js";
-import { error, type Remark, type Rule, warning } from "./remark.js";
-import { isSwept, isUnder, type Service, type Site, unrecognisedFleetAdvice } from "./site.js";
+import { type FleetService, isSwept, isUnder, type Site, unrecognisedFleetAdvice } from "./site.js";
 
 const PORT = "spark.shuffle.service.port";
 
@@ -15,7 +15,7 @@ export const fleetRules: readonly Rule[] = [port, oldService, directories].map(
   (rule) => (conf, site) => (site && usesFleet(conf) ? rule(conf, site) : []),
 );
 
-export function serviceFor(conf: Conf, site: Site | undefined): Service | undefined {
+export function serviceFor(conf: Conf, site: Site | undefined): FleetService | undefined {
   return usesFleet(conf) ? site?.services.find(({ port }) => port === conf.number(PORT, DEFAULT_PORT)) : undefined;
 }
 
@@ -24,7 +24,7 @@ function placeOf(conf: Conf) {
   return conf.entry(PORT) ?? conf.entry("spark.shuffle.service.enabled");
 }
 
-function* port(conf: Conf, site: Site): Iterable<Remark> {
+function* port(conf: Conf, site: Site): Iterable<ConfDiagnostic> {
   const wanted = conf.number(PORT, DEFAULT_PORT);
   if (serviceFor(conf, site) || Number.isNaN(wanted)) return;
   const holder = site.unrecognisedFleets.find(({ ports }) => ports.includes(wanted));
@@ -39,7 +39,7 @@ function* port(conf: Conf, site: Site): Iterable<Remark> {
   yield error("unserved-port", placeOf(conf), `${fault}; ${fix}`);
 }
 
-function* oldService(conf: Conf, site: Site): Iterable<Remark> {
+function* oldService(conf: Conf, site: Site): Iterable<ConfDiagnostic> {
   const { id, version } = serviceFor(conf, site) ?? {};
   if (!version) return;
   const oldProtocol = "spark.shuffle.useOldFetchProtocol";
@@ -54,7 +54,7 @@ function* oldService(conf: Conf, site: Site): Iterable<Remark> {
   }
 }
 
-function* directories(conf: Conf, site: Site): Iterable<Remark> {
+function* directories(conf: Conf, site: Site): Iterable<ConfDiagnostic> {
   const service = serviceFor(conf, site);
   const { dirs, place, name } = localDirs(conf);
   for (const dir of dirs) {

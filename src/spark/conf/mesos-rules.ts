@@ -2,8 +2,8 @@
 
 import { atLeast } from "../../common/version.js";
 import type { Conf } from "./conf.js";
+import { type ConfDiagnostic, error, type Rule, warning } from "./diagnostics.js";
 import { usesFineGrainedMode } from "./features.js";
-import { error, type Remark, type Rule, warning } from "./remark.js";
 
 const SECRET = "spark.mesos.executor.secret";
 
@@ -11,7 +11,7 @@ export const mesosRules: readonly Rule[] = [support, ioEncryption, fineGrainedMo
   (rule) => (conf) => (conf.manager === "mesos" ? rule(conf) : []),
 );
 
-function* support(conf: Conf): Iterable<Remark> {
+function* support(conf: Conf): Iterable<ConfDiagnostic> {
   if (!atLeast(conf.version, 4, 0)) return;
   const fault = "Spark 4 and later do not run on Mesos";
   if (conf.text("spark.master")?.startsWith("mesos:")) {
@@ -21,12 +21,12 @@ function* support(conf: Conf): Iterable<Remark> {
   }
 }
 
-function* ioEncryption(conf: Conf): Iterable<Remark> {
+function* ioEncryption(conf: Conf): Iterable<ConfDiagnostic> {
   const key = "spark.io.encryption.enabled";
   if (conf.isOn(key)) yield error("not-on-mesos", conf.entry(key), `Spark refuses ${key} on Mesos; remove it`);
 }
 
-function* fineGrainedMode(conf: Conf): Iterable<Remark> {
+function* fineGrainedMode(conf: Conf): Iterable<ConfDiagnostic> {
   const allocators = ["spark.dynamicAllocation.enabled", "spark.streaming.dynamicAllocation.enabled"] as const;
   const ignored = allocators.find((key) => conf.isOn(key));
   if (!ignored || !usesFineGrainedMode(conf)) return;
@@ -34,13 +34,13 @@ function* fineGrainedMode(conf: Conf): Iterable<Remark> {
   yield warning("fine-grained", conf.entry("spark.mesos.coarse"), `${fault}; remove spark.mesos.coarse`);
 }
 
-function* credentials(conf: Conf): Iterable<Remark> {
+function* credentials(conf: Conf): Iterable<ConfDiagnostic> {
   const secret = conf.entry("spark.mesos.secret") ?? conf.entry("spark.mesos.secret.file");
   if (!secret || conf.entry("spark.mesos.principal") || conf.entry("spark.mesos.principal.file")) return;
   yield error("missing-setting", secret, `Spark refuses ${secret.key} with no principal; set spark.mesos.principal`);
 }
 
-function* executorSecrets(conf: Conf): Iterable<Remark> {
+function* executorSecrets(conf: Conf): Iterable<ConfDiagnostic> {
   const keys = [`${SECRET}.names`, `${SECRET}.values`, `${SECRET}.envkeys`, `${SECRET}.filenames`] as const;
   if (usesFineGrainedMode(conf) || keys.some((key) => conf.isUnknown(key))) return;
   const [names, values, ...targets] = keys;

@@ -1,7 +1,7 @@
 import { atLeast, type Version } from "../../common/version.js";
 import { CRYPTO_DEFAULTS, requiredSettings, SECRET } from "./authentication.js";
 import { ADD_ON_CLASS, DEFAULT_PORT, isReadBy, type KeyName } from "./keys.js";
-import { isUnder, type Service } from "./site.js";
+import { type FleetService, isUnder } from "./site.js";
 
 type Section = {
   readonly why: string;
@@ -12,7 +12,7 @@ type Section = {
 
 type Wanted = {
   readonly version: Version;
-  readonly service?: Service;
+  readonly service?: FleetService;
   readonly cleanerRoots: readonly string[];
   /** Where drivers find the add-on. */
   readonly addOnJar?: string;
@@ -84,7 +84,7 @@ export function recommend({ version, service, cleanerRoots, addOnJar }: Wanted):
   }));
 }
 
-function authentication(service: Service): Section[] {
+function authentication(service: FleetService): Section[] {
   const required = requiredSettings(service);
   if (required.length === 0) return [];
   const matching = [...CRYPTO_DEFAULTS.keys()].flatMap((key) => {
@@ -105,7 +105,7 @@ function authentication(service: Service): Section[] {
 }
 
 /** Those that are both served and swept, if there are any. */
-function directories(service: Service | undefined, cleanerRoots: readonly string[]): readonly string[] {
+function directories(service: FleetService | undefined, cleanerRoots: readonly string[]): readonly string[] {
   const served = service?.dirs ?? cleanerRoots;
   const both = cleanerRoots.filter((root) => served.some((dir) => isUnder(root, dir)));
   return both.length > 0 ? both : served;

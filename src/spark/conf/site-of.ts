@@ -7,7 +7,7 @@ import { type Launch, launchOf, serviceSettings } from "../../descriptor/service
 import { traitsOf } from "../../descriptor/traits.js";
 import type { AppDefinition, ShuffleService } from "../../descriptor/types.js";
 import { SECRET } from "./authentication.js";
-import { isSameDir, isUnder, type Service, type Site } from "./site.js";
+import { type FleetService, isSameDir, isUnder, type Site } from "./site.js";
 
 /** What the config says of apps whose command shows no shuffle service. */
 type Declarations = {
@@ -25,7 +25,7 @@ export function siteOf(apps: readonly AppDefinition[], declared?: Declarations):
   };
 }
 
-function serviceOf(app: AppDefinition, declaredPort: number | undefined): Service | undefined {
+function serviceOf(app: AppDefinition, declaredPort: number | undefined): FleetService | undefined {
   const launch = launchOf(app, traitsOf(app).fixedPorts);
   const port = launch?.service.port ?? declaredPort;
   if (port === undefined) return undefined;

@@ -3,13 +3,13 @@ import type { Version } from "../../common/version.js";
 
 /** What the descriptors put on every agent, as far as a Spark application must agree with it. */
 export type Site = {
-  readonly services: readonly Service[];
+  readonly services: readonly FleetService[];
   /** Fleets that hold ports and are not known as shuffle services. An image's entry point may still start one. */
   readonly unrecognisedFleets: readonly { readonly id: string; readonly ports: readonly number[] }[];
   readonly cleanerRoots: readonly string[];
 };
 
-export type Service = {
+export type FleetService = {
   readonly id: string;
   readonly port: number;
   /** Which of Spark's two service classes it runs, if its descriptor shows that. */

@@ -2,8 +2,8 @@
 
 import { atLeast } from "../../common/version.js";
 import type { Conf } from "./conf.js";
+import { type ConfDiagnostic, error, type Rule } from "./diagnostics.js";
 import { excludesFailingNodes } from "./features.js";
-import { error, type Remark, type Rule } from "./remark.js";
 
 const MASTER_URL =
   /^(?:(?:mesos|spark|k8s):\/\/.+|yarn|local|local\[(?:[1-9]\d*|\*)(?:\s*,\s*\d+)?\]|local-cluster\[[\d\s,]+\])$/;
@@ -18,7 +18,7 @@ export const startupRules: readonly Rule[] = [
   taskAttempts,
 ];
 
-function* master(conf: Conf): Iterable<Remark> {
+function* master(conf: Conf): Iterable<ConfDiagnostic> {
   const url = conf.text("spark.master");
   if (url === undefined || MASTER_URL.test(url)) return;
   if (/^yarn-(client|cluster)$/.test(url) && !atLeast(conf.version, 3, 0)) return;
@@ -28,7 +28,7 @@ function* master(conf: Conf): Iterable<Remark> {
 }
 
 /** In client mode the value goes to `java -Xmx` as it is written. */
-function* driverHeap(conf: Conf): Iterable<Remark> {
+function* driverHeap(conf: Conf): Iterable<ConfDiagnostic> {
   const key = "spark.driver.memory";
   const isValidSize = conf.number(key) > 0;
   if (!isValidSize || /^\d+[kmgt]?$/i.test(conf.text(key) ?? "")) return;
@@ -36,14 +36,14 @@ function* driverHeap(conf: Conf): Iterable<Remark> {
   yield error("bad-value", conf.entry(key), `Java takes only k, m, g or t as the unit of ${key}; write it as in 4g`);
 }
 
-function* offHeapMemory(conf: Conf): Iterable<Remark> {
+function* offHeapMemory(conf: Conf): Iterable<ConfDiagnostic> {
   const [enabled, size] = ["spark.memory.offHeap.enabled", "spark.memory.offHeap.size"] as const;
   if (conf.isOn(enabled) && conf.number(size, 0) === 0) {
     yield error("missing-setting", conf.entry(enabled), `Spark refuses off-heap memory with no size; set ${size}`);
   }
 }
 
-function* cores(conf: Conf): Iterable<Remark> {
+function* cores(conf: Conf): Iterable<ConfDiagnostic> {
   const [perExecutor, perTask] = [conf.number("spark.executor.cores"), conf.number("spark.task.cpus")];
   if (conf.manager === "local" || !(perExecutor < perTask)) return;
   const fault = `no task of ${perTask} cores fits an executor of ${perExecutor}`;
@@ -51,7 +51,7 @@ function* cores(conf: Conf): Iterable<Remark> {
 }
 
 /** Such as GPUs. The names are the user's own, so they are not among the known settings. */
-function* customResources(conf: Conf): Iterable<Remark> {
+function* customResources(conf: Conf): Iterable<ConfDiagnostic> {
   if (!atLeast(conf.version, 3, 0)) return;
   for (const key of new Set(conf.properties.map((property) => property.key))) {
     if (!/^spark\.task\.resource\.\w{1,80}\.amount$/.test(key)) continue;
@@ -66,7 +66,7 @@ function* customResources(conf: Conf): Iterable<Remark> {
   }
 }
 
-function* executorCount(conf: Conf): Iterable<Remark> {
+function* executorCount(conf: Conf): Iterable<ConfDiagnostic> {
   const key = "spark.executor.instances";
   const allowsNone =
     !atLeast(conf.version, 2, 3) || (atLeast(conf.version, 2, 4) && !conf.isOff("spark.dynamicAllocation.enabled"));
@@ -75,7 +75,7 @@ function* executorCount(conf: Conf): Iterable<Remark> {
   }
 }
 
-function* taskAttempts(conf: Conf): Iterable<Remark> {
+function* taskAttempts(conf: Conf): Iterable<ConfDiagnostic> {
   const inAll = "spark.task.maxFailures";
   const perNode = conf.firstSet(
     "spark.excludeOnFailure.task.maxTaskAttemptsPerNode",

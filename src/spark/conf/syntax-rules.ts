@@ -2,24 +2,24 @@
 
 import { distance } from "fastest-levenshtein";
 import type { Conf } from "./conf.js";
+import { type ConfDiagnostic, error, quoted, type Rule, warning } from "./diagnostics.js";
 import { refusal } from "./features.js";
 import { isReadBy, KEYS, keyIn } from "./keys.js";
 import type { Property } from "./properties.js";
-import { error, quoted, type Remark, type Rule, warning } from "./remark.js";
 
 export const syntaxRules: readonly Rule[] = [
   (conf) => (conf.properties.length > 0 ? [] : [warning("empty", undefined, "no setting; is this the right file?")]),
   (conf) => conf.properties.flatMap((property) => faultOf(property, conf) ?? []),
 ];
 
-function faultOf(property: Property, conf: Conf): Remark | undefined {
+function faultOf(property: Property, conf: Conf): ConfDiagnostic | undefined {
   if (property.malformed) {
     return error("bad-escape", property, "Spark refuses a file with \\u but no four hex digits; write \\\\u");
   }
   return nameFault(property, conf) ?? overridden(property, conf) ?? valueFault(property, conf);
 }
 
-function nameFault(property: Property, { version }: Conf): Remark | undefined {
+function nameFault(property: Property, { version }: Conf): ConfDiagnostic | undefined {
   const { key } = property;
   const known = KEYS.get(key);
   if (known) {
@@ -51,13 +51,13 @@ function slipFor(key: string): string | undefined {
   return [...KEYS.keys()].filter((name) => edits(name) <= maxEdits).sort((a, b) => edits(a) - edits(b))[0];
 }
 
-function overridden(property: Property, conf: Conf): Remark | undefined {
+function overridden(property: Property, conf: Conf): ConfDiagnostic | undefined {
   const last = conf.entry(property.key);
   if (!last || last.value.trim() === property.value.trim()) return undefined;
   return warning("overridden", property, `line ${last.line} sets ${quoted(property.key)} again, and wins; keep one`);
 }
 
-function valueFault(property: Property, conf: Conf): Remark | undefined {
+function valueFault(property: Property, conf: Conf): ConfDiagnostic | undefined {
   const { key } = property;
   const kind = keyIn(conf.version, key);
   const text = kind && conf.entry(key) === property ? conf.text(key) : undefined;

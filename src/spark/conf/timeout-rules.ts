@@ -3,11 +3,11 @@
 import { formatDuration, SECOND } from "../../common/units.js";
 import { atLeast } from "../../common/version.js";
 import type { Conf } from "./conf.js";
+import { type ConfDiagnostic, error, type Rule, warning } from "./diagnostics.js";
 import { usesFleet } from "./features.js";
 import { serviceFor } from "./fleet-rules.js";
 import type { KeyName } from "./keys.js";
 import { time } from "./kinds.js";
-import { error, type Remark, type Rule, warning } from "./remark.js";
 import type { Site } from "./site.js";
 
 const TIMEOUT = "spark.network.timeout";
@@ -41,7 +41,7 @@ function shown({ key, ms }: Duration): string {
   return `${key} (${formatDuration(ms)})`;
 }
 
-function* shortTimeout(conf: Conf): Iterable<Remark> {
+function* shortTimeout(conf: Conf): Iterable<ConfDiagnostic> {
   const refused = (timeout: Duration, fault: string, interval: Duration) =>
     error(
       "short-timeout",
@@ -64,7 +64,7 @@ function* shortTimeout(conf: Conf): Iterable<Remark> {
 }
 
 /** Spark 3 refuses such a timeout. Spark 2 hands it to the service. */
-function* serviceTimeout(conf: Conf, site: Site | undefined): Iterable<Remark> {
+function* serviceTimeout(conf: Conf, site: Site | undefined): Iterable<ConfDiagnostic> {
   const kind = serviceFor(conf, site)?.kind;
   if (!usesFleet(conf) || kind === "plain" || atLeast(conf.version, 3, 0)) return;
   const { key, ms } = heartbeatTimeoutOf(conf);
@@ -81,7 +81,7 @@ function* serviceTimeout(conf: Conf, site: Site | undefined): Iterable<Remark> {
 }
 
 /** The driver sends its heartbeats over one connection, which it never opens again. */
-function* idleConnection(conf: Conf, site: Site | undefined): Iterable<Remark> {
+function* idleConnection(conf: Conf, site: Site | undefined): Iterable<ConfDiagnostic> {
   const service = serviceFor(conf, site);
   if (service?.kind !== "mesos") return;
   const stated = service.settings.get("spark.shuffle.io.connectionTimeout") ?? service.settings.get(TIMEOUT);

@@ -4,7 +4,7 @@ import { Random } from "../../../src/simulator/random.js";
 import { FAULTS, type FaultName } from "./faults.js";
 
 export const AGENTS = 6;
-const MOST_FAULTS_AT_ONCE = 2;
+const MAX_FAULTS_AT_ONCE = 2;
 const SECONDS_TO_RECOVER = 20;
 
 /** `broken` passes `check` and its tasks crash. `invalid` fails `check`. `unrelated` changes no descriptor. */
@@ -26,7 +26,7 @@ export function schedule(seed: number, seconds: number): Event[] {
     const agent = nextAgent();
     if (random.between(1, 5) === 1) {
       events.push({ second, commit: nextCommit() });
-    } else if (open.length < MOST_FAULTS_AT_ONCE && open.every((event) => event.agent !== agent)) {
+    } else if (open.length < MAX_FAULTS_AT_ONCE && open.every((event) => event.agent !== agent)) {
       const fault = nextFault();
       const [shortest, longest] = FAULTS[fault].seconds;
       const event = { second, fault, agent, seconds: random.between(shortest, longest) };

@@ -6,7 +6,7 @@ import { basename, join } from "node:path";
 import { inject } from "vitest";
 import { MINUTE } from "../../../src/common/units.js";
 import type { AppDefinition } from "../../../src/descriptor/types.js";
-import type { Report } from "../../../src/fleet/report.js";
+import type { Report } from "../../../src/fleet/model/report.js";
 import type { Outcome } from "../../support/cli.js";
 import { replaceFiles } from "../../support/files.js";
 import type { Cluster } from "./cluster.js";

@@ -5,7 +5,7 @@ import { expect, onTestFinished, type TestContext } from "vitest";
 import { SECOND } from "../../../src/common/units.js";
 import { objectOf, objectsOf } from "../../../src/descriptor/json.js";
 import type { AppDefinition } from "../../../src/descriptor/types.js";
-import type { NoticeCode, Report } from "../../../src/fleet/report.js";
+import type { NoticeCode, Report } from "../../../src/fleet/model/report.js";
 import type { Agent } from "./agent.js";
 import { Cluster, type ClusterOptions } from "./cluster.js";
 import { type Config, Operator } from "./operator.js";

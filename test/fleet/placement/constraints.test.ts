@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import type { Version } from "../../../src/common/version.js";
 import { traitsOf } from "../../../src/descriptor/traits.js";
-import type { Agent } from "../../../src/fleet/cluster.js";
+import type { Agent } from "../../../src/fleet/model/cluster.js";
 import { constraintRule } from "../../../src/fleet/placement/constraints.js";
 import { crowdedOut } from "../../../src/fleet/placement/spread.js";
 

@@ -1,32 +1,32 @@
 import { expect, test } from "vitest";
 import { fingerprint } from "../../../src/descriptor/drift.js";
-import type { WriteOutcome } from "../../../src/fleet/action.js";
-import { type AppMemory, emptyMemory } from "../../../src/fleet/memory.js";
+import type { WriteOutcome } from "../../../src/fleet/model/action.js";
+import { type AppState, emptyState } from "../../../src/fleet/model/state.js";
 import { historyOf, recordPass, recordWrite } from "../../../src/fleet/rollout/history.js";
 import { release, SERVICE } from "../../support/apps.js";
 
 const { id } = SERVICE;
-const NEW: AppMemory = { source: "git", fleet: true, leaving: {} };
+const NEW: AppState = { source: "git", fleet: true, leaving: {} };
 const definition = (number: number) => release(SERVICE, number);
 
 /** How a pass ended: the releases in force, last good, being rolled out and rejected. */
 type Step = { target: number; good?: number; rolling?: number; rejected?: number };
 
-function after(steps: readonly Step[], start = NEW): AppMemory {
-  let state = start;
+function after(steps: readonly Step[], start = NEW): AppState {
+  let latest = start;
   for (const [now, { target, good, rolling, rejected }] of steps.entries()) {
     const progress = { startedAt: now, progressAt: now, serving: [], done: 0, trial: {} };
-    const memory = {
-      ...state,
+    const state = {
+      ...latest,
       good: good ? definition(good) : undefined,
       rollout: rolling ? { ...progress, fingerprint: fingerprint(definition(rolling)) } : undefined,
       rejected: rejected ? { fingerprint: fingerprint(definition(rejected)), reason: "it crashed" } : undefined,
     };
     const goingBack = rejected !== undefined && rejected !== target;
     const desired = { id, target: definition(target), fingerprint: fingerprint(definition(target)), goingBack };
-    state = recordPass({ ...desired, policy: {}, memory }, { revision: { source: "git", applied: `r${now}` }, now });
+    latest = recordPass({ ...desired, policy: {}, state }, { revision: { source: "git", applied: `r${now}` }, now });
   }
-  return state;
+  return latest;
 }
 
 const ONE = { target: 1, good: 1 };
@@ -60,10 +60,10 @@ test("only the last ten rollouts are kept", () => {
 });
 
 test("a host counts once, unless the write was refused, and only the first twenty are kept", () => {
-  const write = (app: AppMemory, first: number, outcome: WriteOutcome) => {
+  const write = (app: AppState, first: number, outcome: WriteOutcome) => {
     const restarts = { id, hostnames: Array.from({ length: 30 }, (_, n) => `agent-${first + n}`) };
     const action = { subject: id, call: { kind: "wipe", taskIds: [] }, why: "", restarts } as const;
-    return recordWrite({ ...emptyMemory, apps: { [id]: app } }, action, outcome, 0).apps[id] ?? NEW;
+    return recordWrite({ ...emptyState, apps: { [id]: app } }, action, outcome, 0).apps[id] ?? NEW;
   };
   let app = write(after([TO_TWO]), 0, { result: "unknown", message: "" });
   app = write(app, 5, { result: "done" });

@@ -2,9 +2,9 @@ import { expect, test } from "vitest";
 import { defaultPolicy } from "../../../src/cli/settings.js";
 import { LAYOUT_LABEL } from "../../../src/descriptor/traits.js";
 import type { JsonObject } from "../../../src/descriptor/types.js";
-import type { DesiredApp, PlanContext } from "../../../src/fleet/context.js";
-import { emptyMemory } from "../../../src/fleet/memory.js";
-import type { HostCount } from "../../../src/fleet/policy.js";
+import type { DesiredApp, PlanContext } from "../../../src/fleet/model/context.js";
+import type { HostCount } from "../../../src/fleet/model/policy.js";
+import { emptyState } from "../../../src/fleet/model/state.js";
 import { maxUnavailable } from "../../../src/fleet/rollout/admission.js";
 import { SERVICE } from "../../support/apps.js";
 
@@ -24,7 +24,7 @@ function paceOf({ global = 1, app, strategy, layout = "single" }: Given, size: n
     fingerprint: "release",
     goingBack: false,
     policy: { maxUnavailable: app },
-    memory: { source: "test", fleet: true, leaving: {} },
+    state: { source: "test", fleet: true, leaving: {} },
   };
   const context: PlanContext = {
     scope: "reconcile",
@@ -40,7 +40,7 @@ function paceOf({ global = 1, app, strategy, layout = "single" }: Given, size: n
     },
     events: [],
     silent: new Map(),
-    memory: emptyMemory,
+    state: emptyState,
     now: 0,
   };
   return maxUnavailable(desired, size, context);

@@ -2,7 +2,7 @@
 
 import { expect, test } from "vitest";
 import { Duration, MINUTE } from "../../../src/common/units.js";
-import type { Rollout } from "../../../src/fleet/memory.js";
+import type { Rollout } from "../../../src/fleet/model/state.js";
 import { type RolloutStep, stepRollout } from "../../../src/fleet/rollout/engine.js";
 import { type HostStatus, isServed } from "../../../src/fleet/rollout/model.js";
 
@@ -33,7 +33,7 @@ export const UNREACHABLE: Host = { setAside: true };
 export const UNLISTED = undefined;
 
 type Changes = Readonly<Record<string, Host | undefined>>;
-export type Pass = readonly [at: string, changes: Changes, decision: string, doubt?: "in doubt"];
+export type Pass = readonly [at: string, changes: Changes, decision: string, incompleteObservation?: "in doubt"];
 
 type Options = { readonly maxUnavailable?: number; readonly proven?: boolean; readonly canUndo?: boolean };
 type Scenario = readonly [name: string, passes: readonly Pass[], options?: Options];
@@ -64,12 +64,20 @@ function play(passes: readonly Pass[], { maxUnavailable = 1, proven = false, can
   const limits = { maxUnavailable, canary: 2 * MINUTE, deadline: 10 * MINUTE };
   const known = new Map<string, { host: Host | undefined; since: number }>();
   let last: RolloutStep | undefined;
-  return passes.map(([at, changes, , doubt]) => {
+  return passes.map(([at, changes, , incompleteObservation]) => {
     const now = Duration.parse(at);
     for (const [hostname, host] of Object.entries(changes)) known.set(hostname, { host, since: now });
     const hosts = [...known].flatMap(([hostname, { host, since }]) => (host ? aged(hostname, host, since, now) : []));
     const state = last ?? { rollout: opened(hosts, now), proven };
-    last = stepRollout({ rollout: state.rollout, proven: state.proven, hosts, canUndo, inDoubt: !!doubt, limits, now });
+    last = stepRollout({
+      rollout: state.rollout,
+      proven: state.proven,
+      hosts,
+      canUndo,
+      isObservationIncomplete: !!incompleteObservation,
+      limits,
+      now,
+    });
     return `${at}: ${decisionOf(last)}`;
   });
 }

@@ -1,10 +1,10 @@
 /** What the checks and the excuses go by: the truth of the world, the operator's writes, and what it has reported. */
 
-import type { Report } from "../../../src/fleet/report.js";
+import type { Report } from "../../../src/fleet/model/report.js";
 import type { RecordedRequest, Stop } from "../../../src/simulator/index.js";
 import { type Fleet, headOf, type Release } from "../repository.js";
 import { type Marks, overlaps, type TaskRecord } from "../tasks.js";
-import { appsIn, type ListedApp, type Sent, type Sight, type Wire } from "../wire.js";
+import { appsIn, type ListedApp, type Observation, type Sent, type Wire } from "../wire.js";
 import { isOf, type World } from "../world.js";
 import { BrokenPromise } from "./broken-promise.js";
 
@@ -31,13 +31,13 @@ export type Replacement = OrderedStop & { readonly target: Marks };
 export const bodyOf = ({ body }: RecordedRequest): Body => (body ? JSON.parse(body) : {});
 export const scales = ({ path }: RecordedRequest) => /[?&]scale=true/.test(path);
 export const spell = ({ method, path, body }: RecordedRequest) => `${method} ${path} ${body.slice(0, 200)}`;
-export const headIn = ({ heads }: Sight, fleet: Fleet): Release => heads.get(fleet.id) ?? headOf(fleet);
+export const headIn = ({ heads }: Observation, fleet: Fleet): Release => heads.get(fleet.id) ?? headOf(fleet);
 
 /** The app that a write is aimed at, as its pass saw it. */
-export function targetOf({ request, sight }: Sent): ListedApp | undefined {
+export function targetOf({ request, observation }: Sent): ListedApp | undefined {
   const [path = ""] = request.path.split("?");
   const { ids = [] } = bodyOf(request);
-  return appsIn(sight).find(
+  return appsIn(observation).find(
     ({ id, tasks, deployments }) =>
       path === `/v2/apps${id}` ||
       path === `/v2/queue${id}/delay` ||
@@ -64,16 +64,16 @@ export class Evidence {
     this.maxUnavailable = world.history.maxUnavailable;
   }
 
-  noteReport({ apps, blacklist }: Report, sight: Sight): void {
+  noteReport({ apps, blacklist }: Report, observation: Observation): void {
     for (const { hostname, since: from, until } of blacklist) {
       const known = this.bans.some((ban) => ban.hostname === hostname && ban.until === until);
       if (!known) this.bans.push({ hostname, from, until });
     }
     for (const fleet of this.world.repository.fleets) {
       const app = apps.find(({ id }) => id === fleet.id);
-      const head = headIn(sight, fleet);
-      const converged = app?.converged && app.fleet?.covered && !head.flaw && !sight.sourceFault;
-      if (converged && !this.convergedAt.has(head)) this.convergedAt.set(head, sight.at);
+      const head = headIn(observation, fleet);
+      const converged = app?.converged && app.fleet?.covered && !head.flaw && !observation.sourceFault;
+      if (converged && !this.convergedAt.has(head)) this.convergedAt.set(head, observation.at);
     }
   }
 

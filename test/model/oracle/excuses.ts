@@ -24,8 +24,8 @@ const UNCHECKED_START = 10 * SECOND;
 // What people do.
 
 /** Marathon has no compare-and-set, so an edit between the operator's reading and its write cannot be seen. */
-export function editRacedTheWrite({ world }: Evidence, { sight, landedBy }: Sent, appId: string): boolean {
-  return world.edits.some((edit) => edit.appId === appId && edit.at >= sight.at && edit.at <= landedBy);
+export function editRacedTheWrite({ world }: Evidence, { observation, landedBy }: Sent, appId: string): boolean {
+  return world.edits.some((edit) => edit.appId === appId && edit.at >= observation.at && edit.at <= landedBy);
 }
 
 /** A count that the operator sent with no answer, or died about to send, cannot be told from one that a person then set. */
@@ -59,7 +59,7 @@ export function lockedByAPerson({ world }: Evidence, fleet: Fleet): boolean {
 
 /** A person who edits, scales or deletes the app of a host that is being replaced has ended that host's trial. */
 export function personInterfered({ world }: Evidence, { stop, sent }: Replacement, until: number): boolean {
-  return world.edits.some(({ appId, at }) => appId === stop.appId && at >= sent.sight.at && at <= until);
+  return world.edits.some(({ appId, at }) => appId === stop.appId && at >= sent.observation.at && at <= until);
 }
 
 /** A host's own app cannot be given another definition without a restart, even if a person's edit never reached its task. */
@@ -126,7 +126,7 @@ export function operatorWasDisturbed({ passes }: Evidence, now: number): boolean
 }
 
 function asListed({ stop, sent }: OrderedStop) {
-  const app = appsIn(sent.sight).find(({ id }) => id === stop.appId);
+  const app = appsIn(sent.observation).find(({ id }) => id === stop.appId);
   return { app, listed: app?.tasks.find(({ id }) => instanceOf(id) === instanceOf(stop.taskId)) };
 }
 
@@ -143,7 +143,7 @@ export function agentReturnedTooLate(ordered: OrderedStop): boolean {
 export function taskCameUpMeanwhile(ordered: OrderedStop): boolean {
   const { listed } = asListed(ordered);
   const { task, sent } = ordered;
-  const cameUpLater = task.served.every(({ from }) => from >= sent.sight.at);
+  const cameUpLater = task.served.every(({ from }) => from >= sent.observation.at);
   return cameUpLater && (!listed || /FAILED|GONE|KILLED|FINISHED/.test(listed.state));
 }
 
@@ -158,10 +158,10 @@ export function recoveredUnseenOnFailingHost(evidence: Evidence, ordered: Ordere
   const { task, sent } = ordered;
   const alive = task.hasHealthCheck
     ? listed?.healthCheckResults.some((result) => result.alive)
-    : task.served.some(({ from }) => sent.sight.at - from > UNCHECKED_START);
+    : task.served.some(({ from }) => sent.observation.at - from > UNCHECKED_START);
   if (listed?.state === "TASK_RUNNING" && alive) return false;
 
-  const { at } = sent.sight;
+  const { at } = sent.observation;
   const ban = evidence.bans.find((each) => each.hostname === task.hostname && overlaps(each, at, at));
   const { window, maxFailures } = defaultPolicy.blacklist;
   // A failure is dated from the pass that first sees it, and the model's passes can be a whole window apart.
@@ -173,8 +173,8 @@ export function recoveredUnseenOnFailingHost(evidence: Evidence, ordered: Ordere
 }
 
 /** An executor that starts after the operator has read Mesos cannot keep the host's service from being restarted. */
-export function executorStartedMeanwhile({ life }: Executor, { sight }: Sent): boolean {
-  return life.from >= sight.at;
+export function executorStartedMeanwhile({ life }: Executor, { observation }: Sent): boolean {
+  return life.from >= observation.at;
 }
 
 // What Mesos does not show.
@@ -228,7 +228,7 @@ export function hostFailedOnNewRelease(evidence: Evidence, fleet: Fleet, release
 /** A host that is lost or set aside while it is being replaced holds up no other, so the next one is tried. */
 export function hostLostOrSetAside(evidence: Evidence, { stop, sent, fleet, target }: Replacement, until: number) {
   const { hostname } = stop;
-  const from = sent.sight.at;
+  const from = sent.observation.at;
   const excluded = fleet.releases.some(({ excludes, at }) => excludes === hostname && at >= from && at <= until);
   // A ban counts only if something other than the release on trial has failed there.
   const banned =
@@ -244,16 +244,16 @@ export function hostLostOrSetAside(evidence: Evidence, { stop, sent, fleet, targ
 export function canaryFailedOutOfSight(evidence: Evidence, { fleet, target, sent }: Replacement): boolean {
   return evidence.tasksOf(fleet).some(({ marks, hostname, served }) => {
     // One that never served is taken for healthy once no check has said otherwise for long enough.
-    const stoppedServing = served.at(-1)?.until ?? sent.sight.at;
-    if (marks.release !== target.release || stoppedServing > sent.sight.at) return false;
+    const stoppedServing = served.at(-1)?.until ?? sent.observation.at;
+    if (marks.release !== target.release || stoppedServing > sent.observation.at) return false;
     return evidence.world.wasCutOff(hostname, stoppedServing);
   });
 }
 
 /** A release that is given up may have interrupted another rollout. Undoing it brings all hosts to one definition. */
 export function earlierRolloutWasUnfinished(evidence: Evidence, { fleet, task, target, sent }: Replacement): boolean {
-  const last = evidence.lastConverged(fleet, sent.sight.at);
-  const recent = evidence.recentReleases(fleet, sent.sight.at);
+  const last = evidence.lastConverged(fleet, sent.observation.at);
+  const recent = evidence.recentReleases(fleet, sent.observation.at);
   const isRecent = recent.some(({ number }) => number === target.release);
   return !last || isRecent || task.marks.release !== last.number || task.marks.edit !== undefined;
 }

@@ -4,7 +4,7 @@
  */
 
 import type { Pass } from "../../../src/reconciler/pass.js";
-import type { Sight } from "../wire.js";
+import type { Observation } from "../wire.js";
 import type { Evidence, Replacement } from "./evidence.js";
 import { expectHonesty } from "./plain-app.js";
 import { expectExplanations, judgeBlacklist } from "./reports.js";
@@ -25,19 +25,19 @@ export class Oracle {
   }
 
   /** Call it before a pass. It gives the judge of that pass, which takes nothing if the pass failed or was killed. */
-  expectPass(sight: Sight): (pass: Pass | undefined) => void {
+  expectPass(observation: Observation): (pass: Pass | undefined) => void {
     const { evidence } = this;
     const judgeExplanations = expectExplanations(evidence);
     const judgeHonesty = expectHonesty(evidence);
     return (pass) => {
-      if (pass) evidence.noteReport(pass.plan.report, sight);
+      if (pass) evidence.noteReport(pass.plan.report, observation);
       this.#judgeRecord();
       const answered = pass?.writes.every(({ result }) => result === "done") ?? false;
-      const undisturbed = answered && !(sight.doubtful || sight.partial || sight.raced);
-      evidence.passes.push({ at: sight.at, undisturbed, ended: pass !== undefined });
-      this.#vacancies.judge(sight);
+      const undisturbed = answered && !(observation.doubtful || observation.partial || observation.raced);
+      evidence.passes.push({ at: observation.at, undisturbed, ended: pass !== undefined });
+      this.#vacancies.judge(observation);
       if (pass) judgeBlacklist(evidence, pass.plan.report);
-      if (!pass || sight.raced) return;
+      if (!pass || observation.raced) return;
       judgeExplanations(pass.plan.report);
       judgeHonesty(pass.plan.report);
     };

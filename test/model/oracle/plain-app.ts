@@ -1,6 +1,6 @@
 /** Judges what is done to the app that is no fleet, and what is said of it. Marathon picks its tasks, so writes are judged. */
 
-import type { Report } from "../../../src/fleet/report.js";
+import type { Report } from "../../../src/fleet/model/report.js";
 import { PLAIN } from "../../support/apps.js";
 import { marksOf } from "../tasks.js";
 import type { ListedApp, Sent } from "../wire.js";
@@ -10,20 +10,20 @@ import { bodyOf, type Evidence, spell } from "./evidence.js";
 import * as excuses from "./excuses.js";
 
 export function judgePlainWrite(evidence: Evidence, sent: Sent, app: ListedApp | undefined): void {
-  const { request, sight } = sent;
-  const { plain: head } = sight;
+  const { request, observation } = sent;
+  const { plain: head } = observation;
   const forbid = (promise: number, what: string, happened: boolean) => {
     if (happened) throw new BrokenPromise(promise, what, spell(request));
   };
   if (request.method === "DELETE" && request.path.startsWith("/v2/apps/")) {
     forbid(4, "an app was deleted that nobody removed", !head?.removed);
-    forbid(4, "an app was pruned in doubt", sight.doubtful || sight.sourceFault);
+    forbid(4, "an app was pruned in doubt", observation.doubtful || observation.sourceFault);
   }
   if (!app || !head || (request.method !== "PUT" && request.method !== "PATCH")) return;
 
   const { instances, env } = bodyOf(request);
   // A commit that is held, rejected or unreadable leaves an earlier one in force, with its count.
-  const isInForce = !head.flaw && !sight.sourceFault && !excuses.plainReleaseLookedBad(evidence, head);
+  const isInForce = !head.flaw && !observation.sourceFault && !excuses.plainReleaseLookedBad(evidence, head);
   const wanted = head.instances ?? app.instances;
   forbid(2, "a count was sent that nobody asked for", isInForce && instances !== wanted);
   if (request.method === "PATCH") return;

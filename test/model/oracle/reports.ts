@@ -1,6 +1,6 @@
 /** Judges what a pass reports. */
 
-import type { Report } from "../../../src/fleet/report.js";
+import type { Report } from "../../../src/fleet/model/report.js";
 import { BrokenPromise } from "./broken-promise.js";
 import type { Evidence } from "./evidence.js";
 import { agentFailedOutOfSight } from "./excuses.js";

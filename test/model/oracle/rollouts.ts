@@ -33,7 +33,7 @@ function hostsOf(replacements: readonly Replacement[]): string[] {
 
 /** A release that is committed again after a revert gets a new trial. */
 function commitOf({ fleet, target, sent }: Replacement) {
-  return fleet.releases.findLast(({ number, at }) => number === target.release && at <= sent.sight.at);
+  return fleet.releases.findLast(({ number, at }) => number === target.release && at <= sent.observation.at);
 }
 
 function judgeCanary(evidence: Evidence, replacement: Replacement, others: readonly Replacement[]): void {
@@ -46,7 +46,7 @@ function judgeCanary(evidence: Evidence, replacement: Replacement, others: reado
 /** An undo to what a task already runs is no replacement at all, so `stops.ts` judges that. */
 function judgeUndo(evidence: Evidence, replacement: Replacement): void {
   const { fleet, task, target, sent } = replacement;
-  const head = headIn(sent.sight, fleet).number;
+  const head = headIn(sent.observation, fleet).number;
   if (target.release === head || task.marks.release === head) return;
   if (excuses.earlierRolloutWasUnfinished(evidence, replacement)) return;
   throw new BrokenPromise(9, NEEDLESS_UNDO, task.hostname);
@@ -67,7 +67,7 @@ function judgePace(evidence: Evidence, replacement: Replacement, others: readonl
 function judgeIdleness(evidence: Evidence, { fleet, task, stop, sent }: Replacement): void {
   const { world } = evidence;
   const { idleDeadline = Infinity } = world.history;
-  const waited = stop.orderedAt - evidence.unsettledSince(fleet, sent.sight.at);
+  const waited = stop.orderedAt - evidence.unsettledSince(fleet, sent.observation.at);
   if (!fleet.forgetsOnRestart || waited >= idleDeadline) return;
   const servingSince = task.served[0]?.from ?? Infinity;
   const busy = world.jobs.executors.some(

@@ -24,7 +24,7 @@ export function judgeStop(evidence: Evidence, stop: Stop): Replacement | undefin
   if (sent && excuses.leaderChangedDuringRetirement(evidence, sent, stop)) return undefined;
   if (sent && excuses.storeWasInterrupted(evidence, sent, stop)) return undefined;
   const detail = `${taskId} on ${hostname}, after ${write && spell(write)}`;
-  if (sent?.sight.doubtful && write?.method === "PUT") {
+  if (sent?.observation.doubtful && write?.method === "PUT") {
     throw new BrokenPromise(4, "something was stopped or scaled down during a Mesos failover", detail);
   }
 
@@ -48,9 +48,9 @@ export function judgeStop(evidence: Evidence, stop: Stop): Replacement | undefin
 
 /** The host is excluded, or keeps another task that is no worse. */
 function isUnwanted(evidence: Evidence, { stop, fleet, sent }: OrderedStop): boolean {
-  if (mayExclude(evidence, fleet, stop.hostname, sent.sight)) return true;
+  if (mayExclude(evidence, fleet, stop.hostname, sent.observation)) return true;
   const named = [stop.taskId, ...(bodyOf(sent.request).ids ?? [])].map(instanceOf);
-  const listed = appsIn(sent.sight).find(({ id }) => id === stop.appId)?.tasks ?? [];
+  const listed = appsIn(sent.observation).find(({ id }) => id === stop.appId)?.tasks ?? [];
   return listed.some(({ id, host, state }) => {
     const twin = evidence.world.taskRecords.get(id);
     const stays = host === stop.hostname && state === "TASK_RUNNING" && !named.includes(instanceOf(id));
@@ -76,7 +76,9 @@ function storedAfter({ stop, sent }: OrderedStop): Marks | undefined {
 function isUndoOfNothing(ordered: OrderedStop): boolean {
   const { task, fleet, sent } = ordered;
   const stored = storedAfter(ordered);
-  return stored !== undefined && sameMarks(task.marks, stored) && stored.release !== headIn(sent.sight, fleet).number;
+  return (
+    stored !== undefined && sameMarks(task.marks, stored) && stored.release !== headIn(sent.observation, fleet).number
+  );
 }
 
 /** A task is outdated by what it runs. Stopping it helps only if Marathon then holds a definition that is wanted. */
@@ -84,6 +86,6 @@ function asReplacement(evidence: Evidence, ordered: OrderedStop): Replacement | 
   const { task, fleet, sent } = ordered;
   const target = storedAfter(ordered);
   if (!target || sameMarks(task.marks, target)) return undefined;
-  const isHead = sameMarks(target, { release: headIn(sent.sight, fleet).number });
-  return isHead || mayFallBack(evidence, fleet, sent.sight) ? { ...ordered, target } : undefined;
+  const isHead = sameMarks(target, { release: headIn(sent.observation, fleet).number });
+  return isHead || mayFallBack(evidence, fleet, sent.observation) ? { ...ordered, target } : undefined;
 }

@@ -4,7 +4,7 @@ import { MINUTE } from "../../../src/common/units.js";
 import { eligibleFor } from "../outcome.js";
 import { type Fleet, flawOf } from "../repository.js";
 import { marksOf } from "../tasks.js";
-import { appsIn, type Sight } from "../wire.js";
+import { appsIn, type Observation } from "../wire.js";
 import { isOf } from "../world.js";
 import { BrokenPromise } from "./broken-promise.js";
 import type { Evidence } from "./evidence.js";
@@ -21,16 +21,16 @@ export class Vacancies {
   constructor(private readonly evidence: Evidence) {}
 
   /** Call it after every pass. */
-  judge(sight: Sight): void {
+  judge(observation: Observation): void {
     const before = this.#waits;
     this.#waits = new Map();
-    if (excuses.operatorWasDisturbed(this.evidence, sight.at) || excuses.mesosMisleads(this.evidence)) return;
+    if (excuses.operatorWasDisturbed(this.evidence, observation.at) || excuses.mesosMisleads(this.evidence)) return;
     for (const fleet of this.evidence.world.repository.fleets) {
-      for (const hostname of this.#vacantHosts(fleet, sight)) {
+      for (const hostname of this.#vacantHosts(fleet, observation)) {
         const key = `${fleet.id} on ${hostname}`;
-        const { since, passes } = before.get(key) ?? { since: sight.at, passes: 0 };
+        const { since, passes } = before.get(key) ?? { since: observation.at, passes: 0 };
         if (this.evidence.tasksOf(fleet, hostname).some(({ life }) => life.until >= since)) continue;
-        if (passes >= MAX_WAIT.passes && sight.at - since > MAX_WAIT.time) {
+        if (passes >= MAX_WAIT.passes && observation.at - since > MAX_WAIT.time) {
           throw new BrokenPromise(1, "an eligible agent was kept waiting for a task", key);
         }
         this.#waits.set(key, { since, passes: passes + 1 });
@@ -38,34 +38,34 @@ export class Vacancies {
     }
   }
 
-  #vacantHosts(fleet: Fleet, sight: Sight): string[] {
+  #vacantHosts(fleet: Fleet, observation: Observation): string[] {
     const { evidence } = this;
     const { world } = evidence;
     const vacant = eligibleFor(fleet, world).filter((hostname) => world.tasksOf(fleet, hostname).length === 0);
     if (vacant.length === 0 || excuses.lockedByAPerson(evidence, fleet)) return [];
     if (excuses.noReleaseHasWorked(evidence, fleet)) return [];
     // A lost task's record has a grace period of its own.
-    const records = appsIn(sight).flatMap(({ id, tasks }) => (isOf(fleet, id) ? tasks : []));
+    const records = appsIn(observation).flatMap(({ id, tasks }) => (isOf(fleet, id) ? tasks : []));
     return vacant.filter(
       (hostname) =>
         !records.some(({ host, state }) => host === hostname && state === "TASK_UNREACHABLE") &&
-        !evidence.isBanned(hostname, sight.at) &&
-        !mayExclude(evidence, fleet, hostname, sight) &&
+        !evidence.isBanned(hostname, observation.at) &&
+        !mayExclude(evidence, fleet, hostname, observation) &&
         !excuses.marathonDelaysLaunches(evidence, fleet, hostname),
     );
   }
 }
 
 /** Once the faults have ended and the operator has done all that it will do unasked, no eligible agent may be down. */
-export function judgeCoverage(evidence: Evidence, sight: Sight): void {
+export function judgeCoverage(evidence: Evidence, observation: Observation): void {
   const { world } = evidence;
   for (const fleet of world.repository.fleets) {
     if (excuses.lockedByAPerson(evidence, fleet) || needsCommit(evidence, fleet)) continue;
     const gap = eligibleFor(fleet, world).find(
       (hostname) =>
         // Bans are waited out, unless some fleet needs a person first.
-        !evidence.isBanned(hostname, sight.at) &&
-        !mayExclude(evidence, fleet, hostname, sight) &&
+        !evidence.isBanned(hostname, observation.at) &&
+        !mayExclude(evidence, fleet, hostname, observation) &&
         !world.tasksOf(fleet, hostname).some(({ healthy, app }) => healthy && !flawOf(fleet, marksOf(app.env))),
     );
     if (gap) throw new BrokenPromise(1, "an eligible agent stays uncovered", `${fleet.id} on ${gap}`);

@@ -22,7 +22,7 @@ function forbid({ request }: Sent, promise: number, what: string, happened: bool
 
 export function judgeWrite(evidence: Evidence, sent: Sent): void {
   const { server, path } = sent.request;
-  forbid(sent, 4, "a write followed a failed observation", sent.sight.partial);
+  forbid(sent, 4, "a write followed a failed observation", sent.observation.partial);
   forbid(sent, 7, "somebody else's agent was reactivated", undoesSetAside(evidence, sent));
   if (server === "mesos") return;
   forbid(sent, 5, "a rollback", path.startsWith("/v2/deployments") && !path.includes("force=true"));
@@ -35,20 +35,20 @@ export function judgeWrite(evidence: Evidence, sent: Sent): void {
 }
 
 function judgeFleetWrite(evidence: Evidence, write: Write): void {
-  const inDoubt = write.sight.doubtful && destroys(write);
-  forbid(write, 4, "something was stopped or scaled down during a Mesos failover", inDoubt);
+  const isObservationIncomplete = write.observation.doubtful && destroys(write);
+  forbid(write, 4, "something was stopped or scaled down during a Mesos failover", isObservationIncomplete);
   forbid(write, 5, "the count was raised far above the number of hosts", overcounts(evidence, write));
   if (write.request.method === "PUT") judgeDefinition(evidence, write);
 }
 
-function undoesSetAside(evidence: Evidence, { request, sight }: Sent): boolean {
+function undoesSetAside(evidence: Evidence, { request, observation }: Sent): boolean {
   const agentId = bodyOf(request).reactivate_agent?.agent_id.value;
-  if (!agentId || (evidence.world.setAside.get(agentId) ?? sight.at) >= sight.at) return false;
+  if (!agentId || (evidence.world.setAside.get(agentId) ?? observation.at) >= observation.at) return false;
   return !excuses.deactivatedInQuarantine(evidence, agentId);
 }
 
-function breaksLock(evidence: Evidence, { app, appId, sight }: Write): boolean {
-  const running: { id: string; affectedApps: string[] }[] = JSON.parse(sight.deployments);
+function breaksLock(evidence: Evidence, { app, appId, observation }: Write): boolean {
+  const running: { id: string; affectedApps: string[] }[] = JSON.parse(observation.deployments);
   const locks = [...(app?.deployments ?? []), ...running.filter(({ affectedApps }) => affectedApps.includes(appId))];
   const theirs = ({ id }: { id: string }) =>
     !evidence.handedOver.has(id) && evidence.world.edits.some((edit) => edit.deploymentId === id);
@@ -83,7 +83,7 @@ function overcounts(evidence: Evidence, { request, app, appId }: Write): boolean
 }
 
 function judgeDefinition(evidence: Evidence, write: Write): void {
-  const { app, appId, sight } = write;
+  const { app, appId, observation } = write;
   const fleet = evidence.fleetOf(appId);
   const { instances, env } = bodyOf(write.request);
   const marks = marksOf(env);
@@ -94,8 +94,8 @@ function judgeDefinition(evidence: Evidence, write: Write): void {
   const matters = instances !== 0 || (app?.tasks.some(({ state }) => state === "TASK_RUNNING") ?? false);
   forbid(write, 5, "a definition was sent that fits on no agent", flawOf(fleet, marks) === "too-large" && matters);
   if (!app || excuses.editRacedTheWrite(evidence, write, appId)) return;
-  const takenBack = marks.release !== headIn(sight, fleet).number;
-  forbid(write, 2, "a sound release was taken back", takenBack && !mayFallBack(evidence, fleet, sight));
+  const takenBack = marks.release !== headIn(observation, fleet).number;
+  forbid(write, 2, "a sound release was taken back", takenBack && !mayFallBack(evidence, fleet, observation));
 }
 
 /** A second kill-and-scale of one task subtracts again, which is right only if Marathon counts that task again. */

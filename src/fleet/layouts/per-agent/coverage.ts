@@ -1,9 +1,9 @@
 /** Gives each eligible host its app, and takes it from hosts that have left or are blacklisted. */
 
 import type { AppDefinition } from "../../../descriptor/types.js";
-import type { App, Task } from "../../cluster.js";
-import { act, type Decision, type PlanContext, put } from "../../context.js";
-import { departures, idsOf, lostOn, staleRecords, unreachableOn } from "../../departures.js";
+import { departures, idsOf, lostOn, staleRecords, unreachableOn } from "../../coverage/departures.js";
+import type { App, Task } from "../../model/cluster.js";
+import { act, type Decision, type PlanContext, put } from "../../model/context.js";
 import { type Host, isExcluded, isUp, isVacant } from "../../placement/survey.js";
 import type { Fleet } from "../layout.js";
 import { cancel, DEPLOYING, isOverdue, lockOn, scale, writeBlocker } from "../pending-writes.js";
@@ -12,17 +12,17 @@ import { coverSurplus, tallyOf } from "../tally.js";
 import { pinnedApp } from "./pinning.js";
 
 /** A host, with the app that is pinned to it. */
-type Seat = { readonly host: Host; readonly appId: string; readonly app?: App };
+type HostApp = { readonly host: Host; readonly appId: string; readonly app?: App };
 
 /** `inForce` is the definition that a new host gets. */
-export function cover(fleet: Fleet, seats: readonly Seat[], inForce: AppDefinition, context: PlanContext) {
-  const seated = seats.filter(({ app }) => app);
+export function cover(fleet: Fleet, hostApps: readonly HostApp[], inForce: AppDefinition, context: PlanContext) {
+  const seated = hostApps.filter(({ app }) => app);
   const leaving = seated.flatMap(({ host, app }) => (app && isLeaving(host, app) ? host : []));
   const { due, decision } = departures({ leaving, size: seated.length }, fleet, context);
-  const removing = context.scope === "reconcile" && !context.doubt;
+  const removing = context.scope === "reconcile" && !context.incompleteObservation;
   const dueHosts = new Set(due);
 
-  const moves = seats.map(({ host, appId, app }): Decision | undefined => {
+  const moves = hostApps.map(({ host, appId, app }): Decision | undefined => {
     const hold = writeBlocker(appId, context);
     if (hold) return hold;
     if (!app) return isVacant(host) ? create(fleet, host, inForce) : undefined;
@@ -34,7 +34,7 @@ export function cover(fleet: Fleet, seats: readonly Seat[], inForce: AppDefiniti
     if (removing && host.refusal?.code === "blacklisted" && !isUp(host)) {
       return removeApp(app, `${host.hostname} is blacklisted and its task is not healthy`, context);
     }
-    return tend(host, app, context) ?? (removing ? restartSilent(app, context) : undefined);
+    return maintain(host, app, context) ?? (removing ? restartSilent(app, context) : undefined);
   });
   return { moves, decision: context.scope === "reconcile" ? decision : undefined };
 }
@@ -59,9 +59,9 @@ function erase(records: readonly Task[], host: Host, app: App): Decision {
   return act(app.id, { kind: "wipe", taskIds: idsOf(records) }, why);
 }
 
-function tend(host: Host, app: App, context: PlanContext): Decision | undefined {
+function maintain(host: Host, app: App, context: PlanContext): Decision | undefined {
   // Marathon may have launched a successor beside the record, which would keep the host from being updated.
-  const stale = isUp(host) && !context.doubt ? unreachableOn(host) : staleRecords(host, app, context);
+  const stale = isUp(host) && !context.incompleteObservation ? unreachableOn(host) : staleRecords(host, app, context);
   if (stale.length > 0) return erase(stale, host, app);
   const lock = lockOn(app, context);
   if (lock) {

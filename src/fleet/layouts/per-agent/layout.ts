@@ -3,8 +3,16 @@
 import { atLeast } from "../../../common/version.js";
 import { traitsOf } from "../../../descriptor/traits.js";
 import type { AppDefinition } from "../../../descriptor/types.js";
-import type { Action } from "../../action.js";
-import { combine, type Decision, type DesiredApp, notice, type PlanContext, put, restarting } from "../../context.js";
+import type { Action } from "../../model/action.js";
+import {
+  combine,
+  type Decision,
+  type DesiredApp,
+  notice,
+  type PlanContext,
+  put,
+  restarting,
+} from "../../model/context.js";
 import { unusableRole } from "../../placement/roles.js";
 import type { Host } from "../../placement/survey.js";
 import { fallbackOf } from "../../rollout/lifecycle.js";
@@ -25,7 +33,7 @@ export const perAgent: Layout = {
   },
   appIdFor: pinnedId,
   descriptorOf: unpin,
-  question: (desired, apps) => ({
+  query: (desired, apps) => ({
     traits: traitsOf(inForce(desired)),
     hostnames: apps.flatMap(({ definition }) => pinOf(definition) ?? []),
   }),
@@ -42,18 +50,18 @@ function plan(fleet: Fleet, order: RolloutOrder | undefined, context: PlanContex
   const refusal = fleet.apps.length === 0 && unusableRole(fleet.id, traitsOf(fleet.target), context.marathon);
   if (refusal) return refusal;
 
-  const seats = fleet.hosts.map((host) => {
+  const hostApps = fleet.hosts.map((host) => {
     const appId = pinnedId(fleet.id, host.hostname);
     return { host, appId, app: context.marathon.apps.get(appId) };
   });
-  const { moves, decision } = cover(fleet, seats, inForce(fleet), context);
+  const { moves, decision } = cover(fleet, hostApps, inForce(fleet), context);
   const previewing = order !== undefined && needsPreview(fleet, order, context);
   const preview = planPreview(fleet, { wanted: previewing }, context);
   const updates = order && !previewing ? order.replace.map((host) => update(fleet, host, order, context)) : [];
 
   // Covering a host is more urgent than updating one, but an update replaces any other move for its own app.
   const replaced = new Set(order?.replace);
-  const others = moves.filter((_, index) => !seats[index] || !replaced.has(seats[index].host));
+  const others = moves.filter((_, index) => !hostApps[index] || !replaced.has(hostApps[index].host));
   const wanted = combine(decision, ...others, preview, ...updates);
   const actions = withinLimit(wanted.actions, fleet, context);
   return { ...combine(wanted, actions.length < wanted.actions.length ? AT_LIMIT : undefined), actions };

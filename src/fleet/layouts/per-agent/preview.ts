@@ -3,8 +3,8 @@
  * the definition is first stored in an app with no instance, which shows what Marathon makes of it.
  */
 
-import { type Decision, type PlanContext, put } from "../../context.js";
-import { entryOf } from "../../memory.js";
+import { type Decision, type PlanContext, put } from "../../model/context.js";
+import { entryOf } from "../../model/state.js";
 import type { Fleet, RolloutOrder } from "../layout.js";
 import { writeBlocker } from "../pending-writes.js";
 import { removeApp } from "../removal.js";
@@ -19,8 +19,8 @@ export function previewId(fleetId: string): string {
 }
 
 /** Whether a task that is to be replaced may be running the target already. */
-export function needsPreview(fleet: Fleet, { replace }: RolloutOrder, { memory }: PlanContext): boolean {
-  const { matched = [], rewrites = {} } = entryOf(memory.normalisation ?? {}, fleet.id) ?? {};
+export function needsPreview(fleet: Fleet, { replace }: RolloutOrder, { state }: PlanContext): boolean {
+  const { matched = [], rewrites = {} } = entryOf(state.normalisation ?? {}, fleet.id) ?? {};
   if (matched.some(({ fingerprint }) => fingerprint === fleet.fingerprint)) return false;
   return replace
     .flatMap((host) => host.live)
@@ -32,7 +32,7 @@ export function needsPreview(fleet: Fleet, { replace }: RolloutOrder, { memory }
 export function planPreview(fleet: Fleet, { wanted }: { wanted: boolean }, context: PlanContext): Decision | undefined {
   const id = previewId(fleet.id);
   const app = context.marathon.apps.get(id);
-  if (context.doubt) return undefined;
+  if (context.incompleteObservation) return undefined;
   if (app) return removeApp(app, "it has shown how Marathon stores the descriptor", context);
   if (!wanted) return undefined;
   const why = "create an app with no instance, to see whether Marathon finds a change before any task restarts";

@@ -3,11 +3,11 @@
 import { counted, someOf } from "../../../common/text.js";
 import { SECOND } from "../../../common/units.js";
 import { atLeast } from "../../../common/version.js";
-import type { Task } from "../../cluster.js";
-import { definitionAt } from "../../cluster.js";
-import { act, combine, type Decision, notice, type PlanContext } from "../../context.js";
-import { evictable, hostsOf, idsOf, lostOn, staleRecords } from "../../departures.js";
-import { entryOf } from "../../memory.js";
+import { evictable, hostsOf, idsOf, lostOn, staleRecords } from "../../coverage/departures.js";
+import type { Task } from "../../model/cluster.js";
+import { definitionAt } from "../../model/cluster.js";
+import { act, combine, type Decision, notice, type PlanContext } from "../../model/context.js";
+import { entryOf } from "../../model/state.js";
 import { type Host, isExcluded, isUp, namesOf } from "../../placement/survey.js";
 import { DEPLOYING, lockOn, outlivedRetirement, scale } from "../pending-writes.js";
 import { addsUp } from "../tally.js";
@@ -17,7 +17,7 @@ import { needed, type SingleFleet, spareOf } from "./fleet.js";
 const LANDING_TIME = 15 * SECOND;
 
 /** A task that cannot be killed goes on being listed, though it no longer counts. */
-export function wipeUndying({ app }: Pick<SingleFleet, "app">, context: PlanContext): Decision | undefined {
+export function wipeUnkillable({ app }: Pick<SingleFleet, "app">, context: PlanContext): Decision | undefined {
   const undying = app.tasks.filter((task) => outlivedRetirement(task, context));
   if (undying.length === 0) return undefined;
   const why = `erase the task on ${hostsOf(undying)}: it was retired, and has not ended`;
@@ -25,12 +25,12 @@ export function wipeUndying({ app }: Pick<SingleFleet, "app">, context: PlanCont
 }
 
 export function wipeStale(fleet: SingleFleet, context: PlanContext): Decision | undefined {
-  const { app, hosts, tally, memory } = fleet;
+  const { app, hosts, tally, state } = fleet;
   // Records that the count leaves no room for were scaled away. They would hide the next scale-up.
   const excess = tally.live + tally.pending.least + tally.unreachable.length - app.instances;
-  const lostAt = (task: Task) => entryOf(memory.leaving, task.hostname) ?? context.now;
+  const lostAt = (task: Task) => entryOf(state.leaving, task.hostname) ?? context.now;
   const retired = tally.unreachable.toSorted((a, b) => lostAt(a) - lostAt(b)).slice(0, Math.max(0, excess));
-  if (retired.length > 0 && !context.doubt) {
+  if (retired.length > 0 && !context.incompleteObservation) {
     return act(app.id, { kind: "wipe", taskIds: idsOf(retired) }, `erase the retired record of ${hostsOf(retired)}`);
   }
   const stale = tally.unreachable.length > 0 ? hosts.flatMap((host) => staleRecords(host, app, context)) : [];
@@ -85,7 +85,7 @@ export function retireDoubles(fleet: SingleFleet): Decision | undefined {
   const doubles = fleet.hosts.flatMap(({ live: [kept, ...others], agents }) =>
     others
       // Between an old and a new task, the rollout decides. A disconnected agent's task cannot be killed.
-      .filter(({ outdated }) => outdated === kept?.outdated || !fleet.memory.rollout)
+      .filter(({ outdated }) => outdated === kept?.outdated || !fleet.state.rollout)
       .filter(({ task }) => agents.some((agent) => agent.id === task.agentId && agent.active))
       .map(({ task }) => task),
   );
@@ -146,9 +146,9 @@ export function resetDelay({ app, hosts, wanting }: SingleFleet): Decision | und
  * A count is never lowered to drop a spare. From 1.8 on, that kills a running task and keeps the pending one. Before, the launch
  * stays queued, and once an agent takes it Marathon kills a task of its own choice.
  */
-export function leaveSpare(fleet: SingleFleet, { doubt }: PlanContext): Decision | undefined {
+export function leaveSpare(fleet: SingleFleet, { incompleteObservation }: PlanContext): Decision | undefined {
   const spare = spareOf(fleet);
-  if (spare === 0 || doubt) return undefined;
+  if (spare === 0 || incompleteObservation) return undefined;
   if (fleet.app.queue.count > 0 && fleet.unguarded.length > 0) return DEPLOYING;
   const cause = "lowering the count could kill a healthy task";
   const fix = "it does no harm, and the next new agent or roll takes it";

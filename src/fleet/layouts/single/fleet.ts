@@ -2,8 +2,8 @@
 
 import { SECOND } from "../../../common/units.js";
 import { traitsOf } from "../../../descriptor/traits.js";
-import type { App } from "../../cluster.js";
-import type { PlanContext } from "../../context.js";
+import type { App } from "../../model/cluster.js";
+import type { PlanContext } from "../../model/context.js";
 import { shortfall } from "../../placement/resources.js";
 import { usableRoles } from "../../placement/roles.js";
 import { type Host, isVacant } from "../../placement/survey.js";
@@ -33,11 +33,11 @@ export function singleFleet(
   order: RolloutOrder | undefined,
   context: PlanContext,
 ): SingleFleet {
-  const { hosts, memory } = fleet;
+  const { hosts, state } = fleet;
   const vacant = hosts.filter(isVacant);
   const emptied = hosts.filter(
     ({ hostname, live, refusal }) =>
-      live.length === 0 && refusal?.code === "in-use" && memory.rollout && isOnTrial(memory.rollout, hostname),
+      live.length === 0 && refusal?.code === "in-use" && state.rollout && isOnTrial(state.rollout, hostname),
   );
   const declined = app.queue.count > 0 && app.queue.delay === 0 && context.now - app.version >= OFFER_WAIT;
   const unguarded = declined ? [] : hosts.filter(unguardedRule(app, context));
@@ -50,7 +50,7 @@ export function singleFleet(
     vacant,
     wanting: [...vacant, ...emptied, ...doubling],
     unguarded,
-    storesGood: memory.good !== undefined && comparerFor(memory.good, context).matches(app.definition),
+    storesGood: state.good !== undefined && comparerFor(state.good, context).matches(app.definition),
   };
 }
 

@@ -4,8 +4,8 @@ import { counted } from "../../../common/text.js";
 import { atLeast } from "../../../common/version.js";
 import { hasPersistentVolume, traitsOf } from "../../../descriptor/traits.js";
 import type { AppDefinition } from "../../../descriptor/types.js";
-import { acts, combine, type Decision, type DesiredApp, type PlanContext, put } from "../../context.js";
-import { departures } from "../../departures.js";
+import { departures } from "../../coverage/departures.js";
+import { acts, combine, type Decision, type DesiredApp, type PlanContext, put } from "../../model/context.js";
 import { unusableRole } from "../../placement/roles.js";
 import { isVacant } from "../../placement/survey.js";
 import { fallbackOf, openRollout } from "../../rollout/lifecycle.js";
@@ -28,7 +28,7 @@ import {
   unwanted,
   wipeOldFailure,
   wipeStale,
-  wipeUndying,
+  wipeUnkillable,
 } from "./count.js";
 import { needed, type SingleFleet, singleFleet, spareOf } from "./fleet.js";
 import { leaveRoll, replaceTasks, store } from "./replace.js";
@@ -41,7 +41,7 @@ export const single: Layout = {
   },
   appIdFor: (fleetId) => fleetId,
   descriptorOf: (_fleetId, definition) => asDescriptor(definition),
-  question: (desired, [app]) => ({ traits: traitsOf(app?.definition ?? firstDefinition(desired)) }),
+  query: (desired, [app]) => ({ traits: traitsOf(app?.definition ?? firstDefinition(desired)) }),
   plan,
   release({ live: [live] }, context) {
     if (!live) return undefined;
@@ -49,7 +49,7 @@ export const single: Layout = {
     const hold = writeBlocker(app.id, context);
     if (hold || lockOn(app, context)) return hold;
     const tally = tallyOf(app, context.marathon);
-    return wipeUndying({ app }, context) ?? retire([task], "it moves to an app of its own", { app, tally });
+    return wipeUnkillable({ app }, context) ?? retire([task], "it moves to an app of its own", { app, tally });
   },
 };
 
@@ -113,14 +113,14 @@ function nextMove(fleet: SingleFleet, order: RolloutOrder | undefined, context: 
   const { app, hosts, tally } = fleet;
   const reconciling = context.scope === "reconcile";
   if (!reconciling && !order) return {};
-  const mayRemove = reconciling && !context.doubt;
+  const mayRemove = reconciling && !context.incompleteObservation;
   const { due, decision } = departures(
     { leaving: hosts.filter((host) => unwanted(host, fleet).length > 0), size: tally.live + tally.unreachable.length },
     fleet,
     context,
   );
   const rules = [
-    () => !context.doubt && wipeUndying(fleet, context),
+    () => !context.incompleteObservation && wipeUnkillable(fleet, context),
     () => coverSurplus(app, tally, needed(fleet)),
     () => wipeStale(fleet, context),
     () => mayRemove && makeRoom(fleet, context),
@@ -128,7 +128,7 @@ function nextMove(fleet: SingleFleet, order: RolloutOrder | undefined, context: 
     () => order && !fleet.storesGood && store(fleet, order, context),
     () => grow(fleet),
     () => order && (store(fleet, order, context) ?? refillQueue(fleet, context) ?? replaceTasks(fleet, order, context)),
-    () => mayRemove && !fleet.memory.rollout && wipeOldFailure(fleet),
+    () => mayRemove && !fleet.state.rollout && wipeOldFailure(fleet),
     () => mayRemove && (evict(fleet, context) ?? retireDoubles(fleet) ?? shrink(due, fleet)),
     () => mayRemove && restartSilent(app, context),
     () => resetDelay(fleet),

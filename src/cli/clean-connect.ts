@@ -1,0 +1,42 @@
+/** Connects the cleaner to those who can tell that an application has ended. */
+
+import { Agent } from "../cleaner/agent.js";
+import { Applications } from "../cleaner/applications.js";
+import { localDirsOf } from "../spark/local-dirs.js";
+import { connectMesos } from "./connect.js";
+import type { Settings } from "./settings.js";
+
+/** As the value of `--mesos`: the masters that this host's agent follows. */
+const THROUGH_AGENT = "agent";
+const DEFAULT_AGENT = "127.0.0.1:5051";
+/** The next sweep is the retry: a struggling master must not get a burst from every agent. */
+const WITHOUT_RETRIES = { retry: { retries: 0, delay: 0 } };
+
+export async function connectApplicationSources(mesos: string, settings: Settings) {
+  const agentAddress = settings.agent ?? (process.env.MESOS_AGENT_ENDPOINT || DEFAULT_AGENT);
+  const throughAgent = mesos === THROUGH_AGENT;
+  // Agent and master get the same credentials, so an address without a scheme gets TLS if the other has it.
+  const secure = settings.mesosScheme === "https" || (throughAgent ? agentAddress : mesos).includes("https://");
+  const withScheme = (address: string) => (secure && !address.includes("://") ? `https://${address}` : address);
+  const connect = (address: string) =>
+    connectMesos({ ...settings, mesos: address, mesosScheme: secure ? "https" : "http" }, WITHOUT_RETRIES);
+
+  const { http } = await connect(withScheme(agentAddress));
+  const agent = new Agent(http);
+  const masters = new Map<string, Awaited<ReturnType<typeof connect>>>();
+  async function master() {
+    const address = throughAgent ? withScheme(agent.masterAddress()) : mesos;
+    const connected = masters.get(address) ?? (await connect(address));
+    masters.set(address, connected);
+    return connected.client;
+  }
+
+  const applications = new Applications({
+    localFrameworks: () => agent.frameworks(),
+    services: settings.service.map(
+      (target) => (appId, ids, signal) => localDirsOf(target, appId, ids, settings.requestTimeout, signal),
+    ),
+    frameworkEnded: async (id) => (await master()).frameworkEnded(id),
+  });
+  return { applications, close: () => Promise.all([{ http }, ...masters.values()].map(({ http }) => http.close())) };
+}

@@ -1,0 +1,83 @@
+/** Who leaves a fleet, and when. Both layouts ask the same questions. */
+
+import { counted, someOf } from "../../common/text.js";
+import { traitsOf } from "../../descriptor/traits.js";
+import type { App, Task } from "../model/cluster.js";
+import { definitionAt } from "../model/cluster.js";
+import { combine, type Decision, type DesiredApp, notice, type PlanContext } from "../model/context.js";
+import type { Policy } from "../model/policy.js";
+import { entryOf } from "../model/state.js";
+import { usesAnyPort } from "../placement/resources.js";
+import { type Host, isUp, namesOf } from "../placement/survey.js";
+
+/** Of the hosts that are `leaving` a fleet of `size`, those whose grace has run out and that may go now. */
+export function departures(
+  { leaving, size }: { leaving: readonly Host[]; size: number },
+  { id, state }: DesiredApp,
+  { now, incompleteObservation, policy }: PlanContext,
+): { due: Host[]; decision: Decision } {
+  // Grace periods start again while Mesos's list of agents is incomplete.
+  if (incompleteObservation) return { due: [], decision: { remember: { leaving: {} } } };
+  const since = (host: Host) => entryOf(state.leaving, host.hostname) ?? now;
+  const remember = { leaving: Object.fromEntries(leaving.map((host) => [host.hostname, since(host)])) };
+  const held = overShedLimit(id, { leaving: namesOf(leaving), size }, policy);
+  const due = held ? [] : leaving.filter((host) => now - since(host) >= policy.grace && !(state.paused && isUp(host)));
+  return { due, decision: combine({ remember }, held) };
+}
+
+export function overShedLimit(
+  id: string,
+  { leaving, size }: { leaving: readonly string[]; size: number },
+  { maxShed }: Policy,
+): Decision | undefined {
+  if (leaving.length <= Math.max(1, Math.floor(size * maxShed + 1e-9))) return undefined;
+  const fact = `${leaving.length} of ${counted(size, "host")} would leave ${id} (${someOf(leaving)})`;
+  const fix = `if that is right, run once with --max-shed ${Math.min(100, Math.ceil((100 * leaving.length) / size))}%`;
+  return notice("shed-limit", `${fact}, more than the ${Math.round(maxShed * 100)}% allowed at once; ${fix}`);
+}
+
+export function unreachableOn(host: Host): Task[] {
+  return host.records.filter((task) => task.state === "unreachable");
+}
+
+/** Without those that their agent seems to have brought back, with Marathon yet to hear of it. */
+export function lostOn(host: Host, app: App): Task[] {
+  return unreachableOn(host).filter((task) => {
+    const agent = host.agents.find(({ id }) => id === task.agentId);
+    return !agent?.active || !usesAnyPort(agent, portsOf(task, app));
+  });
+}
+
+/**
+ * Unreachable records on a host that is back without their task. Marathon goes on counting them, so the host
+ * would stay uncovered.
+ */
+export function staleRecords(host: Host, app: App, { mesos }: PlanContext): Task[] {
+  if (host.refusal || host.live.length > 0) return [];
+  return unreachableOn(host).filter((task) => {
+    if (mesos?.recovering.some(({ id }) => id === task.agentId)) return false;
+    const agent = host.agents.find(({ id }) => id === task.agentId);
+    if (!agent) return true;
+    // The same agent may have brought its task back, with Marathon about to hear of it.
+    const fixedPorts = portsOf(task, app);
+    return fixedPorts.length > 0 && !agent.hidesReservations && !usesAnyPort(agent, fixedPorts);
+  });
+}
+
+function portsOf(task: Task, app: App): readonly number[] {
+  return traitsOf(definitionAt(app, task.version) ?? app.definition).fixedPorts;
+}
+
+/** Tasks to take off a blacklisted host. One that is up stays: a host with no service is worse for Spark. */
+export function evictable(host: Host): Task[] {
+  if (host.refusal?.code !== "blacklisted") return [];
+  return host.live.filter(({ condition }) => condition !== "up").map(({ task }) => task);
+}
+
+export function idsOf(tasks: readonly Task[]): string[] {
+  return tasks.map((task) => task.id);
+}
+
+export function hostsOf(tasks: readonly Task[]): string {
+  return someOf([...new Set(tasks.map((task) => task.hostname))]);
+}

@@ -1,0 +1,38 @@
+/** Whether a task that Marathon lists as running is really there. Marathon checks its list only every ten minutes. */
+
+import { SECOND } from "../../common/units.js";
+import { traitsOf } from "../../descriptor/traits.js";
+import type { Agent } from "../model/cluster.js";
+import type { PlanContext } from "../model/context.js";
+import type { Reason } from "../model/report.js";
+import { usesAnyPort } from "../placement/resources.js";
+import type { LiveTask } from "./health.js";
+
+/** Mesos is read before Marathon, so it may not show a task that has only just started. */
+const READ_GAP = 30 * SECOND;
+
+const FIX = "Marathon notices within its reconciliation interval, or at once if you kill the task there";
+
+/** Gives why Mesos contradicts one of `tasks`, which all run the same service. */
+export function ghostRule(tasks: readonly LiveTask[], { mesos, incompleteObservation, now }: PlanContext) {
+  if (!mesos || incompleteObservation) return () => undefined;
+  const agents = new Map(mesos.agents.map((agent) => [agent.id, agent]));
+  const portsOf = ({ definition }: LiveTask) => (definition ? traitsOf(definition).fixedPorts : []);
+  const holdsPort = (live: LiveTask, agent: Agent | undefined) =>
+    agent !== undefined && usesAnyPort(agent, portsOf(live));
+  // An ACL can hide what is in use, and then hides it on every agent.
+  const showsUse = tasks.some((live) => holdsPort(live, agents.get(live.task.agentId)));
+
+  return (live: LiveTask): Reason | undefined => {
+    const { id, agentId, startedAt = now } = live.task;
+    const agent = agents.get(agentId);
+    const ghost = (cause: string): Reason => ({
+      code: "ghost",
+      message: `Marathon still lists task ${id}, but ${cause}; ${FIX}`,
+    });
+    if (!agent) return ghost("Mesos no longer has the agent that ran it");
+    const [port] = portsOf(live);
+    if (!showsUse || port === undefined || now - startedAt < READ_GAP || holdsPort(live, agent)) return undefined;
+    return ghost(`Mesos shows port ${port} as free there`);
+  };
+}

@@ -1,0 +1,97 @@
+/** Says, for each host, whether it is covered, and if not, why and what to do. */
+
+import { formatDuration } from "../../common/units.js";
+import { unreachableOn } from "../coverage/departures.js";
+import type { LiveTask } from "../coverage/health.js";
+import { currentFailure, describeFailure } from "../coverage/task-failures.js";
+import type { App } from "../model/cluster.js";
+import type { PlanContext } from "../model/context.js";
+import type { AgentReport, Reason } from "../model/report.js";
+import { type Host, isExcluded } from "../placement/survey.js";
+
+type CoverageContext = {
+  readonly context: PlanContext;
+  appOn(hostname: string): App | undefined;
+  /** By hostname: why its task still runs another definition. */
+  readonly behind?: ReadonlyMap<string, Reason>;
+  /** The hosts that a rollout has left without a working task. */
+  readonly replacing: ReadonlySet<Host>;
+  /** Why a task that Marathon lists is not really there. */
+  ghost(live: LiveTask): Reason | undefined;
+  /** Why the fleet as a whole is not being grown. */
+  readonly blocker?: string;
+};
+
+/** Nothing, for a host that neither is in the role nor has a task. */
+export function explain(host: Host, coverage: CoverageContext): AgentReport | undefined {
+  const { hostname, refusal } = host;
+  const [live] = host.live;
+  if (live) {
+    const { state, reason } = withTask(host, live, coverage);
+    return { hostname, taskId: live.task.id, state, reason };
+  }
+
+  const [lost] = unreachableOn(host);
+  if (lost) {
+    const grace = formatDuration(coverage.context.policy.grace);
+    const message = `its task is unreachable; it leaves the fleet after ${grace} unless the agent brings it back`;
+    return {
+      hostname,
+      taskId: lost.id,
+      state: refusal ? "leaving" : "uncovered",
+      reason: { code: "unreachable", message },
+    };
+  }
+  if (refusal?.code === "not-in-role" || refusal?.code === "gone") return undefined;
+  if (refusal?.code === "in-use" && coverage.replacing.has(host)) {
+    const message = `its old task may still be stopping; if this lasts, ${refusal.message}`;
+    return { hostname, state: "uncovered", reason: { code: "waiting", message } };
+  }
+  return { hostname, state: refusal ? "ineligible" : "uncovered", reason: refusal ?? whyVacant(host, coverage) };
+}
+
+function withTask(host: Host, live: LiveTask, { context, behind, ghost }: CoverageContext) {
+  const { task, condition, outdated } = live;
+  const verdict = (state: AgentReport["state"], reason?: Reason) => ({ state, reason });
+  if (isExcluded(host)) return verdict("leaving", host.refusal);
+  const absence = ghost(live);
+  if (absence) return verdict(host.agents.length > 0 ? "uncovered" : "leaving", absence);
+  if (condition === "starting" || live.unconfirmed) return verdict("starting", STARTING);
+  if (condition === "failing") {
+    const silence = context.silent.get(task.id);
+    const fix = `read the log of task ${task.id} in its sandbox`;
+    const reason: Reason = silence
+      ? { code: "no-answer", message: `its service does not answer: ${silence}; ${fix}` }
+      : { code: "failing", message: `its task fails the health check; ${fix}` };
+    return verdict("uncovered", reason);
+  }
+  if (host.live.length > 1) return verdict("covered", DUPLICATE);
+  return verdict("covered", behind?.get(host.hostname) ?? host.refusal ?? (outdated ? OUTDATED : undefined));
+}
+
+const STARTING: Reason = { code: "starting", message: "its task has not passed a health check yet" };
+const OUTDATED: Reason = { code: "outdated", message: "its task runs an old configuration, or is due to restart" };
+const DUPLICATE: Reason = {
+  code: "duplicate",
+  message: "it runs two tasks; one is retired once every agent is covered",
+};
+
+function whyVacant({ hostname }: Host, { appOn, blocker }: CoverageContext): Reason {
+  const app = appOn(hostname);
+  const waiting = (message: string): Reason => ({ code: "waiting", message });
+  const failure = app && currentFailure(app, hostname);
+  if (failure && app.queue.count > 0) return { code: "failing", message: `its task ${describeFailure(failure, app)}` };
+  if (!app || app.queue.count === 0) {
+    if (app?.deployments.some(({ action }) => action === "restart")) return waiting("it waits for the roll to end");
+    return waiting(
+      blocker ? `no task is queued for it: ${blocker}` : 'no task is queued for it yet; "reconcile" adds one',
+    );
+  }
+  // Marathon looks at no offer during a delay, so its last reason may date from when the host still had a task.
+  const { delay } = app.queue;
+  if (delay) return waiting(`failures delay every launch; Marathon tries again in ${formatDuration(delay)}`);
+  const declined = app.queue.declined.get(hostname)?.join(", ");
+  return waiting(
+    declined ? `Marathon declined its last offer: ${declined}` : "a task is queued, and waits for an offer",
+  );
+}

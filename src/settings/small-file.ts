@@ -1,0 +1,30 @@
+import { createReadStream } from "node:fs";
+import { buffer } from "node:stream/consumers";
+import { codeOf, UsageError } from "../common/errors.js";
+import { formatSize } from "../common/units.js";
+import { decode } from "../descriptor/decode.js";
+
+const MAX_BYTES = 2 ** 20;
+
+const CAUSES = new Map([
+  ["ENOENT", "it does not exist"],
+  ["EACCES", "permission denied"],
+  ["EISDIR", "it is a directory"],
+]);
+
+/** Reads a file or a pipe that holds a secret or certificates. Errors call it `name`. */
+export async function readSmallFile(path: string, name: string): Promise<string> {
+  const { text, fault } = decode(await readSmallBytes(path, name));
+  // The remarks around a PEM block may be in any encoding.
+  if (fault && !text.includes("-----BEGIN ")) throw new UsageError(`cannot read ${name}: ${fault}`);
+  return text;
+}
+
+export async function readSmallBytes(path: string, name: string): Promise<Buffer> {
+  const bytes = await buffer(createReadStream(path, { end: MAX_BYTES })).catch((error: unknown) => {
+    const code = codeOf(error) ?? "unknown cause";
+    throw new UsageError(`cannot read ${name}: ${CAUSES.get(code) ?? code}`);
+  });
+  if (bytes.length > MAX_BYTES) throw new UsageError(`${name} is larger than ${formatSize(MAX_BYTES)}`);
+  return bytes;
+}
