@@ -3,6 +3,7 @@
 import { Command, Option } from "commander";
 import type { Logger } from "pino";
 import { UsageError } from "../common/errors.js";
+import { belongsTo } from "../fleet/layouts/per-agent/pinning.js";
 import type { AppReport, Report, Write } from "../fleet/model/report.js";
 import { emptyState } from "../fleet/model/state.js";
 import { converge } from "../reconciler/converge.js";
@@ -114,7 +115,10 @@ function exitCodeOf(
   if (reading.error) return reading.error instanceof UsageError ? EXIT.usage : EXIT.failed;
   const pending = writes.length > 0 || has("change-held") || report.apps.some(({ changes }) => changes.length > 0);
   // The report is from before the writes, which may have repaired what it shows as down.
-  const down = writes.length === 0 && report.apps.some(hasFailingTasks);
+  const repairs = writes.filter(({ kind }) => kind !== "cancel");
+  const down = report.apps.some(
+    (app) => hasFailingTasks(app) && !repairs.some(({ subject }) => belongsTo(app.id, subject)),
+  );
   if (dryRun) return pending || down ? EXIT.pending : EXIT.done;
   if (writes.some(({ result }) => result === "invalid") || has("role-unusable", "roll-refused", "change-held"))
     return EXIT.usage;

@@ -1,13 +1,14 @@
 import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
-import { release, withEnv } from "../support/apps.js";
+import { HOUR } from "../../src/common/units.js";
+import { broken, release, withEnv } from "../support/apps.js";
 import { runCli } from "../support/cli.js";
 import { scratchDir, writeFiles } from "../support/files.js";
 import { repository } from "../support/git.js";
 import { answering, stoppedServer } from "../support/http-server.js";
 import { liveCluster, QUICK } from "../support/live.js";
-import { host } from "../support/rig.js";
+import { host, rig } from "../support/rig.js";
 
 const WEB = { id: "/web", cmd: "serve", cpus: 0.1, mem: 32 };
 
@@ -53,6 +54,23 @@ test("--wait gives up at --timeout, and names what it waited for", async () => {
   sim.workload.behave(host(2), "unhealthy");
   const { code, stdout } = await runCli(["reconcile", "--wait", "--timeout", "2s", ...args]);
   expect([code, stdout]).toEqual([3, expect.stringMatching(/agent-2.example.test +(starting|uncovered)/)]);
+});
+
+test("a pass that writes to one app does not exit with 0 while another is down", async () => {
+  const r = await rig({ apps: [broken(WEB)], start: Date.now() - HOUR });
+  r.deployByHand(broken(WEB), 1);
+  r.commit(broken(WEB), { ...WEB, id: "/other" });
+  const { code, stdout } = await runCli([
+    "sync",
+    "--marathon",
+    r.sim.marathonUrl,
+    "--descriptors",
+    r.dir,
+    "--state",
+    scratchDir(),
+  ]);
+  expect([code, r.sim.marathon.appIds().toSorted()]).toEqual([3, ["/other", "/web"]]);
+  expect(stdout).toContain("unavailable");
 });
 
 test("a hostname cannot write to the terminal", async () => {

@@ -1,5 +1,5 @@
 import { describe, expect, test } from "vitest";
-import { MINUTE, SECOND } from "../../src/common/units.js";
+import { HOUR, MINUTE, SECOND } from "../../src/common/units.js";
 import type { AppDefinition } from "../../src/descriptor/types.js";
 import type { Pass } from "../../src/reconciler/pass.js";
 import { broken, PLAIN, release, withEnv } from "../support/apps.js";
@@ -103,6 +103,45 @@ test("with no count in its descriptor, an app keeps the one that it has", async 
   r.commit(release({ ...uncounted, id: PLAIN.id }, 2));
   await r.converge();
   expect(releasesOf(r)).toEqual(["2", "2", "2"]);
+});
+
+describe("hours after a single pass has sent a commit", () => {
+  async function sentLongAgo(app: AppDefinition, next = release(app, 2)) {
+    const r = await convergedRig({ apps: [release(app, 1)] });
+    r.commit(next);
+    await r.pass();
+    r.sim.advance(3 * HOUR);
+    r.sim.record.clear();
+    return r;
+  }
+
+  test("a slip keeps what Marathon has rolled out", async () => {
+    const r = await sentLongAgo(PLAIN);
+    r.commit({ ...PLAIN, envs: { RELEASE: "2" } });
+    expect([codesIn(await r.converge()), r.sim.record.writes]).toEqual([["change-held"], []]);
+  });
+
+  test("a new leader that has no health results yet undoes nothing", async () => {
+    const r = await sentLongAgo({ ...PLAIN, healthChecks: [{ protocol: "TCP", portIndex: 0 }] });
+    r.sim.marathon.changeLeader({ downtime: 0 });
+    r.sim.advance(SECOND);
+    expect([(await r.converge()).converged, r.sim.record.writes]).toEqual([true, []]);
+  });
+
+  test("one crash of the only task undoes nothing", async () => {
+    const r = await sentLongAgo({ ...PLAIN, instances: 1 });
+    r.sim.workload.crash(r.tasks(PLAIN.id)[0]?.id ?? "");
+    r.sim.advance(8 * SECOND);
+    expect([(await r.converge()).converged, r.sim.record.writes]).toEqual([true, []]);
+  });
+
+  test("a release that has crashed all along is undone, at the count that was last committed", async () => {
+    const r = await sentLongAgo(PLAIN, { ...release(PLAIN, 1), instances: 3 });
+    r.commit(broken({ ...release(PLAIN, 2), instances: 3 }));
+    await r.pass();
+    r.sim.advance(3 * HOUR);
+    expect([codesIn(await r.converge()), releasesOf(r)]).toEqual([["rejected"], ["1", "1", "1"]]);
+  });
 });
 
 describe("an app with dependencies", () => {

@@ -186,6 +186,16 @@ test.each(LAYOUTS)("a %s fleet with no descriptor is converged only until an age
   expect([report.converged, noticeIn(report, "unserved-agents")]).toEqual([false, expect.stringContaining(host(5))]);
 });
 
+test.each(LAYOUTS)("a %s fleet with no descriptor is not converged while all its tasks crash", async (layout) => {
+  const r = await convergedRig({ apps: [inLayout(SERVICE, layout), app("/a")] });
+  r.commit(app("/a"));
+  await r.converge();
+  r.sim.workload.behave(({ app }) => app.id !== "/a", "crash");
+  r.sim.advance(10 * MINUTE);
+  const report = await r.status();
+  expect([r.served(), report.converged, noticeIn(report, "unserved-agents")]).toEqual([[], false, expect.any(String)]);
+});
+
 test("--git . is another source in each repository", async () => {
   const { sim } = await liveCluster();
   const args = ["sync", "--wait", "--prune", "--git", ".", "--marathon", sim.marathonUrl, "--state", scratchDir()];

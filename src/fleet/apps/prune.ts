@@ -7,7 +7,7 @@ import { appsInAnyLayout } from "../layouts/layouts.js";
 import { removeApp } from "../layouts/removal.js";
 import { combine, type Decision, isAllowedByName, mayRestart, notice, type PlanContext } from "../model/context.js";
 import type { AppState } from "../model/state.js";
-import { isVacant, namesOf, survey } from "../placement/survey.js";
+import { isUp, namesOf, survey } from "../placement/survey.js";
 import { strayAppSettings } from "../safety/settings.js";
 import { signOfSlip } from "./origins.js";
 
@@ -53,9 +53,10 @@ export function planPrune(id: string, state: AppState, context: PlanContext): De
 /** Nobody grows a fleet that has no descriptor, and yet Spark still uses it. */
 export function agentsLeftOut(id: string, { fleet, good }: AppState, context: PlanContext): Decision | undefined {
   const apps = appsInAnyLayout(id, context.marathon);
-  if (!fleet || !good || context.scope === "sync" || !apps.some((app) => app.tasks.some(isLive))) return undefined;
-  const vacant = survey({ traits: traitsOf(good), apps, claims: new Map() }, context).filter(isVacant);
-  if (vacant.length === 0) return undefined;
-  const fact = `it has no task on ${someOf(namesOf(vacant))}, and gets none without its descriptor`;
+  if (!fleet || !good || context.scope === "sync" || apps.every(({ instances }) => instances === 0)) return undefined;
+  const hosts = survey({ traits: traitsOf(good), apps, claims: new Map() }, context);
+  const unserved = hosts.filter((host) => !host.refusal && !isUp(host));
+  if (unserved.length === 0) return undefined;
+  const fact = `it has no working task on ${someOf(namesOf(unserved))}, and nothing looks after it without its descriptor`;
   return notice("unserved-agents", `${fact}; restore that, or delete the app with --prune --allow-restart ${id}`);
 }

@@ -25,7 +25,7 @@ import type { AppReport } from "../model/report.js";
 import { unusableRole } from "../placement/roles.js";
 import { unservedAgents } from "../report/services.js";
 import { restartHold } from "../rollout/admission.js";
-import { beginRollout } from "../rollout/lifecycle.js";
+import { beginRollout, isProven } from "../rollout/lifecycle.js";
 import { guard } from "../safety/guard.js";
 import { explainShortage, workingTasks } from "./availability.js";
 import { rollDeadlock } from "./deadlock.js";
@@ -42,11 +42,17 @@ export type PlainApp = DesiredApp & {
   readonly working: readonly LiveTask[];
 };
 
-export function planPlainApp(desired: DesiredApp, context: PlanContext): PlainPlan {
+export function planPlainApp(declared: DesiredApp, context: PlanContext): PlainPlan {
+  // A change of count needs no trial, and an undo must not bring an earlier count back.
+  const recounted = isProven(declared) ? { remember: { good: declared.target } } : undefined;
+  const desired = withState(declared, recounted);
   const { id, target } = desired;
   const app = context.marathon.apps.get(id);
   const checked = (decision: Decision) =>
-    withFailures(guard(decision, { ...withState(desired, decision), kind: "plain" }, context), context);
+    withFailures(
+      guard(combine(recounted, decision), { ...withState(desired, decision), kind: "plain" }, context),
+      context,
+    );
   // With no count in the descriptor, the count is somebody else's, such as an autoscaler's.
   const instances = numberOf(target.instances) ?? app?.instances ?? 1;
   if (!app) {

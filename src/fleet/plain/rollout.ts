@@ -1,6 +1,7 @@
 /** Watches a change that Marathon rolls through a plain app, and rejects the commit that breaks it. */
 
 import { formatDuration } from "../../common/units.js";
+import { type LiveTask, liveTasksOf } from "../coverage/health.js";
 import { describeEnd, failedTasks } from "../coverage/task-failures.js";
 import { cancel, DEPLOYING, lockOn } from "../layouts/pending-writes.js";
 import { tallyOf } from "../layouts/tally.js";
@@ -16,6 +17,11 @@ export function watchRollout(plain: PlainApp, context: PlanContext): Decision {
   const lock = lockOn(app, context);
   const updated = working.filter((live) => !live.outdated).length;
   const before = openRollout(plain) ?? (lock && beginRollout(plain, [], now));
+  // With no daemon, a roll ends unseen. What goes wrong hours later does not tell against a release that still runs.
+  const endedLongAgo = !lock && before !== undefined && !isWatching(before, policy.rollout, now);
+  const survivors = endedLongAgo ? soundTasks(plain, context).filter((live) => !live.outdated) : [];
+  if (survivors.some(({ condition }) => condition === "up")) return succeed(plain, undefined, context);
+  if (survivors.length > 0) return DEPLOYING;
   if (!lock && updated >= app.instances) return succeed(plain, before, context);
   if (!before) return watchProbation(plain, context);
 
@@ -52,17 +58,19 @@ function watchProbation(plain: PlainApp, context: PlanContext): Decision {
 }
 
 /** One crash may be its host's fault. The release is to blame when none of the tasks that had come up is left. */
-function crashOf(
-  { startedAt, progressAt }: Rollout,
-  { app, working }: PlainApp,
-  context: PlanContext,
-): string | undefined {
-  if (context.incompleteObservation || working.some(({ task }) => (task.startedAt ?? 0) <= progressAt))
-    return undefined;
+function crashOf({ startedAt, progressAt }: Rollout, plain: PlainApp, context: PlanContext): string | undefined {
+  const { app } = plain;
+  const hasLasted = ({ task, condition }: LiveTask) => condition === "up" && (task.startedAt ?? 0) <= progressAt;
+  if (context.incompleteObservation || soundTasks(plain, context).some(hasLasted)) return undefined;
   const failure = failedTasks([app], context).find(
     ({ event: { at, version = 0 } }) => at >= startedAt && version >= app.configVersion,
   );
   return failure && `its task on ${failure.event.hostname} ${describeEnd(failure.event)}`;
+}
+
+/** Unlike the working ones, these include tasks whose health result a new leader has yet to learn. */
+function soundTasks({ app }: PlainApp, context: PlanContext): LiveTask[] {
+  return liveTasksOf(app, context).filter(({ condition }) => condition !== "failing");
 }
 
 function reject({ fingerprint }: PlainApp, reason: string, { now }: PlanContext): Decision {

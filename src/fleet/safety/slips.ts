@@ -45,7 +45,9 @@ function lostField(app: AppDefinition, context: PlanContext): Slip | undefined {
   const running = appsInAnyLayout(app.id, context.marathon);
   const accepted = [known?.rollout?.fingerprint, known?.good && fingerprint(known.good)].includes(fingerprint(app));
   if (accepted || isAllowedByName(app.id, policy)) return undefined;
-  const before = known?.good ?? (running[0] && descriptorOf(app.id, running[0], policy));
+  // Marathon may have rolled a later release through a plain app since the last pass, and that one is to stay.
+  const isOvertaken = known?.rollout && !known.fleet && !known.rejected && running[0];
+  const before = (isOvertaken ? undefined : known?.good) ?? (running[0] && descriptorOf(app.id, running[0], policy));
   if (!before) return undefined;
 
   const fleet = isFleet(before, policy);
