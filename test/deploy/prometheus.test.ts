@@ -7,7 +7,7 @@ import { join } from "node:path";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { MINUTE } from "../../src/common/units.js";
 import { NO_PORTS } from "../monitor/support.js";
-import { release, SERVICE } from "../support/apps.js";
+import { PLAIN, release, SERVICE } from "../support/apps.js";
 import { startCli } from "../support/cli.js";
 import { scratchDir } from "../support/files.js";
 import { convergedRig } from "../support/rig.js";
@@ -39,7 +39,7 @@ async function listening(args: readonly string[]): Promise<string> {
 async function daemonInMidRollout(): Promise<string> {
   const r = await convergedRig({ start: Date.now() - MINUTE });
   r.sim.agents.add(NO_PORTS);
-  r.commit(release(SERVICE, 2));
+  r.commit(release(SERVICE, 2), PLAIN);
   const cluster = ["--mesos", r.sim.mesosUrl, "--marathon", r.sim.marathonUrl];
   return listening([
     "run",

@@ -90,7 +90,7 @@ describe.each(["light", "dark"] as const)("in the %s scheme", (colorScheme) => {
     expect(await tiles.count()).toBe(5000);
     expect((await page.locator(".grid").boundingBox())?.height).toBeLessThan(600);
     expect(await tiles.nth(1776).innerText()).toMatch(/agent-1777\.example\.test\s+uncovered/);
-    expect(await page.locator(".rows li").count()).toBe(17);
+    expect(await page.locator(".rows li:not([id^=history-] li)").count()).toBe(17);
 
     await page.getByRole("searchbox").fill("agent-5000");
     await save(page, `found-${colorScheme}`);
