@@ -55,7 +55,7 @@ export class CleanerMetrics {
     this.warnings.set(report.warnings.length);
     this.duration.set(report.durationMs / SECOND);
     if (report.errorCount === 0) this.success.set(now / SECOND);
-    // One bad directory is for the metrics to tell: a restart would not mend it.
+    // One bad directory is for the metrics to tell: a restart would not fix it.
     this.failure = report.roots.length === 0 ? "no root could be swept" : undefined;
   }
 

@@ -61,7 +61,7 @@ async function readSite(settings: Settings): Promise<Site | undefined> {
     const { descriptors, findings } = await source.read(shutdownSignal());
     const fault = findings.find(({ severity }) => severity === "error");
     if (fault)
-      throw new UsageError(`mend the descriptors first; "check" lists their errors\n${formatDiagnostic(fault)}`);
+      throw new UsageError(`fix the descriptors first; "check" lists their errors\n${formatDiagnostic(fault)}`);
     if (descriptors.length === 0) return undefined;
     return siteOf(
       descriptors.map(({ app }) => app),

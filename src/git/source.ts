@@ -49,7 +49,7 @@ export function gitSource(where: GitOptions, options: ReadOptions): Source & { c
       const fetched = await local(["rev-parse", "FETCH_HEAD", "FETCH_HEAD^{commit}"]);
       const [target = "", commit = ""] = fetched.toString().split("\n");
       const unverified = verifySignature ? await signatureFault(local, commit, remote) : undefined;
-      // Not remembered, since trusting the key mends it with no new commit.
+      // Not remembered, since trusting the key fixes it with no new commit.
       if (unverified) return refusedRevision(commit, unverified);
       const revision = revisionOf(commit, await filesAt(local, commit, dir, patterns), options);
       const unread = await unreadAt(local, commit, dir, new Set(revision.inventory.read.map(({ file }) => file)));

@@ -46,7 +46,7 @@ test.for(LAYOUTS)("the data in a persistent volume outlives a commit and a prune
   const operator = await startDaemon(cluster(), [release(store, 1), other], config);
 
   operator.commit(release(store, 2), other);
-  if (layout === "single")
+  if (layout === "single" || (await cluster().marathon.minorVersion()) < 8)
     await operator.reports("it is refused", (report) => hasNotice(report, store, "roll-refused"));
   else await operator.converged();
   operator.commit(other);

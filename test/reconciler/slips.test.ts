@@ -4,7 +4,7 @@ import { objectsOf } from "../../src/descriptor/json.js";
 import type { AppDefinition } from "../../src/descriptor/types.js";
 import { readSource } from "../../src/reconciler/reading.js";
 import { broken, inLayout, PLAIN, release, SERVICE, withVolume } from "../support/apps.js";
-import { codesIn, convergedRig, host, LAYOUTS, noticeIn, rig } from "../support/rig.js";
+import { codesIn, convergedRig, host, LAYOUTS, noticeIn, PROFILES, rig } from "../support/rig.js";
 
 const renamed = (app: AppDefinition, from: string, to: string): AppDefinition => {
   const { [from]: value, ...rest } = app;
@@ -170,6 +170,13 @@ describe.each(LAYOUTS)("a persistent volume, in the %s layout,", (layout) => {
     expect(noticeIn(report, "volume-kept")).toMatch("to give up the data");
     expect(destructive(r.sim.record.writes.map(({ method, path }) => `${method} ${path}`))).toEqual([]);
     expect(r.served(STORE.id)).toEqual([1, 3, 4, 5].map(host));
+  });
+
+  test.each(PROFILES)("is rolled out only where its task comes back with it: Marathon %s", async (profile) => {
+    const r = await convergedRig({ profile, agents: 2, apps: [STORE] });
+    r.commit(release(STORE, 2));
+    const rolls = layout === "per-agent" && profile === "1.11";
+    expect([codesIn(await r.run(4 * MINUTE)), r.restarted().length]).toEqual(rolls ? [[], 2] : [["roll-refused"], 0]);
   });
 
   test("is pruned only with its app named", async () => {

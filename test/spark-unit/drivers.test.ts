@@ -94,7 +94,7 @@ test("prints the worst first, with what to do, and keeps a name from steering th
     expect.stringMatching(/^ {2}restart the application.*port guard/),
     "nightly (F1)   has shut out at least 1 agent, 25% of the cluster",
     "  a.example.test  2 executor failures",
-    expect.stringMatching(/^ {2}mend what failed.*add-on/),
+    expect.stringMatching(/^ {2}fix what failed.*add-on/),
     "1 other Spark driver: none aborted, no agent seen shut out",
     expect.stringContaining("lower bound"),
   ]);

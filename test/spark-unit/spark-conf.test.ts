@@ -152,7 +152,7 @@ test.each([
   [["--spark-version", "4.0"], "do not run on Mesos"],
   [["--fleet", "a"], "give --descriptors"],
   [["--descriptors", "missing"], "missing"],
-  [["--descriptors", "broken"], "mend the descriptors first"],
+  [["--descriptors", "broken"], "fix the descriptors first"],
 ])("refuses %j", async (args, message) => {
   const cwd = scratchDir({ huge: "#".repeat(2 ** 20 + 1), "broken/a.json": "{" });
   expect(await sparkConf(args, cwd)).toEqual({ code: 2, stdout: "", stderr: expect.stringContaining(message) });

@@ -96,7 +96,7 @@ function capNotice(spared: readonly string[], { failing, size }: { failing: numb
   const fact = `the service keeps failing on ${someOf(spared)} too, but the blacklist is full`;
   const verdict =
     2 * failing > size
-      ? `with ${failing} of ${size} agents failing, the descriptor or something that they share is at fault; mend that`
-      : `with only ${failing} of ${size} failing, the agents are likely at fault; mend them, or raise blacklist.maxShare`;
+      ? `with ${failing} of ${size} agents failing, the descriptor or something that they share is at fault; fix that`
+      : `with only ${failing} of ${size} failing, the agents are likely at fault; fix them, or raise blacklist.maxShare`;
   return [{ code: "blacklist-capped", message: `${fact}; ${verdict}` }];
 }

@@ -41,7 +41,7 @@ const ADVICE = {
     "restart the application, which can no longer start or release executors; the usual cause is an agent " +
     "with no shuffle service, and the port guard or the Spark add-on prevents that",
   shutOut:
-    "mend what failed (see the executors' stderr), then restart the application to get the agents back; " +
+    "fix what failed (see the executors' stderr), then restart the application to get the agents back; " +
     "with the Spark add-on they return by themselves",
 };
 

@@ -1,6 +1,7 @@
 /** Whether a change of definition may begin, and how fast it may go. */
 
 import { someOf } from "../../common/text.js";
+import { atLeast } from "../../common/version.js";
 import { hasPersistentVolume, traitsOf } from "../../descriptor/traits.js";
 import { awaitDependencies } from "../apps/dependencies.js";
 import { overShedLimit } from "../coverage/departures.js";
@@ -30,7 +31,7 @@ export function restartHold(desired: DesiredApp, context: PlanContext): Decision
     return notice("roll-held", "a change waits until the rollout is resumed");
   }
   if (context.sourceProblem) {
-    return notice("roll-held", "it differs from descriptors that may be out of date; mend their source first");
+    return notice("roll-held", "it differs from descriptors that may be out of date; fix their source first");
   }
   const stray = strayAppSettings(context).find(protectsTasks);
   if ((desired.policy.holdRestarts || stray) && !mayRestart(desired.id, context.policy)) {
@@ -46,15 +47,8 @@ export function admission(fleet: DesiredApp, apps: readonly App[], context: Plan
   const traits = traitsOf(fleet.target);
   const refusal = unusableRole(fleet.id, traits, context.marathon) ?? restartHold(fleet, context);
   if (refusal || fleet.goingBack) return refusal;
-  if (
-    traits.layout === "single" &&
-    apps.length > 0 &&
-    [fleet.target, ...apps.map(({ definition }) => definition)].some(hasPersistentVolume)
-  ) {
-    const cause = "in a single app, replacing a task by name would destroy its persistent volume";
-    const count = `commit "instances": ${apps[0]?.instances} and an upgradeStrategy`;
-    return notice("roll-refused", `${cause}; ${count}, and then set "fleet": false for it, so that Marathon rolls it`);
-  }
+  const forVolumes = volumeRefusal(fleet, apps, context);
+  if (forVolumes) return forVolumes;
 
   const query = { traits, apps, claims: new Map(), replacing: true };
   const hosts = survey(query, context);
@@ -72,6 +66,20 @@ export function admission(fleet: DesiredApp, apps: readonly App[], context: Plan
   }
   const excluded = { leaving: namesOf(serving.filter(isExcluded)), size: serving.length };
   return overShedLimit(fleet.id, excluded, context.policy) ?? reliesOnDefault(traits, apps, context);
+}
+
+/** Only a host's own app on Marathon 1.8 or later can be stopped and started again with its persistent volume. */
+function volumeRefusal({ target }: DesiredApp, apps: readonly App[], { marathon }: PlanContext): Decision | undefined {
+  const [app] = apps;
+  if (!app || ![target, ...apps.map(({ definition }) => definition)].some(hasPersistentVolume)) return undefined;
+  if (traitsOf(target).layout === "single") {
+    const cause = "in a single app, replacing a task by name would destroy its persistent volume";
+    const count = `commit "instances": ${app.instances} and an upgradeStrategy`;
+    return notice("roll-refused", `${cause}; ${count}, and then set "fleet": false for it, so that Marathon rolls it`);
+  }
+  if (atLeast(marathon.version, 1, 8)) return undefined;
+  const cause = "before 1.8, Marathon lists a stopped task with a persistent volume as starting, so it would stay down";
+  return notice("roll-refused", `${cause}; make the same change to each host's app in Marathon`);
 }
 
 const NO_ROOM = new Set(["in-use", "insufficient-resources", "port-missing", "reservations-hidden", "spread"]);

@@ -39,7 +39,7 @@ export function checkConf(
   return { version, manager: conf.manager, findings: findings.sort((a, b) => a.line - b.line) };
 }
 
-/** Spark takes every file for plain UTF-8. Others are decoded all the same, so that one run shows all to mend. */
+/** Spark takes every file for plain UTF-8. Others are decoded all the same, so that one run shows all to fix. */
 function decode(bytes: Buffer): { text: string; remarks: ConfDiagnostic[] } {
   const fault = (what: string) => [
     error("encoding", undefined, `${what}; save the file as UTF-8 with no byte-order mark`),

@@ -32,7 +32,7 @@ function nameFault(property: Property, { version }: Conf): ConfDiagnostic | unde
   if (meant) return warning("misspelt", property, `Spark ignores ${quoted(key)}; did you mean ${meant}?`);
   if (!key.startsWith("spark.")) {
     // Not quoted: it may be the tail of a value, and that a secret.
-    return warning("not-spark", property, 'Spark drops a line that does not start with "spark."; mend or remove it');
+    return warning("not-spark", property, 'Spark drops a line that does not start with "spark."; fix or remove it');
   }
   if (/[^!-~]/.test(key)) {
     const [name = ""] = key.split(/[^!-~]/);

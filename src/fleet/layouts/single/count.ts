@@ -39,7 +39,7 @@ export function wipeStale(fleet: SingleFleet, context: PlanContext): Decision | 
   return act(app.id, { kind: "wipe", taskIds: idsOf(stale) }, why);
 }
 
-/** From 1.8 on, an instance that fails is relaunched with the configuration that it had, which a commit may have mended. */
+/** From 1.8 on, an instance that fails is relaunched with the configuration that it had, which a commit may have fixed. */
 export function wipeOldFailure({ app, comparer }: SingleFleet): Decision | undefined {
   const failure = app.lastFailure;
   if (!failure || !comparer.matches(app.definition) || comparer.matches(definitionAt(app, failure.version)))
