@@ -2,6 +2,7 @@
 
 import { expect, test } from "vitest";
 import { inLayout } from "../support/apps.js";
+import { SPARK_LOCAL_DIR } from "./support/host.js";
 import { listener } from "./support/listener.js";
 import {
   hasNotice,
@@ -11,6 +12,7 @@ import {
   rolled,
   settled,
   startDaemon,
+  undone,
   untouched,
 } from "./support/scenario.js";
 
@@ -40,4 +42,30 @@ test("a restart waits through a pause and a restart of Marathon, and then replac
     }
   });
   expect(resumed).toEqual(fleets.map(() => rolled(agents)));
+});
+
+test("a commit that a host's fault had rejected is retried, and one host is restarted by name", async (context) => {
+  const cluster = await ownCluster(context, { agents: 2 });
+  const { agents } = cluster;
+  const fleet = listener(7337);
+  const operator = await startDaemon(cluster, [fleet]);
+
+  const missing = `${SPARK_LOCAL_DIR}/installed`;
+  operator.commit({ ...fleet, cmd: `test -e ${missing} && ${fleet.cmd}` });
+  await undone(operator, [fleet]);
+  for (const agent of agents) await agent.host.run("touch", missing);
+  expect(await operator.run("rollout", "retry", fleet.id)).toMatchObject({ code: 0 });
+  const [app] = (await settled(operator)).apps;
+  expect(app?.history?.slice(0, 3).map(({ kind, outcome }) => `${kind} ${outcome}`)).toEqual([
+    "update complete",
+    "undo complete",
+    "update rejected",
+  ]);
+
+  const [named = "", ...others] = hostnamesOf(agents);
+  const impacts = await impactOn({ cluster, fleets: [fleet], agents }, async () => {
+    expect(await operator.run("rollout", "restart", fleet.id, "--host", named)).toMatchObject({ code: 0 });
+    await settled(operator);
+  });
+  expect(impacts).toMatchObject([{ launches: { [named]: 1 }, kept: others }]);
 });
