@@ -2,11 +2,11 @@ import { Command } from "commander";
 import { systemClock as clock } from "../common/clock.js";
 import { OperationError, UsageError } from "../common/errors.js";
 import { formatDuration } from "../common/units.js";
-import { banByHand, blacklistOf, liftBan } from "../fleet/blacklist/bans.js";
-import { releasesOf } from "../fleet/blacklist/quarantine.js";
+import { banManually, blacklistEntries, liftBan } from "../fleet/blacklist/bans.js";
+import { planReactivations } from "../fleet/blacklist/quarantine.js";
 import type { State } from "../fleet/model/state.js";
 import { applyAction } from "../reconciler/apply.js";
-import { whenLocked } from "../reconciler/pass.js";
+import { withWriterLock } from "../reconciler/pass.js";
 import { span } from "../settings/kinds.js";
 import { STATE_FORMAT } from "../state/schema.js";
 import type { Store } from "../state/store.js";
@@ -50,7 +50,7 @@ async function withStore(command: Command, change: (store: Store<State>, setting
   try {
     const said = await change(store, settings);
     const now = clock.now();
-    const blacklist = blacklistOf(await store.read(), now);
+    const blacklist = blacklistEntries(await store.read(), now);
     if (settings.json) printJson({ blacklist });
     else
       printLines([
@@ -68,9 +68,11 @@ async function ban(hostname: string, flags: AddFlags, store: Store<State>, setti
   checkReason(flags.reason);
   const length = flags.for === undefined ? settings.policy.blacklist.timeout : lengthOf(flags.for);
   await checkHostnames([hostname], settings);
-  await whenLocked({ store, clock }, () => {
+  await withWriterLock({ store, clock }, () => {
     const since = clock.now();
-    return store.update((state) => banByHand(state, hostname, { since, until: since + length, reason: flags.reason }));
+    return store.update((state) =>
+      banManually(state, hostname, { since, until: since + length, reason: flags.reason }),
+    );
   });
   return [
     `${hostname} is blacklisted for ${formatDuration(length)}, from the next pass on. A healthy task there stays.`,
@@ -84,10 +86,10 @@ function lengthOf(text: string): number {
 }
 
 async function unban(hostname: string, store: Store<State>, settings: Settings): Promise<string[]> {
-  return whenLocked({ store, clock }, async (lock) => {
+  return withWriterLock({ store, clock }, async (lock) => {
     const before = await store.read();
-    const listed = blacklistOf(before, clock.now()).map((entry) => entry.hostname);
-    const releases = releasesOf(before, (held) => held === hostname);
+    const listed = blacklistEntries(before, clock.now()).map((entry) => entry.hostname);
+    const releases = planReactivations(before, (held) => held === hostname);
     if (!listed.includes(hostname) && releases.length === 0) {
       return [`${hostname} is not on the blacklist${hostSuggestion(hostname, listed)}`];
     }

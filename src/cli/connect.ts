@@ -8,7 +8,7 @@ import { parseEndpoints } from "../http/endpoints.js";
 import { proxiesIn } from "../http/proxy.js";
 import { MarathonClient } from "../marathon/client.js";
 import { MesosClient } from "../mesos/client.js";
-import { type Format, openStore, type Store } from "../state/store.js";
+import { openStore, type StateFormat, type Store } from "../state/store.js";
 import { isZkUrl, parseZkUrl } from "../zookeeper/address.js";
 import { authOf, tlsOf, zkAuthOf } from "./credentials.js";
 import type { Settings } from "./settings.js";
@@ -32,7 +32,7 @@ export async function connectMarathon(settings: Settings, hooks: Hooks = {}): Pr
   return { client: new MarathonClient(http), http };
 }
 
-export async function connectStore<T>(settings: Settings, format: Format<T>): Promise<Store<T>> {
+export async function connectStore<T>(settings: Settings, format: StateFormat<T>): Promise<Store<T>> {
   return openStore(settings.state, format, { zkAuth: isZkUrl(settings.state) ? await zkAuthOf(settings) : undefined });
 }
 
@@ -50,8 +50,8 @@ export function readOptionsOf({ policy: { apps }, include, exclude }: Settings):
 }
 
 async function leadingMaster(zkUrl: string, settings: Settings): Promise<() => Promise<readonly URL[]>> {
-  const { masterFinder } = await import("../zookeeper/masters.js");
-  return masterFinder(parseZkUrl(zkUrl), { scheme: settings.mesosScheme, auth: await zkAuthOf(settings) });
+  const { createMasterFinder } = await import("../zookeeper/masters.js");
+  return createMasterFinder(parseZkUrl(zkUrl), { scheme: settings.mesosScheme, auth: await zkAuthOf(settings) });
 }
 
 function fixedEndpoints(list: string): () => Promise<readonly URL[]> {

@@ -8,9 +8,9 @@ import type { AppReport, Report, Write } from "../fleet/model/report.js";
 import { emptyState } from "../fleet/model/state.js";
 import { converge } from "../reconciler/converge.js";
 import { type Operator, observeAndPlan, type PassInput } from "../reconciler/observe.js";
-import { type Pass, runPass, shown, whenLocked } from "../reconciler/pass.js";
-import { readSource } from "../reconciler/reading.js";
-import { memoryStore, UnwritableState } from "../state/store.js";
+import { type Pass, reportWrite, runPass, withWriterLock } from "../reconciler/pass.js";
+import { readSource } from "../reconciler/read-source.js";
+import { memoryStore, UnwritableStateError } from "../state/store.js";
 import { createLogger } from "./logger.js";
 import { EXIT, printError, printJson, printLines } from "./output.js";
 import { reportLines, writeLines } from "./print-report.js";
@@ -49,7 +49,7 @@ export function oneShotCommand(scope: Scope): Command {
 
     async function planOnly(operator: Operator, input: PassInput) {
       const planned = await observeAndPlan(operator, input);
-      const writes = planned.plan.actions.map((action) => shown(action));
+      const writes = planned.plan.actions.map((action) => reportWrite(action));
       if (!settings.json) printLines(writeLines(writes));
       return { last: { ...planned, writes }, writes };
     }
@@ -85,9 +85,9 @@ async function perform(stateful: Operator, input: PassInput, flags: Flags, setti
 /** A CI job may have nowhere to keep state. It can then still apply descriptors, but cannot know what is its own. */
 async function withAnyState(operator: Operator, log: Logger, signal?: AbortSignal): Promise<Operator> {
   try {
-    return await whenLocked(operator, async () => operator, signal);
+    return await withWriterLock(operator, async () => operator, signal);
   } catch (error) {
-    if (!(error instanceof UnwritableState)) throw error;
+    if (!(error instanceof UnwritableStateError)) throw error;
     if (operator.policy.prune) throw new UsageError(`--prune needs a record of what was applied, but ${error.message}`);
     log.warn(`going on without stored state: ${error.message}`);
     return { ...operator, store: memoryStore(emptyState) };

@@ -5,8 +5,8 @@ import { UsageError } from "../common/errors.js";
 import { nearest, someOf } from "../common/text.js";
 import { entryOf, type State } from "../fleet/model/state.js";
 import { historyOf } from "../fleet/rollout/history.js";
-import { whenLocked } from "../reconciler/pass.js";
-import { cancelRestart, pause, type Request, restart, resume, retry } from "../reconciler/rollout-requests.js";
+import { withWriterLock } from "../reconciler/pass.js";
+import { cancelRestart, pause, type RolloutRequest, restart, resume, retry } from "../reconciler/rollout-requests.js";
 import { STATE_FORMAT } from "../state/schema.js";
 import type { Store } from "../state/store.js";
 import { checkHostnames, checkReason } from "./arguments.js";
@@ -18,7 +18,7 @@ import { addSettings, type Settings, settingsOf } from "./settings.js";
 type Flags = { readonly reason?: string; readonly host?: readonly string[]; readonly cancel?: boolean };
 
 /** With no request, the command only reads. */
-type RequestOf = (flags: Flags, settings: Settings) => Request | undefined | Promise<Request>;
+type RequestOf = (flags: Flags, settings: Settings) => RolloutRequest | undefined | Promise<RolloutRequest>;
 
 const example = (name: string, flags = "") =>
   `\nExample:\n  shuffle-operator rollout ${name} /shuffle-service-7337${flags} --state /var/lib/shuffle-operator`;
@@ -47,12 +47,12 @@ export function rolloutCommand(): Command {
   return addSettings(command, ["state"]).enablePositionalOptions().addHelpText("after", example("history"));
 }
 
-function pauseRequest({ reason }: Flags): Request {
+function pauseRequest({ reason }: Flags): RolloutRequest {
   if (reason !== undefined) checkReason(reason);
   return pause(reason);
 }
 
-async function restartRequest({ host, cancel }: Flags, settings: Settings): Promise<Request> {
+async function restartRequest({ host, cancel }: Flags, settings: Settings): Promise<RolloutRequest> {
   if (host) await checkHostnames(host, settings);
   return cancel ? cancelRestart : restart(host && [...new Set(host)]);
 }
@@ -81,8 +81,8 @@ async function run(command: Command, id: string, requestOf: RequestOf): Promise<
 }
 
 /** Under the lock, since a pass stores the whole state as it read it. */
-function apply(request: Request, id: string, store: Store<State>): Promise<ReturnType<Request>> {
-  return whenLocked({ store, clock }, async () => {
+function apply(request: RolloutRequest, id: string, store: Store<State>): Promise<ReturnType<RolloutRequest>> {
+  return withWriterLock({ store, clock }, async () => {
     const result = request({ id, state: appIn(await store.read(), id, store) }, clock.now());
     await store.update((state) => ({ ...state, apps: { ...state.apps, [id]: result.state } }));
     return result;

@@ -11,7 +11,7 @@ import { localMarathon } from "../marathon/leader.js";
 import type { Api } from "../monitor/metrics.js";
 import { Monitor } from "../monitor/monitor.js";
 import { Daemon } from "../reconciler/daemon.js";
-import { Election } from "../reconciler/election.js";
+import { LeaderElection } from "../reconciler/election.js";
 import { zookeeperLease } from "../state/lease.js";
 import { isZkUrl, parseZkUrl } from "../zookeeper/address.js";
 import { zkAuthOf } from "./credentials.js";
@@ -60,7 +60,7 @@ async function runDaemon(settings: Settings, { monitor, log, signal }: DaemonEnv
     };
     const { state, followLeader } = settings;
     const lease = isZkUrl(state) ? zookeeperLease(parseZkUrl(state), await zkAuthOf(settings)) : undefined;
-    const election = new Election({
+    const election = new LeaderElection({
       lease,
       localMarathon: followLeader ? () => localMarathon(marathonHttp) : undefined,
     });

@@ -6,7 +6,7 @@ import { maskSecrets } from "../descriptor/secrets.js";
 import type { HttpClient } from "../http/client.js";
 import type { MarathonClient } from "../marathon/client.js";
 import type { Operator } from "../reconciler/observe.js";
-import type { OwningSource } from "../reconciler/reading.js";
+import type { IdentifiedSource } from "../reconciler/read-source.js";
 import { repository } from "../settings/kinds.js";
 import { STATE_FORMAT } from "../state/schema.js";
 import { connectMarathon, connectMesos, connectStore, sourceOf } from "./connect.js";
@@ -14,7 +14,7 @@ import type { Settings } from "./settings.js";
 
 export type Session = {
   readonly operator: Operator & { readonly marathon: MarathonClient };
-  readonly source: OwningSource;
+  readonly source: IdentifiedSource;
   readonly marathonHttp: HttpClient;
 };
 

@@ -4,7 +4,7 @@ import { systemClock as clock } from "../common/clock.js";
 import { UsageError } from "../common/errors.js";
 import { counted } from "../common/text.js";
 import { emptyState, type State } from "../fleet/model/state.js";
-import { whenLocked } from "../reconciler/pass.js";
+import { withWriterLock } from "../reconciler/pass.js";
 import { typedPath } from "../settings/typed-path.js";
 import { STATE_FORMAT } from "../state/schema.js";
 import type { Store } from "../state/store.js";
@@ -45,7 +45,7 @@ async function copy(from: Store<State>, to: Store<State>, force: boolean): Promi
   const state = await from.read();
   // A misspelt location reads as empty, and a copy of that would pass for a backup.
   if (isEmpty(state)) throw new UsageError(`${from.location} holds no state; check that location`);
-  return whenLocked({ store: to, clock }, () =>
+  return withWriterLock({ store: to, clock }, () =>
     to.update((current) => {
       if (force || isEmpty(current)) return state;
       throw new UsageError(`${to.location} already holds a state; add --force to replace it`);

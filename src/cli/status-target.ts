@@ -2,13 +2,13 @@
 
 import { existsSync } from "node:fs";
 import { UsageError } from "../common/errors.js";
-import { discoverServices, roleOf } from "../reconciler/discover.js";
+import { commonRoleOf, discoverServices } from "../reconciler/discover.js";
 import type { Operator } from "../reconciler/observe.js";
-import { type Reading, readSource } from "../reconciler/reading.js";
+import { readSource, type SourceReading } from "../reconciler/read-source.js";
 import type { Session } from "./session.js";
 import type { Settings } from "./settings.js";
 
-type StatusTarget = { readonly operator: Operator; readonly reading: Reading; readonly note?: string };
+type StatusTarget = { readonly operator: Operator; readonly reading: SourceReading; readonly note?: string };
 
 export async function statusTargetOf(
   { operator, source }: Session,
@@ -26,7 +26,7 @@ export async function statusTargetOf(
   return { operator, reading: { source: stored.source, at: reading.at }, note };
 }
 
-function hasNoDescriptors({ git, origins, descriptors }: Settings, { revision }: Reading): boolean {
+function hasNoDescriptors({ git, origins, descriptors }: Settings, { revision }: SourceReading): boolean {
   if (git !== undefined || origins.has("descriptors")) return false;
   return revision ? revision.descriptors.length + revision.findings.length === 0 : !existsSync(descriptors);
 }
@@ -37,7 +37,7 @@ async function discovered(operator: Operator, settings: Settings): Promise<Statu
     const fact = `there are no descriptors in ${settings.descriptors} or in the state, and no app in Marathon plainly starts a Spark shuffle service`;
     throw new UsageError(`${fact}; give --descriptors or --git, or see docs/install.md to start one`);
   }
-  const role = settings.origins.has("role") ? settings.policy.role : roleOf(services);
+  const role = settings.origins.has("role") ? settings.policy.role : commonRoleOf(services);
   const revision = { id: "current", descriptors: services.map((app) => ({ file: "Marathon", app })), findings: [] };
   return {
     operator: { ...operator, policy: { ...operator.policy, role } },

@@ -1,6 +1,6 @@
 import { Command } from "commander";
 import { plan } from "../fleet/plan.js";
-import { readDrivers, withProbeResults } from "../reconciler/drivers.js";
+import { readDrivers, withCheckResults } from "../reconciler/drivers.js";
 import { observeAndPlan } from "../reconciler/observe.js";
 import { Prober } from "../reconciler/probes.js";
 import { EXIT, printJson, printLines } from "./output.js";
@@ -33,7 +33,7 @@ export function statusCommand(): Command {
       signal.throwIfAborted();
       const probed = answers ? plan({ ...snapshot, silent: answers.silent }, at) : first;
 
-      const report = withProbeResults(probed.report, answers, drivers);
+      const report = withCheckResults(probed.report, answers, drivers);
       if (settings.json) printJson(report);
       else printLines([...reportLines(report), ...(note ? [note] : [])]);
       process.exitCode = report.converged ? EXIT.done : EXIT.pending;

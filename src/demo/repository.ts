@@ -4,14 +4,14 @@ import { OperationError } from "../common/errors.js";
 import { objectOf } from "../descriptor/json.js";
 import { directorySource } from "../descriptor/source.js";
 import type { Revision } from "../descriptor/types.js";
-import type { OwningSource } from "../reconciler/reading.js";
+import type { IdentifiedSource } from "../reconciler/read-source.js";
 
 const PACKAGE = dirname(createRequire(import.meta.url).resolve("shuffle-operator/package.json"));
 export const SHIPPED_DESCRIPTORS = join(PACKAGE, "descriptors");
 export const SERVICE = "/shuffle-service-7337";
 
 /** The shipped descriptors and the demo's commits to them. They are held in memory, so nothing is left behind. */
-export class Repository implements OwningSource {
+export class Repository implements IdentifiedSource {
   readonly id = "the demo's descriptors";
   readonly name = this.id;
 

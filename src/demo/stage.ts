@@ -15,7 +15,7 @@ import { Monitor } from "../monitor/monitor.js";
 import { ChangeLogger } from "../reconciler/change-logger.js";
 import type { Operator } from "../reconciler/observe.js";
 import { runPass } from "../reconciler/pass.js";
-import { readSource } from "../reconciler/reading.js";
+import { readSource } from "../reconciler/read-source.js";
 import type { Simulator } from "../simulator/index.js";
 import { memoryStore } from "../state/store.js";
 import { type Outcome, OutcomeRecorder } from "./outcome.js";

@@ -2,20 +2,20 @@
 
 import { formatTime } from "../common/units.js";
 import type { Change, Descriptor } from "../descriptor/types.js";
-import { awaitDependencies } from "./apps/dependencies.js";
-import { desiredAppOf } from "./apps/desired-app.js";
-import { agentsLeftOut, planPrune } from "./apps/prune.js";
+import { waitForDependencies } from "./apps/dependencies.js";
+import { chooseDesiredApp } from "./apps/desired-app.js";
+import { checkOrphanCoverage, planPrune } from "./apps/prune.js";
 import { withFailures } from "./layouts/failed-writes.js";
 import { appsInAnyLayout } from "./layouts/layouts.js";
 import type { Action } from "./model/action.js";
 import { combine, type Decision, type DesiredApp, notice, type PlanContext, withState } from "./model/context.js";
 import type { AppReport, Coverage, Notice, NoticeCode } from "./model/report.js";
 import type { AppState } from "./model/state.js";
-import type { Claims } from "./placement/survey.js";
+import type { PlannedTasks } from "./placement/hosts.js";
 import { type PlainPlan, planPlainApp } from "./plain/plan.js";
 import { type FleetPlan, planFleet } from "./plan-fleet.js";
 import { historyOf, recordPass } from "./rollout/history.js";
-import { guard } from "./safety/guard.js";
+import { guardActions } from "./safety/guard.js";
 
 export type AppPlan = {
   readonly report: AppReport;
@@ -34,9 +34,9 @@ const ADVISORY = new Set<NoticeCode>(["blacklist-not-exact", "risk", "spare"]);
 const BLOCKING = new Set<NoticeCode>(["dependency-waiting", "prune-held", "role-unusable", "suspended"]);
 
 /** Marathon may hold anything under an app's id. An app that trips the operator is left alone, and the others go on. */
-export function planApp(descriptor: Descriptor, claims: Claims, context: PlanContext): AppPlan {
+export function planApp(descriptor: Descriptor, plannedTasks: PlannedTasks, context: PlanContext): AppPlan {
   try {
-    return decide(descriptor, claims, context);
+    return decide(descriptor, plannedTasks, context);
   } catch (error) {
     const { id } = descriptor.app;
     const fact = `the operator failed on it (${String(error)}), and sends it nothing`;
@@ -48,20 +48,20 @@ export function planApp(descriptor: Descriptor, claims: Claims, context: PlanCon
   }
 }
 
-function decide(descriptor: Descriptor, claims: Claims, context: PlanContext): AppPlan {
+function decide(descriptor: Descriptor, plannedTasks: PlannedTasks, context: PlanContext): AppPlan {
   const { file, app } = descriptor;
-  const { desired, refusal, usable } = desiredAppOf(app, context);
-  const fleet = desired.state.fleet ? planFleet(desired, claims, context) : undefined;
+  const { desired, refusal, usable } = chooseDesiredApp(app, context);
+  const fleet = desired.state.fleet ? planFleet(desired, plannedTasks, context) : undefined;
   const decision: (FleetPlan & Partial<PlainPlan>) | PlainPlan = fleet ?? planPlainApp(desired, context);
   const exists = appsInAnyLayout(app.id, context.marathon).length > 0;
   const suspension = desired.policy.suspend ? notice("suspended", "the config suspends every write to it") : undefined;
-  const hold = suspension ?? (exists ? undefined : awaitDependencies(app, context));
+  const hold = suspension ?? (exists ? undefined : waitForDependencies(app, context));
 
   const state = recordPass(hold ? desired : withState(desired, decision), context);
   // The end of a rollout changes which definition is in force, and a host that it concerns is not to wait a pass.
   if ((state.rejected && !refusal) || (fleet && desired.state.rollout && !state.rollout)) {
     const apps = { ...context.state.apps, [app.id]: state };
-    return decide(descriptor, claims, { ...context, state: { ...context.state, apps } });
+    return decide(descriptor, plannedTasks, { ...context, state: { ...context.state, apps } });
   }
   const actions = hold ? [] : decision.actions.filter(({ applies }) => usable || !applies);
   const notices = distinct(combine({ notices: refusal && [refusal] }, hold, pauseNotice(desired), decision).notices);
@@ -113,10 +113,10 @@ function isCovered({ eligible, covered, agents }: Coverage, { leaving }: AppStat
 
 /** For an app that was ours, and whose descriptor is gone. */
 export function planOrphan(id: string, state: AppState, context: PlanContext): AppPlan {
-  const pruning = guard(planPrune(id, state, context), { kind: "orphan", id }, context);
+  const pruning = guardActions(planPrune(id, state, context), { kind: "orphan", id }, context);
   const { actions, notices } = withFailures(pruning, context);
   const kept = actions.length === 0 && notices.every(({ code }) => code === "orphaned" && !context.policy.prune);
-  const gap = actions.length === 0 ? agentsLeftOut(id, state, context) : undefined;
+  const gap = actions.length === 0 ? checkOrphanCoverage(id, state, context) : undefined;
   const report = { id, converged: kept && !gap, changes: [], notices: distinct(combine({ notices }, gap).notices) };
   return { report, actions, atRest: kept || isBlocked(actions, notices), state };
 }

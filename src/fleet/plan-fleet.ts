@@ -11,14 +11,14 @@ import type { App, Task } from "./model/cluster.js";
 import { combine, type Decision, type DesiredApp, notice, type PlanContext, withState } from "./model/context.js";
 import type { AgentReport, Coverage, Notice } from "./model/report.js";
 import type { Rollout } from "./model/state.js";
-import { withDeclinedOffers } from "./placement/declines.js";
-import { type Claims, type Host, isUp, isVacant, survey } from "./placement/survey.js";
+import { withDeclinedOffers } from "./placement/declined-offers.js";
+import { evaluateHosts, type Host, isUp, isVacant, type PlannedTasks } from "./placement/hosts.js";
 import { admit, planRollout } from "./plan-rollout.js";
-import { explain } from "./report/agents.js";
+import { reportAgent } from "./report/agents.js";
 import { openRollout } from "./rollout/lifecycle.js";
 import { isOnTrial } from "./rollout/model.js";
 import { oldTaskRule, openRestart, planRestart } from "./rollout/restart.js";
-import { guard } from "./safety/guard.js";
+import { guardActions } from "./safety/guard.js";
 
 export type FleetPlan = Required<Decision> & {
   readonly changes: readonly Change[];
@@ -32,7 +32,7 @@ export type FleetPlan = Required<Decision> & {
   awaits(hostname: string): boolean;
 };
 
-export function planFleet(declared: DesiredApp, claims: Claims, context: PlanContext): FleetPlan {
+export function planFleet(declared: DesiredApp, plannedTasks: PlannedTasks, context: PlanContext): FleetPlan {
   const { id, target } = declared;
   const layoutName = traitsOf(target).layout;
   const layout = LAYOUTS[layoutName];
@@ -49,9 +49,9 @@ export function planFleet(declared: DesiredApp, claims: Claims, context: PlanCon
     const isCurrent = (definition: AppDefinition, task: Task) =>
       formerIds.has(definition.id) || (comparer.matches(definition) && !isOld(task.id));
     const incoming = openRollout(desired) && traitsOf(target);
-    const query = { ...layout.query(desired, apps), apps: [...apps, ...formerApps], incoming, claims, isCurrent };
+    const query = { ...layout.query(desired, apps), apps: [...apps, ...formerApps], incoming, plannedTasks, isCurrent };
     const { hosts, declined } = withDeclinedOffers(
-      survey(query, context),
+      evaluateHosts(query, context),
       { ...desired, appOn, comparer },
       context.now,
     );
@@ -74,7 +74,7 @@ export function planFleet(declared: DesiredApp, claims: Claims, context: PlanCon
   const planned = combine(opening, hold, rolling, steps, migration, nobodyEligible(hosts, context), {
     remember: { declined },
   });
-  const decision = withFailures(guard(planned, { ...fleet, hosts, kind: "fleet" }, context), context);
+  const decision = withFailures(guardActions(planned, { ...fleet, hosts, kind: "fleet" }, context), context);
 
   const { rollout } = withState(fleet, steps).state;
   const replacing = new Set(rollout && hosts.filter((host) => !isUp(host) && isOnTrial(rollout, host.hostname)));
@@ -84,7 +84,7 @@ export function planFleet(declared: DesiredApp, claims: Claims, context: PlanCon
     context,
   );
   const known = { context, appOn, behind: rolling.behind, replacing, blocker, ghost };
-  const agents = hosts.map((host) => explain(host, known)).filter((agent) => agent !== undefined);
+  const agents = hosts.map((host) => reportAgent(host, known)).filter((agent) => agent !== undefined);
   const vacant = fleet.hosts.filter(isVacant);
   return {
     ...decision,
@@ -94,7 +94,9 @@ export function planFleet(declared: DesiredApp, claims: Claims, context: PlanCon
     ],
     coverage: { layout: layoutName, ...summarise(agents, hosts, rollout), spare: steps.spare ?? 0, agents },
     vacant,
-    crowded: fleet.hosts.filter(({ live, refusal }) => live.length === 0 && refusal?.code === "in-use"),
+    crowded: fleet.hosts.filter(
+      ({ live, ineligibleReason }) => live.length === 0 && ineligibleReason?.code === "in-use",
+    ),
     needsHistory: [...(rolling.behind?.values() ?? [])].some(({ code }) => code === "busy"),
     awaits: (hostname) => decision.actions.length === 0 && (appOn(hostname)?.queue.count ?? 0) > 0,
   };
@@ -108,8 +110,10 @@ function growthLeftToReconcile(apps: readonly App[], vacant: readonly Host[]): C
 }
 
 function nobodyEligible(hosts: readonly Host[], { policy, incompleteObservation }: PlanContext): Decision | undefined {
-  if (incompleteObservation || hosts.some((host) => !host.refusal || host.live.length > 0)) return undefined;
-  if (hosts.some(({ refusal }) => refusal?.code !== "not-in-role" && refusal?.code !== "gone")) {
+  if (incompleteObservation || hosts.some((host) => !host.ineligibleReason || host.live.length > 0)) return undefined;
+  if (
+    hosts.some(({ ineligibleReason }) => ineligibleReason?.code !== "not-in-role" && ineligibleReason?.code !== "gone")
+  ) {
     return notice("no-eligible-agent", "no agent can take a task, for the reasons given with each");
   }
   const fix = "reserve some in each agent's --resources, or give --role '*' to cover every agent";

@@ -6,7 +6,7 @@ import type { Fleet, Layout, RolloutOrder } from "./layouts/layout.js";
 import { lockOn } from "./layouts/pending-writes.js";
 import { combine, type Decision, type PlanContext } from "./model/context.js";
 import type { Reason } from "./model/report.js";
-import { isExcluded, isUp } from "./placement/survey.js";
+import { isExcluded, isUp } from "./placement/hosts.js";
 import { admission, maxUnavailable } from "./rollout/admission.js";
 import { stepRollout } from "./rollout/engine.js";
 import { describeStep, fallbackOf, isProven, openIfDue, openRollout, recordStep } from "./rollout/lifecycle.js";
@@ -45,7 +45,7 @@ function working({ id, hosts }: Fleet, layout: Layout, context: PlanContext) {
   const descriptor = layout.descriptorOf(id, definition);
   const { matches } = comparerFor(descriptor, context);
   const everywhere =
-    hosts.every((host) => host.refusal || isUp(host)) &&
+    hosts.every((host) => host.ineligibleReason || isUp(host)) &&
     tasks.every(
       ({ task, definition }) => now - (task.startedAt ?? now) >= policy.rollout.canary && matches(definition),
     );

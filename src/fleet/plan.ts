@@ -3,12 +3,12 @@
 import { counted } from "../common/text.js";
 import { traitsOf } from "../descriptor/traits.js";
 import type { Descriptor, Traits } from "../descriptor/types.js";
-import { inDependencyOrder } from "./apps/dependencies.js";
+import { sortByDependencies } from "./apps/dependencies.js";
 import { isFleet } from "./apps/kinds.js";
-import { withOrigins } from "./apps/origins.js";
-import { blacklistOf } from "./blacklist/bans.js";
-import { judgeHosts } from "./blacklist/judge.js";
-import { planQuarantine, reviewClaims } from "./blacklist/quarantine.js";
+import { recordOrigins } from "./apps/origins.js";
+import { blacklistEntries } from "./blacklist/bans.js";
+import { planQuarantine, refreshQuarantine } from "./blacklist/quarantine.js";
+import { updateBlacklist } from "./blacklist/update.js";
 import { stillFailing, withFailures } from "./layouts/failed-writes.js";
 import { appsInAnyLayout } from "./layouts/layouts.js";
 import { learnNormalisation } from "./layouts/normalisation.js";
@@ -21,8 +21,8 @@ import type { Notice, Report } from "./model/report.js";
 import type { State } from "./model/state.js";
 import { isBlacklistable } from "./placement/eligibility.js";
 import { type AppPlan, planApp, planOrphan } from "./plan-app.js";
-import { withoutFutureTimes } from "./safety/clock.js";
-import { unknownNames } from "./safety/settings.js";
+import { withoutFutureTimes } from "./safety/clock-skew.js";
+import { checkUnknownNames } from "./safety/unknown-names.js";
 
 export type Plan = {
   readonly actions: readonly Action[];
@@ -49,7 +49,7 @@ export function plan(snapshot: Snapshot, now: number): Plan {
   const ours = plans.flatMap(({ report, state }) => (state ? [[report.id, state] as const] : []));
   const state = {
     ...context.state,
-    apps: withOrigins(Object.fromEntries([...foreign, ...ours]), context),
+    apps: recordOrigins(Object.fromEntries([...foreign, ...ours]), context),
     failedWrites: stillFailing(context.state, actions),
   };
   const apps = plans.map(({ report }) => report);
@@ -65,7 +65,7 @@ export function plan(snapshot: Snapshot, now: number): Plan {
       converged: atRest && !snapshot.sourceProblem && apps.every((app) => app.converged),
       revision: snapshot.revision,
       apps,
-      blacklist: blacklistOf(state, now),
+      blacklist: blacklistEntries(state, now),
       notices: [...notices, ...quarantine.notices],
     },
   };
@@ -76,14 +76,14 @@ function refreshState(snapshot: Snapshot, now: number): { context: PlanContext; 
   const { mesos, marathon, policy, sourceProblem } = snapshot;
   const incompleteObservation = mesos && whyIncomplete(mesos);
   let state = settleWrites(withoutFutureTimes(learnNormalisation(snapshot), marathon, now), marathon, now);
-  const notices = unknownNames(snapshot);
+  const notices = checkUnknownNames(snapshot);
   if (sourceProblem) {
     const outcome = `agents stay covered from revision ${snapshot.revision.applied}, and nothing is restarted or pruned`;
     notices.push({ code: "source-stale", message: `${sourceProblem}; ${outcome}` });
   }
   if (incompleteObservation)
     notices.push({ code: "mesos-doubt", message: `${incompleteObservation}; no task is stopped until that ends` });
-  if (mesos) state = { ...afterFailover(state, mesos), quarantine: reviewClaims(state, mesos, now) };
+  if (mesos) state = { ...afterFailover(state, mesos), quarantine: refreshQuarantine(state, mesos, now) };
 
   if (mesos && snapshot.scope === "reconcile") {
     const services = snapshot.descriptors.flatMap(({ app }) => {
@@ -91,7 +91,7 @@ function refreshState(snapshot: Snapshot, now: number): { context: PlanContext; 
       const judged = known && isFleet(app, policy) && isBlacklistable(traitsOf(app)) && !policy.apps[app.id]?.suspend;
       return judged ? { apps: appsInAnyLayout(app.id, marathon), state: known } : [];
     });
-    const verdict = judgeHosts(services, { ...snapshot, state, now, incompleteObservation });
+    const verdict = updateBlacklist(services, { ...snapshot, state, now, incompleteObservation });
     state = { ...state, hosts: verdict.hosts };
     notices.push(...verdict.notices);
   }
@@ -113,7 +113,7 @@ function afterFailover(state: State, { masterId }: MesosState): State {
 
 /** Apps are planned in turn, so that two do not count on the same room on an agent, or the same deployment slot. */
 function planDescriptors(context: PlanContext): AppPlan[] {
-  const claims = new Map<string, Traits[]>();
+  const plannedTasks = new Map<string, Traits[]>();
   const crowded = new Set<string>();
   const unready = new Set<string>();
   let { deploymentCount } = context.marathon;
@@ -121,8 +121,8 @@ function planDescriptors(context: PlanContext): AppPlan[] {
   const servicesFirst = context.descriptors.toSorted(
     (a, b) => isService(b) - isService(a) || (a.app.id < b.app.id ? -1 : 1),
   );
-  return inDependencyOrder(servicesFirst).map((descriptor) => {
-    const result = planApp(descriptor, claims, {
+  return sortByDependencies(servicesFirst).map((descriptor) => {
+    const result = planApp(descriptor, plannedTasks, {
       ...context,
       crowded,
       unready,
@@ -131,7 +131,8 @@ function planDescriptors(context: PlanContext): AppPlan[] {
     const traits = traitsOf(descriptor.app);
     const growing = result.actions.length > 0;
     for (const { hostname } of result.fleet?.vacant ?? []) {
-      if (growing || result.fleet?.awaits(hostname)) claims.set(hostname, [...(claims.get(hostname) ?? []), traits]);
+      if (growing || result.fleet?.awaits(hostname))
+        plannedTasks.set(hostname, [...(plannedTasks.get(hostname) ?? []), traits]);
     }
     for (const { hostname } of result.fleet?.crowded ?? []) crowded.add(hostname);
     if (!result.report.converged) unready.add(descriptor.app.id);

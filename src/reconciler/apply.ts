@@ -23,12 +23,12 @@ type Applier = Pick<Operator, "store" | "clock"> &
 export async function applyAction(applier: Applier, action: Action): Promise<WriteOutcome> {
   const { store, clock, lock, snapshot } = applier;
   const app = snapshot?.marathon.apps.get(action.subject);
-  await save(applier, (state) => recordIntent(state, action, app, clock.now()));
+  await saveState(applier, (state) => recordIntent(state, action, app, clock.now()));
   if (!(await lock.confirm())) throw new OperationError(`lost the lock on ${store.location}; nothing more was sent`);
 
   const outcome = masked(await send(applier, action), action);
   const now = clock.now();
-  await save(applier, (state) => {
+  await saveState(applier, (state) => {
     const noted = snapshot ? noteWrite(state, action, outcome, snapshot) : state;
     return [noteOutcome, recordOutcome, recordWrite].reduce(
       (next, record) => record(next, action, outcome, now),
@@ -39,7 +39,7 @@ export async function applyAction(applier: Applier, action: Action): Promise<Wri
 }
 
 /** Writes nothing if nothing changes. */
-export function save({ store }: Pick<Operator, "store">, change: (stored: State) => State): Promise<State> {
+export function saveState({ store }: Pick<Operator, "store">, change: (stored: State) => State): Promise<State> {
   return store.update((stored) => {
     const next = change(stored);
     return sameJson(stored, next) ? stored : next;

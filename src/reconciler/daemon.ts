@@ -7,25 +7,25 @@ import { belongsTo } from "../fleet/layouts/per-agent/pinning.js";
 import type { Iteration, IterationOutcome } from "../fleet/model/report.js";
 import type { HttpClient } from "../http/client.js";
 import { ChangeLogger } from "./change-logger.js";
-import { type Drivers, readDrivers, withProbeResults } from "./drivers.js";
-import type { Election } from "./election.js";
+import { type DriverCheck, readDrivers, withCheckResults } from "./drivers.js";
+import type { LeaderElection } from "./election.js";
 import { EventFeed } from "./event-feed.js";
 import type { Operator } from "./observe.js";
 import { type Pass, tryPass } from "./pass.js";
 import { PeriodicTask } from "./periodic-task.js";
-import { type Answers, Prober } from "./probes.js";
-import { type OwningSource, type Reading, readSource } from "./reading.js";
+import { type ProbeRound, Prober } from "./probes.js";
+import { type IdentifiedSource, readSource, type SourceReading } from "./read-source.js";
 import { Trigger } from "./trigger.js";
 
 type DaemonOptions = {
   readonly operator: Operator;
-  readonly source: OwningSource;
+  readonly source: IdentifiedSource;
   /** For a source that is too slow to read in every pass. */
   readonly sourceInterval?: number;
   readonly interval: number;
   readonly events: Pick<HttpClient, "stream">;
   /** Absent where the daemon always acts. */
-  readonly election?: Election;
+  readonly election?: LeaderElection;
   /** Each is absent where that work is switched off. */
   readonly probeTimeout?: number;
   readonly driversInterval?: number;
@@ -46,9 +46,9 @@ export class Daemon {
   readonly #trigger: Trigger;
   readonly #feed: EventFeed;
   readonly #prober?: Prober;
-  readonly #fetches: PeriodicTask<Reading>;
-  readonly #probes: PeriodicTask<Answers>;
-  readonly #drivers: PeriodicTask<Drivers>;
+  readonly #fetches: PeriodicTask<SourceReading>;
+  readonly #probes: PeriodicTask<ProbeRound>;
+  readonly #drivers: PeriodicTask<DriverCheck>;
   #appIds?: readonly string[];
 
   constructor(options: DaemonOptions) {
@@ -112,11 +112,11 @@ export class Daemon {
     this.#feed.forget(events);
     this.#appIds = pass.plan.report.apps.map(({ id }) => id);
     this.#runPeriodicTasks(pass);
-    const report = withProbeResults(pass.plan.report, this.#probes.latest, this.#drivers.latest);
+    const report = withCheckResults(pass.plan.report, this.#probes.latest, this.#drivers.latest);
     return { kind: "passed", report, writes: pass.writes };
   }
 
-  async #read(): Promise<Reading> {
+  async #read(): Promise<SourceReading> {
     const { source, sourceInterval, operator, signal } = this.#options;
     const read = () => readSource(source, operator.clock, signal);
     if (sourceInterval === undefined) return read();
@@ -132,7 +132,7 @@ export class Daemon {
   #runPeriodicTasks({ snapshot, plan }: Pass): void {
     const { operator, driversInterval, signal } = this.#options;
     const prober = this.#prober;
-    const wakeIfSilent = ({ silent }: Answers) => silent.size > 0 && this.#trigger.fire();
+    const wakeIfSilent = ({ silent }: ProbeRound) => silent.size > 0 && this.#trigger.fire();
     if (prober) this.#probes.runIfDue(() => prober.round(snapshot, plan.report.at, signal), wakeIfSilent);
     if (driversInterval !== undefined) this.#drivers.runIfDue(() => readDrivers(operator, snapshot));
   }

@@ -24,7 +24,7 @@ function descriptorOf({ id, definition }: App): AppDefinition {
 }
 
 /** The role that the services are confined to, or else `*`. */
-export function roleOf(services: readonly AppDefinition[]): string {
+export function commonRoleOf(services: readonly AppDefinition[]): string {
   const [role = "*", ...others] = new Set(services.flatMap((app) => traitsOf(app).acceptedRoles ?? "*"));
   return others.length === 0 ? role : "*";
 }

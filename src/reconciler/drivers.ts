@@ -1,19 +1,19 @@
 import { OperationError } from "../common/errors.js";
 import type { Snapshot } from "../fleet/model/context.js";
 import type { Report } from "../fleet/model/report.js";
-import { driverReports } from "../fleet/report/drivers.js";
-import { unservedExecutors } from "../fleet/report/services.js";
+import { reportDrivers } from "../fleet/report/drivers.js";
+import { checkUnservedExecutors } from "../fleet/report/services.js";
 import type { Operator } from "./observe.js";
 
-export type Drivers = Pick<Report, "drivers" | "notices">;
+export type DriverCheck = Pick<Report, "drivers" | "notices">;
 
 /** A heavy call to Mesos, whose failure must not cost the rest of the report. */
-export async function readDrivers({ mesos, clock }: Operator, snapshot: Snapshot): Promise<Drivers> {
+export async function readDrivers({ mesos, clock }: Operator, snapshot: Snapshot): Promise<DriverCheck> {
   try {
     const history = await mesos?.frameworks();
     return {
-      drivers: history && driverReports(history, snapshot.mesos?.agents ?? [], snapshot.marathon.frameworkId),
-      notices: history ? unservedExecutors(history, snapshot, clock.now()) : [],
+      drivers: history && reportDrivers(history, snapshot.mesos?.agents ?? [], snapshot.marathon.frameworkId),
+      notices: history ? checkUnservedExecutors(history, snapshot, clock.now()) : [],
     };
   } catch (error) {
     if (!(error instanceof OperationError)) throw error;
@@ -21,7 +21,7 @@ export async function readDrivers({ mesos, clock }: Operator, snapshot: Snapshot
   }
 }
 
-export function withProbeResults(report: Report, ...findings: readonly (Drivers | undefined)[]): Report {
+export function withCheckResults(report: Report, ...findings: readonly (DriverCheck | undefined)[]): Report {
   const notices = [...report.notices, ...findings.flatMap((finding) => finding?.notices ?? [])];
   return {
     ...report,

@@ -12,7 +12,7 @@ type ElectionOptions = {
   readonly lease?: Lease;
 };
 
-export class Election {
+export class LeaderElection {
   readonly #options: ElectionOptions;
   #held?: WriterLock;
 

@@ -13,7 +13,7 @@ import { type Plan, plan } from "../fleet/plan.js";
 import type { MarathonClient } from "../marathon/client.js";
 import type { MesosClient } from "../mesos/client.js";
 import type { Store } from "../state/store.js";
-import { type Reading, revisionInForce } from "./reading.js";
+import { effectiveRevision, type SourceReading } from "./read-source.js";
 
 /** What a pass works with. */
 export type Operator = {
@@ -27,7 +27,7 @@ export type Operator = {
 
 export type PassInput = {
   readonly scope: Snapshot["scope"];
-  readonly reading: Reading;
+  readonly reading: SourceReading;
   readonly events?: readonly TaskEvent[];
   readonly silent?: Snapshot["silent"];
   /** Stops the pass before its next write. */
@@ -62,7 +62,7 @@ async function observe(
 ): Promise<{ snapshot: Snapshot; at: number }> {
   const { policy, store } = operator;
   const stored = await store.read();
-  const revision = revisionInForce(reading, stored.revision, operator.clock.now());
+  const revision = effectiveRevision(reading, stored.revision, operator.clock.now());
   const { descriptors } = revision;
 
   const fleets = descriptors.filter(({ app }) => isFleet(app, policy));

@@ -5,7 +5,7 @@ import { formatDuration, MINUTE, SECOND } from "../common/units.js";
 import type { Action, WriteOutcome } from "../fleet/model/action.js";
 import type { Write } from "../fleet/model/report.js";
 import type { WriterLock } from "../state/store.js";
-import { applyAction, save } from "./apply.js";
+import { applyAction, saveState } from "./apply.js";
 import { type Operator, observeAndPlan, type PassInput, type PlannedPass } from "./observe.js";
 
 export type Pass = PlannedPass & { readonly writes: readonly Write[] };
@@ -24,10 +24,10 @@ export async function tryPass(operator: Operator, input: PassInput): Promise<Pas
 
 /** Waits for its turn. */
 export function runPass(operator: Operator, input: PassInput): Promise<Pass> {
-  return whenLocked(operator, (lock) => pass(operator, input, lock), input.signal);
+  return withWriterLock(operator, (lock) => pass(operator, input, lock), input.signal);
 }
 
-export async function whenLocked<T>(
+export async function withWriterLock<T>(
   { store, clock }: Pick<Operator, "store" | "clock">,
   work: (lock: WriterLock) => Promise<T>,
   signal?: AbortSignal,
@@ -56,7 +56,7 @@ async function pass(operator: Operator, input: PassInput, lock: WriterLock): Pro
   const { clock } = operator;
   const planned = await observeAndPlan(operator, input);
   const { actions, report } = planned.plan;
-  await save(operator, () => planned.plan.state);
+  await saveState(operator, () => planned.plan.state);
 
   const age = () => clock.now() - report.at;
   if (actions.length > 0 && age() > PLAN_LIFETIME) {
@@ -68,17 +68,17 @@ async function pass(operator: Operator, input: PassInput, lock: WriterLock): Pro
   const failed = new Set<string>();
   for (const action of actions) {
     if (failed.has(action.subject) || input.signal?.aborted || age() > PLAN_LIFETIME) {
-      writes.push(shown(action));
+      writes.push(reportWrite(action));
       continue;
     }
     const outcome = await applyAction({ ...operator, lock, snapshot: planned.snapshot }, action);
     if (outcome.result !== "done") failed.add(action.subject);
-    writes.push(shown(action, outcome));
+    writes.push(reportWrite(action, outcome));
   }
   return { ...planned, writes };
 }
 
-export function shown({ subject, call, why }: Action, outcome?: WriteOutcome): Write {
+export function reportWrite({ subject, call, why }: Action, outcome?: WriteOutcome): Write {
   const message = outcome && outcome.result !== "done" ? outcome.message : undefined;
   return { subject, kind: call.kind, why, result: outcome?.result ?? "planned", message };
 }

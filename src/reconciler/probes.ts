@@ -13,7 +13,7 @@ const CONCURRENCY = 64;
 /** Some services log a stack trace for every probe. */
 const NOISY_INTERVAL = 15 * MINUTE;
 
-export type Answers = { readonly silent: Snapshot["silent"]; readonly notices: readonly Notice[] };
+export type ProbeRound = { readonly silent: Snapshot["silent"]; readonly notices: readonly Notice[] };
 
 type ProbeRecord = { readonly at: number; readonly noisy: boolean; readonly misses: number; readonly message?: string };
 
@@ -28,7 +28,7 @@ export class Prober {
     this.#missesNeeded = missesNeeded;
   }
 
-  async round(snapshot: Snapshot, now: number, signal?: AbortSignal): Promise<Answers> {
+  async round(snapshot: Snapshot, now: number, signal?: AbortSignal): Promise<ProbeRound> {
     const services = servicesIn(snapshot, now);
     const before = this.#records;
     const due = services.filter(({ taskId }) => {
@@ -51,7 +51,7 @@ export class Prober {
   }
 
   /** Services freeze one at a time. When many are silent together, the fault lies between them and us. */
-  #verdict(unrouted: ReadonlySet<string>, snapshot: Snapshot): Answers {
+  #verdict(unrouted: ReadonlySet<string>, snapshot: Snapshot): ProbeRound {
     const { policy } = snapshot;
     const total = this.#records.size;
     const missing = [...this.#records].filter(([, { misses }]) => misses > 0);

@@ -6,9 +6,12 @@ import { hasPersistentVolume } from "../descriptor/traits.js";
 import type { AppState, Rollout } from "../fleet/model/state.js";
 import { recordCancelledRestart } from "../fleet/rollout/history.js";
 
-export type Request = (app: { id: string; state: AppState }, now: number) => { state: AppState; message: string };
+export type RolloutRequest = (
+  app: { id: string; state: AppState },
+  now: number,
+) => { state: AppState; message: string };
 
-export function pause(reason: string | undefined): Request {
+export function pause(reason: string | undefined): RolloutRequest {
   return ({ id, state }, now) => {
     const paused = { since: state.paused?.since ?? now, reason: reason ?? state.paused?.reason };
     const effect = state.fleet
@@ -18,13 +21,13 @@ export function pause(reason: string | undefined): Request {
   };
 }
 
-export const resume: Request = ({ id, state }, now) => {
+export const resume: RolloutRequest = ({ id, state }, now) => {
   if (!state.paused) return { state, message: `${id} is not paused.` };
   const rollout = state.rollout && { ...state.rollout, resumedAt: now };
   return { state: { ...state, paused: undefined, rollout }, message: `${id} is resumed, from the next pass on.` };
 };
 
-export const retry: Request = ({ id, state }, now) => {
+export const retry: RolloutRequest = ({ id, state }, now) => {
   const { rejected, restart, rollout } = state;
   // Where both have failed, the later one is meant.
   const restartFailedLast = restart?.failure !== undefined && state.rollouts?.at(-1)?.kind === "restart";
@@ -44,7 +47,7 @@ function withNewDeadlines(rollout: Rollout, now: number): Rollout {
   return { ...rollout, startedAt: now, progressAt: now, trial, failed: [] };
 }
 
-export function restart(hosts: readonly string[] | undefined): Request {
+export function restart(hosts: readonly string[] | undefined): RolloutRequest {
   return ({ id, state }, now) => {
     if (!state.fleet) throw new UsageError(`${id} is no fleet, so Marathon rolls it; use Marathon's own Restart`);
     if (state.good && hasPersistentVolume(state.good)) {
@@ -61,7 +64,7 @@ export function restart(hosts: readonly string[] | undefined): Request {
   };
 }
 
-export const cancelRestart: Request = ({ id, state }, now) => {
+export const cancelRestart: RolloutRequest = ({ id, state }, now) => {
   if (!state.restart) return { state, message: `${id} has no restart to cancel.` };
   const rollout = state.rollout?.restart ? undefined : state.rollout;
   return {

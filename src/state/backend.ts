@@ -1,7 +1,7 @@
 import { OperationError } from "../common/errors.js";
 
 /** The place cannot be written at all, as opposed to not just now. */
-export class UnwritableState extends OperationError {}
+export class UnwritableStateError extends OperationError {}
 
 export type WriterLock = {
   /** Whether the lock is still ours. Ask before every write: if that cannot be told, the answer is false. */
@@ -18,12 +18,12 @@ export type StorageBackend<Lock extends WriterLock> = {
   readonly location: string;
   /** Where the text itself is, for somebody who must repair it. */
   readonly documentName: string;
-  load(): Promise<Loaded<Lock>>;
+  load(): Promise<LoadedDocument<Lock>>;
   lock(): Promise<LockAttempt<Lock>>;
   close(): Promise<void>;
 };
 
-export type Loaded<Lock> = {
+export type LoadedDocument<Lock> = {
   /** Absent until the first write. */
   readonly text?: string;
   /** Compare and set: false, and nothing written, if the text has changed since or `writer` has lost its lock. */

@@ -1,8 +1,8 @@
 import { readFile } from "node:fs/promises";
 import { join, resolve } from "node:path";
 import { codeOf, messageOf, OperationError } from "../common/errors.js";
-import { type StorageBackend, UnwritableState, type WriterLock } from "./backend.js";
-import { ignoring, makePrivateDirectory, replaceFile } from "./files.js";
+import { type StorageBackend, UnwritableStateError, type WriterLock } from "./backend.js";
+import { ignoreErrorCodes, makePrivateDirectory, replaceFileAtomically } from "./files.js";
 import { trySocketLock } from "./socket-lock.js";
 
 const UNWRITABLE = ["EACCES", "EPERM", "EROFS", "ENOTDIR", "EEXIST", "ENOENT"];
@@ -14,7 +14,7 @@ export function directoryBackend(location: string): StorageBackend<WriterLock> {
 
   async function readText(): Promise<string | undefined> {
     try {
-      return await readFile(file, "utf8").catch(ignoring("ENOENT", "ENOTDIR"));
+      return await readFile(file, "utf8").catch(ignoreErrorCodes("ENOENT", "ENOTDIR"));
     } catch (error) {
       throw new OperationError(
         `cannot read the state in ${dir}: ${messageOf(error)}; run as its owner, or give another --state`,
@@ -27,7 +27,7 @@ export function directoryBackend(location: string): StorageBackend<WriterLock> {
     if (!turn.held) return false;
     try {
       if ((await readText()) !== expected || (writer && !(await writer.confirm()))) return false;
-      await replaceFile(file, text);
+      await replaceFileAtomically(file, text);
       return true;
     } finally {
       await turn.lock.release();
@@ -42,7 +42,7 @@ export function directoryBackend(location: string): StorageBackend<WriterLock> {
       if (error instanceof OperationError) throw error;
       const problem = `cannot write the state in ${dir}: ${messageOf(error)}`;
       if (!UNWRITABLE.includes(codeOf(error) ?? "")) throw new OperationError(problem);
-      throw new UnwritableState(`${problem}; give --state a directory that this user can write`);
+      throw new UnwritableStateError(`${problem}; give --state a directory that this user can write`);
     }
   }
 

@@ -3,11 +3,11 @@ import { z } from "zod";
 import { OperationError } from "../common/errors.js";
 
 /** `schema` also reads every earlier version; raise `version` when an earlier operator would misread or drop something. */
-export type Format<T> = { readonly version: number; readonly schema: z.ZodType<T>; readonly empty: T };
+export type StateFormat<T> = { readonly version: number; readonly schema: z.ZodType<T>; readonly empty: T };
 
 const Envelope = z.object({ version: z.int().positive(), state: z.unknown() });
 
-export function serialize<T>(state: T, format: Format<T>): string {
+export function serialize<T>(state: T, format: StateFormat<T>): string {
   // The id lets a writer that lost its connection tell its own write from an equal one.
   const text = JSON.stringify({ version: format.version, writeId: randomUUID(), state });
   // Stored, such a document would stop every later pass.
@@ -16,9 +16,9 @@ export function serialize<T>(state: T, format: Format<T>): string {
   return `${text}\n`;
 }
 
-export function deserialize<T>(text: string, format: Format<T>, name: string): T {
+export function deserialize<T>(text: string, format: StateFormat<T>, name: string): T {
   const envelope = Envelope.safeParse(parseJson(text, name));
-  if (!envelope.success) throw corruptState(name, "it has no format version and state");
+  if (!envelope.success) throw corruptStateError(name, "it has no format version and state");
   const { version, state } = envelope.data;
   if (version > format.version) {
     throw new OperationError(
@@ -27,11 +27,11 @@ export function deserialize<T>(text: string, format: Format<T>, name: string): T
     );
   }
   const parsed = format.schema.safeParse(state);
-  if (!parsed.success) throw corruptState(name, `unexpected value at ${firstPath(parsed.error)}`);
+  if (!parsed.success) throw corruptStateError(name, `unexpected value at ${firstPath(parsed.error)}`);
   return parsed.data;
 }
 
-export function corruptState(name: string, cause: string): OperationError {
+export function corruptStateError(name: string, cause: string): OperationError {
   return new OperationError(
     `${name} is corrupt (${cause}); it was left as it is: restore it from a backup, or move it away to start afresh`,
   );
@@ -42,7 +42,7 @@ function parseJson(text: string, name: string): unknown {
     return JSON.parse(text);
   } catch {
     // The parser's message quotes the text, which can hold secrets.
-    throw corruptState(name, "it is not JSON");
+    throw corruptStateError(name, "it is not JSON");
   }
 }
 

@@ -3,7 +3,7 @@ import { dirname } from "node:path";
 import { codeOf } from "../common/errors.js";
 
 /** For `catch`: these error codes give `undefined`. */
-export function ignoring(...codes: string[]): (error: unknown) => undefined {
+export function ignoreErrorCodes(...codes: string[]): (error: unknown) => undefined {
   return (error) => {
     if (codes.includes(codeOf(error) ?? "")) return undefined;
     throw error;
@@ -11,11 +11,11 @@ export function ignoring(...codes: string[]): (error: unknown) => undefined {
 }
 
 /** Without this, one `sudo shuffle-operator …` would leave files that the daemon's own user cannot read. */
-export async function giveToOwnerOf(dir: string, path: string): Promise<void> {
+export async function chownToOwnerOf(dir: string, path: string): Promise<void> {
   if (process.geteuid?.() !== 0) return;
   const { uid, gid } = await stat(dir);
   // Root cannot give files away in a container without that capability, nor needs to.
-  await lchown(path, uid, gid).catch(ignoring("EPERM", "EINVAL"));
+  await lchown(path, uid, gid).catch(ignoreErrorCodes("EPERM", "EINVAL"));
 }
 
 export async function makePrivateDirectory(dir: string): Promise<void> {
@@ -25,12 +25,12 @@ export async function makePrivateDirectory(dir: string): Promise<void> {
 }
 
 /** Whenever the power fails, the file is whole: the old one or the new. Callers take turns. */
-export async function replaceFile(path: string, text: string): Promise<void> {
+export async function replaceFileAtomically(path: string, text: string): Promise<void> {
   const draft = `${path}.draft`;
   await rm(draft, { force: true });
   const file = await open(draft, "wx", 0o600);
   try {
-    await giveToOwnerOf(dirname(path), draft);
+    await chownToOwnerOf(dirname(path), draft);
     await file.writeFile(text);
     await file.sync();
   } finally {

@@ -6,7 +6,7 @@ import { basename, dirname, join } from "node:path";
 import { codeOf } from "../common/errors.js";
 import { MINUTE } from "../common/units.js";
 import type { LockAttempt, WriterLock } from "./backend.js";
-import { giveToOwnerOf, ignoring } from "./files.js";
+import { chownToOwnerOf, ignoreErrorCodes } from "./files.js";
 
 const CLAIM_PREFIX = ".claim-";
 const MAX_SOCKET_PATH_LENGTH = 103;
@@ -29,7 +29,7 @@ export async function trySocketLock(lockDir: string): Promise<LockAttempt> {
 
 /** Clears away the dead. */
 async function livingHolder(lockDir: string): Promise<string | undefined> {
-  for (const name of (await readdir(lockDir).catch(ignoring("ENOENT"))) ?? []) {
+  for (const name of (await readdir(lockDir).catch(ignoreErrorCodes("ENOENT"))) ?? []) {
     const socket = join(lockDir, name);
     if (await isListening(socket)) return `process ${name.split("-")[0]} on this machine`;
     await rm(socket, { force: true, recursive: true });
@@ -57,8 +57,8 @@ async function claim(lockDir: string): Promise<WriterLock | undefined> {
   await mkdir(draft, { mode: 0o700 });
   try {
     await withShortPath(join(draft, name), (path) => once(server.listen(path), "listening"));
-    for (const path of [join(draft, name), draft]) await giveToOwnerOf(parent, path);
-    await rename(draft, lockDir).catch(ignoring("ENOTEMPTY", "EEXIST"));
+    for (const path of [join(draft, name), draft]) await chownToOwnerOf(parent, path);
+    await rename(draft, lockDir).catch(ignoreErrorCodes("ENOTEMPTY", "EEXIST"));
     if (await lock.confirm()) return lock;
   } catch (error) {
     server.close();
@@ -73,7 +73,7 @@ async function claim(lockDir: string): Promise<WriterLock | undefined> {
 /** A contender that was killed leaves its prepared directory behind. */
 async function removeAbandonedClaims(parent: string): Promise<void> {
   for (const name of (await readdir(parent)).filter((name) => name.startsWith(CLAIM_PREFIX))) {
-    const made = await lstat(join(parent, name)).catch(ignoring("ENOENT"));
+    const made = await lstat(join(parent, name)).catch(ignoreErrorCodes("ENOENT"));
     if (made && Date.now() - made.mtimeMs > MINUTE) {
       await rm(join(parent, name), { force: true, recursive: true }).catch(() => undefined);
     }
@@ -90,7 +90,7 @@ async function isListening(socketPath: string): Promise<boolean> {
   } catch (error) {
     // A suspended holder's queue of visitors fills up, and a holder may hang up first.
     if (codeOf(error) === "EAGAIN" || codeOf(error) === "ECONNRESET") return true;
-    return ignoring("ECONNREFUSED", "ENOENT", "ENOTSOCK")(error) ?? false;
+    return ignoreErrorCodes("ECONNREFUSED", "ENOENT", "ENOTSOCK")(error) ?? false;
   }
 }
 

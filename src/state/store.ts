@@ -5,10 +5,10 @@ import { isZkUrl, parseZkUrl } from "../zookeeper/address.js";
 import type { ZkAuth } from "../zookeeper/connection.js";
 import type { LockAttempt, StorageBackend, WriterLock } from "./backend.js";
 import { directoryBackend } from "./directory.js";
-import { deserialize, type Format, serialize } from "./envelope.js";
+import { deserialize, type StateFormat, serialize } from "./envelope.js";
 
-export { UnwritableState, type WriterLock } from "./backend.js";
-export type { Format } from "./envelope.js";
+export { UnwritableStateError, type WriterLock } from "./backend.js";
+export type { StateFormat } from "./envelope.js";
 
 export type Store<T> = {
   readonly location: string;
@@ -30,7 +30,7 @@ const CONTENTION_LIMIT = 30 * SECOND;
 /** `location` is a directory or a `zk://` URL. Nothing is touched before the first use. */
 export async function openStore<T>(
   location: string,
-  format: Format<T>,
+  format: StateFormat<T>,
   { zkAuth }: { zkAuth?: ZkAuth } = {},
 ): Promise<Store<T>> {
   if (!isZkUrl(location)) return storeAt(directoryBackend(location), format);
@@ -38,7 +38,7 @@ export async function openStore<T>(
   return storeAt(zookeeperBackend(parseZkUrl(location), zkAuth), format);
 }
 
-function storeAt<T, Lock extends WriterLock>(backend: StorageBackend<Lock>, format: Format<T>): Store<T> {
+function storeAt<T, Lock extends WriterLock>(backend: StorageBackend<Lock>, format: StateFormat<T>): Store<T> {
   const inTurn = oneAtATime();
   let writer: Lock | undefined;
 

@@ -1,8 +1,16 @@
 import { randomUUID } from "node:crypto";
 import { hostname } from "node:os";
 import zookeeper, { type ACL } from "node-zookeeper-client";
-import { create, getChildren, getData, inSequence, remove, tolerating, transaction } from "../zookeeper/requests.js";
-import type { Session } from "../zookeeper/session.js";
+import {
+  createNode,
+  getChildren,
+  getData,
+  ignoreZkErrors,
+  removeNode,
+  sortBySequence,
+  transaction,
+} from "../zookeeper/requests.js";
+import type { ZkSession } from "../zookeeper/session.js";
 import type { LockAttempt, WriterLock } from "./backend.js";
 
 export type NodeLock = WriterLock & { readonly node: string };
@@ -11,15 +19,15 @@ export type NodeLock = WriterLock & { readonly node: string };
  * Contenders make ephemeral, numbered children of `parent`, and the lowest holds the lock. A name is never used twice,
  * so that a node still exists proves that its maker has held the lock all along.
  */
-export function nodeLocker(session: Session, parent: string, acl: ACL[]): () => Promise<LockAttempt<NodeLock>> {
+export function createNodeLocker(session: ZkSession, parent: string, acl: ACL[]): () => Promise<LockAttempt<NodeLock>> {
   const ourPrefix = `${parent}/${randomUUID()}-`;
   let held: string | undefined;
 
   /** A lost answer or an abandoned session can leave a node of ours, which would shut out everyone, us included. */
   async function contenders(): Promise<string[]> {
-    const nodes = inSequence(await session.send(getChildren(parent))).map((name) => `${parent}/${name}`);
+    const nodes = sortBySequence(await session.send(getChildren(parent))).map((name) => `${parent}/${name}`);
     const strays = nodes.filter((node) => node.startsWith(ourPrefix) && node !== held);
-    for (const stray of strays) await session.send(remove(stray)).catch(tolerating("NO_NODE"));
+    for (const stray of strays) await session.send(removeNode(stray)).catch(ignoreZkErrors("NO_NODE"));
     return nodes.filter((node) => !strays.includes(node));
   }
 
@@ -27,8 +35,8 @@ export function nodeLocker(session: Session, parent: string, acl: ACL[]): () => 
     if (held !== node) return;
     held = undefined;
     await session
-      .send(remove(node))
-      .catch(tolerating("NO_NODE"))
+      .send(removeNode(node))
+      .catch(ignoreZkErrors("NO_NODE"))
       .catch(() => session.end());
   }
 
@@ -43,11 +51,11 @@ export function nodeLocker(session: Session, parent: string, acl: ACL[]): () => 
   async function contend(): Promise<LockAttempt<NodeLock>> {
     const [first] = await contenders();
     if (first !== undefined) {
-      const holder = await session.send(getData(first)).catch(tolerating("NO_NODE"));
+      const holder = await session.send(getData(first)).catch(ignoreZkErrors("NO_NODE"));
       return holder ? { held: false, holder: holder.data.toString().slice(0, 200) } : contend();
     }
     const us = Buffer.from(`process ${process.pid} on ${hostname()}`);
-    const node = await session.send(create(ourPrefix, us, acl, zookeeper.CreateMode.EPHEMERAL_SEQUENTIAL));
+    const node = await session.send(createNode(ourPrefix, us, acl, zookeeper.CreateMode.EPHEMERAL_SEQUENTIAL));
     held = node;
     if ((await contenders())[0] === node) {
       return { held: true, lock: { node, confirm: () => confirm(node), release: () => release(node) } };

@@ -4,12 +4,20 @@ import zookeeper, { type ACL } from "node-zookeeper-client";
 import { OperationError } from "../common/errors.js";
 import { formatSize } from "../common/units.js";
 import type { ZkAddress } from "../zookeeper/address.js";
-import { Refusal, type ZkAuth } from "../zookeeper/connection.js";
-import { create, exists, getData, type NodeData, type Step, tolerating, transaction } from "../zookeeper/requests.js";
-import { Session } from "../zookeeper/session.js";
-import { type LockAttempt, type StorageBackend, UnwritableState } from "./backend.js";
-import { corruptState } from "./envelope.js";
-import { type NodeLock, nodeLocker } from "./zookeeper-lock.js";
+import { type ZkAuth, ZkServerError } from "../zookeeper/connection.js";
+import {
+  createNode,
+  getData,
+  ignoreZkErrors,
+  type NodeData,
+  nodeExists,
+  type TransactionOp,
+  transaction,
+} from "../zookeeper/requests.js";
+import { ZkSession } from "../zookeeper/session.js";
+import { type LockAttempt, type StorageBackend, UnwritableStateError } from "./backend.js";
+import { corruptStateError } from "./envelope.js";
+import { createNodeLocker, type NodeLock } from "./zookeeper-lock.js";
 
 /** A server hangs up on a request of 1 MiB, paths and headers included. */
 const MAX_NODE_BYTES = 1_000_000;
@@ -20,18 +28,18 @@ const OURS_ALONE = [new zookeeper.ACL(zookeeper.Permission.ALL, new zookeeper.Id
 
 /** The text is compressed into `PATH/state`; `PATH/writers` holds the lock. */
 export function zookeeperBackend(address: ZkAddress, auth?: ZkAuth): StorageBackend<NodeLock> {
-  const session = new Session(address, auth);
+  const session = new ZkSession(address, auth);
   const stateNode = `${address.path}/state`;
   const writersNode = `${address.path}/writers`;
   const documentName = `${address.url}/state`;
   const acl = auth ? OURS_ALONE : OPEN;
-  const contend = nodeLocker(session, writersNode, acl);
+  const contend = createNodeLocker(session, writersNode, acl);
 
-  const readNode = () => session.send(getData(stateNode)).catch(tolerating("NO_NODE"));
+  const readNode = () => session.send(getData(stateNode)).catch(ignoreZkErrors("NO_NODE"));
 
   async function replace(before: NodeData | undefined, data: Buffer, writer?: NodeLock): Promise<boolean> {
     if (before === undefined) await ensurePath(session, address.path, acl);
-    const write: Step = before
+    const write: TransactionOp = before
       ? { kind: "set", path: stateNode, data, version: before.version }
       : { kind: "create", path: stateNode, data, acl };
     const request = transaction(writer ? [{ kind: "check", path: writer.node }, write] : [write]);
@@ -44,7 +52,7 @@ export function zookeeperBackend(address: ZkAddress, auth?: ZkAuth): StorageBack
       return true;
     } catch (error) {
       if (error instanceof OperationError && sendings > 0) throw unknownOutcome(error.message);
-      tolerating("BAD_VERSION", "NODE_EXISTS", "NO_NODE")(error);
+      ignoreZkErrors("BAD_VERSION", "NODE_EXISTS", "NO_NODE")(error);
     }
     if (sendings === 1) return false;
 
@@ -67,11 +75,11 @@ export function zookeeperBackend(address: ZkAddress, auth?: ZkAuth): StorageBack
 
   function explain(doing: "read" | "write"): (error: unknown) => never {
     return (error) => {
-      if (!(error instanceof Refusal)) throw error;
+      if (!(error instanceof ZkServerError)) throw error;
       const problem = `ZooKeeper refused to ${doing} ${address.url} (${error.code})`;
       if (error.code !== "NO_AUTH") throw new OperationError(problem);
       const message = `${problem}; ${auth ? "check" : "set"} zkAuth.user and zkAuth.passwordFile`;
-      throw doing === "write" ? new UnwritableState(message) : new OperationError(message);
+      throw doing === "write" ? new UnwritableStateError(message) : new OperationError(message);
     };
   }
 
@@ -91,17 +99,19 @@ export function zookeeperBackend(address: ZkAddress, auth?: ZkAuth): StorageBack
 }
 
 /** Looks before it creates: an administrator may have made the path under a parent that is closed to us. */
-async function ensurePath(session: Session, path: string, acl: ACL[]): Promise<void> {
-  if (path === "" || (await session.send(exists(path)))) return;
+async function ensurePath(session: ZkSession, path: string, acl: ACL[]): Promise<void> {
+  if (path === "" || (await session.send(nodeExists(path)))) return;
   await ensurePath(session, path.slice(0, path.lastIndexOf("/")), acl);
   await session
-    .send(create(path, Buffer.alloc(0), acl, zookeeper.CreateMode.PERSISTENT))
-    .catch(tolerating("NODE_EXISTS"));
+    .send(createNode(path, Buffer.alloc(0), acl, zookeeper.CreateMode.PERSISTENT))
+    .catch(ignoreZkErrors("NODE_EXISTS"));
 }
 
 /** For nodes made before credentials were set. Any other access list is an administrator's, and stays. */
-async function closeIfOpen(session: Session, path: string): Promise<void> {
-  const current = await session.send<ACL[]>((client, done) => client.getACL(path, done)).catch(tolerating("NO_NODE"));
+async function closeIfOpen(session: ZkSession, path: string): Promise<void> {
+  const current = await session
+    .send<ACL[]>((client, done) => client.getACL(path, done))
+    .catch(ignoreZkErrors("NO_NODE"));
   if (!isDeepStrictEqual(current, OPEN)) return;
   await session.send((client, done) => client.setACL(path, OURS_ALONE, done));
 }
@@ -121,6 +131,6 @@ async function unpack(data: Buffer, name: string): Promise<string> {
   try {
     return (await promisify(brotliDecompress)(data, { maxOutputLength: MAX_TEXT_BYTES })).toString();
   } catch {
-    throw corruptState(name, "it does not decompress");
+    throw corruptStateError(name, "it does not decompress");
   }
 }

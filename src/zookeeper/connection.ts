@@ -8,15 +8,15 @@ export type ZkAuth = { readonly user: string; readonly password: string };
 /** What resumes a session over another connection. */
 export type SessionKey = { readonly sessionId: Buffer; readonly sessionPassword: Buffer };
 
-export type Request<T> = (client: Client, done: (error: unknown, result: T) => void) => void;
+export type ZkRequest<T> = (client: Client, done: (error: unknown, result: T) => void) => void;
 
 /** The request may or may not have been carried out. */
-export class ConnectionLost extends Error {}
+export class ConnectionLostError extends Error {}
 
-export class SessionExpired extends ConnectionLost {}
+export class SessionExpiredError extends ConnectionLostError {}
 
 /** ZooKeeper's own answer, such as `NO_NODE`. Nothing was changed. */
-export class Refusal extends Error {
+export class ZkServerError extends Error {
   constructor(readonly code: string) {
     super(code);
   }
@@ -43,14 +43,14 @@ type Internals = {
  * The client's own reconnection is switched off. It has no time limit once a socket is open, reads a new socket on
  * from the middle of the old one's last answer, sends waiting requests ahead of the credentials, and cannot be stopped.
  */
-export class Connection {
+export class ZkConnection {
   readonly #client: Client;
   readonly #internals: Internals;
-  readonly #waiting = new Set<(error: ConnectionLost) => void>();
-  #loss?: ConnectionLost;
+  readonly #waiting = new Set<(error: ConnectionLostError) => void>();
+  #loss?: ConnectionLostError;
 
-  static async open(server: string, auth?: ZkAuth, key?: SessionKey): Promise<Connection> {
-    const connection = new Connection(server, auth, key);
+  static async open(server: string, auth?: ZkAuth, key?: SessionKey): Promise<ZkConnection> {
+    const connection = new ZkConnection(server, auth, key);
     await connection.send<void>((client, done) => client.once("connected", () => done(null)), HANDSHAKE_TIMEOUT);
     // An idle session must not keep the process alive. A request's timer does.
     connection.#internals.socket?.unref();
@@ -63,7 +63,7 @@ export class Connection {
     this.#client = client;
     this.#internals = internals;
     if (auth) client.addAuthInfo("digest", Buffer.from(`${auth.user}:${auth.password}`));
-    client.on("expired", () => this.#lose(new SessionExpired("the session expired")));
+    client.on("expired", () => this.#lose(new SessionExpiredError("the session expired")));
     client.on("authenticationFailed", () => this.#drop("it refused the credentials"));
     client.connect();
 
@@ -88,19 +88,19 @@ export class Connection {
   }
 
   /** Fails with `Refusal` or `ConnectionLost`. */
-  send<T>(request: Request<T>, timeout = ANSWER_TIMEOUT): Promise<T> {
+  send<T>(request: ZkRequest<T>, timeout = ANSWER_TIMEOUT): Promise<T> {
     if (this.#loss) return Promise.reject(this.#loss);
     const timer = setTimeout(() => this.#drop(`no answer in ${formatDuration(timeout)}`), timeout);
-    let abandon: (error: ConnectionLost) => void;
+    let abandon: (error: ConnectionLostError) => void;
     return new Promise<T>((resolve, reject) => {
       abandon = reject;
       this.#waiting.add(reject);
       request(this.#client, (error, result) => {
         const code = error instanceof Error ? error.name : undefined;
         if (code === undefined) resolve(result);
-        else if (code === "SESSION_EXPIRED") this.#lose(new SessionExpired("the session expired"));
+        else if (code === "SESSION_EXPIRED") this.#lose(new SessionExpiredError("the session expired"));
         else if (code === "CONNECTION_LOSS" || code === "OPERATION_TIMEOUT") this.#drop();
-        else reject(new Refusal(code));
+        else reject(new ZkServerError(code));
       });
     }).finally(() => {
       clearTimeout(timer);
@@ -110,16 +110,16 @@ export class Connection {
 
   /** Ends the session too, and with it its ephemeral nodes. */
   async close(): Promise<void> {
-    const farewell: Request<void> = (client, done) => client.once("disconnected", () => done(null)).close();
+    const farewell: ZkRequest<void> = (client, done) => client.once("disconnected", () => done(null)).close();
     await this.send(farewell, FAREWELL_TIMEOUT).catch(() => undefined);
     this.#drop();
   }
 
   #drop(cause = "the connection was closed"): void {
-    this.#lose(new ConnectionLost(cause));
+    this.#lose(new ConnectionLostError(cause));
   }
 
-  #lose(loss: ConnectionLost): void {
+  #lose(loss: ConnectionLostError): void {
     this.#loss ??= loss;
     clearTimeout(this.#internals.connectTimeoutHandler);
     this.#internals.socket?.destroy();

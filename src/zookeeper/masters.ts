@@ -4,9 +4,9 @@ import { type Clock, systemClock } from "../common/clock.js";
 import { OperationError } from "../common/errors.js";
 import { SECOND } from "../common/units.js";
 import type { ZkAddress } from "./address.js";
-import { Refusal, type ZkAuth } from "./connection.js";
-import { getChildren, getData, inSequence, tolerating } from "./requests.js";
-import { Session } from "./session.js";
+import { type ZkAuth, ZkServerError } from "./connection.js";
+import { getChildren, getData, ignoreZkErrors, sortBySequence } from "./requests.js";
+import { ZkSession } from "./session.js";
 
 const FRESH_FOR = 10 * SECOND;
 
@@ -18,7 +18,7 @@ const MasterInfo = z.object({
 type Options = { readonly scheme: "http" | "https"; readonly auth?: ZkAuth; readonly clock?: Clock };
 
 /** Gives the Mesos masters that ZooKeeper lists, the leader first. While it cannot say, the last answer stands. */
-export function masterFinder(address: ZkAddress, options: Options): () => Promise<readonly URL[]> {
+export function createMasterFinder(address: ZkAddress, options: Options): () => Promise<readonly URL[]> {
   const { clock = systemClock } = options;
   let known: readonly URL[] | undefined;
   let askedAt = 0;
@@ -44,12 +44,12 @@ export function masterFinder(address: ZkAddress, options: Options): () => Promis
 }
 
 async function listMasters(address: ZkAddress, { scheme, auth }: Options): Promise<URL[]> {
-  const session = new Session(address, auth);
+  const session = new ZkSession(address, auth);
   try {
-    const children = (await session.send(getChildren(address.path)).catch(tolerating("NO_NODE"))) ?? [];
+    const children = (await session.send(getChildren(address.path)).catch(ignoreZkErrors("NO_NODE"))) ?? [];
     const masters: URL[] = [];
-    for (const name of inSequence(children.filter((child) => child.startsWith("json.info_")))) {
-      const node = await session.send(getData(`${address.path}/${name}`)).catch(tolerating("NO_NODE"));
+    for (const name of sortBySequence(children.filter((child) => child.startsWith("json.info_")))) {
+      const node = await session.send(getData(`${address.path}/${name}`)).catch(ignoreZkErrors("NO_NODE"));
       if (node) masters.push(...urlsOf(node.data, scheme, `${address.url}/${name}`));
     }
     if (masters.length > 0) return masters;
@@ -57,7 +57,7 @@ async function listMasters(address: ZkAddress, { scheme, auth }: Options): Promi
       `no Mesos master is registered at ${address.url}; check that one runs, and that the path is that of its --zk`,
     );
   } catch (error) {
-    if (!(error instanceof Refusal)) throw error;
+    if (!(error instanceof ZkServerError)) throw error;
     throw new OperationError(`ZooKeeper refused to list the masters at ${address.url} (${error.code}); check zkAuth`);
   } finally {
     await session.end();

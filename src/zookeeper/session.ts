@@ -3,23 +3,23 @@ import { OperationError } from "../common/errors.js";
 import { SECOND } from "../common/units.js";
 import type { ZkAddress } from "./address.js";
 import {
-  Connection,
-  ConnectionLost,
-  type Request,
-  SessionExpired,
+  ConnectionLostError,
+  SessionExpiredError,
   type SessionKey,
   type ZkAuth,
+  ZkConnection,
+  type ZkRequest,
 } from "./connection.js";
 
 /** Long enough for an ensemble to elect a leader. */
 const MAX_WAIT = 10 * SECOND;
 
 /** A session with an ensemble. It connects on demand, resumes after a lost connection, and starts anew once expired. */
-export class Session {
+export class ZkSession {
   readonly #address: ZkAddress;
   readonly #auth?: ZkAuth;
-  #connection?: Connection;
-  #connecting?: Promise<Connection>;
+  #connection?: ZkConnection;
+  #connecting?: Promise<ZkConnection>;
   #key?: SessionKey;
   #turn: number;
 
@@ -30,7 +30,7 @@ export class Session {
   }
 
   /** Sends `request` again after a lost connection, so it must be safe to repeat. Fails with `Refusal` or `OperationError`. */
-  async send<T>(request: Request<T>): Promise<T> {
+  async send<T>(request: ZkRequest<T>): Promise<T> {
     const { servers, url } = this.#address;
     const started = performance.now();
     try {
@@ -40,10 +40,11 @@ export class Session {
         maxTimeout: SECOND / 2,
         randomize: true,
         shouldRetry: ({ error, attemptNumber }) =>
-          error instanceof ConnectionLost && (performance.now() - started < MAX_WAIT || attemptNumber < servers.length),
+          error instanceof ConnectionLostError &&
+          (performance.now() - started < MAX_WAIT || attemptNumber < servers.length),
       });
     } catch (error) {
-      if (!(error instanceof ConnectionLost)) throw error;
+      if (!(error instanceof ConnectionLostError)) throw error;
       throw new OperationError(
         `cannot reach ZooKeeper at ${url}: ${error.message}; check the address, and that the ensemble has a quorum`,
       );
@@ -59,7 +60,7 @@ export class Session {
     await connection?.close();
   }
 
-  async #connected(): Promise<Connection> {
+  async #connected(): Promise<ZkConnection> {
     if (this.#connection?.isOpen) return this.#connection;
     this.#connecting ??= this.#connect().finally(() => {
       this.#connecting = undefined;
@@ -67,15 +68,15 @@ export class Session {
     return this.#connecting;
   }
 
-  async #connect(): Promise<Connection> {
+  async #connect(): Promise<ZkConnection> {
     const { servers } = this.#address;
     const server = servers[this.#turn++ % servers.length] ?? "";
     try {
-      this.#connection = await Connection.open(server, this.#auth, this.#key);
+      this.#connection = await ZkConnection.open(server, this.#auth, this.#key);
       this.#key = this.#connection.key;
       return this.#connection;
     } catch (error) {
-      if (error instanceof SessionExpired) this.#key = undefined;
+      if (error instanceof SessionExpiredError) this.#key = undefined;
       throw error;
     }
   }

@@ -12,7 +12,7 @@ import { HttpClient } from "../../src/http/client.js";
 import { parseEndpoints } from "../../src/http/endpoints.js";
 import { MarathonClient } from "../../src/marathon/client.js";
 import { MesosClient } from "../../src/mesos/client.js";
-import type { Reading } from "../../src/reconciler/reading.js";
+import type { SourceReading } from "../../src/reconciler/read-source.js";
 import { memoryStore, type Store } from "../../src/state/store.js";
 
 export type Site = { readonly mesosUrl: string; readonly marathonUrl: string; readonly dispatcher?: Dispatcher };
@@ -40,7 +40,7 @@ export function operatorFor(site: Site, clock: Clock, store: Store<State> = memo
   };
 }
 
-export function readingOf(app: AppDefinition, at: number): Reading {
+export function readingOf(app: AppDefinition, at: number): SourceReading {
   return {
     source: "bench",
     at,

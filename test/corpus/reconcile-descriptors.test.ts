@@ -2,7 +2,7 @@ import { readdirSync, readFileSync } from "node:fs";
 import { expect, test } from "vitest";
 import { MINUTE } from "../../src/common/units.js";
 import { directorySource } from "../../src/descriptor/source.js";
-import { readSource } from "../../src/reconciler/reading.js";
+import { readSource } from "../../src/reconciler/read-source.js";
 import { scratchDir } from "../support/files.js";
 import { PROFILES, rig } from "../support/rig.js";
 

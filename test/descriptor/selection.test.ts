@@ -7,7 +7,7 @@ import { MINUTE } from "../../src/common/units.js";
 import { NO_PATTERNS, type Patterns } from "../../src/descriptor/selection.js";
 import { directorySource } from "../../src/descriptor/source.js";
 import { gitSource } from "../../src/git/source.js";
-import { readSource } from "../../src/reconciler/reading.js";
+import { readSource } from "../../src/reconciler/read-source.js";
 import { runCli } from "../support/cli.js";
 import { scratchDir } from "../support/files.js";
 import { repository } from "../support/git.js";

@@ -11,7 +11,7 @@ import { MarathonClient } from "../../src/marathon/client.js";
 import { MesosClient } from "../../src/mesos/client.js";
 import type { Operator } from "../../src/reconciler/observe.js";
 import { type Pass, runPass } from "../../src/reconciler/pass.js";
-import { readSource } from "../../src/reconciler/reading.js";
+import { readSource } from "../../src/reconciler/read-source.js";
 import type { Store } from "../../src/state/store.js";
 import { serializingStore } from "../support/serializing-store.js";
 import type { Trap } from "./histories.js";

@@ -1,6 +1,6 @@
 import { revisionOf } from "../../src/descriptor/revision.js";
 import type { AppDefinition, Revision } from "../../src/descriptor/types.js";
-import type { OwningSource } from "../../src/reconciler/reading.js";
+import type { IdentifiedSource } from "../../src/reconciler/read-source.js";
 import { broken, CLEANER, inLayout, onPort, RECIPE, release, SERVICE, withEnv } from "../support/apps.js";
 import type { Event, History } from "./histories.js";
 import { fileOf, nextCommit, type PlainChange, type PlainCommit } from "./plain-app.js";
@@ -42,7 +42,7 @@ export function descriptorOf({ base }: Fleet, { number, flaw, excludes }: Releas
 }
 
 /** The descriptors in git. They go through the real parser and linter. */
-export class Repository implements OwningSource {
+export class Repository implements IdentifiedSource {
   readonly id = "model";
   readonly name = "the repository";
   readonly fleets: readonly Fleet[];

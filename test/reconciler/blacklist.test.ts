@@ -1,6 +1,6 @@
 import { describe, expect, test } from "vitest";
 import { HOUR, MINUTE, SECOND } from "../../src/common/units.js";
-import { banByHand } from "../../src/fleet/blacklist/bans.js";
+import { banManually } from "../../src/fleet/blacklist/bans.js";
 import type { Pass } from "../../src/reconciler/pass.js";
 import { broken, CLEANER, inLayout, onPort, release, SERVICE } from "../support/apps.js";
 import {
@@ -27,7 +27,7 @@ const serviceOn =
 function ban(r: Rig, hostname: string) {
   const since = r.sim.clock.now();
   return r.operator.store.update((state) =>
-    banByHand(state, hostname, { since, until: since + 10 * MINUTE, reason: "disk" }),
+    banManually(state, hostname, { since, until: since + 10 * MINUTE, reason: "disk" }),
   );
 }
 

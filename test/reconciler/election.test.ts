@@ -4,7 +4,7 @@ import { OperationError } from "../../src/common/errors.js";
 import { SECOND } from "../../src/common/units.js";
 import type { LocalMarathon } from "../../src/marathon/leader.js";
 import { Daemon } from "../../src/reconciler/daemon.js";
-import { Election } from "../../src/reconciler/election.js";
+import { LeaderElection } from "../../src/reconciler/election.js";
 import { memoryStore } from "../../src/state/store.js";
 import { stoppedServer } from "../support/http-server.js";
 import { rig } from "../support/rig.js";
@@ -22,7 +22,7 @@ function daemons(...answers: (LocalMarathon | Error)[]) {
       if (answer instanceof Error) throw answer;
       return answer;
     };
-    return new Election({ lease, localMarathon });
+    return new LeaderElection({ lease, localMarathon });
   });
   async function round() {
     const results = [];
@@ -33,8 +33,8 @@ function daemons(...answers: (LocalMarathon | Error)[]) {
 }
 
 test("with a state of its own, a daemon leads only beside the leader, and refuses to guess", async () => {
-  const isLeader = (answer: LocalMarathon) => new Election({ localMarathon: async () => answer }).isLeader();
-  expect([await isLeader(LEADER), await isLeader(STANDBY), await new Election({}).isLeader()]).toEqual([
+  const isLeader = (answer: LocalMarathon) => new LeaderElection({ localMarathon: async () => answer }).isLeader();
+  expect([await isLeader(LEADER), await isLeader(STANDBY), await new LeaderElection({}).isLeader()]).toEqual([
     true,
     false,
     true,
@@ -88,10 +88,10 @@ test.each([
     source: r.source,
     interval: 10 * SECOND,
     events: r.marathonHttp,
-    election: new Election({ lease }),
+    election: new LeaderElection({ lease }),
     log: pino({ enabled: false }),
     signal: stop.signal,
     onIteration: ({ kind }) => turns.push(kind) === failures && stop.abort(),
   }).run();
-  expect([turns, await new Election({ lease }).isLeader()]).toEqual([Array(failures).fill("failed"), mayLead]);
+  expect([turns, await new LeaderElection({ lease }).isLeader()]).toEqual([Array(failures).fill("failed"), mayLead]);
 });

@@ -6,7 +6,7 @@ import { describe, expect, test } from "vitest";
 import { MINUTE, SECOND } from "../../src/common/units.js";
 import { directorySource } from "../../src/descriptor/source.js";
 import { gitSource } from "../../src/git/source.js";
-import { readSource } from "../../src/reconciler/reading.js";
+import { readSource } from "../../src/reconciler/read-source.js";
 import { CLEANER, inLayout, SERVICE } from "../support/apps.js";
 import { runCli } from "../support/cli.js";
 import { replaceFiles, scratchDir, writeFiles } from "../support/files.js";

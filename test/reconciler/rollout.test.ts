@@ -2,7 +2,7 @@ import { assert, describe, expect, test, vi } from "vitest";
 import { HOUR, MINUTE, SECOND } from "../../src/common/units.js";
 import { plan } from "../../src/fleet/plan.js";
 import { observeAndPlan } from "../../src/reconciler/observe.js";
-import { readSource } from "../../src/reconciler/reading.js";
+import { readSource } from "../../src/reconciler/read-source.js";
 import { broken, CLEANER, inLayout, release, SERVICE, withEnv } from "../support/apps.js";
 import { codesIn, convergedRig, EVERY_KIND, host, noticeIn } from "../support/rig.js";
 

@@ -4,7 +4,7 @@ import { describe, expect, test } from "vitest";
 import { MINUTE, SECOND } from "../../src/common/units.js";
 import type { MarathonState, MesosState, Task } from "../../src/fleet/model/cluster.js";
 import { plan } from "../../src/fleet/plan.js";
-import { readDrivers, withProbeResults } from "../../src/reconciler/drivers.js";
+import { readDrivers, withCheckResults } from "../../src/reconciler/drivers.js";
 import { inLayout, PLAIN, SERVICE } from "../support/apps.js";
 import { agentIn, codesIn, convergedRig, EVERY_KIND, host, LAYOUTS, noticeIn, type Rig, rig } from "../support/rig.js";
 
@@ -143,7 +143,7 @@ describe("an agent where Spark can find no service is named", () => {
     const withDrivers = async () => {
       r.sim.advance(SECOND);
       const { snapshot, plan } = await r.pass();
-      return withProbeResults(plan.report, await readDrivers(r.operator, snapshot));
+      return withCheckResults(plan.report, await readDrivers(r.operator, snapshot));
     };
     driver.run(host(1));
     expect((await withDrivers()).converged).toBe(true);

@@ -6,7 +6,7 @@ import type { App } from "../../src/fleet/model/cluster.js";
 import type { Snapshot } from "../../src/fleet/model/context.js";
 import { plan } from "../../src/fleet/plan.js";
 import { observeAndPlan } from "../../src/reconciler/observe.js";
-import { readSource } from "../../src/reconciler/reading.js";
+import { readSource } from "../../src/reconciler/read-source.js";
 import { CLEANER } from "../support/apps.js";
 import { convergedRig, host, type Rig } from "../support/rig.js";
 import { ban, wrote } from "./support.js";

@@ -2,7 +2,7 @@ import { describe, expect, test } from "vitest";
 import { HOUR, MINUTE } from "../../src/common/units.js";
 import { objectsOf } from "../../src/descriptor/json.js";
 import type { AppDefinition } from "../../src/descriptor/types.js";
-import { readSource } from "../../src/reconciler/reading.js";
+import { readSource } from "../../src/reconciler/read-source.js";
 import { broken, inLayout, PLAIN, release, SERVICE, withVolume } from "../support/apps.js";
 import { codesIn, convergedRig, host, LAYOUTS, noticeIn, PROFILES, rig } from "../support/rig.js";
 

@@ -2,7 +2,7 @@
 
 import { describe, expect, test } from "vitest";
 import { MINUTE } from "../../src/common/units.js";
-import { readSource } from "../../src/reconciler/reading.js";
+import { readSource } from "../../src/reconciler/read-source.js";
 import { broken, inLayout, onPort, RECIPE, release, SERVICE } from "../support/apps.js";
 import { writeFiles } from "../support/files.js";
 import { codesIn, convergedRig, host, LAYOUTS, noticeIn, PROFILES, type Rig, rig } from "../support/rig.js";

@@ -6,8 +6,8 @@ import { traitsOf } from "../../src/descriptor/traits.js";
 import type { Action } from "../../src/fleet/model/action.js";
 import { act } from "../../src/fleet/model/context.js";
 import type { Policy } from "../../src/fleet/model/policy.js";
-import { survey } from "../../src/fleet/placement/survey.js";
-import { guard } from "../../src/fleet/safety/guard.js";
+import { evaluateHosts } from "../../src/fleet/placement/hosts.js";
+import { guardActions } from "../../src/fleet/safety/guard.js";
 import { release, SERVICE } from "../support/apps.js";
 import { convergedRig } from "../support/rig.js";
 
@@ -19,7 +19,7 @@ async function verdictOn(callFor: (taskIds: string[]) => Action["call"], policy:
   const r = await convergedRig({ agents: 2, policy });
   const context = { ...(await r.pass()).snapshot, now: r.sim.clock.now() };
   const apps = [...context.marathon.apps.values()];
-  const hosts = survey({ traits: traitsOf(SERVICE), apps, claims: new Map() }, context);
+  const hosts = evaluateHosts({ traits: traitsOf(SERVICE), apps, plannedTasks: new Map() }, context);
   const state = { source: "test", fleet: true, leaving: {} };
   const owner = {
     kind: "fleet",
@@ -31,7 +31,7 @@ async function verdictOn(callFor: (taskIds: string[]) => Action["call"], policy:
     state,
     hosts,
   } as const;
-  const { actions, notices } = guard(act(id, callFor([r.tasks()[0]?.id ?? ""]), "a move"), owner, context);
+  const { actions, notices } = guardActions(act(id, callFor([r.tasks()[0]?.id ?? ""]), "a move"), owner, context);
   return actions.length > 0 ? "sent" : notices[0]?.message;
 }
 

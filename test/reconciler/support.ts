@@ -1,7 +1,7 @@
 import { HOUR } from "../../src/common/units.js";
-import { banByHand } from "../../src/fleet/blacklist/bans.js";
+import { banManually } from "../../src/fleet/blacklist/bans.js";
 import type { Pass } from "../../src/reconciler/pass.js";
-import type { Request } from "../../src/reconciler/rollout-requests.js";
+import type { RolloutRequest } from "../../src/reconciler/rollout-requests.js";
 import { SERVICE } from "../support/apps.js";
 import type { Rig } from "../support/rig.js";
 
@@ -16,11 +16,13 @@ export const wrote = ({ writes }: Pass) => writes.length > 0;
 
 export function ban(r: Rig, hostname: string) {
   const since = r.sim.clock.now();
-  return r.operator.store.update((state) => banByHand(state, hostname, { since, until: since + HOUR, reason: "disk" }));
+  return r.operator.store.update((state) =>
+    banManually(state, hostname, { since, until: since + HOUR, reason: "disk" }),
+  );
 }
 
 /** Does what a `rollout` command does to the state. */
-export function request(r: Rig, change: Request, id = SERVICE.id) {
+export function request(r: Rig, change: RolloutRequest, id = SERVICE.id) {
   return r.operator.store.update((stored) => {
     const state = stored.apps[id];
     if (!state) throw new Error(`the state has no app ${id}`);

@@ -4,7 +4,7 @@ import { z } from "zod";
 import { driverLines } from "../../src/cli/print-drivers.js";
 import { SECOND } from "../../src/common/units.js";
 import type { Agent, Framework, FrameworkTask } from "../../src/fleet/model/cluster.js";
-import { driverReports } from "../../src/fleet/report/drivers.js";
+import { reportDrivers } from "../../src/fleet/report/drivers.js";
 import { parseFrameworks } from "../../src/mesos/frameworks.js";
 
 const recording = (name: string): unknown => JSON.parse(readFileSync(`test/fixtures/spark/mesos/${name}.json`, "utf8"));
@@ -32,11 +32,11 @@ describe("on recordings of real drivers", () => {
       .map(({ hostname, agentId, count }) => ({ hostname, agentId, failures: count }));
 
     const expected = ENDED.includes(scenario) ? [] : [{ aborted: schedulerAborted, shutOut, absent: [] }];
-    expect(driverReports(history, agents)).toMatchObject(expected);
+    expect(reportDrivers(history, agents)).toMatchObject(expected);
   });
 
   test("names a partitioned agent by its id, since Mesos does not list it meanwhile", () => {
-    expect(driverReports(historyOf("partitioned"), [agent("other")])).toMatchObject([
+    expect(reportDrivers(historyOf("partitioned"), [agent("other")])).toMatchObject([
       { shutOut: [], share: 0, absent: ["c91fe06e-496f-4264-90c2-fa2d798efe7f-S1"] },
     ]);
   });
@@ -53,7 +53,7 @@ function driver(lives: Life[], rest: Partial<Framework> = {}): Framework {
   return { id: "F1", name: "nightly", active: true, connected: true, historyTruncated: false, tasks, ...rest };
 }
 
-const reportsOn = (...frameworks: Framework[]) => driverReports({ since: 0, frameworks }, AGENTS, "marathon");
+const reportsOn = (...frameworks: Framework[]) => reportDrivers({ since: 0, frameworks }, AGENTS, "marathon");
 const TWO_FAILURES: Life[] = [
   ["FAILED", 100, 110],
   ["LOST", 120, 130],

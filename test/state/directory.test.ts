@@ -12,7 +12,7 @@ import {
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { OperationError } from "../../src/common/errors.js";
-import { memoryStore, UnwritableState } from "../../src/state/store.js";
+import { memoryStore, UnwritableStateError } from "../../src/state/store.js";
 import { scratchDir, writeFiles } from "../support/files.js";
 import { storeContract } from "./contract.js";
 import { increment, openTally, startWorker, takeLock } from "./tally.js";
@@ -57,8 +57,8 @@ test.each([
 
 test("a place that cannot be written says so, and still reads as empty", async () => {
   const store = await openTally(join(scratchDir({ file: "" }), "file/state"));
-  await expect(store.lock()).rejects.toThrow(UnwritableState);
-  await expect(store.update(increment)).rejects.toThrow(UnwritableState);
+  await expect(store.lock()).rejects.toThrow(UnwritableStateError);
+  await expect(store.update(increment)).rejects.toThrow(UnwritableStateError);
   expect(await store.read()).toEqual({ count: 0 });
 });
 

@@ -5,13 +5,13 @@ import { createInterface } from "node:readline";
 import { pathToFileURL } from "node:url";
 import { inject, onTestFinished } from "vitest";
 import { z } from "zod";
-import { type Format, openStore, type Store, type WriterLock } from "../../src/state/store.js";
+import { openStore, type StateFormat, type Store, type WriterLock } from "../../src/state/store.js";
 import type { ZkAuth } from "../../src/zookeeper/connection.js";
 
 /** The document that the store tests keep. */
 const Tally = z.object({ count: z.number(), notes: z.record(z.string(), z.unknown()).optional() });
 type Tally = z.infer<typeof Tally>;
-export const TALLY: Format<Tally> = { version: 2, schema: Tally, empty: { count: 0 } };
+export const TALLY: StateFormat<Tally> = { version: 2, schema: Tally, empty: { count: 0 } };
 
 export const increment = (tally: Tally): Tally => ({ ...tally, count: tally.count + 1 });
 

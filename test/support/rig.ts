@@ -12,7 +12,7 @@ import { MarathonClient } from "../../src/marathon/client.js";
 import { MesosClient } from "../../src/mesos/client.js";
 import { type Operator, observeAndPlan, type PassInput } from "../../src/reconciler/observe.js";
 import { type Pass, runPass } from "../../src/reconciler/pass.js";
-import { readSource } from "../../src/reconciler/reading.js";
+import { readSource } from "../../src/reconciler/read-source.js";
 import { type Simulator, type SimulatorOptions, startSimulator } from "../../src/simulator/index.js";
 import { SERVICE } from "./apps.js";
 import { replaceFiles, scratchDir } from "./files.js";

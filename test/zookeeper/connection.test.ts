@@ -3,7 +3,7 @@
 import { once } from "node:events";
 import { type AddressInfo, createServer, type Socket } from "node:net";
 import { afterEach, beforeEach, expect, onTestFinished, test, vi } from "vitest";
-import { Connection } from "../../src/zookeeper/connection.js";
+import { ZkConnection } from "../../src/zookeeper/connection.js";
 
 // No time limit runs out unless a test moves the clock.
 beforeEach(() => void vi.useFakeTimers({ toFake: ["setTimeout", "clearTimeout"] }));
@@ -25,19 +25,19 @@ async function listen(onHandshake: (socket: Socket) => void) {
 
 test("connect: the client does not connect again by itself", async () => {
   const { address, sockets } = await listen((socket) => socket.end());
-  await expect(Connection.open(address)).rejects.toThrow("the connection was closed");
+  await expect(ZkConnection.open(address)).rejects.toThrow("the connection was closed");
   expect([sockets.length, vi.getTimerCount()]).toEqual([1, 0]);
 });
 
 test("onSocketError: the cause of a failed connection is told", async () => {
   const { address, server } = await listen(() => undefined);
   await once(server.close(), "close");
-  await expect(Connection.open(address)).rejects.toThrow("ECONNREFUSED");
+  await expect(ZkConnection.open(address)).rejects.toThrow("ECONNREFUSED");
 });
 
 test("onSocketData: an answer that cannot be decoded ends the connection, and not the process", async () => {
   const { address } = await listen((socket) => socket.write(Buffer.from([0, 0, 0, 1, 0])));
-  await expect(Connection.open(address)).rejects.toThrow("its answer was not understood");
+  await expect(ZkConnection.open(address)).rejects.toThrow("its answer was not understood");
 });
 
 test("socket: a connection that is given up is closed", async () => {
@@ -46,13 +46,13 @@ test("socket: a connection that is given up is closed", async () => {
     closed.push(once(socket, "close"));
     vi.runOnlyPendingTimers();
   });
-  await expect(Connection.open(address)).rejects.toThrow("no answer in");
+  await expect(ZkConnection.open(address)).rejects.toThrow("no answer in");
   expect(await Promise.all(closed)).toHaveLength(1);
 });
 
 test("connectTimeoutHandler: giving up on a socket that is still connecting leaves no timer behind", async () => {
   const { address } = await listen(() => undefined);
-  const opening = Connection.open(address);
+  const opening = ZkConnection.open(address);
   await new Promise((resolve) => process.nextTick(resolve));
   expect(vi.getTimerCount()).toBe(2);
   vi.advanceTimersToNextTimer();

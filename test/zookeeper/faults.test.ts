@@ -1,5 +1,5 @@
 import { describe, expect, test } from "vitest";
-import { getChildren, remove } from "../../src/zookeeper/requests.js";
+import { getChildren, removeNode } from "../../src/zookeeper/requests.js";
 import { increment, openTally, startWorker, takeLock } from "../state/tally.js";
 import { answering } from "../support/http-server.js";
 import { openNodes, startRelay, useZooKeeper } from "./support.js";
@@ -84,7 +84,7 @@ test("a writer that loses the lock between confirming it and writing writes noth
   relay.strike({
     at: WRITE,
     lose: "request",
-    meanwhile: () => session.send(remove(`${path}/writers/${node}`)),
+    meanwhile: () => session.send(removeNode(`${path}/writers/${node}`)),
   });
   await expect(store.update(increment)).rejects.toThrow("lost the writer's lock");
   expect(await direct.read()).toEqual({ count: 0 });

@@ -2,8 +2,8 @@ import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
 import { MINUTE } from "../../src/common/units.js";
 import { parseZkUrl } from "../../src/zookeeper/address.js";
-import { masterFinder } from "../../src/zookeeper/masters.js";
-import { remove } from "../../src/zookeeper/requests.js";
+import { createMasterFinder } from "../../src/zookeeper/masters.js";
+import { removeNode } from "../../src/zookeeper/requests.js";
 import { openNodes, useZooKeeper } from "./support.js";
 
 const zk = useZooKeeper();
@@ -15,13 +15,13 @@ async function recordedMasters() {
     readFileSync("test/fixtures/mesos/zk-znodes.json", "utf8"),
   );
   for (const [path, content] of Object.entries(data)) await nodes.put(path.replace("/mesos/", ""), content);
-  const withdraw = (number: number) => nodes.session.send(remove(`${nodes.path}/json.info_000000000${number}`));
+  const withdraw = (number: number) => nodes.session.send(removeNode(`${nodes.path}/json.info_000000000${number}`));
   return { url, withdraw };
 }
 
 function finder(url: string, scheme: "http" | "https" = "http") {
   let now = 0;
-  const find = masterFinder(parseZkUrl(url), { scheme, clock: { now: () => now, sleep: async () => undefined } });
+  const find = createMasterFinder(parseZkUrl(url), { scheme, clock: { now: () => now, sleep: async () => undefined } });
   return async () => {
     now += MINUTE;
     return (await find()).map((master) => master.origin);

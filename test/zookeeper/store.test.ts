@@ -2,8 +2,8 @@ import { createHash } from "node:crypto";
 import { brotliCompressSync } from "node:zlib";
 import zookeeper from "node-zookeeper-client";
 import { describe, expect, test } from "vitest";
-import { UnwritableState } from "../../src/state/store.js";
-import { exists, getData } from "../../src/zookeeper/requests.js";
+import { UnwritableStateError } from "../../src/state/store.js";
+import { getData, nodeExists } from "../../src/zookeeper/requests.js";
 import { storeContract } from "../state/contract.js";
 import { increment, openTally, takeLock } from "../state/tally.js";
 import { openNodes, useZooKeeper } from "./support.js";
@@ -18,7 +18,7 @@ test("reading, and a change that changes nothing, create nothing", async () => {
   await store.read();
   await store.update((tally) => tally);
   const { session, path } = openNodes(url);
-  expect(await session.send(exists(path))).toBe(false);
+  expect(await session.send(nodeExists(path))).toBe(false);
 });
 
 test.each(["", "somebody else's data"])("a node holding %j is reported and kept", async (content) => {
@@ -74,7 +74,7 @@ describe("digest authentication", () => {
     for (const auth of [undefined, { ...OURS, password: "wrong" }]) {
       const stranger = await openTally(url, auth);
       await expect(stranger.read()).rejects.toThrow(/refused to read .* \(NO_AUTH\); (set|check) zkAuth.user/);
-      await expect(stranger.lock()).rejects.toThrow(UnwritableState);
+      await expect(stranger.lock()).rejects.toThrow(UnwritableStateError);
     }
     expect(await (await openTally(url, OURS)).read()).toEqual({ count: 1 });
   });

@@ -3,8 +3,8 @@ import { type AddressInfo, connect, createServer, type Socket } from "node:net";
 import zookeeper from "node-zookeeper-client";
 import { afterAll, beforeAll, onTestFinished } from "vitest";
 import { parseZkUrl } from "../../src/zookeeper/address.js";
-import { create, tolerating } from "../../src/zookeeper/requests.js";
-import { Session } from "../../src/zookeeper/session.js";
+import { createNode, ignoreZkErrors } from "../../src/zookeeper/requests.js";
+import { ZkSession } from "../../src/zookeeper/session.js";
 import { startZooKeeper, type ZooKeeper } from "../support/zookeeper.js";
 
 /** One server for the tests of a file. */
@@ -20,14 +20,15 @@ export function useZooKeeper(options?: Parameters<typeof startZooKeeper>[0]): ()
 /** Direct access to the nodes under `url`. */
 export function openNodes(url: string) {
   const address = parseZkUrl(url);
-  const session = new Session(address);
+  const session = new ZkSession(address);
   onTestFinished(() => session.end());
   const open = [new zookeeper.ACL(zookeeper.Permission.ALL, new zookeeper.Id("world", "anyone"))];
-  const make = (path: string, data: Buffer) => session.send(create(path, data, open, zookeeper.CreateMode.PERSISTENT));
+  const make = (path: string, data: Buffer) =>
+    session.send(createNode(path, data, open, zookeeper.CreateMode.PERSISTENT));
   async function put(name: string, data: string | Buffer): Promise<void> {
     const parts = `${address.path}/${name}`.split("/");
     for (let depth = 2; depth < parts.length; depth++) {
-      await make(parts.slice(0, depth).join("/"), Buffer.alloc(0)).catch(tolerating("NODE_EXISTS"));
+      await make(parts.slice(0, depth).join("/"), Buffer.alloc(0)).catch(ignoreZkErrors("NODE_EXISTS"));
     }
     await make(parts.join("/"), Buffer.from(data));
   }

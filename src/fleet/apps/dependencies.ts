@@ -13,7 +13,7 @@ function dependenciesOf(app: AppDefinition, descriptors: readonly Descriptor[]):
 }
 
 /** Keeps the order, except that each app comes after what it depends on. A cycle is left for Marathon to refuse. */
-export function inDependencyOrder(descriptors: readonly Descriptor[]): Descriptor[] {
+export function sortByDependencies(descriptors: readonly Descriptor[]): Descriptor[] {
   const [entered, ordered] = [new Set<Descriptor>(), [] as Descriptor[]];
   const visit = (descriptor: Descriptor) => {
     if (entered.has(descriptor)) return;
@@ -25,7 +25,7 @@ export function inDependencyOrder(descriptors: readonly Descriptor[]): Descripto
   return ordered;
 }
 
-export function awaitDependencies(
+export function waitForDependencies(
   app: AppDefinition,
   { descriptors, unready, policy }: PlanContext,
 ): Decision | undefined {

@@ -2,7 +2,7 @@ import { fingerprint } from "../../descriptor/drift.js";
 import type { AppDefinition } from "../../descriptor/types.js";
 import type { DesiredApp, PlanContext } from "../model/context.js";
 import type { Notice } from "../model/report.js";
-import { suspectedSlip } from "../safety/slips.js";
+import { findOmission } from "../safety/omissions.js";
 import { isFleet } from "./kinds.js";
 
 type Choice = {
@@ -14,11 +14,11 @@ type Choice = {
 };
 
 /** Chooses what the app is to run. */
-export function desiredAppOf(app: AppDefinition, context: PlanContext): Choice {
+export function chooseDesiredApp(app: AppDefinition, context: PlanContext): Choice {
   const { policy, revision } = context;
   const known = context.state.apps[app.id];
   const rejected = known?.rejected?.fingerprint === fingerprint(app) ? known.rejected : undefined;
-  const slip = rejected ? undefined : suspectedSlip(app, context);
+  const slip = rejected ? undefined : findOmission(app, context);
   const fallback = rejected ? known?.good : slip?.fallback;
   const target = fallback ?? app;
   const fleet = slip?.fleet ?? isFleet(target, policy);

@@ -8,7 +8,7 @@ import type { AppState, Origin } from "../model/state.js";
 const FEW_APPS = 3;
 
 /** Notes the origin of every app that is declared now. The others keep theirs, so a hold outlives the pass. */
-export function withOrigins(apps: Record<string, AppState>, context: PlanContext): Record<string, AppState> {
+export function recordOrigins(apps: Record<string, AppState>, context: PlanContext): Record<string, AppState> {
   const { inventory } = context;
   if (!inventory) return apps;
   const lineage = lineageOf(context);
@@ -27,7 +27,7 @@ export function withOrigins(apps: Record<string, AppState>, context: PlanContext
 }
 
 /** Why the app's descriptor may be mislaid rather than deleted. */
-export function signOfSlip(id: string, inventory: Inventory, context: PlanContext): string | undefined {
+export function whyRemovalLooksAccidental(id: string, inventory: Inventory, context: PlanContext): string | undefined {
   const origin = context.state.apps[id]?.origin;
   const moved = inventory.unread.find((other) => mentions(other, id) && !origin?.copies.includes(other.file));
   if (moved) return `${moved.file} has its id, and is not read as a descriptor`;

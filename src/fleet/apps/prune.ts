@@ -7,9 +7,9 @@ import { appsInAnyLayout } from "../layouts/layouts.js";
 import { removeApp } from "../layouts/removal.js";
 import { combine, type Decision, isAllowedByName, mayRestart, notice, type PlanContext } from "../model/context.js";
 import type { AppState } from "../model/state.js";
-import { isUp, namesOf, survey } from "../placement/survey.js";
-import { strayAppSettings } from "../safety/settings.js";
-import { signOfSlip } from "./origins.js";
+import { evaluateHosts, hostnamesOf, isUp } from "../placement/hosts.js";
+import { settingsForUnknownApps } from "../safety/unknown-names.js";
+import { whyRemovalLooksAccidental } from "./origins.js";
 
 /** Deletes are deployments too, and Marathon allows the whole cluster only 100. */
 const BATCH = 20;
@@ -18,7 +18,7 @@ export function planPrune(id: string, state: AppState, context: PlanContext): De
   const { policy, incompleteObservation, sourceProblem, inventory, marathon } = context;
   const apps = appsInAnyLayout(id, marathon);
   const keep = (why: string) => notice("orphaned", `its descriptor is gone, and it is left as it is; ${why}`);
-  const slip = inventory && signOfSlip(id, inventory, context);
+  const slip = inventory && whyRemovalLooksAccidental(id, inventory, context);
   if (!policy.prune) return keep(slip ?? "run with --prune to delete it");
   if (policy.apps[id]?.suspend) return keep("the config suspends it");
   if (state.paused) return keep(`it is paused until "rollout resume ${id}"`);
@@ -29,7 +29,7 @@ export function planPrune(id: string, state: AppState, context: PlanContext): De
     const fix = `restore its descriptor, or add --allow-restart ${id} to delete it`;
     return notice("prune-held", `--prune would delete it, but ${slip}; ${fix}`);
   }
-  const stray = strayAppSettings(context).find(({ settings }) => settings.suspend);
+  const stray = settingsForUnknownApps(context).find(({ settings }) => settings.suspend);
   if (stray && !isAllowedByName(id, policy)) {
     const fix = `correct that id, or add --allow-restart ${id} to delete it`;
     return notice(
@@ -51,12 +51,12 @@ export function planPrune(id: string, state: AppState, context: PlanContext): De
 }
 
 /** Nobody grows a fleet that has no descriptor, and yet Spark still uses it. */
-export function agentsLeftOut(id: string, { fleet, good }: AppState, context: PlanContext): Decision | undefined {
+export function checkOrphanCoverage(id: string, { fleet, good }: AppState, context: PlanContext): Decision | undefined {
   const apps = appsInAnyLayout(id, context.marathon);
   if (!fleet || !good || context.scope === "sync" || apps.every(({ instances }) => instances === 0)) return undefined;
-  const hosts = survey({ traits: traitsOf(good), apps, claims: new Map() }, context);
-  const unserved = hosts.filter((host) => !host.refusal && !isUp(host));
+  const hosts = evaluateHosts({ traits: traitsOf(good), apps, plannedTasks: new Map() }, context);
+  const unserved = hosts.filter((host) => !host.ineligibleReason && !isUp(host));
   if (unserved.length === 0) return undefined;
-  const fact = `it has no working task on ${someOf(namesOf(unserved))}, and nothing looks after it without its descriptor`;
+  const fact = `it has no working task on ${someOf(hostnamesOf(unserved))}, and nothing looks after it without its descriptor`;
   return notice("unserved-agents", `${fact}; restore that, or delete the app with --prune --allow-restart ${id}`);
 }

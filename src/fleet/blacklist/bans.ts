@@ -8,7 +8,7 @@ export function activeBan(hosts: State["hosts"], hostname: string, now: number):
   return ban && now < ban.until ? ban : undefined;
 }
 
-export function blacklistOf({ hosts, quarantine }: State, now: number): BlacklistEntry[] {
+export function blacklistEntries({ hosts, quarantine }: State, now: number): BlacklistEntry[] {
   const held = new Set(Object.values(quarantine).flatMap(({ hostname, phase }) => (phase === "held" ? hostname : [])));
   return Object.keys(hosts)
     .sort()
@@ -20,7 +20,7 @@ export function blacklistOf({ hosts, quarantine }: State, now: number): Blacklis
 }
 
 /** A ban by hand is no offence, and does not lengthen the next. */
-export function banByHand(state: State, hostname: string, ban: Omit<Ban, "offences">): State {
+export function banManually(state: State, hostname: string, ban: Omit<Ban, "offences">): State {
   const record = entryOf(state.hosts, hostname) ?? { failures: [] };
   const offences = record.ban?.offences ?? 0;
   return { ...state, hosts: { ...state.hosts, [hostname]: { ...record, ban: { ...ban, offences } } } };

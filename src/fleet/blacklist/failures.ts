@@ -10,7 +10,7 @@ import type { PlanContext } from "../model/context.js";
 import type { AppState } from "../model/state.js";
 import { isOnTrial, isWatching } from "../rollout/model.js";
 
-export type Failure = {
+export type HostFailure = {
   readonly hostname: string;
   /** The same for every sighting of one task's failure. */
   readonly key: string;
@@ -20,7 +20,7 @@ export type Failure = {
   readonly cause: string;
 };
 
-export type JudgedFleet = { readonly apps: readonly App[]; readonly state: AppState };
+export type ServiceFleet = { readonly apps: readonly App[]; readonly state: AppState };
 
 /** Stands for the app, then the task. Short, since thousands of these must fit in one ZooKeeper node. */
 function keyOf(taskId: string): string {
@@ -29,11 +29,11 @@ function keyOf(taskId: string): string {
   return `${digest(app).slice(0, 3)}.${digest(taskId).slice(0, 8)}`;
 }
 
-export function ofSameApp(a: Pick<Failure, "key">, b: Pick<Failure, "key">): boolean {
+export function isSameApp(a: Pick<HostFailure, "key">, b: Pick<HostFailure, "key">): boolean {
   return a.key.split(".")[0] === b.key.split(".")[0];
 }
 
-export function failuresOf({ apps, state }: JudgedFleet, context: PlanContext): Failure[] {
+export function hostFailuresOf({ apps, state }: ServiceFleet, context: PlanContext): HostFailure[] {
   const blamesRelease = releaseRule(state, context);
   return failedTasks(apps, context).map(({ app, event }) => {
     const rolling = app.deployments.some(({ action }) => action === "restart");
@@ -74,7 +74,7 @@ function releaseRule({ good, rollout, probation }: AppState, context: PlanContex
  * Without the event stream, a kill by a Mesos health check shows only as a task that was failing and is gone.
  * Gives the tasks that are failing now, by hostname, and the failures among those that were.
  */
-export function healthKills(services: readonly JudgedFleet[], { state, now }: PlanContext) {
+export function inferHealthCheckKills(services: readonly ServiceFleet[], { state, now }: PlanContext) {
   const ailing = new Map<string, string[]>();
   const wasAiling = Object.entries(state.hosts).filter(([, record]) => record.ailing);
   const present = new Set<string>();
@@ -94,7 +94,7 @@ export function healthKills(services: readonly JudgedFleet[], { state, now }: Pl
     (record.ailing ?? [])
       .filter((id) => !present.has(id))
       .map(
-        (id): Failure => ({
+        (id): HostFailure => ({
           hostname,
           key: keyOf(id),
           at: now,

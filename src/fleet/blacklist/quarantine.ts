@@ -18,7 +18,7 @@ const INSTANCE_WAIT = 2 * MINUTE;
 const MAX_ABSENCE = 14 * DAY;
 
 /** Brings our claims on agents up to date with what Mesos shows. */
-export function reviewClaims({ quarantine, hosts }: State, mesos: MesosState, now: number): State["quarantine"] {
+export function refreshQuarantine({ quarantine, hosts }: State, mesos: MesosState, now: number): State["quarantine"] {
   const claims = Object.entries(quarantine).flatMap(([agentId, claim]) => {
     const agent = mesos.agents.find(({ id }) => id === agentId);
     const phase = agent ? phaseOf(claim, agent, now) : now - claim.at < MAX_ABSENCE && claim.phase;
@@ -38,7 +38,7 @@ function phaseOf({ phase, at }: Quarantine, agent: Agent, now: number): Quaranti
 export function planQuarantine(isAwaited: (hostname: string) => boolean, context: PlanContext): Decision {
   const { state, mesos, policy, now } = context;
   if (!mesos) return {};
-  const releases = releasesOf(state, (hostname) => {
+  const releases = planReactivations(state, (hostname) => {
     const waited = now - (entryOf(state.hosts, hostname)?.ban?.until ?? 0);
     return !activeBan(state.hosts, hostname, now) && (isAwaited(hostname) || waited >= INSTANCE_WAIT);
   }).filter(({ call }) => "agentId" in call && mesos.agents.some(({ id }) => id === call.agentId));
@@ -61,7 +61,7 @@ export function planQuarantine(isAwaited: (hostname: string) => boolean, context
   return { actions: [...releases, ...arrests] };
 }
 
-export function releasesOf({ quarantine }: State, isFree: (hostname: string) => boolean): Action[] {
+export function planReactivations({ quarantine }: State, isFree: (hostname: string) => boolean): Action[] {
   return Object.entries(quarantine)
     .filter(([, { hostname, phase }]) => phase === "held" && isFree(hostname))
     .map(([agentId, { hostname }]) => ({

@@ -7,11 +7,11 @@ import { definitionAt } from "../model/cluster.js";
 import { combine, type Decision, type DesiredApp, notice, type PlanContext } from "../model/context.js";
 import type { Policy } from "../model/policy.js";
 import { entryOf } from "../model/state.js";
+import { type Host, hostnamesOf, isUp } from "../placement/hosts.js";
 import { usesAnyPort } from "../placement/resources.js";
-import { type Host, isUp, namesOf } from "../placement/survey.js";
 
 /** Of the hosts that are `leaving` a fleet of `size`, those whose grace has run out and that may go now. */
-export function departures(
+export function planDepartures(
   { leaving, size }: { leaving: readonly Host[]; size: number },
   { id, state }: DesiredApp,
   { now, incompleteObservation, policy }: PlanContext,
@@ -20,12 +20,12 @@ export function departures(
   if (incompleteObservation) return { due: [], decision: { remember: { leaving: {} } } };
   const since = (host: Host) => entryOf(state.leaving, host.hostname) ?? now;
   const remember = { leaving: Object.fromEntries(leaving.map((host) => [host.hostname, since(host)])) };
-  const held = overShedLimit(id, { leaving: namesOf(leaving), size }, policy);
+  const held = checkShedLimit(id, { leaving: hostnamesOf(leaving), size }, policy);
   const due = held ? [] : leaving.filter((host) => now - since(host) >= policy.grace && !(state.paused && isUp(host)));
   return { due, decision: combine({ remember }, held) };
 }
 
-export function overShedLimit(
+export function checkShedLimit(
   id: string,
   { leaving, size }: { leaving: readonly string[]; size: number },
   { maxShed }: Policy,
@@ -36,13 +36,13 @@ export function overShedLimit(
   return notice("shed-limit", `${fact}, more than the ${Math.round(maxShed * 100)}% allowed at once; ${fix}`);
 }
 
-export function unreachableOn(host: Host): Task[] {
-  return host.records.filter((task) => task.state === "unreachable");
+export function unreachableTasksOn(host: Host): Task[] {
+  return host.inactiveTasks.filter((task) => task.state === "unreachable");
 }
 
 /** Without those that their agent seems to have brought back, with Marathon yet to hear of it. */
-export function lostOn(host: Host, app: App): Task[] {
-  return unreachableOn(host).filter((task) => {
+export function lostTasksOn(host: Host, app: App): Task[] {
+  return unreachableTasksOn(host).filter((task) => {
     const agent = host.agents.find(({ id }) => id === task.agentId);
     return !agent?.active || !usesAnyPort(agent, portsOf(task, app));
   });
@@ -52,9 +52,9 @@ export function lostOn(host: Host, app: App): Task[] {
  * Unreachable records on a host that is back without their task. Marathon goes on counting them, so the host
  * would stay uncovered.
  */
-export function staleRecords(host: Host, app: App, { mesos }: PlanContext): Task[] {
-  if (host.refusal || host.live.length > 0) return [];
-  return unreachableOn(host).filter((task) => {
+export function staleUnreachableTasks(host: Host, app: App, { mesos }: PlanContext): Task[] {
+  if (host.ineligibleReason || host.live.length > 0) return [];
+  return unreachableTasksOn(host).filter((task) => {
     if (mesos?.recovering.some(({ id }) => id === task.agentId)) return false;
     const agent = host.agents.find(({ id }) => id === task.agentId);
     if (!agent) return true;
@@ -69,15 +69,15 @@ function portsOf(task: Task, app: App): readonly number[] {
 }
 
 /** Tasks to take off a blacklisted host. One that is up stays: a host with no service is worse for Spark. */
-export function evictable(host: Host): Task[] {
-  if (host.refusal?.code !== "blacklisted") return [];
+export function tasksToEvict(host: Host): Task[] {
+  if (host.ineligibleReason?.code !== "blacklisted") return [];
   return host.live.filter(({ condition }) => condition !== "up").map(({ task }) => task);
 }
 
-export function idsOf(tasks: readonly Task[]): string[] {
+export function taskIdsOf(tasks: readonly Task[]): string[] {
   return tasks.map((task) => task.id);
 }
 
-export function hostsOf(tasks: readonly Task[]): string {
+export function formatHostsOf(tasks: readonly Task[]): string {
   return someOf([...new Set(tasks.map((task) => task.hostname))]);
 }

@@ -7,9 +7,9 @@ import { definitionAt } from "../model/cluster.js";
 import type { PlanContext } from "../model/context.js";
 
 /** How long a task with no health check must run to count as working: a JVM opens its port, and a crash shows. */
-export const UNCHECKED_START = 10 * SECOND;
+export const MIN_UPTIME_WITHOUT_CHECK = 10 * SECOND;
 
-export type Condition = "up" | "starting" | "failing";
+export type TaskCondition = "up" | "starting" | "failing";
 
 /** A task that is starting or running, with our judgement of it. */
 export type LiveTask = {
@@ -17,7 +17,7 @@ export type LiveTask = {
   readonly app: App;
   /** What it runs, if that is known. */
   readonly definition?: AppDefinition;
-  readonly condition: Condition;
+  readonly condition: TaskCondition;
   /** It is old enough to count as up, yet Marathon's own health check has no result for it. */
   readonly unconfirmed: boolean;
   readonly outdated: boolean;
@@ -37,7 +37,7 @@ export function liveTasksOf(
     const definition = definitionAt(app, task.version);
     // Marathon forgets health results on a leader change, and an old task may never have had a check.
     const verdictDue = definition === app.definition ? storedVerdict : timeToVerdict(definition);
-    let condition: Condition = "starting";
+    let condition: TaskCondition = "starting";
     if (task.state === "running") {
       if (task.healthy === false || silent.has(task.id)) condition = "failing";
       else if (task.healthy || now - (task.startedAt ?? 0) >= verdictDue) condition = "up";
@@ -58,7 +58,7 @@ function isCheckedByMarathon(definition: AppDefinition | undefined): boolean {
 /** By this age a task that does not work would have been reported. */
 function timeToVerdict(definition: AppDefinition | undefined): number {
   const checks = objectsOf(definition?.healthChecks);
-  if (checks.length === 0) return UNCHECKED_START;
+  if (checks.length === 0) return MIN_UPTIME_WITHOUT_CHECK;
   const seconds = checks.map(({ gracePeriodSeconds = 300, intervalSeconds = 60, timeoutSeconds = 20 }) => {
     return Number(gracePeriodSeconds) + 2 * (Number(intervalSeconds) + Number(timeoutSeconds));
   });

@@ -39,13 +39,13 @@ function sightings(app: App, events: readonly TaskEvent[], { now, silent }: Plan
 }
 
 /** The app's last failure, if it happened on this host and under the present configuration. */
-export function currentFailure(app: App, hostname: string): TaskEvent | undefined {
+export function lastFailureOn(app: App, hostname: string): TaskEvent | undefined {
   const { lastFailure, configVersion } = app;
   const current = lastFailure?.hostname === hostname && (lastFailure.version ?? lastFailure.at) >= configVersion;
   return current && !AGENT_LOSS.test(lastFailure.mesosState) ? masked(lastFailure, app) : undefined;
 }
 
-export function describeEnd({ mesosState, message }: TaskEvent): string {
+export function describeTaskEnd({ mesosState, message }: TaskEvent): string {
   const fate = mesosState === "TASK_RUNNING" ? "stopped answering" : `ended as ${mesosState}`;
   return `${fate} (${message.slice(0, 300)})`;
 }
@@ -53,7 +53,7 @@ export function describeEnd({ mesosState, message }: TaskEvent): string {
 /** What became of the task, when the next one is tried, and where to look. */
 export function describeFailure(failure: TaskEvent, { queue }: App): string {
   const delay = queue.delay ? `; Marathon tries again in ${formatDuration(queue.delay)}` : "";
-  return `${describeEnd(failure)}${delay}; read the log of task ${failure.taskId} in its sandbox`;
+  return `${describeTaskEnd(failure)}${delay}; read the log of task ${failure.taskId} in its sandbox`;
 }
 
 /** Mesos's message can quote the definition. */

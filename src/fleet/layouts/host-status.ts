@@ -1,15 +1,15 @@
 /** Reads Marathon's apps and tasks into the facts about each host that the rollout engine goes by. */
 
 import { traitsOf } from "../../descriptor/traits.js";
-import { unreachableOn } from "../coverage/departures.js";
-import { UNCHECKED_START } from "../coverage/health.js";
-import { describeEnd, failedTasks } from "../coverage/task-failures.js";
+import { unreachableTasksOn } from "../coverage/departures.js";
+import { MIN_UPTIME_WITHOUT_CHECK } from "../coverage/health.js";
+import { describeTaskEnd, failedTasks } from "../coverage/task-failures.js";
 import type { App, TaskEvent } from "../model/cluster.js";
 import { definitionAt } from "../model/cluster.js";
 import type { PlanContext } from "../model/context.js";
 import type { Reason } from "../model/report.js";
 import { entryOf, type Rollout } from "../model/state.js";
-import { type Host, isExcluded, survey } from "../placement/survey.js";
+import { evaluateHosts, type Host, isExcluded } from "../placement/hosts.js";
 import { idleRule } from "../rollout/idle.js";
 import { type HostStatus, isOnTrial } from "../rollout/model.js";
 import { oldTaskRule, openRestart } from "../rollout/restart.js";
@@ -22,21 +22,25 @@ export function hostStatuses(fleet: Fleet, layout: Layout, rollout: Rollout, con
   const trusted = [fleet.state.good, rollout.previous].flatMap((each) => (each ? comparerFor(each, context) : []));
   const failures = failuresOfTarget(fleet, rollout, context);
   const busy = idleRule(fleet, rollout, context);
-  const query = { traits: traitsOf(fleet.target), apps: fleet.apps, claims: new Map(), replacing: true };
-  const obstacles = new Map(survey(query, context).map(({ hostname, refusal }) => [hostname, refusal]));
+  const query = { traits: traitsOf(fleet.target), apps: fleet.apps, plannedTasks: new Map(), replacing: true };
+  const obstacles = new Map(
+    evaluateHosts(query, context).map(({ hostname, ineligibleReason }) => [hostname, ineligibleReason]),
+  );
 
   const statusOf = (host: Host): HostStatus => {
-    const { hostname, refusal } = host;
+    const { hostname, ineligibleReason } = host;
     const appId = layout.appIdFor(fleet.id, hostname);
     const app = marathon.apps.get(appId);
     // A task that is being stopped can still look healthy.
     const live = host.live.filter(({ app, task }) => app.instances > 0 && !outlivedRetirement(task, context));
     const [updated, running] = [live.find((each) => !each.outdated), live.find((each) => each.outdated)];
     const outdated = running ?? (app && outdatedLaunch(fleet, { host, app, served: updated !== undefined }));
-    const lost = live.length === 0 && unreachableOn(host).length > 0;
-    const obstacle = lost ? UNREACHABLE : running && (refusal ?? (updated ? undefined : obstacles.get(hostname)));
+    const lost = live.length === 0 && unreachableTasksOn(host).length > 0;
+    const obstacle = lost
+      ? UNREACHABLE
+      : running && (ineligibleReason ?? (updated ? undefined : obstacles.get(hostname)));
     // A task that is only too young to have shown that it serves is left alone, unless an undo has come for it.
-    const young = running?.condition === "starting" && now - (running.task.startedAt ?? now) < UNCHECKED_START;
+    const young = running?.condition === "starting" && now - (running.task.startedAt ?? now) < MIN_UPTIME_WITHOUT_CHECK;
     const mayServe = young && !(fleet.goingBack && isOnTrial(rollout, hostname));
     return {
       hostname,
@@ -50,10 +54,11 @@ export function hostStatuses(fleet: Fleet, layout: Layout, rollout: Rollout, con
         ? { code: "outdated", message: `its task could not be replaced: ${obstacle.message}` }
         : running && (fleet.state.paused && !updated && running.condition === "up" ? PAUSED : busy(host, running)),
       // A task that was just stopped may still hold its port.
-      setAside: lost || (refusal !== undefined && refusal.code !== "in-use"),
+      setAside: lost || (ineligibleReason !== undefined && ineligibleReason.code !== "in-use"),
       flaky: entryOf(state.hosts, hostname)?.failures.some(({ counted }) => counted),
       unsettled: mayServe || now < (rollout.notBefore ?? 0) || writeBlocker(appId, context) !== undefined,
-      awaitsLaunch: live.length === 0 && !failures.has(hostname) && (!app?.queue.count || refusal !== undefined),
+      awaitsLaunch:
+        live.length === 0 && !failures.has(hostname) && (!app?.queue.count || ineligibleReason !== undefined),
     };
   };
   return fleet.hosts.filter((host) => !isExcluded(host)).map(statusOf);
@@ -64,8 +69,8 @@ const UNREACHABLE: Reason = { code: "unreachable", message: "it is unreachable" 
 
 /** Another definition than the target, that Marathon would start or bring back on a host where none runs now. */
 function outdatedLaunch({ comparer }: Fleet, { host, app, served }: { host: Host; app: App; served: boolean }) {
-  const failed = host.records.some(({ id, state }) => state === "dead" && id === app.lastFailure?.taskId);
-  const others = [...unreachableOn(host).map(({ version }) => version), app.version];
+  const failed = host.inactiveTasks.some(({ id, state }) => state === "dead" && id === app.lastFailure?.taskId);
+  const others = [...unreachableTasksOn(host).map(({ version }) => version), app.version];
   const definitions = [...(failed ? [app.lastFailure?.version] : []), ...(served ? [] : others)]
     .map((version) => definitionAt(app, version))
     .filter((definition) => !comparer.matches(definition));
@@ -77,7 +82,7 @@ function outdatedLaunch({ comparer }: Fleet, { host, app, served }: { host: Host
 function failuresOfTarget(fleet: Fleet, { startedAt }: Rollout, context: PlanContext) {
   const { apps, comparer } = fleet;
   const isOld = oldTaskRule(openRestart(fleet));
-  const describe = (event: TaskEvent) => ({ at: event.at, message: describeEnd(event) });
+  const describe = (event: TaskEvent) => ({ at: event.at, message: describeTaskEnd(event) });
   const failures = failedTasks(apps, context)
     .filter(
       ({ app, event: { at, version } }) => at >= startedAt && version && comparer.matches(definitionAt(app, version)),

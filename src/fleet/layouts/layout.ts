@@ -4,7 +4,7 @@ import { counted } from "../../common/text.js";
 import type { AppDefinition } from "../../descriptor/types.js";
 import type { App, MarathonState } from "../model/cluster.js";
 import type { Decision, DesiredApp, PlanContext } from "../model/context.js";
-import type { Host, HostQuery } from "../placement/survey.js";
+import type { Host, HostQuery } from "../placement/hosts.js";
 import { openRestart } from "../rollout/restart.js";
 import type { Comparer } from "./compare.js";
 

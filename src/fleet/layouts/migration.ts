@@ -5,8 +5,8 @@ import { textMapOf } from "../../descriptor/json.js";
 import { LAYOUT_LABEL, traitsOf } from "../../descriptor/traits.js";
 import type { App } from "../model/cluster.js";
 import { combine, type Decision, mayRestart, notice, type PlanContext } from "../model/context.js";
-import { unusableRole } from "../placement/roles.js";
-import { type Host, isUp, survey } from "../placement/survey.js";
+import { evaluateHosts, type Host, isUp } from "../placement/hosts.js";
+import { checkRoleUsable } from "../placement/roles.js";
 import { comparerFor } from "./compare.js";
 import type { Fleet, Layout } from "./layout.js";
 import { removeApp } from "./removal.js";
@@ -25,7 +25,7 @@ export function divide(
   const own = hosts.flatMap((host) => {
     const live = host.live.filter(({ task }) => !formerTasks.has(task));
     if (live.length === 0 && host.live.length > 0) return [];
-    return { ...host, live, records: host.records.filter((task) => !formerTasks.has(task)) };
+    return { ...host, live, inactiveTasks: host.inactiveTasks.filter((task) => !formerTasks.has(task)) };
   });
   const served = hosts.flatMap((host) => {
     const live = host.live.filter(({ task }) => formerTasks.has(task));
@@ -50,10 +50,10 @@ export function migrate(fleet: Fleet, formerLayout: FormerLayout, context: PlanC
   if (fleet.state.paused) return notice("migration", `${fact}, once the rollout is resumed`);
   // The other layout's apps are in another group, which may give them another role.
   const traits = traitsOf(fleet.target);
-  const unusable = unusableRole(fleet.id, traits, context.marathon);
+  const unusable = checkRoleUsable(fleet.id, traits, context.marathon);
   if (unusable) return unusable;
-  const moved = survey({ traits, apps: formerLayout.apps, claims: new Map(), replacing: true }, context);
-  const obstacles = new Map(moved.map(({ hostname, refusal }) => [hostname, refusal]));
+  const moved = evaluateHosts({ traits, apps: formerLayout.apps, plannedTasks: new Map(), replacing: true }, context);
+  const obstacles = new Map(moved.map(({ hostname, ineligibleReason }) => [hostname, ineligibleReason]));
   const allowed = formerLayout.hosts.filter(
     (host) => mayRestart(fleet.id, policy) || policy.allowRestart.includes(host.hostname),
   );
@@ -64,11 +64,13 @@ export function migrate(fleet: Fleet, formerLayout: FormerLayout, context: PlanC
     );
   }
   // A host that was just released shows its port as in use for a moment.
-  const gap = fleet.hosts.some((host) => !isUp(host) && (!host.refusal || host.refusal.code === "in-use"));
+  const gap = fleet.hosts.some(
+    (host) => !isUp(host) && (!host.ineligibleReason || host.ineligibleReason.code === "in-use"),
+  );
   const busy = [...fleet.apps, ...formerLayout.apps].some(
     (app) => app.deployments.length > 0 || context.state.intents[app.id],
   );
-  const movable = allowed.find((host) => !host.refusal && !obstacles.get(host.hostname));
+  const movable = allowed.find((host) => !host.ineligibleReason && !obstacles.get(host.hostname));
   const [held] = allowed.flatMap(({ hostname }) => (movable ? [] : (obstacles.get(hostname) ?? [])));
   if (held) return notice("migration", `${fact}, and none could start its task again: ${held.message}`);
   const next = gap || busy ? undefined : movable;

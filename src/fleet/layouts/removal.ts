@@ -1,4 +1,4 @@
-import { idsOf } from "../coverage/departures.js";
+import { taskIdsOf } from "../coverage/departures.js";
 import type { App } from "../model/cluster.js";
 import { act, combine, type Decision, notice, type PlanContext } from "../model/context.js";
 import { cancel, lockOn, writeBlocker } from "./pending-writes.js";
@@ -10,7 +10,7 @@ export function removeApp(app: App, why: string, context: PlanContext): Decision
   const lock = lockOn(app, context);
   if (lock?.action === "stop") return notice("deploying", `${app.id} is being deleted`);
   // An unreachable record outlives its app, and would keep a new one from launching.
-  const taskIds = idsOf(app.tasks.filter((task) => task.state === "unreachable"));
+  const taskIds = taskIdsOf(app.tasks.filter((task) => task.state === "unreachable"));
   return combine(
     lock && cancel(app, lock, "the app is to be deleted"),
     taskIds.length > 0 ? act(app.id, { kind: "wipe", taskIds }, "erase its unreachable tasks first") : undefined,

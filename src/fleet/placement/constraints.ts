@@ -14,12 +14,12 @@ export function constraintRule(
   const tests = constraints.map((constraint) => ({ constraint, passes: testFor(constraint) }));
   return (agent) => {
     for (const { constraint, passes } of tests) {
-      const value = fieldOf(agent, constraint.field, marathon);
+      const value = constraintValueOf(agent, constraint.field, marathon);
       if (value === undefined ? constraint.operator === "UNLIKE" : passes(value)) continue;
       if (dependsOnLocale(agent.attributes[constraint.field], marathon)) continue;
       const fact = value === undefined ? `it has no ${constraint.field}` : `its ${constraint.field} is ${value}`;
       const fix = "change the constraint or the agent's attributes if it should be covered";
-      return { code: "constraint", message: `${fact}, which fails ${spell(constraint)}; ${fix}` };
+      return { code: "constraint", message: `${fact}, which fails ${formatConstraint(constraint)}; ${fix}` };
     }
     return undefined;
   };
@@ -48,7 +48,7 @@ function dependsOnLocale(attribute: unknown, marathon: Version): boolean {
 }
 
 /** The text that Marathon compares. Before 1.6, a field with an `@` is an attribute like any other. */
-export function fieldOf(agent: Agent, field: string, marathon: Version): string | undefined {
+export function constraintValueOf(agent: Agent, field: string, marathon: Version): string | undefined {
   if (field === "hostname") return agent.hostname;
   if (atLeast(marathon, 1, 6)) {
     if (field === "@hostname") return agent.hostname;
@@ -64,6 +64,6 @@ function scalar(value: number): string {
   return String(Number(value.toFixed(3)));
 }
 
-export function spell({ field, operator, value }: Constraint): string {
+export function formatConstraint({ field, operator, value }: Constraint): string {
   return JSON.stringify(value === undefined ? [field, operator] : [field, operator, value]);
 }

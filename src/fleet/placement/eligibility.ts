@@ -9,12 +9,12 @@ import type { PlanContext } from "../model/context.js";
 import type { Reason } from "../model/report.js";
 import { entryOf } from "../model/state.js";
 import { constraintRule } from "./constraints.js";
-import { mayUse } from "./roles.js";
+import { mayUseReservation } from "./roles.js";
 
 type Rule = (agent: Agent) => Reason | undefined;
 
 /** Why the fleet does not belong on an agent at all. */
-export function belongingRule(traits: Traits, context: PlanContext): Rule {
+export function exclusionRule(traits: Traits, context: PlanContext): Rule {
   const role = roleRule(context);
   const constraints = constraintRule(traits.constraints, context.marathon.version);
   return (agent) => role(agent) ?? constraints(agent);
@@ -23,11 +23,11 @@ export function belongingRule(traits: Traits, context: PlanContext): Rule {
 function roleRule(context: PlanContext): Rule {
   const { role } = context.policy;
   if (role === "*") return () => undefined;
-  const hidden = hiddenRule(role, context);
+  const hidden = hiddenReservationRule(role, context);
   const outside: Reason = { code: "not-in-role", message: `it reserves nothing for role ${role}` };
   return (agent) => {
     if (reservesFor(role, agent)) return undefined;
-    const child = agent.pools.find((pool) => mayUse(pool.role, role));
+    const child = agent.pools.find((pool) => mayUseReservation(pool.role, role));
     const incompleteObservation = hidden(agent);
     if (incompleteObservation || !child) return incompleteObservation ?? outside;
     const fact = `its reservation is for ${child.role}, which role ${role} cannot use`;
@@ -36,11 +36,11 @@ function roleRule(context: PlanContext): Rule {
 }
 
 function reservesFor(role: string, agent: Agent): boolean {
-  return agent.pools.some((pool) => mayUse(role, pool.role));
+  return agent.pools.some((pool) => mayUseReservation(role, pool.role));
 }
 
 /** Whether what an agent seems to lack may only be hidden from us. */
-export function hiddenRule(role: string, { mesos }: PlanContext): Rule {
+export function hiddenReservationRule(role: string, { mesos }: PlanContext): Rule {
   // An ACL hides a role everywhere or nowhere, so once it shows, what is hidden belongs to other roles.
   if (mesos?.agents.some((agent) => reservesFor(role, agent))) return () => undefined;
   const fix = `give the operator's Mesos principal the VIEW_ROLE permission for ${role}`;
@@ -102,7 +102,7 @@ function inMaintenance({ maintenance }: Agent, { marathon, now }: PlanContext): 
 const MAINTENANCE_MARGIN = 15 * MINUTE;
 
 /** Why a task that is stopped now might not be started again. */
-export function nearMaintenance({ maintenance }: Agent, { marathon, now }: PlanContext): Reason | undefined {
+export function checkUpcomingMaintenance({ maintenance }: Agent, { marathon, now }: PlanContext): Reason | undefined {
   if (!maintenance || marathon.ignoresMaintenance) return undefined;
   const left = maintenance.start - now;
   if (left <= 0 || left > MAINTENANCE_MARGIN) return undefined;
@@ -139,7 +139,7 @@ function withGpus(agent: Agent, traits: Traits, { mesos, marathon }: PlanContext
 }
 
 /** An older Marathon may have been given that flag, and so have let the running task in only for its label. */
-export function losesGpuLabel(agent: Agent, running: Traits | undefined, wanted: Traits): Reason | undefined {
+export function checkGpuLabelKept(agent: Agent, running: Traits | undefined, wanted: Traits): Reason | undefined {
   return agent.hasGpus && running && mayJoinGpus(running) && !mayJoinGpus(wanted) ? NEEDS_GPU_LABEL : undefined;
 }
 

@@ -1,7 +1,7 @@
 import type { Traits } from "../../descriptor/types.js";
 import type { Agent, Pool, PortRange } from "../model/cluster.js";
 import type { Reason } from "../model/report.js";
-import { reservedRole } from "./roles.js";
+import { firstReservedRole } from "./roles.js";
 
 type Demand = {
   readonly traits: Traits;
@@ -15,7 +15,7 @@ type Demand = {
 const SCALARS = ["cpus", "mem", "disk", "gpus"] as const;
 
 /** Why the task does not fit on the agent, if it does not. */
-export function shortfall(agent: Agent, asked: Demand): Reason | undefined {
+export function checkResources(agent: Agent, asked: Demand): Reason | undefined {
   // An app that names no role is not to be advised to reserve for Marathon's, which on DC/OS is `slave_public`.
   const isRelevant = (role: string) => asked.traits.acceptedRoles || agent.pools.some((pool) => pool.role === role);
   const demand = { ...asked, roles: asked.roles.filter(isRelevant) };
@@ -27,7 +27,7 @@ function missingPort(pools: readonly Pool[], { traits, roles }: Demand): Reason 
   const offered = pools.flatMap((pool) => pool.total.ports);
   const port = traits.fixedPorts.find((port) => !within(port, offered));
   if (port === undefined && size(offered) >= traits.fixedPorts.length + traits.dynamicPorts) return undefined;
-  const role = reservedRole(roles);
+  const role = firstReservedRole(roles);
   const fact =
     port === undefined
       ? `too few ports are ${role ? `reserved for role ${role}` : "offered"}`
@@ -45,7 +45,7 @@ function missingScalar(pools: readonly Pool[], { traits, roles, held, claimed }:
     const free = Math.max(0, total - used - thousandths(claimed.map((other) => other[name])));
     if (need <= free) continue;
     const fact = `the task needs ${need / 1000} ${name}`;
-    const fix = `raise ${resource(name, reservedRole(roles))} in its --resources`;
+    const fix = `raise ${resource(name, firstReservedRole(roles))} in its --resources`;
     if (need > total) {
       const message = `${fact}, and it has ${total / 1000} in role ${roles.join(" or ")}; ${fix}`;
       return { code: "insufficient-resources", message };

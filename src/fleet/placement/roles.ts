@@ -5,7 +5,7 @@ import { type Decision, notice } from "../model/context.js";
 import type { Reason } from "../model/report.js";
 
 /** A role may use its own reservations and those of its ancestors. */
-export function mayUse(role: string, reservedFor: string): boolean {
+export function mayUseReservation(role: string, reservedFor: string): boolean {
   return role === reservedFor || role.startsWith(`${reservedFor}/`);
 }
 
@@ -13,18 +13,23 @@ export function mayUse(role: string, reservedFor: string): boolean {
 export function usableRoles(traits: Traits, marathon: MarathonState): string[] {
   const role = appRole(traits, marathon);
   const accepted = traits.acceptedRoles ?? ["*", role];
-  return [...new Set(accepted)].filter((reservedFor) => reservedFor === "*" || mayUse(role, reservedFor));
+  return [...new Set(accepted)].filter((reservedFor) => reservedFor === "*" || mayUseReservation(role, reservedFor));
 }
 
-export function reservedRole(roles: readonly string[]): string | undefined {
+export function firstReservedRole(roles: readonly string[]): string | undefined {
   return roles.find((role) => role !== "*");
 }
 
 /** What an agent lacks, with the true cause where it has a reservation that the app accepts and cannot be offered. */
-export function outOfReach({ pools }: Agent, lack: Reason, traits: Traits, marathon: MarathonState): Reason {
+export function explainUnusableReservation(
+  { pools }: Agent,
+  lack: Reason,
+  traits: Traits,
+  marathon: MarathonState,
+): Reason {
   const role = appRole(traits, marathon);
   const pool = pools.find(
-    (pool) => traits.acceptedRoles?.includes(pool.role) && pool.role !== "*" && !mayUse(role, pool.role),
+    (pool) => traits.acceptedRoles?.includes(pool.role) && pool.role !== "*" && !mayUseReservation(role, pool.role),
   );
   if (!pool) return lack;
   return {
@@ -42,7 +47,7 @@ function enforcedRole({ group }: Traits, { enforcedRoles }: MarathonState): stri
 }
 
 /** Depending on its version, Marathon would refuse such an app, rewrite it, or accept and never launch it. */
-export function unusableRole(id: string, traits: Traits, marathon: MarathonState): Decision | undefined {
+export function checkRoleUsable(id: string, traits: Traits, marathon: MarathonState): Decision | undefined {
   const usable = usableRoles(traits, marathon);
   const role = traits.acceptedRoles?.find((accepted) => !usable.includes(accepted));
   const enforced = enforcedRole(traits, marathon);

@@ -5,7 +5,7 @@ import { atLeast, type Version } from "../../common/version.js";
 import type { Constraint } from "../../descriptor/types.js";
 import type { Agent } from "../model/cluster.js";
 import type { Reason } from "../model/report.js";
-import { fieldOf, spell } from "./constraints.js";
+import { constraintValueOf, formatConstraint } from "./constraints.js";
 
 /** One constraint, and how many tasks have each value of its field. */
 type Spread = { readonly constraint: Constraint; readonly counts: Map<string, number> };
@@ -17,7 +17,7 @@ type Obstacle = () => string;
  * Which `candidates` these constraints would leave out, given the agents already `placed`.
  * Marathon may pick other agents than these, but as many, and the next pass takes its choice as given.
  */
-export function crowdedOut(
+export function checkSpreadConstraints(
   constraints: readonly Constraint[],
   { placed, candidates }: { placed: readonly Agent[]; candidates: readonly Agent[] },
   marathon: Version,
@@ -26,7 +26,8 @@ export function crowdedOut(
   const refused = new Map<Agent, Reason>();
   if (spreads.length === 0) return refused;
 
-  const valueOn = (agent: Agent, { constraint }: Spread) => fieldOf(agent, constraint.field, marathon) ?? "(none)";
+  const valueOn = (agent: Agent, { constraint }: Spread) =>
+    constraintValueOf(agent, constraint.field, marathon) ?? "(none)";
   const place = (agent: Agent) => {
     for (const spread of spreads) {
       const value = valueOn(agent, spread);
@@ -49,7 +50,10 @@ export function crowdedOut(
   for (const agent of waiting) {
     const spread = spreads.find(obstacleOn(agent));
     if (!spread) continue;
-    refused.set(agent, { code: "spread", message: `${spell(spread.constraint)} ${obstacleOn(agent)(spread)?.()}` });
+    refused.set(agent, {
+      code: "spread",
+      message: `${formatConstraint(spread.constraint)} ${obstacleOn(agent)(spread)?.()}`,
+    });
   }
   return refused;
 }

@@ -2,10 +2,10 @@
 
 import { counted, someOf } from "../../common/text.js";
 import { formatDuration } from "../../common/units.js";
-import { hostsOf } from "../coverage/departures.js";
+import { formatHostsOf } from "../coverage/departures.js";
 import { ghostRule } from "../coverage/ghosts.js";
 import { type LiveTask, liveTasksOf } from "../coverage/health.js";
-import { currentFailure, describeFailure } from "../coverage/task-failures.js";
+import { describeFailure, lastFailureOn } from "../coverage/task-failures.js";
 import type { App } from "../model/cluster.js";
 import { type Decision, notice, type PlanContext } from "../model/context.js";
 
@@ -15,7 +15,7 @@ export function workingTasks(app: App, context: PlanContext): LiveTask[] {
   return live.filter((each) => each.condition === "up" && !each.unconfirmed && !ghost(each));
 }
 
-export function explainShortage(app: App, working: number, context: PlanContext): Decision | undefined {
+export function explainMissingTasks(app: App, working: number, context: PlanContext): Decision | undefined {
   if (working >= app.instances) return undefined;
   const fact = `${working} of ${counted(app.instances, "task")} working`;
   const trouble = troubleWith(app, context);
@@ -29,10 +29,10 @@ function troubleWith(app: App, context: PlanContext): string | undefined {
   const { count, delay, declined } = app.queue;
   const failing = live.flatMap(({ task, condition }) => (condition === "failing" ? task : []));
   if (failing[0])
-    return `the health check fails on ${hostsOf(failing)}; read the log of task ${failing[0].id} in its sandbox`;
+    return `the health check fails on ${formatHostsOf(failing)}; read the log of task ${failing[0].id} in its sandbox`;
 
   const lost = app.tasks.filter(({ state }) => state === "unreachable");
-  if (lost.length > 0) return `Mesos cannot reach ${hostsOf(lost)}; check the mesos-agent there`;
+  if (lost.length > 0) return `Mesos cannot reach ${formatHostsOf(lost)}; check the mesos-agent there`;
   const ghost = live.map(ghostRule(live, context)).find((reason) => reason !== undefined);
   if (ghost) return ghost.message;
 
@@ -42,7 +42,7 @@ function troubleWith(app: App, context: PlanContext): string | undefined {
     const fact = `Marathon declines the offers of ${someOf([...declined.keys()])} (${reasons.join(", ")})`;
     return `${fact}; ask for less, loosen its constraints, or add an agent`;
   }
-  const failure = app.lastFailure && currentFailure(app, app.lastFailure.hostname);
+  const failure = app.lastFailure && lastFailureOn(app, app.lastFailure.hostname);
   if (failure && (delay > 0 || context.now - failure.at < context.policy.rollout.deadline)) {
     return `the task on ${failure.hostname} ${describeFailure(failure, app)}`;
   }

@@ -9,7 +9,7 @@ import type { App } from "../model/cluster.js";
 import { type Decision, notice, type PlanContext } from "../model/context.js";
 import { constraintRule } from "../placement/constraints.js";
 
-export function rollDeadlock(
+export function checkRollDeadlock(
   target: AppDefinition,
   instances: number,
   app: App,

@@ -22,14 +22,14 @@ import {
   withState,
 } from "../model/context.js";
 import type { AppReport } from "../model/report.js";
-import { unusableRole } from "../placement/roles.js";
-import { unservedAgents } from "../report/services.js";
+import { checkRoleUsable } from "../placement/roles.js";
+import { checkUnservedAgents } from "../report/services.js";
 import { restartHold } from "../rollout/admission.js";
 import { beginRollout, isProven } from "../rollout/lifecycle.js";
-import { guard } from "../safety/guard.js";
-import { explainShortage, workingTasks } from "./availability.js";
-import { rollDeadlock } from "./deadlock.js";
-import { watchRollout } from "./rollout.js";
+import { guardActions } from "../safety/guard.js";
+import { explainMissingTasks, workingTasks } from "./availability.js";
+import { checkRollDeadlock } from "./deadlock.js";
+import { watchPlainRollout } from "./rollout.js";
 
 export type PlainPlan = Required<Decision> & {
   readonly changes: readonly Change[];
@@ -50,14 +50,14 @@ export function planPlainApp(declared: DesiredApp, context: PlanContext): PlainP
   const app = context.marathon.apps.get(id);
   const checked = (decision: Decision) =>
     withFailures(
-      guard(combine(recounted, decision), { ...withState(desired, decision), kind: "plain" }, context),
+      guardActions(combine(recounted, decision), { ...withState(desired, decision), kind: "plain" }, context),
       context,
     );
   // With no count in the descriptor, the count is somebody else's, such as an autoscaler's.
   const instances = numberOf(target.instances) ?? app?.instances ?? 1;
   if (!app) {
     const create = put(desired, { app: target, force: false }, `create with ${counted(instances, "instance")}`);
-    const decision = writeBlocker(id, context) ?? unusableRole(id, traitsOf(target), context.marathon) ?? create;
+    const decision = writeBlocker(id, context) ?? checkRoleUsable(id, traitsOf(target), context.marathon) ?? create;
     return { ...checked(decision), changes: [], tasks: { working: 0, wanted: instances } };
   }
 
@@ -69,8 +69,8 @@ export function planPlainApp(declared: DesiredApp, context: PlanContext): PlainP
   return {
     ...combine(
       checked(decision),
-      explainShortage(app, plain.working.length, context),
-      unservedAgents(desired, context),
+      explainMissingTasks(app, plain.working.length, context),
+      checkUnservedAgents(desired, context),
     ),
     changes: [...changes, ...recount],
     tasks: { working: plain.working.length, wanted: instances },
@@ -80,9 +80,9 @@ export function planPlainApp(declared: DesiredApp, context: PlanContext): PlainP
 function update(plain: PlainApp, context: PlanContext): Decision {
   const { id, app, target, instances, goingBack } = plain;
   const hold =
-    unusableRole(id, traitsOf(target), context.marathon) ??
+    checkRoleUsable(id, traitsOf(target), context.marathon) ??
     restartHold(plain, context) ??
-    (goingBack ? undefined : rollDeadlock(target, instances, app, context));
+    (goingBack ? undefined : checkRollDeadlock(target, instances, app, context));
   if (hold) return hold;
 
   const what = goingBack ? "put the last good definition back" : "apply the descriptor";
@@ -108,7 +108,7 @@ function lastWorking({ app, target, state, working, goingBack }: PlainApp): AppD
 function follow(plain: PlainApp, context: PlanContext): Decision {
   const { app, instances } = plain;
   const lock = lockOn(app, context);
-  if (app.instances === instances || lock?.action === "restart") return watchRollout(plain, context);
+  if (app.instances === instances || lock?.action === "restart") return watchPlainRollout(plain, context);
   if (context.sourceProblem) return notice("roll-held", "its count differs from descriptors that may be out of date");
   const recount = scale(app, instances, "as the descriptor says");
   return lock && acts(recount) ? combine(cancel(app, lock, "the count has changed again"), recount) : recount;

@@ -2,7 +2,7 @@
 
 import { formatDuration } from "../../common/units.js";
 import { type LiveTask, liveTasksOf } from "../coverage/health.js";
-import { describeEnd, failedTasks } from "../coverage/task-failures.js";
+import { describeTaskEnd, failedTasks } from "../coverage/task-failures.js";
 import { cancel, DEPLOYING, lockOn } from "../layouts/pending-writes.js";
 import { tallyOf } from "../layouts/tally.js";
 import { combine, type Decision, notice, type PlanContext } from "../model/context.js";
@@ -11,7 +11,7 @@ import { beginRollout, canGoBack, isProven, openRollout } from "../rollout/lifec
 import { isWatching } from "../rollout/model.js";
 import type { PlainApp } from "./plan.js";
 
-export function watchRollout(plain: PlainApp, context: PlanContext): Decision {
+export function watchPlainRollout(plain: PlainApp, context: PlanContext): Decision {
   const { app, working } = plain;
   const { now, policy, marathon } = context;
   const lock = lockOn(app, context);
@@ -65,7 +65,7 @@ function crashOf({ startedAt, progressAt }: Rollout, plain: PlainApp, context: P
   const failure = failedTasks([app], context).find(
     ({ event: { at, version = 0 } }) => at >= startedAt && version >= app.configVersion,
   );
-  return failure && `its task on ${failure.event.hostname} ${describeEnd(failure.event)}`;
+  return failure && `its task on ${failure.event.hostname} ${describeTaskEnd(failure.event)}`;
 }
 
 /** Unlike the working ones, these include tasks whose health result a new leader has yet to learn. */

@@ -1,13 +1,13 @@
 /** Says, for each host, whether it is covered, and if not, why and what to do. */
 
 import { formatDuration } from "../../common/units.js";
-import { unreachableOn } from "../coverage/departures.js";
+import { unreachableTasksOn } from "../coverage/departures.js";
 import type { LiveTask } from "../coverage/health.js";
-import { currentFailure, describeFailure } from "../coverage/task-failures.js";
+import { describeFailure, lastFailureOn } from "../coverage/task-failures.js";
 import type { App } from "../model/cluster.js";
 import type { PlanContext } from "../model/context.js";
 import type { AgentReport, Reason } from "../model/report.js";
-import { type Host, isExcluded } from "../placement/survey.js";
+import { type Host, isExcluded } from "../placement/hosts.js";
 
 type CoverageContext = {
   readonly context: PlanContext;
@@ -23,37 +23,41 @@ type CoverageContext = {
 };
 
 /** Nothing, for a host that neither is in the role nor has a task. */
-export function explain(host: Host, coverage: CoverageContext): AgentReport | undefined {
-  const { hostname, refusal } = host;
+export function reportAgent(host: Host, coverage: CoverageContext): AgentReport | undefined {
+  const { hostname, ineligibleReason } = host;
   const [live] = host.live;
   if (live) {
     const { state, reason } = withTask(host, live, coverage);
     return { hostname, taskId: live.task.id, state, reason };
   }
 
-  const [lost] = unreachableOn(host);
+  const [lost] = unreachableTasksOn(host);
   if (lost) {
     const grace = formatDuration(coverage.context.policy.grace);
     const message = `its task is unreachable; it leaves the fleet after ${grace} unless the agent brings it back`;
     return {
       hostname,
       taskId: lost.id,
-      state: refusal ? "leaving" : "uncovered",
+      state: ineligibleReason ? "leaving" : "uncovered",
       reason: { code: "unreachable", message },
     };
   }
-  if (refusal?.code === "not-in-role" || refusal?.code === "gone") return undefined;
-  if (refusal?.code === "in-use" && coverage.replacing.has(host)) {
-    const message = `its old task may still be stopping; if this lasts, ${refusal.message}`;
+  if (ineligibleReason?.code === "not-in-role" || ineligibleReason?.code === "gone") return undefined;
+  if (ineligibleReason?.code === "in-use" && coverage.replacing.has(host)) {
+    const message = `its old task may still be stopping; if this lasts, ${ineligibleReason.message}`;
     return { hostname, state: "uncovered", reason: { code: "waiting", message } };
   }
-  return { hostname, state: refusal ? "ineligible" : "uncovered", reason: refusal ?? whyVacant(host, coverage) };
+  return {
+    hostname,
+    state: ineligibleReason ? "ineligible" : "uncovered",
+    reason: ineligibleReason ?? whyVacant(host, coverage),
+  };
 }
 
 function withTask(host: Host, live: LiveTask, { context, behind, ghost }: CoverageContext) {
   const { task, condition, outdated } = live;
   const verdict = (state: AgentReport["state"], reason?: Reason) => ({ state, reason });
-  if (isExcluded(host)) return verdict("leaving", host.refusal);
+  if (isExcluded(host)) return verdict("leaving", host.ineligibleReason);
   const absence = ghost(live);
   if (absence) return verdict(host.agents.length > 0 ? "uncovered" : "leaving", absence);
   if (condition === "starting" || live.unconfirmed) return verdict("starting", STARTING);
@@ -66,7 +70,7 @@ function withTask(host: Host, live: LiveTask, { context, behind, ghost }: Covera
     return verdict("uncovered", reason);
   }
   if (host.live.length > 1) return verdict("covered", DUPLICATE);
-  return verdict("covered", behind?.get(host.hostname) ?? host.refusal ?? (outdated ? OUTDATED : undefined));
+  return verdict("covered", behind?.get(host.hostname) ?? host.ineligibleReason ?? (outdated ? OUTDATED : undefined));
 }
 
 const STARTING: Reason = { code: "starting", message: "its task has not passed a health check yet" };
@@ -79,7 +83,7 @@ const DUPLICATE: Reason = {
 function whyVacant({ hostname }: Host, { appOn, blocker }: CoverageContext): Reason {
   const app = appOn(hostname);
   const waiting = (message: string): Reason => ({ code: "waiting", message });
-  const failure = app && currentFailure(app, hostname);
+  const failure = app && lastFailureOn(app, hostname);
   if (failure && app.queue.count > 0) return { code: "failing", message: `its task ${describeFailure(failure, app)}` };
   if (!app || app.queue.count === 0) {
     if (app?.deployments.some(({ action }) => action === "restart")) return waiting("it waits for the roll to end");

@@ -3,7 +3,7 @@
 import { SECOND } from "../../common/units.js";
 import type { Agent, Framework, FrameworkHistory, FrameworkTask } from "../model/cluster.js";
 
-export type ShutOut = { readonly hostname: string; readonly agentId: string; readonly failures: number };
+export type ShutOutAgent = { readonly hostname: string; readonly agentId: string; readonly failures: number };
 
 export type DriverReport = {
   readonly frameworkId: string;
@@ -11,7 +11,7 @@ export type DriverReport = {
   /** Its scheduler has ended while the application lives on. */
   readonly aborted: boolean;
   /** A lower bound: the master forgets tasks, and rewrites those of an agent that was unreachable. */
-  readonly shutOut: readonly ShutOut[];
+  readonly shutOut: readonly ShutOutAgent[];
   /** `shutOut` as a fraction of the cluster's agents. */
   readonly share: number;
   /** Ids of shut-out agents that Mesos does not list at present. They may be gone for good. */
@@ -46,7 +46,7 @@ const ADVICE = {
 };
 
 /** One report for each live framework that may be a Spark driver, the worst first. */
-export function driverReports(
+export function reportDrivers(
   history: FrameworkHistory,
   agents: readonly Agent[],
   marathonFrameworkId?: string,
@@ -76,7 +76,7 @@ function sparkDrivers({ frameworks }: FrameworkHistory, marathonFrameworkId: str
 
 function reportOn(framework: Framework, hostnames: ReadonlyMap<string, string>): DriverReport {
   const aborted = framework.connected && !framework.active;
-  const shutOut: ShutOut[] = [];
+  const shutOut: ShutOutAgent[] = [];
   const absent: string[] = [];
   // An aborted scheduler hears of no more failures, so the history overstates what it holds.
   for (const [agentId, tasks] of byAgent(aborted ? [] : framework.tasks)) {

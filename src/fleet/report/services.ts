@@ -8,7 +8,7 @@ import { appsInAnyLayout } from "../layouts/layouts.js";
 import type { FrameworkHistory } from "../model/cluster.js";
 import { type Decision, type DesiredApp, notice, type PlanContext, type Snapshot } from "../model/context.js";
 import type { Notice } from "../model/report.js";
-import { belongingRule } from "../placement/eligibility.js";
+import { exclusionRule } from "../placement/eligibility.js";
 import { executorHosts } from "./drivers.js";
 
 type ServiceTask = LiveTask & { readonly port: number };
@@ -27,13 +27,13 @@ export function serviceTasks({ descriptors, state, marathon, policy, silent }: S
 }
 
 /** Names the agents that a shuffle service leaves out because it is synced as written, and not as a fleet. */
-export function unservedAgents({ id, target, policy }: DesiredApp, context: PlanContext): Decision | undefined {
+export function checkUnservedAgents({ id, target, policy }: DesiredApp, context: PlanContext): Decision | undefined {
   const port = shufflePortOf(id, target, context.policy);
   if (port === undefined || !context.mesos) return undefined;
   const served = new Set(
     serviceTasks(context, context.now).flatMap((each) => (each.port === port ? each.task.hostname : [])),
   );
-  const isOutside = belongingRule({ ...traitsOf(target), constraints: [] }, context);
+  const isOutside = exclusionRule({ ...traitsOf(target), constraints: [] }, context);
   const unserved = context.mesos.agents.filter(
     (agent) => agent.active && !served.has(agent.hostname) && !isOutside(agent),
   );
@@ -47,7 +47,7 @@ export function unservedAgents({ id, target, policy }: DesiredApp, context: Plan
 }
 
 /** Names the agents where Spark runs and finds no service at all, such as one that was started without its reservation. */
-export function unservedExecutors(history: FrameworkHistory, snapshot: Snapshot, now: number): Notice[] {
+export function checkUnservedExecutors(history: FrameworkHistory, snapshot: Snapshot, now: number): Notice[] {
   const { descriptors, mesos, marathon, policy } = snapshot;
   const unrecognised = descriptors.filter(({ app }) => mayBeShuffleService(app, policy));
   if (unrecognised.length === 0 && !descriptors.some(({ app }) => shufflePortOf(app.id, app, policy))) return [];

@@ -3,14 +3,14 @@
 import { someOf } from "../../common/text.js";
 import { atLeast } from "../../common/version.js";
 import { hasPersistentVolume, traitsOf } from "../../descriptor/traits.js";
-import { awaitDependencies } from "../apps/dependencies.js";
-import { overShedLimit } from "../coverage/departures.js";
+import { waitForDependencies } from "../apps/dependencies.js";
+import { checkShedLimit } from "../coverage/departures.js";
 import type { App } from "../model/cluster.js";
 import { type Decision, type DesiredApp, mayRestart, notice, type PlanContext } from "../model/context.js";
-import { reliesOnDefault } from "../placement/defaults.js";
-import { unusableRole } from "../placement/roles.js";
-import { isExcluded, namesOf, survey } from "../placement/survey.js";
-import { protectsTasks, strayAppSettings } from "../safety/settings.js";
+import { checkDefaultRoles } from "../placement/default-roles.js";
+import { evaluateHosts, hostnamesOf, isExcluded } from "../placement/hosts.js";
+import { checkRoleUsable } from "../placement/roles.js";
+import { protectsTasks, settingsForUnknownApps } from "../safety/unknown-names.js";
 import { openRollout } from "./lifecycle.js";
 
 /** How many of a fleet's `size` hosts may restart at once. Never none, or no rollout could end. */
@@ -33,39 +33,41 @@ export function restartHold(desired: DesiredApp, context: PlanContext): Decision
   if (context.sourceProblem) {
     return notice("roll-held", "it differs from descriptors that may be out of date; fix their source first");
   }
-  const stray = strayAppSettings(context).find(protectsTasks);
+  const stray = settingsForUnknownApps(context).find(protectsTasks);
   if ((desired.policy.holdRestarts || stray) && !mayRestart(desired.id, context.policy)) {
     const cause = desired.policy.holdRestarts ? "holds restarts" : `may mean it with the settings under ${stray?.id}`;
     const fix = `run with --allow-restart ${desired.id} when it suits`;
     return notice("restart-held", `a change would restart its tasks, and the config ${cause}; ${fix}`);
   }
-  return desired.goingBack ? undefined : awaitDependencies(desired.target, context);
+  return desired.goingBack ? undefined : waitForDependencies(desired.target, context);
 }
 
 /** Why a rollout of the fleet's target may not begin, or go on. */
 export function admission(fleet: DesiredApp, apps: readonly App[], context: PlanContext): Decision | undefined {
   const traits = traitsOf(fleet.target);
-  const refusal = unusableRole(fleet.id, traits, context.marathon) ?? restartHold(fleet, context);
+  const refusal = checkRoleUsable(fleet.id, traits, context.marathon) ?? restartHold(fleet, context);
   if (refusal || fleet.goingBack) return refusal;
   const forVolumes = volumeRefusal(fleet, apps, context);
   if (forVolumes) return forVolumes;
 
-  const query = { traits, apps, claims: new Map(), replacing: true };
-  const hosts = survey(query, context);
+  const query = { traits, apps, plannedTasks: new Map(), replacing: true };
+  const hosts = evaluateHosts(query, context);
   const serving = hosts.filter((host) => host.live.length > 0);
-  const fitsNowhere = hosts.every((host) => host.refusal);
-  const tooSmall = (fitsNowhere ? hosts : serving).filter(({ refusal }) => refusal && NO_ROOM.has(refusal.code));
+  const fitsNowhere = hosts.every((host) => host.ineligibleReason);
+  const tooSmall = (fitsNowhere ? hosts : serving).filter(
+    ({ ineligibleReason }) => ineligibleReason && NO_ROOM.has(ineligibleReason.code),
+  );
   if (tooSmall[0]) {
-    const fact = `the new definition could not be placed on ${someOf(namesOf(tooSmall))}`;
-    return notice("roll-refused", `${fact}: ${tooSmall[0].refusal?.message}`);
+    const fact = `the new definition could not be placed on ${someOf(hostnamesOf(tooSmall))}`;
+    return notice("roll-refused", `${fact}: ${tooSmall[0].ineligibleReason?.message}`);
   }
   if (fitsNowhere && !serving.some(isExcluded)) {
     const [first] = serving;
-    const example = first ? `; on ${first.hostname}, ${first.refusal?.message}` : "";
+    const example = first ? `; on ${first.hostname}, ${first.ineligibleReason?.message}` : "";
     return notice("roll-held", `the roll starts once an agent can take a task, and so show that it fits${example}`);
   }
-  const excluded = { leaving: namesOf(serving.filter(isExcluded)), size: serving.length };
-  return overShedLimit(fleet.id, excluded, context.policy) ?? reliesOnDefault(traits, apps, context);
+  const excluded = { leaving: hostnamesOf(serving.filter(isExcluded)), size: serving.length };
+  return checkShedLimit(fleet.id, excluded, context.policy) ?? checkDefaultRoles(traits, apps, context);
 }
 
 /** Only a host's own app on Marathon 1.8 or later can be stopped and started again with its persistent volume. */

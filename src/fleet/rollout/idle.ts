@@ -8,7 +8,7 @@ import type { Framework, FrameworkTask } from "../model/cluster.js";
 import type { DesiredApp, PlanContext } from "../model/context.js";
 import type { Reason } from "../model/report.js";
 import type { Rollout } from "../model/state.js";
-import type { Host } from "../placement/survey.js";
+import type { Host } from "../placement/hosts.js";
 
 /** After a failover, a driver with no running executor is listed nowhere until it reconnects. */
 const RECONNECT_TIME = 5 * MINUTE;

@@ -7,7 +7,7 @@ import { traitsOf } from "../../descriptor/traits.js";
 import type { AppDefinition } from "../../descriptor/types.js";
 import { combine, type Decision, type DesiredApp, mayRestart, notice, type PlanContext } from "../model/context.js";
 import type { Rollout } from "../model/state.js";
-import { type Host, isUp, namesOf } from "../placement/survey.js";
+import { type Host, hostnamesOf, isUp } from "../placement/hosts.js";
 import type { RolloutStep } from "./engine.js";
 import { isWatching, type RolloutInput } from "./model.js";
 
@@ -35,7 +35,7 @@ export function fallbackOf(desired: DesiredApp): AppDefinition | undefined {
 export function beginRollout({ state, fingerprint }: DesiredApp, hosts: readonly Host[], now: number): Rollout {
   if (state.probation?.fingerprint === fingerprint) return { ...state.probation, startedAt: now };
   const unfinished = state.rollout ?? state.probation;
-  const serving = new Set([...(unfinished?.serving ?? []), ...namesOf(hosts.filter(isUp))]);
+  const serving = new Set([...(unfinished?.serving ?? []), ...hostnamesOf(hosts.filter(isUp))]);
   // A host on trial may look well while the write that restarts it is still on its way.
   const trial = Object.fromEntries(Object.keys(unfinished?.trial ?? {}).map((hostname) => [hostname, now]));
   return { fingerprint, startedAt: now, serving: [...serving], done: 0, progressAt: now, trial };

@@ -1,15 +1,15 @@
 /** What the rollout engine is told. None of it names a Marathon call or version. */
 
-import type { Condition } from "../coverage/health.js";
+import type { TaskCondition } from "../coverage/health.js";
 import type { Reason } from "../model/report.js";
 import type { Rollout } from "../model/state.js";
 
 export type HostStatus = {
   readonly hostname: string;
   /** Its task of the target definition. */
-  readonly updated?: { readonly condition: Condition; readonly age: number };
+  readonly updated?: { readonly condition: TaskCondition; readonly age: number };
   /** What it runs, or would start again, of another definition. A `trusted` definition has passed a canary. */
-  readonly outdated?: { readonly condition: Condition; readonly trusted: boolean };
+  readonly outdated?: { readonly condition: TaskCondition; readonly trusted: boolean };
   /** How a task of the target definition last ended here. */
   readonly failure?: { readonly at: number; readonly message: string };
   /** Why its outdated task has to stay for now. */

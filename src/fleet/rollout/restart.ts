@@ -4,7 +4,7 @@ import { createHash } from "node:crypto";
 import { counted, someOf } from "../../common/text.js";
 import { combine, type Decision, type DesiredApp, notice, type PlanContext } from "../model/context.js";
 import type { Restart } from "../model/state.js";
-import { type Host, isExcluded, isUp } from "../placement/survey.js";
+import { type Host, isExcluded, isUp } from "../placement/hosts.js";
 import type { RolloutStep } from "./engine.js";
 import { beginRollout, openRollout } from "./lifecycle.js";
 
@@ -39,7 +39,7 @@ export function planRestart(
   const restart = takenUp(state.restart, hosts);
   const isOld = oldTaskRule(restart);
   const toGo = hosts.filter((host) => taskIdsOn(host).some(isOld));
-  const isRepaired = !restart.failure || hosts.every((host) => host.refusal || isUp(host));
+  const isRepaired = !restart.failure || hosts.every((host) => host.ineligibleReason || isUp(host));
   if (restart.tasks && toGo.length === 0 && isRepaired) return { remember: { restart: undefined } };
   if (restart.failure) {
     const fix = `once that is fixed, run "rollout retry ${id}", or drop it with "rollout restart ${id} --cancel"`;
@@ -73,8 +73,8 @@ function takenUp(restart: Restart, hosts: readonly Host[]): Restart {
 }
 
 /** An unreachable task may come back, and is then as old as the others. */
-function taskIdsOn({ live, records }: Host): string[] {
-  return [...live.map(({ task }) => task), ...records.filter(({ state }) => state === "unreachable")].map(
+function taskIdsOn({ live, inactiveTasks }: Host): string[] {
+  return [...live.map(({ task }) => task), ...inactiveTasks.filter(({ state }) => state === "unreachable")].map(
     ({ id }) => id,
   );
 }

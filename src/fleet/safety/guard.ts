@@ -5,7 +5,7 @@
 
 import { counted } from "../../common/text.js";
 import { hasPersistentVolume, traitsOf } from "../../descriptor/traits.js";
-import { hostsOf } from "../coverage/departures.js";
+import { formatHostsOf } from "../coverage/departures.js";
 import { isLive, liveTasksOf } from "../coverage/health.js";
 import { comparerFor } from "../layouts/compare.js";
 import { outlivedRetirement } from "../layouts/pending-writes.js";
@@ -20,7 +20,7 @@ import {
   notice,
   type PlanContext,
 } from "../model/context.js";
-import { type Host, isExcluded } from "../placement/survey.js";
+import { type Host, isExcluded } from "../placement/hosts.js";
 import { openRollout } from "../rollout/lifecycle.js";
 
 /** On whose behalf the calls are made. */
@@ -32,7 +32,7 @@ type Owner =
 type Call = Action["call"];
 
 /** The calls for one Marathon app rest on each other, so they pass or are held together. */
-export function guard(decision: Decision | undefined, owner: Owner, context: PlanContext): Required<Decision> {
+export function guardActions(decision: Decision | undefined, owner: Owner, context: PlanContext): Required<Decision> {
   const { actions, notices, remember } = combine(decision);
   const holds = new Map<string, Decision>();
   for (const action of actions) {
@@ -49,7 +49,7 @@ export function guard(decision: Decision | undefined, owner: Owner, context: Pla
 function keepVolumes(call: Call, app: App, { id }: Owner, { policy }: PlanContext): Decision | undefined {
   if (!hasPersistentVolume(app.definition)) return undefined;
   if (call.kind === "wipe") {
-    const fact = `wiping the task on ${hostsOf(namedTasks(call, app))} would destroy its persistent volume, so it stays`;
+    const fact = `wiping the task on ${formatHostsOf(namedTasks(call, app))} would destroy its persistent volume, so it stays`;
     const fix = `to give up the data, send Marathon DELETE /v2/apps${app.id}/tasks/${call.taskIds[0]}?wipe=true`;
     return notice("volume-kept", `${fact}; ${fix}`);
   }
@@ -65,7 +65,7 @@ function keepTasks({ call, why }: Action, app: App, owner: Owner, context: PlanC
   const hasReason = reasonRule(call, app, owner, context);
   const unexplained = healthy.map(({ task }) => task).filter((task) => !hasReason(task));
   if (unexplained.length === 0) return undefined;
-  const fact = `"${why}" would stop ${counted(unexplained.length, "healthy task")} (${hostsOf(unexplained)})`;
+  const fact = `"${why}" would stop ${counted(unexplained.length, "healthy task")} (${formatHostsOf(unexplained)})`;
   const cause =
     owner.kind === "fleet" && !isRoleInUse(owner.hosts)
       ? `only because no agent reserves resources for role ${context.policy.role}; check --role`
@@ -125,5 +125,7 @@ function reasonRule(call: Call, app: App, owner: Owner, context: PlanContext): (
 
 /** A role that no agent has is more likely misspelt than given up. */
 function isRoleInUse(hosts: readonly Host[]): boolean {
-  return hosts.some(({ refusal }) => refusal?.code !== "not-in-role" && refusal?.code !== "child-role");
+  return hosts.some(
+    ({ ineligibleReason }) => ineligibleReason?.code !== "not-in-role" && ineligibleReason?.code !== "child-role",
+  );
 }

@@ -3,7 +3,7 @@ import type { Version } from "../../../src/common/version.js";
 import { traitsOf } from "../../../src/descriptor/traits.js";
 import type { Agent } from "../../../src/fleet/model/cluster.js";
 import { constraintRule } from "../../../src/fleet/placement/constraints.js";
-import { crowdedOut } from "../../../src/fleet/placement/spread.js";
+import { checkSpreadConstraints } from "../../../src/fleet/placement/spread.js";
 
 const v = (minor: number, patch = 0): Version => ({ major: 1, minor, patch });
 const parsed = (constraint: readonly string[]) => traitsOf({ id: "/a", constraints: [[...constraint]] }).constraints;
@@ -38,6 +38,10 @@ test.each([
   [["rack", "UNIQUE"], "abb", v(7), 1, /leaves rack b only 1 task,/],
   [["rack", "CLUSTER"], "abb", v(7), 2, /keeps every task in rack a, and it is in b/],
 ])("%j, over the racks %s on %j, leaves out %i", (constraint, racks, marathon, count, why) => {
-  const refused = crowdedOut(parsed(constraint), { placed: [], candidates: [...racks].map(inRack) }, marathon);
+  const refused = checkSpreadConstraints(
+    parsed(constraint),
+    { placed: [], candidates: [...racks].map(inRack) },
+    marathon,
+  );
   expect([...refused.values()]).toEqual(Array(count).fill({ code: "spread", message: expect.stringMatching(why) }));
 });

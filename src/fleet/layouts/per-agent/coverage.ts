@@ -1,10 +1,16 @@
 /** Gives each eligible host its app, and takes it from hosts that have left or are blacklisted. */
 
 import type { AppDefinition } from "../../../descriptor/types.js";
-import { departures, idsOf, lostOn, staleRecords, unreachableOn } from "../../coverage/departures.js";
+import {
+  lostTasksOn,
+  planDepartures,
+  staleUnreachableTasks,
+  taskIdsOf,
+  unreachableTasksOn,
+} from "../../coverage/departures.js";
 import type { App, Task } from "../../model/cluster.js";
 import { act, type Decision, type PlanContext, put } from "../../model/context.js";
-import { type Host, isExcluded, isUp, isVacant } from "../../placement/survey.js";
+import { type Host, isExcluded, isUp, isVacant } from "../../placement/hosts.js";
 import type { Fleet } from "../layout.js";
 import { cancel, DEPLOYING, isOverdue, lockOn, scale, writeBlocker } from "../pending-writes.js";
 import { removeApp, restartSilent } from "../removal.js";
@@ -18,7 +24,7 @@ type HostApp = { readonly host: Host; readonly appId: string; readonly app?: App
 export function cover(fleet: Fleet, hostApps: readonly HostApp[], inForce: AppDefinition, context: PlanContext) {
   const seated = hostApps.filter(({ app }) => app);
   const leaving = seated.flatMap(({ host, app }) => (app && isLeaving(host, app) ? host : []));
-  const { due, decision } = departures({ leaving, size: seated.length }, fleet, context);
+  const { due, decision } = planDepartures({ leaving, size: seated.length }, fleet, context);
   const removing = context.scope === "reconcile" && !context.incompleteObservation;
   const dueHosts = new Set(due);
 
@@ -28,10 +34,10 @@ export function cover(fleet: Fleet, hostApps: readonly HostApp[], inForce: AppDe
     if (!app) return isVacant(host) ? create(fleet, host, inForce) : undefined;
     if (removing && dueHosts.has(host)) {
       // An agent that is back would get its task at once, only to lose it with the app.
-      if (!host.refusal) return erase(unreachableOn(host), host, app);
+      if (!host.ineligibleReason) return erase(unreachableTasksOn(host), host, app);
       return removeApp(app, `${host.hostname} has left the fleet past the grace period`, context);
     }
-    if (removing && host.refusal?.code === "blacklisted" && !isUp(host)) {
+    if (removing && host.ineligibleReason?.code === "blacklisted" && !isUp(host)) {
       return removeApp(app, `${host.hostname} is blacklisted and its task is not healthy`, context);
     }
     return maintain(host, app, context) ?? (removing ? restartSilent(app, context) : undefined);
@@ -42,7 +48,8 @@ export function cover(fleet: Fleet, hostApps: readonly HostApp[], inForce: AppDe
 /** A host that is only drained or deactivated keeps its app, so that it is covered the moment it returns. */
 function isLeaving(host: Host, app: App): boolean {
   return (
-    isExcluded(host) || (host.live.length === 0 && (host.refusal?.code === "gone" || lostOn(host, app).length > 0))
+    isExcluded(host) ||
+    (host.live.length === 0 && (host.ineligibleReason?.code === "gone" || lostTasksOn(host, app).length > 0))
   );
 }
 
@@ -54,23 +61,25 @@ function create(fleet: Fleet, { hostname }: Host, definition: AppDefinition): De
     : act(app.id, { kind: "put", app, force: false }, why);
 }
 
-function erase(records: readonly Task[], host: Host, app: App): Decision {
+function erase(inactiveTasks: readonly Task[], host: Host, app: App): Decision {
   const why = `erase the unreachable task of ${host.hostname}: the agent is back without it`;
-  return act(app.id, { kind: "wipe", taskIds: idsOf(records) }, why);
+  return act(app.id, { kind: "wipe", taskIds: taskIdsOf(inactiveTasks) }, why);
 }
 
 function maintain(host: Host, app: App, context: PlanContext): Decision | undefined {
   // Marathon may have launched a successor beside the record, which would keep the host from being updated.
-  const stale = isUp(host) && !context.incompleteObservation ? unreachableOn(host) : staleRecords(host, app, context);
+  const stale =
+    isUp(host) && !context.incompleteObservation ? unreachableTasksOn(host) : staleUnreachableTasks(host, app, context);
   if (stale.length > 0) return erase(stale, host, app);
   const lock = lockOn(app, context);
   if (lock) {
     // Every lock takes one of the cluster's few deployment slots.
-    const futile = host.refusal !== undefined && host.refusal.code !== "in-use" && host.live.length === 0;
+    const futile =
+      host.ineligibleReason !== undefined && host.ineligibleReason.code !== "in-use" && host.live.length === 0;
     if (futile || isOverdue(lock, context.now)) return cancel(app, lock, "it is not going to finish soon");
     return DEPLOYING;
   }
   if (app.instances > 0) return coverSurplus(app, tallyOf(app, context.marathon));
   if (isVacant(host)) return scale(app, 1, `start the task on ${host.hostname}`);
-  return host.refusal?.code === "in-use" ? DEPLOYING : undefined;
+  return host.ineligibleReason?.code === "in-use" ? DEPLOYING : undefined;
 }

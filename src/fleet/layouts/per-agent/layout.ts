@@ -13,8 +13,8 @@ import {
   put,
   restarting,
 } from "../../model/context.js";
-import { unusableRole } from "../../placement/roles.js";
-import type { Host } from "../../placement/survey.js";
+import type { Host } from "../../placement/hosts.js";
+import { checkRoleUsable } from "../../placement/roles.js";
 import { fallbackOf } from "../../rollout/lifecycle.js";
 import { describeUpdate, type Fleet, type Layout, type LayoutPlan, type RolloutOrder } from "../layout.js";
 import { lockOn } from "../pending-writes.js";
@@ -47,7 +47,7 @@ function inForce(desired: DesiredApp): AppDefinition {
 }
 
 function plan(fleet: Fleet, order: RolloutOrder | undefined, context: PlanContext): LayoutPlan {
-  const refusal = fleet.apps.length === 0 && unusableRole(fleet.id, traitsOf(fleet.target), context.marathon);
+  const refusal = fleet.apps.length === 0 && checkRoleUsable(fleet.id, traitsOf(fleet.target), context.marathon);
   if (refusal) return refusal;
 
   const hostApps = fleet.hosts.map((host) => {

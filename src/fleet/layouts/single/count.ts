@@ -3,12 +3,18 @@
 import { counted, someOf } from "../../../common/text.js";
 import { SECOND } from "../../../common/units.js";
 import { atLeast } from "../../../common/version.js";
-import { evictable, hostsOf, idsOf, lostOn, staleRecords } from "../../coverage/departures.js";
+import {
+  formatHostsOf,
+  lostTasksOn,
+  staleUnreachableTasks,
+  taskIdsOf,
+  tasksToEvict,
+} from "../../coverage/departures.js";
 import type { Task } from "../../model/cluster.js";
 import { definitionAt } from "../../model/cluster.js";
 import { act, combine, type Decision, notice, type PlanContext } from "../../model/context.js";
 import { entryOf } from "../../model/state.js";
-import { type Host, isExcluded, isUp, namesOf } from "../../placement/survey.js";
+import { type Host, hostnamesOf, isExcluded, isUp } from "../../placement/hosts.js";
 import { DEPLOYING, lockOn, outlivedRetirement, scale } from "../pending-writes.js";
 import { addsUp } from "../tally.js";
 import { needed, type SingleFleet, spareOf } from "./fleet.js";
@@ -20,8 +26,8 @@ const LANDING_TIME = 15 * SECOND;
 export function wipeUnkillable({ app }: Pick<SingleFleet, "app">, context: PlanContext): Decision | undefined {
   const undying = app.tasks.filter((task) => outlivedRetirement(task, context));
   if (undying.length === 0) return undefined;
-  const why = `erase the task on ${hostsOf(undying)}: it was retired, and has not ended`;
-  return act(app.id, { kind: "wipe", taskIds: idsOf(undying) }, why);
+  const why = `erase the task on ${formatHostsOf(undying)}: it was retired, and has not ended`;
+  return act(app.id, { kind: "wipe", taskIds: taskIdsOf(undying) }, why);
 }
 
 export function wipeStale(fleet: SingleFleet, context: PlanContext): Decision | undefined {
@@ -31,12 +37,16 @@ export function wipeStale(fleet: SingleFleet, context: PlanContext): Decision | 
   const lostAt = (task: Task) => entryOf(state.leaving, task.hostname) ?? context.now;
   const retired = tally.unreachable.toSorted((a, b) => lostAt(a) - lostAt(b)).slice(0, Math.max(0, excess));
   if (retired.length > 0 && !context.incompleteObservation) {
-    return act(app.id, { kind: "wipe", taskIds: idsOf(retired) }, `erase the retired record of ${hostsOf(retired)}`);
+    return act(
+      app.id,
+      { kind: "wipe", taskIds: taskIdsOf(retired) },
+      `erase the retired record of ${formatHostsOf(retired)}`,
+    );
   }
-  const stale = tally.unreachable.length > 0 ? hosts.flatMap((host) => staleRecords(host, app, context)) : [];
+  const stale = tally.unreachable.length > 0 ? hosts.flatMap((host) => staleUnreachableTasks(host, app, context)) : [];
   if (stale.length === 0) return undefined;
-  const why = `erase the unreachable task of ${hostsOf(stale)}: the agent is back without it`;
-  return act(app.id, { kind: "wipe", taskIds: idsOf(stale) }, why);
+  const why = `erase the unreachable task of ${formatHostsOf(stale)}: the agent is back without it`;
+  return act(app.id, { kind: "wipe", taskIds: taskIdsOf(stale) }, why);
 }
 
 /** From 1.8 on, an instance that fails is relaunched with the configuration that it had, which a commit may have fixed. */
@@ -55,7 +65,7 @@ export function grow(fleet: SingleFleet): Decision | undefined {
   // Instances meant for a vacant host can land beside old tasks instead, so each round sends twice as many.
   const strays = vacant.length > 0 ? hosts.filter((host) => host.live.length > 1).length : 0;
   const extra = Math.min(strays, unguarded.filter((host) => !wanting.includes(host)).length);
-  const why = vacant.length > 0 ? `cover ${someOf(namesOf(vacant))}` : "start new tasks in place of outdated ones";
+  const why = vacant.length > 0 ? `cover ${someOf(hostnamesOf(vacant))}` : "start new tasks in place of outdated ones";
   return scale(app, needed(fleet) + extra, why);
 }
 
@@ -70,18 +80,19 @@ export function refillQueue(fleet: SingleFleet, context: PlanContext): Decision 
   if (!addsUp(lower, tally)) return undefined;
   // With nothing queued, a count that covers every record leaves Marathon nothing to kill.
   const mayLower = !atLeast(context.marathon.version, 1, 8) && spareOf(fleet) > 0;
-  return scale(app, mayLower ? lower.instances : app.instances + 1, `queue a task for ${someOf(namesOf(wanting))}`);
+  return scale(app, mayLower ? lower.instances : app.instances + 1, `queue a task for ${someOf(hostnamesOf(wanting))}`);
 }
 
 /** The host's tasks that are lost or misplaced. */
 export function unwanted(host: Host, { app }: SingleFleet): Task[] {
-  const lost = host.records.length > 0 ? lostOn(host, app) : [];
+  const lost = host.inactiveTasks.length > 0 ? lostTasksOn(host, app) : [];
   return isExcluded(host) ? [...lost, ...host.live.map(({ task }) => task)] : lost;
 }
 
 /** A second task keeps the next instance off its host, so it stays until every host has one. */
 export function retireDoubles(fleet: SingleFleet): Decision | undefined {
-  if (fleet.hosts.some((host) => !host.refusal && !isUp(host) && host.records.length === 0)) return undefined;
+  if (fleet.hosts.some((host) => !host.ineligibleReason && !isUp(host) && host.inactiveTasks.length === 0))
+    return undefined;
   const doubles = fleet.hosts.flatMap(({ live: [kept, ...others], agents }) =>
     others
       // Between an old and a new task, the rollout decides. A disconnected agent's task cannot be killed.
@@ -109,7 +120,11 @@ export function shrink(due: readonly Host[], fleet: SingleFleet): Decision | und
   if (lost.length > 0) {
     const retirement = retire(lost, "unreachable past the grace period", fleet);
     // Wiping first would queue a replacement, and lowering the count would then kill a healthy task.
-    const wipe = act(fleet.app.id, { kind: "wipe", taskIds: idsOf(lost) }, `erase the record of ${hostsOf(lost)}`);
+    const wipe = act(
+      fleet.app.id,
+      { kind: "wipe", taskIds: taskIdsOf(lost) },
+      `erase the record of ${formatHostsOf(lost)}`,
+    );
     return retirement && combine(retirement, wipe);
   }
   // A misplaced task keeps the instance that a vacant host is waiting for from landing in its place.
@@ -119,7 +134,7 @@ export function shrink(due: readonly Host[], fleet: SingleFleet): Decision | und
 export function evict(fleet: SingleFleet, context: PlanContext): Decision | undefined {
   const grownAt = lockOn(fleet.app, context)?.own?.at ?? 0;
   if (fleet.vacant.length > 0 && context.now - grownAt < LANDING_TIME) return undefined;
-  return retire(fleet.hosts.flatMap(evictable), "it is blacklisted and its task is not healthy", fleet);
+  return retire(fleet.hosts.flatMap(tasksToEvict), "it is blacklisted and its task is not healthy", fleet);
 }
 
 /** Marathon subtracts a named task even if it no longer counted, and would then kill another to make up. */
@@ -129,7 +144,11 @@ export function retire(
   { app, tally }: Pick<SingleFleet, "app" | "tally">,
 ): Decision | undefined {
   if (tasks.length === 0 || !addsUp(app, tally)) return undefined;
-  return act(app.id, { kind: "retire", taskIds: idsOf(tasks) }, `retire the task on ${hostsOf(tasks)}: ${why}`);
+  return act(
+    app.id,
+    { kind: "retire", taskIds: taskIdsOf(tasks) },
+    `retire the task on ${formatHostsOf(tasks)}: ${why}`,
+  );
 }
 
 /** One launch delay serves the whole app, so a blacklisted host's failures would hold up the others. */
@@ -137,7 +156,7 @@ export function resetDelay({ app, hosts, wanting }: SingleFleet): Decision | und
   // With no other host waiting, the delay is all that gives the blacklisted one a rest.
   if (wanting.length === 0 || app.queue.count === 0 || app.queue.delay === 0) return undefined;
   const culprit = hosts.find(({ hostname }) => hostname === app.lastFailure?.hostname);
-  if (culprit?.refusal?.code !== "blacklisted") return undefined;
+  if (culprit?.ineligibleReason?.code !== "blacklisted") return undefined;
   const why = `reset the launch delay that blacklisted ${culprit.hostname} has built up`;
   return act(app.id, { kind: "reset-delay", appId: app.id }, why);
 }

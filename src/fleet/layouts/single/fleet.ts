@@ -4,9 +4,9 @@ import { SECOND } from "../../../common/units.js";
 import { traitsOf } from "../../../descriptor/traits.js";
 import type { App } from "../../model/cluster.js";
 import type { PlanContext } from "../../model/context.js";
-import { shortfall } from "../../placement/resources.js";
+import { type Host, isVacant } from "../../placement/hosts.js";
+import { checkResources } from "../../placement/resources.js";
 import { usableRoles } from "../../placement/roles.js";
-import { type Host, isVacant } from "../../placement/survey.js";
 import { isOnTrial } from "../../rollout/model.js";
 import { comparerFor } from "../compare.js";
 import type { Fleet, RolloutOrder } from "../layout.js";
@@ -36,8 +36,8 @@ export function singleFleet(
   const { hosts, state } = fleet;
   const vacant = hosts.filter(isVacant);
   const emptied = hosts.filter(
-    ({ hostname, live, refusal }) =>
-      live.length === 0 && refusal?.code === "in-use" && state.rollout && isOnTrial(state.rollout, hostname),
+    ({ hostname, live, ineligibleReason }) =>
+      live.length === 0 && ineligibleReason?.code === "in-use" && state.rollout && isOnTrial(state.rollout, hostname),
   );
   const declined = app.queue.count > 0 && app.queue.delay === 0 && context.now - app.version >= OFFER_WAIT;
   const unguarded = declined ? [] : hosts.filter(unguardedRule(app, context));
@@ -62,13 +62,13 @@ export function runsOnlyOld({ live }: Host): boolean {
 function unguardedRule(app: App, { marathon }: PlanContext): (host: Host) => boolean {
   const traits = traitsOf(app.definition);
   const demand = { traits, roles: usableRoles(traits, marathon), claimed: [] };
-  return ({ live, refusal, agents: [agent] }) =>
+  return ({ live, ineligibleReason, agents: [agent] }) =>
     live.length > 0 &&
     live.every(({ task }) => (task.version ?? app.version) < app.configVersion) &&
     !live.some(({ definition }) => traitsOf(definition ?? app.definition).fixedPorts.some(isTaken)) &&
-    !refusal &&
+    !ineligibleReason &&
     agent !== undefined &&
-    !shortfall(agent, demand);
+    !checkResources(agent, demand);
 
   function isTaken(port: number): boolean {
     return traits.fixedPorts.includes(port);

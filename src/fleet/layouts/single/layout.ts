@@ -4,12 +4,12 @@ import { counted } from "../../../common/text.js";
 import { atLeast } from "../../../common/version.js";
 import { hasPersistentVolume, traitsOf } from "../../../descriptor/traits.js";
 import type { AppDefinition } from "../../../descriptor/types.js";
-import { departures } from "../../coverage/departures.js";
+import { planDepartures } from "../../coverage/departures.js";
 import { acts, combine, type Decision, type DesiredApp, type PlanContext, put } from "../../model/context.js";
-import { unusableRole } from "../../placement/roles.js";
-import { isVacant } from "../../placement/survey.js";
+import { isVacant } from "../../placement/hosts.js";
+import { checkRoleUsable } from "../../placement/roles.js";
 import { fallbackOf, openRollout } from "../../rollout/lifecycle.js";
-import { guard } from "../../safety/guard.js";
+import { guardActions } from "../../safety/guard.js";
 import { asDescriptor, complete, keeping } from "../definition.js";
 import type { Fleet, Layout, LayoutPlan, RolloutOrder } from "../layout.js";
 import { cancel, DEPLOYING, isOverdue, lockOn, outlivedRetirement, writeBlocker } from "../pending-writes.js";
@@ -70,7 +70,7 @@ function firstDefinition(desired: DesiredApp): AppDefinition {
 
 function create(fleet: Fleet, context: PlanContext): Decision {
   const definition = firstDefinition(fleet);
-  const refusal = unusableRole(fleet.id, traitsOf(definition), context.marathon);
+  const refusal = checkRoleUsable(fleet.id, traitsOf(definition), context.marathon);
   if (refusal || context.mesos?.agents.length === 0) return refusal ?? {};
   const instances = fleet.hosts.filter(isVacant).length;
   const strategy = keeping(instances - 1, instances);
@@ -114,7 +114,7 @@ function nextMove(fleet: SingleFleet, order: RolloutOrder | undefined, context: 
   const reconciling = context.scope === "reconcile";
   if (!reconciling && !order) return {};
   const mayRemove = reconciling && !context.incompleteObservation;
-  const { due, decision } = departures(
+  const { due, decision } = planDepartures(
     { leaving: hosts.filter((host) => unwanted(host, fleet).length > 0), size: tally.live + tally.unreachable.length },
     fleet,
     context,
@@ -136,7 +136,7 @@ function nextMove(fleet: SingleFleet, order: RolloutOrder | undefined, context: 
   const decided = reconciling ? [decision] : [];
   for (const rule of rules) {
     // A move that is held says why, and must not keep the next from being made.
-    const move = guard(rule() || undefined, { ...fleet, kind: "fleet" }, context);
+    const move = guardActions(rule() || undefined, { ...fleet, kind: "fleet" }, context);
     decided.push(move);
     if (acts(move)) return combine(...decided);
   }

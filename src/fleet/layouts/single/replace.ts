@@ -7,11 +7,11 @@ import { counted } from "../../../common/text.js";
 import { MINUTE, SECOND } from "../../../common/units.js";
 import { atLeast } from "../../../common/version.js";
 import { traitsOf } from "../../../descriptor/traits.js";
-import { hostsOf, idsOf } from "../../coverage/departures.js";
-import { currentFailure } from "../../coverage/task-failures.js";
+import { formatHostsOf, taskIdsOf } from "../../coverage/departures.js";
+import { lastFailureOn } from "../../coverage/task-failures.js";
 import type { Task } from "../../model/cluster.js";
 import { act, combine, type Decision, type PlanContext, put, restarting } from "../../model/context.js";
-import { isVacant, namesOf } from "../../placement/survey.js";
+import { hostnamesOf, isVacant } from "../../placement/hosts.js";
 import { openRollout } from "../../rollout/lifecycle.js";
 import { complete, keeping } from "../definition.js";
 import { describeUpdate, type RolloutOrder } from "../layout.js";
@@ -52,7 +52,7 @@ function harmlessRoll(fleet: SingleFleet, replace: RolloutOrder["replace"], { ma
   const pending = durable && !countsHealth ? tally.pending.most : tally.pending.least;
   const records = Math.max(app.instances, tally.live + tally.killing + tally.unreachable.length + pending);
   const isUnhealthy = (task: Task) =>
-    task.healthy === false || (task.state === "dead" && currentFailure(app, task.hostname)?.taskId === task.id);
+    task.healthy === false || (task.state === "dead" && lastFailureOn(app, task.hostname)?.taskId === task.id);
   const spareIsUsed = hosts.some((host) => host.live.some((live) => live.outdated && live.condition === "up"));
   if (records === 0 || (countsHealth && !spareIsUsed && app.tasks.some(isUnhealthy))) {
     return { instances: records, minHealthy: records };
@@ -70,14 +70,14 @@ export function replaceTasks(fleet: SingleFleet, order: RolloutOrder, context: P
     .filter((host) => !fleet.wanting.includes(host))
     .flatMap((host) => host.live.filter((live) => live.outdated && !outlivedRetirement(live.task, context)))
     .map(({ task }) => task);
-  const doubled = new Set(namesOf(replace.filter((host) => host.live.some((live) => !live.outdated))));
+  const doubled = new Set(hostnamesOf(replace.filter((host) => host.live.some((live) => !live.outdated))));
   const superseded = outdated.filter(({ hostname }) => doubled.has(hostname));
   const durable = atLeast(context.marathon.version, 1, 8);
   const spares = durable ? Math.min(spareOf(fleet), fleet.tally.pending.least) : spareOf(fleet);
   const stop = (kind: "retire" | "wipe" | "kill", tasks: readonly Task[]) => {
     if (tasks.length === 0 || (kind === "retire" && !addsUp(fleet.app, fleet.tally))) return undefined;
-    const why = describeUpdate(fleet, order, hostsOf(tasks), tasks.length);
-    return restarting(fleet, tasks, act(fleet.id, { kind, taskIds: idsOf(tasks) }, why));
+    const why = describeUpdate(fleet, order, formatHostsOf(tasks), tasks.length);
+    return restarting(fleet, tasks, act(fleet.id, { kind, taskIds: taskIdsOf(tasks) }, why));
   };
   return (
     wipeDead(fleet, replace) ??
@@ -92,9 +92,13 @@ export function replaceTasks(fleet: SingleFleet, order: RolloutOrder, context: P
 /** A dead instance is relaunched with the definition that it had, on its own host or on the next to be emptied. */
 function wipeDead({ id, hosts }: SingleFleet, replace: RolloutOrder["replace"]): Decision | undefined {
   const owners = [...new Set([...replace, ...hosts.filter((host) => !isVacant(host))])];
-  const dead = owners.flatMap((host) => host.records.filter((task) => task.state === "dead"));
+  const dead = owners.flatMap((host) => host.inactiveTasks.filter((task) => task.state === "dead"));
   if (dead.length === 0) return undefined;
-  return act(id, { kind: "wipe", taskIds: idsOf(dead) }, `remove the dead task of ${hostsOf(dead)} from Marathon`);
+  return act(
+    id,
+    { kind: "wipe", taskIds: taskIdsOf(dead) },
+    `remove the dead task of ${formatHostsOf(dead)} from Marathon`,
+  );
 }
 
 /** Ends a roll that Marathon runs for us: one whose cancel was lost, or that was taken over. */

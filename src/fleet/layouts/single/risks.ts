@@ -50,7 +50,8 @@ function wideRestart(fleet: SingleFleet, context: PlanContext): Decision | undef
 }
 
 function inexactBlacklist({ hosts }: SingleFleet, { policy }: PlanContext): Decision | undefined {
-  if (policy.blacklist.quarantine || !hosts.some((host) => host.refusal?.code === "blacklisted")) return undefined;
+  if (policy.blacklist.quarantine || !hosts.some((host) => host.ineligibleReason?.code === "blacklisted"))
+    return undefined;
   const fact = "one app cannot shut a host out: a task may land on a blacklisted agent, and is removed if it fails";
   return notice("blacklist-not-exact", `${fact}; the per-agent layout is exact`);
 }

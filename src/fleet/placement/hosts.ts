@@ -8,10 +8,16 @@ import type { Agent, App, Task } from "../model/cluster.js";
 import { definitionAt } from "../model/cluster.js";
 import type { PlanContext } from "../model/context.js";
 import type { Reason } from "../model/report.js";
-import { availabilityRule, belongingRule, hiddenRule, losesGpuLabel, nearMaintenance } from "./eligibility.js";
-import { shortfall, withHiddenUse } from "./resources.js";
-import { outOfReach, reservedRole, usableRoles } from "./roles.js";
-import { crowdedOut } from "./spread.js";
+import {
+  availabilityRule,
+  checkGpuLabelKept,
+  checkUpcomingMaintenance,
+  exclusionRule,
+  hiddenReservationRule,
+} from "./eligibility.js";
+import { checkResources, withHiddenUse } from "./resources.js";
+import { explainUnusableReservation, firstReservedRole, usableRoles } from "./roles.js";
+import { checkSpreadConstraints } from "./spread.js";
 
 export type Host = {
   readonly hostname: string;
@@ -19,18 +25,18 @@ export type Host = {
   /** The one worth keeping comes first. */
   readonly live: readonly LiveTask[];
   /** Tasks that are being killed, unreachable or dead. */
-  readonly records: readonly Task[];
+  readonly inactiveTasks: readonly Task[];
   /** Why no new task may start here. */
-  readonly refusal?: Reason;
+  readonly ineligibleReason?: Reason;
 };
 
 /** By hostname: the tasks that fleets planned earlier in the pass are about to start. */
-export type Claims = ReadonlyMap<string, readonly Traits[]>;
+export type PlannedTasks = ReadonlyMap<string, readonly Traits[]>;
 
 export type HostQuery = {
   readonly traits: Traits;
   readonly apps: readonly App[];
-  readonly claims: Claims;
+  readonly plannedTasks: PlannedTasks;
   /** Hosts to include even if neither an agent nor a task names them. */
   readonly hostnames?: readonly string[];
   /** A definition that is about to be rolled out. Hosts that it excludes are excluded already. */
@@ -41,12 +47,12 @@ export type HostQuery = {
   readonly isCurrent?: (definition: AppDefinition, task: Task) => boolean;
 };
 
-type Draft = { hostname: string; agents: Agent[]; live: LiveTask[]; records: Task[]; refusal?: Reason };
+type Draft = { hostname: string; agents: Agent[]; live: LiveTask[]; inactiveTasks: Task[]; ineligibleReason?: Reason };
 
 /** Mesos and Marathon are read at slightly different moments, so a task that just died may still hold its port. */
 const RELEASE_LAG = 30 * SECOND;
 
-export function survey(query: HostQuery, context: PlanContext): Host[] {
+export function evaluateHosts(query: HostQuery, context: PlanContext): Host[] {
   const hosts = gather(query, context);
   const refusalOf = judge(query, context);
   const recovering = new Set(context.mesos?.recovering.map(({ hostname }) => hostname));
@@ -58,25 +64,25 @@ export function survey(query: HostQuery, context: PlanContext): Host[] {
     const agents = host.live.length > 0 ? (occupied ? [occupied] : []) : host.agents;
     const refusals = agents.map((agent) => refusalOf(agent, host));
     const eligible = agents[refusals.indexOf(undefined)];
-    if (!eligible) host.refusal = refusals[0] ?? (recovering.has(host.hostname) ? RECOVERING : GONE);
+    if (!eligible) host.ineligibleReason = refusals[0] ?? (recovering.has(host.hostname) ? RECOVERING : GONE);
     if (occupied && !(query.replacing && eligible)) placed.push(occupied);
     else if (eligible) candidates.set(eligible, host);
   }
   const spread = { placed, candidates: [...candidates.keys()] };
-  for (const [agent, reason] of crowdedOut(query.traits.constraints, spread, context.marathon.version)) {
+  for (const [agent, reason] of checkSpreadConstraints(query.traits.constraints, spread, context.marathon.version)) {
     const host = candidates.get(agent);
-    if (host) host.refusal = reason;
+    if (host) host.ineligibleReason = reason;
   }
   return hosts;
 }
 
-function judge({ traits, incoming, apps, claims, replacing, hostnames = [] }: HostQuery, context: PlanContext) {
-  const belonging = belongingRule(traits, context);
-  const willBelong = incoming && belongingRule(incoming, context);
+function judge({ traits, incoming, apps, plannedTasks, replacing, hostnames = [] }: HostQuery, context: PlanContext) {
+  const belonging = exclusionRule(traits, context);
+  const willBelong = incoming && exclusionRule(incoming, context);
   const availability = availabilityRule(traits, context);
   const roles = usableRoles(traits, context.marathon);
-  const reserved = reservedRole(roles);
-  const hidden = reserved === undefined ? undefined : hiddenRule(reserved, context);
+  const reserved = firstReservedRole(roles);
+  const hidden = reserved === undefined ? undefined : hiddenReservationRule(reserved, context);
   const justFailed = new Map(
     apps.flatMap((app) => {
       const failure = app.lastFailure;
@@ -86,23 +92,23 @@ function judge({ traits, incoming, apps, claims, replacing, hostnames = [] }: Ho
     }),
   );
   const isResident = apps.some(({ definition }) => hasPersistentVolume(definition));
-  return (agent: Agent, { hostname, live, records }: Draft): Reason | undefined => {
-    const refusal = willBelong?.(agent) ?? belonging(agent) ?? availability(agent);
+  return (agent: Agent, { hostname, live, inactiveTasks }: Draft): Reason | undefined => {
+    const ineligibleReason = willBelong?.(agent) ?? belonging(agent) ?? availability(agent);
     // A task that runs has proved that its agent has the room.
-    if (refusal || (live.length > 0 && !replacing)) return refusal;
+    if (ineligibleReason || (live.length > 0 && !replacing)) return ineligibleReason;
     // Marathon keeps a resident task's resources for it alone, so they look taken even while it is stopped.
-    if (isResident && (live.length + records.length > 0 || hostnames.includes(hostname))) return undefined;
+    if (isResident && (live.length + inactiveTasks.length > 0 || hostnames.includes(hostname))) return undefined;
     const holder = live[0]?.definition ?? live[0]?.app.definition ?? justFailed.get(hostname);
     const held = holder && traitsOf(holder);
-    const demand = { traits, roles, held, claimed: claims.get(hostname) ?? [] };
-    const lack = shortfall(agent, demand);
-    if (lack) return hidden?.(agent) ?? outOfReach(agent, lack, traits, context.marathon);
+    const demand = { traits, roles, held, claimed: plannedTasks.get(hostname) ?? [] };
+    const lack = checkResources(agent, demand);
+    if (lack) return hidden?.(agent) ?? explainUnusableReservation(agent, lack, traits, context.marathon);
     // Trying a vacant host costs nothing, but a task is stopped only for one that is sure to start.
     if (live.length === 0) return undefined;
     return (
-      nearMaintenance(agent, context) ??
-      losesGpuLabel(agent, held, traits) ??
-      (shortfall(withHiddenUse(agent), demand) && USE_HIDDEN)
+      checkUpcomingMaintenance(agent, context) ??
+      checkGpuLabelKept(agent, held, traits) ??
+      (checkResources(withHiddenUse(agent), demand) && USE_HIDDEN)
     );
   };
 }
@@ -112,7 +118,7 @@ function gather({ apps, hostnames = [], isCurrent }: HostQuery, context: PlanCon
   const hostNamed = (hostname: string): Draft => {
     let host = hosts.get(hostname);
     if (!host) {
-      host = { hostname, agents: [], live: [], records: [] };
+      host = { hostname, agents: [], live: [], inactiveTasks: [] };
       hosts.set(hostname, host);
     }
     return host;
@@ -122,7 +128,7 @@ function gather({ apps, hostnames = [], isCurrent }: HostQuery, context: PlanCon
   hostnames.forEach(hostNamed);
   for (const app of apps) {
     for (const live of liveTasksOf(app, context, isCurrent)) hostNamed(live.task.hostname).live.push(live);
-    for (const task of app.tasks) if (!isLive(task)) hostNamed(task.hostname).records.push(task);
+    for (const task of app.tasks) if (!isLive(task)) hostNamed(task.hostname).inactiveTasks.push(task);
   }
   for (const host of hosts.values()) {
     if (host.agents.length > 1) host.agents.sort((a, b) => Number(b.active) - Number(a.active));
@@ -160,14 +166,18 @@ export function isUp(host: Host): boolean {
 
 /** Eligible, and with no task that could be serving. */
 export function isVacant(host: Host): boolean {
-  return !host.refusal && host.live.length === 0 && host.records.every((task) => task.state === "dead");
+  return !host.ineligibleReason && host.live.length === 0 && host.inactiveTasks.every((task) => task.state === "dead");
 }
 
 /** The fleet has no business here. Every other refusal lets a task stay. */
-export function isExcluded({ refusal }: Host): boolean {
-  return refusal?.code === "not-in-role" || refusal?.code === "child-role" || refusal?.code === "constraint";
+export function isExcluded({ ineligibleReason }: Host): boolean {
+  return (
+    ineligibleReason?.code === "not-in-role" ||
+    ineligibleReason?.code === "child-role" ||
+    ineligibleReason?.code === "constraint"
+  );
 }
 
-export function namesOf(hosts: readonly Host[]): string[] {
+export function hostnamesOf(hosts: readonly Host[]): string[] {
   return hosts.map((host) => host.hostname);
 }

@@ -6,28 +6,28 @@ import type { AppPolicy } from "../model/policy.js";
 import type { Notice } from "../model/report.js";
 import { entryOf } from "../model/state.js";
 
-type StraySettings = { readonly id: string; readonly settings: AppPolicy };
+type UnknownAppSettings = { readonly id: string; readonly settings: AppPolicy };
 
-export function strayAppSettings(snapshot: Snapshot): StraySettings[] {
+export function settingsForUnknownApps(snapshot: Snapshot): UnknownAppSettings[] {
   return Object.entries(snapshot.policy.apps).flatMap(([id, settings]) =>
     isApp(id, snapshot) ? [] : { id, settings },
   );
 }
 
 /** Whether they would have kept some task from being restarted. */
-export function protectsTasks({ settings }: StraySettings): boolean {
+export function protectsTasks({ settings }: UnknownAppSettings): boolean {
   const { suspend, holdRestarts, fleet, survivesRestart, maxUnavailable } = settings;
   return Boolean(suspend || holdRestarts || maxUnavailable) || fleet === false || survivesRestart === false;
 }
 
-export function unknownNames(snapshot: Snapshot): Notice[] {
+export function checkUnknownNames(snapshot: Snapshot): Notice[] {
   const { descriptors, mesos, policy } = snapshot;
   const ids = descriptors.map(({ app }) => app.id);
   const unknown = (fact: string, near: string | undefined): Notice => ({
     code: "unknown-name",
     message: printable(`${fact}; ${near ? `did you mean ${near}?` : "correct or remove it"}`),
   });
-  const settings = strayAppSettings(snapshot).map((stray) => {
+  const settings = settingsForUnknownApps(snapshot).map((stray) => {
     const effect = protectsTasks(stray) ? ", so every restart is held" : "";
     return unknown(
       `the config has settings for ${stray.id}, which no descriptor declares${effect}`,

@@ -6,13 +6,13 @@ import { formatDiagnostic } from "../descriptor/diagnostics.js";
 import type { Source } from "../descriptor/source.js";
 import type { Revision } from "../descriptor/types.js";
 import type { GoodRevision } from "../fleet/model/state.js";
-import { isInTheFuture } from "../fleet/safety/clock.js";
+import { isInTheFuture } from "../fleet/safety/clock-skew.js";
 
 /** `id` says whose apps are whose. It stays the same from one working directory, or one git ref, to another. */
-export type OwningSource = Source & { readonly id: string };
+export type IdentifiedSource = Source & { readonly id: string };
 
 /** One attempt to read a source. With neither a revision nor an error, the stored revision is meant. */
-export type Reading = {
+export type SourceReading = {
   readonly source: string;
   readonly at: number;
   readonly revision?: Omit<Revision, "inventory"> & Partial<Revision>;
@@ -21,7 +21,7 @@ export type Reading = {
 
 const MAX_DIAGNOSTICS = 10;
 
-export async function readSource(source: OwningSource, clock: Clock, signal?: AbortSignal): Promise<Reading> {
+export async function readSource(source: IdentifiedSource, clock: Clock, signal?: AbortSignal): Promise<SourceReading> {
   const attempt = { source: source.id, at: clock.now() };
   try {
     const revision = await source.read(signal);
@@ -46,7 +46,7 @@ function faultOf({ id, findings, descriptors }: Revision, name: string): UsageEr
 }
 
 /** Throws the reading's error if there is nothing to fall back on. */
-export function revisionInForce(reading: Reading, stored: GoodRevision | undefined, now: number): GoodRevision {
+export function effectiveRevision(reading: SourceReading, stored: GoodRevision | undefined, now: number): GoodRevision {
   const { source, at, revision, error } = reading;
   const last = stored?.source === source ? stored : undefined;
   if (revision && !error) {

@@ -6,13 +6,13 @@
 
 import { MINUTE } from "../../common/units.js";
 import { traitsOf } from "../../descriptor/traits.js";
-import { currentFailure } from "../coverage/task-failures.js";
+import { lastFailureOn } from "../coverage/task-failures.js";
 import type { Comparer } from "../layouts/compare.js";
 import type { App } from "../model/cluster.js";
 import type { Reason } from "../model/report.js";
 import { type AppState, entryOf } from "../model/state.js";
 import { isOnTrial } from "../rollout/model.js";
-import { type Host, isVacant } from "./survey.js";
+import { type Host, isVacant } from "./hosts.js";
 
 type Decline = NonNullable<AppState["declined"]>[string];
 
@@ -32,14 +32,15 @@ export function withDeclinedOffers(
     const { hostname } = host;
     // Where a rollout has stopped a task, a release that Marathon cannot place has failed.
     const app = isVacant(host) && !(state.rollout && isOnTrial(state.rollout, hostname)) && appOn(hostname);
-    if (!app || !owesLaunch(app) || currentFailure(app, hostname)) return host;
+    if (!app || !owesLaunch(app) || lastFailureOn(app, hostname)) return host;
     // What Marathon made of another definition says nothing about the descriptor.
     if (!comparer.matches(app.definition)) return host;
     const decline = declineOf(host, app, entryOf(state.declined ?? {}, hostname), now);
     if (!decline) return host;
     declined.set(hostname, decline);
-    const refusal = certainReason(decline, host, app) ?? (isLasting(decline, now) && generalReason(decline, app));
-    return refusal ? { ...host, refusal } : host;
+    const ineligibleReason =
+      certainReason(decline, host, app) ?? (isLasting(decline, now) && generalReason(decline, app));
+    return ineligibleReason ? { ...host, ineligibleReason } : host;
   });
   return { hosts: judged, declined: declined.size > 0 ? Object.fromEntries(declined) : undefined };
 }

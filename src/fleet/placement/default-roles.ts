@@ -5,14 +5,14 @@ import { traitsOf } from "../../descriptor/traits.js";
 import type { Traits } from "../../descriptor/types.js";
 import type { App } from "../model/cluster.js";
 import { type Decision, notice, type PlanContext } from "../model/context.js";
-import { namesOf, survey } from "./survey.js";
+import { evaluateHosts, hostnamesOf } from "./hosts.js";
 
 /** Refuses to stop tasks for a definition that can take their place only if that flag happens to allow it. */
-export function reliesOnDefault(traits: Traits, apps: readonly App[], context: PlanContext): Decision | undefined {
+export function checkDefaultRoles(traits: Traits, apps: readonly App[], context: PlanContext): Decision | undefined {
   if (traits.acceptedRoles || !apps.every(({ definition }) => traitsOf(definition).acceptedRoles)) return undefined;
   const stranded = (traits: Traits) => {
-    const hosts = survey({ traits, apps, claims: new Map(), replacing: true }, context);
-    return namesOf(hosts.filter((host) => host.live.length > 0 && host.refusal));
+    const hosts = evaluateHosts({ traits, apps, plannedTasks: new Map(), replacing: true }, context);
+    return hostnamesOf(hosts.filter((host) => host.live.length > 0 && host.ineligibleReason));
   };
   const anyway = new Set(stranded(traits));
   const atRisk = stranded({ ...traits, acceptedRoles: ["*"] }).filter((hostname) => !anyway.has(hostname));

@@ -7,16 +7,16 @@ import type { BlacklistPolicy } from "../model/policy.js";
 import type { Notice } from "../model/report.js";
 import { entryOf, type HostRecord, type State } from "../model/state.js";
 import { activeBan, type Ban } from "./bans.js";
-import { type Failure, failuresOf, healthKills, type JudgedFleet, ofSameApp } from "./failures.js";
+import { type HostFailure, hostFailuresOf, inferHealthCheckKills, isSameApp, type ServiceFleet } from "./failures.js";
 
-export function judgeHosts(
-  services: readonly JudgedFleet[],
+export function updateBlacklist(
+  services: readonly ServiceFleet[],
   context: PlanContext,
 ): { hosts: State["hosts"]; notices: Notice[] } {
   const { state, policy, now } = context;
-  const { ailing, failures: kills } = healthKills(services, context);
-  const seen = new Map<string, Failure[]>();
-  for (const failure of [...services.flatMap((service) => failuresOf(service, context)), ...kills]) {
+  const { ailing, failures: kills } = inferHealthCheckKills(services, context);
+  const seen = new Map<string, HostFailure[]>();
+  for (const failure of [...services.flatMap((service) => hostFailuresOf(service, context)), ...kills]) {
     if (now - failure.at < policy.blacklist.window)
       seen.set(failure.hostname, [...(seen.get(failure.hostname) ?? []), failure]);
   }
@@ -52,7 +52,7 @@ export function judgeHosts(
 
 function tally(
   { failures }: HostRecord,
-  { seen, blamable }: { seen: readonly Failure[]; blamable: boolean },
+  { seen, blamable }: { seen: readonly HostFailure[]; blamable: boolean },
   { now, policy: { blacklist } }: PlanContext,
 ): HostRecord["failures"] {
   // A dead task can stay listed for longer than the window, and must not count anew.
@@ -67,8 +67,8 @@ function tally(
     .filter((failure, index) => countLike(failure, kept.slice(index)) <= blacklist.maxFailures + 2);
 }
 
-function countLike(failure: Pick<Failure, "key">, failures: HostRecord["failures"]): number {
-  return failures.filter((other) => ofSameApp(failure, other)).length;
+function countLike(failure: Pick<HostFailure, "key">, failures: HostRecord["failures"]): number {
+  return failures.filter((other) => isSameApp(failure, other)).length;
 }
 
 /** Each service is counted by itself, or one reboot of a host that runs two would blacklist it. */
@@ -85,7 +85,7 @@ function banFor({ ban }: HostRecord, cause: string | undefined, policy: Blacklis
   return { since: now, until: now + length, reason, offences };
 }
 
-function fleetSize(services: readonly JudgedFleet[], { state, now }: PlanContext): number {
+function fleetSize(services: readonly ServiceFleet[], { state, now }: PlanContext): number {
   const withTasks = services.flatMap(({ apps }) => apps.flatMap((app) => app.tasks.map(({ hostname }) => hostname)));
   const banned = Object.keys(state.hosts).filter((hostname) => activeBan(state.hosts, hostname, now));
   return new Set([...withTasks, ...banned]).size;

@@ -16,14 +16,14 @@ import type { Policy } from "../model/policy.js";
 import { entryOf } from "../model/state.js";
 
 /** Why a descriptor is not taken at its word until a person says that they mean it, and what holds meanwhile. */
-type Slip = { readonly message: string; readonly fleet: boolean; readonly fallback?: AppDefinition };
+type Omission = { readonly message: string; readonly fleet: boolean; readonly fallback?: AppDefinition };
 
-export function suspectedSlip(app: AppDefinition, context: PlanContext): Slip | undefined {
+export function findOmission(app: AppDefinition, context: PlanContext): Omission | undefined {
   return lostFleetSetting(app, context) ?? lostField(app, context);
 }
 
 /** Without `"fleet": false`, an app that runs once or twice would get a task on every agent. */
-function lostFleetSetting(app: AppDefinition, context: PlanContext): Slip | undefined {
+function lostFleetSetting(app: AppDefinition, context: PlanContext): Omission | undefined {
   const known = entryOf(context.state.apps, app.id);
   if (known?.fleet || !isUndeclaredFleet(app, context.policy)) return undefined;
   // Either the config has a misspelt id, or the app's id has changed and the config's has not.
@@ -39,7 +39,7 @@ function lostFleetSetting(app: AppDefinition, context: PlanContext): Slip | unde
   return { message, fleet: false };
 }
 
-function lostField(app: AppDefinition, context: PlanContext): Slip | undefined {
+function lostField(app: AppDefinition, context: PlanContext): Omission | undefined {
   const { policy } = context;
   const known = entryOf(context.state.apps, app.id);
   const running = appsInAnyLayout(app.id, context.marathon);
@@ -51,7 +51,7 @@ function lostField(app: AppDefinition, context: PlanContext): Slip | undefined {
   if (!before) return undefined;
 
   const fleet = isFleet(before, policy);
-  const hold = (fact: string, fix: string): Slip => {
+  const hold = (fact: string, fix: string): Omission => {
     return {
       message: `${fact}; ${fix}, or run with --allow-restart ${app.id} if that is meant`,
       fleet,
