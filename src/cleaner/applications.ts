@@ -1,113 +1,117 @@
 import { basename } from "node:path";
 import { OperationError } from "../common/errors.js";
-import type { LocalFramework } from "./agent.js";
-import { EXECUTOR_ID } from "./names.js";
-import type { BlockDir, Executor } from "./tree.js";
+import type { BlockDir, Executor } from "./block-dirs.js";
+import { EXECUTOR_ID } from "./file-names.js";
+import type { LocalFramework } from "./local-agent.js";
 
-/** A local shuffle service, which gives the directories of the executors that it knows. */
-type ServiceEndpoint = (
+/** Asks a shuffle service on this host for the directories of the executors that it knows, by executor id. */
+type LocalDirsLookup = (
   appId: string,
   executorIds: readonly string[],
   signal?: AbortSignal,
 ) => Promise<Map<string, string[]>>;
 
-/** Who can tell about applications. Each throws `OperationError` when it cannot. */
+/** The servers that know about applications. Each function throws `OperationError` if its server does not answer. */
 type ApplicationSources = {
   localFrameworks(): Promise<readonly LocalFramework[]>;
-  readonly services: readonly ServiceEndpoint[];
+  readonly services: readonly LocalDirsLookup[];
   frameworkEnded(id: string): Promise<boolean>;
 };
 
 type KnownApplications = {
-  makerOf(dir: BlockDir): Executor | undefined;
+  findCreator(dir: BlockDir): Executor | undefined;
   readonly ended: ReadonlySet<string>;
-  /** Who could not be asked. What they might have told is left to the age rule. */
-  readonly doubts: readonly string[];
+  /** One message for each server that did not answer. The age rule handles the directories that this leaves unknown. */
+  readonly lookupErrors: readonly string[];
 };
 
-/** A master remembers no more ended frameworks than this by default. */
-const MAX_QUESTIONS_TO_MASTER = 50;
+/** By default, a master remembers only this many ended frameworks. */
+const MAX_MASTER_REQUESTS_PER_SWEEP = 50;
 
 /**
- * Finds the directories of ended applications. It remembers what it has learnt, since the agent forgets executors,
- * the master forgets frameworks, and a service logs an error whenever it is asked about a stranger.
+ * Finds the directories of ended applications. It caches the answers between sweeps, because the agent forgets
+ * executors, the master forgets frameworks, and a shuffle service logs an error for each executor that it does not
+ * know.
  */
-export class Applications {
-  /** By the name of a directory, which holds a UUID. */
-  private readonly makers = new Map<string, Executor>();
-  /** Keys of service, application and executor. */
+export class ApplicationTracker {
+  /** The executor that created each directory, by the directory's name. The name holds a UUID, so it is unique. */
+  private readonly creators = new Map<string, Executor>();
+  /** The lookups that were already made. A key names the service, the application and the executor. */
   private lookedUp = new Set<string>();
   private readonly ended = new Set<string>();
-  /** Applications in the order of their last turn at the master. */
+  /** The applications that the master was asked about, least recently asked first. */
   private asked: string[] = [];
 
-  constructor(private readonly applicationSources: ApplicationSources) {}
+  constructor(private readonly sources: ApplicationSources) {}
 
-  async inquire(dirs: readonly BlockDir[], signal?: AbortSignal): Promise<KnownApplications> {
-    const doubts: string[] = [];
-    const attempt = async <T>(ask: () => Promise<T>): Promise<T | undefined> => {
+  async refresh(dirs: readonly BlockDir[], signal?: AbortSignal): Promise<KnownApplications> {
+    const lookupErrors: string[] = [];
+    const tryLookup = async <T>(lookUp: () => Promise<T>): Promise<T | undefined> => {
       try {
-        return await ask();
+        return await lookUp();
       } catch (error) {
         signal?.throwIfAborted();
         if (!(error instanceof OperationError)) throw error;
-        doubts.push(error.message);
+        lookupErrors.push(error.message);
         return undefined;
       }
     };
-    const makerOf = (dir: BlockDir) => dir.executor ?? this.makers.get(dir.name);
-    if (dirs.length === 0) return { makerOf, ended: this.ended, doubts };
+    const findCreator = (dir: BlockDir) => dir.executor ?? this.creators.get(dir.name);
+    if (dirs.length === 0) return { findCreator, ended: this.ended, lookupErrors };
 
-    const frameworks = await attempt(() => this.applicationSources.localFrameworks());
-    if (frameworks) await this.learnMakers(frameworks, attempt, signal);
+    const frameworks = await tryLookup(() => this.sources.localFrameworks());
+    if (frameworks) await this.lookUpCreators(frameworks, tryLookup, signal);
     const names = new Set(dirs.map(({ name }) => name));
-    for (const name of this.makers.keys()) if (!names.has(name)) this.makers.delete(name);
+    for (const name of this.creators.keys()) if (!names.has(name)) this.creators.delete(name);
 
-    // The master hears only about applications that have files here and run nothing here.
-    const newestFirst = dirs.toSorted((a, b) => b.bornAt - a.bornAt);
-    const idle = new Set(newestFirst.flatMap((dir) => makerOf(dir)?.appId ?? []));
-    for (const { id, running } of frameworks ?? []) if (running) idle.delete(id);
-    await attempt(() => this.askMaster(idle));
-    return { makerOf, ended: this.ended, doubts };
+    // The master is asked only about applications that have files on this host but no running executor here.
+    const newestFirst = dirs.toSorted((a, b) => b.createdAt - a.createdAt);
+    const idleAppIds = new Set(newestFirst.flatMap((dir) => findCreator(dir)?.appId ?? []));
+    for (const { id, hasRunningExecutors } of frameworks ?? []) if (hasRunningExecutors) idleAppIds.delete(id);
+    await tryLookup(() => this.askMaster(idleAppIds));
+    return { findCreator, ended: this.ended, lookupErrors };
   }
 
-  private async learnMakers(
+  private async lookUpCreators(
     frameworks: readonly LocalFramework[],
-    attempt: (ask: () => Promise<void>) => Promise<unknown>,
+    tryLookup: (lookUp: () => Promise<void>) => Promise<unknown>,
     signal?: AbortSignal,
   ) {
     const lookedUp = new Set<string>();
-    for (const [index, service] of this.applicationSources.services.entries()) {
-      const questions = frameworks.map(({ id: appId, running, pastExecutorIds }) => {
-        const keyOf = (executorId: string) => `${index} ${appId} ${executorId}`;
-        for (const key of pastExecutorIds.map(keyOf)) if (this.lookedUp.has(key)) lookedUp.add(key);
-        // Marathon, and others like it, never stop running something here and are not Spark.
-        const ids = pastExecutorIds.filter((id) => !lookedUp.has(keyOf(id)) && (!running || EXECUTOR_ID.test(id)));
-        return { appId, ids, keyOf };
+    for (const [index, service] of this.sources.services.entries()) {
+      const lookups = frameworks.map(({ id: appId, hasRunningExecutors, completedExecutorIds }) => {
+        const lookupKey = (executorId: string) => `${index} ${appId} ${executorId}`;
+        for (const key of completedExecutorIds.map(lookupKey)) if (this.lookedUp.has(key)) lookedUp.add(key);
+        // Frameworks such as Marathon always run something here, so their executors are skipped unless the id looks
+        // like Spark's.
+        const ids = completedExecutorIds.filter(
+          (id) => !lookedUp.has(lookupKey(id)) && (!hasRunningExecutors || EXECUTOR_ID.test(id)),
+        );
+        return { appId, ids, lookupKey };
       });
-      await attempt(async () => {
-        for (const { appId, ids, keyOf } of questions.filter(({ ids }) => ids.length > 0)) {
+      await tryLookup(async () => {
+        for (const { appId, ids, lookupKey } of lookups.filter(({ ids }) => ids.length > 0)) {
           for (const [executorId, paths] of await service(appId, ids, signal)) {
-            for (const path of paths) this.makers.set(basename(path), { appId, executorId });
+            for (const path of paths) this.creators.set(basename(path), { appId, executorId });
           }
-          for (const id of ids) lookedUp.add(keyOf(id));
+          for (const id of ids) lookedUp.add(lookupKey(id));
         }
       });
     }
     this.lookedUp = lookedUp;
   }
 
-  /** One small request at a time, and none after a failure. */
-  private async askMaster(idle: ReadonlySet<string>): Promise<void> {
-    for (const id of this.ended) if (!idle.has(id)) this.ended.delete(id);
-    const asked = new Set(this.asked.filter((id) => idle.has(id)));
-    const queue = [...[...idle].filter((id) => !asked.has(id)), ...asked].filter((id) => !this.ended.has(id));
-    const turn = queue.slice(0, MAX_QUESTIONS_TO_MASTER);
+  /** Sends one small request at a time and stops at the first failure, so that a struggling master gets no burst. */
+  private async askMaster(idleAppIds: ReadonlySet<string>): Promise<void> {
+    for (const id of this.ended) if (!idleAppIds.has(id)) this.ended.delete(id);
+    const asked = new Set(this.asked.filter((id) => idleAppIds.has(id)));
+    const queue = [...[...idleAppIds].filter((id) => !asked.has(id)), ...asked].filter((id) => !this.ended.has(id));
+    const batch = queue.slice(0, MAX_MASTER_REQUESTS_PER_SWEEP);
     try {
-      for (const id of turn) {
+      for (const id of batch) {
         asked.delete(id);
         asked.add(id);
-        if (await this.applicationSources.frameworkEnded(id)) this.ended.add(id);
+        if (await this.sources.frameworkEnded(id)) this.ended.add(id);
       }
     } finally {
       this.asked = [...asked];

@@ -3,7 +3,7 @@ import { basename } from "node:path";
 import { codeOf } from "../common/errors.js";
 import { SECOND } from "../common/units.js";
 import { type Mounts, parseMounts } from "./mounts.js";
-import { reasonOf } from "./problems.js";
+import { describeFileError } from "./sweep-errors.js";
 
 export type Jvm = {
   readonly pid: number;
@@ -16,45 +16,48 @@ export type Jvm = {
 };
 
 /** Every live JVM of this host, or why they cannot be known. */
-export type HostJvms = { readonly jvms: readonly Jvm[] } | { readonly blind: string };
+export type HostJvms = { readonly jvms: readonly Jvm[] } | { readonly unknownBecause: string };
 
 const SERVICE_CLASS = /^org\.apache\.spark\.deploy\.[\w.]*ExternalShuffleService$/;
 const CLOCK_TICK = SECOND / 100;
-const KERNEL_THREAD = 0x00200000;
-/** No JVM has fewer, so the maps of most processes need no reading. */
+const KERNEL_THREAD_FLAG = 0x00200000;
+/** Every JVM has at least this many threads, so the memory maps of most processes need not be read. */
 const MIN_JVM_THREADS = 8;
 
 export function readJvms(proc = "/proc"): HostJvms {
   try {
-    if (!seesWholeHost(proc)) return { blind: "the host's processes are hidden by a PID namespace or by hidepid" };
+    if (!canSeeAllProcesses(proc))
+      return { unknownBecause: "the host's processes are hidden by a PID namespace or by hidepid" };
     const bootedAt = Number(/^btime (\d+)/m.exec(readFileSync(`${proc}/stat`, "utf8"))?.[1]) * SECOND;
     const pids = readdirSync(proc).filter((name) => /^\d+$/.test(name));
-    return { jvms: pids.flatMap((pid) => jvmAt(`${proc}/${pid}`, bootedAt) ?? []) };
+    return { jvms: pids.flatMap((pid) => readJvm(`${proc}/${pid}`, bootedAt) ?? []) };
   } catch (error) {
-    return { blind: `the host's processes cannot be read: ${reasonOf(error)}` };
+    return { unknownBecause: `the host's processes cannot be read: ${describeFileError(error)}` };
   }
 }
 
-/** Kernel threads show only in the host's PID namespace, and only to those from whom `hidepid` hides nobody. */
-function seesWholeHost(proc: string): boolean {
+/**
+ * Process 2 is a kernel thread. It is visible only in the host's PID namespace, and only if `hidepid` hides nothing.
+ */
+function canSeeAllProcesses(proc: string): boolean {
   try {
-    return (statOf(`${proc}/2`).flags & KERNEL_THREAD) !== 0;
+    return (readProcessStat(`${proc}/2`).flags & KERNEL_THREAD_FLAG) !== 0;
   } catch {
     return false;
   }
 }
 
-function jvmAt(dir: string, bootedAt: number): Jvm | undefined {
+function readJvm(dir: string, bootedAt: number): Jvm | undefined {
   try {
-    const { name, state, flags, threads, startTicks } = statOf(dir);
-    if (flags & KERNEL_THREAD || (state === "Z" && threads <= 1)) return undefined;
+    const { name, state, flags, threads, startTicks } = readProcessStat(dir);
+    if (flags & KERNEL_THREAD_FLAG || (state === "Z" && threads <= 1)) return undefined;
     const args = readFileSync(`${dir}/cmdline`, "utf8").split("\0");
-    const looksLikeOne = [name, basename(args[0] ?? "")].includes("java") || args.some(isSparkClass);
-    if (!looksLikeOne && (threads < MIN_JVM_THREADS || !embedsJvm(dir))) return undefined;
+    const looksLikeJvm = [name, basename(args[0] ?? "")].includes("java") || args.some(isSparkClass);
+    if (!looksLikeJvm && (threads < MIN_JVM_THREADS || !embedsJvm(dir))) return undefined;
     const uid = /^Uid:(?:\s+\d+){3}\s+(\d+)/m.exec(readFileSync(`${dir}/status`, "utf8"))?.[1];
     const startedAt = bootedAt + startTicks * CLOCK_TICK;
     if (uid === undefined || Number.isNaN(startedAt)) throw new Error(`${dir} has an unknown format`);
-    const serviceMounts = args.some((arg) => SERVICE_CLASS.test(arg)) ? mountsAt(dir) : undefined;
+    const serviceMounts = args.some((arg) => SERVICE_CLASS.test(arg)) ? readProcessMounts(dir) : undefined;
     return { pid: Number(basename(dir)), uid: Number(uid), startedAt, args, serviceMounts };
   } catch (error) {
     if (codeOf(error) === "ENOENT" || codeOf(error) === "ESRCH") return undefined;
@@ -70,21 +73,21 @@ function embedsJvm(dir: string): boolean {
   try {
     return readFileSync(`${dir}/maps`, "latin1").includes("/libjvm.so");
   } catch {
-    // Closed to all but root and its own user, whose directories this cleaner could not delete from either.
+    // Only root and the process's own user can read this. Any other user could not delete that process's files either.
     return false;
   }
 }
 
-function mountsAt(dir: string): Mounts | undefined {
+function readProcessMounts(dir: string): Mounts | undefined {
   try {
     return parseMounts(readFileSync(`${dir}/mountinfo`, "utf8"));
   } catch {
-    // A process that is ending has none.
+    // A process that is exiting has no mounts.
     return undefined;
   }
 }
 
-function statOf(dir: string) {
+function readProcessStat(dir: string) {
   const stat = readFileSync(`${dir}/stat`, "utf8");
   // The name may itself hold spaces and brackets.
   const end = stat.lastIndexOf(")");

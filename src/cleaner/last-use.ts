@@ -1,26 +1,26 @@
 import { DAY } from "../common/units.js";
 import type { AtimePolicy } from "./mounts.js";
 
-type Times = { readonly atimeMs: number; readonly mtimeMs: number; readonly ctimeMs: number };
+type FileTimes = { readonly atimeMs: number; readonly mtimeMs: number; readonly ctimeMs: number };
 
-/** The last write or read that left a trace. */
-export function lastSeenUse({ atimeMs, mtimeMs }: Times): number {
+/** The time of the last write or read that the file system recorded. */
+export function lastRecordedUse({ atimeMs, mtimeMs }: FileTimes): number {
   return Math.max(atimeMs, mtimeMs);
 }
 
 /**
  * The latest time at which the file may have been written or read.
  *
- * Under `relatime` a read moves atime only if that is no later than mtime or ctime, or is a day old. So reads can
- * hide for a day after atime, but not after a later change of ctime.
+ * Under `relatime`, a read updates atime only if atime is a day old, or is not later than mtime or ctime. So reads can
+ * go unrecorded for a day after atime, but not after a later change of ctime.
  */
-export function lastPossibleUse(times: Times, policy: AtimePolicy, now: number): number {
+export function lastPossibleUse(times: FileTimes, policy: AtimePolicy, now: number): number {
   const { atimeMs, mtimeMs, ctimeMs } = times;
-  if (policy !== "relatime" || atimeMs <= mtimeMs) return lastSeenUse(times);
+  if (policy !== "relatime" || atimeMs <= mtimeMs) return lastRecordedUse(times);
   return Math.max(atimeMs, Math.min(atimeMs + DAY, atimeMs <= ctimeMs ? ctimeMs : now));
 }
 
-/** Whether a read now would leave no trace, although it would after a change of ctime. */
-export function hidesReads({ atimeMs, mtimeMs, ctimeMs }: Times, policy: AtimePolicy, now: number): boolean {
+/** Whether a read now would go unrecorded, but would be recorded after a change of ctime. */
+export function needsCtimeTouch({ atimeMs, mtimeMs, ctimeMs }: FileTimes, policy: AtimePolicy, now: number): boolean {
   return policy === "relatime" && atimeMs > Math.max(mtimeMs, ctimeMs) && now < atimeMs + DAY;
 }

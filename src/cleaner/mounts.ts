@@ -15,13 +15,22 @@ export type Mount = {
   readonly shared: boolean;
 };
 
-/** By mount point. Unlike device numbers, this also shows a bind mount within one file system. */
+/**
+ * Mounts by mount point. Unlike a comparison of device numbers, this also reveals a bind mount within one file system.
+ */
 export type Mounts = ReadonlyMap<string, Mount>;
 
-const SHARED_TYPE = /^(?:nfs|cifs|smb|ceph|lustre|gpfs|gfs|ocfs|beegfs|9p|virtiofs|fuse\.)/;
+const NETWORK_FILE_SYSTEM = /^(?:nfs|cifs|smb|ceph|lustre|gpfs|gfs|ocfs|beegfs|9p|virtiofs|fuse\.)/;
 
 /** A chroot does not list the mount that it lies in. */
-const UNLISTED: Mount = { point: "/", device: "", source: "/", atime: "relatime", readOnly: false, shared: false };
+const FALLBACK_MOUNT: Mount = {
+  point: "/",
+  device: "",
+  source: "/",
+  atime: "relatime",
+  readOnly: false,
+  shared: false,
+};
 
 export function readMounts(): Mounts {
   try {
@@ -34,7 +43,7 @@ export function readMounts(): Mounts {
 export function parseMounts(mountinfo: string): Mounts {
   const mounts = new Map<string, Mount>();
   for (const line of mountinfo.trim().split("\n")) {
-    const [, , device = "", source = "", point = "", options = "", ...rest] = line.split(" ").map(unescaped);
+    const [, , device = "", source = "", point = "", options = "", ...rest] = line.split(" ").map(unescapeOctal);
     const flags = options.split(",");
     mounts.set(point, {
       point,
@@ -42,33 +51,35 @@ export function parseMounts(mountinfo: string): Mounts {
       source,
       atime: (["noatime", "relatime"] as const).find((policy) => flags.includes(policy)) ?? "strictatime",
       readOnly: flags.includes("ro"),
-      shared: SHARED_TYPE.test(rest[rest.indexOf("-") + 1] ?? ""),
+      shared: NETWORK_FILE_SYSTEM.test(rest[rest.indexOf("-") + 1] ?? ""),
     });
   }
   return mounts;
 }
 
-function unescaped(field: string): string {
+function unescapeOctal(field: string): string {
   return field.replace(/\\([0-7]{3})/g, (_, octal: string) => String.fromCharCode(Number.parseInt(octal, 8)));
 }
 
 /** The mount that holds `path`, which is absolute and free of links. */
-export function mountOf(path: string, mounts: Mounts): Mount {
-  for (let above = path; above !== ""; above = above.slice(0, above.lastIndexOf("/"))) {
-    const mount = mounts.get(above);
+export function findMount(path: string, mounts: Mounts): Mount {
+  for (let ancestor = path; ancestor !== ""; ancestor = ancestor.slice(0, ancestor.lastIndexOf("/"))) {
+    const mount = mounts.get(ancestor);
     if (mount) return mount;
   }
-  return mounts.get("/") ?? UNLISTED;
+  return mounts.get("/") ?? FALLBACK_MOUNT;
 }
 
-/** The mount through which a process that has `theirs` reaches our `path`, whatever it calls that directory. */
-export function theirMountOf(path: string, ours: Mounts, theirs: Mounts): Mount | undefined {
-  const { device, source, point } = mountOf(path, ours);
+/**
+ * The mount through which another process, whose mounts are `theirs`, reaches our `path`. It may use a different path.
+ */
+export function findMountInOtherProcess(path: string, ours: Mounts, theirs: Mounts): Mount | undefined {
+  const { device, source, point } = findMount(path, ours);
   const directory = join(source, relative(point, path), "/");
-  const showing = [...theirs.values()].filter(
+  const candidates = [...theirs.values()].filter(
     (mount) => mount.device === device && directory.startsWith(join(mount.source, "/")),
   );
-  // A volume that was mounted for this directory is a likelier way to it than a mount of the whole disk.
-  const [nearest] = showing.toSorted((a, b) => b.source.length - a.source.length);
-  return showing.find((mount) => mount === mountOf(path, theirs)) ?? nearest;
+  // The process more likely uses a volume that was mounted for this directory than a mount of the whole disk.
+  const [nearest] = candidates.toSorted((a, b) => b.source.length - a.source.length);
+  return candidates.find((mount) => mount === findMount(path, theirs)) ?? nearest;
 }

@@ -1,12 +1,15 @@
 import { HOUR, MINUTE } from "../common/units.js";
+import type { BlockDir, Executor } from "./block-dirs.js";
 import type { HostJvms, Jvm } from "./jvms.js";
-import type { BlockDir, Executor } from "./tree.js";
 
-/** A start time is counted from boot and a birth time is not, so a step of the clock moves them apart. */
-const CLOCK_SLACK = 10 * MINUTE;
+/**
+ * A process's start time is counted from boot and a directory's creation time is not, so a clock change moves them
+ * apart.
+ */
+const CLOCK_TOLERANCE = 10 * MINUTE;
 
-/** An executor makes its directories as it starts. It gives up on its driver within minutes. */
-const MAX_EXECUTOR_START = HOUR;
+/** An executor creates its directories as it starts, and exits within minutes if it cannot reach its driver. */
+const MAX_EXECUTOR_STARTUP_TIME = HOUR;
 
 const EXECUTOR_CLASS = /^org\.apache\.spark\.executor\.\w*ExecutorBackend$/;
 
@@ -23,40 +26,50 @@ const DAEMON_CLASS = new RegExp(
     .replaceAll(".", "\\.")})`,
 );
 
-const TAKES_VALUE = /^(?:-cp|-classpath|--class-path|-p|--module-path|--add-(?:opens|exports|modules|reads))$/;
+const JVM_OPTION_WITH_VALUE =
+  /^(?:-cp|-classpath|--class-path|-p|--module-path|--add-(?:opens|exports|modules|reads))$/;
 
 /**
- * Why something alive may own the directory, or nothing if nothing can. Spark holds no file open in an idle
- * directory, so the evidence is that a JVM makes its own. `executor` is its maker, where that is known.
+ * Says why a live process may own the directory, or returns undefined if none can. Spark keeps no file open in an idle
+ * directory, so this relies on the fact that a JVM creates its own directories. `creator` is the executor that created
+ * this one, if that is known.
  */
-export function possibleOwner(dir: BlockDir, executor: Executor | undefined, host: HostJvms): string | undefined {
-  if ("blind" in host) return host.blind;
+export function describePossibleOwner(
+  dir: BlockDir,
+  creator: Executor | undefined,
+  host: HostJvms,
+): string | undefined {
+  if ("unknownBecause" in host) return host.unknownBecause;
   if (dir.root.shared) return `other hosts can write to ${dir.root.path}`;
-  const owner = host.jvms.find((jvm) => mayOwn(jvm, dir, executor));
+  const owner = host.jvms.find((jvm) => mayOwn(jvm, dir, creator));
   return owner && `the JVM with process id ${owner.pid} may own them`;
 }
 
-export function runsExecutorOf(appId: string, host: HostJvms): boolean {
-  return "jvms" in host && host.jvms.some((jvm) => executorOf(jvm)?.appId === appId);
+export function hasRunningExecutor(appId: string, host: HostJvms): boolean {
+  return "jvms" in host && host.jvms.some((jvm) => parseExecutorArgs(jvm)?.appId === appId);
 }
 
-function mayOwn(jvm: Jvm, dir: BlockDir, maker: Executor | undefined): boolean {
-  const running = executorOf(jvm);
-  if (running && maker) return running.appId === maker.appId && running.executorId === maker.executorId;
-  if (DAEMON_CLASS.test(mainClassOf(jvm))) return false;
-  if (jvm.uid !== 0 && jvm.uid !== dir.uid) return false;
-  if (dir.bornAt < jvm.startedAt - CLOCK_SLACK) return false;
-  if (running) return !dir.bornExactly || dir.bornAt < jvm.startedAt + MAX_EXECUTOR_START;
+function mayOwn(jvm: Jvm, dir: BlockDir, creator: Executor | undefined): boolean {
+  const executor = parseExecutorArgs(jvm);
+  if (executor && creator) return executor.appId === creator.appId && executor.executorId === creator.executorId;
+  const isDaemon = DAEMON_CLASS.test(findMainClass(jvm));
+  const isOtherUser = jvm.uid !== 0 && jvm.uid !== dir.uid;
+  const startedTooLate = dir.createdAt < jvm.startedAt - CLOCK_TOLERANCE;
+  if (isDaemon || isOtherUser || startedTooLate) return false;
+  if (executor) return !dir.hasExactCreationTime || dir.createdAt < jvm.startedAt + MAX_EXECUTOR_STARTUP_TIME;
   // A driver can start a context at any time of its life. An executor whose arguments are unclear ends up here too.
-  return maker === undefined || jvm.args.some((arg) => EXECUTOR_CLASS.test(arg));
+  return creator === undefined || jvm.args.some((arg) => EXECUTOR_CLASS.test(arg));
 }
 
-function executorOf(jvm: Jvm): Executor | undefined {
-  const after = (flag: string) => jvm.args.find((_, index) => jvm.args[index - 1] === flag);
-  const [appId, executorId] = [after("--app-id"), after("--executor-id")];
-  return appId && executorId && EXECUTOR_CLASS.test(mainClassOf(jvm)) ? { appId, executorId } : undefined;
+function parseExecutorArgs(jvm: Jvm): Executor | undefined {
+  const flagValue = (flag: string) => jvm.args.find((_, index) => jvm.args[index - 1] === flag);
+  const [appId, executorId] = [flagValue("--app-id"), flagValue("--executor-id")];
+  return appId && executorId && EXECUTOR_CLASS.test(findMainClass(jvm)) ? { appId, executorId } : undefined;
 }
 
-function mainClassOf({ args }: Jvm): string {
-  return args.find((arg, index) => index > 0 && !/^[-@]/.test(arg) && !TAKES_VALUE.test(args[index - 1] ?? "")) ?? "";
+function findMainClass({ args }: Jvm): string {
+  return (
+    args.find((arg, index) => index > 0 && !/^[-@]/.test(arg) && !JVM_OPTION_WITH_VALUE.test(args[index - 1] ?? "")) ??
+    ""
+  );
 }

@@ -1,16 +1,16 @@
-/** Makes room on a disk that is still short once the stale files are gone. */
+/** Frees space on a disk that is still below `--min-free` after the stale files are deleted. */
 
-import { lastSeenUse } from "./last-use.js";
-import { type MinFree, type Room, wantedRoom } from "./min-free.js";
-import type { Remover, Tally } from "./remover.js";
+import { type Block, type BlockDirReader, type BlockFile, blockFilePath } from "./block-dirs.js";
+import { type DiskSpace, isSameDiskSpace } from "./disk-space.js";
+import { lastRecordedUse } from "./last-use.js";
+import { computeRequiredFreeSpace, type FreeSpace, type MinFree } from "./min-free.js";
+import type { FileTotals, Remover } from "./remover.js";
 import type { Root } from "./roots.js";
-import { isSameSpace, type Space } from "./space.js";
-import { type Block, type BlockFile, pathOf, type Tree } from "./tree.js";
 
-export type Pressure = { readonly minFree: MinFree; readonly minAge: number };
+export type PressureRule = { readonly minFree: MinFree; readonly minAge: number };
 
 /** A disk that had less than `--min-free` left, in bytes or in inodes. */
-export type Shortage = {
+export type DiskShortage = {
   readonly root: string;
   readonly wantedBytes: number;
   readonly freeBytesBefore: number;
@@ -18,131 +18,150 @@ export type Shortage = {
   readonly wantedInodes: number;
   readonly freeInodesBefore: number;
   readonly freeInodesAfter: number;
-  readonly removed: Tally;
-  /** Spark's files that may not go: those used within `--min-age`, and those that a live JVM may still need. */
-  readonly kept: { readonly recent: Tally; readonly live: Tally };
+  readonly removed: FileTotals;
+  /** Spark's files that must be kept: those used within `--min-age`, and those that a live JVM may still need. */
+  readonly kept: { readonly recent: FileTotals; readonly live: FileTotals };
 };
 
-export function isUnrelieved(shortage: Shortage): boolean {
+export function isStillShort(shortage: DiskShortage): boolean {
   return shortage.freeBytesAfter < shortage.wantedBytes || shortage.freeInodesAfter < shortage.wantedInodes;
 }
 
-/** Roots that fill the same space, and that space before the sweep. */
-export type Volume = { readonly roots: [Root, ...Root[]]; readonly atStart: Space };
+/** Roots that share their free space: one file system, or one project quota on it. */
+export type Disk = { readonly roots: [Root, ...Root[]]; readonly spaceBeforeSweep: DiskSpace };
 
-export function volumesOf(spaces: ReadonlyMap<Root, Space>): Volume[] {
-  const volumes: Volume[] = [];
+export function groupRootsByDisk(spaces: ReadonlyMap<Root, DiskSpace>): Disk[] {
+  const disks: Disk[] = [];
   for (const [root, space] of spaces) {
-    const volume = volumes.find(({ roots, atStart }) => roots[0].device === root.device && isSameSpace(atStart, space));
-    if (volume) volume.roots.push(root);
-    else volumes.push({ roots: [root], atStart: space });
+    const disk = disks.find(
+      ({ roots, spaceBeforeSweep }) => roots[0].device === root.device && isSameDiskSpace(spaceBeforeSweep, space),
+    );
+    if (disk) disk.roots.push(root);
+    else disks.push({ roots: [root], spaceBeforeSweep: space });
   }
-  return volumes;
+  return disks;
 }
 
-type Relief = {
-  readonly tree: Tree;
+type PressureContext = {
+  readonly reader: BlockDirReader;
   readonly remover: Remover;
-  /** Blocks last used before `from` are the age rule's, and those used since `until` stay. */
-  readonly from: number;
-  readonly until: number;
+  /** The age rule handles blocks last used before `maxAgeCutoff`. Blocks used since `minAgeCutoff` are kept. */
+  readonly maxAgeCutoff: number;
+  readonly minAgeCutoff: number;
   readonly outputsPerRound?: number;
-  measure(root: Root): Space | undefined;
-  isLive(file: BlockFile): boolean;
+  measure(root: Root): DiskSpace | undefined;
+  mayBeNeededByJvm(file: BlockFile): boolean;
   scan(visit: (block: Block) => void): Promise<void>;
-  pause(): Promise<void>;
+  yieldIfDue(): Promise<void>;
 };
 
 type Candidate = {
   readonly block: Block;
   readonly possibleUse: number;
-  readonly seenUse: number;
+  readonly recordedUse: number;
   readonly path: string;
 };
 
-/** How many of the oldest outputs one scan keeps hold of. If they do not make room, it scans again. */
+/** How many of the oldest outputs one scan collects. If deleting them frees too little, another scan follows. */
 const OUTPUTS_PER_ROUND = 10_000;
 
-/** Deletes the volume's oldest blocks until `minFree` is left. */
-export async function relieve(volume: Volume, minFree: MinFree, relief: Relief): Promise<Shortage | undefined> {
-  const { remover, outputsPerRound = OUTPUTS_PER_ROUND } = relief;
-  const wanted = wantedRoom(minFree, volume.atStart);
-  const isEnough = ({ bytes, inodes }: Room) => bytes >= wanted.bytes && inodes >= wanted.inodes;
-  const before = freeRoom(volume, relief);
+/** Deletes the disk's oldest blocks until `minFree` is free. Returns undefined if there was enough from the start. */
+export async function freeUpSpace(
+  disk: Disk,
+  minFree: MinFree,
+  context: PressureContext,
+): Promise<DiskShortage | undefined> {
+  const { remover, outputsPerRound = OUTPUTS_PER_ROUND } = context;
+  const required = computeRequiredFreeSpace(minFree, disk.spaceBeforeSweep);
+  const isEnough = ({ bytes, inodes }: FreeSpace) => bytes >= required.bytes && inodes >= required.inodes;
+  const before = estimateFreeSpace(disk, context);
   if (isEnough(before)) return undefined;
 
-  const earlier = { ...remover.removed.pressure };
-  let round: Awaited<ReturnType<typeof oldestAfter>>;
+  const removedBefore = { ...remover.removed.pressure };
+  let round: Awaited<ReturnType<typeof findOldestBlocks>>;
   let last: Candidate | undefined;
   let after = before;
   do {
-    round = await oldestAfter(last, volume, outputsPerRound, relief);
+    round = await findOldestBlocks(last, disk, outputsPerRound, context);
     for (const { block } of round.oldest) {
       if (isEnough(after)) break;
-      remover.removeIfUnused(block, relief.until, "pressure");
-      await relief.pause();
-      after = freeRoom(volume, relief);
+      remover.removeIfUnused(block, context.minAgeCutoff, "pressure");
+      await context.yieldIfDue();
+      after = estimateFreeSpace(disk, context);
     }
     last = round.oldest[outputsPerRound - 1];
   } while (last && !isEnough(after));
 
   const { files, bytes } = remover.removed.pressure;
   return {
-    root: volume.roots[0].path,
-    wantedBytes: wanted.bytes,
+    root: disk.roots[0].path,
+    wantedBytes: required.bytes,
     freeBytesBefore: before.bytes,
     freeBytesAfter: after.bytes,
-    wantedInodes: wanted.inodes,
+    wantedInodes: required.inodes,
     freeInodesBefore: before.inodes,
     freeInodesAfter: after.inodes,
-    removed: { files: files - earlier.files, bytes: bytes - earlier.bytes },
+    removed: { files: files - removedBefore.files, bytes: bytes - removedBefore.bytes },
     kept: round.kept,
   };
 }
 
-/** XFS and Btrfs free space some time after a delete, and a dry run never does. So what was deleted counts too. */
-function freeRoom({ roots, atStart }: Volume, { remover, measure }: Relief): Room {
-  const freed = (part: keyof Room) => roots.reduce((sum, root) => sum + (remover.freed.get(root)?.[part] ?? 0), 0);
-  const { freeBytes, freeInodes } = measure(roots[0]) ?? atStart;
+/** Counts deleted files as free space, because XFS and Btrfs free it only later, and a dry run never does. */
+function estimateFreeSpace({ roots, spaceBeforeSweep }: Disk, { remover, measure }: PressureContext): FreeSpace {
+  const freed = (part: keyof FreeSpace) => roots.reduce((sum, root) => sum + (remover.freed.get(root)?.[part] ?? 0), 0);
+  const { freeBytes, freeInodes } = measure(roots[0]) ?? spaceBeforeSweep;
   return {
-    bytes: Math.max(freeBytes, atStart.freeBytes + freed("bytes")),
-    inodes: Math.max(freeInodes, atStart.freeInodes + freed("inodes")),
+    bytes: Math.max(freeBytes, spaceBeforeSweep.freeBytes + freed("bytes")),
+    inodes: Math.max(freeInodes, spaceBeforeSweep.freeInodes + freed("inodes")),
   };
 }
 
-async function oldestAfter(last: Candidate | undefined, { roots }: Volume, most: number, relief: Relief) {
-  const { tree, remover, from, until } = relief;
+async function findOldestBlocks(last: Candidate | undefined, { roots }: Disk, limit: number, context: PressureContext) {
+  const { reader, remover, maxAgeCutoff, minAgeCutoff } = context;
   const kept = { recent: { files: 0, bytes: 0 }, live: { files: 0, bytes: 0 } };
   const oldest: Candidate[] = [];
-  const trim = () => oldest.sort(byAge).splice(most);
+  const trim = () => oldest.sort(compareByAge).splice(limit);
 
-  await relief.scan((block) => {
-    const main = block.find(({ kind, sub }) => kind !== "index" && kind !== "checksum" && roots.includes(sub.dir.root));
-    if (!main) return;
-    let [seenUse, possibleUse, bytes] = [0, 0, 0];
+  await context.scan((block) => {
+    const mainFile = block.find(
+      ({ kind, subDir }) => kind !== "index" && kind !== "checksum" && roots.includes(subDir.dir.root),
+    );
+    if (!mainFile) return;
+    let [recordedUse, possibleUse, bytes] = [0, 0, 0];
     for (const file of block) {
-      const stats = tree.cachedStat(file);
+      const stats = reader.cachedStat(file);
       if (!stats) return;
-      seenUse = Math.max(seenUse, lastSeenUse(stats));
+      recordedUse = Math.max(recordedUse, lastRecordedUse(stats));
       possibleUse = Math.max(possibleUse, remover.lastUse(file, stats));
       bytes += stats.size;
-      // Thousands of blocks are held, so not with their `Stats`.
+      // Thousands of blocks stay in memory, so their `Stats` are dropped.
       file.stats = undefined;
     }
-    const tally = relief.isLive(main) ? kept.live : seenUse >= until ? kept.recent : undefined;
-    if (tally) {
-      tally.files += block.length;
-      tally.bytes += bytes;
-    } else if (possibleUse >= from) {
-      // Outputs whose later reads may have left no trace all come last.
-      const candidate = { block, seenUse, possibleUse: Math.min(possibleUse, until), path: pathOf(main) };
-      if ((!last || byAge(candidate, last) > 0) && oldest.push(candidate) >= 2 * most) trim();
+    const keptTotals = context.mayBeNeededByJvm(mainFile)
+      ? kept.live
+      : recordedUse >= minAgeCutoff
+        ? kept.recent
+        : undefined;
+    if (keptTotals) {
+      keptTotals.files += block.length;
+      keptTotals.bytes += bytes;
+    } else if (possibleUse >= maxAgeCutoff) {
+      // Outputs that may have had unrecorded reads are deleted last.
+      const candidate = {
+        block,
+        recordedUse,
+        possibleUse: Math.min(possibleUse, minAgeCutoff),
+        path: blockFilePath(mainFile),
+      };
+      if ((!last || compareByAge(candidate, last) > 0) && oldest.push(candidate) >= 2 * limit) trim();
     }
   });
   trim();
   return { oldest, kept };
 }
 
-function byAge(a: Candidate, b: Candidate): number {
-  return a.possibleUse - b.possibleUse || a.seenUse - b.seenUse || Number(a.path > b.path) - Number(a.path < b.path);
+function compareByAge(a: Candidate, b: Candidate): number {
+  return (
+    a.possibleUse - b.possibleUse || a.recordedUse - b.recordedUse || Number(a.path > b.path) - Number(a.path < b.path)
+  );
 }

@@ -1,84 +1,100 @@
-import { parseOutputName, singleKind } from "./names.js";
-import { separateNamesakes } from "./namesakes.js";
-import { hashOf, OutputTable } from "./output-table.js";
-import { groupSiblings } from "./siblings.js";
-import { type Block, type BlockDir, type BlockFile, mainFileOf, type SubDir, type Tree } from "./tree.js";
+import {
+  type Block,
+  type BlockDir,
+  type BlockDirReader,
+  type BlockFile,
+  findMainFile,
+  type SubDir,
+} from "./block-dirs.js";
+import { classifyStandaloneFile, parseOutputName } from "./file-names.js";
+import { groupByExecutor } from "./group-directories.js";
+import { hashOutputIds, OutputTable } from "./output-table.js";
+import { splitIntoOutputs } from "./split-outputs.js";
 
-/** Under 30 MiB when full. */
+/** A full table takes under 30 MiB. */
 const TABLE_CAPACITY = 1_100_000;
-const BLOCKS_PER_PAUSE = 256;
+const BLOCKS_PER_YIELD = 256;
 
 export type ScanOptions = {
   /** Some root or directory above `dirs` could not be read. */
-  readonly partial: boolean;
+  readonly incomplete: boolean;
   readonly tableCapacity?: number;
   /** Called for each name that is not Spark's. */
-  onForeign?(sub: SubDir, name: string): void;
-  /** Tells of a data file that the visitor would leave alone. */
+  onForeign?(subDir: SubDir, name: string): void;
+  /** Whether `visit` would keep this data file. */
   isInUse?(data: BlockFile): boolean;
-  /** Called often, with the number of files met since its last call. */
-  pause(files: number): Promise<void>;
+  /** Lets the event loop run. It is called often, with the number of files examined since the last call. */
+  yieldIfDue(files: number): Promise<void>;
 };
 
-/** The outputs whose hash leaves `index` when divided by `of`. */
-type Slice = { readonly index: number; readonly of: number };
+/** The outputs for which `hash % count === index`. */
+type Partition = { readonly index: number; readonly count: number };
 
-/** Hands every block in `dirs` to `visit`, in bounded memory. */
-export async function scan(tree: Tree, dirs: readonly BlockDir[], options: ScanOptions, visit: (block: Block) => void) {
+/** Calls `visit` for every block in `dirs`, in bounded memory. */
+export async function scanBlocks(
+  reader: BlockDirReader,
+  dirs: readonly BlockDir[],
+  options: ScanOptions,
+  visit: (block: Block) => void,
+) {
   const table = new OutputTable(options.tableCapacity ?? TABLE_CAPACITY);
   const writtenAt = (files: Block) => {
-    const file = mainFileOf(files);
-    return (file && tree.cachedStat(file)?.mtimeMs) ?? 0;
+    const file = findMainFile(files);
+    return (file && reader.cachedStat(file)?.mtimeMs) ?? 0;
   };
-  const evidence = { writtenAt, isInUse: options.isInUse };
+  const fileChecks = { writtenAt, isInUse: options.isInUse };
 
-  async function fill(related: readonly BlockDir[], slice: Slice): Promise<void> {
+  async function fillTable(dirGroup: readonly BlockDir[], partition: Partition): Promise<void> {
     table.clear();
-    for (const dir of related) {
-      for (const sub of tree.subDirs(dir)) {
-        let others = 0;
-        for (const name of tree.names(sub.path)) {
+    for (const dir of dirGroup) {
+      for (const subDir of reader.listSubDirs(dir)) {
+        let standaloneFiles = 0;
+        for (const name of reader.listNames(subDir.path)) {
           const output = parseOutputName(name);
           if (output) {
-            if (hashOf(output.shuffleId, output.mapId) % slice.of === slice.index) table.add(sub, output);
-          } else if (slice.of === 1) {
-            const kind = singleKind(name);
-            if (kind) visit([{ sub, name, kind }]);
-            else options.onForeign?.(sub, name);
-            others++;
+            if (hashOutputIds(output.shuffleId, output.mapId) % partition.count === partition.index)
+              table.add(subDir, output);
+          } else if (partition.count === 1) {
+            const kind = classifyStandaloneFile(name);
+            if (kind) visit([{ subDir, name, kind }]);
+            else options.onForeign?.(subDir, name);
+            standaloneFiles++;
           }
         }
-        await options.pause(others);
+        await options.yieldIfDue(standaloneFiles);
       }
     }
   }
 
-  async function scanSlice(related: readonly BlockDir[], slice: Slice): Promise<void> {
-    const failures = tree.failures;
-    await fill(related, slice);
+  async function scanPartition(dirGroup: readonly BlockDir[], partition: Partition): Promise<void> {
+    const failuresBefore = reader.failures;
+    await fillTable(dirGroup, partition);
     if (table.size > table.capacity) {
-      // Listing again for each part costs time, where holding everything would cost the container its life.
+      // Listing the directories again for each partition is slow, but holding every file would exceed the memory limit.
       const parts = Math.ceil((table.size / table.capacity) * 1.1);
-      if (slice.of * parts > 2 ** 30) return;
+      if (partition.count * parts > 2 ** 30) return;
       for (let part = 0; part < parts; part++) {
-        await scanSlice(related, { index: slice.index + part * slice.of, of: slice.of * parts });
+        await scanPartition(dirGroup, {
+          index: partition.index + part * partition.count,
+          count: partition.count * parts,
+        });
       }
       return;
     }
-    // Only a `.data` file shows use, so the rest must stay if that file may be out of sight.
-    const partial = options.partial || tree.failures > failures;
+    // Only a `.data` file records use, so the other files must be kept if that one may be in an unreadable directory.
+    const incomplete = options.incomplete || reader.failures > failuresBefore;
     let [blocks, files] = [0, 0];
     for (const group of table.groups()) {
-      for (const block of related.length > 1 ? separateNamesakes(group, evidence) : [group]) {
-        if (!partial || block.some(({ kind }) => kind === "data")) visit(block);
+      for (const block of dirGroup.length > 1 ? splitIntoOutputs(group, fileChecks) : [group]) {
+        if (!incomplete || block.some(({ kind }) => kind === "data")) visit(block);
       }
       files += group.length;
-      if (++blocks % BLOCKS_PER_PAUSE > 0) continue;
-      await options.pause(files);
+      if (++blocks % BLOCKS_PER_YIELD > 0) continue;
+      await options.yieldIfDue(files);
       files = 0;
     }
-    await options.pause(files);
+    await options.yieldIfDue(files);
   }
 
-  for (const related of groupSiblings(dirs)) await scanSlice(related, { index: 0, of: 1 });
+  for (const dirGroup of groupByExecutor(dirs)) await scanPartition(dirGroup, { index: 0, count: 1 });
 }

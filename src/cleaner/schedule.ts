@@ -9,11 +9,11 @@ import { formatDuration, MINUTE } from "../common/units.js";
 const MAX_OFFSET = 15 * MINUTE;
 
 export const Cron = z.string().superRefine((expression, context) => {
-  const why = expression.length > 200 ? "too long" : faultOf(expression);
-  if (why) context.addIssue(`${why}; expected a cron expression, such as "*/30 * * * *"`);
+  const error = expression.length > 200 ? "too long" : validateCron(expression);
+  if (error) context.addIssue(`${error}; expected a cron expression, such as "*/30 * * * *"`);
 });
 
-function faultOf(expression: string): string | undefined {
+function validateCron(expression: string): string | undefined {
   const { valid, errors } = validateDetailed(expression);
   if (!valid) return errors[0]?.message ?? "not valid";
   // Crontab runs on the days that match either field, and node-cron only on those that match both.
@@ -25,7 +25,7 @@ function faultOf(expression: string): string | undefined {
     shortestGap(expression);
     return undefined;
   } catch {
-    return "that time never comes";
+    return "no date matches it";
   }
 }
 
@@ -40,7 +40,7 @@ function shortestGap(expression: string): number {
 }
 
 /** How long this host waits after each tick, so that a cluster's cleaners do not all ask the master at once. */
-export function offsetOf(hostname: string, expression: string): number {
+export function computeHostOffset(hostname: string, expression: string): number {
   const fraction = createHash("sha256").update(hostname).digest().readUInt32BE() / 2 ** 32;
   return Math.floor(fraction * Math.min(shortestGap(expression) / 2, MAX_OFFSET));
 }

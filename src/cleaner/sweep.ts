@@ -1,48 +1,48 @@
 import { setImmediate } from "node:timers/promises";
 import type { Clock } from "../common/clock.js";
-import type { Applications } from "./applications.js";
-import { Disk } from "./disk.js";
-import { ForeignFiles } from "./foreign.js";
+import { createAgeRule } from "./age-rule.js";
+import type { ApplicationTracker } from "./applications.js";
+import { findAtimeWarnings } from "./atime-warnings.js";
+import { type Block, type BlockDir, BlockDirReader, type BlockFile } from "./block-dirs.js";
+import { type DiskSpace, measureDiskSpace } from "./disk-space.js";
+import { diagnoseEmptyRoot } from "./empty-root.js";
+import { ForeignFileCounter } from "./foreign-files.js";
 import type { HostJvms } from "./jvms.js";
 import { type Mounts, readMounts } from "./mounts.js";
-import { possibleOwner, runsExecutorOf } from "./owners.js";
-import { type Pressure, relieve, type Shortage, type Volume, volumesOf } from "./pressure.js";
-import { Problems } from "./problems.js";
-import { type Reason, Remover, type Tally } from "./remover.js";
+import { describePossibleOwner, hasRunningExecutor } from "./owners.js";
+import { type Disk, type DiskShortage, freeUpSpace, groupRootsByDisk, type PressureRule } from "./pressure.js";
+import { type FileTotals, type RemovalReason, Remover } from "./remover.js";
 import type { RootReport, SweepReport } from "./report.js";
-import { openRoots, type Root } from "./roots.js";
-import { type ScanOptions, scan } from "./scan.js";
-import { type Space, spaceOf } from "./space.js";
-import { ageRule } from "./stale.js";
-import { type Block, type BlockDir, type BlockFile, Tree } from "./tree.js";
-import { unseenReads } from "./unseen-reads.js";
-import { emptyRootWarning } from "./wrong-root.js";
+import { inspectRoots, type Root } from "./roots.js";
+import { SafeFileSystem } from "./safe-file-system.js";
+import { type ScanOptions, scanBlocks } from "./scan.js";
+import { SweepErrors } from "./sweep-errors.js";
 
-export type Rules = {
+export type SweepRules = {
   /** From `resolveRoots`. */
   readonly roots: readonly string[];
   readonly maxAge: number;
-  readonly pressure?: Pressure;
+  readonly pressure?: PressureRule;
   readonly dryRun: boolean;
 };
 
 export type SweepEnvironment = {
   readonly clock: Pick<Clock, "now">;
-  readonly applications?: Applications;
+  readonly applications?: ApplicationTracker;
   readonly signal?: AbortSignal;
-  /** Smaller bounds on memory than the usual ones. */
+  /** Lets tests reach the memory limits with few files. */
   readonly limits?: { readonly tableCapacity?: number; readonly outputsPerRound?: number };
-  jvms(): HostJvms;
-  onRemove?(path: string, reason: Reason): void;
+  readJvms(): HostJvms;
+  onRemove?(path: string, reason: RemovalReason): void;
   onProgress?(filesExamined: number): void;
 };
 
 /** How long a sweep may keep health checks and signals waiting. */
-const MAX_STRETCH = 100;
-const FOR_EVER = Number.POSITIVE_INFINITY;
+const MAX_MS_BETWEEN_YIELDS = 100;
+const NO_CUTOFF = Number.POSITIVE_INFINITY;
 
 /** Sweeps once. It rejects only when `signal` aborts, or where the cleaner cannot work at all. */
-export async function sweep(rules: Rules, environment: SweepEnvironment): Promise<SweepReport> {
+export async function sweep(rules: SweepRules, environment: SweepEnvironment): Promise<SweepReport> {
   const sweep = new Sweep(rules, environment);
   try {
     return await sweep.run();
@@ -52,142 +52,151 @@ export async function sweep(rules: Rules, environment: SweepEnvironment): Promis
 }
 
 class Sweep {
-  private readonly problems = new Problems();
+  private readonly errors = new SweepErrors();
   private readonly warnings = new Set<string>();
   private readonly mounts: Mounts = readMounts();
   private readonly now: number;
   private readonly roots: readonly Root[];
   private readonly dirs: readonly BlockDir[];
-  private readonly partial: boolean;
-  private readonly tree: Tree;
-  private readonly disk: Disk;
+  private readonly incomplete: boolean;
+  private readonly reader: BlockDirReader;
+  private readonly fileSystem: SafeFileSystem;
   private readonly remover: Remover;
-  /** Why something alive may own a directory. */
-  private readonly owners = new Map<BlockDir, string>();
+  /** For each directory that a live process may own, the reason for thinking so. */
+  private readonly ownerReasons = new Map<BlockDir, string>();
   private examined = 0;
-  private pausedAt = 0;
+  private yieldedAt = 0;
 
   constructor(
-    private readonly rules: Rules,
+    private readonly rules: SweepRules,
     private readonly environment: SweepEnvironment,
   ) {
     const { mounts } = this;
-    const { roots, complete } = openRoots(rules.roots, mounts, this.problems);
+    const { roots, complete } = inspectRoots(rules.roots, mounts, this.errors);
     this.now = environment.clock.now();
     this.roots = roots;
-    this.tree = new Tree(mounts, this.problems);
-    this.dirs = this.tree.blockDirs(roots);
-    this.partial = !complete || this.tree.failures > 0;
-    this.disk = new Disk(rules.dryRun, this.problems);
+    this.reader = new BlockDirReader(mounts, this.errors);
+    this.dirs = this.reader.findBlockDirs(roots);
+    this.incomplete = !complete || this.reader.failures > 0;
+    this.fileSystem = new SafeFileSystem(rules.dryRun, this.errors);
     const { onRemove } = environment;
-    this.remover = new Remover(this.tree, this.disk, { dryRun: rules.dryRun, now: this.now, onRemove });
+    this.remover = new Remover(this.reader, this.fileSystem, { dryRun: rules.dryRun, now: this.now, onRemove });
   }
 
   async run(): Promise<SweepReport> {
-    const { tree, remover, roots } = this;
+    const { reader, remover, roots } = this;
     const cutoff = this.now - this.rules.maxAge;
-    const volumes = volumesOf(this.measureRoots());
-    const { ended, living, host } = await this.sortByOwner();
-    this.checkRoots(host);
-    const foreign = new Map(roots.map((root) => [root, new ForeignFiles(root)]));
-    const onForeign: ScanOptions["onForeign"] = (sub, name) => foreign.get(sub.dir.root)?.add(`${sub.path}/${name}`);
+    const disks = groupRootsByDisk(this.measureRoots());
+    const { ended, notEnded, host } = await this.classifyDirectories();
+    this.warnAboutRoots(host);
+    const foreign = new Map(roots.map((root) => [root, new ForeignFileCounter(root)]));
+    const onForeign: ScanOptions["onForeign"] = (subDir, name) =>
+      foreign.get(subDir.dir.root)?.add(`${subDir.path}/${name}`);
 
-    await this.scan(ended, (block) => remover.removeIfUnused(block, FOR_EVER, "ended"), { onForeign });
+    await this.scan(ended, (block) => remover.removeIfUnused(block, NO_CUTOFF, "ended"), { onForeign });
     await this.removeEmpty(ended, "ended");
 
-    const { isLive, warn } = this;
-    const { visit, isInUse } = ageRule({ tree, remover, cutoff, rootCount: roots.length, isLive, warn });
-    await this.scan(living, visit, { onForeign, isInUse });
-    const quiet = living.filter(({ grownAt }) => grownAt < cutoff);
+    const { mayBeNeededByJvm, warn } = this;
+    const { removeIfStale, isInUse } = createAgeRule({
+      reader,
+      remover,
+      cutoff,
+      rootCount: roots.length,
+      mayBeNeededByJvm,
+      warn,
+    });
+    await this.scan(notEnded, removeIfStale, { onForeign, isInUse });
+    const idle = notEnded.filter(({ modifiedAt }) => modifiedAt < cutoff);
     await this.removeEmpty(
-      quiet.filter((dir) => !this.owners.has(dir)),
+      idle.filter((dir) => !this.ownerReasons.has(dir)),
       "stale",
     );
     const { examined } = this;
 
-    const shortages = await this.relieveDisks(volumes, living, cutoff);
+    const shortages = await this.freeUpDisks(disks, notEnded, cutoff);
     const rootReports = await this.reportRoots(foreign);
     return {
       dryRun: this.rules.dryRun,
       durationMs: this.environment.clock.now() - this.now,
       examined,
       shortages,
-      held: tallyReasons(quiet.flatMap((dir) => this.owners.get(dir) ?? [])),
-      removed: { ...total(remover), directories: remover.directories, byReason: remover.removed },
+      held: countByReason(idle.flatMap((dir) => this.ownerReasons.get(dir) ?? [])),
+      removed: { ...sumRemoved(remover), directories: remover.directories, byReason: remover.removed },
       roots: rootReports,
       warnings: [...this.warnings],
-      errorCount: this.problems.count,
-      errors: this.problems.listed,
+      errorCount: this.errors.count,
+      errors: this.errors.messages,
     };
   }
 
   close(): void {
-    this.disk.close();
+    this.fileSystem.close();
   }
 
   /** Spark computes a lost map output again. A lost spill or cached block fails the task that comes back for it. */
-  private readonly isLive = ({ kind, sub }: BlockFile) =>
-    (kind === "temp" || kind === "cached") && this.owners.has(sub.dir);
+  private readonly mayBeNeededByJvm = ({ kind, subDir }: BlockFile) =>
+    (kind === "temp" || kind === "cached") && this.ownerReasons.has(subDir.dir);
 
   private readonly warn = (warning: string) => void this.warnings.add(warning);
 
-  private async sortByOwner() {
-    const findings = await this.environment.applications?.inquire(this.dirs, this.environment.signal);
-    for (const incompleteObservation of findings?.doubts ?? [])
-      this.warn(`ended applications may be left to the age rule: ${incompleteObservation}`);
-    // Read after the directories were found, so that whoever made one is in the list if still alive.
-    const host = this.environment.jvms();
-    const [ended, living]: [BlockDir[], BlockDir[]] = [[], []];
-    for (const dir of this.dirs) {
-      const maker = findings?.makerOf(dir) ?? dir.executor;
-      const hasEnded = maker && findings?.ended.has(maker.appId) && !runsExecutorOf(maker.appId, host);
-      (hasEnded ? ended : living).push(dir);
-      const owner = possibleOwner(dir, maker, host);
-      if (owner !== undefined) this.owners.set(dir, owner);
+  private async classifyDirectories() {
+    const applications = await this.environment.applications?.refresh(this.dirs, this.environment.signal);
+    for (const error of applications?.lookupErrors ?? []) {
+      this.warn(`the files of ended applications may stay until they are stale: ${error}`);
     }
-    return { ended, living, host };
+    // The JVMs are read after the directories were listed, so that every live creator of a directory is among them.
+    const host = this.environment.readJvms();
+    const [ended, notEnded]: [BlockDir[], BlockDir[]] = [[], []];
+    for (const dir of this.dirs) {
+      const creator = applications?.findCreator(dir) ?? dir.executor;
+      const hasEnded = creator && applications?.ended.has(creator.appId) && !hasRunningExecutor(creator.appId, host);
+      (hasEnded ? ended : notEnded).push(dir);
+      const owner = describePossibleOwner(dir, creator, host);
+      if (owner !== undefined) this.ownerReasons.set(dir, owner);
+    }
+    return { ended, notEnded, host };
   }
 
-  private checkRoots(jvms: HostJvms): void {
+  private warnAboutRoots(jvms: HostJvms): void {
     const { roots, mounts } = this;
     for (const root of roots) {
-      unseenReads(root, mounts, jvms).forEach(this.warn);
+      findAtimeWarnings(root, mounts, jvms).forEach(this.warn);
       // A root that could not be listed has its error already.
-      if (this.tree.failures > 0 || this.dirs.some(({ path }) => path.startsWith(`${root.path}/`))) continue;
-      const warning = emptyRootWarning(root, { roots, mounts, jvms });
+      if (this.reader.failures > 0 || this.dirs.some(({ path }) => path.startsWith(`${root.path}/`))) continue;
+      const warning = diagnoseEmptyRoot(root, { roots, mounts, jvms });
       if (warning) this.warn(warning);
     }
   }
 
-  private async removeEmpty(dirs: readonly BlockDir[], reason: Reason): Promise<void> {
+  private async removeEmpty(dirs: readonly BlockDir[], reason: RemovalReason): Promise<void> {
     for (const dir of dirs) {
       this.remover.removeIfEmpty(dir, reason);
-      await this.pause();
+      await this.yieldIfDue();
     }
   }
 
-  private async relieveDisks(volumes: readonly Volume[], dirs: readonly BlockDir[], cutoff: number) {
+  private async freeUpDisks(disks: readonly Disk[], dirs: readonly BlockDir[], cutoff: number) {
     const { pressure } = this.rules;
     if (!pressure) return [];
-    const shortages: Shortage[] = [];
-    for (const volume of volumes) {
-      const shortage = await relieve(volume, pressure.minFree, {
-        tree: this.tree,
+    const shortages: DiskShortage[] = [];
+    for (const disk of disks) {
+      const shortage = await freeUpSpace(disk, pressure.minFree, {
+        reader: this.reader,
         remover: this.remover,
-        from: cutoff,
-        until: this.now - pressure.minAge,
+        maxAgeCutoff: cutoff,
+        minAgeCutoff: this.now - pressure.minAge,
         outputsPerRound: this.environment.limits?.outputsPerRound,
-        isLive: this.isLive,
+        mayBeNeededByJvm: this.mayBeNeededByJvm,
         measure: (root) => this.measure(root),
         scan: (visit) => this.scan(dirs, visit),
-        pause: () => this.pause(),
+        yieldIfDue: () => this.yieldIfDue(),
       });
       if (shortage) shortages.push(shortage);
     }
     return shortages;
   }
 
-  private async reportRoots(foreign: ReadonlyMap<Root, ForeignFiles>): Promise<RootReport[]> {
+  private async reportRoots(foreign: ReadonlyMap<Root, ForeignFileCounter>): Promise<RootReport[]> {
     const { roots, dirs, mounts } = this;
     const reports: RootReport[] = [];
     for (const [root, files] of foreign) {
@@ -197,14 +206,14 @@ class Sweep {
         path: root.path,
         ...space,
         blockDirectories: dirs.filter((dir) => dir.root === root).length,
-        foreign: await files.measure({ roots, dirs, mounts }, () => this.pause()),
+        foreign: await files.measure({ roots, dirs, mounts }, () => this.yieldIfDue()),
       });
     }
     return reports;
   }
 
-  private measureRoots(): Map<Root, Space> {
-    const spaces = new Map<Root, Space>();
+  private measureRoots(): Map<Root, DiskSpace> {
+    const spaces = new Map<Root, DiskSpace>();
     for (const root of this.roots) {
       const space = this.measure(root);
       if (space) spaces.set(root, space);
@@ -212,11 +221,11 @@ class Sweep {
     return spaces;
   }
 
-  private measure({ path }: Root): Space | undefined {
+  private measure({ path }: Root): DiskSpace | undefined {
     try {
-      return spaceOf(path);
+      return measureDiskSpace(path);
     } catch (error) {
-      this.problems.note(`cannot measure ${path}`, error);
+      this.errors.addUnlessNotFound(`cannot measure ${path}`, error);
       return undefined;
     }
   }
@@ -227,29 +236,29 @@ class Sweep {
     hooks?: Pick<ScanOptions, "onForeign" | "isInUse">,
   ) {
     const { tableCapacity } = this.environment.limits ?? {};
-    const pause = (files: number) => this.pause(files);
-    return scan(this.tree, dirs, { partial: this.partial, tableCapacity, pause, ...hooks }, visit);
+    const yieldIfDue = (files: number) => this.yieldIfDue(files);
+    return scanBlocks(this.reader, dirs, { incomplete: this.incomplete, tableCapacity, yieldIfDue, ...hooks }, visit);
   }
 
-  private async pause(files = 0): Promise<void> {
+  private async yieldIfDue(files = 0): Promise<void> {
     this.examined += files;
-    if (performance.now() - this.pausedAt >= MAX_STRETCH) {
+    if (performance.now() - this.yieldedAt >= MAX_MS_BETWEEN_YIELDS) {
       this.environment.onProgress?.(this.examined);
       await setImmediate();
-      this.pausedAt = performance.now();
+      this.yieldedAt = performance.now();
     }
     this.environment.signal?.throwIfAborted();
   }
 }
 
-function total({ removed }: Remover): Tally {
+function sumRemoved({ removed }: Remover): FileTotals {
   return Object.values(removed).reduce((sum, part) => ({
     files: sum.files + part.files,
     bytes: sum.bytes + part.bytes,
   }));
 }
 
-function tallyReasons(reasons: readonly string[]): SweepReport["held"] {
+function countByReason(reasons: readonly string[]): SweepReport["held"] {
   const counts = new Map<string, number>();
   for (const reason of reasons) counts.set(reason, (counts.get(reason) ?? 0) + 1);
   return [...counts].map(([reason, directories]) => ({ directories, reason }));

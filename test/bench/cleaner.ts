@@ -20,7 +20,7 @@ import {
 import { availableParallelism, loadavg, tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import { createInterface } from "node:readline";
-import { placeOf } from "../../src/cleaner/placement.js";
+import { locateFile } from "../../src/cleaner/file-location.js";
 import type { SweepReport } from "../../src/cleaner/report.js";
 import { serve } from "../../src/common/serve.js";
 import { DAY, SECOND } from "../../src/common/units.js";
@@ -60,12 +60,13 @@ function plant({ rootCount, together }: (typeof LAYOUTS)[number]): Tree {
   const stale: string[] = [];
   for (const [executor, dirs] of executors.entries()) {
     dirs.forEach(make);
-    for (let sub = 0; sub < 64; sub++) for (const dir of dirs) make(join(dir, sub.toString(16).padStart(2, "0")));
+    for (let subDir = 0; subDir < 64; subDir++)
+      for (const dir of dirs) make(join(dir, subDir.toString(16).padStart(2, "0")));
     for (let output = 0; output < FILES / EXECUTORS / SUFFIXES.length; output++) {
       for (const suffix of SUFFIXES) {
         const file = `shuffle_${Math.floor(output / 200)}_${output}_0.${suffix}`;
-        const { root, sub } = placeOf(file, rootCount);
-        const path = `${dirs[root]}/${sub}/${file}`;
+        const { root, subDir } = locateFile(file, rootCount);
+        const path = `${dirs[root]}/${subDir}/${file}`;
         if ((output + executor) % 10 === 0) stale.push(path);
         else closeSync(openSync(path, "w"));
       }

@@ -3,23 +3,23 @@ import { existsSync, lstatSync, readdirSync } from "node:fs";
 import { basename, dirname } from "node:path";
 import { setTimeout } from "node:timers/promises";
 import { describe, expect, test } from "vitest";
-import { hidesReads, lastPossibleUse } from "../../src/cleaner/last-use.js";
-import { OUTPUT_FILE, parseOutputName, SUFFIXES } from "../../src/cleaner/names.js";
-import { placeOf } from "../../src/cleaner/placement.js";
+import { locateFile } from "../../src/cleaner/file-location.js";
+import { OUTPUT_FILE, parseOutputName, SUFFIXES } from "../../src/cleaner/file-names.js";
+import { lastPossibleUse, needsCtimeTouch } from "../../src/cleaner/last-use.js";
 import { DAY, HOUR, MINUTE } from "../../src/common/units.js";
 import {
-  blockDir,
+  createBlockDir,
+  createFile,
+  createOutput,
+  createRoot,
   existing,
-  listing,
+  listRecursively,
   NO_JVMS,
-  newRoot,
   OLD,
-  placed,
-  plant,
-  plantOutput,
   recordedTree,
+  runSweep,
   setAge,
-  sweepOf,
+  sparkPath,
 } from "./support.js";
 
 describe("the last possible use", () => {
@@ -42,17 +42,17 @@ describe("the last possible use", () => {
     ["read by a clock that ran ahead", "relatime", at(10, 120, 10), 120, true],
   ] as const)("of a file %s", (_, policy, times, hour, hidden) => {
     expect(lastPossibleUse(times, policy, NOW)).toBe(hour * HOUR);
-    expect(hidesReads(times, policy, NOW)).toBe(hidden);
+    expect(needsCtimeTouch(times, policy, NOW)).toBe(hidden);
   });
 });
 
-test("a stale output goes, index first, and a fresh one stays", async () => {
-  const root = newRoot();
-  const dirs = [blockDir(root)];
-  const stale = Array.from({ length: 20 }, (_, mapId) => plantOutput(dirs, mapId, 13 * HOUR));
-  const fresh = plantOutput(dirs, 20, 11 * HOUR);
+test("a stale output is deleted, index first, and a fresh one stays", async () => {
+  const root = createRoot();
+  const dirs = [createBlockDir(root)];
+  const stale = Array.from({ length: 20 }, (_, mapId) => createOutput(dirs, mapId, 13 * HOUR));
+  const fresh = createOutput(dirs, 20, 11 * HOUR);
   const order: string[] = [];
-  const report = await sweepOf([root], { onRemove: (path) => order.push(path) });
+  const report = await runSweep([root], { onRemove: (path) => order.push(path) });
 
   expect(existing([...stale.flatMap(({ all }) => all), ...fresh.all])).toEqual(fresh.all);
   for (const { index, data } of stale) expect(order.indexOf(index)).toBeLessThan(order.indexOf(data));
@@ -62,22 +62,22 @@ test("a stale output goes, index first, and a fresh one stays", async () => {
 test.each(["index", "data", "checksum"] as const)(
   "a fresh %s keeps its whole output, in one root or three",
   async (member) => {
-    for (const roots of [[newRoot()], [newRoot(), newRoot(), newRoot()]]) {
-      const dirs = roots.map(blockDir);
-      const outputs = Array.from({ length: 12 }, (_, mapId) => plantOutput(dirs, mapId));
+    for (const roots of [[createRoot()], [createRoot(), createRoot(), createRoot()]]) {
+      const dirs = roots.map(createBlockDir);
+      const outputs = Array.from({ length: 12 }, (_, mapId) => createOutput(dirs, mapId));
       const kept = outputs.slice(0, 6);
       for (const output of kept) setAge(output[member], HOUR);
-      await sweepOf(roots);
+      await runSweep(roots);
       expect(existing(outputs.flatMap(({ all }) => all))).toEqual(kept.flatMap(({ all }) => all));
     }
   },
 );
 
-test("an output read 23 hours ago survives a limit of a minute, since later reads would not show", async () => {
-  const root = newRoot();
-  const output = plantOutput([blockDir(root)], 0);
+test("an output read 23 hours ago survives a --max-age of a minute, because later reads would not be recorded", async () => {
+  const root = createRoot();
+  const output = createOutput([createBlockDir(root)], 0);
   setAge(output.data, OLD, 23 * HOUR);
-  await sweepOf([root], { maxAge: MINUTE });
+  await runSweep([root], { maxAge: MINUTE });
   expect(existing(output.all)).toEqual(output.all);
 });
 
@@ -89,9 +89,9 @@ test.each(SUFFIXES)("the largest ids in the name of a .%s file are read exactly"
   });
 });
 
-test("lone checksums, temp files and spills go when stale, once their owner is dead", async () => {
-  const root = newRoot();
-  const dirs = [blockDir(root)];
+test("orphaned checksums, temp files and spills are deleted when stale, once their owner is dead", async () => {
+  const root = createRoot();
+  const dirs = [createBlockDir(root)];
   const names = (id: number) => [
     `shuffle_1_${id}_0.checksum.CRC32`,
     `shuffle_2_${id}_0.index`,
@@ -99,58 +99,58 @@ test("lone checksums, temp files and spills go when stale, once their owner is d
     `temp_shuffle_${randomUUID()}`,
     `temp_local_${randomUUID()}`,
   ];
-  const stale = names(0).map((name) => plant(placed(dirs, name)));
-  const fresh = names(1).map((name) => plant(placed(dirs, name), HOUR));
-  await sweepOf([root], { host: NO_JVMS });
+  const stale = names(0).map((name) => createFile(sparkPath(dirs, name)));
+  const fresh = names(1).map((name) => createFile(sparkPath(dirs, name), HOUR));
+  await runSweep([root], { host: NO_JVMS });
   expect(existing([...stale, ...fresh])).toEqual(fresh);
 });
 
 describe("outputs of the same name, from different applications", () => {
-  test.each([1, 2, 3])("are judged apart in %i root(s)", async (count) => {
-    const roots = Array.from({ length: count }, newRoot);
+  test.each([1, 2, 3])("are kept or deleted separately in %i root(s)", async (count) => {
+    const roots = Array.from({ length: count }, createRoot);
     const [stale = [], inUse = [], fresh = []] = [5 * DAY, 4 * DAY, HOUR].map((age) => {
-      const dirs = roots.map(blockDir);
-      return Array.from({ length: 12 }, (_, mapId) => plantOutput(dirs, mapId, age));
+      const dirs = roots.map(createBlockDir);
+      return Array.from({ length: 12 }, (_, mapId) => createOutput(dirs, mapId, age));
     });
     for (const { data } of inUse) setAge(data, 4 * DAY, HOUR);
-    await sweepOf(roots);
+    await runSweep(roots);
     expect(existing(stale.flatMap(({ all }) => all))).toEqual([]);
     for (const { all } of [...inUse, ...fresh]) expect(existing(all)).toEqual(all);
   });
 
-  test("are judged apart when their executors started in turn, though they were written together", async () => {
-    const roots = [newRoot(), newRoot(), newRoot()];
-    const one = roots.map(blockDir);
+  test("are told apart if their executors started one after another, although they were written together", async () => {
+    const roots = [createRoot(), createRoot(), createRoot()];
+    const one = roots.map(createBlockDir);
     const made = roots.map((root) => lstatSync(`${root}/${readdirSync(root)[0]}`).birthtimeMs);
     // Birth times cannot be set, so the second executor really starts later.
     await setTimeout(10 * (Math.max(...made) - Math.min(...made)) + 500);
-    const [inUse = [], stale = []] = [one, roots.map(blockDir)].map((dirs) =>
-      Array.from({ length: 12 }, (_, mapId) => plantOutput(dirs, mapId)),
+    const [inUse = [], stale = []] = [one, roots.map(createBlockDir)].map((dirs) =>
+      Array.from({ length: 12 }, (_, mapId) => createOutput(dirs, mapId)),
     );
     for (const { data } of inUse) setAge(data, OLD, HOUR);
-    await sweepOf(roots);
+    await runSweep(roots);
     expect(existing([...inUse, ...stale].flatMap(({ all }) => all))).toEqual(inUse.flatMap(({ all }) => all));
   });
 
-  test.each(["index", "checksum.ADLER32"])("do not shelter a stale, lone %s by being in use", async (suffix) => {
-    const roots = [newRoot(), newRoot(), newRoot()];
-    const byRoot = roots.map((root) => [blockDir(root), blockDir(root), blockDir(root)]);
+  test.each(["index", "checksum.ADLER32"])("do not keep a stale, orphaned %s by being in use", async (suffix) => {
+    const roots = [createRoot(), createRoot(), createRoot()];
+    const byRoot = roots.map((root) => [createBlockDir(root), createBlockDir(root), createBlockDir(root)]);
     const dirsOf = (executor: number) => byRoot.flatMap((dirs) => dirs[executor] ?? []);
-    const inUse = [0, 1].flatMap((executor) => plantOutput(dirsOf(executor), 0, HOUR).all);
-    const lone = plant(placed(dirsOf(2), `shuffle_0_0_0.${suffix}`));
-    await sweepOf(roots);
+    const inUse = [0, 1].flatMap((executor) => createOutput(dirsOf(executor), 0, HOUR).all);
+    const lone = createFile(sparkPath(dirsOf(2), `shuffle_0_0_0.${suffix}`));
+    await runSweep(roots);
     expect(existing([...inUse, lone])).toEqual(inUse);
   });
 
   test("stay together when their times cannot tell them apart", async () => {
-    const roots = [newRoot(), newRoot(), newRoot()];
-    const [one, other] = [roots.map(blockDir), roots.map(blockDir)];
+    const roots = [createRoot(), createRoot(), createRoot()];
+    const [one, other] = [roots.map(createBlockDir), roots.map(createBlockDir)];
     const inUse = Array.from({ length: 12 }, (_, mapId) => {
-      plantOutput(other, mapId);
-      return plantOutput(one, mapId);
+      createOutput(other, mapId);
+      return createOutput(one, mapId);
     });
     for (const [mapId, { data }] of inUse.entries()) setAge(data, mapId % 2 ? OLD : OLD + HOUR, HOUR);
-    await sweepOf(roots);
+    await runSweep(roots);
     for (const { index, data } of inUse) expect(existing([index, data])).toEqual([index, data]);
   });
 });
@@ -160,24 +160,24 @@ describe("recorded trees", () => {
 
   test.each([...NAMES, "recovery-db", "killed-then-expired"])("%s loses nothing while it is fresh", async (name) => {
     const { root } = recordedTree(name);
-    const before = listing(root);
-    await sweepOf([root], { host: NO_JVMS });
-    expect(listing(root)).toEqual(before);
+    const before = listRecursively(root);
+    await runSweep([root], { host: NO_JVMS });
+    expect(listRecursively(root)).toEqual(before);
   });
 
-  test.each([...NAMES, "recovery-db"])("%s loses its map outputs in time, and nothing else", async (name) => {
+  test.each([...NAMES, "recovery-db"])("%s loses its stale map outputs, and nothing else", async (name) => {
     const { root, blockFiles } = recordedTree(name);
     const doomed = blockFiles.filter((path) => OUTPUT_FILE.test(basename(path)));
-    const expected = listing(root).filter((path) => !doomed.includes(path));
-    await sweepOf([root], { later: OLD });
-    expect(listing(root)).toEqual(expected);
+    const expected = listRecursively(root).filter((path) => !doomed.includes(path));
+    await runSweep([root], { later: OLD });
+    expect(listRecursively(root)).toEqual(expected);
   });
 
   test("two roots hold each file where we expect it", () => {
     for (const [root, name] of ["two-roots-1", "two-roots-2"].entries()) {
       const { blockFiles } = recordedTree(name);
-      expect(blockFiles.map((path) => placeOf(basename(path), 2))).toEqual(
-        blockFiles.map((path) => ({ root, sub: basename(dirname(path)) })),
+      expect(blockFiles.map((path) => locateFile(basename(path), 2))).toEqual(
+        blockFiles.map((path) => ({ root, subDir: basename(dirname(path)) })),
       );
     }
   });
@@ -187,43 +187,43 @@ describe("recorded trees", () => {
     const files = trees.flatMap(({ blockFiles }) => blockFiles.map((path) => setAge(path, OLD)));
     const output = files.filter((path) => path.includes("shuffle_0_7_0"));
     for (const path of output.filter((path) => path.endsWith(".data"))) setAge(path, OLD, HOUR);
-    await sweepOf(trees.map(({ root }) => root));
+    await runSweep(trees.map(({ root }) => root));
     expect(existing(files)).toEqual(output);
   });
 });
 
 test("an index stays when its data is in a root that was left out", async () => {
-  const [given, ...forgotten] = [newRoot(), newRoot(), newRoot()];
-  const dirs = [given, ...forgotten].map(blockDir);
-  const outputs = Array.from({ length: 40 }, (_, mapId) => plantOutput(dirs, mapId));
+  const [given, ...forgotten] = [createRoot(), createRoot(), createRoot()];
+  const dirs = [given, ...forgotten].map(createBlockDir);
+  const outputs = Array.from({ length: 40 }, (_, mapId) => createOutput(dirs, mapId));
   const split = outputs.filter(({ data, index }) => index.startsWith(given) && !data.startsWith(given));
-  const report = await sweepOf([given]);
+  const report = await runSweep([given]);
   expect(split).not.toEqual([]);
   expect(split.filter(({ index }) => !existsSync(index))).toEqual([]);
   expect(report.warnings).toEqual([`executors in ${given} spread their files over 3 roots; give a --root for each`]);
 });
 
 test("more files than the table holds are swept all the same", async () => {
-  const roots = [newRoot(), newRoot(), newRoot()];
-  const dirs = roots.map(blockDir);
-  const outputs = Array.from({ length: 100 }, (_, mapId) => plantOutput(dirs, mapId));
-  const temp = plant(placed(dirs, `temp_local_${randomUUID()}`));
+  const roots = [createRoot(), createRoot(), createRoot()];
+  const dirs = roots.map(createBlockDir);
+  const outputs = Array.from({ length: 100 }, (_, mapId) => createOutput(dirs, mapId));
+  const temp = createFile(sparkPath(dirs, `temp_local_${randomUUID()}`));
   for (const { data } of outputs.slice(50)) setAge(data, HOUR);
   const options = { host: NO_JVMS, limits: { tableCapacity: 16 } };
-  expect(await sweepOf(roots, { ...options, dryRun: true })).toMatchObject({ examined: 301, removed: { files: 151 } });
-  await sweepOf(roots, options);
+  expect(await runSweep(roots, { ...options, dryRun: true })).toMatchObject({ examined: 301, removed: { files: 151 } });
+  await runSweep(roots, options);
   expect(existing([temp, ...outputs.flatMap(({ all }) => all)])).toEqual(outputs.slice(50).flatMap(({ all }) => all));
 });
 
-test("a dry run changes no file, not even its times, and foretells the sweep", async () => {
+test("a dry run changes no file, not even its times, and predicts the sweep", async () => {
   const { root } = recordedTree("killed");
-  const inUse = plantOutput([blockDir(root)], 0);
+  const inUse = createOutput([createBlockDir(root)], 0);
   setAge(inUse.data, OLD, -OLD);
-  const state = () => listing(root).map((path) => [path, lstatSync(path).ctimeMs]);
+  const state = () => listRecursively(root).map((path) => [path, lstatSync(path).ctimeMs]);
   const before = state();
-  const pretended = await sweepOf([root], { dryRun: true, host: NO_JVMS, later: OLD });
+  const pretended = await runSweep([root], { dryRun: true, host: NO_JVMS, later: OLD });
   expect(state()).toEqual(before);
-  const real = await sweepOf([root], { host: NO_JVMS, later: OLD });
+  const real = await runSweep([root], { host: NO_JVMS, later: OLD });
   expect(real.removed).toEqual(pretended.removed);
   expect(real.removed.directories).toBe(3);
 });

@@ -6,7 +6,7 @@ import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { HOUR, MINUTE } from "../../src/common/units.js";
 import { runCli, startCli } from "../support/cli.js";
 import { scratchDir } from "../support/files.js";
-import { blockDir, existing, newRoot, plant, plantOutput } from "./support.js";
+import { createBlockDir, createFile, createOutput, createRoot, existing } from "./support.js";
 
 const EVERY_SECOND = "* * * * * *";
 const eventually = <T>(check: () => T) => vi.waitFor(check, { timeout: MINUTE });
@@ -29,15 +29,15 @@ test.each([
   [["--root", ".", "--max-age", "1h", "--schedule", "0 0 31 2 *"], "expected a cron expression"],
 ])("refuses %j", async (args, message) => {
   const cwd = scratchDir({ file: "" });
-  const { all } = plantOutput([blockDir(cwd)], 0);
+  const { all } = createOutput([createBlockDir(cwd)], 0);
   const { code, stderr } = await runCli(["clean", ...args], { cwd });
   expect({ code, stderr }).toEqual({ code: 2, stderr: expect.stringContaining(message) });
   expect(existing(all)).toEqual(all);
 });
 
-test("a dry run lists the files and exits with 3, and a sweep sums up", async () => {
-  const [root, other] = [newRoot(), newRoot()];
-  const { all } = plantOutput([blockDir(root), blockDir(other)], 0);
+test("a dry run lists the files and exits with 3, and a sweep prints a summary", async () => {
+  const [root, other] = [createRoot(), createRoot()];
+  const { all } = createOutput([createBlockDir(root), createBlockDir(other)], 0);
   const args = ["clean", "--root", root, "--root", other, "--max-age", "12h"];
   const dry = await runCli([...args, "--dry-run"]);
   expect(dry).toMatchObject({ code: 3, stderr: "" });
@@ -48,7 +48,7 @@ test("a dry run lists the files and exits with 3, and a sweep sums up", async ()
 
 test("its settings come from flags, variables and the config file, in that order", async () => {
   const dir = scratchDir({ "config.json": { root: ["a", "b"], maxAge: "1h", service: [7337, "localhost:7338"] } });
-  plantOutput([blockDir(`${dir}/a`), blockDir(`${dir}/b`)], 0, 5 * HOUR);
+  createOutput([createBlockDir(`${dir}/a`), createBlockDir(`${dir}/b`)], 0, 5 * HOUR);
   const exitCode = async (flags: string[], env = {}) =>
     (await runCli(["clean", "--config", `${dir}/config.json`, "--dry-run", ...flags], { env })).code;
   const patient = { SHUFFLE_OPERATOR_MAX_AGE: "6h" };
@@ -58,7 +58,7 @@ test("its settings come from flags, variables and the config file, in that order
 });
 
 test("on a schedule it sweeps again and again, serves health and metrics, and stops on SIGTERM", async () => {
-  const root = `${newRoot()}/not-yet`;
+  const root = `${createRoot()}/not-yet`;
   const cleaner = startCli(["clean", "--root", root, "--max-age", "12h", "--schedule", EVERY_SECOND, "--listen", "0"]);
   const url = await vi.waitUntil(() => /"url":"([^"]+)"/.exec(cleaner.stderr())?.[1], { timeout: MINUTE });
   const metrics = async () => (await fetch(`${url}/metrics`)).text();
@@ -66,10 +66,10 @@ test("on a schedule it sweeps again and again, serves health and metrics, and st
   expect(await metrics()).toMatch(/^shuffle_cleaner_errors_total [1-9]/m);
   expect(await metrics()).toMatch(/^shuffle_cleaner_last_success_timestamp_seconds 0$/m);
 
-  const dir = blockDir(root);
-  plant(`${root}/core`);
+  const dir = createBlockDir(root);
+  createFile(`${root}/core`);
   for (const count of [1, 2]) {
-    plant(`${dir}/00/shuffle_0_${count}_0.data`);
+    createFile(`${dir}/00/shuffle_0_${count}_0.data`);
     await eventually(async () => expect(await metrics()).toContain(`removed_files_total{reason="stale"} ${count}\n`));
   }
   expect(await metrics()).toContain('shuffle_cleaner_removed_bytes_total{reason="stale"} 20\n');
@@ -82,9 +82,9 @@ test("on a schedule it sweeps again and again, serves health and metrics, and st
 });
 
 test("a root that appears later, too small for --min-free, loses only its stale files", async () => {
-  const [root, staged] = [`${newRoot()}/not-yet`, newRoot()];
-  const dirs = [blockDir(staged)];
-  const [stale, fresh] = [plantOutput(dirs, 0), plantOutput(dirs, 1, 5 * HOUR)];
+  const [root, staged] = [`${createRoot()}/not-yet`, createRoot()];
+  const dirs = [createBlockDir(staged)];
+  const [stale, fresh] = [createOutput(dirs, 0), createOutput(dirs, 1, 5 * HOUR)];
   const cleaner = startCli([
     "clean",
     "--root",
@@ -103,7 +103,7 @@ test("a root that appears later, too small for --min-free, loses only its stale 
   expect(existing(moved([...stale.all, ...fresh.all]))).toEqual(moved(fresh.all));
 });
 
-describe("the single file, far from any node_modules", () => {
+describe("the bundled cleaner, with no node_modules", () => {
   function sandbox(): string {
     const dir = scratchDir();
     execFileSync(process.execPath, ["--import", "tsx", "deploy/bundle-cleaner.ts", `${dir}/shuffle-cleaner.mjs`]);
@@ -112,8 +112,8 @@ describe("the single file, far from any node_modules", () => {
 
   test("runs by the shipped descriptor's command", async () => {
     const descriptor = JSON.parse(readFileSync("descriptors/shuffle-cleaner.json", "utf8"));
-    const root = newRoot();
-    const { data } = plantOutput([blockDir(root)], 0);
+    const root = createRoot();
+    const { data } = createOutput([createBlockDir(root)], 0);
     const ours = {
       CLEANER_NODE: process.execPath,
       SHUFFLE_OPERATOR_ROOT: root,

@@ -1,8 +1,8 @@
 import { randomUUID } from "node:crypto";
 import { readFileSync } from "node:fs";
 import { describe, expect, test } from "vitest";
-import { Agent, masterAddressIn } from "../../src/cleaner/agent.js";
-import { Applications } from "../../src/cleaner/applications.js";
+import { ApplicationTracker } from "../../src/cleaner/applications.js";
+import { findMasterAddress, LocalAgent } from "../../src/cleaner/local-agent.js";
 import { MINUTE } from "../../src/common/units.js";
 import { MesosClient } from "../../src/mesos/client.js";
 import { localDirsOf } from "../../src/spark/local-dirs.js";
@@ -10,15 +10,15 @@ import { dirsFrame, recorded, replyTo, serve as serveSpark } from "../spark-unit
 import { runCli } from "../support/cli.js";
 import { httpTo, reply, serve } from "../support/http-server.js";
 import {
-  blockDir,
+  createBlockDir,
+  createFile,
+  createOutput,
+  createRoot,
   executorJvm,
   existing,
-  listing,
-  newRoot,
-  plant,
-  plantOutput,
+  listRecursively,
   recordedTree,
-  sweepOf,
+  runSweep,
 } from "./support.js";
 
 const fixture = (path: string) => JSON.parse(readFileSync(`test/fixtures/${path}.json`, "utf8"));
@@ -48,8 +48,8 @@ async function cluster(world: { agent: unknown; master: unknown; dirs: Record<st
     socket.write(replyTo(request, frame));
   });
   const [agentHttp, mesos] = [httpTo([agent]), new MesosClient(httpTo([master], { retry: { retries: 0, delay: 0 } }))];
-  const applications = new Applications({
-    localFrameworks: () => new Agent(agentHttp).frameworks(),
+  const applications = new ApplicationTracker({
+    localFrameworks: () => new LocalAgent(agentHttp).frameworks(),
     services: [(appId, ids) => localDirsOf(service, appId, ids, MINUTE)],
     frameworkEnded: (id) => mesos.frameworkEnded(id),
   });
@@ -66,21 +66,21 @@ async function stoppedApp() {
 test("a sweep that is stopped does not wait for a frozen shuffle service", async () => {
   const stop = new AbortController();
   const frozen = await serveSpark(() => stop.abort());
-  const applications = new Applications({
-    localFrameworks: async () => [{ id: APP, running: false, pastExecutorIds: ["0"] }],
+  const applications = new ApplicationTracker({
+    localFrameworks: async () => [{ id: APP, hasRunningExecutors: false, completedExecutorIds: ["0"] }],
     services: [(appId, ids, signal) => localDirsOf(frozen, appId, ids, 10 * MINUTE, signal)],
     frameworkEnded: async () => true,
   });
   const { root } = recordedTree("stopped");
-  await expect(sweepOf([root], { applications, signal: stop.signal })).rejects.toThrow("aborted");
+  await expect(runSweep([root], { applications, signal: stop.signal })).rejects.toThrow("aborted");
 });
 
-test("an ended application's directories go at once, and nobody else's", async () => {
+test("an ended application's directories are deleted at once, and no others", async () => {
   const { root, flags, dirs, blockFiles } = await stoppedApp();
-  plantOutput([blockDir(root)], 0, MINUTE);
-  const expected = listing(root).filter((path) => !dirs.some((dir) => path.startsWith(dir.path)));
+  createOutput([createBlockDir(root)], 0, MINUTE);
+  const expected = listRecursively(root).filter((path) => !dirs.some((dir) => path.startsWith(dir.path)));
   const { code, stdout } = await runCli(["clean", "--root", root, "--max-age", "12h", "--json", ...flags]);
-  expect(listing(root)).toEqual(expected);
+  expect(listRecursively(root)).toEqual(expected);
   expect(code).toBe(0);
   expect(JSON.parse(stdout).removed).toMatchObject({
     directories: 3,
@@ -89,20 +89,20 @@ test("an ended application's directories go at once, and nobody else's", async (
 });
 
 test("a live framework that its agent lists as completed keeps its files", async () => {
-  const root = newRoot();
-  const dir = blockDir(root);
-  const { all } = plantOutput([dir], 0, MINUTE);
+  const root = createRoot();
+  const dir = createBlockDir(root);
+  const { all } = createOutput([dir], 0, MINUTE);
   const { applications, master } = await cluster({
     agent: fixture("mesos/cluster-agent-7-state"),
     master: fixture("mesos/cluster-tasks-frameworks"),
     dirs: { "shuffle.agent-7.finishes": [dir] },
   });
-  await sweepOf([root], { applications });
+  await runSweep([root], { applications });
   expect(master.requests).toHaveLength(1);
   expect(existing(all)).toEqual(all);
 });
 
-describe("doubt leaves it to the age rule", () => {
+describe("files stay until they are stale if it is not certain that their application has ended", () => {
   test.each([
     ["a master that does not know it", { master: { frameworks: [], completed_frameworks: [] } }, 0],
     ["a master that lists it as alive", { master: fixture("spark/mesos/released.frameworks") }, 0],
@@ -113,42 +113,42 @@ describe("doubt leaves it to the age rule", () => {
     ["a Spark 2 service", { spark2: true }, 1],
   ])("%s", async (_, change, warnings) => {
     const { root, world, applications } = await stoppedApp();
-    const before = listing(root);
-    const stale = plantOutput([blockDir(root)], 0);
+    const before = listRecursively(root);
+    const stale = createOutput([createBlockDir(root)], 0);
     Object.assign(world, change);
-    const report = await sweepOf([root], { applications });
+    const report = await runSweep([root], { applications });
     expect(existing([...before, ...stale.all])).toEqual(before);
     expect(report.warnings).toHaveLength(warnings);
   });
 
   test("an executor process that has outlived its framework", async () => {
     const { root, applications } = await stoppedApp();
-    const before = listing(root);
-    await sweepOf([root], { applications, host: { jvms: [executorJvm(APP, "1")] } });
-    expect(listing(root)).toEqual(before);
+    const before = listRecursively(root);
+    await runSweep([root], { applications, host: { jvms: [executorJvm(APP, "1")] } });
+    expect(listRecursively(root)).toEqual(before);
   });
 });
 
 test("what the service names is deleted only inside the roots, and only Spark's files", async () => {
   const { root, world, applications, dirs } = await stoppedApp();
-  const outside = blockDir(newRoot());
+  const outside = createBlockDir(createRoot());
   const kept = [
-    ...plantOutput([outside], 0).all,
-    plant(`${dirs[0]?.path}/00/notes.txt`),
-    plant(`${root}/db/00/rdd_1_1`),
+    ...createOutput([outside], 0).all,
+    createFile(`${dirs[0]?.path}/00/notes.txt`),
+    createFile(`${root}/db/00/rdd_1_1`),
   ];
   world.dirs["0"]?.push(outside, root, `${root}/db`);
-  expect((await sweepOf([root], { applications })).removed.directories).toBe(2);
+  expect((await runSweep([root], { applications })).removed.directories).toBe(2);
   expect(existing(kept)).toEqual(kept);
 });
 
 test("it remembers directories after the agent has forgotten their executors, and asks the service once", async () => {
   const { root, world, applications, dirs, lookUps } = await stoppedApp();
   world.master = fixture("spark/mesos/released.frameworks");
-  await sweepOf([root], { applications });
-  await sweepOf([root], { applications });
+  await runSweep([root], { applications });
+  await runSweep([root], { applications });
   Object.assign(world, { agent: agentState({}), master: ENDED });
-  await sweepOf([root], { applications });
+  await runSweep([root], { applications });
   expect(existing(dirs.map(({ path }) => path))).toEqual([]);
   expect(lookUps).toHaveLength(1);
 });
@@ -162,7 +162,7 @@ describe("--mesos agent", () => {
     ["file:///etc/mesos/zk", "leader:5050"],
     [undefined, "leader:5050"],
   ])("follows an agent whose --master is %j to %s", (master, address) => {
-    expect(masterAddressIn({ flags: { master }, master_hostname: "leader" })).toBe(address);
+    expect(findMasterAddress({ flags: { master }, master_hostname: "leader" })).toBe(address);
   });
 
   test("deletes an ended application's directories, and says so when the agent names no master", async () => {
@@ -178,28 +178,28 @@ describe("--mesos agent", () => {
 });
 
 describe("the master", () => {
-  test("hears nothing about frameworks with no files here, or about Marathon", async () => {
-    const root = newRoot();
-    blockDir(root);
+  test("is not asked about frameworks with no files here, or about Marathon", async () => {
+    const root = createRoot();
+    createBlockDir(root);
     const agent = agentState({ [APP]: ["0"], marathon: ["shuffle-service.1"] }, ["marathon"]);
     const { applications, master, lookUps } = await cluster({ agent, master: ENDED, dirs: {} });
-    await sweepOf([root], { applications });
+    await runSweep([root], { applications });
     expect(master.requests).toEqual([]);
     expect(lookUps).toHaveLength(1);
   });
 
-  test("gets at most 50 filtered requests a sweep, in turns, and one when it fails", async () => {
-    const root = newRoot();
+  test("gets at most 50 filtered requests in a sweep, in rotation, and only one if it fails", async () => {
+    const root = createRoot();
     const apps = [APP, ...Array.from({ length: 69 }, () => `${randomUUID()}-0001`)];
-    for (const app of apps) blockDir(`${root}/${app}/0`);
+    for (const app of apps) createBlockDir(`${root}/${app}/0`);
     const { applications, master, world } = await cluster({ agent: agentState({}), master: 503, dirs: {} });
-    await sweepOf([root], { applications });
+    await runSweep([root], { applications });
     expect(master.requests).toHaveLength(1);
 
     world.master = ENDED;
-    await sweepOf([root], { applications });
+    await runSweep([root], { applications });
     expect(master.requests).toHaveLength(51);
-    await sweepOf([root], { applications });
+    await runSweep([root], { applications });
     const paths = apps.map((app) => `/master/frameworks?framework_id=${app}`);
     expect(new Set(master.requests.map(({ path }) => path))).toEqual(new Set(paths));
     expect(apps.filter((app) => existing([`${root}/${app}`]).length === 0)).toEqual([APP]);

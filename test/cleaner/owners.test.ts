@@ -4,34 +4,42 @@ import { once } from "node:events";
 import { existsSync } from "node:fs";
 import { basename } from "node:path";
 import { describe, expect, onTestFinished, test } from "vitest";
+import type { BlockDir, Executor } from "../../src/cleaner/block-dirs.js";
 import { type Jvm, readJvms } from "../../src/cleaner/jvms.js";
-import { possibleOwner } from "../../src/cleaner/owners.js";
-import type { BlockDir, Executor } from "../../src/cleaner/tree.js";
+import { describePossibleOwner } from "../../src/cleaner/owners.js";
 import { DAY, HOUR, MINUTE, SECOND } from "../../src/common/units.js";
 import { scratchDir } from "../support/files.js";
 import {
-  BLIND,
-  blockDir,
+  createBlockDir,
+  createFile,
+  createRoot,
   driverJvm,
   executorJvm,
   existing,
+  JVMS_UNKNOWN,
   jvm,
-  listing,
+  listRecursively,
   NO_JVMS,
-  newRoot,
   OLD,
-  plant,
   recordedTree,
+  runSweep,
   setAge,
-  sweepOf,
 } from "./support.js";
 
 describe("a directory", () => {
-  const BORN = 100 * DAY;
+  const CREATED_AT = 100 * DAY;
   const root = { path: "/local", device: 1, atime: "relatime", shared: false } as const;
-  const dir: BlockDir = { root, path: "", name: "", uid: 1000, bornAt: BORN, bornExactly: true, grownAt: BORN };
-  const since = (offset: number) => ({ startedAt: BORN + offset });
-  const maker = { appId: "app", executorId: "7" };
+  const dir: BlockDir = {
+    root,
+    path: "",
+    name: "",
+    uid: 1000,
+    createdAt: CREATED_AT,
+    hasExactCreationTime: true,
+    modifiedAt: CREATED_AT,
+  };
+  const since = (offset: number) => ({ startedAt: CREATED_AT + offset });
+  const creator = { appId: "app", executorId: "7" };
   const SERVICE = "org.apache.spark.deploy.ExternalShuffleService";
 
   test.each<[string, boolean, Jvm, Executor?, Partial<BlockDir>?]>([
@@ -51,36 +59,41 @@ describe("a directory", () => {
     ["an executor that started just before", true, executorJvm("app", "1", since(-MINUTE))],
     ["an executor that had long been running", false, executorJvm("app", "1", since(-DAY))],
     [
-      "that executor, when its birth is only bounded",
+      "that executor, when the creation time is only an upper bound",
       true,
       executorJvm("app", "1", since(-DAY)),
       undefined,
-      { bornExactly: false },
+      { hasExactCreationTime: false },
     ],
-    ["its known maker, whatever the times say", true, executorJvm("app", "7", since(DAY)), maker],
-    ["another executor than its known maker", false, executorJvm("app", "8", since(-MINUTE)), maker],
-    ["its maker's namesake in another application", false, executorJvm("other", "7", since(-MINUTE)), maker],
-    ["a driver, when an executor made it", false, driverJvm(since(-DAY)), maker],
+    ["its known creator, whatever the times say", true, executorJvm("app", "7", since(DAY)), creator],
+    ["another executor than its known creator", false, executorJvm("app", "8", since(-MINUTE)), creator],
+    [
+      "an executor with its creator's id in another application",
+      false,
+      executorJvm("other", "7", since(-MINUTE)),
+      creator,
+    ],
+    ["a driver, when an executor made it", false, driverJvm(since(-DAY)), creator],
     [
       "an executor that does not name itself",
       true,
       jvm("org.apache.spark.executor.MesosExecutorBackend", since(-DAY)),
-      maker,
+      creator,
     ],
     ["nothing here, on a shared file system", true, jvm(SERVICE), undefined, { root: { ...root, shared: true } }],
   ])("may be owned by %s: %s", (_, owned, jvm, executor, changes) => {
-    expect(possibleOwner({ ...dir, ...changes }, executor, { jvms: [jvm] }) !== undefined).toBe(owned);
+    expect(describePossibleOwner({ ...dir, ...changes }, executor, { jvms: [jvm] }) !== undefined).toBe(owned);
   });
 });
 
 test.each([
-  ["cannot be seen", BLIND, "in a container"],
+  ["cannot be seen", JVMS_UNKNOWN, "in a container"],
   ["are alive", { jvms: [driverJvm()] }, "the JVM with process id 100 may own them"],
 ])("directories and cached blocks stay while their owners %s", async (_, host, reason) => {
   const { root, blockFiles } = recordedTree("live");
-  const expected = listing(root).filter((path) => !basename(path).startsWith("shuffle_"));
-  const report = await sweepOf([root], { host, later: 30 * DAY });
-  expect(listing(root)).toEqual(expected);
+  const expected = listRecursively(root).filter((path) => !basename(path).startsWith("shuffle_"));
+  const report = await runSweep([root], { host, later: 30 * DAY });
+  expect(listRecursively(root)).toEqual(expected);
   expect(existing(blockFiles).map((path) => basename(path))).toContainEqual(expect.stringMatching(/^rdd_/));
   expect(report.held).toEqual([{ directories: 3, reason }]);
 });
@@ -88,25 +101,25 @@ test.each([
 test.each([
   ["its executor", { jvms: [executorJvm("app", "1")] }, true],
   ["a driver that runs tasks itself", { jvms: [driverJvm()] }, true],
-  ["a JVM that cannot be seen", BLIND, true],
+  ["a JVM that cannot be seen", JVMS_UNKNOWN, true],
   ["nothing", NO_JVMS, false],
 ])("a task's old spills and partial outputs, where %s is alive", async (_, host, stay) => {
-  const root = newRoot();
-  const dir = blockDir(root);
+  const root = createRoot();
+  const dir = createBlockDir(root);
   const prefixes = ["temp_local_", "temp_shuffle_", "shuffle_0_0_0.data.", "shuffle_0_0_0.index."];
-  const files = prefixes.map((prefix) => plant(`${dir}/00/${prefix}${randomUUID()}`, 30 * DAY));
-  await sweepOf([root], { host });
+  const files = prefixes.map((prefix) => createFile(`${dir}/00/${prefix}${randomUUID()}`, 30 * DAY));
+  await runSweep([root], { host });
   expect(existing(files)).toEqual(stay ? files : []);
 });
 
 test.each(["killed", "stopped", "local-cluster-released"])(
-  "the block directories of %s go once nothing can own them",
+  "the block directories of %s are deleted once nothing can own them",
   async (name) => {
     const { root, dirs } = recordedTree(name);
-    const expected = listing(root).filter((path) => !path.includes("blockmgr-"));
+    const expected = listRecursively(root).filter((path) => !path.includes("blockmgr-"));
     const host = { jvms: [driverJvm({ startedAt: Date.now() + DAY })] };
-    expect((await sweepOf([root], { host, later: OLD })).removed.directories).toBe(dirs.length);
-    expect(listing(root)).toEqual(expected);
+    expect((await runSweep([root], { host, later: OLD })).removed.directories).toBe(dirs.length);
+    expect(listRecursively(root)).toEqual(expected);
   },
 );
 
@@ -116,18 +129,18 @@ test("a path that names its executor stays for that executor alone", async () =>
     dirs: [{ app = "", path: live = "" } = {}],
   } = recordedTree("owner-in-path");
   const [sibling, stranger] = [`${root}/${app}/1`, `${root}/${app}9`];
-  blockDir(sibling);
-  blockDir(`${stranger}/0`);
-  await sweepOf([root], { host: { jvms: [executorJvm(app, "0"), driverJvm()] }, later: OLD });
+  createBlockDir(sibling);
+  createBlockDir(`${stranger}/0`);
+  await runSweep([root], { host: { jvms: [executorJvm(app, "0"), driverJvm()] }, later: OLD });
   expect(existing([live, sibling, stranger])).toEqual([live]);
 });
 
 test("a dead owner's directory stays while it holds anything in use, or is new", async () => {
-  const root = newRoot();
-  const [serving, recent] = [blockDir(root), blockDir(root)];
-  const cached = plant(`${serving}/00/rdd_1_1`, HOUR);
+  const root = createRoot();
+  const [serving, recent] = [createBlockDir(root), createBlockDir(root)];
+  const cached = createFile(`${serving}/00/rdd_1_1`, HOUR);
   setAge(serving, OLD);
-  await sweepOf([root], { host: NO_JVMS });
+  await runSweep([root], { host: NO_JVMS });
   expect(existing([cached, recent])).toEqual([cached, recent]);
 });
 
@@ -142,7 +155,7 @@ describe("the host's JVMs", () => {
     [`${pid}/maps`]: maps,
   });
 
-  test("are known by name, by Spark's classes or by their library", () => {
+  test("are recognised by name, by Spark's classes or by their library", () => {
     const proc = scratchDir({
       ...HOST,
       ...running(10, stat("java", { ticks: 250 }), "java -jar app.jar"),
@@ -163,10 +176,10 @@ describe("the host's JVMs", () => {
     ["an unreadable process", { ...HOST, "10/stat/unreadable": "" }],
     ["an unknown boot time", { ...HOST, ...running(10, stat("java"), "java"), stat: "" }],
   ])("are unknown under %s", (_, files) => {
-    expect(readJvms(scratchDir(files))).toHaveProperty("blind");
+    expect(readJvms(scratchDir(files))).toHaveProperty("unknownBecause");
   });
 
-  test.skipIf("blind" in readJvms())("include a real process, with its start", async () => {
+  test.skipIf("unknownBecause" in readJvms())("include a real process, with its start", async () => {
     const child = spawn("cat", { argv0: "java" });
     onTestFinished(() => void child.kill());
     await once(child, "spawn");

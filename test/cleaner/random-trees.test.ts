@@ -3,7 +3,18 @@ import { dirname } from "node:path";
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { DAY, HOUR, MINUTE } from "../../src/common/units.js";
-import { BLIND, driverJvm, existing, listing, NO_JVMS, newRoot, placed, plant, setAge, sweepOf } from "./support.js";
+import {
+  createFile,
+  createRoot,
+  driverJvm,
+  existing,
+  JVMS_UNKNOWN,
+  listRecursively,
+  NO_JVMS,
+  runSweep,
+  setAge,
+  sparkPath,
+} from "./support.js";
 
 const UUID = "0a13e9e8-2738-4791-a02f-4d3785900a0b";
 const WHOLE = ["index", "data", "checksum.ADLER32"];
@@ -36,16 +47,16 @@ const Forest = fc.record({
     { minLength: 1, maxLength: 4 },
   ),
   junk: fc.array(Junk, { maxLength: 6 }),
-  host: fc.constantFrom(BLIND, NO_JVMS, { jvms: [driverJvm()] }),
+  host: fc.constantFrom(JVMS_UNKNOWN, NO_JVMS, { jvms: [driverJvm()] }),
   tableCapacity: fc.constantFrom(13, 1000),
 });
 
 test("on random trees it deletes what is stale, whole, and nothing else", async () => {
-  const base = newRoot();
+  const base = createRoot();
   const property = fc.asyncProperty(Forest, async ({ rootCount, executors, junk, host, tableCapacity }) => {
     rmSync(`${base}/run`, { recursive: true, force: true });
     const roots = Array.from({ length: rootCount }, (_, index) => `${base}/run/disk${index}`);
-    const outside = dirname(plant(`${base}/run/outside/ff/shuffle_7_7_0.data`));
+    const outside = dirname(createFile(`${base}/run/outside/ff/shuffle_7_7_0.data`));
     const mustStay = [outside, `${outside}/shuffle_7_7_0.data`];
     const planted: { mapId: number; paths: string[]; inUse: boolean; whole: boolean }[] = [];
 
@@ -53,7 +64,7 @@ test("on random trees it deletes what is stale, whole, and nothing else", async 
       const dirs = roots.map((root, disk) => `${root}${nest}/blockmgr-${index}-${disk}`);
       for (const dir of dirs) mkdirSync(dir, { recursive: true });
       for (const { mapId, suffixes, age, readAge } of outputs) {
-        const paths = suffixes.map((suffix) => plant(placed(dirs, `shuffle_0_${mapId}_0.${suffix}`), age));
+        const paths = suffixes.map((suffix) => createFile(sparkPath(dirs, `shuffle_0_${mapId}_0.${suffix}`), age));
         const data = paths.find((path) => path.endsWith(".data"));
         const read = data !== undefined && readAge !== null && readAge < age;
         if (read) setAge(data, age, readAge);
@@ -64,8 +75,8 @@ test("on random trees it deletes what is stale, whole, and nothing else", async 
           whole: paths.length === 3,
         });
       }
-      const block = cached ? [plant(placed(dirs, "rdd_1_1"))] : [];
-      const mayBeOwned = host === BLIND || (host !== NO_JVMS && !nest.endsWith("/3"));
+      const block = cached ? [createFile(sparkPath(dirs, "rdd_1_1"))] : [];
+      const mayBeOwned = host === JVMS_UNKNOWN || (host !== NO_JVMS && !nest.endsWith("/3"));
       if (mayBeOwned) mustStay.push(...block, ...dirs.flatMap((dir) => [dir, ...directoriesIn(dir)]));
       for (const dir of dirs) setAge(dir, 5 * DAY);
     }
@@ -74,13 +85,13 @@ test("on random trees it deletes what is stale, whole, and nothing else", async 
       const path = `${places[place % places.length]}/${link ?? name}`;
       if (mustStay.includes(path)) continue;
       if (link) symlinkSync(link.startsWith("blockmgr") ? dirname(outside) : outside, path);
-      else plant(path);
+      else createFile(path);
       mustStay.push(path);
     }
 
     const options = { host, limits: { tableCapacity } };
-    const foretold = await sweepOf(roots, { ...options, dryRun: true });
-    const report = await sweepOf(roots, options);
+    const foretold = await runSweep(roots, { ...options, dryRun: true });
+    const report = await runSweep(roots, options);
 
     expect(report).toMatchObject({ errors: [], removed: foretold.removed });
     expect(existing(mustStay)).toEqual(mustStay);
@@ -96,5 +107,5 @@ test("on random trees it deletes what is stale, whole, and nothing else", async 
 });
 
 function directoriesIn(dir: string): string[] {
-  return listing(dir).filter((path) => lstatSync(path).isDirectory());
+  return listRecursively(dir).filter((path) => lstatSync(path).isDirectory());
 }

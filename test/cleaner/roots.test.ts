@@ -1,9 +1,9 @@
 import { randomUUID } from "node:crypto";
 import { mkdirSync, symlinkSync } from "node:fs";
 import { describe, expect, test } from "vitest";
-import { parseMounts, theirMountOf } from "../../src/cleaner/mounts.js";
-import { summaryLines } from "../../src/cleaner/summary.js";
-import { blockDir, existing, jvm, newRoot, plant, plantOutput, sweepOf } from "./support.js";
+import { findMountInOtherProcess, parseMounts } from "../../src/cleaner/mounts.js";
+import { formatSweepSummary } from "../../src/cleaner/summary.js";
+import { createBlockDir, createFile, createOutput, createRoot, existing, jvm, runSweep } from "./support.js";
 
 describe("a root with no block directory", () => {
   test.each([
@@ -13,64 +13,64 @@ describe("a root with no block directory", () => {
     ["beside the right one", "spark/work", "spark/local", ""],
     ["too low", "local/work/a", "local", ""],
   ])("that is %s is reported, with the right one", async (_, given, right, nest) => {
-    const top = newRoot();
+    const top = createRoot();
     mkdirSync(`${top}/${given}`, { recursive: true });
-    const { all } = plantOutput([blockDir(`${top}/${right}${nest}`)], 0);
-    const { warnings } = await sweepOf([`${top}/${given}`]);
+    const { all } = createOutput([createBlockDir(`${top}/${right}${nest}`)], 0);
+    const { warnings } = await runSweep([`${top}/${given}`]);
     expect(warnings).toEqual([expect.stringContaining(`; ${top}/${right} does hold one`)]);
     expect(existing(all)).toEqual(all);
   });
 
   test("is compared with what the running service was given, even if a driver has used it", async () => {
-    const [given, right] = [`${newRoot()}/a`, newRoot()];
+    const [given, right] = [`${createRoot()}/a`, createRoot()];
     mkdirSync(`${given}/spark-${randomUUID()}`, { recursive: true });
-    blockDir(right);
+    createBlockDir(right);
     const host = { jvms: [jvm("", { args: ["java", `-Dspark.local.dir=${right}/db,${right}`] })] };
-    expect((await sweepOf([given], { host })).warnings).toEqual([expect.stringContaining(`; ${right} does hold one`)]);
+    expect((await runSweep([given], { host })).warnings).toEqual([expect.stringContaining(`; ${right} does hold one`)]);
   });
 
   test("is reported although another root is right, and that one is not suggested", async () => {
-    const top = newRoot();
-    blockDir(`${top}/a`);
+    const top = createRoot();
+    createBlockDir(`${top}/a`);
     mkdirSync(`${top}/b`);
-    const { warnings } = await sweepOf([`${top}/a`, `${top}/b`]);
+    const { warnings } = await runSweep([`${top}/a`, `${top}/b`]);
     expect(warnings).toEqual([expect.stringContaining(`${top}/b holds no blockmgr-*`)]);
     expect(warnings[0]).not.toContain(`${top}/a`);
   });
 
   test("is only idle if the service keeps its database there", async () => {
-    const root = newRoot();
+    const root = createRoot();
     mkdirSync(`${root}/shuffle-db-7337`);
-    const report = await sweepOf([root]);
+    const report = await runSweep([root]);
     expect(report.warnings).toEqual([]);
-    expect(summaryLines(report)[1]).toContain("no blockmgr-* directory");
+    expect(formatSweepSummary(report)[1]).toContain("no blockmgr-* directory");
   });
 });
 
-test("what is not the cleaner's to delete is measured, once, wherever it lies in the root", async () => {
-  const [root, outside] = [newRoot(), newRoot()];
-  const dir = blockDir(root);
+test("files that the cleaner may not delete are measured once, wherever they are in the root", async () => {
+  const [root, outside] = [createRoot(), createRoot()];
+  const dir = createBlockDir(root);
   const inner = `${root}/inner`;
-  plantOutput([dir], 0, 0);
-  plantOutput([blockDir(`${root}/spark-${randomUUID()}/executor-${randomUUID()}`)], 0, 0);
-  for (const jar of ["a", "b"]) plant(`${root}/spark-${randomUUID()}/userFiles/${jar}.jar`, 0, 3000);
-  plant(`${root}/core`, 0, 4000);
-  plant(`${dir}/python/1/spill`, 0, 200);
-  plant(`${dir}/0c/notes.txt`, 0, 30);
-  plant(`${inner}/file`, 0, 7);
-  plant(`${outside}/large`, 0, 100_000);
+  createOutput([dir], 0, 0);
+  createOutput([createBlockDir(`${root}/spark-${randomUUID()}/executor-${randomUUID()}`)], 0, 0);
+  for (const jar of ["a", "b"]) createFile(`${root}/spark-${randomUUID()}/userFiles/${jar}.jar`, 0, 3000);
+  createFile(`${root}/core`, 0, 4000);
+  createFile(`${dir}/python/1/spill`, 0, 200);
+  createFile(`${dir}/0c/notes.txt`, 0, 30);
+  createFile(`${inner}/file`, 0, 7);
+  createFile(`${outside}/large`, 0, 100_000);
   symlinkSync(outside, `${root}/link`);
-  const report = await sweepOf([root, inner]);
+  const report = await runSweep([root, inner]);
   expect(report.roots).toMatchObject([
     { blockDirectories: 2, foreign: { files: 6, bytes: 10_230 + outside.length, complete: true, largest: "spark-*" } },
     { blockDirectories: 0, foreign: { files: 1, bytes: 7 } },
   ]);
-  expect(summaryLines(report)).toContain(
-    "    6 files (10KiB) not the cleaner's to delete, the largest part in spark-*",
+  expect(formatSweepSummary(report)).toContain(
+    "    6 files (10KiB) that the cleaner may not delete; the largest part is in spark-*",
   );
 });
 
-describe("a service's way to a root", () => {
+describe("the mount through which a shuffle service reads a root", () => {
   const HOST = "1 0 8:1 / / rw,relatime - ext4 /dev/sda1 rw\n2 1 8:2 / /data rw,relatime - xfs /dev/sdb rw";
   const IMAGE = "9 0 0:40 / / ro,relatime - overlay overlay rw";
   const mount = (source: string, point: string, mode: string) => `9 1 8:2 ${source} ${point} ${mode} - xfs /dev/sdb rw`;
@@ -87,7 +87,9 @@ describe("a service's way to a root", () => {
       false,
     ],
     ["a read-only volume of something else", [IMAGE, mount("/spa", "/conf", "ro")], undefined],
-  ])("through %s", (_, lines, readOnly) => {
-    expect(theirMountOf("/data/spark", parseMounts(HOST), parseMounts(lines.join("\n")))?.readOnly).toBe(readOnly);
+  ])("is worked out for %s", (_, lines, readOnly) => {
+    expect(findMountInOtherProcess("/data/spark", parseMounts(HOST), parseMounts(lines.join("\n")))?.readOnly).toBe(
+      readOnly,
+    );
   });
 });

@@ -1,8 +1,8 @@
 import { pino } from "pino";
 import { expect, onTestFinished, test, vi } from "vitest";
-import { Cron, offsetOf, runOnSchedule } from "../../src/cleaner/schedule.js";
+import { Cron, computeHostOffset, runOnSchedule } from "../../src/cleaner/schedule.js";
 import { MINUTE, SECOND } from "../../src/common/units.js";
-import { blockDir, existing, newRoot, plantOutput, sweepOf } from "./support.js";
+import { createBlockDir, createOutput, createRoot, existing, runSweep } from "./support.js";
 
 test.each(["0 3 1 * 1", "0 3 1-31 * mon", "0 3 */2 * 1", "0 0 3 1,15 * 1-5", " 0  3 1 * 1 "])(
   "%j is refused, since crontab would run it on more days",
@@ -37,14 +37,14 @@ test.each([
 
 test("a thousand hosts spread over the first half of the period, 15 minutes at most", () => {
   const hosts = Array.from({ length: 1000 }, (_, index) => `agent-${index}.example.test`);
-  const minutes = hosts.map((host) => Math.floor(offsetOf(host, "*/20 * * * *") / MINUTE));
+  const minutes = hosts.map((host) => Math.floor(computeHostOffset(host, "*/20 * * * *") / MINUTE));
   for (let minute = 0; minute < 10; minute++)
     expect(minutes.filter((each) => each === minute).length).toBeGreaterThan(70);
   expect(Math.max(...minutes)).toBe(9);
-  expect(Math.max(...hosts.slice(0, 50).map((host) => offsetOf(host, "0 3 * * *")))).toBeLessThan(15 * MINUTE);
+  expect(Math.max(...hosts.slice(0, 50).map((host) => computeHostOffset(host, "0 3 * * *")))).toBeLessThan(15 * MINUTE);
 });
 
-test("a sweep waits for its offset, a slow one makes the next ticks pass, and stopping waits for it", async () => {
+test("a sweep waits for its offset, a slow one skips the next ticks, and stopping waits for it", async () => {
   vi.useFakeTimers({ now: new Date("2030-01-01T00:00:30Z") });
   onTestFinished(() => void vi.useRealTimers());
   const sleep = (duration: number) => new Promise<void>((resolve) => setTimeout(resolve, duration));
@@ -70,9 +70,9 @@ test("a sweep waits for its offset, a slow one makes the next ticks pass, and st
 });
 
 test("a sweep reports progress, and can be stopped", async () => {
-  const root = newRoot();
-  const { all } = plantOutput([blockDir(root)], 0);
+  const root = createRoot();
+  const { all } = createOutput([createBlockDir(root)], 0);
   const stop = new AbortController();
-  await expect(sweepOf([root], { signal: stop.signal, onProgress: () => stop.abort() })).rejects.toThrow("aborted");
+  await expect(runSweep([root], { signal: stop.signal, onProgress: () => stop.abort() })).rejects.toThrow("aborted");
   expect(existing(all)).toEqual(all);
 });

@@ -1,21 +1,21 @@
 import { randomUUID } from "node:crypto";
 import { existsSync, mkdirSync, readdirSync, readFileSync, realpathSync, utimesSync, writeFileSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
+import { locateFile } from "../../src/cleaner/file-location.js";
 import type { HostJvms, Jvm } from "../../src/cleaner/jvms.js";
-import { placeOf } from "../../src/cleaner/placement.js";
-import { type Rules, type SweepEnvironment, sweep } from "../../src/cleaner/sweep.js";
+import { type SweepEnvironment, type SweepRules, sweep } from "../../src/cleaner/sweep.js";
 import { DAY, HOUR, SECOND } from "../../src/common/units.js";
 import { scratchDir } from "../support/files.js";
 
 export const OLD = 3 * DAY;
 export const NO_JVMS: HostJvms = { jvms: [] };
-export const BLIND: HostJvms = { blind: "in a container" };
+export const JVMS_UNKNOWN: HostJvms = { unknownBecause: "in a container" };
 
-export function newRoot(): string {
+export function createRoot(): string {
   return realpathSync(scratchDir());
 }
 
-export function blockDir(parent: string): string {
+export function createBlockDir(parent: string): string {
   const dir = join(parent, `blockmgr-${randomUUID()}`);
   mkdirSync(dir, { recursive: true });
   return dir;
@@ -28,20 +28,20 @@ export function setAge(path: string, age: number, readAge = age): string {
   return path;
 }
 
-export function plant(path: string, age = OLD, size = 10): string {
+export function createFile(path: string, age = OLD, size = 10): string {
   mkdirSync(dirname(path), { recursive: true });
   writeFileSync(path, Buffer.alloc(size));
   return setAge(path, age);
 }
 
 /** Where an executor with these directories, one a root, would put the file. */
-export function placed(dirs: readonly string[], name: string): string {
-  const { root, sub } = placeOf(name, dirs.length);
-  return `${dirs[root]}/${sub}/${name}`;
+export function sparkPath(dirs: readonly string[], name: string): string {
+  const { root, subDir } = locateFile(name, dirs.length);
+  return `${dirs[root]}/${subDir}/${name}`;
 }
 
-export function plantOutput(dirs: readonly string[], mapId: number, age = OLD, size = 10) {
-  const file = (suffix: string) => plant(placed(dirs, `shuffle_0_${mapId}_0.${suffix}`), age, size);
+export function createOutput(dirs: readonly string[], mapId: number, age = OLD, size = 10) {
+  const file = (suffix: string) => createFile(sparkPath(dirs, `shuffle_0_${mapId}_0.${suffix}`), age, size);
   const [index, data, checksum] = [file("index"), file("data"), file("checksum.ADLER32")];
   return { index, data, checksum, all: [index, data, checksum] };
 }
@@ -51,19 +51,19 @@ export function existing(paths: readonly string[]): string[] {
 }
 
 /** Everything below `root`, links unfollowed. */
-export function listing(root: string): string[] {
+export function listRecursively(root: string): string[] {
   return readdirSync(root, { withFileTypes: true }).flatMap((entry) => {
     const path = join(root, entry.name);
-    return [path, ...(entry.isDirectory() ? listing(path) : [])];
+    return [path, ...(entry.isDirectory() ? listRecursively(path) : [])];
   });
 }
 
-type Options = Partial<Rules> & Partial<SweepEnvironment> & { host?: HostJvms; later?: number };
+type Options = Partial<SweepRules> & Partial<SweepEnvironment> & { host?: HostJvms; later?: number };
 
 /** Sweeps with a 12-hour limit, `later` from now, on a host whose processes cannot be seen unless `host` says so. */
-export function sweepOf(roots: readonly string[], { host = BLIND, later = 0, ...options }: Options = {}) {
+export function runSweep(roots: readonly string[], { host = JVMS_UNKNOWN, later = 0, ...options }: Options = {}) {
   const clock = { now: () => Date.now() + later };
-  return sweep({ roots, maxAge: 12 * HOUR, dryRun: false, ...options }, { clock, jvms: () => host, ...options });
+  return sweep({ roots, maxAge: 12 * HOUR, dryRun: false, ...options }, { clock, readJvms: () => host, ...options });
 }
 
 export function jvm(mainClass: string, overrides: Partial<Jvm> = {}): Jvm {
@@ -93,10 +93,10 @@ type Recording = {
 /** A tree that real Spark left, with its times as they were. */
 export function recordedTree(name: string) {
   const { owners, entries }: Recording = JSON.parse(readFileSync(`test/fixtures/spark/trees/${name}.json`, "utf8"));
-  const root = newRoot();
+  const root = createRoot();
   for (const { path, type } of entries) {
     if (type === "dir") mkdirSync(join(root, path), { recursive: true });
-    else plant(join(root, path));
+    else createFile(join(root, path));
   }
   for (const { path, mtime, atime = mtime } of entries) setAge(join(root, path), -mtime * SECOND, -atime * SECOND);
   const files = entries.filter(({ type }) => type === "file").map(({ path }) => join(root, path));

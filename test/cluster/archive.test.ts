@@ -8,7 +8,7 @@ import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
 import { MINUTE, SECOND } from "../../src/common/units.js";
 import { objectsOf } from "../../src/descriptor/json.js";
 import type { AppDefinition } from "../../src/descriptor/types.js";
-import { blockDir, existing, plantOutput } from "../cleaner/support.js";
+import { createBlockDir, createOutput, existing } from "../cleaner/support.js";
 import { inLayout, release, withEnv } from "../support/apps.js";
 import { buildArchive } from "../support/archive.js";
 import { sharedCluster } from "./support/cluster.js";
@@ -71,7 +71,7 @@ test("the cleaner finds the master through its agent, and each agent downloads t
   const [live, ended] = [await startFramework(), await startFramework()];
   await mesos.call("TEARDOWN", { framework_id: { value: ended } });
   const plantOnAgents = (parent: string, age?: number) =>
-    agents.flatMap(({ host }) => plantOutput([blockDir(join(host.place.dir, "local", parent))], 0, age).all);
+    agents.flatMap(({ host }) => createOutput([createBlockDir(join(host.place.dir, "local", parent))], 0, age).all);
   const kept = [`${live}/0`, `${randomUUID()}-0001/0`, ""].flatMap((parent) => plantOnAgents(parent, MINUTE));
   const doomed = [...plantOnAgents(`${ended}/0`, MINUTE), ...plantOnAgents("")];
 

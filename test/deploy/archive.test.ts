@@ -6,7 +6,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { promisify } from "node:util";
 import { afterAll, beforeAll, expect, test } from "vitest";
-import { blockDir, existing, newRoot, plantOutput } from "../cleaner/support.js";
+import { createBlockDir, createOutput, createRoot, existing } from "../cleaner/support.js";
 import { buildArchive } from "../support/archive.js";
 import { scratchDir } from "../support/files.js";
 import { rig } from "../support/rig.js";
@@ -50,9 +50,9 @@ test("its operator runs the demo, and starts the shipped fleets", async () => {
 });
 
 test("its cleaner sweeps", async () => {
-  const root = newRoot();
-  const dirs = [blockDir(root)];
-  const [stale, fresh] = [plantOutput(dirs, 0), plantOutput(dirs, 1, 0)];
+  const root = createRoot();
+  const dirs = [createBlockDir(root)];
+  const [stale, fresh] = [createOutput(dirs, 0), createOutput(dirs, 1, 0)];
   await run("shuffle-cleaner", "--root", root, "--max-age", "12h");
   expect(existing([...stale.all, ...fresh.all])).toEqual(fresh.all);
 });

@@ -1,7 +1,7 @@
 import { rmSync } from "node:fs";
 import { expect, test } from "vitest";
 import type { SweepReport } from "../../src/cleaner/report.js";
-import { existing, listing, newRoot, OLD, setAge } from "../cleaner/support.js";
+import { createRoot, existing, listRecursively, OLD, setAge } from "../cleaner/support.js";
 import { runCli } from "../support/cli.js";
 import { answering } from "../support/http-server.js";
 import { NOTHING_RECOMPUTED, startJob } from "./support/job.js";
@@ -15,7 +15,7 @@ async function clean(roots: readonly string[], ...flags: string[]): Promise<Swee
 }
 
 function below(roots: readonly string[], pattern: RegExp): string[] {
-  return roots.flatMap(listing).filter((path) => pattern.test(path));
+  return roots.flatMap(listRecursively).filter((path) => pattern.test(path));
 }
 
 const SHUFFLE_FILE = /\/shuffle_[^/]+$/;
@@ -23,7 +23,7 @@ const SPILL = /\/temp_(?:shuffle|local)_[^/]+$/;
 const BLOCK_DIRECTORY = /\/blockmgr-[^/]+(\/..)?$/;
 
 test("a job whose executors are gone reads its shuffle after a sweep, and fails without a data file", async () => {
-  const roots = [newRoot(), newRoot(), newRoot()];
+  const roots = [createRoot(), createRoot(), createRoot()];
   const network = await privateNetwork();
   const service = await startService(network, { localDirs: roots });
   const job = startJob(network, service);
@@ -44,7 +44,7 @@ test("a job whose executors are gone reads its shuffle after a sweep, and fails 
 });
 
 test("aged files go, and the live executor writes a new shuffle", async () => {
-  const roots = [newRoot()];
+  const roots = [createRoot()];
   const network = await privateNetwork();
   const service = await startService(network, { localDirs: roots });
   const job = startJob(network, service, {
@@ -54,7 +54,7 @@ test("aged files go, and the live executor writes a new shuffle", async () => {
   await job.count("old");
   const [executors, directories] = [await job.executors(), below(roots, BLOCK_DIRECTORY)];
   const recoveryDb = below(roots, /registeredExecutors/);
-  for (const path of roots.flatMap(listing)) setAge(path, OLD);
+  for (const path of roots.flatMap(listRecursively)) setAge(path, OLD);
 
   expect((await clean(roots, "--max-age", "12h")).removed).toMatchObject({ files: 12, directories: 0 });
   expect(below(roots, SHUFFLE_FILE)).toEqual([]);
@@ -65,7 +65,7 @@ test("aged files go, and the live executor writes a new shuffle", async () => {
 });
 
 test("a task's spills outlive --max-age and disk pressure, and the task would fail without them", async () => {
-  const roots = [newRoot()];
+  const roots = [createRoot()];
   const network = await privateNetwork();
   const service = await startService(network, { localDirs: roots });
   const job = startJob(network, service, {
@@ -92,7 +92,7 @@ test("a task's spills outlive --max-age and disk pressure, and the task would fa
 });
 
 test("the real service tells which directories go when the master says that an application has ended", async () => {
-  const roots = [newRoot()];
+  const roots = [createRoot()];
   const network = await privateNetwork();
   const service = await startService(network, { localDirs: roots });
   const job = startJob(network, service, { "spark.dynamicAllocation.maxExecutors": "1" });

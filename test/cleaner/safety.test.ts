@@ -2,31 +2,31 @@ import { randomUUID } from "node:crypto";
 import { chmodSync, chownSync, cpSync, mkdirSync, renameSync, rmSync, statSync, symlinkSync } from "node:fs";
 import { dirname } from "node:path";
 import { describe, expect, test } from "vitest";
-import { Disk } from "../../src/cleaner/disk.js";
-import { mountOf, parseMounts } from "../../src/cleaner/mounts.js";
-import { Problems } from "../../src/cleaner/problems.js";
+import { findMount, parseMounts } from "../../src/cleaner/mounts.js";
 import { resolveRoots } from "../../src/cleaner/roots.js";
+import { SafeFileSystem } from "../../src/cleaner/safe-file-system.js";
+import { SweepErrors } from "../../src/cleaner/sweep-errors.js";
 import { HOUR } from "../../src/common/units.js";
 import {
-  BLIND,
-  blockDir,
+  createBlockDir,
+  createFile,
+  createOutput,
+  createRoot,
   existing,
-  listing,
+  JVMS_UNKNOWN,
+  listRecursively,
   NO_JVMS,
-  newRoot,
   OLD,
-  plant,
-  plantOutput,
+  runSweep,
   setAge,
-  sweepOf,
 } from "./support.js";
 
 const NOBODY = 65534;
 const APP = `${randomUUID()}-0001`;
 
-test("only Spark's names go, and only from a sub-directory of a block directory", async () => {
-  const root = newRoot();
-  const dir = blockDir(root);
+test("only files with Spark's names are deleted, and only from a sub-directory of a block directory", async () => {
+  const root = createRoot();
+  const dir = createBlockDir(root);
   const foreign = [
     ...["notes.txt", "shuffle_0_0_0.data.bak", "shuffle_0_0.data", "shuffle_00_0_0.data", "xshuffle_0_0_0.data"],
     ...["shuffle_0_0_0.data\n", "shuffle_0_0_0.checksum.txt", "temp_shuffle_mine", "rdd_1", "rdd_1_1.csv"],
@@ -36,27 +36,27 @@ test("only Spark's names go, and only from a sub-directory of a block directory"
     ...[root, dir, `${dir}/keep`, `${dir}/0c/0c`, `${root}/0c`, `${root}/registeredExecutors.ldb/0c`],
     ...[`${dir}.bak/0c`, `${root}/backup/1/blockmgr-${randomUUID()}/0c`, `${root}/${APP}/copy/blockmgr-1/0c`],
   ].map((parent) => `${parent}/shuffle_1_1_0.data`);
-  for (const path of [...foreign, ...misplaced, `${dir}/0c/shuffle_0_0_0.data`]) plant(path);
-  const expected = listing(root).filter((path) => path !== `${dir}/0c/shuffle_0_0_0.data`);
-  expect((await sweepOf([root], { dryRun: true })).removed.files).toBe(1);
-  const report = await sweepOf([root], { host: NO_JVMS, later: OLD });
-  expect(listing(root)).toEqual(expected);
+  for (const path of [...foreign, ...misplaced, `${dir}/0c/shuffle_0_0_0.data`]) createFile(path);
+  const expected = listRecursively(root).filter((path) => path !== `${dir}/0c/shuffle_0_0_0.data`);
+  expect((await runSweep([root], { dryRun: true })).removed.files).toBe(1);
+  const report = await runSweep([root], { host: NO_JVMS, later: OLD });
+  expect(listRecursively(root)).toEqual(expected);
   expect(report.errors).toEqual([]);
 });
 
 test("no link is followed or removed", async () => {
-  const [root, outside] = [newRoot(), newRoot()];
-  const victim = blockDir(`${outside}/${APP}/0`);
-  const { data } = plantOutput([victim], 0);
-  const dir = blockDir(root);
+  const [root, outside] = [createRoot(), createRoot()];
+  const victim = createBlockDir(`${outside}/${APP}/0`);
+  const { data } = createOutput([victim], 0);
+  const dir = createBlockDir(root);
   mkdirSync(`${dir}/01`);
   symlinkSync(victim, `${root}/blockmgr-${randomUUID()}`);
   symlinkSync(`${outside}/${APP}`, `${root}/${APP}`);
   symlinkSync(dirname(data), `${dir}/00`);
   symlinkSync(data, `${dir}/01/shuffle_0_0_0.data`);
-  const before = [root, outside].map(listing);
-  const report = await sweepOf([root], { host: NO_JVMS, later: OLD });
-  expect([root, outside].map(listing)).toEqual(before);
+  const before = [root, outside].map(listRecursively);
+  const report = await runSweep([root], { host: NO_JVMS, later: OLD });
+  expect([root, outside].map(listRecursively)).toEqual(before);
   expect(report.errors).toEqual([]);
 });
 
@@ -65,17 +65,17 @@ describe("a job that swaps a directory for a link in mid-sweep", () => {
     "its sub-directory",
     "its block directory",
     "its executor's directory",
-    "its application's",
+    "its application's directory",
     "the root",
   ];
 
   test.each(LEVELS.map((level, up) => ({ level, up })))("cannot steer the cleaner through $level", async ({ up }) => {
-    const root = `${newRoot()}/local`;
-    const dir = blockDir(`${root}/${APP}/0`);
-    for (let mapId = 0; mapId < 8; mapId++) plant(`${dir}/0${mapId % 2}/shuffle_0_${mapId}_0.data`);
-    const copy = `${newRoot()}/copy`;
+    const root = `${createRoot()}/local`;
+    const dir = createBlockDir(`${root}/${APP}/0`);
+    for (let mapId = 0; mapId < 8; mapId++) createFile(`${dir}/0${mapId % 2}/shuffle_0_${mapId}_0.data`);
+    const copy = `${createRoot()}/copy`;
     let before: string[] | undefined;
-    await sweepOf([root], {
+    await runSweep([root], {
       host: NO_JVMS,
       later: OLD,
       onRemove(path) {
@@ -88,41 +88,41 @@ describe("a job that swaps a directory for a link in mid-sweep", () => {
         mkdirSync(`${copy}/3f`);
         renameSync(swapped, `${swapped}.moved`);
         symlinkSync(copy, swapped);
-        before = listing(copy);
+        before = listRecursively(copy);
       },
     });
-    expect(listing(copy)).toEqual(before);
+    expect(listRecursively(copy)).toEqual(before);
   });
 
   test("cannot make it remove empty directories elsewhere", async () => {
-    const [root, outside] = [newRoot(), newRoot()];
-    const dir = blockDir(root);
+    const [root, outside] = [createRoot(), createRoot()];
+    const dir = createBlockDir(root);
     mkdirSync(`${outside}/00`);
-    const jvms = () => {
+    const readJvms = () => {
       rmSync(dir, { recursive: true });
       symlinkSync(outside, dir);
       return NO_JVMS;
     };
-    await sweepOf([root], { jvms, later: OLD });
-    expect(listing(outside)).toEqual([`${outside}/00`]);
+    await runSweep([root], { readJvms, later: OLD });
+    expect(listRecursively(outside)).toEqual([`${outside}/00`]);
   });
 
   test("cannot move the root between two sweeps", async () => {
-    const [root, outside] = [`${newRoot()}/local`, newRoot()];
-    const { all } = plantOutput([blockDir(outside)], 0);
+    const [root, outside] = [`${createRoot()}/local`, createRoot()];
+    const { all } = createOutput([createBlockDir(outside)], 0);
     symlinkSync(outside, root);
-    const report = await sweepOf([root]);
+    const report = await runSweep([root]);
     expect(existing(all)).toEqual(all);
     expect(report.errors).toEqual([expect.stringContaining("has become a link")]);
   });
 });
 
 test("files and directories may vanish, appear or be read in mid-sweep", async () => {
-  const root = newRoot();
-  const [dir, other] = [blockDir(root), blockDir(root)];
-  const outputs = Array.from({ length: 30 }, (_, mapId) => plantOutput([dir], mapId));
+  const root = createRoot();
+  const [dir, other] = [createBlockDir(root), createBlockDir(root)];
+  const outputs = Array.from({ length: 30 }, (_, mapId) => createOutput([dir], mapId));
   const expected: string[] = [];
-  const report = await sweepOf([root], {
+  const report = await runSweep([root], {
     host: NO_JVMS,
     onRemove(path) {
       if (expected.length > 0) return;
@@ -130,12 +130,12 @@ test("files and directories may vanish, appear or be read in mid-sweep", async (
       for (const path of [...(gone?.all ?? []), other]) rmSync(path, { recursive: true });
       for (const path of halfGone?.all ?? []) rmSync(path);
       setAge(read?.data ?? "", OLD, 0);
-      expected.push(...(read?.all ?? []), ...plantOutput([dir], 30, 0).all);
+      expected.push(...(read?.all ?? []), ...createOutput([dir], 30, 0).all);
     },
   });
   expect(report.errors).toEqual([]);
   expect(
-    listing(root)
+    listRecursively(root)
       .filter((path) => path.includes("/shuffle_"))
       .sort(),
   ).toEqual(expected.sort());
@@ -144,21 +144,22 @@ test("files and directories may vanish, appear or be read in mid-sweep", async (
 describe("without permission", () => {
   async function sweepAsUser(roots: string[], closed: string, mode: number) {
     const asRoot = process.geteuid?.() === 0;
-    if (asRoot) for (const path of roots.flatMap((root) => [root, ...listing(root)])) chownSync(path, NOBODY, NOBODY);
+    if (asRoot)
+      for (const path of roots.flatMap((root) => [root, ...listRecursively(root)])) chownSync(path, NOBODY, NOBODY);
     chmodSync(closed, mode);
     if (asRoot) process.seteuid?.(NOBODY);
     try {
-      return await sweepOf(roots, { host: BLIND });
+      return await runSweep(roots, { host: JVMS_UNKNOWN });
     } finally {
       if (asRoot) process.seteuid?.(0);
       chmodSync(closed, 0o755);
     }
   }
 
-  test("an unreadable directory is reported, the sweep goes on, and no index is taken for lone", async () => {
-    const root = newRoot();
-    const dirs = [blockDir(root)];
-    const [hidden, plain] = [plantOutput(dirs, 0), plantOutput(dirs, 1)];
+  test("an unreadable directory is reported, the sweep goes on, and no index is mistaken for an orphan", async () => {
+    const root = createRoot();
+    const dirs = [createBlockDir(root)];
+    const [hidden, plain] = [createOutput(dirs, 0), createOutput(dirs, 1)];
     setAge(hidden.data, OLD, HOUR);
     const report = await sweepAsUser([root], dirname(hidden.data), 0o000);
     expect(report.errors).toEqual([expect.stringContaining(`cannot list ${dirname(hidden.data)}: permission denied`)]);
@@ -166,16 +167,16 @@ describe("without permission", () => {
   });
 
   test("an unreadable root keeps the indexes in the other", async () => {
-    const [open, closed] = [newRoot(), newRoot()];
-    const index = plant(`${blockDir(open)}/00/shuffle_0_0_0.index`);
-    plant(`${blockDir(closed)}/00/shuffle_0_0_0.data`, HOUR);
+    const [open, closed] = [createRoot(), createRoot()];
+    const index = createFile(`${createBlockDir(open)}/00/shuffle_0_0_0.index`);
+    createFile(`${createBlockDir(closed)}/00/shuffle_0_0_0.data`, HOUR);
     expect((await sweepAsUser([open, closed], closed, 0o000)).errorCount).toBe(1);
     expect(existing([index])).toEqual([index]);
   });
 
   test("data stays when its index cannot be deleted", async () => {
-    const root = newRoot();
-    const output = plantOutput([blockDir(root)], 0);
+    const root = createRoot();
+    const output = createOutput([createBlockDir(root)], 0);
     const report = await sweepAsUser([root], dirname(output.index), 0o555);
     expect(report).toMatchObject({ errorCount: 1, removed: { files: 0 } });
     expect(existing(output.all)).toEqual(output.all);
@@ -183,24 +184,24 @@ describe("without permission", () => {
 });
 
 test("nothing is removed from a file system that was mounted in mid-sweep", () => {
-  const path = newRoot();
-  const dir = blockDir(path);
-  const disk = new Disk(false, new Problems());
-  disk.rmdir({ path, device: statSync(path).dev + 1, atime: "relatime", shared: false }, dir);
-  disk.close();
+  const path = createRoot();
+  const dir = createBlockDir(path);
+  const fileSystem = new SafeFileSystem(false, new SweepErrors());
+  fileSystem.rmdir({ path, device: statSync(path).dev + 1, atime: "relatime", shared: false }, dir);
+  fileSystem.close();
   expect(existing([dir])).toEqual([dir]);
 });
 
-test("the top of the file system is no root, by any name", () => {
-  const link = `${newRoot()}/link`;
+test("/ is refused as a root, however it is written", () => {
+  const link = `${createRoot()}/link`;
   symlinkSync("/", link);
   for (const root of ["/", "//.", link]) expect(() => resolveRoots([root])).toThrow("does not sweep /");
 });
 
 test("a root given twice, or inside another, is swept once", async () => {
-  const root = newRoot();
-  plantOutput([blockDir(`${root}/${APP}/0`)], 0);
-  expect((await sweepOf([root, root, `${root}/${APP}/0`], { dryRun: true })).removed.files).toBe(3);
+  const root = createRoot();
+  createOutput([createBlockDir(`${root}/${APP}/0`)], 0);
+  expect((await runSweep([root, root, `${root}/${APP}/0`], { dryRun: true })).removed.files).toBe(3);
 });
 
 test("a root takes the options of the nearest, latest mount", () => {
@@ -212,7 +213,7 @@ test("a root takes the options of the nearest, latest mount", () => {
       "31 28 0:50 / /net rw - nfs4 files.example.test:/ rw",
     ].join("\n"),
   );
-  expect(mountOf("/my disk/spark", mounts)).toMatchObject({ atime: "noatime", shared: false });
-  expect(mountOf("/my disk2", mounts)).toMatchObject({ atime: "relatime", shared: false });
-  expect(mountOf("/net", mounts)).toMatchObject({ atime: "strictatime", shared: true });
+  expect(findMount("/my disk/spark", mounts)).toMatchObject({ atime: "noatime", shared: false });
+  expect(findMount("/my disk2", mounts)).toMatchObject({ atime: "relatime", shared: false });
+  expect(findMount("/net", mounts)).toMatchObject({ atime: "strictatime", shared: true });
 });

@@ -1,6 +1,6 @@
 import { statfsSync } from "node:fs";
 
-export type Space = {
+export type DiskSpace = {
   /** What an ordinary user may still fill. */
   readonly freeBytes: number;
   readonly totalBytes: number;
@@ -11,7 +11,7 @@ export type Space = {
   readonly totalInodes: number;
 };
 
-export function spaceOf(path: string): Space {
+export function measureDiskSpace(path: string): DiskSpace {
   const { bavail, bfree, blocks, bsize, ffree, files } = statfsSync(path);
   return {
     freeBytes: bavail * bsize,
@@ -23,6 +23,6 @@ export function spaceOf(path: string): Space {
 }
 
 /** One device has a separate space for each project quota. Jobs write between two measurements, hence the margin. */
-export function isSameSpace(a: Space, b: Space): boolean {
+export function isSameDiskSpace(a: DiskSpace, b: DiskSpace): boolean {
   return a.totalBytes === b.totalBytes && Math.abs(a.freeBytes - b.freeBytes) <= a.totalBytes / 100;
 }

@@ -9,13 +9,16 @@ export const SUB_DIR = /^[0-9a-f]{2,4}$/;
 export const WORKER_DIR = new RegExp(`^spark-${UUID}$`);
 export const WORKER_EXECUTOR_DIR = new RegExp(`^executor-${UUID}$`);
 
-/** `-Djava.io.tmpdir=ROOT/{{APP_ID}}/{{EXECUTOR_ID}}` nests them under a framework's id, or a standalone one. */
+/**
+ * `-Djava.io.tmpdir=ROOT/{{APP_ID}}/{{EXECUTOR_ID}}` nests block directories under a Mesos or standalone application
+ * id.
+ */
 export const APP_ID = new RegExp(`^(?:${UUID}-\\d{4,}(?:-[\\w-]+)?|app-\\d{14}-\\d{4,})$`);
 export const EXECUTOR_ID = new RegExp(`^(?:${UUID}[-_])?\\d+$`);
 
 /** What follows `shuffle_S_M_0.` in the files of one map output. */
 export const SUFFIXES = ["index", "data", "checksum.ADLER32", "checksum.CRC32", "checksum.CRC32C"];
-/** No two are alike. */
+/** Each suffix has a different length, so the length identifies it. */
 const SUFFIX_LENGTHS = SUFFIXES.map(({ length }) => length);
 
 const NUMBERS = "(?:0|[1-9]\\d{0,8})_(?:0|[1-9]\\d{0,14})";
@@ -44,8 +47,8 @@ const CACHED_FILE = /^(?:rdd_\d+_\d+|broadcast_\d+(?:_piece\d+|_python)?|taskres
 
 export type FileKind = "index" | "data" | "checksum" | "temp" | "cached";
 
-/** The kind of a file that belongs to no map output, if it is Spark's at all. */
-export function singleKind(name: string): FileKind | undefined {
+/** Classifies a file that is not part of a map output. Returns undefined if Spark did not write it. */
+export function classifyStandaloneFile(name: string): FileKind | undefined {
   if (TEMP_FILE.test(name)) return "temp";
   return CACHED_FILE.test(name) ? "cached" : undefined;
 }
