@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { messageOf, OperationError } from "../common/errors.js";
-import { parseResponse } from "../http/answer.js";
 import type { HttpClient } from "../http/client.js";
+import { parseResponse } from "../http/response.js";
 
 /** A framework that has run something on this agent. The agent cannot tell whether it has ended. */
 export type LocalFramework = {

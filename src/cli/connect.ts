@@ -5,7 +5,7 @@ import { declaresFleet } from "../fleet/apps/kinds.js";
 import { gitSource } from "../git/source.js";
 import { HttpClient, type HttpOptions } from "../http/client.js";
 import { parseEndpoints } from "../http/endpoints.js";
-import { proxiesIn } from "../http/proxy.js";
+import { proxiesFromEnv } from "../http/proxy.js";
 import { MarathonClient } from "../marathon/client.js";
 import { MesosClient } from "../mesos/client.js";
 import { openStore, type StateFormat, type Store } from "../state/store.js";
@@ -63,7 +63,7 @@ async function access(settings: Settings, section: "mesosAuth" | "marathonAuth")
   return {
     auth: await authOf(settings, section),
     tls: await tlsOf(settings, section),
-    proxies: settings.proxyFromEnv ? proxiesIn(process.env) : undefined,
+    proxies: settings.proxyFromEnv ? proxiesFromEnv(process.env) : undefined,
     timeout: settings.requestTimeout,
   };
 }

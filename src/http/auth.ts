@@ -2,8 +2,8 @@ import { createPrivateKey, type KeyObject, sign } from "node:crypto";
 import { z } from "zod";
 import { UsageError } from "../common/errors.js";
 import { MINUTE, SECOND } from "../common/units.js";
-import { jsonIn } from "./body.js";
-import { Failure, reasonIn, type ServerName } from "./failure.js";
+import { decodeText, tryParseJson } from "./body.js";
+import { RequestError, type ServerName, summariseErrorBody } from "./errors.js";
 
 export type Auth =
   | { readonly kind: "basic"; readonly user: string; readonly password: string }
@@ -27,7 +27,7 @@ export type Credentials = {
   discard?(header: string): void;
 };
 
-type Post = (url: URL, body: object) => Promise<{ status: number; text: string }>;
+type Post = (url: URL, body: object) => Promise<{ status: number; body: Buffer }>;
 
 const LOGIN_PATH = "/acs/api/v1/auth/login";
 /** DC/OS accepts up to ten minutes; half of that allows for a clock that is off either way. */
@@ -35,29 +35,30 @@ const LOGIN_VALIDITY = 5 * MINUTE;
 const TOKEN = /^[\x21-\x7e]+$/;
 const Login = z.object({ token: z.string().regex(TOKEN) });
 
-export function credentialsOf(service: ServerName, auth: Auth, post: Post): Credentials {
-  if (auth.kind === "service-account") return serviceAccount(service, auth, post);
+export function credentialsOf(serverName: ServerName, auth: Auth, post: Post): Credentials {
+  if (auth.kind === "service-account") return serviceAccount(serverName, auth, post);
   if (auth.kind === "basic") {
     return { header: async () => `Basic ${Buffer.from(`${auth.user}:${auth.password}`).toString("base64")}` };
   }
   const token = auth.token.trim();
-  if (!TOKEN.test(token)) throw new UsageError(`the ${service} token must be one line of ASCII text without spaces`);
+  if (!TOKEN.test(token)) throw new UsageError(`the ${serverName} token must be one line of ASCII text without spaces`);
   return { header: async () => `token=${token}` };
 }
 
-function serviceAccount(service: ServerName, account: ServiceAccount, post: Post): Credentials {
-  const key = rsaKey(service, account.privateKey);
+function serviceAccount(serverName: ServerName, account: ServiceAccount, post: Post): Credentials {
+  const key = rsaKey(serverName, account.privateKey);
   const loginUrl = String(account.loginUrl ?? LOGIN_PATH);
-  if (!URL.canParse(loginUrl, "http://host")) throw new UsageError(`the ${service} login URL is not a URL`);
+  if (!URL.canParse(loginUrl, "http://host")) throw new UsageError(`the ${serverName} login URL is not a URL`);
   let current: string | undefined;
   let loggingIn: Promise<string> | undefined;
 
   async function logIn(url: URL): Promise<string> {
-    const { status, text } = await post(url, { uid: account.uid, token: loginToken(account.uid, key) });
-    const login = Login.safeParse(jsonIn(text));
+    const { status, body } = await post(url, { uid: account.uid, token: loginToken(account.uid, key) });
+    const text = decodeText(body);
+    const login = Login.safeParse(tryParseJson(text));
     if (status === 200 && login.success) return `token=${login.data.token}`;
-    throw new Failure(service, url.origin, {
-      problem: `answered the service account's login with ${status} (${status === 200 ? "no token" : reasonIn(text)})`,
+    throw new RequestError(serverName, url.origin, {
+      problem: `answered the service account's login with ${status} (${status === 200 ? "no token" : summariseErrorBody(text)})`,
       fix: "check the account's uid and private key, the login URL and this host's clock",
       transient: status >= 500,
     });
@@ -78,8 +79,10 @@ function serviceAccount(service: ServerName, account: ServiceAccount, post: Post
   };
 }
 
-function rsaKey(service: ServerName, pem: string): KeyObject {
-  const unusable = new UsageError(`the ${service} service account's key must be an unencrypted RSA private key in PEM`);
+function rsaKey(serverName: ServerName, pem: string): KeyObject {
+  const unusable = new UsageError(
+    `the ${serverName} service account's key must be an unencrypted RSA private key in PEM`,
+  );
   try {
     const key = createPrivateKey(pem);
     if (key.asymmetricKeyType === "rsa") return key;

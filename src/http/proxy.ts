@@ -6,7 +6,7 @@ import { UsageError } from "../common/errors.js";
 export type Proxies = { readonly httpProxy: string; readonly httpsProxy: string; readonly noProxy: string };
 
 /** Reads the variables as curl does, which is laxer than undici. Nothing, if they name no proxy. */
-export function proxiesIn(env: NodeJS.ProcessEnv): Proxies | undefined {
+export function proxiesFromEnv(env: NodeJS.ProcessEnv): Proxies | undefined {
   const read = (name: string) => (env[name.toLowerCase()] || env[name] || "").trim();
   const [httpProxy, httpsProxy] = [proxyUrl("HTTP_PROXY", read), proxyUrl("HTTPS_PROXY", read)];
   if (!httpProxy && !httpsProxy) return undefined;

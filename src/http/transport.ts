@@ -4,8 +4,8 @@ import { createSecureContext, type SecureContext } from "node:tls";
 import { Agent, type Dispatcher, Pool } from "undici";
 import { codeOf, messageOf, UsageError } from "../common/errors.js";
 import { formatDuration, formatSize, SECOND } from "../common/units.js";
-import { readText } from "./body.js";
-import { checkTheUrl, Failure, networkProblem, type ServerName } from "./failure.js";
+import { readBody } from "./body.js";
+import { checkUrlAdvice, networkProblem, RequestError, type ServerName } from "./errors.js";
 import { type Proxies, proxyAgent } from "./proxy.js";
 
 export type TransportOptions = {
@@ -21,7 +21,7 @@ export type TransportOptions = {
   readonly dispatcher?: Dispatcher;
 };
 
-export type Exchange = {
+export type RawRequest = {
   readonly url: URL;
   readonly method: "GET" | "POST" | "PUT" | "PATCH" | "DELETE";
   readonly body?: object;
@@ -31,25 +31,26 @@ export type Exchange = {
   readonly streamUntil?: AbortSignal;
 };
 
-export type Reply = {
+export type RawResponse = {
   readonly status: number;
   readonly headers: IncomingHttpHeaders;
-  readonly text: string;
-  /** In place of the text, where an event stream was asked for and given. */
+  readonly body: Buffer;
+  /** In place of the body, where an event stream was asked for and given. */
   readonly stream?: AsyncIterable<Buffer>;
 };
 
+const EMPTY = Buffer.alloc(0);
 const EVENT_STREAM = "text/event-stream";
-const STREAM_SILENCE = 45 * SECOND;
+const STREAM_IDLE_TIMEOUT = 45 * SECOND;
 const MAX_CONNECT_TIME = 5 * SECOND;
 const MAX_ERROR_BYTES = 2 ** 20;
 const MAX_TIMER_DELAY = 2 ** 31 - 1;
 
-/** One request to one URL, within limits of time and size. Whatever goes wrong is thrown as a `Failure`. */
+/** One request to one URL, within limits of time and size. Whatever goes wrong is thrown as a `RequestError`. */
 export class Transport {
   readonly #options: TransportOptions;
   readonly #dispatcher: Dispatcher;
-  /** Errors from before a connection stood, so that no byte of a request had left. */
+  /** Errors from before a connection was established, when no byte of a request had been sent. */
   readonly #connectErrors = new WeakSet<object>();
 
   constructor(options: TransportOptions) {
@@ -57,29 +58,29 @@ export class Transport {
     this.#dispatcher = options.dispatcher ?? this.#newAgent();
   }
 
-  async exchange(exchange: Exchange): Promise<Reply> {
-    const { url, streamUntil } = exchange;
-    const limit = new AbortController();
-    const stop = () => limit.abort();
+  async send(request: RawRequest): Promise<RawResponse> {
+    const { url, streamUntil } = request;
+    const controller = new AbortController();
+    const stop = () => controller.abort();
     const timer = setTimeout(stop, Math.min(this.#options.timeout, MAX_TIMER_DELAY));
     streamUntil?.addEventListener("abort", stop);
     if (streamUntil?.aborted) stop();
     try {
-      const { statusCode: status, headers, body } = await this.#request(exchange, limit.signal);
+      const { statusCode: status, headers, body } = await this.#request(request, controller.signal);
       if (streamUntil && status === 200 && String(headers["content-type"]).startsWith(EVENT_STREAM)) {
-        // Whoever reads the stream meets its error there. With no reader, it must not end the process.
+        // The reader of the stream gets its errors. Without this listener, an error before then would end the process.
         body.on("error", () => {});
-        return { status, headers, text: "", stream: this.#chunksOf(url, body, streamUntil) };
+        return { status, headers, body: EMPTY, stream: this.#chunksOf(url, body, streamUntil) };
       }
-      const maxBytes = status < 300 ? exchange.maxBytes : MAX_ERROR_BYTES;
-      const text = await readText(body, headers["content-encoding"] === "gzip", maxBytes);
-      if (text !== undefined || status >= 300) return { status, headers, text: text ?? "" };
-      throw new Failure(this.#options.name, url.origin, {
+      const maxBytes = status < 300 ? request.maxBytes : MAX_ERROR_BYTES;
+      const bytes = await readBody(body, headers["content-encoding"] === "gzip", maxBytes);
+      if (bytes !== undefined || status >= 300) return { status, headers, body: bytes ?? EMPTY };
+      throw new RequestError(this.#options.name, url.origin, {
         problem: `answered ${url.pathname} with more than the limit of ${formatSize(maxBytes)}`,
-        fix: checkTheUrl(this.#options.name),
+        fix: checkUrlAdvice(this.#options.name),
       });
     } catch (error) {
-      throw error instanceof Failure ? error : this.#failure(url, error, limit.signal.aborted);
+      throw error instanceof RequestError ? error : this.#requestError(url, error, controller.signal.aborted);
     } finally {
       clearTimeout(timer);
       streamUntil?.removeEventListener("abort", stop);
@@ -90,7 +91,7 @@ export class Transport {
     if (this.#options.dispatcher === undefined) await this.#dispatcher.destroy();
   }
 
-  #request({ url, method, body, authorization, streamUntil }: Exchange, signal: AbortSignal) {
+  #request({ url, method, body, authorization, streamUntil }: RawRequest, signal: AbortSignal) {
     return this.#dispatcher.request({
       origin: url.origin,
       path: url.pathname + url.search,
@@ -106,7 +107,7 @@ export class Transport {
       body: body && JSON.stringify(body),
       signal,
       headersTimeout: 0,
-      bodyTimeout: streamUntil ? this.#streamSilence() : 0,
+      bodyTimeout: streamUntil ? this.#streamIdleTimeout() : 0,
     });
   }
 
@@ -116,30 +117,34 @@ export class Transport {
     try {
       if (!until.aborted) yield* body;
     } catch (error) {
-      if (!until.aborted) throw this.#failure(url, error, false);
+      if (!until.aborted) throw this.#requestError(url, error, false);
     } finally {
       until.removeEventListener("abort", stop);
       body.destroy();
     }
   }
 
-  #failure(url: URL, error: unknown, timedOut: boolean): Failure {
+  #requestError(url: URL, error: unknown, timedOut: boolean): RequestError {
     const { name, timeout, proxies } = this.#options;
     const unsent = codeOf(error) === "ECONNREFUSED" || (error instanceof Error && this.#connectErrors.has(error));
     const slow = (problem: string) => ({ problem, fix: "check its load and the network to it", transient: true });
     if (codeOf(error) === "UND_ERR_BODY_TIMEOUT") {
-      return new Failure(name, url.origin, slow(`was silent for ${formatDuration(this.#streamSilence())}`));
+      return new RequestError(name, url.origin, slow(`was silent for ${formatDuration(this.#streamIdleTimeout())}`));
     }
     if (timedOut && !unsent) {
-      return new Failure(name, url.origin, slow(`did not answer ${url.pathname} within ${formatDuration(timeout)}`));
+      return new RequestError(
+        name,
+        url.origin,
+        slow(`did not answer ${url.pathname} within ${formatDuration(timeout)}`),
+      );
     }
     const details = networkProblem(name, error, unsent);
     const fix = proxies ? `${details.fix}, and also HTTP_PROXY, HTTPS_PROXY and NO_PROXY` : details.fix;
-    return new Failure(name, url.origin, { ...details, fix });
+    return new RequestError(name, url.origin, { ...details, fix });
   }
 
-  #streamSilence(): number {
-    return this.#options.streamSilence ?? STREAM_SILENCE;
+  #streamIdleTimeout(): number {
+    return this.#options.streamSilence ?? STREAM_IDLE_TIMEOUT;
   }
 
   #newAgent(): Dispatcher {

@@ -1,7 +1,7 @@
 import { z } from "zod";
 import type { AppDefinition, Json } from "../descriptor/types.js";
 import type { App, PastDefinition, Task } from "../fleet/model/cluster.js";
-import { checkPart } from "../http/answer.js";
+import { checkPart } from "../http/response.js";
 import { TimestampText } from "./timestamp.js";
 
 /** An app as `/v2/apps` lists it, before the queue and the deployments are known. */
@@ -49,18 +49,20 @@ const HealthResult = z.object({
 });
 type HealthResult = z.infer<typeof HealthResult>;
 
-const ListedTask = z.object({
-  id: z.string().min(1),
-  host: z.string(),
-  slaveId: z.string(),
-  state: z.enum(Object.keys(STATES) as (keyof typeof STATES)[]),
-  version: TimestampText.nullish(),
-  stagedAt: TimestampText.nullish(),
-  startedAt: TimestampText.nullish(),
-  healthCheckResults: z.array(HealthResult.nullable()).nullish(),
-});
+const ListedTask = z.compile(
+  z.object({
+    id: z.string().min(1),
+    host: z.string(),
+    slaveId: z.string(),
+    state: z.enum(Object.keys(STATES) as (keyof typeof STATES)[]),
+    version: TimestampText.nullish(),
+    stagedAt: TimestampText.nullish(),
+    startedAt: TimestampText.nullish(),
+    healthCheckResults: z.array(HealthResult.nullable()).nullish(),
+  }),
+);
 
-const Failure = z.object({
+const TaskFailure = z.object({
   taskId: z.string(),
   host: z.string(),
   state: z.string(),
@@ -73,14 +75,15 @@ const Status = z.object({
   instances: z.int().nonnegative(),
   version: TimestampText,
   versionInfo: z.object({ lastConfigChangeAt: TimestampText }).nullish(),
-  tasks: z.array(ListedTask).optional(),
+  /** Each is checked as it is read, since the schema would copy all of them. */
+  tasks: z.array(z.unknown()).optional(),
   tasksRunning: z.number().optional(),
   deployments: z.array(z.object({ id: z.string() })).optional(),
-  lastTaskFailure: Failure.nullish(),
+  lastTaskFailure: TaskFailure.nullish(),
 });
 
 /** Marathon 1.9+ leaves out an empty task list. Running tasks with no list mean that it was lost on the way. */
-const WholeStatus = z.compile(
+const CompleteStatus = z.compile(
   Status.refine(({ tasks, tasksRunning }) => tasks !== undefined || !tasksRunning, {
     path: ["tasks"],
     error: "missing, although tasks are running",
@@ -93,7 +96,7 @@ const Apps = z.compile(z.object({ apps: z.array(AnyApp) }));
 /** The wanted apps of `/v2/apps`. Other teams' apps need only have an id. */
 export function parseApps(body: unknown, wanted: (appId: string) => boolean): ListedApp[] {
   return checkPart(Apps, body, []).apps.flatMap((app, index) =>
-    wanted(app.id) ? [listedApp(definitionOf(app), checkPart(WholeStatus, app, ["apps", index]))] : [],
+    wanted(app.id) ? [listedApp(app, ["apps", index])] : [],
   );
 }
 
@@ -113,7 +116,9 @@ function definitionOf(app: Readonly<Record<string, Json>> & { id: string }): App
 
 const timeOf = (text: string | null | undefined) => (text ? Date.parse(text) : undefined);
 
-function listedApp(definition: AppDefinition, status: z.infer<typeof Status>): ListedApp {
+function listedApp(app: z.infer<typeof AnyApp>, path: readonly PropertyKey[]): ListedApp {
+  const definition = definitionOf(app);
+  const status = checkPart(CompleteStatus, app, path);
   const { instances, version, versionInfo, tasks = [], deployments = [], lastTaskFailure: failure } = status;
   return {
     id: definition.id,
@@ -121,8 +126,7 @@ function listedApp(definition: AppDefinition, status: z.infer<typeof Status>): L
     instances,
     version: Date.parse(version),
     configVersion: Date.parse(versionInfo?.lastConfigChangeAt ?? version),
-    // A task that is listed twice would pass for two, and the only one would be stopped as the second.
-    tasks: [...new Map(tasks.map((task) => [task.id, task])).values()].map(taskOf),
+    tasks: parseTasks(tasks, path),
     deploymentIds: deployments.map(({ id }) => id),
     lastFailure: failure
       ? {
@@ -140,7 +144,18 @@ function listedApp(definition: AppDefinition, status: z.infer<typeof Status>): L
   };
 }
 
+function parseTasks(entries: readonly unknown[], appPath: readonly PropertyKey[]): Task[] {
+  // Without this map, a task that is listed twice would count as two, and would be stopped as its own duplicate.
+  const byId = new Map<string, Task>();
+  for (const [index, entry] of entries.entries()) {
+    const task = taskOf(checkPart(ListedTask, entry, [...appPath, "tasks", index]));
+    byId.set(task.id, task);
+  }
+  return [...byId.values()];
+}
+
 function taskOf(task: z.infer<typeof ListedTask>): Task {
+  const stagedAt = timeOf(task.stagedAt);
   return {
     id: task.id,
     hostname: task.host,
@@ -148,16 +163,16 @@ function taskOf(task: z.infer<typeof ListedTask>): Task {
     state: STATES[task.state],
     mesosState: task.state,
     version: timeOf(task.version),
-    stagedAt: timeOf(task.stagedAt),
+    stagedAt,
     startedAt: timeOf(task.startedAt),
-    healthy: healthOf((task.healthCheckResults ?? []).filter((result) => !isInherited(result, task.stagedAt))),
+    healthy: healthOf((task.healthCheckResults ?? []).filter((result) => !isInherited(result, stagedAt))),
   };
 }
 
 /** From 1.8 on, results belong to the instance, so a relaunched task is also listed with those of the one before it. */
-function isInherited(result: HealthResult | null, stagedAt: string | null | undefined): boolean {
+function isInherited(result: HealthResult | null, stagedAt: number | undefined): boolean {
   const reportedAt = result?.alive ? result.lastSuccess : result?.lastFailure;
-  return Boolean(reportedAt && stagedAt && Date.parse(reportedAt) < Date.parse(stagedAt));
+  return Boolean(reportedAt && stagedAt && Date.parse(reportedAt) < stagedAt);
 }
 
 function healthOf(results: readonly (HealthResult | null)[]): boolean | undefined {

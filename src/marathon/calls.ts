@@ -7,12 +7,12 @@ import type { Request, WriteResult } from "../http/client.js";
 import { Timestamp } from "./timestamp.js";
 
 /** After an app's path, these name something else: deleting `/x/tasks` would kill every task of `/x`. */
-const ROUTES = ["tasks", "restart", "versions"];
-/** Calls whose aim is met if the thing is not there. */
+const RESERVED_SEGMENTS = ["tasks", "restart", "versions"];
+/** Calls that have succeeded if what they remove is already gone. */
 const REMOVALS: readonly MarathonCall["kind"][] = ["cancel", "delete", "reset-delay"];
 const MAX_REFUSAL_LENGTH = 1000;
 
-const Result = z.object({ deploymentId: z.string() });
+const Accepted = z.object({ deploymentId: z.string() });
 const Versioned = z.object({ version: Timestamp });
 const Refusal = z.object({
   message: z.string(),
@@ -56,7 +56,7 @@ export function requestFor(call: MarathonCall, version?: Version): Request {
 /** An app's id as part of a URL's path. */
 export function appPath(appId: string): string {
   const names = appId.replace(/^\//, "").split("/");
-  if (names.length > 1 && ROUTES.includes(names.at(-1) ?? "")) throw unusableId(appId);
+  if (names.length > 1 && RESERVED_SEGMENTS.includes(names.at(-1) ?? "")) throw unusableId(appId);
   return names.map((name) => `/${segment(name, appId)}`).join("");
 }
 
@@ -70,30 +70,31 @@ function unusableId(id: string): OperationError {
   return new OperationError(`"${printable(id)}" cannot be used as an id: in Marathon's URLs it names something else`);
 }
 
-export function outcomeOf(call: MarathonCall, delivery: WriteResult): WriteOutcome {
-  if (delivery.result !== "answered") return delivery;
-  const { answer, text, problem } = delivery;
-  if (answer.status < 300) {
+export function outcomeOf(call: MarathonCall, sent: WriteResult): WriteOutcome {
+  if (sent.result !== "answered") return sent;
+  const { response, problem } = sent;
+  if (response.status < 300) {
     // A login page in front of Marathon also says 200.
-    if (text !== "" && answer.json === undefined) return { result: "unknown", message: problem };
-    const deploymentId = Result.safeParse(answer.json).data?.deploymentId ?? answer.headers["marathon-deployment-id"];
+    if (response.text !== "" && response.json === undefined) return { result: "unknown", message: problem };
+    const deploymentId =
+      Accepted.safeParse(response.json).data?.deploymentId ?? response.headers["marathon-deployment-id"];
     if (typeof deploymentId !== "string") return { result: "done" };
-    return { result: "done", deploymentId, version: Versioned.safeParse(answer.json).data?.version };
+    return { result: "done", deploymentId, version: Versioned.safeParse(response.json).data?.version };
   }
-  const refusal = Refusal.safeParse(answer.json).data;
+  const refusal = Refusal.safeParse(response.json).data;
   // Only Marathon's own 404 says that a thing is gone; a proxy's does not.
-  if (answer.status === 404 && refusal && REMOVALS.includes(call.kind)) return { result: "done" };
-  const result = answer.status === 400 || answer.status === 422 ? "invalid" : "refused";
-  if (refusal === undefined || answer.status === 401) return { result, message: problem };
+  if (response.status === 404 && refusal && REMOVALS.includes(call.kind)) return { result: "done" };
+  const result = response.status === 400 || response.status === 422 ? "invalid" : "refused";
+  if (refusal === undefined || response.status === 401) return { result, message: problem };
   return {
     result,
-    message: `Marathon answered ${answer.status}: ${printable(reasonOf(refusal).slice(0, MAX_REFUSAL_LENGTH))}`,
+    message: `Marathon answered ${response.status}: ${printable(reasonOf(refusal).slice(0, MAX_REFUSAL_LENGTH))}`,
   };
 }
 
 function reasonOf({ message, details, deployments }: z.infer<typeof Refusal>): string {
   // Marathon's own words for a lock advise forcing it, which can kill every task.
   if (deployments.length > 0) return `the app is locked by deployment ${deployments.map(({ id }) => id).join(", ")}`;
-  const faults = details.map(({ path, errors }) => `${path}: ${errors.join(", ")}`);
-  return faults.length === 0 ? message : `${message} (${faults.join("; ")})`;
+  const errors = details.map((detail) => `${detail.path}: ${detail.errors.join(", ")}`);
+  return errors.length === 0 ? message : `${message} (${errors.join("; ")})`;
 }

@@ -5,8 +5,8 @@ import { sameJson } from "../descriptor/json.js";
 import type { AppDefinition } from "../descriptor/types.js";
 import type { MarathonCall, WriteOutcome } from "../fleet/model/action.js";
 import type { App, Deployment, LaunchQueue, MarathonState, PastDefinition } from "../fleet/model/cluster.js";
-import { parseResponse, ServerVersion } from "../http/answer.js";
 import type { HttpClient, Request } from "../http/client.js";
+import { parseResponse, ServerVersion } from "../http/response.js";
 import { type ListedApp, parseApps, parseVersion } from "./apps.js";
 import { appPath, outcomeOf, requestFor } from "./calls.js";
 import { parseDeployments } from "./deployments.js";
@@ -125,8 +125,8 @@ export class MarathonClient {
 
   async #readVersion(appId: string, version: number): Promise<PastDefinition | undefined> {
     const path = `/v2/apps${appPath(appId)}/versions/${new Date(version).toISOString()}`;
-    const answer = await this.#http.read({ path }, [404]);
-    return answer.status === 404 ? undefined : parseResponse(answer, parseVersion);
+    const response = await this.#http.read({ path }, [404]);
+    return response.status === 404 ? undefined : parseResponse(response, parseVersion);
   }
 
   async #get<T>(path: string, parse: (body: unknown) => T): Promise<T> {

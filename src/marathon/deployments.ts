@@ -1,6 +1,6 @@
 import { z } from "zod";
 import type { Deployment } from "../fleet/model/cluster.js";
-import { parsePart } from "../http/answer.js";
+import { parsePart } from "../http/response.js";
 import { Timestamp } from "./timestamp.js";
 
 type Locks = {

@@ -2,7 +2,7 @@ import type { Clock } from "../common/clock.js";
 import { messageOf } from "../common/errors.js";
 import { SECOND } from "../common/units.js";
 import type { TaskEvent } from "../fleet/model/cluster.js";
-import { jsonIn } from "../http/body.js";
+import { tryParseJson } from "../http/body.js";
 import type { HttpClient } from "../http/client.js";
 import { EVENT_TYPES, EventReader } from "./event-reader.js";
 import { framesOf } from "./frames.js";
@@ -57,7 +57,7 @@ async function follow(chunks: AsyncIterable<Buffer>, handlers: EventHandlers): P
   handlers.onChange(undefined);
   const reader = new EventReader();
   for await (const data of framesOf(chunks, MAX_FRAME_BYTES)) {
-    const news = reader.read(data && jsonIn(data));
+    const news = reader.read(data && tryParseJson(data));
     if (news === undefined) continue;
     if (news.task) handlers.onTask(news.task);
     for (const appId of news.appIds.length > 0 ? news.appIds : [undefined]) handlers.onChange(appId);

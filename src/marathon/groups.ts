@@ -1,7 +1,7 @@
 import { z } from "zod";
 import type { App } from "../fleet/model/cluster.js";
-import { parseResponse } from "../http/answer.js";
 import type { HttpClient } from "../http/client.js";
+import { parseResponse } from "../http/response.js";
 
 /** A descriptor, and the top-level group that its apps are in. */
 export type Declared = { readonly id: string; readonly fingerprint: string; readonly group?: string };
@@ -20,7 +20,7 @@ export class EnforcedRoles {
     this.#http = http;
   }
 
-  /** A group is asked about only for a descriptor that has changed, or has no app that bears out the last answer. */
+  /** A group is asked about only for a descriptor that has changed, or has no app that bears out the last response. */
   async of(declared: readonly Declared[], apps: readonly App[], byDefault: boolean): Promise<Set<string>> {
     const known = new Map<string, boolean>();
     const read = new Map<string, boolean>();
@@ -42,7 +42,10 @@ export class EnforcedRoles {
 
   async #read(group: string): Promise<boolean | undefined> {
     // With no `embed`, the answer would hold every app of the group.
-    const answer = await this.#http.read({ path: `/v2/groups/${encodeURIComponent(group)}?embed=group.pods` }, UNKNOWN);
-    return UNKNOWN.includes(answer.status) ? undefined : parseResponse(answer, Group.parse).enforceRole === true;
+    const response = await this.#http.read(
+      { path: `/v2/groups/${encodeURIComponent(group)}?embed=group.pods` },
+      UNKNOWN,
+    );
+    return UNKNOWN.includes(response.status) ? undefined : parseResponse(response, Group.parse).enforceRole === true;
   }
 }

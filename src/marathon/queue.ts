@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { SECOND } from "../common/units.js";
 import type { LaunchQueue } from "../fleet/model/cluster.js";
-import { parsePart } from "../http/answer.js";
+import { parsePart } from "../http/response.js";
 
 export const EMPTY_QUEUE: LaunchQueue = { count: 0, delay: 0, declined: new Map() };
 

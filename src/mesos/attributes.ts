@@ -1,16 +1,16 @@
-import type { Answer } from "../http/answer.js";
-
 const STRING = /"(?:[^"\\]|\\.)*"/.source;
 const MEMBER = new RegExp(String.raw`(${STRING})\s*:\s*(?:${STRING}|[\w.+-]+)`, "g");
 const ATTRIBUTES = new RegExp(String.raw`"attributes"\s*:\s*\{((?:[^"{}]|${STRING})*)\}`, "g");
 
 /**
- * An agent may have two attributes of one name, which Mesos writes as a repeated key. Marathon goes by the first, and
- * `JSON.parse` has kept the last.
+ * `JSON.parse` for text that lists agents. An agent may have two attributes of one name, which Mesos writes as a
+ * repeated key. Marathon uses the first, whereas `JSON.parse` would keep the last.
  */
-export function withFirstAttributes(answer: Answer): Answer {
-  if (!answer.text.match(ATTRIBUTES)?.some((object) => withoutRepeats(object) !== object)) return answer;
-  return { ...answer, json: JSON.parse(answer.text.replace(ATTRIBUTES, withoutRepeats)) };
+export function parseKeepingFirstAttributes(text: string): unknown {
+  // Parsing comes first, so that the patterns only ever run on well-formed JSON.
+  const json: unknown = JSON.parse(text);
+  const hasRepeats = [...new Set(text.match(ATTRIBUTES))].some((object) => withoutRepeats(object) !== object);
+  return hasRepeats ? JSON.parse(text.replace(ATTRIBUTES, withoutRepeats)) : json;
 }
 
 function withoutRepeats(object: string): string {

@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { SECOND } from "../common/units.js";
 import type { Version } from "../common/version.js";
-import { ServerVersion } from "../http/answer.js";
+import { ServerVersion } from "../http/response.js";
 
 export type Master = {
   /** New for every run of a master, and a master leads only once in a run. */

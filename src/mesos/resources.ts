@@ -45,13 +45,13 @@ export function isDedicatedDisk({ disk }: Resource): boolean {
 
 /** Marathon reserved it for one task with a persistent volume, and gives it to no other. */
 export function isResident({ reservations, reservation }: Resource): boolean {
-  const labels = (reservations?.at(-1) ?? reservation)?.labels?.labels ?? [];
-  return labels.some(({ key }) => key === "marathon_framework_id" || key === "marathon_task_id");
+  const labels = (reservations?.at(-1) ?? reservation)?.labels?.labels;
+  return labels?.some(({ key }) => key === "marathon_framework_id" || key === "marathon_task_id") ?? false;
 }
 
 /** Carved out of another role's reservation. Marathon lacks the capability to be offered it. */
-export function isRefined({ reservations = [] }: Resource): boolean {
-  return reservations.length > 1;
+export function isRefined({ reservations }: Resource): boolean {
+  return reservations !== undefined && reservations.length > 1;
 }
 
 export function fromSummary({ cpus, mem, disk, gpus = 0, ports = "" }: Summary): Resources {
@@ -104,7 +104,7 @@ export function plus(a: Resources, b: Resources): Resources {
   return { cpus: sum("cpus"), mem: sum("mem"), disk: sum("disk"), gpus: sum("gpus"), ports };
 }
 
-/** Never less than nothing. */
+/** No amount goes below zero. */
 export function minus(a: Resources, b: Resources): Resources {
   const rest = (name: Scalar) => Math.max(0, thousandths(a[name]) - thousandths(b[name])) / 1000;
   const ports = b.ports.reduce(without, a.ports);

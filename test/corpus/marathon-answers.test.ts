@@ -1,6 +1,6 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { expect, test } from "vitest";
-import { jsonIn } from "../../src/http/body.js";
+import { tryParseJson } from "../../src/http/body.js";
 import { parseApps } from "../../src/marathon/apps.js";
 import { MarathonClient } from "../../src/marathon/client.js";
 import { parseDeployments } from "../../src/marathon/deployments.js";
@@ -29,7 +29,7 @@ function expectApps(apps: Listed[]): void {
 
 function eventsIn(stream: string) {
   const reader = new EventReader();
-  return [...stream.matchAll(/^data: ?(.*)$/gm)].flatMap(([, data = ""]) => reader.read(jsonIn(data)) ?? []);
+  return [...stream.matchAll(/^data: ?(.*)$/gm)].flatMap(([, data = ""]) => reader.read(tryParseJson(data)) ?? []);
 }
 
 const write = async (status: number, text: string) =>

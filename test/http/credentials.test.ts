@@ -30,7 +30,7 @@ test("drops them for any other host, and says what to add", async () => {
 test("reaches a leader that is listed by address but redirected to by name", async () => {
   const leader = await guarded();
   const http = httpTo([await followerOf(unlisted(leader.url)), leader], { auth: basic });
-  expect(await http.write({ method: "POST", path: "/x" })).toMatchObject({ answer: { status: 200 } });
+  expect(await http.write({ method: "POST", path: "/x" })).toMatchObject({ response: { status: 200 } });
 });
 
 test("sends a token as DC/OS wants it, and refuses one that would break the header", async () => {
@@ -75,7 +75,7 @@ test("a service account logs in once, and again when its token has expired", asy
   await Promise.all([http.read(request), http.read(request)]);
   expect(cluster.state.logins).toBe(1);
   cluster.state.valid = "expired";
-  expect(await http.write({ method: "POST", path: "/x" })).toMatchObject({ answer: { status: 200 } });
+  expect(await http.write({ method: "POST", path: "/x" })).toMatchObject({ response: { status: 200 } });
   expect(cluster.state).toMatchObject({ logins: 2, applied: 3 });
 });
 

@@ -4,7 +4,7 @@ import { createServer } from "node:http";
 import { type AddressInfo, connect } from "node:net";
 import type { Duplex } from "node:stream";
 import { expect, onTestFinished, test } from "vitest";
-import { proxiesIn } from "../../src/http/proxy.js";
+import { proxiesFromEnv } from "../../src/http/proxy.js";
 import { runCli } from "../support/cli.js";
 import { scratchDir } from "../support/files.js";
 import { answering, httpTo, reply, serve, stoppedServer } from "../support/http-server.js";
@@ -30,7 +30,7 @@ test("plain HTTP goes to the proxy with its credentials, except for NO_PROXY", a
   const [server, proxy] = [await answering(200, "1"), await answering(200, "2")];
   const http_proxy = proxy.url.replace("http://", "me:p%40ss@");
   const ask = async (NO_PROXY: string) =>
-    (await httpTo([server], { proxies: proxiesIn({ http_proxy, NO_PROXY }) }).read({ path: "/x" })).json;
+    (await httpTo([server], { proxies: proxiesFromEnv({ http_proxy, NO_PROXY }) }).read({ path: "/x" })).json;
   expect([await ask("other.test"), await ask("other.test, 127.0.0.1"), await ask("*")]).toEqual([2, 1, 1]);
   expect(proxy.requests).toMatchObject([
     { path: `${server.url}/x`, headers: { "proxy-authorization": `Basic ${btoa("me:p@ss")}` } },
@@ -38,7 +38,9 @@ test("plain HTTP goes to the proxy with its credentials, except for NO_PROXY", a
 });
 
 test("a domain in NO_PROXY covers its hosts", () => {
-  expect(proxiesIn({ HTTP_PROXY: "proxy:3128", NO_PROXY: "a.test,.b.test" })?.noProxy).toBe("a.test,.a.test,.b.test");
+  expect(proxiesFromEnv({ HTTP_PROXY: "proxy:3128", NO_PROXY: "a.test,.b.test" })?.noProxy).toBe(
+    "a.test,.a.test,.b.test",
+  );
 });
 
 test("HTTPS is tunnelled, and the server is still verified by its CA", async () => {
@@ -50,7 +52,7 @@ test("HTTPS is tunnelled, and the server is still verified by its CA", async () 
     socket.write("HTTP/1.1 200 OK\r\n\r\n");
     socket.pipe(upstream).pipe(socket);
   });
-  const proxies = proxiesIn({ HTTPS_PROXY });
+  const proxies = proxiesFromEnv({ HTTPS_PROXY });
   expect((await httpTo([server], { proxies, tls: { ca: TLS.cert } }).read({ path: "/x" })).status).toBe(200);
   expect(targets).toEqual([new URL(server.url).host]);
   await expect(httpTo([server], { proxies }).read({ path: "/x" })).rejects.toThrow("TLS handshake");
@@ -62,20 +64,20 @@ test.each<[string, () => Promise<string>]>([
   ["never answers", () => tunnel(() => undefined)],
 ])("a write through a proxy that %s is known to be unsent", async (_, start) => {
   const server = await serve((_, response) => reply(response, 200, {}), TLS);
-  const http = httpTo([server], { proxies: proxiesIn({ HTTPS_PROXY: await start() }), timeout: 1000 });
+  const http = httpTo([server], { proxies: proxiesFromEnv({ HTTPS_PROXY: await start() }), timeout: 1000 });
   expect(await http.write(WRITE)).toMatchObject({ result: "refused", message: expect.stringContaining("HTTPS_PROXY") });
 });
 
 test("a proxy that wants a password says so", async () => {
   const [server, proxy] = [await answering(200, {}), await answering(407)];
-  const http = httpTo([server], { proxies: proxiesIn({ HTTP_PROXY: proxy.url }) });
+  const http = httpTo([server], { proxies: proxiesFromEnv({ HTTP_PROXY: proxy.url }) });
   await expect(http.read({ path: "/x" })).rejects.toThrow(/Proxy Authentication Required/);
 });
 
 test.each(["socks5://me:hunter2@proxy", "http://me:hunter2%@proxy", "http://me:hunter2@"])(
   "%s is refused unquoted",
   (url) => {
-    expect(() => proxiesIn({ HTTP_PROXY: url })).toThrow(/^HTTP_PROXY is no http\(s\) URL(?!.*hunter2)/);
+    expect(() => proxiesFromEnv({ HTTP_PROXY: url })).toThrow(/^HTTP_PROXY is no http\(s\) URL(?!.*hunter2)/);
   },
 );
 

@@ -2,7 +2,7 @@ import { describe, expect, test } from "vitest";
 import type { Agent } from "../../src/fleet/model/cluster.js";
 import { parseAgents } from "../../src/mesos/agents.js";
 import { MesosClient } from "../../src/mesos/client.js";
-import { agentResourcesOf, parseViews } from "../../src/mesos/pools.js";
+import { agentResourcesOf, parseVisibleResources } from "../../src/mesos/pools.js";
 import { httpTo, reply, serve } from "../support/http-server.js";
 import { recordedMesos, recordedText, replaying } from "../support/recorded-mesos.js";
 
@@ -32,7 +32,7 @@ test("reads attributes, domains and pools", async () => {
 
 test("both of the master's APIs give the same pools", async () => {
   const { agents } = await observe("cluster-tasks");
-  const views = [...parseViews(JSON.parse(recordedText("cluster-tasks-v1-get-agents")))];
+  const views = [...parseVisibleResources(JSON.parse(recordedText("cluster-tasks-v1-get-agents")))];
   const v1 = new Map(
     views.map(([id, view]) => [id, agentResourcesOf(view, { resources: { cpus: 0, mem: 0, disk: 0 } })]),
   );
@@ -68,7 +68,7 @@ const slave = (fields: object) => ({
   ...fields,
 });
 const scalar = (name: string, value: number, fields = {}) => ({ name, scalar: { value }, role: "shuffle", ...fields });
-const parse = (...slaves: object[]) => parseAgents({ slaves }, () => undefined).agents;
+const parse = (...slaves: object[]) => parseAgents([{ slaves }], () => undefined).agents;
 
 test("adds in thousandths, with only the fields of Mesos 1.2", () => {
   const [agent] = parse(slave({ used_resources_full: [scalar("cpus", 0.1), scalar("cpus", 0.2)] }));

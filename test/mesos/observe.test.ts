@@ -1,4 +1,4 @@
-import { expect, test } from "vitest";
+import { describe, expect, test } from "vitest";
 import { OperationError } from "../../src/common/errors.js";
 import { MesosClient } from "../../src/mesos/client.js";
 import { answering, httpTo, reply, serve, type TestServer } from "../support/http-server.js";
@@ -101,4 +101,25 @@ test("reports hidden reservations, and asks GET_AGENTS in vain only until they c
   expect(getAgentsCalls(server)).toBe(1);
   server.moveTo("auth-readwrite-only-admin");
   expect((await client.observe()).agents).toMatchObject([{ hidesReservations: false }]);
+});
+
+describe("a list of agents that takes several pages", () => {
+  const [agent] = JSON.parse(recordedText("cluster-slaves")).slaves;
+  const slaves = Array.from({ length: 100 }, (_, index) => ({ ...agent, id: `S${index}` }));
+  const recovering = [{ id: "S100", hostname: "late" }];
+  const observeBody = async (body: unknown) => clientOf(await except("cluster", "/master/slaves", 200, body)).observe();
+
+  test("is read whole", async () => {
+    const observed = await observeBody({ slaves, recovered_slaves: recovering });
+    expect(observed).toMatchObject({ agents: slaves.map(({ id }) => ({ id })), recovering });
+  });
+
+  test("fails with the place of a bad agent in the whole list", async () => {
+    const observed = observeBody({ slaves: slaves.with(70, { ...agent, attributes: { rack: null } }) });
+    await expect(observed).rejects.toThrow("slaves[70].attributes.rack");
+  });
+
+  test("is no observation if its end is missing", async () => {
+    await expect(observeBody(JSON.stringify({ slaves }).slice(0, -2))).rejects.toThrow("something other than JSON");
+  });
 });

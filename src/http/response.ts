@@ -2,13 +2,13 @@ import type { IncomingHttpHeaders } from "node:http";
 import { z } from "zod";
 import { OperationError } from "../common/errors.js";
 import { printable } from "../common/text.js";
-import { checkTheUrl, type ServerName } from "./failure.js";
+import { checkUrlAdvice, type ServerName } from "./errors.js";
 
-export type Answer = {
-  readonly service: ServerName;
+export type JsonResponse = {
+  readonly serverName: ServerName;
   /** The configured endpoint that was asked. */
   readonly endpoint: URL;
-  /** Who answered, after any redirects. */
+  /** The URL that answered, after any redirects. */
   readonly url: URL;
   readonly status: number;
   readonly headers: IncomingHttpHeaders;
@@ -17,19 +17,23 @@ export type Answer = {
   readonly json: unknown;
 };
 
-/** What `parse` makes of an answer's JSON. Any part that its schemas refuse fails the whole answer. */
-export function parseResponse<T>(answer: Answer, parse: (json: unknown) => T): T {
+/** Applies `parse` to a response's JSON. Any part that its schemas refuse fails the whole response. */
+export function parseResponse<T>({ serverName, url, json }: JsonResponse, parse: (json: unknown) => T): T {
   try {
-    return parse(answer.json);
+    return parse(json);
   } catch (error) {
-    if (!(error instanceof z.ZodError)) throw error;
-    const { service, url } = answer;
-    const [first] = error.issues.map(({ path, message }) => `${z.core.toDotPath(path) || "the body"}: ${message}`);
-    throw new OperationError(
-      `${service} at ${url.origin} answered ${url.pathname} with JSON that is not ${service}'s ` +
-        `(${printable(String(first).slice(0, 300))}); ${checkTheUrl(service)}`,
-    );
+    throw explainSchemaError(error, serverName, url);
   }
+}
+
+/** Turns a schema's refusal of a response into a message for the user. Any other error is returned as it is. */
+export function explainSchemaError(error: unknown, serverName: ServerName, url: URL): unknown {
+  if (!(error instanceof z.ZodError)) return error;
+  const [first] = error.issues.map(({ path, message }) => `${z.core.toDotPath(path) || "the body"}: ${message}`);
+  return new OperationError(
+    `${serverName} at ${url.origin} answered ${url.pathname} with JSON that is not ${serverName}'s ` +
+      `(${printable(String(first).slice(0, 300))}); ${checkUrlAdvice(serverName)}`,
+  );
 }
 
 /** Parses one part of a body that was left unparsed at first. `path` is its place in that body. */
@@ -39,9 +43,14 @@ export function parsePart<T>(schema: z.ZodType<T>, part: unknown, path: readonly
   throw new z.ZodError(result.error.issues.map((issue) => ({ ...issue, path: [...path, ...issue.path] })));
 }
 
-/** Makes the same checks, and gives the part back as it is. A copy of thousands of agents or tasks is costly. */
+/** Like `parsePart`, but returns the part itself, since a copy of thousands of agents or tasks is costly. */
 export function checkPart<T>(schema: z.ZodType<T, T>, part: unknown, path: readonly PropertyKey[]): T {
   return schema.validate(part) ? part : parsePart(schema, part, path);
+}
+
+/** An object with any keys. Unlike `z.record`, it can be checked without being copied. */
+export function mapOf<T extends z.ZodType>(value: T) {
+  return z.object({}).catchall(value);
 }
 
 /** Text such as `1.11.26` or `1.5.0-SNAPSHOT`. */

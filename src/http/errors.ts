@@ -8,7 +8,7 @@ const FLAGS = { Mesos: "--mesos", Marathon: "--marathon" } as const;
 const EXAMPLES = { Mesos: "http://master:5050", Marathon: "http://master:8080" } as const;
 const MAX_QUOTE_LENGTH = 200;
 
-type Details = {
+type ErrorDetails = {
   /** Continues "Mesos at http://…". */
   readonly problem: string;
   readonly fix: string;
@@ -18,40 +18,40 @@ type Details = {
   readonly unsent?: boolean;
 };
 
-/** Why one server gave no usable answer. */
-export class Failure extends OperationError {
+/** Why a request to one server gave no usable response. */
+export class RequestError extends OperationError {
   constructor(
-    readonly service: ServerName,
+    readonly serverName: ServerName,
     readonly server: string,
-    readonly details: Details,
+    readonly details: ErrorDetails,
   ) {
-    super(`${service} at ${server} ${details.problem}; ${details.fix}`);
+    super(`${serverName} at ${server} ${details.problem}; ${details.fix}`);
   }
 }
 
-/** One message for the failures of every endpoint. A server that spoke knows more about the fix than one that is down. */
-export function combined(all: readonly Failure[]): Failure {
-  const down = ({ details }: Failure) => details.unsent && details.transient;
-  const lead = all.reduce((best, next) => (down(best) && !down(next) ? next : best));
+/** One message for the failures of every endpoint. It leads with a server that answered, if any did. */
+export function combineErrors(all: readonly RequestError[]): RequestError {
+  const down = ({ details }: RequestError) => details.unsent && details.transient;
+  const main = all.reduce((best, next) => (down(best) && !down(next) ? next : best));
   const rest = new Set(
-    all.filter(({ server }) => server !== lead.server).map(({ server, details }) => `${server} ${details.problem}`),
+    all.filter(({ server }) => server !== main.server).map(({ server, details }) => `${server} ${details.problem}`),
   );
-  return new Failure(lead.service, lead.server, {
-    problem: rest.size === 0 ? lead.details.problem : `${lead.details.problem} (and ${[...rest].join(", ")})`,
-    fix: lead.details.fix,
+  return new RequestError(main.serverName, main.server, {
+    problem: rest.size === 0 ? main.details.problem : `${main.details.problem} (and ${[...rest].join(", ")})`,
+    fix: main.details.fix,
     transient: all.some(({ details }) => details.transient),
     unsent: all.every(({ details }) => details.unsent),
   });
 }
 
-export function checkTheUrl(service: ServerName): string {
-  return `check that ${FLAGS[service]} names ${service} itself, such as ${EXAMPLES[service]}, with any path prefix`;
+export function checkUrlAdvice(serverName: ServerName): string {
+  return `check that ${FLAGS[serverName]} names ${serverName} itself, such as ${EXAMPLES[serverName]}, with any path prefix`;
 }
 
-export function addTheLeader(service: ServerName, leader: URL): Details {
+export function leaderNotListed(serverName: ServerName, leader: URL): ErrorDetails {
   return {
     problem: `leads to ${leader.origin}, which wants credentials`,
-    fix: `they are sent only to the hosts in ${FLAGS[service]}, so list every ${service} server there`,
+    fix: `they are sent only to the hosts in ${FLAGS[serverName]}, so list every ${serverName} server there`,
     unsent: true,
   };
 }
@@ -69,29 +69,29 @@ const NETWORK_PROBLEMS: Readonly<Record<string, string>> = {
 };
 
 /** Explains an error from the socket, TLS or the HTTP parser. */
-export function networkProblem(service: ServerName, error: unknown, unsent: boolean): Details {
+export function networkProblem(serverName: ServerName, error: unknown, unsent: boolean): ErrorDetails {
   const code = codeOf(error) ?? "";
   if (code === "ERR_SSL_WRONG_VERSION_NUMBER") {
-    return { problem: "does not speak TLS", fix: `use http:// in ${FLAGS[service]}, or its TLS port`, unsent };
+    return { problem: "does not speak TLS", fix: `use http:// in ${FLAGS[serverName]}, or its TLS port`, unsent };
   }
   if (/CERT|SSL|TLS|SIGNATURE|ISSUER/.test(code)) {
-    const fix = `check the host name in ${FLAGS[service]}, and the settings for the CA and the client certificate`;
+    const fix = `check the host name in ${FLAGS[serverName]}, and the settings for the CA and the client certificate`;
     return { problem: `failed the TLS handshake (${code})`, fix, unsent };
   }
   const problem = NETWORK_PROBLEMS[code] ?? `gave no usable answer (${quote(messageOf(error))})`;
-  return { problem, fix: `check that it is running, and the address in ${FLAGS[service]}`, transient: true, unsent };
+  return { problem, fix: `check that it is running, and the address in ${FLAGS[serverName]}`, transient: true, unsent };
 }
 
 /** Explains an error status. `call` is such as `GET /v2/info`. */
-export function statusProblem(service: ServerName, call: string, status: number, body: string): Details {
+export function statusProblem(serverName: ServerName, call: string, status: number, body: string): ErrorDetails {
   const problem = `answered ${call} with ${statusAndReason(status, body)}`;
   if (status === 401)
-    return { problem, fix: `it needs valid credentials: check the ${service} user and password, or token` };
-  if (status === 403) return { problem, fix: `grant the operator's ${service} principal this permission` };
-  if (status < 500 && status !== 408 && status !== 429) return { problem, fix: checkTheUrl(service) };
+    return { problem, fix: `it needs valid credentials: check the ${serverName} user and password, or token` };
+  if (status === 403) return { problem, fix: `grant the operator's ${serverName} principal this permission` };
+  if (status < 500 && status !== 408 && status !== 429) return { problem, fix: checkUrlAdvice(serverName) };
   return {
     problem,
-    fix: `it may be busy or electing a leader; if this lasts, ${checkTheUrl(service)}`,
+    fix: `it may be busy or electing a leader; if this lasts, ${checkUrlAdvice(serverName)}`,
     transient: true,
   };
 }
@@ -99,7 +99,7 @@ export function statusProblem(service: ServerName, call: string, status: number,
 /** Such as `503 Service Unavailable (No leader elected)`. */
 function statusAndReason(status: number, body: string): string {
   const name = `${status} ${STATUS_CODES[status] ?? ""}`.trim();
-  const reason = reasonIn(body);
+  const reason = summariseErrorBody(body);
   return reason === "" || reason === `${name}.` ? name : `${name} (${reason})`;
 }
 
@@ -107,8 +107,8 @@ export function isHtml(body: string): boolean {
   return body.trimStart().startsWith("<");
 }
 
-/** The gist of an error body, be it a web page, JSON or plain text. */
-export function reasonIn(body: string): string {
+/** A short summary of an error body, which may be a web page, JSON or plain text. */
+export function summariseErrorBody(body: string): string {
   const start = body.slice(0, 4096);
   if (!isHtml(start)) return quote(/"message"\s*:\s*"((?:[^"\\]|\\.)*)"/.exec(start)?.[1] ?? start);
   const title = /<title>([^<]+)</i.exec(start)?.[1];

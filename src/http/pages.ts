@@ -1,0 +1,33 @@
+/**
+ * Parses a long JSON list a part at a time. The list of 10,000 agents takes 20 MB, and parsing it in one piece costs
+ * more in garbage collection than in parsing. A small part is garbage before the collector would have to move it.
+ */
+
+import { decodeText, tryParseJson } from "./body.js";
+
+/** Pages of 8 to 100 KiB are equally fast. V8 allocates any text over 128 KiB in a slower way. */
+export const PAGE_BYTES = 32 * 1024;
+
+/** Where one entry probably ends and the next begins, as the servers write them. */
+const BOUNDARY = '},{"id":';
+
+/**
+ * Splits a body `{"NAME":[…],…}` into pages of the same form, which together hold each entry of the list once and in
+ * order. The last page holds the body's other fields. A body in any other form is a single page.
+ * Throws a `SyntaxError` if the body is not JSON, which may be after some pages.
+ */
+export function* pagesOf(body: Buffer, name: string, parse: (text: string) => unknown = JSON.parse): Iterable<unknown> {
+  const opening = `{"${name}":[`;
+  if (body.toString("latin1", 0, opening.length) !== opening) return yield parse(decodeText(body));
+
+  let start = opening.length;
+  for (;;) {
+    const end = body.indexOf(BOUNDARY, start + PAGE_BYTES) + "}".length;
+    // A cut inside an entry, inside a string or past the end of the list leaves something unbalanced.
+    const entries = end > start ? tryParseJson(`[${decodeText(body.subarray(start, end))}]`, parse) : undefined;
+    if (entries === undefined) break;
+    yield { [name]: entries };
+    start = end + ",".length;
+  }
+  yield parse(opening + decodeText(body.subarray(start)));
+}
