@@ -11,7 +11,7 @@ COPY package.json package-lock.json ./
 RUN npm ci --ignore-scripts
 COPY tsconfig.json tsconfig.build.json ./
 COPY src src
-COPY deploy/bundle.ts deploy/bundle-cleaner.ts deploy/
+COPY deploy/bundle.ts deploy/bundle-cleaner.ts deploy/bundle-command.ts deploy/
 RUN npm run build && npm prune --omit=dev --ignore-scripts
 
 FROM ${BASE}

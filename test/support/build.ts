@@ -2,6 +2,7 @@ import { mkdir, mkdtemp, readdir, rm } from "node:fs/promises";
 import { join, resolve } from "node:path";
 import { build } from "esbuild";
 import type { TestProject } from "vitest/node";
+import { bundleCommand } from "../../deploy/bundle.js";
 
 declare module "vitest" {
   interface ProvidedContext {
@@ -16,6 +17,7 @@ export default async function setup(project: TestProject): Promise<() => Promise
   const outdir = resolve(await mkdtemp(join(".build", "test-")));
   const sources = (await readdir("src", { recursive: true })).filter((path) => path.endsWith(".ts"));
   await build({ entryPoints: sources.map((path) => join("src", path)), outbase: "src", outdir, target: "node20" });
+  await bundleCommand(join(outdir, "cli"));
   project.provide("buildDir", outdir);
   return () => rm(outdir, { recursive: true, force: true });
 }
