@@ -4,12 +4,12 @@ import type { AddressInfo } from "node:net";
 import { codeOf, messageOf, OperationError } from "./errors.js";
 import { SECOND } from "./units.js";
 
-/** Loopback, unless a host is given. Port 0 is any free one. */
+/** The host defaults to loopback. Port 0 means any free port. */
 export type Address = { readonly host?: string; readonly port: number };
 
 export type Page = {
   readonly status?: number;
-  /** Plain text by default. */
+  /** The content type, which is plain text by default. */
   readonly type?: string;
   readonly headers?: Readonly<Record<string, string>>;
   readonly body: string;

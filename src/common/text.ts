@@ -1,14 +1,15 @@
 import { distance } from "fastest-levenshtein";
 
-/** Escapes what would move a terminal's cursor or reorder its line, so that outside text stays text. */
+/** Escapes control characters, so that text from a user or a server cannot move the cursor or reorder a line. */
 export function printable(text: string): string {
-  return text.replace(
-    /[\p{Cc}\p{Bidi_Control}\p{Zl}\p{Zp}]/gu,
-    (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`,
-  );
+  return text.replace(/[\p{Cc}\p{Bidi_Control}\p{Zl}\p{Zp}]/gu, escapeCharacter);
 }
 
-/** The known name that `name` is probably a slip for. */
+export function escapeCharacter(character: string): string {
+  return `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`;
+}
+
+/** The known name that `name` is probably a misspelling of. */
 export function nearest(name: string, known: Iterable<string>): string | undefined {
   let best: string | undefined;
   let fewestEdits = Math.max(2, Math.floor(name.length / 3)) + 1;
@@ -19,11 +20,12 @@ export function nearest(name: string, known: Iterable<string>): string | undefin
   return best;
 }
 
+/** Such as `1 app` or `3 apps`. */
 export function counted(count: number, noun: string): string {
   return `${count} ${noun}${count === 1 ? "" : "s"}`;
 }
 
-/** The first few names, and how many more there are. */
+/** Lists the first few names, and says how many more there are. */
 export function someOf(names: readonly string[], most = 5): string {
   const shown = names.slice(0, most).join(", ");
   return names.length > most ? `${shown} and ${names.length - most} more` : shown;

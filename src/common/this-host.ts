@@ -1,6 +1,6 @@
 import { lookup } from "node:dns/promises";
 import { hostname, networkInterfaces } from "node:os";
-import { messageOf, OperationError } from "./errors.js";
+import { codeOf, messageOf, OperationError } from "./errors.js";
 
 /** Whether a URL's host name or address is one of this machine's. */
 export async function isThisHost(name: string): Promise<boolean> {
@@ -23,7 +23,7 @@ async function addressesOf(name: string): Promise<string[]> {
   try {
     return (await lookup(name, { all: true })).map(({ address }) => address);
   } catch (error) {
-    if ((error as NodeJS.ErrnoException).code === "ENOTFOUND") return [];
+    if (codeOf(error) === "ENOTFOUND") return [];
     throw new OperationError(`cannot tell whether ${name} is this host (${messageOf(error)}); check DNS`);
   }
 }

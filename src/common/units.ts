@@ -11,13 +11,13 @@ const TIME_UNITS: Units = new Map(Object.entries({ d: DAY, h: HOUR, m: MINUTE, s
 const BINARY_UNITS: Units = new Map(Object.entries({ TiB: 2 ** 40, GiB: 2 ** 30, MiB: 2 ** 20, KiB: 2 ** 10, B: 1 }));
 const SIZE_UNITS: Units = new Map([...BINARY_UNITS, ["TB", 1e12], ["GB", 1e9], ["MB", 1e6], ["kB", 1e3]]);
 
-/** Text such as `90s` or `1h30m`, as milliseconds. */
+/** Parses text such as `90s` or `1h30m` into milliseconds. */
 export const Duration = quantity(TIME_UNITS, "a duration with a unit, such as 90s, 10m, 12h or 7d", 3650 * DAY);
 
-/** Text such as `20GiB`, as bytes. */
+/** Parses text such as `20GiB` into bytes. */
 export const Size = quantity(SIZE_UNITS, "a size with a unit, such as 500MiB or 20GiB", Number.MAX_SAFE_INTEGER);
 
-/** Text such as `20%`, as a fraction. */
+/** Parses text such as `20%` into a fraction. */
 export const Share = quantity(new Map([["%", 1]]), "a share from 0% to 100%", 100).transform((part) => part / 100);
 
 function quantity(units: Units, expected: string, most: number) {

@@ -1,4 +1,7 @@
-/** One spelling for all the definitions that Marathon stores alike. It keeps only what restarts tasks when changed. */
+/**
+ * Normalises an app definition, so that two definitions that Marathon stores alike become equal. It keeps only the
+ * fields that restart tasks when they change.
+ */
 
 import { posix } from "node:path";
 import { atLeast, type Version } from "../common/version.js";
@@ -58,7 +61,7 @@ export function canonicalForm(definition: AppDefinition, marathon: Version): Jso
   const resident = volumes.some((volume) => isObject(volume.persistent));
   const stateful = resident || volumes.some((volume) => isObject(volume.external));
   return {
-    // Marathon shows `false` until its leader changes, but stores only `true`.
+    // Marathon stores only `true`. It returns `false` too, but only until its leader changes.
     tty: since(5) && app.tty === true ? true : undefined,
     storeUrls: since(5) ? undefined : listOf(app.storeUrls),
     role: since(9) ? (app.role ?? undefined) : undefined,
@@ -85,7 +88,7 @@ export function canonicalForm(definition: AppDefinition, marathon: Version): Jso
   };
 }
 
-/** Mesos runs these on the agent. Marathon runs the others itself. */
+/** Whether Mesos runs this health check on the agent. Marathon runs the other kinds itself. */
 export function isMesosCheck({ protocol }: JsonObject): boolean {
   return protocol === "COMMAND" || (textOf(protocol)?.startsWith("MESOS_") ?? false);
 }
@@ -93,7 +96,7 @@ export function isMesosCheck({ protocol }: JsonObject): boolean {
 function inSyntaxOf14(app: AppDefinition): AppDefinition {
   if (!isObject(app.container)) return { ...app, networks: undefined };
   const { docker } = app.container;
-  // 1.4 supplies no default mapping, and derives a mapped app's port definitions from its mappings.
+  // Marathon 1.4 supplies no default port mapping, and derives the port definitions from the mappings.
   const portMappings = objectsOf(objectOf(docker).portMappings);
   const mapped = ["BRIDGE", "USER"].some((mode) => mode === objectOf(docker).network);
   return {
@@ -104,6 +107,7 @@ function inSyntaxOf14(app: AppDefinition): AppDefinition {
   };
 }
 
+/** Keeps only the keys of `defaults`, and fills in those that `value` leaves out. */
 function filled(value: Json | undefined, defaults: Defaults): JsonObject {
   const stated = objectOf(value);
   const result: Record<string, Json | undefined> = {};
@@ -141,7 +145,7 @@ function container(stated: Json | undefined, { onHost, ports }: Networking, sinc
   };
 }
 
-/** With nothing in them, they are dropped at a change of leader. */
+/** Marathon drops an empty `linuxInfo` when its leader changes, so an empty one counts as absent. */
 function linuxSettings({ seccomp, ipcInfo }: JsonObject, since: Since): JsonObject | undefined {
   const settings = {
     seccomp: isObject(seccomp) ? filled(seccomp, { profileName: undefined, unconfined: false }) : undefined,

@@ -3,15 +3,15 @@ import { textMapOf, textOf, textsOf } from "./json.js";
 import { readScript, withWrapped } from "./shell.js";
 import type { JsonObject } from "./types.js";
 
-/** How a definition sets up the cleaner, as far as its command and its variables show. */
+/** The cleaner's settings, as far as an app's command and environment show them. */
 export type CleanerSetup = {
   readonly roots: readonly string[];
-  /** The ports of the shuffle services that it is told about. Absent if it has no use for any. */
+  /** The ports of the shuffle services that the cleaner queries. Absent if it queries none, or they are unknown. */
   readonly ports?: readonly number[];
 };
 
 const DEFAULT_PORT = "7337";
-/** Far above any real cleaner, and low enough to compare the items pairwise. */
+/** Limits the roots and ports, which are compared pairwise. No real cleaner has nearly so many. */
 const MAX_ITEMS = 256;
 
 export function cleanerSetupOf(app: JsonObject): CleanerSetup | undefined {
@@ -40,7 +40,7 @@ export function cleanerSetupOf(app: JsonObject): CleanerSetup | undefined {
   return { roots, ports: ports.length > 0 && ports.every(Number.isInteger) ? ports : undefined };
 }
 
-/** An option takes every word up to the next one. */
+/** Every word up to the next option or redirection is a value of the option. */
 function valuesOf(option: string, words: readonly string[]): string[] {
   const values: string[] = [];
   let current = "";

@@ -1,9 +1,9 @@
-/** With a `fault`, the text has `UNDECODABLE` in place of each character that could not be read. */
+/** If there is a `problem`, the text has `REPLACEMENT_CHARACTER` for each character that could not be decoded. */
 type Decoded = { readonly text: string; readonly fault?: string };
 
 export const UNDECODABLE = "\ufffd";
 
-/** Reads UTF-8 or UTF-16, with or without a byte-order mark. A legacy code page is a fault: it cannot be guessed. */
+/** Decodes UTF-8 or UTF-16, with or without a byte-order mark. Other encodings cannot be guessed, and are refused. */
 export function decode(bytes: Uint8Array): Decoded {
   const encoding = encodingOf(bytes);
   if (encoding === "utf-32") return { text: UNDECODABLE, fault: "the file is UTF-32; save it as UTF-8" };
@@ -15,7 +15,7 @@ export function decode(bytes: Uint8Array): Decoded {
   }
 }
 
-/** JSON, PEM and nearly every secret start with an ASCII character, so without a mark its zero bytes give the encoding away. */
+/** JSON, PEM and nearly every secret start with an ASCII character, whose zero bytes reveal the encoding. */
 function encodingOf([first, second, third, fourth]: Uint8Array): string {
   const littleEndian = (first === 0xff && second === 0xfe) || (first !== 0 && second === 0);
   if ((first === 0 && second === 0) || (littleEndian && third === 0 && fourth === 0)) return "utf-32";

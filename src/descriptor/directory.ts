@@ -7,7 +7,7 @@ import type { SourceFile } from "./revision.js";
 import { isJsonName, isNearJsonName, NO_PATTERNS, nearJsonWarning, selectorOf } from "./selection.js";
 import type { Diagnostic } from "./types.js";
 
-/** `file` is the name to show, and `real` where it is once links are followed. */
+/** `file` is the name to show in messages. `realPath` is where it is after following links. */
 type Listed = { readonly file: string; readonly real: string; readonly size: number };
 
 const REASONS: Readonly<Record<string, string>> = {
@@ -16,7 +16,7 @@ const REASONS: Readonly<Record<string, string>> = {
   EACCES: "permission is denied; let the operator's user read it",
 };
 
-/** The descriptor files at these paths, in a fixed order. A file that is named outright is read whatever its name. */
+/** Reads the descriptor files at these paths, in a fixed order. A file listed in `paths` is read whatever its name. */
 export async function readPaths(
   paths: readonly string[],
   patterns = NO_PATTERNS,
@@ -58,7 +58,7 @@ export async function readPaths(
 
   async function visitDirectory(file: string, real: string, depth: number): Promise<void> {
     const entries = await readdir(real, { withFileTypes: true });
-    // Kubernetes updates a mount by swapping this link. Following it once gives the files of one update.
+    // Kubernetes updates a mount by swapping this link. Following it only once avoids mixing files of two updates.
     if (entries.some((entry) => entry.name === "..data" && entry.isSymbolicLink())) {
       return visit(file, join(real, "..data"), depth);
     }

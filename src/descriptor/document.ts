@@ -1,20 +1,15 @@
 import { createScanner, type Node, type ParseError, parseTree, printParseErrorCode, stripComments } from "jsonc-parser";
 import { decode, UNDECODABLE } from "./decode.js";
-import { quoted } from "./diagnostics.js";
+import { error, type Locate, quoted } from "./diagnostics.js";
 import type { JsonPath } from "./json.js";
 import { LIMITS } from "./limits.js";
 import type { Diagnostic, Json } from "./types.js";
 
-export type Position = Pick<Diagnostic, "line" | "column">;
-
 /** A JSON file, which may have comments and trailing commas. */
-type Document = {
-  readonly value: Json;
-  /** Of the key or item at `path`, or else of the nearest one above it. */
-  locate(path: JsonPath): Position;
-};
+type JsonDocument = { readonly value: Json; readonly locate: Locate };
 
-type Fault = { readonly offset: number; readonly code: string; readonly message: string };
+type LineAndColumn = { readonly line: number; readonly column: number };
+type ParseFailure = { readonly offset: number; readonly code: string; readonly message: string };
 
 const SYNTAX_ADVICE: Readonly<Record<string, string>> = {
   InvalidSymbol: "this is not JSON; write a number, true or false, or put text in straight double quotes",
@@ -37,26 +32,25 @@ const TEMPLATE_MARK = /^(?:\{?\{[{%#]|<%|\$[{(A-Za-z_])/;
 
 export const RENDER_FIRST = "is a template placeholder; render the template, and commit the result";
 
-export function parseDocument(file: string, bytes: Uint8Array): Document | Diagnostic {
+export function parseDocument(file: string, bytes: Uint8Array): JsonDocument | Diagnostic {
   const { text, fault } = decode(bytes);
-  const positionOf = positionsIn(text);
+  const toLineAndColumn = positionsIn(text);
+  const locateOffset = (offset: number) => ({ file, ...toLineAndColumn(offset) });
   const result = undecodable(text, fault) ?? pastLimits(text) ?? parse(text);
-  if ("message" in result) {
-    return { severity: "error", code: result.code, file, ...positionOf(result.offset), message: result.message };
-  }
+  if ("message" in result) return error(result.code, locateOffset(result.offset), result.message);
   const members = new Map<Node, Map<unknown, Node>>();
-  return { value: jsonOf(result), locate: (path) => positionOf(offsetOf(result, path, members)) };
+  return { value: jsonOf(result), locate: (...path) => locateOffset(offsetOf(result, path, members)) };
 }
 
-/** A comment may be in any encoding. */
-function undecodable(text: string, message: string | undefined): Fault | undefined {
+/** A badly encoded character is no error inside a comment, since comments are thrown away. */
+function undecodable(text: string, message: string | undefined): ParseFailure | undefined {
   if (message === undefined) return undefined;
   const offset = stripComments(text, " ").indexOf(UNDECODABLE);
   return offset < 0 ? undefined : { offset, code: "encoding", message };
 }
 
-/** Asked first, because the parser recurses, and keeps a node for each value. */
-function pastLimits(text: string): Fault | undefined {
+/** Runs before the parser, which recurses and keeps a node in memory for each value. */
+function pastLimits(text: string): ParseFailure | undefined {
   const scanner = createScanner(text, true);
   const open: string[] = [];
   let tokens = 0;
@@ -76,7 +70,7 @@ function pastLimits(text: string): Fault | undefined {
   return undefined;
 }
 
-function parse(text: string): Node | Fault {
+function parse(text: string): Node | ParseFailure {
   const errors: ParseError[] = [];
   const tree = parseTree(text, errors, { allowTrailingComma: true });
   const [first] = errors;
@@ -87,7 +81,7 @@ function parse(text: string): Node | Fault {
   return syntaxFault(text, first);
 }
 
-function syntaxFault(text: string, { offset, error }: ParseError): Fault {
+function syntaxFault(text: string, { offset, error }: ParseError): ParseFailure {
   // In `{{name}}` the parser accepts the first brace and stops at the second.
   const mark = [offset - 1, offset].find((at) => at >= 0 && TEMPLATE_MARK.test(text.slice(at, at + 3)));
   if (mark !== undefined) return { offset: mark, code: "template", message: `this ${RENDER_FIRST}` };
@@ -104,7 +98,7 @@ function syntaxFault(text: string, { offset, error }: ParseError): Fault {
   return { offset, code: "syntax", message: SYNTAX_ADVICE[printParseErrorCode(error)] ?? "this is not valid JSON" };
 }
 
-function duplicateKey(node: Node, text: string): Fault | undefined {
+function duplicateKey(node: Node, text: string): ParseFailure | undefined {
   const seen = new Map<string, number>();
   for (const child of node.children ?? []) {
     if (child.type === "property") {
@@ -134,7 +128,7 @@ function jsonOf(node: Node | undefined): Json {
   return node?.value ?? null;
 }
 
-/** `members` remembers each object's keys, so that many findings in a large object stay cheap. */
+/** `childrenByNode` caches each object's keys, so that locating many diagnostics in a large object stays fast. */
 function offsetOf(root: Node, path: JsonPath, members: Map<Node, Map<unknown, Node>>): number {
   let [node, offset] = [root, root.offset];
   for (const step of path) {
@@ -149,7 +143,7 @@ function offsetOf(root: Node, path: JsonPath, members: Map<Node, Map<unknown, No
   return offset;
 }
 
-function positionsIn(text: string): (offset: number) => Position {
+function positionsIn(text: string): (offset: number) => LineAndColumn {
   let lineStarts: number[] | undefined;
   return (offset) => {
     lineStarts ??= [0, ...Array.from(text.matchAll(/\r\n?|\n/g), (end) => end.index + end[0].length)];

@@ -30,19 +30,19 @@ const UNREACHABLE_DEFAULTS = [
   { inactiveAfterSeconds: 900, expungeAfterSeconds: 604_800 },
 ].map(stableText);
 
-/** Lists whose items are not worth comparing one by one. */
+/** A change in one of these lists is shown as the whole list, which is easier to read than item by item. */
 const COMPARED_WHOLE: readonly unknown[] = ["constraints", "acceptedResourceRoles", "dependencies", "args"];
 
-/** One field that differs, with its values as they are. They may be secret. */
+/** One field that differs. Its values are not masked, so they may hold secrets. */
 export type Difference = { readonly path: JsonPath; readonly from?: Json; readonly to?: Json };
 
-/** What a full replacement of `running` by `desired` would change, the count aside. Any change restarts every task. */
+/** What would change if `desired` replaced `running`, ignoring `instances`. Any such change restarts every task. */
 export function drift(desired: AppDefinition, running: AppDefinition, marathon: Version): Difference[] {
   const stored = canonicalForm(running, marathon);
   return differences(stored, withServerChoices(canonicalForm(desired, marathon), stored, marathon), []);
 }
 
-/** A difference as it may be printed. */
+/** Makes a difference safe to print. It masks the values unless `showValues` is set. */
 export function changeOf({ path, from, to }: Difference, { showValues = false } = {}): Change {
   const shown = (side: "from" | "to", value: Json | undefined) => {
     if (value === undefined || (isList(value) && value.length === 0)) return {};
@@ -51,16 +51,16 @@ export function changeOf({ path, from, to }: Difference, { showValues = false } 
   return { path: printable(formatPath(path)), ...shown("from", from), ...shown("to", to) };
 }
 
-/** Equal for descriptors that differ only in spelling or in count. */
+/** A hash that is equal for descriptors that differ only in notation or in `instances`. */
 export const fingerprint = memoize((app: AppDefinition): string => {
   const form = stableText({ id: app.id, ...canonicalForm(app, NEWEST) });
   return createHash("sha256").update(form).digest("hex").slice(0, 12);
 });
 
-/** Where the descriptor leaves a value to the server, takes the one that the server chose. */
+/** Where the descriptor leaves a value to Marathon, copies the value that Marathon chose, so that it is not drift. */
 function withServerChoices(desired: JsonObject, stored: JsonObject, marathon: Version): JsonObject {
   const role = desired.role ?? stored.role;
-  // Both defaults outlive an upgrade of Marathon, so an older release's counts too.
+  // A stored default survives an upgrade of Marathon, so the default of an older release is accepted too.
   const launchDelays: readonly unknown[] = atLeast(marathon, 1, 8) ? [300, 3600] : [3600];
   const defaultDelay = launchDelays.includes(stored.maxLaunchDelaySeconds);
   const container = objectOf(desired.container);
@@ -83,7 +83,7 @@ function withServerChoices(desired: JsonObject, stored: JsonObject, marathon: Ve
   };
 }
 
-/** 1.9 silently drops the roles that an app cannot use. */
+/** Marathon 1.9 silently drops the roles that an app cannot use. */
 function acceptedRoles(stated: string[], role: Json | undefined, marathon: Version): string[] {
   const filters = atLeast(marathon, 1, 9) && !atLeast(marathon, 1, 10);
   if (!filters || role === undefined || stated.length === 0) return stated;
@@ -110,7 +110,7 @@ function differences(from: Json | undefined, to: Json | undefined, path: JsonPat
   return [{ path, from, to }];
 }
 
-/** Leaves out what Marathon 1.4 puts in an answer, and refuses in a request. That changes nothing. */
+/** Removes the redundant fields that Marathon 1.4 returns in a response but refuses in a request. */
 export function withoutOutdatedKeys(app: JsonObject): JsonObject {
   return without(app, [
     ...(listOf(app.fetch).length > 0 ? ["uris"] : []),

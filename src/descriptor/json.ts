@@ -1,4 +1,4 @@
-/** Lenient views of JSON: `null`, an absent value and a value of another type all read as nothing. */
+/** Reads JSON leniently. `null`, an absent value and a value of the wrong type all read as empty or undefined. */
 
 import type { Json, JsonObject } from "./types.js";
 
@@ -57,7 +57,7 @@ export function stableText(value: Json): string {
   return `{${members.sort().join(",")}}`;
 }
 
-/** The order of keys does not count. Every pass compares every definition, so this allocates nothing. */
+/** Ignores the order of keys. It allocates nothing, because every pass compares every definition. */
 export function sameJson(a: Json | undefined, b: Json | undefined): boolean {
   if (a === b) return true;
   if (isList(a) && isList(b)) return a.length === b.length && a.every((item, index) => sameJson(item, b[index]));
@@ -67,9 +67,14 @@ export function sameJson(a: Json | undefined, b: Json | undefined): boolean {
   return true;
 }
 
-/** An `env` name may be `constructor`. */
+/** Ignores inherited properties, because a name in `env` may be `constructor`. */
 export function member(object: JsonObject, key: string): Json | undefined {
   return Object.hasOwn(object, key) ? object[key] : undefined;
+}
+
+export function valueAt(value: Json | undefined, [step, ...rest]: JsonPath): Json | undefined {
+  if (step === undefined) return value;
+  return valueAt(typeof step === "number" ? listOf(value)[step] : objectOf(value)[step], rest);
 }
 
 /** Such as `healthChecks[0].port`. */

@@ -4,12 +4,12 @@ const MiB = 2 ** 20;
 
 export const LIMITS = {
   fileSize: 4 * MiB,
-  /** Keys, values and punctuation marks in a file. Size alone would not bound the memory that parsing takes. */
+  /** Counts the keys, values and punctuation marks in a file. Size alone would not limit the parser's memory. */
   tokens: 200_000,
   totalSize: 16 * MiB,
   files: 2_000,
   apps: 2_000,
-  /** Of lists and objects in a file, and of directories. */
+  /** How deeply directories, and the lists and objects in a file, may be nested. */
   depth: 32,
   /** Marathon stores an app in one ZooKeeper node. */
   appSize: MiB,
@@ -17,7 +17,7 @@ export const LIMITS = {
 
 const OWN_DIRECTORY = "keep the descriptors in a directory of their own";
 
-/** Why files of these sizes are not read at all. */
+/** Returns an error message if the files are too many, or too large in total, to be read. */
 export function excessOf(sizes: readonly number[]): string | undefined {
   if (sizes.length > LIMITS.files) return TOO_MANY_FILES;
   const total = sizes.reduce((sum, size) => sum + Math.min(size, LIMITS.fileSize), 0);
@@ -27,4 +27,4 @@ export function excessOf(sizes: readonly number[]): string | undefined {
 }
 
 export const TOO_MANY_FILES = `holds more than ${LIMITS.files} .json files; ${OWN_DIRECTORY}`;
-export const TOO_LARGE = `the file is larger than ${formatSize(LIMITS.fileSize)}; split it, or move it away if it is no descriptor`;
+export const TOO_LARGE = `the file is larger than ${formatSize(LIMITS.fileSize)}; split it, or move it away if it is not a descriptor`;

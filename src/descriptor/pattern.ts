@@ -4,7 +4,7 @@ import { RE2JS } from "re2js";
 
 export const MAX_PATTERN_LENGTH = 20_000;
 
-/** Matches in linear time, so that no pattern can hang a pass. Nothing, if RE2 cannot read it as Java does. */
+/** RE2 matches in linear time, so no pattern can hang a pass. Undefined if RE2 cannot read the pattern as Java does. */
 export function compilePattern(pattern: string): RE2JS | undefined {
   if (pattern.length > MAX_PATTERN_LENGTH) return undefined;
   // RE2 compiles `[a-z&&[^b]]` and `[[:alpha:]]`, but gives them another meaning.

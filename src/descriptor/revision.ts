@@ -1,7 +1,6 @@
 import { counted } from "../common/text.js";
 import { fileError } from "./diagnostics.js";
 import { parseDocument } from "./document.js";
-import type { JsonPath } from "./json.js";
 import { LIMITS } from "./limits.js";
 import { lintApp } from "./lint/app.js";
 import { clashes, type PlacedApp } from "./lint/clashes.js";
@@ -10,13 +9,13 @@ import type { Patterns } from "./selection.js";
 import type { Diagnostic, ReadFile, Revision } from "./types.js";
 import { unpack } from "./unpack.js";
 
-/** A file's content, or why there is none. */
+/** A file's content, or a diagnostic that says why the file was not read. */
 export type SourceFile = { readonly file: string; readonly bytes: Uint8Array } | Diagnostic;
 
 export type ReadOptions = {
   /** Ids of UNIQUE apps that the configuration says are not fleets. */
   readonly notFleets: ReadonlySet<string>;
-  /** Ids of those that it says are. */
+  /** Ids of UNIQUE apps that the configuration says are fleets. */
   readonly fleets?: ReadonlySet<string>;
   readonly patterns?: Patterns;
 };
@@ -31,7 +30,7 @@ export function revisionOf(id: string, files: readonly SourceFile[], options: Re
   for (const file of files) {
     const parsed = readFile(file, options);
     if (apps.length + parsed.apps.length > LIMITS.apps) {
-      const message = `with this file there are more than ${LIMITS.apps} apps; give the operator only its own`;
+      const message = `with this file there are more than ${LIMITS.apps} apps; keep only the apps that the operator manages`;
       return refusedRevision(id, fileError(file.file, "limit", message));
     }
     apps.push(...parsed.apps);
@@ -46,6 +45,7 @@ export function revisionOf(id: string, files: readonly SourceFile[], options: Re
   };
 }
 
+/** A revision with no descriptors, because of an error that rules out all of them. */
 export function refusedRevision(id: string, why: Diagnostic): Revision {
   return { id, descriptors: [], findings: [why], inventory: { state: "commit", read: [], unread: [] } };
 }
@@ -59,29 +59,32 @@ function readFile(source: SourceFile, options: ReadOptions): ParsedFile {
 
   const apps: PlacedApp[] = [];
   const findings: Diagnostic[] = [];
-  const unpacked = unpack(file, document.value);
-  for (const found of unpacked) {
-    if ("absentList" in found) continue;
-    const at = (...path: JsonPath) => document.locate([...found.path, ...path]);
-    const problems = "app" in found ? lintApp(found.app, options) : [{ ...found, path: [] }];
-    for (const { path, ...problem } of problems) findings.push({ ...problem, file, ...at(...path) });
-    if ("app" in found && !problems.some(isError)) {
-      apps.push({ file, app: found.app, at: { id: at("id"), ports: at("portDefinitions"), command: at("cmd") } });
-    }
+  const extracted = unpack(file, document.value, document.locate);
+  for (const item of extracted) {
+    if ("message" in item) findings.push(item);
+    if (!("app" in item)) continue;
+    const { app, at } = item;
+    const appDiagnostics = lintApp(app, at, options);
+    for (const diagnostic of appDiagnostics) findings.push(diagnostic);
+    if (appDiagnostics.some(isError)) continue;
+    apps.push({ file, app, locations: { id: at("id"), ports: at("portDefinitions"), command: at("cmd") } });
   }
   const contents = {
     file,
-    apps: unpacked.flatMap((found) => ("app" in found ? { id: found.app.id, lists: found.lists } : [])),
-    absentLists: unpacked.flatMap((found) => ("absentList" in found ? found.absentList : [])),
+    apps: extracted.flatMap((item) => ("app" in item ? { id: item.app.id, lists: item.lists } : [])),
+    absentLists: extracted.flatMap((item) => ("absentList" in item ? item.absentList : [])),
   };
   return { apps, findings: forReading(findings), contents };
 }
 
-function isError({ severity }: Pick<Diagnostic, "severity">): boolean {
+function isError({ severity }: Diagnostic): boolean {
   return severity === "error";
 }
 
-/** In the order of the file, one error to a place, and not too many; warnings are the first to go. */
+/**
+ * Sorts a file's diagnostics by position and limits their number, dropping warnings before errors. A template
+ * placeholder hides the other diagnostics at its position, since it is their cause.
+ */
 function forReading(findings: readonly Diagnostic[]): Diagnostic[] {
   const placeOf = ({ line, column }: Diagnostic) => `${line}:${column}`;
   const templates = new Map(

@@ -1,13 +1,15 @@
-/** The search for mislaid descriptors, in the files that a source does not read. */
+/**
+ * Searches the files that are not read as descriptors for app ids, so that moving a descriptor does not prune its app.
+ */
 
 import { decode } from "./decode.js";
 
-/** How far it goes, nearest files first. */
+/** The search takes the nearest files first, and stops at these limits. */
 export const SEARCH_LIMITS = { files: 2_000, fileSize: 2 ** 20, totalSize: 32 * 2 ** 20 } as const;
 
 const ID = /\bid["']?\s{0,9}:\s{0,9}["']?([\w./-]{1,200})/g;
 
-/** Matches text, since a mislaid descriptor may have become YAML or a template. */
+/** Matches text instead of parsing JSON, since a descriptor may have been turned into YAML or a template. */
 export function idsIn(bytes: Uint8Array): string[] {
   return [...new Set(Array.from(decode(bytes).text.matchAll(ID), ([, id = ""]) => id))];
 }

@@ -5,7 +5,7 @@ import type { Json, JsonObject } from "./types.js";
 
 const MASK = "***";
 
-/** Ends a name, or a word in a name, that holds a secret: `DB_PASSWORD`, `apiKey`, `spark.authenticate.secret`. */
+/** A name that holds a secret has one of these words, as in `DB_PASSWORD`, `apiKey` or `spark.authenticate.secret`. */
 const SECRET_WORD =
   "(?:pass(?:w(?:or)?d|phrase)?|pwd|secret|token|credential|auth(?:orization)?|key|signature|sig|cookie|salt|dsn|webhook)s?";
 const SECRET_NAME = `${SECRET_WORD}(?:[_.-][\\w.-]{0,60}|\\d{1,3})?`;
@@ -30,14 +30,14 @@ const PUBLIC_FIELDS = new Set([
   ...["killSelection", "unreachableStrategy", "taskLostBehavior", "type", "mode", "protocol", "ipProtocol"],
   ...["name", "portName", "networkNames", "profileName", "provider", "image", "containerPath", "hostPath", "destPath"],
 ]);
-/** The keys in these are the user's own, and say nothing of what they hold. */
+/** The user chooses the keys in these fields, so a key does not show whether its value is a secret. */
 const FREE_FORM = new Set<unknown>(["env", "labels", "options"]);
 
-/** A switch, or a number too short to be a key: a port, a version, a size or a duration. */
+/** A boolean, or a number too short to be a secret: a port, a version, a size or a duration. */
 const PLAIN_VALUE = /^(?:|true|false|unlimited|-?\d{1,5}(?:\.\d{1,3}){0,2}(?:[kmgt]i?b?|ms|s|min|h|d|%)?)$/i;
 const SECRET_KEY = new RegExp(`${SECRET_NAME}$|password|secret|(?:^|[_.-])(?:pin|pw|creds?)(?:[_.-]|$)`, "i");
 
-/** Shorter text turns up in any message by chance. */
+/** Shorter values are not masked in a server's message, because they would match ordinary words by chance. */
 const MIN_QUOTED_LENGTH = 6;
 
 /** Hides what looks like a secret in free text: a URL's credentials, `password=…`, a token, a private key. */
@@ -45,7 +45,7 @@ export function maskSecrets(text: string): string {
   return SECRETS_IN_TEXT.reduce((rest, pattern) => rest.replace(pattern, `$1${MASK}`), text);
 }
 
-/** The value at `path` in a definition, with a mask for each text that is not known to be harmless. */
+/** Masks every string in `value` that is not known to be harmless. `path` is where `value` is in its definition. */
 export function harmlessPart(value: Json, path: JsonPath): Json {
   if (typeof value === "string") return isHarmless(value, path) ? maskSecrets(value) : MASK;
   if (isList(value)) return value.map((item, index) => harmlessPart(item, [...path, index]));
@@ -54,7 +54,7 @@ export function harmlessPart(value: Json, path: JsonPath): Json {
   return Object.fromEntries(members);
 }
 
-/** A message from Marathon or Mesos about an app, without the parts of its definition that it quotes. */
+/** Masks the values of an app's definition wherever a message from Marathon or Mesos quotes them. */
 export function maskQuotes(message: string, definition: JsonObject): string {
   const quotable = hiddenTexts(definition, []).filter((text) => text.length >= MIN_QUOTED_LENGTH);
   const longestFirst = quotable.sort((a, b) => b.length - a.length);

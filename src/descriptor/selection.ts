@@ -1,7 +1,7 @@
-/** Which files of a source are looked at. */
+/** Decides which files of a source are read as descriptors. */
 
 import ignore from "ignore";
-import { fileError } from "./diagnostics.js";
+import { startOfFile, warning } from "./diagnostics.js";
 import type { Diagnostic } from "./types.js";
 
 /** Written as in `.gitignore`. With no `include`, every file is included. */
@@ -9,7 +9,7 @@ export type Patterns = { readonly include: readonly string[]; readonly exclude: 
 
 export const NO_PATTERNS: Patterns = { include: [], exclude: [] };
 
-/** The path is relative to the source. One with no descriptor's name is taken for a directory, or a link to one. */
+/** Paths are relative to the source. A path without a JSON extension is treated as a directory, or a link to one. */
 export function selectorOf({ include, exclude }: Patterns): (path: string) => boolean {
   const [included, excluded] = [matcherOf(include), matcherOf(exclude)];
   return (path) => {
@@ -19,7 +19,7 @@ export function selectorOf({ include, exclude }: Patterns): (path: string) => bo
   };
 }
 
-/** As they would be typed, or nothing if there are none. */
+/** Formats the patterns as command-line flags. Returns undefined if there are none. */
 export function describePatterns({ include, exclude }: Patterns): string | undefined {
   const flags = [...include.map((each) => `--include ${each}`), ...exclude.map((each) => `--exclude ${each}`)];
   return flags.join(" ") || undefined;
@@ -33,14 +33,14 @@ export function isJsonName(name: string): boolean {
   return /\.json$/i.test(name);
 }
 
-/** A name that was surely meant to be read, such as one that an editor has added to. */
+/** Whether the extension is almost `.json`, so that the file was surely meant to be read. */
 export function isNearJsonName(name: string): boolean {
   return /\.(?:json[c5]|json\.txt|json\s+|jsn|josn)$/i.test(name);
 }
 
 export function nearJsonWarning(file: string): Diagnostic {
   const message = "only names that end in .json are read, so this is skipped; rename it (comments are allowed)";
-  return { ...fileError(file, "skipped-file", message), severity: "warning" };
+  return warning("skipped-file", startOfFile(file), message);
 }
 
 function matcherOf(patterns: readonly string[]) {

@@ -7,10 +7,11 @@ import type { JsonObject, ShuffleService } from "./types.js";
 export type Launch = {
   readonly service: ShuffleService;
   readonly commands: readonly ShellCommand[];
-  /** The one of `commands` that starts the service. */
+  /** The command that starts the service. It is one of `commands`. */
   readonly start: ShellCommand;
   /** The words after the class or the start script. */
   readonly arguments: readonly string[];
+  /** The service is started by one of Spark's `start-*.sh` scripts, and not by its class name. */
   readonly throughScript: boolean;
   /** `env`, with the command's own assignments. */
   readonly variables: ReadonlyMap<string, string>;
@@ -18,19 +19,19 @@ export type Launch = {
   readonly settings: ReadonlyMap<string, string>;
   /** The directory of the recovery database, as the agent sees it. */
   readonly database?: string;
-  /** Until `database` holds one, Spark opens a database that it finds in any of these. */
+  /** While `databaseDir` holds no database, Spark opens one that it finds in any of these directories. */
   readonly databaseFallbacks: readonly string[];
 };
 
 const DEFAULT_PORT = 7337;
-/** Of ports and of directories: far above any real service, and low enough to compare them pairwise. */
+/** Limits the ports and directories, which are compared pairwise. No real service has nearly so many. */
 const MAX_ITEMS = 256;
 const SERVICE =
   /(?:^|\/)start-(?:mesos-)?shuffle-service\.sh$|^org\.apache\.spark\.deploy\.(?:mesos\.Mesos)?ExternalShuffleService$/;
 /** Programs that may name the service without starting it. */
 const BYSTANDERS = ["echo", "printf", "chmod", "chown", "grep", "pgrep", "pkill", "ls", "cp", "sed", "test", "["];
 
-/** `fixedPorts` are the host ports that the app asks for by number. */
+/** Undefined if the app does not visibly start a shuffle service. `fixedPorts` are the host ports that it requires. */
 export function launchOf(app: JsonObject, fixedPorts: readonly number[]): Launch | undefined {
   const cmd = textOf(app.cmd);
   const args = textsOf(app.args);
@@ -48,13 +49,10 @@ export function launchOf(app: JsonObject, fixedPorts: readonly number[]): Launch
   const settings = serviceSettings(variables, start.words.slice(0, position));
   const kind = /mesos/i.test(posix.basename(target)) ? "mesos" : "plain";
   const dirs = (settings.get("spark.local.dir") ?? "").split(",", MAX_ITEMS).filter(Boolean).map(tidy);
-  const keepsDatabase =
-    kind === "plain" &&
-    settings.get("spark.shuffle.service.db.enabled")?.toLowerCase() !== "false" &&
-    !start.words.some((word) => /spark-[12]\.\d/.test(word));
-  const database = keepsDatabase && dirs[0] !== undefined ? onAgent(dirs[0], app) : undefined;
-  const fallbacks = database === undefined || createsDatabase(commands, dirs[0]) ? [] : dirs.slice(1);
-  // With a configuration directory of its own, the port may be set where it cannot be seen.
+  const [firstDir] = dirs;
+  const database = firstDir && usesRecoveryDatabase(kind, settings, start) ? onAgent(firstDir, app) : undefined;
+  const fallbacks = database === undefined || createsDatabase(commands, firstDir) ? [] : dirs.slice(1);
+  // With SPARK_CONF_DIR, a file that cannot be seen here may set the port, so the app's own port is the best guess.
   const unstatedPort = (variables.has("SPARK_CONF_DIR") && fixedPorts[0]) || DEFAULT_PORT;
   return {
     service: {
@@ -74,6 +72,13 @@ export function launchOf(app: JsonObject, fixedPorts: readonly number[]): Launch
   };
 }
 
+/** Only the plain class of Spark 3 and later has a recovery database. It is on by default. */
+function usesRecoveryDatabase(kind: ShuffleService["kind"], settings: Launch["settings"], start: ShellCommand): boolean {
+  const isDisabled = settings.get("spark.shuffle.service.db.enabled")?.toLowerCase() === "false";
+  const isBeforeSpark3 = start.words.some((word) => /spark-[12]\.\d/.test(word));
+  return kind === "plain" && !isDisabled && !isBeforeSpark3;
+}
+
 function createsDatabase(commands: readonly ShellCommand[], dir: string | undefined): boolean {
   const isDatabase = (word: string) => tidy(word).startsWith(`${dir}/registeredExecutors.`);
   return commands.some(({ words }) => words.includes("mkdir") && words.some(isDatabase));
@@ -83,7 +88,7 @@ function namesService(word: string): boolean {
   return SERVICE.test(word);
 }
 
-/** What Marathon tells a task about its ports. */
+/** The `PORT*` variables that Marathon sets for a task. */
 function portVariables(app: JsonObject, fixedPorts: readonly number[]): [string, string][] {
   const definitions = objectsOf(app.portDefinitions);
   return fixedPorts.slice(0, MAX_ITEMS).flatMap((port, index) => {
@@ -110,7 +115,7 @@ function tidy(dir: string): string {
   return posix.normalize(dir).replace(/(?<=.)\/$/, "");
 }
 
-/** Where a task's directory lies on the agent. Nothing, if it goes away with the task. */
+/** Maps a directory in the task to its path on the agent. Undefined if the directory is deleted with the task. */
 function onAgent(dir: string, app: JsonObject): string | undefined {
   if (!dir.startsWith("/") || dir.startsWith("/mnt/mesos/sandbox") || dir.includes("MESOS_TASK_ID")) return undefined;
   const container = objectOf(app.container);

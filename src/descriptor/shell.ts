@@ -20,7 +20,7 @@ const ASSIGNMENT = /^([A-Za-z_]\w*)=(.*)$/s;
 const MAX_WORD_LENGTH = 16_384;
 const MAX_TOKENS = 2_000;
 
-/** The commands of `script`, in order. Its assignments are made in `variables`. */
+/** Returns the commands of `script` in order, and records its assignments in `variables`. */
 export function readScript(script: string, variables: Variables): ShellCommand[] {
   const commands: ShellCommand[] = [];
   let words: string[] = [];
@@ -43,7 +43,7 @@ export function readScript(script: string, variables: Variables): ShellCommand[]
   return commands;
 }
 
-/** Adds the commands that a wrapper such as `bash -c '…'` or `su spark -c '…'` is given as one word. */
+/** Replaces a wrapper such as `bash -c '…'` or `su spark -c '…'` with the commands of its script. */
 export function withWrapped(commands: readonly ShellCommand[], variables: Variables): ShellCommand[] {
   let wrappers = 0;
   return commands.flatMap(({ words, background }) => {

@@ -14,7 +14,7 @@ export type Source = {
   read(signal?: AbortSignal): Promise<Revision>;
 };
 
-/** While nothing changes, every reading gives the same `Revision` object. */
+/** As long as nothing changes, every read returns the same `Revision` object. */
 export function directorySource(dir: string, options: ReadOptions): Source {
   let last: { readonly revision: Revision; readonly unreadTimes: string } | undefined;
   const patterns = describePatterns(options.patterns ?? NO_PATTERNS);
@@ -49,7 +49,7 @@ function digest(dir: string, files: readonly SourceFile[]): string {
   return hash.digest("hex");
 }
 
-/** Changes when one of the files is edited or deleted, which may end a hold on pruning. */
+/** The result changes when one of the files is edited or deleted, which may allow a prune that the file blocked. */
 async function timesOf(dir: string, files: readonly UnreadFile[]): Promise<string> {
   const stats = await Promise.all(files.map(({ file }) => stat(join(dir, file)).catch(() => undefined)));
   return stats.map((each) => each?.ctimeMs).join();

@@ -1,4 +1,4 @@
-/** What lies around the descriptors of a directory: the files that are not read, and the git checkout. */
+/** Finds the git checkout that a descriptor directory is in, and the files in both that are not read as descriptors. */
 
 import { readdir, readFile, realpath, stat } from "node:fs/promises";
 import { dirname, join, relative, resolve } from "node:path";
@@ -10,7 +10,7 @@ type Found = { readonly path: string; readonly size: number };
 
 const MAX_ENTRIES = 10 * SEARCH_LIMITS.files;
 
-/** Nothing here is a descriptor, so what cannot be read is no error. */
+/** None of these files is a descriptor, so failing to read one is not an error. */
 const nothing = () => undefined;
 
 /** Reads git's own files, since a host that is given a directory need not have git. */

@@ -9,7 +9,9 @@ import type { AppDefinition, Constraint, Json, JsonObject, Traits } from "./type
 export const LAYOUT_LABEL = "SHUFFLE_OPERATOR_LAYOUT";
 export const OPERATORS = ["UNIQUE", "CLUSTER", "LIKE", "UNLIKE", "MAX_PER", "IS", "GROUP_BY"] as const;
 
-/** Reads a descriptor, or a definition as any Marathon from 1.4 to 1.11 returns it. Thousands of tasks share one. */
+/**
+ * Accepts a descriptor, or a definition from Marathon 1.4 to 1.11. It is cached, since thousands of tasks share one.
+ */
 export const traitsOf = memoize(readTraits);
 
 function readTraits(app: AppDefinition): Traits {
@@ -50,7 +52,7 @@ export function hasPersistentVolume({ container }: JsonObject): boolean {
   return objectsOf(objectOf(container).volumes).some((volume) => volume.persistent);
 }
 
-/** The one host that a constraint ties it to. */
+/** The hostname that a `CLUSTER` or `IS` constraint pins the app to, if any. */
 export function pinnedHost({ constraints }: Traits): string | undefined {
   return constraints.find(
     ({ field, operator, value }) =>
@@ -58,7 +60,7 @@ export function pinnedHost({ constraints }: Traits): string | undefined {
   )?.value;
 }
 
-/** A shuffle service, our cleaner, or an app with a layout. Nobody means any of those to run just once. */
+/** True for a shuffle service, the cleaner, or an app with a layout label. Those are always meant for every agent. */
 export function isPlainlyAFleet(app: AppDefinition): boolean {
   const { service, labels } = traitsOf(app);
   return service !== undefined || LAYOUT_LABEL in labels || cleanerSetupOf(app) !== undefined;

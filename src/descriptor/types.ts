@@ -6,33 +6,33 @@ export type AppDefinition = JsonObject & { readonly id: string };
 
 export type Descriptor = { readonly file: string; readonly app: AppDefinition };
 
-export type Diagnostic = {
+export type SourceLocation = { readonly file: string; readonly line: number; readonly column: number };
+
+/** An error or a warning about a descriptor, the configuration or a `spark-defaults.conf`. */
+export type Diagnostic = SourceLocation & {
   readonly severity: "error" | "warning";
   readonly code: string;
-  readonly file: string;
-  readonly line: number;
-  readonly column: number;
-  /** The cause, then the fix. */
+  /** Gives the cause, then the fix. */
   readonly message: string;
 };
 
-/** One reading of a directory or a commit. */
+/** The descriptors of a directory or a commit, as they were read at one time. */
 export type Revision = {
   /** The commit, or a hash of the directory's descriptor files. */
   readonly id: string;
   readonly descriptors: readonly Descriptor[];
-  /** With any error here, no descriptor of the revision may be applied. */
+  /** If any of these is an error, no descriptor of the revision may be applied. */
   readonly findings: readonly Diagnostic[];
   readonly inventory: Inventory;
 };
 
-/** What a source holds besides its apps. Pruning uses it to tell a deleted descriptor from a mislaid one. */
+/** The files of a revision. Pruning uses it to tell a deleted descriptor from one that was moved or renamed. */
 export type Inventory = {
   /** The branch, tag or commit that was read, or that the directory's checkout is on. */
   readonly ref?: string;
   /** The `--include` and `--exclude` that it was read with. */
   readonly patterns?: string;
-  /** A commit is whole. A directory can be partly mounted, or read in the middle of an update. */
+  /** A commit is always complete. A directory can be partly mounted, or read in the middle of an update. */
   readonly state: "commit" | "directory" | "changing-directory";
   readonly read: readonly ReadFile[];
   readonly unread: readonly UnreadFile[];
@@ -40,16 +40,16 @@ export type Inventory = {
 
 export type ReadFile = {
   readonly file: string;
-  /** `lists` are those around the app, each named like `"apps" of the group /prod`. */
+  /** `lists` names the lists that contain the app, each in the form `"apps" of the group /prod`. */
   readonly apps: readonly { readonly id: string; readonly lists: readonly string[] }[];
-  /** The lists that its groups leave out. */
+  /** The `apps` and `groups` lists that the file's groups leave out. */
   readonly absentLists: readonly string[];
 };
 
 /** A file, link or submodule that is not read as a descriptor. Its `ids` are as written, so they may be relative. */
 export type UnreadFile = { readonly file: string; readonly ids: readonly string[] };
 
-/** One field that differs. Values are ready to print: JSON text, masked where it may be secret. Absent means not set. */
+/** A changed field, ready to print. The values are JSON text with secrets masked, and absent if the field is unset. */
 export type Change = { readonly path: string; readonly from?: string; readonly to?: string };
 
 export type Constraint = {
@@ -61,14 +61,15 @@ export type Constraint = {
 export type UpgradeStrategy = { readonly minimumHealthCapacity: number; readonly maximumOverCapacity: number };
 
 export type ShuffleService = {
+  /** Spark's `ExternalShuffleService` class, or `MesosExternalShuffleService`. */
   readonly kind: "plain" | "mesos";
   readonly port: number;
   readonly localDirs: readonly string[];
-  /** The plain class with its recovery database. Any other service forgets its executors. */
+  /** True for the plain class with its recovery database. Any other service forgets its executors when it restarts. */
   readonly survivesRestart: boolean;
 };
 
-/** What a definition means for placing and rolling it, with Marathon's defaults filled in. */
+/** The parts of an app definition that placement and rollouts depend on, with Marathon's defaults filled in. */
 export type Traits = {
   readonly cpus: number;
   readonly mem: number;
@@ -76,7 +77,7 @@ export type Traits = {
   readonly gpus: number;
   /** Host ports that the task must have. */
   readonly fixedPorts: readonly number[];
-  /** How many more host ports it takes, of any number. */
+  /** How many further host ports the task takes, which Marathon picks. */
   readonly dynamicPorts: number;
   readonly constraints: readonly Constraint[];
   /** The top-level group that its Marathon apps are in, if any. */
@@ -89,10 +90,10 @@ export type Traits = {
   readonly layout: "single" | "per-agent";
   /** `mesos` if Mesos runs any health check; `marathon` if there are only Marathon-level or readiness checks. */
   readonly healthCheck: "mesos" | "marathon" | "none";
-  /** Only where the definition states one. */
+  /** Absent if the definition leaves it to Marathon. */
   readonly upgradeStrategy?: UpgradeStrategy;
-  /** Only where the definition states one. */
+  /** Absent if the definition leaves it to Marathon. */
   readonly unreachableStrategy?: "disabled" | "timed";
-  /** Only where the command starts a Spark shuffle service. */
+  /** Absent unless the command starts a Spark shuffle service. */
   readonly service?: ShuffleService;
 };

@@ -1,18 +1,18 @@
-/** Finds the apps in a file: one app, a list, a group, or a saved answer of Marathon's. */
+/** Finds the apps in a file, which may hold one app, a list, a group, or a saved response from Marathon's API. */
 
 import { posix } from "node:path";
 import { nearest } from "../common/text.js";
-import { error, quoted, type UnlocatedDiagnostic, warning } from "./diagnostics.js";
+import { error, type Locate, quoted, warning } from "./diagnostics.js";
 import { withoutOutdatedKeys } from "./drift.js";
 import { isList, isObject, type JsonPath, listOf, objectOf, textsOf, without } from "./json.js";
-import type { AppDefinition, Json, JsonObject } from "./types.js";
+import type { AppDefinition, Diagnostic, Json, JsonObject } from "./types.js";
 
 type Unpacked =
-  | { readonly path: JsonPath; readonly app: AppDefinition; readonly lists: readonly string[] }
+  | { readonly app: AppDefinition; readonly at: Locate; readonly lists: readonly string[] }
   | { readonly absentList: string }
-  | UnlocatedDiagnostic;
+  | Diagnostic;
 
-/** The group that ids are relative to, and the lists on the way there. */
+/** The id of the group that relative ids start from, and the lists that contain that group. */
 type Parent = { readonly base: string; readonly lists: readonly string[] };
 
 const TOP: Parent = { base: "/", lists: [] };
@@ -23,7 +23,7 @@ const READ_ONLY = [
 ];
 const APP_SIGNS = ["cmd", "args", "container", "cpus", "mem", "instances"];
 const GROUP_FIELDS = ["id", "apps", "groups", "pods", "dependencies", "version", "enforceRole"];
-/** Their keys are the user's own, so a `null` in one is a mistake and not a way to leave a field out. */
+/** The user chooses the keys in these, so a `null` there is a mistake and not a way to leave a field out. */
 const NAME_MAPS = ["env", "labels", "options"];
 const OPERATOR_SETTINGS = [
   ...["mesos", "marathon", "descriptors", "git", "state", "auth", "role", "listen", "interval", "logLevel"],
@@ -31,17 +31,21 @@ const OPERATOR_SETTINGS = [
 ];
 const TOOL_FILE = /^(?:package(?:-lock)?|[jt]sconfig(?:\..*)?|biome|renovate|composer|deno)\.json$/;
 
-export function unpack(file: string, value: Json): Unpacked[] {
-  const stranger = isObject(value) ? strangerIn(posix.basename(file), value) : undefined;
-  if (stranger) {
-    const message = `this is ${stranger}, not a descriptor, and is skipped; move it out of the descriptors' directory`;
-    return [warning("skipped-file", [], message)];
+export function unpack(file: string, value: Json, at: Locate): Unpacked[] {
+  const otherKind = isObject(value) ? strangerIn(posix.basename(file), value) : undefined;
+  if (otherKind) {
+    const message = `this is ${otherKind}, not a descriptor, and is skipped; move it out of the descriptors' directory`;
+    return [warning("skipped-file", at(), message)];
   }
-  if (isList(value)) return value.flatMap((item, index) => entry(item, [index], TOP));
-  return entry(value, [], TOP);
+  if (isList(value)) return value.flatMap((item, index) => readAppOrGroup(item, descend(at, index), TOP));
+  return readAppOrGroup(value, at, TOP);
 }
 
-/** Errs towards no: a descriptor that was skipped would look deleted. */
+function descend(at: Locate, ...parent: JsonPath): Locate {
+  return (...path) => at(...parent, ...path);
+}
+
+/** When in doubt this returns false, because a descriptor that was skipped would look deleted. */
 export function isOperatorConfig(value: Json): boolean {
   if (!isObject(value) || isList(value.apps) || "app" in value || "groups" in value) return false;
   const appLike = (each: Json | undefined) => ["id", ...APP_SIGNS].some((key) => key in objectOf(each));
@@ -54,57 +58,53 @@ function strangerIn(name: string, value: JsonObject): string | undefined {
   return TOOL_FILE.test(name) && !("id" in value) ? "another tool's file" : undefined;
 }
 
-function entry(value: Json, path: JsonPath, parent: Parent): Unpacked[] {
-  if (!isObject(value)) return [error("not-a-descriptor", path, 'this is no app; write an object such as {"id": …}')];
-  if ("containers" in value) return [pod(path)];
-  if (isObject(value.app) && !("id" in value)) return entry(value.app, [...path, "app"], parent);
-  if (["apps", "groups", "pods"].some((key) => key in value)) return group(value, path, parent);
-  if (typeof value.id === "string")
-    return [{ path, app: definition(value, value.id, parent.base), lists: parent.lists }];
-  if ("id" in value) return [idNotText(path)];
+function readAppOrGroup(value: Json, at: Locate, parent: Parent): Unpacked[] {
+  if (!isObject(value)) return [error("not-a-descriptor", at(), 'this is not an app; write an object such as {"id": …}')];
+  if ("containers" in value) return [podError(at)];
+  if (isObject(value.app) && !("id" in value)) return readAppOrGroup(value.app, descend(at, "app"), parent);
+  if (["apps", "groups", "pods"].some((key) => key in value)) return readGroup(value, at, parent);
+  if (typeof value.id === "string") return [{ app: definition(value, value.id, parent.base), at, lists: parent.lists }];
+  if ("id" in value) return [idTypeError(at)];
   if (APP_SIGNS.some((key) => key in value))
-    return [error("id", path, 'this app has no "id"; add one, such as "/shuffle"')];
+    return [error("id", at(), 'this app has no "id"; add one, such as "/shuffle"')];
   const message =
-    'this has no "id", "app" or "apps", so it is no Marathon app or group; move it out of the descriptors';
-  return [error("not-a-descriptor", path, message)];
+    'this has no "id", "app" or "apps", so it is not a Marathon app or group; move it out of the descriptors';
+  return [error("not-a-descriptor", at(), message)];
 }
 
-function group(value: JsonObject, path: JsonPath, parent: Parent): Unpacked[] {
-  const id = value.id ?? ".";
-  if (typeof id !== "string") return [idNotText(path)];
+function readGroup(group: Json, at: Locate, parent: Parent): Unpacked[] {
+  if (!isObject(group)) return readAppOrGroup(group, at, parent);
+  const id = group.id ?? ".";
+  if (typeof id !== "string") return [idTypeError(at)];
   const base = posix.resolve(parent.base, id);
-  const inside = (key: "apps" | "groups", read: typeof entry): Unpacked[] => {
+  const readList = (key: "apps" | "groups", read: typeof readGroup): Unpacked[] => {
     const list = `"${key}" of the group ${base}`;
-    const members = value[key] ?? undefined;
+    const members = group[key] ?? undefined;
     if (members === undefined) return [{ absentList: list }];
-    if (!isList(members)) return [error("type", [...path, key], `"${key}" must be a list; put it in [brackets]`)];
+    if (!isList(members)) return [error("type", at(key), `"${key}" must be a list; put it in [brackets]`)];
     return members.flatMap((member, index) =>
-      read(member, [...path, key, index], { base, lists: [...parent.lists, list] }),
+      read(member, descend(at, key, index), { base, lists: [...parent.lists, list] }),
     );
   };
+  const ignored = "apps are applied one by one, so a group's dependencies are ignored; remove them";
   return [
-    ...Object.keys(without(value, GROUP_FIELDS)).flatMap((key) => strayGroupKey(key, [...path, key])),
-    ...listOf(value.pods).map((_, index) => pod([...path, "pods", index])),
-    ...(listOf(value.dependencies).length > 0 ? [groupDependencies([...path, "dependencies"])] : []),
-    ...inside("apps", entry),
-    ...inside("groups", (member, ...place) => (isObject(member) ? group(member, ...place) : entry(member, ...place))),
+    ...Object.keys(without(group, GROUP_FIELDS)).flatMap((key) => checkUnknownGroupKey(key, at) ?? []),
+    ...listOf(group.pods).map((_, index) => podError(descend(at, "pods", index))),
+    ...(listOf(group.dependencies).length > 0 ? [warning("group-dependencies", at("dependencies"), ignored)] : []),
+    ...readList("apps", readAppOrGroup),
+    ...readList("groups", readGroup),
   ];
 }
 
-function strayGroupKey(key: string, path: JsonPath): UnlocatedDiagnostic[] {
-  if (isRemark(key)) return [];
+function checkUnknownGroupKey(key: string, at: Locate): Diagnostic | undefined {
+  if (isRemark(key)) return undefined;
   if (APP_SIGNS.includes(key))
-    return [error("misplaced-key", path, `"${key}" is not a group field; it belongs inside an app`)];
-  const near = nearest(key, GROUP_FIELDS);
+    return error("misplaced-key", at(key), `"${key}" is not a group field; it belongs inside an app`);
+  const suggestion = nearest(key, GROUP_FIELDS);
   // Skipping a misspelt "apps" would make its apps look deleted.
-  const report = near === "apps" || near === "groups" ? error : warning;
-  return [
-    report(
-      "unknown-key",
-      path,
-      `${quoted(key)} is not a group field; ${near ? `did you mean "${near}"?` : "remove it"}`,
-    ),
-  ];
+  const report = suggestion === "apps" || suggestion === "groups" ? error : warning;
+  const fix = suggestion ? `did you mean "${suggestion}"?` : "remove it";
+  return report("unknown-key", at(key), `${quoted(key)} is not a group field; ${fix}`);
 }
 
 /** A key such as `_comment`, `//` or `$schema`. */
@@ -112,20 +112,12 @@ export function isRemark(key: string): boolean {
   return /^[_$#/]/.test(key);
 }
 
-function idNotText(path: JsonPath): UnlocatedDiagnostic {
-  return error("type", [...path, "id"], '"id" must be text, such as "/shuffle"');
+function idTypeError(at: Locate): Diagnostic {
+  return error("type", at("id"), '"id" must be text, such as "/shuffle"');
 }
 
-function pod(path: JsonPath): UnlocatedDiagnostic {
-  return error("pod", path, "this is a pod, and only apps are managed; rewrite it as an app, or move it away");
-}
-
-function groupDependencies(path: JsonPath): UnlocatedDiagnostic {
-  return warning(
-    "group-dependencies",
-    path,
-    "apps are applied one by one, so a group's dependencies are ignored; remove them",
-  );
+function podError(at: Locate): Diagnostic {
+  return error("pod", at(), "this is a pod, and only apps are managed; rewrite it as an app, or move it away");
 }
 
 function definition(stated: JsonObject, id: string, base: string): AppDefinition {

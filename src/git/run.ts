@@ -3,36 +3,36 @@ import { codeOf, messageOf, OperationError } from "../common/errors.js";
 import { printable } from "../common/text.js";
 import { maskSecrets } from "../descriptor/secrets.js";
 
-/** Runs one git command, and gives what it printed. */
+/** Runs one git command, and returns its standard output. */
 export type Git = (args: readonly string[], input?: string) => Promise<Buffer>;
 
-/** git ran, and refused. The message is its own, made safe to print. */
+/** git ran and failed. The message is git's own, made safe to print. */
 export class GitFailure extends OperationError {}
 
 const MAX_OUTPUT = 64 * 2 ** 20;
 
-/** Inside a hook, these point at the user's own repository. */
+/** Inside a git hook these variables point at the user's own repository, so they are not passed on. */
 const REPOSITORY_VARIABLE =
   /^GIT_(?:DIR|WORK_TREE|COMMON_DIR|INDEX_FILE|NAMESPACE|PREFIX|QUARANTINE_PATH|SHALLOW_FILE|\w*OBJECT_DIRECTOR\w+)$/;
 const NO_PROMPTS = { GIT_TERMINAL_PROMPT: "0", GCM_INTERACTIVE: "never", SSH_ASKPASS_REQUIRE: "never" };
 
-/** `signal` ends the running command, with every helper that it started. */
+/** Aborting `signal` kills the running command, and every helper process that it started. */
 export function gitUntil(signal: AbortSignal): Git {
   const inherited = Object.entries(process.env).filter(([name]) => !REPOSITORY_VARIABLE.test(name));
-  // Its messages are matched, so they must not be translated.
+  // The operator matches on git's messages, so they must not be translated.
   const env = { ...Object.fromEntries(inherited), ...NO_PROMPTS, LC_ALL: "C" };
 
   return (args, input = "") =>
     new Promise((resolve, reject) => {
       signal.throwIfAborted();
-      // A session of its own leaves ssh no terminal to ask on, and makes one group to kill.
+      // In a session of its own, ssh has no terminal to prompt on, and git's helpers share one process group to kill.
       const child = spawn("git", args, { env, detached: true });
       child.on("error", (cause) => {
         const advice =
           codeOf(cause) === "ENOENT" ? "it is not on the PATH; install it, or use --descriptors" : undefined;
         reject(new OperationError(`cannot run git: ${advice ?? messageOf(cause)}`));
       });
-      // It did not start, and if file descriptors ran out it has no pipes either.
+      // git did not start. If the cause is a lack of file descriptors, the child has no pipes either.
       if (child.pid === undefined) return;
 
       const output: Buffer[] = [];
@@ -52,7 +52,7 @@ export function gitUntil(signal: AbortSignal): Git {
         size += chunk.length;
         output.push(chunk);
         if (size > MAX_OUTPUT)
-          stop(new GitFailure("the repository lists too much; name a smaller directory with --path"));
+          stop(new GitFailure("the repository has too many files to list; name a smaller directory with --path"));
       });
       child.stderr.setEncoding("utf8").on("data", (chunk: string) => {
         if (complaint.length < 16_384) complaint += chunk;

@@ -19,15 +19,15 @@ export type GitOptions = {
   readonly ref?: string;
   readonly path?: string;
   readonly verifySignature: boolean;
-  /** For one whole reading. */
+  /** The time limit for all the git commands of one read. */
   readonly timeout: number;
 };
 
 const COMMIT_ID = /^(?:[0-9a-f]{40}|[0-9a-f]{64})$/i;
 
 /**
- * A reading asks the remote where the ref points, and fetches only if it has moved. Each fetch goes into a new
- * repository, so neither a force-push nor a killed fetch can leave anything that spoils the next one.
+ * A read asks the remote where the ref points, and fetches only if it has moved. Each fetch goes into a new repository,
+ * so neither a force-push nor a killed fetch can leave anything that breaks the next one.
  */
 export function gitSource(where: GitOptions, options: ReadOptions): Source & { close(): Promise<void> } {
   const { url, verifySignature, timeout } = where;
@@ -49,7 +49,7 @@ export function gitSource(where: GitOptions, options: ReadOptions): Source & { c
       const fetched = await local(["rev-parse", "FETCH_HEAD", "FETCH_HEAD^{commit}"]);
       const [target = "", commit = ""] = fetched.toString().split("\n");
       const unverified = verifySignature ? await signatureFault(local, commit, remote) : undefined;
-      // Not remembered, since trusting the key fixes it with no new commit.
+      // This is not cached, since trusting the key fixes it without a new commit.
       if (unverified) return refusedRevision(commit, unverified);
       const revision = revisionOf(commit, await filesAt(local, commit, dir, patterns), options);
       const unread = await unreadAt(local, commit, dir, new Set(revision.inventory.read.map(({ file }) => file)));
@@ -127,7 +127,7 @@ async function resolveRef(
   throw new UsageError(`${remote} has ${missing}; give --ref a branch, a tag or a full commit id`);
 }
 
-/** `id` is any of the remote's object ids; its length tells the hash function. */
+/** `id` is any of the remote's object ids. Its length shows whether the remote uses SHA-1 or SHA-256. */
 async function inNewRepository<T>(git: Git, id: string, work: (local: Git) => Promise<T>): Promise<T> {
   const parent = tmpdir();
   const repository = await mkdir(parent, { recursive: true })
@@ -155,7 +155,7 @@ async function fetchRef(git: Git, url: string, ref: string): Promise<void> {
   try {
     await git([...fetch, "--depth=1", "--", url, ref]);
   } catch (cause) {
-    // A plain web server can only give the whole history.
+    // A plain web server (git's "dumb" HTTP protocol) does not support shallow fetches.
     if (!(cause instanceof GitFailure && /does not support shallow/.test(cause.message))) throw cause;
     await git([...fetch, "--", url, ref]);
   }

@@ -39,7 +39,7 @@ export async function filesAt(git: Git, commit: string, dir: string, patterns: P
   return [...contents, ...found.filter((each) => "message" in each), ...skipped];
 }
 
-/** What else the commit holds that could be a mislaid descriptor: anything under `dir`, and data files elsewhere. */
+/** Lists the files that could be a moved descriptor: any other file under `dir`, and JSON or YAML files elsewhere. */
 export async function unreadAt(
   git: Git,
   commit: string,
@@ -110,7 +110,7 @@ async function follow(git: Git, commit: string, path: string): Promise<GitObject
 async function contentsOf(git: Git, blobs: readonly Entry[]): Promise<{ file: string; bytes: Buffer }[]> {
   const output = await git(["cat-file", "--batch"], blobs.map(({ id }) => `${id}\n`).join(""));
   let offset = 0;
-  // Each is a header line, the content, and a line break.
+  // For each blob, git prints a header line, the content and a line break.
   return blobs.map(({ file, size }) => {
     const start = output.indexOf("\n", offset) + 1;
     offset = start + size + 1;

@@ -1,7 +1,8 @@
 import { dirname, resolve } from "node:path";
 import { UsageError } from "../common/errors.js";
 import { nearest } from "../common/text.js";
-import { type Position, parseDocument } from "../descriptor/document.js";
+import { parseDocument } from "../descriptor/document.js";
+import type { SourceLocation } from "../descriptor/types.js";
 import { isObject } from "../descriptor/json.js";
 import type { Json } from "../descriptor/types.js";
 import { type Given, given, type Layer, mapPaths } from "./given.js";
@@ -13,9 +14,9 @@ import { typedPath } from "./typed-path.js";
 /** Reads the file as a descriptor is read. Errors give the line and column. */
 export async function configLayer(file: string): Promise<Layer> {
   const document = parseDocument(file, await readSmallBytes(file, `the config file ${file}`));
-  const place = ({ line, column }: Position) => `${file}:${line}:${column}`;
+  const place = ({ line, column }: SourceLocation) => `${file}:${line}:${column}`;
   if ("message" in document) throw new UsageError(`${place(document)}: ${document.message}`);
-  const at = (path: readonly string[]) => place(document.locate(path));
+  const at = (path: readonly string[]) => place(document.locate(...path));
   const besideFile = (path: string) => resolve(dirname(file), typedPath(path, dirname(file)));
   const layer = new Map<string, Given>();
 

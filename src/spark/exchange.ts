@@ -30,7 +30,7 @@ export function addressOf({ host, port }: Target): string {
   return host.includes(":") ? `[${host}]:${port}` : `${host}:${port}`;
 }
 
-/** One request on a connection of its own. `timeout` covers all of it, from the name lookup to the last byte. */
+/** Sends one request on a new connection. `timeout` covers everything from the name lookup to the last byte. */
 export async function exchange(
   target: Target,
   request: LocalDirsRequest,
@@ -41,7 +41,7 @@ export async function exchange(
   const socket = new Socket();
   const abort = () => socket.destroy();
   const deadline = setTimeout(() => {
-    const what = socket.connecting ? "took no connection" : "took the connection but did not answer";
+    const what = socket.connecting ? "did not accept the connection" : "accepted the connection but did not answer";
     socket.destroy(new NoAnswer("timeout", target, `${what} within ${formatDuration(timeout)}`));
   }, timeout);
   let connected = false;
@@ -74,7 +74,7 @@ async function readFrame(socket: AsyncIterable<Buffer>, requestId: bigint): Prom
     size ??= replyBytes(Buffer.concat(chunks, HEADER_BYTES), requestId);
     if (received >= size) return Buffer.concat(chunks, size);
   }
-  throw new NotSpark(`closed the connection ${received === 0 ? "without answering" : "in mid-answer"}`);
+  throw new NotSpark(`closed the connection ${received === 0 ? "without answering" : "in the middle of its answer"}`);
 }
 
 function explain(error: unknown, target: Target, connected: boolean): NoAnswer {

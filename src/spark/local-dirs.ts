@@ -22,11 +22,11 @@ export async function localDirsOf(
   const lookUp = async (ids: readonly string[]): Promise<void> => {
     const reply = await exchange(target, { id: ++requestId, appId, executorIds: ids }, timeout, signal);
     if (reply.kind === "dirs") {
-      // Callers delete these, so only what was asked for is passed on.
+      // Callers delete these directories, so those of an executor that was not asked about are dropped.
       for (const [id, dirs] of reply.dirs) if (ids.includes(id)) found.set(id, dirs);
     } else if (!reply.error.includes("Executor is not registered")) {
-      const what = `the shuffle service at ${addressOf(target)} does not tell executors' directories`;
-      throw new OperationError(printable(`${what}, which takes Spark 3.0+ without authentication: ${reply.error}`));
+      const what = `the shuffle service at ${addressOf(target)} cannot list executors' directories`;
+      throw new OperationError(printable(`${what}, which needs Spark 3.0+ without authentication: ${reply.error}`));
     } else if (ids.length > 1) {
       // One unknown executor fails the whole request.
       for (const id of ids) await lookUp([id]);

@@ -10,10 +10,10 @@ export type ProbeResult =
 
 type ProbeOptions = { readonly timeout: number; readonly concurrency: number; readonly signal?: AbortSignal };
 
-/** Asks for the directories of no executors: the service's handler must run, and has nothing to store or look up. */
+/** Asks for the directories of zero executors. That runs the service's handler, and changes nothing. */
 const PROBE: LocalDirsRequest = { id: 1n, appId: "probe", executorIds: [] };
 
-/** Whether a shuffle service answers. A frozen JVM still takes connections, so connecting is not enough. */
+/** Tests whether a shuffle service answers. A frozen JVM still accepts connections, so connecting is not enough. */
 export async function probe(target: Target, timeout: number, signal?: AbortSignal): Promise<ProbeResult> {
   try {
     return { alive: true, noisy: wasLogged(await exchange(target, PROBE, timeout, signal)) };
@@ -23,12 +23,14 @@ export async function probe(target: Target, timeout: number, signal?: AbortSigna
   }
 }
 
-/** The one refusal that goes unlogged is that of a service which authenticates with no fallback to SASL. */
+/** A service logs every request that it refuses, unless it authenticates with no fallback to SASL. */
 function wasLogged(reply: Reply): boolean {
   return reply.kind === "failure" && !reply.error.includes("Unknown challenge message");
 }
 
-/** Results in the order of `targets`. Rejects once `signal` aborts, so that an unasked service never looks dead. */
+/**
+ * Results are in the order of `targets`. Rejects once `signal` aborts, so that an unprobed service never looks dead.
+ */
 export async function probeAll(targets: readonly Target[], options: ProbeOptions): Promise<ProbeResult[]> {
   const { timeout, concurrency, signal } = options;
   if (signal) setMaxListeners(0, signal);

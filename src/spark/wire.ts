@@ -1,4 +1,4 @@
-/** The one request of Spark's shuffle protocol that changes nothing in the service, and its replies. */
+/** Encodes `GetLocalDirsForExecutors`, a shuffle protocol request that changes nothing, and decodes its replies. */
 
 const RPC_REQUEST = 3;
 const RPC_RESPONSE = 4;
@@ -46,7 +46,7 @@ function encodeText(text: string): Buffer {
   return Buffer.concat([encodeInt(bytes.length), bytes]);
 }
 
-/** The size of the whole reply, from its first `HEADER_BYTES`. Anything else is refused before more is read. */
+/** Reads the size of a reply from its header. A header that is not Spark's is refused before more is read. */
 export function replyBytes(header: Buffer, requestId: bigint): number {
   const size = header.readBigInt64BE(0);
   const type = header.readUInt8(8);
@@ -57,7 +57,7 @@ export function replyBytes(header: Buffer, requestId: bigint): number {
   return Number(size);
 }
 
-/** `frame` is one whole reply, as measured by `replyBytes`. */
+/** `frame` is one whole reply, including its header. */
 export function decodeReply(frame: Buffer): Reply {
   const body = frame.subarray(HEADER_BYTES);
   if (frame.readUInt8(8) === RPC_FAILURE) {

@@ -1,13 +1,12 @@
-/** Faults that take two descriptors. */
+/** Finds conflicts between two descriptors: the same id, port or recovery database. */
 
-import { quoted } from "../diagnostics.js";
-import type { Position } from "../document.js";
+import { error, quoted, warning } from "../diagnostics.js";
 import { type Launch, launchOf } from "../service.js";
 import { traitsOf } from "../traits.js";
-import type { Constraint, Descriptor, Diagnostic, Traits } from "../types.js";
+import type { Constraint, Descriptor, Diagnostic, SourceLocation, Traits } from "../types.js";
 
-type Field = "id" | "ports" | "command";
-export type PlacedApp = Descriptor & { readonly at: Readonly<Record<Field, Position>> };
+/** The locations are looked up in advance, so that a file's parse tree is freed before the next file is read. */
+export type PlacedApp = Descriptor & { readonly locations: Readonly<Record<"id" | "ports" | "command", SourceLocation>> };
 type Fleet = PlacedApp & { readonly traits: Traits; readonly launch?: Launch };
 
 export function* clashes(apps: readonly PlacedApp[], notFleets: ReadonlySet<string>): Iterable<Diagnostic> {
@@ -15,14 +14,12 @@ export function* clashes(apps: readonly PlacedApp[], notFleets: ReadonlySet<stri
   for (const placed of apps) {
     const { id } = placed.app;
     const first = byId.get(id);
-    if (first === undefined) byId.set(id, placed);
-    else
-      yield clash(
-        "duplicate-id",
-        placed,
-        "id",
-        `${quoted(id)} is already defined at ${placeOf(first)}; rename or remove one`,
-      );
+    if (first === undefined) {
+      byId.set(id, placed);
+    } else {
+      const fact = `${quoted(id)} is already defined at ${placeOf(first)}`;
+      yield error("duplicate-id", placed.locations.id, `${fact}; rename or remove one`);
+    }
   }
   const fleets = [...byId.values()]
     .map((placed) => ({ ...placed, traits: traitsOf(placed.app) }))
@@ -33,12 +30,8 @@ export function* clashes(apps: readonly PlacedApp[], notFleets: ReadonlySet<stri
   yield* foreignDatabases(fleets);
 }
 
-function clash(code: string, { file, at }: PlacedApp, field: Field, message: string): Diagnostic {
-  return { severity: "error", code, file, ...at[field], message };
-}
-
-function placeOf({ file, at }: PlacedApp): string {
-  return `${file}:${at.id.line}`;
+function placeOf({ file, locations }: PlacedApp): string {
+  return `${file}:${locations.id.line}`;
 }
 
 function* nesting(byId: ReadonlyMap<string, PlacedApp>, fleets: readonly Fleet[]): Iterable<Diagnostic> {
@@ -48,17 +41,17 @@ function* nesting(byId: ReadonlyMap<string, PlacedApp>, fleets: readonly Fleet[]
     for (const group of prefixesOf(id)) {
       const [owner, namesake] = [reserved.get(group), byId.get(group)];
       if (owner) {
-        const fact = `${quoted(group)} is kept for the apps of the per-agent fleet at ${placeOf(owner)}`;
-        yield clash("reserved-id", placed, "id", `${fact}; choose another id`);
+        const fact = `${quoted(group)} is reserved for the apps of the per-agent fleet at ${placeOf(owner)}`;
+        yield error("reserved-id", placed.locations.id, `${fact}; choose another id`);
       } else if (namesake && namesake !== placed) {
         const fact = `${quoted(group)} is an app (${placeOf(namesake)}), so it cannot be a group too`;
-        yield clash("id", placed, "id", `${fact}; rename one`);
+        yield error("id", placed.locations.id, `${fact}; rename one`);
       }
     }
   }
 }
 
-/** `/a`, `/a/b` and `/a/b/c` for the last of them. */
+/** For `/a/b/c`, returns `/a`, `/a/b` and `/a/b/c`. */
 function prefixesOf(id: string): string[] {
   const segments = id.split("/", 100);
   return segments.slice(1).map((_, index) => segments.slice(0, index + 2).join("/"));
@@ -66,7 +59,7 @@ function prefixesOf(id: string): string[] {
 
 function* sharing(fleets: readonly Fleet[]): Iterable<Diagnostic> {
   const holders = new Map<string | number, Fleet[]>();
-  /** Takes a port or a directory for `fleet`, or names the fleet that has it. */
+  /** Claims a port or a directory for `fleet`. If another fleet already has it, returns that fleet's name. */
   const claim = (fleet: Fleet, resource: string | number) => {
     const earlier = holders.get(resource) ?? [];
     const rival = earlier.find(({ traits }) => !keptApart(traits.constraints, fleet.traits.constraints));
@@ -79,17 +72,17 @@ function* sharing(fleets: readonly Fleet[]): Iterable<Diagnostic> {
     const taken = ports.map((port) => ({ port, rival: claim(fleet, port) })).find(({ rival }) => rival);
     if (taken) {
       const fact = `${taken.rival} already has port ${taken.port} on each agent`;
-      yield clash("shared-port", fleet, "ports", `${fact}; give this one another port`);
+      yield error("shared-port", fleet.locations.ports, `${fact}; give this one another port`);
     }
     const rival = launch?.database && claim(fleet, launch.database);
     if (rival) {
       const fact = `${rival} has the same recovery database, which two services would destroy`;
-      yield clash("shared-database", fleet, "command", `${fact}; put a directory of its own first in spark.local.dir`);
+      yield error("shared-database", fleet.locations.command, `${fact}; put a directory of its own first in spark.local.dir`);
     }
   }
 }
 
-/** A warning, since an error would stop every change for those who already run such a pair. */
+/** This is only a warning, since an error would block every change for users who already run such a pair. */
 function* foreignDatabases(fleets: readonly Fleet[]): Iterable<Diagnostic> {
   const owners = fleets.filter(({ launch }) => launch?.database !== undefined);
   for (const fleet of owners) {
@@ -104,14 +97,11 @@ function* foreignDatabases(fleets: readonly Fleet[]): Iterable<Diagnostic> {
     const fact = `on its first start, the service opens and destroys the recovery database of ${quoted(owner.app.id)}`;
     const fix =
       "create registeredExecutors.ldb in its first spark.local.dir beforehand, as the shipped descriptor does";
-    yield {
-      ...clash("foreign-database", fleet, "command", `${fact} (${placeOf(owner)}); ${fix}`),
-      severity: "warning",
-    };
+    yield warning("foreign-database", fleet.locations.command, `${fact} (${placeOf(owner)}); ${fix}`);
   }
 }
 
-/** Their constraints show that no agent can run both. */
+/** Whether two apps' constraints prove that no agent can run both. */
 export function keptApart(ours: readonly Constraint[], theirs: readonly Constraint[]): boolean {
   const exact = ({ operator, value = "" }: Constraint) =>
     value !== "" && (operator === "CLUSTER" || operator === "IS" || (operator === "LIKE" && /^[\w-]+$/.test(value)));

@@ -1,8 +1,11 @@
-/** Where the cleaner and the services beside it disagree. Marathon runs both happily, and a disk fills later. */
+/**
+ * Checks that the cleaner and the shuffle services agree. If they do not, Marathon still runs both, and a disk fills.
+ */
 
 import { posix } from "node:path";
+import { isUnder } from "../../common/paths.js";
 import { type CleanerSetup, cleanerSetupOf } from "../cleaner.js";
-import { quoted } from "../diagnostics.js";
+import { quoted, warning } from "../diagnostics.js";
 import { objectOf, objectsOf, textOf } from "../json.js";
 import { traitsOf } from "../traits.js";
 import type { AppDefinition, Diagnostic, ShuffleService } from "../types.js";
@@ -12,7 +15,7 @@ type Cleaner = PlacedApp & CleanerSetup;
 type PlacedService = PlacedApp & ShuffleService;
 type Volume = { readonly hostPath: string; readonly readOnly: boolean };
 
-/** Each is compared with every service, and no real cluster has nearly so many. */
+/** Limits the work, since each cleaner is compared with every service. No real cluster has nearly so many. */
 const MAX_CLEANERS = 20;
 /** A directory that is named for the recovery database holds no executor's files. */
 const DATABASE_DIR = /(?:^|[-_.])(?:db|database|recovery)(?:$|[-_.\d])/i;
@@ -38,10 +41,10 @@ function* readOnlyVolume(service: PlacedService, cleaners: readonly Cleaner[]): 
     .map((dir) => volumes.find(({ hostPath }) => isUnder(dir, hostPath)))
     .find((volume) => volume?.readOnly);
   if (readOnly === undefined) return;
-  const fact = `reads through the read-only volume ${quoted(readOnly.hostPath)} leave no access time`;
+  const fact = `reads through the read-only volume ${quoted(readOnly.hostPath)} do not update access times`;
   yield warning(
     "read-only-volume",
-    service,
+    service.locations.command,
     `${fact}, so the cleaner deletes outputs that are in use; set its mode to RW`,
   );
 }
@@ -57,7 +60,7 @@ function* unsweptDirs(service: PlacedService, cleaners: readonly Cleaner[]): Ite
     const fact = `${quoted(service.app.id)} serves ${quoted(unswept)}, which is not among the cleaner's roots`;
     yield warning(
       "cleaner-roots",
-      cleaner,
+      cleaner.locations.command,
       `${fact}, so that disk will fill; add it to SHUFFLE_OPERATOR_ROOT or --root`,
     );
   }
@@ -65,23 +68,23 @@ function* unsweptDirs(service: PlacedService, cleaners: readonly Cleaner[]): Ite
   const volumes = volumesOf(service.app).map(({ hostPath }) => hostPath);
   if (dirs.length === 0 && hasImage && volumes.length > 0 && !volumes.some(isSwept)) {
     const fact = `none of the cleaner's roots is in a volume of ${quoted(service.app.id)}, such as ${quoted(volumes[0] ?? "")}`;
-    yield warning("cleaner-roots", cleaner, `${fact}; name the directories of spark.local.dir in both`);
+    yield warning("cleaner-roots", cleaner.locations.command, `${fact}; name the directories of spark.local.dir in both`);
   }
 }
 
 function* unlistedPort({ app, port }: PlacedService, cleaners: readonly Cleaner[]): Iterable<Diagnostic> {
   const cleaner = cleaners.find(({ ports }) => ports !== undefined);
   if (cleaner === undefined || cleaners.some(({ ports }) => ports?.includes(port))) return;
-  const fact = `the cleaner does not ask ${quoted(app.id)}, so the files of its ended applications wait for the age rule`;
-  yield warning("cleaner-ports", cleaner, `${fact}; add ${port} to SHUFFLE_OPERATOR_SERVICE or --service`);
+  const fact = `the cleaner does not query ${quoted(app.id)}, so the files of its ended applications are deleted only by age`;
+  yield warning("cleaner-ports", cleaner.locations.command, `${fact}; add ${port} to SHUFFLE_OPERATOR_SERVICE or --service`);
 }
 
 function* unservedPorts(cleaner: Cleaner, services: readonly PlacedService[]): Iterable<Diagnostic> {
   const unserved = cleaner.ports?.find((port) => !services.some((service) => service.port === port));
-  // With no service in sight, they are started some other way.
+  // If no descriptor starts a service, the services are started some other way and their ports are unknown.
   if (unserved === undefined || services.length === 0) return;
-  const fact = `the cleaner asks port ${unserved}, where no shuffle service of these descriptors listens`;
-  yield warning("cleaner-ports", cleaner, `${fact}; list only their ports in SHUFFLE_OPERATOR_SERVICE or --service`);
+  const fact = `the cleaner queries port ${unserved}, where no shuffle service of these descriptors listens`;
+  yield warning("cleaner-ports", cleaner.locations.command, `${fact}; list only their ports in SHUFFLE_OPERATOR_SERVICE or --service`);
 }
 
 function withSetup<Setup>(apps: readonly PlacedApp[], read: (app: AppDefinition) => Setup | undefined) {
@@ -101,7 +104,7 @@ function dataDirsOf({ localDirs }: ShuffleService): string[] {
   );
 }
 
-/** Marathon's own, and those given to Docker as parameters. */
+/** Includes the volumes that are given to Docker as parameters. */
 function volumesOf({ container }: AppDefinition): Volume[] {
   const { volumes, docker } = objectOf(container);
   const parameters = objectsOf(objectOf(docker).parameters).filter(({ key }) => key === "volume");
@@ -114,10 +117,3 @@ function volumesOf({ container }: AppDefinition): Volume[] {
   ].filter(({ hostPath }) => hostPath.startsWith("/"));
 }
 
-function isUnder(dir: string, parent: string): boolean {
-  return posix.join(dir, "/").startsWith(posix.join(parent, "/"));
-}
-
-function warning(code: string, { file, at }: PlacedApp, message: string): Diagnostic {
-  return { severity: "warning", code, file, ...at.command, message };
-}

@@ -1,34 +1,35 @@
 import { RE2JS } from "re2js";
 import { messageOf } from "../../common/errors.js";
 import { nearest } from "../../common/text.js";
-import { error, quoted, type UnlocatedDiagnostic } from "../diagnostics.js";
+import { error, type Locate, quoted } from "../diagnostics.js";
 import { compilePattern, MAX_PATTERN_LENGTH, withoutEscapes } from "../pattern.js";
 import type { App } from "../schema.js";
 import { OPERATORS } from "../traits.js";
+import type { Diagnostic } from "../types.js";
 
-/** Mistakes in any dialect. RE2's other complaints may be about syntax that Java has. */
+/** RE2's errors that are errors in Java too. Its other errors may be about syntax that only Java supports. */
 const MALFORMED =
   /missing closing|unexpected \)|trailing backslash|missing argument|nested repetition|class range: `.-.`/;
 
-export function constraintProblems({ constraints = [] }: App, fleet: boolean): UnlocatedDiagnostic[] {
+export function constraintProblems({ constraints = [] }: App, at: Locate, isFleet: boolean): Diagnostic[] {
   return constraints.flatMap((terms, index) => {
-    const path = ["constraints", index];
     const refusal = refusalOf(terms);
-    if (refusal) return error("constraint", path, refusal);
+    if (refusal) return error("constraint", at("constraints", index), refusal);
     const [, operator, pattern = ""] = terms;
-    if (!fleet || (operator !== "LIKE" && operator !== "UNLIKE")) return [];
+    if (!isFleet || (operator !== "LIKE" && operator !== "UNLIKE")) return [];
     if (pattern === "") {
-      const message = `Marathon takes no agent under an empty ${operator}; give it a pattern, or remove the constraint`;
-      return error("fleet-pattern", [...path, 2], message);
+      const message = `Marathon accepts no agent for an empty ${operator}; give it a pattern, or remove the constraint`;
+      return error("fleet-pattern", at("constraints", index, 2), message);
     }
     if (compilePattern(pattern)) return [];
     const message =
       "the operator matches a fleet's patterns with RE2, which has no look-around, back-references, possessive " +
       "quantifiers or nested classes; simplify this one, and exclude agents with a separate UNLIKE constraint";
-    return error("fleet-pattern", [...path, 2], message);
+    return error("fleet-pattern", at("constraints", index, 2), message);
   });
 }
 
+/** Returns why Marathon would refuse the constraint, if it would. */
 function refusalOf(terms: readonly string[]): string | undefined {
   const [field, operator, value] = terms;
   if (!field || operator === undefined || terms.length > 3) {
@@ -56,7 +57,7 @@ function refusalOf(terms: readonly string[]): string | undefined {
   }
 }
 
-/** Why Java would refuse the pattern. What only Java has is first replaced by something plain. */
+/** Returns why Java would refuse the pattern. RE2 does the check, so Java-only syntax is first replaced. */
 function malformation(pattern: string): string | undefined {
   if (pattern.length > MAX_PATTERN_LENGTH || /\(\?[a-z]*x/.test(pattern)) return undefined;
   const plain = withoutEscapes(pattern)

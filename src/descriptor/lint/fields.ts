@@ -1,17 +1,21 @@
-/** Keys and types. Marathon drops a key that it does not know without a word. */
+/** Checks keys and types. Marathon silently drops a key that it does not know. */
 
 import { z } from "zod";
 import { nearest } from "../../common/text.js";
-import { error, quoted, type UnlocatedDiagnostic, warning } from "../diagnostics.js";
+import { error, type Locate, quoted, warning } from "../diagnostics.js";
 import { RENDER_FIRST } from "../document.js";
-import { formatPath, isList, isObject, type JsonPath, listOf, objectOf } from "../json.js";
+import { formatPath, isList, isObject, type JsonPath, valueAt } from "../json.js";
 import { App } from "../schema.js";
-import type { AppDefinition, Json } from "../types.js";
+import type { AppDefinition, Diagnostic, Json } from "../types.js";
 import { isRemark } from "../unpack.js";
 
 type Schema = z.core.$ZodType;
+type StringValue = { readonly path: JsonPath; readonly text: string };
+type UnknownKey = { readonly parent: JsonPath; readonly key: string; readonly validKeys: readonly string[] };
 
-/** Words that people also use for notes of their own, so that meeting one elsewhere proves no mistake. */
+/**
+ * People also use these keys for their own notes, so finding one in another object does not show that it is misplaced.
+ */
 const COMMON_WORDS = [
   "id",
   "name",
@@ -50,20 +54,22 @@ const HOMES = new Map<string, string[][]>();
   }
 })(App, []);
 
-export function keyProblems(app: AppDefinition): UnlocatedDiagnostic[] {
-  return walk(App, app, []);
+/** Reports unknown keys, misplaced keys and template placeholders. */
+export function keyProblems(app: AppDefinition, at: Locate): Diagnostic[] {
+  return walk(App, app, []).flatMap((each) => ("text" in each ? (placeholderIn(each, at) ?? []) : strayKey(each, at)));
 }
 
-export function typeProblem(app: AppDefinition, issue: z.core.$ZodIssue): UnlocatedDiagnostic {
+/** The keys that Marathon does not know anywhere in an app. A real field in the wrong object is not among them. */
+export function findUnknownKeys(app: AppDefinition): UnknownKey[] {
+  return walk(App, app, []).flatMap((each) => ("key" in each && findRightParent(each) === undefined ? each : []));
+}
+
+export function typeProblem(app: AppDefinition, issue: z.core.$ZodIssue, at: Locate): Diagnostic {
   const path = issue.path.filter((step) => typeof step !== "symbol");
-  const name = quoted(formatPath(path));
-  const value = path.reduce<Json | undefined>(
-    (parent, step) => (typeof step === "number" ? listOf(parent)[step] : objectOf(parent)[step]),
-    app,
-  );
-  if (value === undefined) return error("type", path, `${name} is missing; add it`);
-  if (typeof value === "string" && PLACEHOLDER.test(value)) return error("template", path, `${name} ${RENDER_FIRST}`);
-  return error("type", path, `${name} must be ${expectation(issue, value)}`);
+  const [name, value, location] = [quoted(formatPath(path)), valueAt(app, path), at(...path)];
+  if (value === undefined) return error("type", location, `${name} is missing; add it`);
+  if (typeof value === "string" && PLACEHOLDER.test(value)) return error("template", location, `${name} ${RENDER_FIRST}`);
+  return error("type", location, `${name} must be ${expectation(issue, value)}`);
 }
 
 function expectation(issue: z.core.$ZodIssue, value: Json): string {
@@ -86,55 +92,59 @@ function expectation(issue: z.core.$ZodIssue, value: Json): string {
   }
 }
 
-/** Looks through `optional`, and takes the object of a union. */
+/** Returns the schema inside an `optional`, or the object among the options of a union. */
 function core(schema: Schema): Schema {
   if (schema instanceof z.ZodOptional) return core(schema.unwrap());
   if (schema instanceof z.ZodUnion) return schema.options.find((option) => option instanceof z.ZodObject) ?? schema;
   return schema;
 }
 
-function walk(schema: Schema, value: Json | undefined, path: JsonPath): UnlocatedDiagnostic[] {
+/** Lists every string in `value`, and every key that `schema` does not have. */
+function walk(schema: Schema, value: Json | undefined, path: JsonPath): (StringValue | UnknownKey)[] {
   const inner = core(schema);
-  if (typeof value === "string") return placeholderIn(value, path);
+  if (typeof value === "string") return [{ path, text: value }];
   if (inner instanceof z.ZodArray && isList(value)) {
     return value.flatMap((item, index) => walk(inner.element, item, [...path, index]));
   }
   if (!isObject(value)) return [];
+  const validKeys = inner instanceof z.ZodObject ? Object.keys(inner.shape) : [];
   return Object.entries(value).flatMap(([key, member]) => {
     if (inner instanceof z.ZodRecord) return walk(inner.valueType, member, [...path, key]);
     if (!(inner instanceof z.ZodObject)) return [];
     if (Object.hasOwn(inner.shape, key)) return walk(inner.shape[key], member, [...path, key]);
-    return isRemark(key) ? [] : [strayKey(key, path, Object.keys(inner.shape))];
+    return isRemark(key) ? [] : [{ parent: path, key, validKeys }];
   });
 }
 
-function placeholderIn(text: string, path: JsonPath): UnlocatedDiagnostic[] {
+function placeholderIn({ path, text }: StringValue, at: Locate): Diagnostic | undefined {
   const name = () => quoted(formatPath(path));
-  // No shell ever reads these two.
-  const literal = path.at(-1) === "image" || (path.length === 1 && path[0] === "id");
-  if (literal && PLACEHOLDER.test(text)) return [error("template", path, `${name()} ${RENDER_FIRST}`)];
-  if (!MUSTACHE.test(text)) return [];
-  return [
-    warning("template", path, `${name()} holds {{…}}, which Marathon passes on as it is; render the template first`),
-  ];
+  // No shell expands the image or the id, so even `$NAME` is a placeholder there.
+  const isLiteral = path.at(-1) === "image" || (path.length === 1 && path[0] === "id");
+  if (isLiteral && PLACEHOLDER.test(text)) return error("template", at(...path), `${name()} ${RENDER_FIRST}`);
+  if (!MUSTACHE.test(text)) return undefined;
+  const message = `${name()} holds {{…}}, which Marathon passes on as it is; render the template first`;
+  return warning("template", at(...path), message);
 }
 
-function strayKey(key: string, parent: JsonPath, known: readonly string[]): UnlocatedDiagnostic {
-  const path = [...parent, key];
-  const here = parent.filter((step) => typeof step === "string");
-  const fact = `${quoted(key)} is not ${here.length === 0 ? "an app field" : `a field of "${here.join(".")}"`}`;
-  const near = key.length < 100 ? nearest(key, known) : undefined;
-  const homes = COMMON_WORDS.includes(key) ? [] : (HOMES.get(key) ?? []);
-  const kinship = (home: string[]) => home.filter((step, depth) => step === here[depth]).length - home.length / 10;
-  const [home] = homes.toSorted((a, b) => kinship(b) - kinship(a));
-  if (home === undefined) {
-    return warning(
-      "unknown-key",
-      path,
-      `${fact}, so Marathon ignores it; ${near ? `did you mean "${near}"?` : "remove it"}`,
-    );
+function strayKey(unknown: UnknownKey, at: Locate): Diagnostic {
+  const { parent, key, validKeys } = unknown;
+  const parentName = parent.filter((step) => typeof step === "string").join(".");
+  const fact = `${quoted(key)} is not ${parentName ? `a field of "${parentName}"` : "an app field"}`;
+  const suggestion = key.length < 100 ? nearest(key, validKeys) : undefined;
+  const rightParent = findRightParent(unknown);
+  if (rightParent === undefined) {
+    const fix = suggestion ? `did you mean "${suggestion}"?` : "remove it";
+    return warning("unknown-key", at(...parent, key), `${fact}, so Marathon ignores it; ${fix}`);
   }
-  const place = home.length === 0 ? "at the top of the app" : `inside "${home.join(".")}"`;
-  const slip = near?.startsWith(key) ? `, or you meant "${near}"` : "";
-  return error("misplaced-key", path, `${fact}; it belongs ${place}${slip}`);
+  const place = rightParent.length === 0 ? "at the top of the app" : `inside "${rightParent.join(".")}"`;
+  const alternative = suggestion?.startsWith(key) ? `, or you meant "${suggestion}"` : "";
+  return error("misplaced-key", at(...parent, key), `${fact}; it belongs ${place}${alternative}`);
+}
+
+/** Of the objects that do have such a field, returns the one nearest to where the key was written. */
+function findRightParent({ parent, key }: UnknownKey): string[] | undefined {
+  if (COMMON_WORDS.includes(key)) return undefined;
+  const written = parent.filter((step) => typeof step === "string");
+  const closeness = (path: string[]) => path.filter((step, depth) => step === written[depth]).length - path.length / 10;
+  return HOMES.get(key)?.toSorted((a, b) => closeness(b) - closeness(a))[0];
 }

@@ -1,55 +1,71 @@
-import { error, type UnlocatedDiagnostic, warning } from "../diagnostics.js";
-import { isPlainlyAFleet, LAYOUT_LABEL, pinnedHost, traitsOf } from "../traits.js";
-import type { AppDefinition, Traits } from "../types.js";
+/** Finds apps that are fleets by accident, or that were probably meant to be fleets and are not. */
 
-/** Where being a fleet, or being none, is likely not what was meant. `declared` is what the config says. */
-export function* fleetProblems(app: AppDefinition, declared: boolean | undefined): Iterable<UnlocatedDiagnostic> {
+import { error, type Locate, warning } from "../diagnostics.js";
+import { isPlainlyAFleet, LAYOUT_LABEL, pinnedHost, traitsOf } from "../traits.js";
+import type { AppDefinition, Diagnostic, Traits } from "../types.js";
+
+/** `configuredAsFleet` is the app's `fleet` setting in the configuration, if it has one. */
+type FleetStatus = { readonly isFleet: boolean; readonly configuredAsFleet: boolean | undefined };
+
+export function* fleetProblems(app: AppDefinition, at: Locate, status: FleetStatus): Iterable<Diagnostic> {
   const traits = traitsOf(app);
-  const fleet = traits.uniquePerHost && declared !== false;
-  yield* layoutProblems(traits, fleet);
-  const setting = (value: boolean) => `"apps": {"${app.id}": {"fleet": ${value}}}`;
-  if (fleet && declared === undefined && !isPlainlyAFleet(app)) {
-    const fact = "UNIQUE makes this app a fleet, with a task on every agent whatever its count";
-    yield warning(
-      "undeclared-fleet",
-      ["constraints"],
-      `${fact}; confirm that with ${setting(true)} in the config, or set false`,
-    );
+  yield* checkLayoutLabel(traits, at, status);
+  if (status.isFleet) {
+    yield* checkMeantAsFleet(app, at, status);
+    yield* checkZeroInstances(app, at);
+  } else {
+    yield* checkMissingUnique(app, at, status);
+    yield* checkPinnedPort(traits, at);
   }
-  if (fleet && app.instances === 0) {
-    const fix = `set ${setting(false)} in the config as well, or remove the descriptor and sync with --prune --allow-restart ${app.id}`;
-    yield warning("zero-instances", ["instances"], `"instances": 0 does not stop a fleet; to stop it, ${fix}`);
-  }
-  if (!traits.uniquePerHost && (declared ?? traits.service !== undefined)) {
-    const fact = `this app is no fleet, so agents beyond its count get no ${traits.service ? "shuffle service" : "task"}`;
-    const fix = `add the constraint ["hostname", "UNIQUE"], or set ${setting(false)} in the config`;
-    yield warning("not-a-fleet", app.constraints ? ["constraints"] : [], `${fact}; ${fix}`);
-  }
-  if (!fleet) yield* pinnedPortProblems(traits);
 }
 
-function* pinnedPortProblems(traits: Traits): Iterable<UnlocatedDiagnostic> {
+function formatFleetSetting({ id }: AppDefinition, value: boolean): string {
+  return `"apps": {"${id}": {"fleet": ${value}}}`;
+}
+
+function* checkMeantAsFleet(app: AppDefinition, at: Locate, { configuredAsFleet }: FleetStatus): Iterable<Diagnostic> {
+  if (configuredAsFleet || isPlainlyAFleet(app)) return;
+  const fact = "UNIQUE makes this app a fleet, with a task on every agent whatever its count";
+  const fix = `confirm that with ${formatFleetSetting(app, true)} in the config, or set false`;
+  yield warning("undeclared-fleet", at("constraints"), `${fact}; ${fix}`);
+}
+
+function* checkZeroInstances(app: AppDefinition, at: Locate): Iterable<Diagnostic> {
+  if (app.instances !== 0) return;
+  const fix = `set ${formatFleetSetting(app, false)} in the config as well, or remove the descriptor and sync with --prune --allow-restart ${app.id}`;
+  yield warning("zero-instances", at("instances"), `"instances": 0 does not stop a fleet; to stop it, ${fix}`);
+}
+
+function* checkMissingUnique(app: AppDefinition, at: Locate, { configuredAsFleet }: FleetStatus): Iterable<Diagnostic> {
+  const { uniquePerHost, service } = traitsOf(app);
+  const shouldBeFleet = configuredAsFleet ?? service !== undefined;
+  if (uniquePerHost || !shouldBeFleet) return;
+  const fact = `this app is not a fleet, so agents beyond its count get no ${service ? "shuffle service" : "task"}`;
+  const fix = `add the constraint ["hostname", "UNIQUE"], or set ${formatFleetSetting(app, false)} in the config`;
+  yield warning("not-a-fleet", at("constraints"), `${fact}; ${fix}`);
+}
+
+function* checkPinnedPort(traits: Traits, at: Locate): Iterable<Diagnostic> {
   const [host, [port]] = [pinnedHost(traits), traits.fixedPorts];
   if (host === undefined || port === undefined || traits.upgradeStrategy?.minimumHealthCapacity === 0) return;
-  const fact = `no change could roll, since the old task holds port ${port} on the only host until the new one runs`;
+  const fact = `no deployment could finish, since the old task holds port ${port} on the only host until the new one runs`;
   const fix = 'set "upgradeStrategy": {"minimumHealthCapacity": 0, "maximumOverCapacity": 0}';
-  yield warning("never-rolls", ["constraints"], `${fact}; ${fix}`);
+  yield warning("never-rolls", at("constraints"), `${fact}; ${fix}`);
 }
 
-function* layoutProblems({ labels, uniquePerHost }: Traits, fleet: boolean): Iterable<UnlocatedDiagnostic> {
+function* checkLayoutLabel({ labels, uniquePerHost }: Traits, at: Locate, { isFleet }: FleetStatus): Iterable<Diagnostic> {
   const value = labels[LAYOUT_LABEL];
-  const path = ["labels", LAYOUT_LABEL];
   if (value !== undefined && value !== "single" && value !== "per-agent") {
-    yield error("layout", path, `${LAYOUT_LABEL} must be "single" or "per-agent"`);
-  } else if (value !== undefined && !fleet) {
+    yield error("layout", at("labels", LAYOUT_LABEL), `${LAYOUT_LABEL} must be "single" or "per-agent"`);
+  } else if (value !== undefined && !isFleet) {
     const fix = uniquePerHost
       ? 'set its "fleet" to true in the configuration'
       : 'add the constraint ["hostname", "UNIQUE"]';
-    yield error("layout", path, `only a fleet has a layout; remove the label, or ${fix}`);
+    yield error("layout", at("labels", LAYOUT_LABEL), `only a fleet has a layout; remove the label, or ${fix}`);
   }
   for (const key of Object.keys(labels)) {
     if (key !== LAYOUT_LABEL && /^shuffle[_.-]?operator[_.-]?la/i.test(key)) {
-      yield warning("layout", ["labels", key], `this label has no effect; did you mean ${LAYOUT_LABEL}?`);
+      yield warning("layout", at("labels", key), `this label has no effect; did you mean ${LAYOUT_LABEL}?`);
     }
   }
 }

@@ -1,54 +1,53 @@
-/** What Marathon refuses, whatever its flags. */
+/** Finds what Marathon refuses, whichever flags it was started with. */
 
 import { formatSize } from "../../common/units.js";
-import { error, quoted, type UnlocatedDiagnostic } from "../diagnostics.js";
+import { error, type Locate, quoted } from "../diagnostics.js";
 import type { JsonPath } from "../json.js";
 import { LIMITS } from "../limits.js";
 import type { Networking } from "../networking.js";
 import type { App } from "../schema.js";
+import type { Diagnostic } from "../types.js";
 
-type Rule = (app: App, networking: Networking) => Iterable<UnlocatedDiagnostic>;
+type Rule = (app: App, at: Locate, networking: Networking) => Iterable<Diagnostic>;
 
-const RULES: readonly Rule[] = [ids, command, container, volumes, networks, ports, healthChecks, readiness, limits];
+const RULES: readonly Rule[] = [ids, command, checkArtifacts, checkSecrets, container, volumes, networks, ports, healthChecks, readiness, limits, checkUnreachableStrategy, checkSize];
 const LABEL = /^(?!-)[a-z0-9-]+(?<!-)$/;
 
-export function marathonProblems(app: App, networking: Networking): UnlocatedDiagnostic[] {
-  return RULES.flatMap((rule) => [...rule(app, networking)]);
+export function marathonProblems(app: App, at: Locate, networking: Networking): Diagnostic[] {
+  return RULES.flatMap((rule) => [...rule(app, at, networking)]);
 }
 
-function* ids({ id, dependencies = [] }: App): Iterable<UnlocatedDiagnostic> {
+function* ids({ id, dependencies = [] }: App, at: Locate): Iterable<Diagnostic> {
   const invalid = (text: string) =>
     !text
       .slice(1)
       .split(/[/.]/)
       .every((label) => LABEL.test(label));
   const advice = "is not a valid id; use lower-case letters, digits, and hyphens or dots between them";
-  if (invalid(id)) yield error("id", ["id"], `${quoted(id)} ${advice}`);
+  if (invalid(id)) yield error("id", at("id"), `${quoted(id)} ${advice}`);
   if (/\/(?:restart|tasks|versions)$/.test(id)) {
-    yield error("id", ["id"], "an id cannot end in restart, tasks or versions, which are API paths; rename the app");
+    yield error("id", at("id"), "an id cannot end in restart, tasks or versions, which are API paths; rename the app");
   }
   for (const [index, each] of dependencies.entries()) {
-    if (invalid(each)) yield error("id", ["dependencies", index], `${quoted(each)} ${advice}`);
+    if (invalid(each)) yield error("id", at("dependencies", index), `${quoted(each)} ${advice}`);
   }
 }
 
-function* command({
-  cmd,
-  args = [],
-  container,
-  env = {},
-  secrets = {},
-  uris = [],
-  fetch = [],
-}: App): Iterable<UnlocatedDiagnostic> {
-  if (cmd !== undefined && args.length > 0) yield error("command", ["args"], '"cmd" and "args" are both set; keep one');
+function* command({ cmd, args = [], container }: App, at: Locate): Iterable<Diagnostic> {
+  if (cmd !== undefined && args.length > 0) yield error("command", at("args"), '"cmd" and "args" are both set; keep one');
   if (cmd !== undefined && cmd.length < 2)
-    yield error("command", ["cmd"], '"cmd" is too short; write a command, or leave it out');
+    yield error("command", at("cmd"), '"cmd" is too short; write a command, or leave it out');
   if (cmd === undefined && args.length === 0 && container === undefined) {
-    yield error("command", [], 'the app has nothing to run; add "cmd", "args" or a "container" with an image');
+    yield error("command", at(), 'the app has nothing to run; add "cmd", "args" or a "container" with an image');
   }
+}
+
+function* checkArtifacts({ uris = [], fetch = [] }: App, at: Locate): Iterable<Diagnostic> {
   if (uris.length > 0 && fetch.length > 0)
-    yield error("conflict", ["uris"], '"uris" and "fetch" are both set; keep "fetch"');
+    yield error("conflict", at("uris"), '"uris" and "fetch" are both set; keep "fetch"');
+}
+
+function* checkSecrets({ container, env = {}, secrets = {} }: App, at: Locate): Iterable<Diagnostic> {
   const references = [
     ...Object.entries(env).map(([name, value]) => ({ path: ["env", name], holder: value })),
     ...(container?.volumes ?? []).map((holder, index) => ({ path: ["container", "volumes", index], holder })),
@@ -56,23 +55,23 @@ function* command({
   ];
   for (const { path, holder } of references) {
     if (typeof holder === "object" && holder.secret !== undefined && !Object.hasOwn(secrets, holder.secret)) {
-      yield error("secret", path, 'this names a secret that the app does not declare; add it to "secrets"');
+      yield error("secret", at(...path), 'this names a secret that the app does not declare; add it to "secrets"');
     }
   }
 }
 
-function* container({ container, gpus = 0 }: App): Iterable<UnlocatedDiagnostic> {
+function* container({ container, gpus = 0 }: App, at: Locate): Iterable<Diagnostic> {
   if (container === undefined) return;
   const { type = "DOCKER", docker } = container;
-  const refuse = (key: string, why: string) => error("container", ["container", "docker", key], why);
+  const refuse = (key: string, why: string) => error("container", at("container", "docker", key), why);
   if (type === "DOCKER") {
     if (!docker)
       yield error(
         "container",
-        ["container"],
+        at("container"),
         'a DOCKER container needs "docker.image"; add it, or set "type": "MESOS"',
       );
-    if (gpus > 0) yield error("container", ["gpus"], 'a DOCKER container cannot have GPUs; set "type": "MESOS"');
+    if (gpus > 0) yield error("container", at("gpus"), 'a DOCKER container cannot have GPUs; set "type": "MESOS"');
     if (docker?.pullConfig) yield refuse("pullConfig", 'a DOCKER container takes no "pullConfig"; set "type": "MESOS"');
     return;
   }
@@ -83,10 +82,10 @@ function* container({ container, gpus = 0 }: App): Iterable<UnlocatedDiagnostic>
     yield refuse("parameters", 'a MESOS container takes no Docker "parameters"; remove them');
 }
 
-function* volumes({ container, unreachableStrategy, upgradeStrategy }: App): Iterable<UnlocatedDiagnostic> {
+function* volumes({ container, unreachableStrategy, upgradeStrategy }: App, at: Locate): Iterable<Diagnostic> {
   const all = container?.volumes ?? [];
   for (const [index, { containerPath, hostPath, persistent, external, secret, mode }] of all.entries()) {
-    const refuse = (why: string) => error("volume", ["container", "volumes", index], why);
+    const refuse = (why: string) => error("volume", at("container", "volumes", index), why);
     if (secret !== undefined) continue;
     if (!hostPath && !persistent && !external)
       yield refuse('this volume has no source; add "hostPath" or "persistent"');
@@ -99,32 +98,32 @@ function* volumes({ container, unreachableStrategy, upgradeStrategy }: App): Ite
   }
   if (!all.some(({ persistent }) => persistent)) return;
   if (typeof unreachableStrategy === "object") {
-    yield error("volume", ["unreachableStrategy"], 'with a persistent volume this must be "disabled"; change it');
+    yield error("volume", at("unreachableStrategy"), 'with a persistent volume this must be "disabled"; change it');
   }
   if (upgradeStrategy?.maximumOverCapacity) {
     yield error(
       "volume",
-      ["upgradeStrategy", "maximumOverCapacity"],
+      at("upgradeStrategy", "maximumOverCapacity"),
       "with a persistent volume this must be 0; change it",
     );
   }
 }
 
-function* networks({ networks = [], container, ipAddress }: App): Iterable<UnlocatedDiagnostic> {
+function* networks({ networks = [], container, ipAddress }: App, at: Locate): Iterable<Diagnostic> {
   if (networks.length > 0 && (container?.docker?.network || ipAddress)) {
-    yield error("conflict", ["networks"], '"networks" replaces "docker.network" and "ipAddress"; keep only "networks"');
+    yield error("conflict", at("networks"), '"networks" replaces "docker.network" and "ipAddress"; keep only "networks"');
   }
   if (networks.length > 1 && networks.some(({ mode = "container" }) => mode !== "container")) {
-    yield error("conflict", ["networks"], "a host or bridge network cannot be joined with another; keep one");
+    yield error("conflict", at("networks"), "a host or bridge network cannot be joined with another; keep one");
   }
   if (container?.portMappings && container.docker?.portMappings?.length) {
-    yield error("conflict", ["container", "docker", "portMappings"], '"portMappings" is set twice; keep one');
+    yield error("conflict", at("container", "docker", "portMappings"), '"portMappings" is set twice; keep one');
   }
 }
 
-function* ports(app: App, { onHost, ports }: Networking): Iterable<UnlocatedDiagnostic> {
+function* ports(app: App, at: Locate, { onHost, ports }: Networking): Iterable<Diagnostic> {
   if (app.ports && app.portDefinitions && `${app.ports}` !== `${app.portDefinitions.map(({ port = 0 }) => port)}`) {
-    yield error("conflict", ["ports"], '"ports" and "portDefinitions" disagree; keep "portDefinitions"');
+    yield error("conflict", at("ports"), '"ports" and "portDefinitions" disagree; keep "portDefinitions"');
   }
   const seen = new Set<unknown>();
   for (const [index, { name, port }] of ports.entries()) {
@@ -132,12 +131,12 @@ function* ports(app: App, { onHost, ports }: Networking): Iterable<UnlocatedDiag
     if (typeof name === "string" && !LABEL.test(name)) {
       yield error(
         "port",
-        [...path, "name"],
+        at(...path, "name"),
         `${quoted(name)} is not a port name; use lower-case letters, digits and inner hyphens`,
       );
     }
     for (const mark of [name, port].filter(Boolean)) {
-      if (seen.has(mark)) yield error("port", path, `port ${quoted(String(mark))} is declared twice; keep one`);
+      if (seen.has(mark)) yield error("port", at(...path), `port ${quoted(String(mark))} is declared twice; keep one`);
       seen.add(mark);
     }
   }
@@ -148,17 +147,17 @@ function portsPath({ container, portDefinitions }: App, onHost: boolean): JsonPa
   return container?.portMappings ? ["container", "portMappings"] : ["container", "docker", "portMappings"];
 }
 
-function* healthChecks({ healthChecks = [], container }: App, { ports }: Networking): Iterable<UnlocatedDiagnostic> {
+function* healthChecks({ healthChecks = [], container }: App, at: Locate, { ports }: Networking): Iterable<Diagnostic> {
   let mesosChecks = 0;
   for (const [index, { protocol = "HTTP", command, port, portIndex, path, ipProtocol }] of healthChecks.entries()) {
-    const refuse = (why: string) => error("health-check", ["healthChecks", index], why);
+    const refuse = (why: string) => error("health-check", at("healthChecks", index), why);
     const byMesos = protocol.startsWith("MESOS_");
     if ((protocol === "COMMAND") !== (command !== undefined)) {
       yield refuse('"protocol": "COMMAND" and "command" go together; set both or neither');
     } else if (command && (port !== undefined || path !== undefined)) {
       yield refuse('a COMMAND check takes no "port" or "path"; remove it');
     }
-    // Marathon accepts this fault in a Mesos check, and then cannot build the task.
+    // For a Mesos check, Marathon accepts a port index that is out of range, and then cannot build the task.
     const target = portIndex ?? (port === undefined ? 0 : undefined);
     if (protocol !== "COMMAND" && target !== undefined && target >= ports.length) {
       yield refuse(`this checks port index ${target}, which the app does not declare; declare the port, or set "port"`);
@@ -170,12 +169,12 @@ function* healthChecks({ healthChecks = [], container }: App, { ports }: Network
   }
 }
 
-function* readiness({ readinessChecks = [] }: App, { ports }: Networking): Iterable<UnlocatedDiagnostic> {
+function* readiness({ readinessChecks = [] }: App, at: Locate, { ports }: Networking): Iterable<Diagnostic> {
   for (const [
     index,
     { portName = "http-api", timeoutSeconds = 10, intervalSeconds = 30 },
   ] of readinessChecks.entries()) {
-    const refuse = (why: string) => error("health-check", ["readinessChecks", index], why);
+    const refuse = (why: string) => error("health-check", at("readinessChecks", index), why);
     if (index > 0) yield refuse("an app can have only one readiness check; remove this one");
     else if (!ports.some(({ name }) => name === portName))
       yield refuse(`no port is named ${quoted(portName)}; set "portName" to one that is`);
@@ -184,7 +183,7 @@ function* readiness({ readinessChecks = [] }: App, { ports }: Networking): Itera
   }
 }
 
-function* limits(app: App): Iterable<UnlocatedDiagnostic> {
+function* limits(app: App, at: Locate): Iterable<Diagnostic> {
   for (const [resource, request] of [
     ["cpus", app.cpus ?? 1],
     ["mem", app.mem ?? 128],
@@ -193,25 +192,31 @@ function* limits(app: App): Iterable<UnlocatedDiagnostic> {
     if (typeof limit === "number" && limit < request) {
       yield error(
         "conflict",
-        ["resourceLimits", resource],
+        at("resourceLimits", resource),
         `this limit is below the app's "${resource}" of ${request}; raise it`,
       );
     }
   }
-  if (typeof app.unreachableStrategy === "object") {
-    const { inactiveAfterSeconds = 0, expungeAfterSeconds = 0 } = app.unreachableStrategy;
+}
+
+function* checkUnreachableStrategy({ unreachableStrategy }: App, at: Locate): Iterable<Diagnostic> {
+  if (typeof unreachableStrategy === "object") {
+    const { inactiveAfterSeconds = 0, expungeAfterSeconds = 0 } = unreachableStrategy;
     if (inactiveAfterSeconds > expungeAfterSeconds) {
       yield error(
         "conflict",
-        ["unreachableStrategy"],
+        at("unreachableStrategy"),
         '"expungeAfterSeconds" is less than "inactiveAfterSeconds"; raise it',
       );
     }
   }
+}
+
+function* checkSize(app: App, at: Locate): Iterable<Diagnostic> {
   if (JSON.stringify(app).length > LIMITS.appSize) {
     yield error(
       "limit",
-      [],
+      at(),
       `Marathon cannot store an app above ${formatSize(LIMITS.appSize)}; move large values to "fetch"`,
     );
   }

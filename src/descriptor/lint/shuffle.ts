@@ -1,28 +1,27 @@
-/** Faults that Marathon accepts, and that fail Spark jobs later. */
+/** Finds mistakes in a shuffle service's descriptor that Marathon accepts, but that make Spark jobs fail later. */
 
 import { posix } from "node:path";
-import { type UnlocatedDiagnostic, warning } from "../diagnostics.js";
-import type { JsonPath } from "../json.js";
+import { type Locate, warning } from "../diagnostics.js";
 import type { Networking } from "../networking.js";
 import type { App } from "../schema.js";
 import type { Launch } from "../service.js";
-import type { Traits } from "../types.js";
+import type { Diagnostic, SourceLocation, Traits } from "../types.js";
 
-type LintedApp = { app: App; traits: Traits; networking: Networking; launch: Launch; fleet: boolean };
-type Rule = (subject: LintedApp) => UnlocatedDiagnostic | undefined;
+type LintedApp = { app: App; at: Locate; traits: Traits; networking: Networking; launch: Launch; isFleet: boolean };
+type Rule = (subject: LintedApp) => Diagnostic | undefined;
 
 const RULES: readonly Rule[] = [wipe, daemon, ignoredFlags, database, heap, port, healthCheck, unreachable];
 const MIB_PER_UNIT: Readonly<Record<string, number>> = { "": 2 ** -20, k: 2 ** -10, m: 1, g: 2 ** 10, t: 2 ** 20 };
 
-export function shuffleProblems(subject: LintedApp): UnlocatedDiagnostic[] {
+export function shuffleProblems(subject: LintedApp): Diagnostic[] {
   return RULES.flatMap((rule) => rule(subject) ?? []);
 }
 
-function commandPath(app: App): JsonPath {
-  return [app.cmd === undefined ? "args" : "cmd"];
+function locateCommand(app: App, at: Locate): SourceLocation {
+  return at(app.cmd === undefined ? "args" : "cmd");
 }
 
-function wipe({ app, launch }: LintedApp): UnlocatedDiagnostic | undefined {
+function wipe({ app, launch, at }: LintedApp): Diagnostic | undefined {
   const roots = [...launch.service.localDirs, ...(app.container?.volumes ?? []).map((volume) => volume.containerPath)];
   const holdsShuffle = (word: string) =>
     /blockmgr|spark-\*|registeredExecutors|^\/tmp\/(?:spark\/?)?\*?$/.test(word) ||
@@ -30,85 +29,85 @@ function wipe({ app, launch }: LintedApp): UnlocatedDiagnostic | undefined {
   const deletes = (word: string) => word === "-delete" || posix.basename(word) === "rm";
   if (!launch.commands.some(({ words }) => words.some(deletes) && words.some(holdsShuffle))) return undefined;
   const message = "each start deletes shuffle files that running executors still need; leave deleting to the cleaner";
-  return warning("wipes-shuffle", commandPath(app), message);
+  return warning("wipes-shuffle", locateCommand(app, at), message);
 }
 
-function daemon({ app, launch }: LintedApp): UnlocatedDiagnostic | undefined {
+function daemon({ app, launch, at }: LintedApp): Diagnostic | undefined {
   const fact = "the service runs in the background, so the task does not end when the service dies";
   if (launch.throughScript && !launch.variables.has("SPARK_NO_DAEMONIZE")) {
-    return warning("daemonises", commandPath(app), `${fact}; set SPARK_NO_DAEMONIZE in "env", or exec bin/spark-class`);
+    return warning("daemonises", locateCommand(app, at), `${fact}; set SPARK_NO_DAEMONIZE in "env", or exec bin/spark-class`);
   }
   const awaited = launch.commands.some(({ words }) => words[0] === "wait");
   return launch.start.background && !awaited
-    ? warning("daemonises", commandPath(app), `${fact}; remove the &`)
+    ? warning("daemonises", locateCommand(app, at), `${fact}; remove the &`)
     : undefined;
 }
 
-function ignoredFlags({ app, launch }: LintedApp): UnlocatedDiagnostic | undefined {
+function ignoredFlags({ app, launch, at }: LintedApp): Diagnostic | undefined {
   if (!launch.arguments.some((word) => /^(?:--conf\b|--properties-file\b|-Dspark\.)/.test(word))) return undefined;
   const message =
     "the service ignores its arguments, so these settings have no effect; remove them, and put any that you need " +
     "in SPARK_SHUFFLE_OPTS as -Dname=value (a short spark.network.timeout there deletes live applications' files)";
-  return warning("ignored-conf", commandPath(app), message);
+  return warning("ignored-conf", locateCommand(app, at), message);
 }
 
-function database({ app, launch }: LintedApp): UnlocatedDiagnostic | undefined {
+function database({ app, launch, at }: LintedApp): Diagnostic | undefined {
   if (launch.service.kind !== "plain") return undefined;
   if (launch.database === undefined) {
     const message =
       "the service has no recovery database that outlives the task, so a restart fails the jobs on its host; on " +
       "Spark 3, leave the database enabled and put a directory of the agent first in -Dspark.local.dir";
-    return warning("no-database", commandPath(app), message);
+    return warning("no-database", locateCommand(app, at), message);
   }
   if (launch.commands.some(({ words }) => words.some((word) => posix.basename(word) === "flock"))) return undefined;
   const message =
     "a second start on the same agent would destroy the recovery database; start with flock --no-fork LOCKFILE";
-  return warning("no-lock", commandPath(app), message);
+  return warning("no-lock", locateCommand(app, at), message);
 }
 
-function heap({ traits, launch }: LintedApp): UnlocatedDiagnostic | undefined {
+function heap({ traits, launch, at }: LintedApp): Diagnostic | undefined {
   const [, count, unit = ""] = /^(\d+)([kmgt]?)$/i.exec(launch.variables.get("SPARK_DAEMON_MEMORY") || "1g") ?? [];
   const size = Math.round(Number(count) * (MIB_PER_UNIT[unit.toLowerCase()] ?? 1));
   if (!(size > traits.mem * 0.9)) return undefined;
   const message =
     `a heap of ${size} MiB leaves the JVM no room in ${traits.mem} MiB, so Mesos kills it under load; set "mem" ` +
     `to ${Math.ceil(size * 1.5)}, or SPARK_DAEMON_MEMORY to ${Math.floor(traits.mem / 1.5)}m`;
-  return warning("heap", ["mem"], message);
+  return warning("heap", at("mem"), message);
 }
 
-function port({ app, traits, networking, launch }: LintedApp): UnlocatedDiagnostic | undefined {
+function port({ app, traits, networking, launch, at }: LintedApp): Diagnostic | undefined {
   const { port } = launch.service;
   if (!networking.onHost) {
     const message = `executors reach the service at their agent's own address; use "networks": [{"mode": "host"}]`;
-    return warning("not-host-network", app.networks ? ["networks"] : ["container", "docker", "network"], message);
+    return warning("not-host-network", app.networks ? at("networks") : at("container", "docker", "network"), message);
   }
-  const path = [app.portDefinitions ? "portDefinitions" : "ports"];
+  const portsKey = app.portDefinitions ? "portDefinitions" : "ports";
   if (!networking.ports.some((declared) => declared.port === port)) {
     const fix = app.requirePorts ? "make the two agree" : `declare it in "portDefinitions", with "requirePorts": true`;
     return warning(
       "port-mismatch",
-      path,
+      at(portsKey),
       `the service listens on port ${port}, which the app does not declare; ${fix}`,
     );
   }
   if (traits.fixedPorts.includes(port)) return undefined;
   const message = `Marathon reserves a random port instead of ${port}; add "requirePorts": true`;
-  return warning("no-require-ports", app.requirePorts === undefined ? path : ["requirePorts"], message);
+  return warning("no-require-ports", at(app.requirePorts === undefined ? portsKey : "requirePorts"), message);
 }
 
-function healthCheck({ traits, fleet }: LintedApp): UnlocatedDiagnostic | undefined {
+function healthCheck({ traits, isFleet, at }: LintedApp): Diagnostic | undefined {
   if (traits.healthCheck === "none") {
-    const until = fleet ? ", or the operator adds one with the next change" : "";
-    const message = `there is no health check, so a roll cannot tell that a service came up; add a MESOS_TCP check${until}`;
-    return warning("no-health-check", [], message);
+    const until = isFleet ? ", or the operator adds one with the next change" : "";
+    const message = `there is no health check, so a rollout cannot tell that a service came up; add a MESOS_TCP check${until}`;
+    return warning("no-health-check", at(), message);
   }
-  if (traits.healthCheck === "mesos" || fleet) return undefined;
-  const message = "a check that Marathon runs itself stalls every roll on Marathon 1.9 and later; use MESOS_TCP";
-  return warning("marathon-health-check", ["healthChecks", 0, "protocol"], message);
+  if (traits.healthCheck === "mesos" || isFleet) return undefined;
+  const message = "a check that Marathon runs itself stalls every deployment on Marathon 1.9 and later; use MESOS_TCP";
+  return warning("marathon-health-check", at("healthChecks", 0, "protocol"), message);
 }
 
-function unreachable({ traits }: LintedApp): UnlocatedDiagnostic | undefined {
+function unreachable({ traits, at }: LintedApp): Diagnostic | undefined {
   if (traits.unreachableStrategy !== "timed") return undefined;
-  const message = 'with timeouts, an agent that is cut off for a while costs a healthy service; set it to "disabled"';
-  return warning("timed-unreachable", ["unreachableStrategy"], message);
+  const message = 'with timeouts, Marathon kills a healthy service whose agent was unreachable for a while; set this to "disabled"';
+  return warning("timed-unreachable", at("unreachableStrategy"), message);
 }

@@ -1,4 +1,4 @@
-/** What a service's own settings demand of the applications that use it. */
+/** The authentication settings that a shuffle service requires of the applications that use it. */
 
 import type { KeyName } from "./keys.js";
 import { toggle } from "./kinds.js";
@@ -10,13 +10,13 @@ export const SASL_ENCRYPTION = "spark.authenticate.enableSaslEncryption";
 export const CRYPTO = "spark.network.crypto.enabled";
 export const SASL_FALLBACK = "spark.network.crypto.saslFallback";
 
-/** With `CRYPTO` on at both ends, they must have the same value for each of these. */
+/** If both the executor and the service have `CRYPTO` on, they must have the same value for each of these. */
 export const CRYPTO_DEFAULTS = new Map<KeyName, string>([
   ["spark.network.crypto.authEngineVersion", "1"],
   ["spark.network.crypto.cipher", "AES/CTR/NoPadding"],
 ]);
 
-/** Undefined where the descriptor does not show it. The service may then have it from a `spark-defaults.conf`. */
+/** Undefined if the descriptor does not set the key. The service may still get it from a `spark-defaults.conf`. */
 export function serviceSays({ settings }: FleetService, key: string): boolean | undefined {
   const value = toggle.parse(settings.get(key) ?? "");
   return typeof value === "boolean" ? value : undefined;

@@ -1,4 +1,6 @@
 import type { Version } from "../../common/version.js";
+import { startOfFile } from "../../descriptor/diagnostics.js";
+import type { SourceLocation } from "../../descriptor/types.js";
 import { isReadBy, KEYS, type KeyName, keyIn } from "./keys.js";
 import type { Property } from "./properties.js";
 
@@ -12,7 +14,7 @@ const MASTERS: readonly [RegExp, Manager][] = [
   [/^local/, "local"],
 ];
 
-/** The master is often left to the command line, and then a manager's own settings tell it best. */
+/** `spark.master` is often given on the command line. Then these prefixes are the best sign of the cluster manager. */
 const HINTS: readonly [prefix: string, Manager][] = [
   ["spark.mesos.", "mesos"],
   ["spark.yarn.", "yarn"],
@@ -21,9 +23,9 @@ const HINTS: readonly [prefix: string, Manager][] = [
   ["spark.deploy.recoveryDirectory", "standalone"],
 ];
 
-/** Spark leaves any other name as it is written. */
+/** A reference that Spark substitutes. It leaves any other `${name}` as it is written. */
 const REFERENCE = /\$\{((?:spark\.|env:|system:)[^\s${}]+)\}/;
-/** Ends a setting that refers to itself. */
+/** Stops the substitution when a setting refers to itself. */
 const MAX_REFERENCES = 20;
 
 /** A file's settings as one version of Spark sees them. */
@@ -32,6 +34,7 @@ export class Conf {
   private readonly lastByKey: ReadonlyMap<string, Property>;
 
   constructor(
+    readonly file: string,
     readonly properties: readonly Property[],
     readonly version: Version,
   ) {
@@ -41,12 +44,22 @@ export class Conf {
     this.manager = (named ?? HINTS.find(([prefix]) => this.firstUnder(prefix)))?.[1] ?? "mesos";
   }
 
-  /** The entry that takes effect. */
+  /** The line that takes effect: the last one with this key, provided that this version of Spark reads the key. */
   entry(key: string): Property | undefined {
     return isReadBy(this.version, key) ? this.lastByKey.get(key) : undefined;
   }
 
-  /** Of a setting's names, newest first, the one that takes effect. The last if none is set. */
+  /** The location of the first of `keys` that is set, or else the start of the file. */
+  locate(...keys: readonly string[]): SourceLocation {
+    const property = keys.map((key) => this.entry(key)).find(Boolean);
+    return property ? this.locateProperty(property) : startOfFile(this.file);
+  }
+
+  locateProperty({ line, column }: Property): SourceLocation {
+    return { file: this.file, line, column };
+  }
+
+  /** Given a setting's names, newest first, returns the first that is set. If none is set, returns the last. */
   firstSet(newest: KeyName, ...older: readonly KeyName[]): KeyName {
     return [newest, ...older].find((key) => this.entry(key)) ?? older.at(-1) ?? newest;
   }
@@ -55,7 +68,9 @@ export class Conf {
     return this.properties.find(({ key }) => key.startsWith(prefix));
   }
 
-  /** With references to other settings filled in. Undefined if unset, or if only the run decides, as for a variable. */
+  /**
+   * Substitutes references to other settings. Undefined if the key is unset, or its value is known only at run time.
+   */
   text(key: string): string | undefined {
     let text = this.entry(key)?.value;
     if (text !== undefined && KEYS.get(key)?.literal) return javaTrim(text);
@@ -72,7 +87,7 @@ export class Conf {
     return (this.text(key) ?? "").split(",").map(javaTrim).filter(Boolean);
   }
 
-  /** `unset` where the file is silent. NaN where the value is bad or unknown, so that no comparison with it holds. */
+  /** Returns `fallback` if the key is unset. A bad or unknown value gives NaN, so that every comparison is false. */
   number(key: KeyName, unset = Number.NaN): number {
     const value = this.entry(key) ? this.parsed(key) : unset;
     return typeof value === "number" ? value : Number.NaN;
@@ -87,7 +102,7 @@ export class Conf {
     return this.entry(key) ? this.parsed(key) === false : !unset;
   }
 
-  /** Set to something that only the run decides. */
+  /** Whether the value is known only at run time, as with `${env:NAME}`. */
   isUnknown(key: KeyName): boolean {
     return this.entry(key) !== undefined && this.text(key) === undefined;
   }

@@ -1,12 +1,15 @@
-/** What makes executors fail as they start. Two such failures shut an agent out of a Mesos driver's pool. */
+/** Finds settings that make executors fail as they start. After two failures, a Mesos driver blacklists the agent. */
 
 import type { Conf } from "./conf.js";
-import { type ConfDiagnostic, error, type Rule, warning } from "./diagnostics.js";
+import { error, warning } from "../../descriptor/diagnostics.js";
+import type { Diagnostic } from "../../descriptor/types.js";
+import type { Rule } from "./rule.js";
 import { EXECUTOR_JAVA_OPTIONS, localDirs, optionsIn } from "./executor.js";
 import { usesFleet } from "./features.js";
 import { ADD_ON_CLASS, type KeyName } from "./keys.js";
-import { isSameDir, isUnder } from "./site.js";
+import { isSameDir, isUnder } from "../../common/paths.js";
 
+const IMAGE = "spark.mesos.executor.docker.image";
 const VOLUMES = "spark.mesos.executor.docker.volumes";
 
 const LISTENERS: readonly [what: string, option: RegExp][] = [
@@ -25,9 +28,8 @@ export const executorRules: readonly Rule[] = [
   addOn,
 ];
 
-function* volumes(conf: Conf): Iterable<ConfDiagnostic> {
-  const image = conf.entry("spark.mesos.executor.docker.image");
-  if (!usesFleet(conf) || !image || conf.isUnknown(VOLUMES)) return;
+function* volumes(conf: Conf): Iterable<Diagnostic> {
+  if (!usesFleet(conf) || !conf.entry(IMAGE) || conf.isUnknown(VOLUMES)) return;
   const shared = conf.list(VOLUMES).flatMap((volume) => {
     const [host = "", container = "", mode] = volume.split(":");
     return mode !== "ro" && isSameDir(host, container) ? [host] : [];
@@ -36,50 +38,51 @@ function* volumes(conf: Conf): Iterable<ConfDiagnostic> {
   for (const dir of dirs.filter((each) => !shared.some((root) => isUnder(each, root)))) {
     const fault = `the service cannot read ${name(dir)} inside the executors' image`;
     const fix = `mount it writable and under the same path, by adding DIR:DIR:rw to ${VOLUMES}`;
-    yield error("unmounted-dir", conf.entry(VOLUMES) ?? image, `${fault}; ${fix}`);
+    yield error("unmounted-dir", conf.locate(VOLUMES, IMAGE), `${fault}; ${fix}`);
   }
 }
 
-function ownNetwork(conf: Conf) {
-  const parameters = "spark.mesos.executor.docker.parameters";
-  if (conf.text("spark.mesos.network.name")) return conf.entry("spark.mesos.network.name");
-  return conf.list(parameters).some((each) => /^net(work)?=(?!host$)/.test(each)) ? conf.entry(parameters) : undefined;
+/** The key that puts executors on a container network, if any does. */
+function ownNetwork(conf: Conf): KeyName | undefined {
+  const [name, parameters] = ["spark.mesos.network.name", "spark.mesos.executor.docker.parameters"] as const;
+  if (conf.text(name)) return name;
+  return conf.list(parameters).some((each) => /^net(work)?=(?!host$)/.test(each)) ? parameters : undefined;
 }
 
-function* networks(conf: Conf): Iterable<ConfDiagnostic> {
-  const place = ownNetwork(conf);
-  if (!place || !usesFleet(conf)) return;
+function* networks(conf: Conf): Iterable<Diagnostic> {
+  const key = ownNetwork(conf);
+  if (!key || !usesFleet(conf)) return;
   const fault = "on a container network an executor looks for the shuffle service at its own address, not the agent's";
-  yield warning("container-network", place, `${fault}; use the host's network, or shuffle tracking`);
+  yield warning("container-network", conf.locate(key), `${fault}; use the host's network, or shuffle tracking`);
 }
 
 /** Spark looks for these words anywhere in the text. */
-function* refusedOptions(conf: Conf): Iterable<ConfDiagnostic> {
+function* refusedOptions(conf: Conf): Iterable<Diagnostic> {
   const refused: [KeyName, string][] = [
     ["spark.driver.extraJavaOptions", "Xmx"],
     ["spark.driver.defaultJavaOptions", "Xmx"],
     ["spark.executor.extraJavaOptions", "-Xmx"],
     ["spark.executor.extraJavaOptions", "-Dspark"],
   ];
-  // The driver lets this one pass, but on Mesos the script that starts each executor does not.
+  // The driver accepts this one, but on Mesos the script that starts each executor refuses it.
   if (conf.manager === "mesos") refused.push(["spark.executor.defaultJavaOptions", "Xmx"]);
   for (const [key, word] of refused) {
     if (!conf.entry(key)?.value.includes(word)) continue;
-    yield error("refused-option", conf.entry(key), `Spark refuses ${word} in ${key}; use a spark.* setting`);
+    yield error("refused-option", conf.locate(key), `Spark refuses ${word} in ${key}; use a spark.* setting`);
   }
 }
 
 /** The scripts that start a driver, and an executor on Mesos, split Java options as a shell would. */
-function* openQuotes(conf: Conf): Iterable<ConfDiagnostic> {
+function* openQuotes(conf: Conf): Iterable<Diagnostic> {
   const driver = ["spark.driver.extraJavaOptions", "spark.driver.defaultJavaOptions"];
   for (const key of conf.manager === "mesos" ? [...driver, ...EXECUTOR_JAVA_OPTIONS] : driver) {
     const unquoted = conf.entry(key)?.value.replace(/\\.|"(?:\\.|[^"\\])*"|'[^']*'/gs, "") ?? "";
     if (!/["']/.test(unquoted)) continue;
-    yield error("refused-option", conf.entry(key), `Spark refuses ${key} with a quote that is never closed; close it`);
+    yield error("refused-option", conf.locate(key), `Spark refuses ${key} with a quote that is never closed; close it`);
   }
 }
 
-function* listeningOptions(conf: Conf): Iterable<ConfDiagnostic> {
+function* listeningOptions(conf: Conf): Iterable<Diagnostic> {
   if (["kubernetes", "local"].includes(conf.manager) || ownNetwork(conf)) return;
   for (const key of EXECUTOR_JAVA_OPTIONS) {
     for (const option of optionsIn(conf, key)) {
@@ -87,21 +90,21 @@ function* listeningOptions(conf: Conf): Iterable<ConfDiagnostic> {
         const port = Number(pattern.exec(option.slice(0, 1024))?.slice(1).find(Boolean));
         if (!(port > 0)) continue;
         const fault = `${what} has the fixed port ${port}, so a second executor on a host fails as it starts`;
-        const cost = conf.manager === "mesos" ? ", and two failures shut the agent out" : "";
-        yield warning("fixed-port", conf.entry(key), `${fault}${cost}; use port 0, or remove the option`);
+        const cost = conf.manager === "mesos" ? ", and after two failures the driver blacklists the agent" : "";
+        yield warning("fixed-port", conf.locate(key), `${fault}${cost}; use port 0, or remove the option`);
       }
     }
   }
 }
 
-function* blockManagerPort(conf: Conf): Iterable<ConfDiagnostic> {
+function* blockManagerPort(conf: Conf): Iterable<Diagnostic> {
   if (conf.manager !== "mesos" || !(conf.number("spark.blockManager.port") > 0)) return;
-  const message = "a fixed port allows one executor an agent, and none where Mesos does not offer it; remove it";
-  yield warning("fixed-port", conf.entry("spark.blockManager.port"), message);
+  const message = "a fixed port allows only one executor on each agent, and none where Mesos does not offer that port; remove it";
+  yield warning("fixed-port", conf.locate("spark.blockManager.port"), message);
 }
 
-function* addOn(conf: Conf): Iterable<ConfDiagnostic> {
+function* addOn(conf: Conf): Iterable<Diagnostic> {
   if (!conf.list("spark.extraListeners").includes(ADD_ON_CLASS) || conf.entry("spark.driver.extraClassPath")) return;
   const fault = "no application starts unless the add-on's jar is on the driver's class path";
-  yield warning("add-on-jar", conf.entry("spark.extraListeners"), `${fault}; name it in spark.driver.extraClassPath`);
+  yield warning("add-on-jar", conf.locate("spark.extraListeners"), `${fault}; name it in spark.driver.extraClassPath`);
 }

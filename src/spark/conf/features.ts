@@ -1,8 +1,8 @@
-/** Spark reads the settings of a feature only while it is in use, so only then does it refuse a bad one. */
+/** Which of Spark's features a file turns on. Spark refuses a bad setting only if its feature is on. */
 
 import type { Conf } from "./conf.js";
-import { type ConfDiagnostic, error, warning } from "./diagnostics.js";
-import type { Property } from "./properties.js";
+import { error, warning } from "../../descriptor/diagnostics.js";
+import type { Diagnostic } from "../../descriptor/types.js";
 
 export function usesDynamicAllocation(conf: Conf): boolean {
   return conf.isOn("spark.dynamicAllocation.enabled") && conf.manager !== "local" && !usesFineGrainedMode(conf);
@@ -16,7 +16,7 @@ export function usesFineGrainedMode(conf: Conf): boolean {
   return conf.manager === "mesos" && conf.isOff("spark.mesos.coarse", true);
 }
 
-/** Elsewhere the service belongs to YARN's NodeManager or a standalone worker. */
+/** Only on Mesos does a fleet run the service. Elsewhere YARN's NodeManager or a standalone worker runs it. */
 export function usesFleet(conf: Conf): boolean {
   return conf.manager === "mesos" && conf.isOn("spark.shuffle.service.enabled");
 }
@@ -47,8 +47,9 @@ const FEATURES: readonly [keys: RegExp, when: string, isRead: (conf: Conf) => bo
   [/^spark\.ui\.port$/, "with the web UI on", (conf) => conf.isOn("spark.ui.enabled", true)],
 ];
 
-/** An error, or a warning if the setting belongs to a feature that the file does not turn on. */
-export function refusal(conf: Conf, code: string, setting: Property | undefined, message: string): ConfDiagnostic {
-  const [, when] = FEATURES.find(([keys, , isRead]) => keys.test(setting?.key ?? "") && !isRead(conf)) ?? [];
-  return when ? warning(code, setting, `${message} (Spark reads it only ${when})`) : error(code, setting, message);
+/** Reports a setting that Spark refuses. It is only a warning if the file does not turn the setting's feature on. */
+export function refusal(conf: Conf, code: string, key: string, message: string): Diagnostic {
+  const [, when] = FEATURES.find(([keys, , isRead]) => keys.test(key) && !isRead(conf)) ?? [];
+  const location = conf.locate(key);
+  return when ? warning(code, location, `${message} (Spark reads it only ${when})`) : error(code, location, message);
 }

@@ -1,13 +1,16 @@
-/** Where an application must agree with the fleet that it uses. */
+/** Checks that an application's settings match the fleet that it uses. */
 
+import { isUnder } from "../../common/paths.js";
 import { someOf } from "../../common/text.js";
 import { atLeast } from "../../common/version.js";
 import type { Conf } from "./conf.js";
-import { type ConfDiagnostic, error, type Rule, warning } from "./diagnostics.js";
+import { error, warning } from "../../descriptor/diagnostics.js";
+import type { Diagnostic } from "../../descriptor/types.js";
+import type { Rule } from "./rule.js";
 import { localDirs } from "./executor.js";
 import { usesFleet } from "./features.js";
 import { DEFAULT_PORT } from "./keys.js";
-import { type FleetService, isSwept, isUnder, type Site, unrecognisedFleetAdvice } from "./site.js";
+import { type FleetService, isSwept, type Site, unrecognisedFleetAdvice } from "./site.js";
 
 const PORT = "spark.shuffle.service.port";
 
@@ -21,10 +24,10 @@ export function serviceFor(conf: Conf, site: Site | undefined): FleetService | u
 
 /** The line that chooses the fleet. */
 function placeOf(conf: Conf) {
-  return conf.entry(PORT) ?? conf.entry("spark.shuffle.service.enabled");
+  return conf.locate(PORT, "spark.shuffle.service.enabled");
 }
 
-function* port(conf: Conf, site: Site): Iterable<ConfDiagnostic> {
+function* port(conf: Conf, site: Site): Iterable<Diagnostic> {
   const wanted = conf.number(PORT, DEFAULT_PORT);
   if (serviceFor(conf, site) || Number.isNaN(wanted)) return;
   const holder = site.unrecognisedFleets.find(({ ports }) => ports.includes(wanted));
@@ -39,7 +42,7 @@ function* port(conf: Conf, site: Site): Iterable<ConfDiagnostic> {
   yield error("unserved-port", placeOf(conf), `${fault}; ${fix}`);
 }
 
-function* oldService(conf: Conf, site: Site): Iterable<ConfDiagnostic> {
+function* oldService(conf: Conf, site: Site): Iterable<Diagnostic> {
   const { id, version } = serviceFor(conf, site) ?? {};
   if (!version) return;
   const oldProtocol = "spark.shuffle.useOldFetchProtocol";
@@ -50,11 +53,11 @@ function* oldService(conf: Conf, site: Site): Iterable<ConfDiagnostic> {
   const manager = "spark.shuffle.manager";
   if (!atLeast(version, 3, 1) && /\.(?!SortShuffleManager$)\w+$/.test(conf.text(manager) ?? "")) {
     const fault = `${id} runs a Spark before 3.1, which refuses executors with a ${manager} other than sort`;
-    yield error("old-service", conf.entry(manager), `${fault}; remove it, or upgrade the fleet`);
+    yield error("old-service", conf.locate(manager), `${fault}; remove it, or upgrade the fleet`);
   }
 }
 
-function* directories(conf: Conf, site: Site): Iterable<ConfDiagnostic> {
+function* directories(conf: Conf, site: Site): Iterable<Diagnostic> {
   const service = serviceFor(conf, site);
   const { dirs, place, name } = localDirs(conf);
   for (const dir of dirs) {
@@ -63,7 +66,7 @@ function* directories(conf: Conf, site: Site): Iterable<ConfDiagnostic> {
       const fix = service.dirs.length > 0 ? `set spark.local.dir within ${someOf(service.dirs)}, or add` : "add";
       yield error("unserved-dir", place, `${fault}; ${fix} the directory to the fleet's descriptor`);
     } else if (!site.cleanerRoots.some((root) => isSwept(dir, root))) {
-      const fault = `no cleaner in the descriptors sweeps ${name(dir)}, so its disk may fill`;
+      const fault = `no cleaner in the descriptors covers ${name(dir)}, so its disk may fill`;
       yield warning("unswept-dir", place, `${fault}; add it to the cleaner's roots`);
     }
   }

@@ -1,4 +1,4 @@
-/** The settings that can keep a driver from starting or an executor from its service, and how Spark reads each. */
+/** How Spark parses each setting that can stop a driver from starting, or an executor from reaching its service. */
 
 import { atLeast, type Version } from "../../common/version.js";
 import {
@@ -23,13 +23,13 @@ type Release = readonly [major: number, minor: number];
 type Key = Kind & {
   readonly since?: Release;
   readonly until?: Release;
-  /** How releases before this one read it, if that differs. */
+  /** How Spark parsed the value before the given release, if that differs. */
   readonly before?: readonly [Release, Kind];
   /** Spark reads it without filling in references to variables or other settings. */
   readonly literal?: boolean;
 };
 
-/** Spark reserves 300 MiB of a heap, and wants half as much again. */
+/** Spark reserves 300 MiB of the heap, and requires a heap of at least 1.5 times that. */
 const heap = size("b", { least: 450 });
 const aboveZero = decimal("above 0", (value) => value > 0);
 const share = decimal("above 0 and at most 1", (value) => value > 0 && value <= 1);

@@ -1,8 +1,11 @@
-/** The kinds of value that a Spark setting takes, each parsed as Spark parses it. */
+/**
+ * The types of Spark settings, each parsed as Spark parses it. They are named after Spark's `ConfigBuilder` methods.
+ */
 
 import { DAY, HOUR, MINUTE, SECOND } from "../../common/units.js";
 
 export type Kind = {
+  /** Completes the sentence "the value must be …". */
   readonly expected: string;
   /** Undefined where Spark rejects the text. */
   readonly parse: (text: string) => boolean | number | string | undefined;

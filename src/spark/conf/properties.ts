@@ -14,7 +14,7 @@ const SEPARATOR = /^[ \t\f]*[=:]?[ \t\f]*/;
 const KEY_ENDS = new Set(" \t\f=:");
 const ESCAPES = new Map(Object.entries({ t: "\t", n: "\n", f: "\f", r: "\r" }));
 
-/** Every entry in the order written, repeated keys included. */
+/** Returns every entry in the order written, including repeated keys. */
 export function parseProperties(text: string): Property[] {
   const properties: Property[] = [];
   let entry = "";

@@ -1,7 +1,8 @@
 import { atLeast, type Version } from "../../common/version.js";
 import { CRYPTO_DEFAULTS, requiredSettings, SECRET } from "./authentication.js";
 import { ADD_ON_CLASS, DEFAULT_PORT, isReadBy, type KeyName } from "./keys.js";
-import { type FleetService, isUnder } from "./site.js";
+import type { FleetService } from "./site.js";
+import { isUnder } from "../../common/paths.js";
 
 type Section = {
   readonly why: string;
@@ -33,7 +34,7 @@ export function recommend({ version, service, cleanerRoots, addOnJar }: Wanted):
     },
     ...(service ? authentication(service) : []),
     {
-      why: "Hand idle executors back, in time also those that hold cached data.",
+      why: "Release idle executors. Those that hold cached data are released after a longer wait.",
       settings: {
         "spark.dynamicAllocation.enabled": "true",
         "spark.dynamicAllocation.minExecutors": "0",
@@ -42,7 +43,7 @@ export function recommend({ version, service, cleanerRoots, addOnJar }: Wanted):
       },
     },
     {
-      why: "Allocation follows the driver's events, and loses count when a full queue drops one.",
+      why: "Dynamic allocation counts the driver's events, and goes wrong if a full queue drops one.",
       settings: {
         [`spark.scheduler.listenerbus.eventqueue.${atLeast(version, 2, 3) ? "capacity" : "size"}`]: "100000",
       },
@@ -60,7 +61,7 @@ export function recommend({ version, service, cleanerRoots, addOnJar }: Wanted):
       why:
         dirs.length > 0
           ? "Where the service looks for shuffle files. The volumes apply only to executors in a Docker image."
-          : "No descriptor names a directory. Choose one that the service can read and the cleaner sweeps.",
+          : "No descriptor names a directory. Choose one that the service can read and the cleaner covers.",
       example: dirs.length === 0,
       settings: {
         "spark.local.dir": shownDirs.join(","),
@@ -69,7 +70,7 @@ export function recommend({ version, service, cleanerRoots, addOnJar }: Wanted):
     },
     {
       why: addOnJar
-        ? "The add-on: shut-out agents return, and one with no service does not abort the scheduler."
+        ? "With the add-on, blacklisted agents return, and an agent with no service does not abort the scheduler."
         : "The add-on. Switch it on once every driver's host has the jar: without it, no application starts.",
       example: !addOnJar,
       settings: {
@@ -104,7 +105,7 @@ function authentication(service: FleetService): Section[] {
   ];
 }
 
-/** Those that are both served and swept, if there are any. */
+/** Prefers the directories that the service serves and the cleaner also covers. */
 function directories(service: FleetService | undefined, cleanerRoots: readonly string[]): readonly string[] {
   const served = service?.dirs ?? cleanerRoots;
   const both = cleanerRoots.filter((root) => served.some((dir) => isUnder(root, dir)));

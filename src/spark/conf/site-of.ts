@@ -7,9 +7,10 @@ import { type Launch, launchOf, serviceSettings } from "../../descriptor/service
 import { traitsOf } from "../../descriptor/traits.js";
 import type { AppDefinition, ShuffleService } from "../../descriptor/types.js";
 import { SECRET } from "./authentication.js";
-import { type FleetService, isSameDir, isUnder, type Site } from "./site.js";
+import type { FleetService, Site } from "./site.js";
+import { isSameDir, isUnder } from "../../common/paths.js";
 
-/** What the config says of apps whose command shows no shuffle service. */
+/** What the configuration says about apps whose command does not visibly start a shuffle service. */
 type Declarations = {
   readonly shufflePort: (app: AppDefinition) => number | undefined;
   readonly mayBeService: (app: AppDefinition) => boolean;
@@ -48,14 +49,14 @@ function settingsOf({ env }: AppDefinition, launch: Launch | undefined): Readonl
   return new Map(settings).set(SECRET, variables.get(name) ?? "");
 }
 
-/** The plain class takes executors only within its own directories, and an image hides all but its volumes. */
+/** The plain class accepts only executors inside its own directories, and an image hides all but its volumes. */
 function servedDirs(app: AppDefinition, service: ShuffleService | undefined): readonly string[] | undefined {
   const localDirs = service?.kind === "plain" ? service.localDirs : [];
   const accepted = localDirs.length > 0 && !localDirs.some((dir) => dir.includes("$")) ? localDirs : undefined;
   const { docker, volumes } = objectOf(app.container);
   if (!docker) return accepted;
 
-  // The service opens the very path that an executor registered.
+  // The service opens the exact path that an executor registered, so a volume must keep its host path.
   const mounted = objectsOf(volumes).flatMap(({ hostPath, containerPath }) => {
     const path = textOf(hostPath);
     return path !== undefined && isSameDir(path, textOf(containerPath) ?? "") ? [path] : [];
@@ -66,7 +67,7 @@ function servedDirs(app: AppDefinition, service: ShuffleService | undefined): re
   );
 }
 
-/** As in `spark-2.2.0-bin-hadoop2.7`, the folder that a release unpacks to. */
+/** Looks for the folder that a Spark release unpacks to, such as `spark-2.2.0-bin-hadoop2.7`. */
 function releaseIn({ cmd, args, env }: AppDefinition): Version | undefined {
   const paths = [textOf(cmd), ...textsOf(args), textMapOf(env).SPARK_HOME].join(" ");
   const [, major, minor, patch] = /\bspark-([23])\.(\d)\.(\d{1,2})\b/.exec(paths) ?? [];

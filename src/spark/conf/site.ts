@@ -1,7 +1,7 @@
-import { posix } from "node:path";
+import { isSameDir } from "../../common/paths.js";
 import type { Version } from "../../common/version.js";
 
-/** What the descriptors put on every agent, as far as a Spark application must agree with it. */
+/** What the descriptors run on every agent: the shuffle services and the cleaner. A Spark application must match it. */
 export type Site = {
   readonly services: readonly FleetService[];
   /** Fleets that hold ports and are not known as shuffle services. An image's entry point may still start one. */
@@ -9,6 +9,7 @@ export type Site = {
   readonly cleanerRoots: readonly string[];
 };
 
+/** A fleet of shuffle services, as a Spark application sees it. */
 export type FleetService = {
   readonly id: string;
   readonly port: number;
@@ -26,15 +27,8 @@ export function unrecognisedFleetAdvice(id: string): string {
   return `the command of ${id} shows no shuffle service; if it is one, set "shufflePort" for it in the config`;
 }
 
-export function isUnder(dir: string, root: string): boolean {
-  return posix.join(dir, "/").startsWith(posix.join(root, "/"));
-}
-
-/** The cleaner looks in a root itself, and in the one layout below it whose path names the owner. */
+/** The cleaner looks in the root itself, and in its `APP_ID/EXECUTOR_ID` subdirectories. */
 export function isSwept(dir: string, root: string): boolean {
   return [root, `${root}/{{APP_ID}}/{{EXECUTOR_ID}}`].some((swept) => isSameDir(dir, swept));
 }
 
-export function isSameDir(a: string, b: string): boolean {
-  return posix.join(a, "/") === posix.join(b, "/");
-}

@@ -1,8 +1,10 @@
-/** Combinations of settings with which a driver does not start, under any cluster manager. */
+/** Finds combinations of settings that keep a driver from starting, under any cluster manager. */
 
 import { atLeast } from "../../common/version.js";
 import type { Conf } from "./conf.js";
-import { type ConfDiagnostic, error, type Rule } from "./diagnostics.js";
+import { error } from "../../descriptor/diagnostics.js";
+import type { Diagnostic } from "../../descriptor/types.js";
+import type { Rule } from "./rule.js";
 import { excludesFailingNodes } from "./features.js";
 
 const MASTER_URL =
@@ -18,40 +20,40 @@ export const startupRules: readonly Rule[] = [
   taskAttempts,
 ];
 
-function* master(conf: Conf): Iterable<ConfDiagnostic> {
+function* master(conf: Conf): Iterable<Diagnostic> {
   const url = conf.text("spark.master");
   if (url === undefined || MASTER_URL.test(url)) return;
   if (/^yarn-(client|cluster)$/.test(url) && !atLeast(conf.version, 3, 0)) return;
-  // Not quoted: a ZooKeeper URL may hold a password.
+  // The message does not quote the value, because a ZooKeeper URL may hold a password.
   const forms = "mesos://HOST:5050, mesos://zk://HOST:2181/mesos, spark://HOST:7077, k8s://URL, yarn or local[N]";
-  yield error("bad-value", conf.entry("spark.master"), `spark.master must be one of ${forms}`);
+  yield error("bad-value", conf.locate("spark.master"), `spark.master must be one of ${forms}`);
 }
 
 /** In client mode the value goes to `java -Xmx` as it is written. */
-function* driverHeap(conf: Conf): Iterable<ConfDiagnostic> {
+function* driverHeap(conf: Conf): Iterable<Diagnostic> {
   const key = "spark.driver.memory";
   const isValidSize = conf.number(key) > 0;
   if (!isValidSize || /^\d+[kmgt]?$/i.test(conf.text(key) ?? "")) return;
   if (conf.text("spark.submit.deployMode") === "cluster") return;
-  yield error("bad-value", conf.entry(key), `Java takes only k, m, g or t as the unit of ${key}; write it as in 4g`);
+  yield error("bad-value", conf.locate(key), `Java takes only k, m, g or t as the unit of ${key}; write it as in 4g`);
 }
 
-function* offHeapMemory(conf: Conf): Iterable<ConfDiagnostic> {
+function* offHeapMemory(conf: Conf): Iterable<Diagnostic> {
   const [enabled, size] = ["spark.memory.offHeap.enabled", "spark.memory.offHeap.size"] as const;
   if (conf.isOn(enabled) && conf.number(size, 0) === 0) {
-    yield error("missing-setting", conf.entry(enabled), `Spark refuses off-heap memory with no size; set ${size}`);
+    yield error("missing-setting", conf.locate(enabled), `Spark refuses off-heap memory with no size; set ${size}`);
   }
 }
 
-function* cores(conf: Conf): Iterable<ConfDiagnostic> {
+function* cores(conf: Conf): Iterable<Diagnostic> {
   const [perExecutor, perTask] = [conf.number("spark.executor.cores"), conf.number("spark.task.cpus")];
   if (conf.manager === "local" || !(perExecutor < perTask)) return;
   const fault = `no task of ${perTask} cores fits an executor of ${perExecutor}`;
-  yield error("too-few-resources", conf.entry("spark.task.cpus"), `${fault}; raise spark.executor.cores`);
+  yield error("too-few-resources", conf.locate("spark.task.cpus"), `${fault}; raise spark.executor.cores`);
 }
 
-/** Such as GPUs. The names are the user's own, so they are not among the known settings. */
-function* customResources(conf: Conf): Iterable<ConfDiagnostic> {
+/** Checks resources such as GPUs. The user chooses their names, so they are not among the known keys. */
+function* customResources(conf: Conf): Iterable<Diagnostic> {
   if (!atLeast(conf.version, 3, 0)) return;
   for (const key of new Set(conf.properties.map((property) => property.key))) {
     if (!/^spark\.task\.resource\.\w{1,80}\.amount$/.test(key)) continue;
@@ -60,22 +62,22 @@ function* customResources(conf: Conf): Iterable<ConfDiagnostic> {
     if (!(available < Number(conf.text(key)))) continue;
     yield error(
       "too-few-resources",
-      conf.entry(key),
+      conf.locate(key),
       `no task fits an executor; raise ${perExecutor} to ${key} or more`,
     );
   }
 }
 
-function* executorCount(conf: Conf): Iterable<ConfDiagnostic> {
+function* executorCount(conf: Conf): Iterable<Diagnostic> {
   const key = "spark.executor.instances";
   const allowsNone =
     !atLeast(conf.version, 2, 3) || (atLeast(conf.version, 2, 4) && !conf.isOff("spark.dynamicAllocation.enabled"));
   if (conf.number(key) <= 0 && !allowsNone) {
-    yield error("bad-value", conf.entry(key), `spark-submit refuses a ${key} below 1; raise it or remove it`);
+    yield error("bad-value", conf.locate(key), `spark-submit refuses a ${key} below 1; raise it or remove it`);
   }
 }
 
-function* taskAttempts(conf: Conf): Iterable<ConfDiagnostic> {
+function* taskAttempts(conf: Conf): Iterable<Diagnostic> {
   const inAll = "spark.task.maxFailures";
   const perNode = conf.firstSet(
     "spark.excludeOnFailure.task.maxTaskAttemptsPerNode",
@@ -84,5 +86,5 @@ function* taskAttempts(conf: Conf): Iterable<ConfDiagnostic> {
   const [attemptsPerNode, attemptsInAll] = [conf.number(perNode, 2), conf.number(inAll, 4)];
   if (!excludesFailingNodes(conf) || !atLeast(conf.version, 2, 2) || !(attemptsPerNode >= attemptsInAll)) return;
   const fault = `with node exclusion, Spark refuses a ${inAll} (${attemptsInAll}) that is not above maxTaskAttemptsPerNode`;
-  yield error("too-few-attempts", conf.entry(inAll) ?? conf.entry(perNode), `${fault} (${attemptsPerNode}); raise it`);
+  yield error("too-few-attempts", conf.locate(inAll, perNode), `${fault} (${attemptsPerNode}); raise it`);
 }

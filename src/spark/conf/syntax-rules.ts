@@ -1,48 +1,55 @@
-/** Lines that Spark rejects, or silently reads otherwise than they were meant. */
+/** Finds lines that Spark rejects, or silently reads differently from how they were meant. */
 
 import { distance } from "fastest-levenshtein";
 import type { Conf } from "./conf.js";
-import { type ConfDiagnostic, error, quoted, type Rule, warning } from "./diagnostics.js";
+import { error, quoted, warning } from "../../descriptor/diagnostics.js";
+import type { Diagnostic } from "../../descriptor/types.js";
+import type { Rule } from "./rule.js";
 import { refusal } from "./features.js";
 import { isReadBy, KEYS, keyIn } from "./keys.js";
 import type { Property } from "./properties.js";
 
 export const syntaxRules: readonly Rule[] = [
-  (conf) => (conf.properties.length > 0 ? [] : [warning("empty", undefined, "no setting; is this the right file?")]),
+  checkNotEmpty,
   (conf) => conf.properties.flatMap((property) => faultOf(property, conf) ?? []),
 ];
 
-function faultOf(property: Property, conf: Conf): ConfDiagnostic | undefined {
+function* checkNotEmpty(conf: Conf): Iterable<Diagnostic> {
+  if (conf.properties.length > 0) return;
+  yield warning("empty", conf.locate(), "the file has no setting; is this the right file?");
+}
+
+function faultOf(property: Property, conf: Conf): Diagnostic | undefined {
   if (property.malformed) {
-    return error("bad-escape", property, "Spark refuses a file with \\u but no four hex digits; write \\\\u");
+    return error("bad-escape", conf.locateProperty(property), "Spark refuses a file with \\u but no four hex digits; write \\\\u");
   }
   return nameFault(property, conf) ?? overridden(property, conf) ?? valueFault(property, conf);
 }
 
-function nameFault(property: Property, { version }: Conf): ConfDiagnostic | undefined {
-  const { key } = property;
+function nameFault(property: Property, conf: Conf): Diagnostic | undefined {
+  const [{ key }, { version }, location] = [property, conf, conf.locateProperty(property)];
   const known = KEYS.get(key);
   if (known) {
     if (isReadBy(version, key)) return undefined;
-    const history = known.since ? `came with ${known.since.join(".")}` : `went with ${known.until?.join(".")}`;
+    const history = known.since ? `was added in ${known.since.join(".")}` : `was removed in ${known.until?.join(".")}`;
     const message = `Spark ${version.major}.${version.minor} ignores ${key}, which ${history}`;
-    return warning("wrong-version", property, `${message}; remove it, or give the right --spark-version`);
+    return warning("wrong-version", location, `${message}; remove it, or give the right --spark-version`);
   }
   const meant = slipFor(key);
-  if (meant) return warning("misspelt", property, `Spark ignores ${quoted(key)}; did you mean ${meant}?`);
+  if (meant) return warning("misspelt", location, `Spark ignores ${quoted(key)}; did you mean ${meant}?`);
   if (!key.startsWith("spark.")) {
-    // Not quoted: it may be the tail of a value, and that a secret.
-    return warning("not-spark", property, 'Spark drops a line that does not start with "spark."; fix or remove it');
+    // The message does not quote the key, because it may be the tail of a secret from the line above.
+    return warning("not-spark", location, 'Spark drops a line that does not start with "spark."; fix or remove it');
   }
   if (/[^!-~]/.test(key)) {
     const [name = ""] = key.split(/[^!-~]/);
     const message = `the name goes on after ${quoted(name)} with a character that is not ASCII, such as a no-break space`;
-    return warning("odd-character", property, `${message}; retype the line`);
+    return warning("odd-character", location, `${message}; retype the line`);
   }
   return undefined;
 }
 
-/** Spark has hundreds of other settings, so only a very near miss counts. */
+/** Spark has hundreds of settings that are not listed here, so only a very close match counts as a misspelling. */
 function slipFor(key: string): string | undefined {
   const edits = (name: string) =>
     Math.abs(name.length - key.length) > 2 ? Number.POSITIVE_INFINITY : distance(name.toLowerCase(), key.toLowerCase());
@@ -51,13 +58,13 @@ function slipFor(key: string): string | undefined {
   return [...KEYS.keys()].filter((name) => edits(name) <= maxEdits).sort((a, b) => edits(a) - edits(b))[0];
 }
 
-function overridden(property: Property, conf: Conf): ConfDiagnostic | undefined {
+function overridden(property: Property, conf: Conf): Diagnostic | undefined {
   const last = conf.entry(property.key);
   if (!last || last.value.trim() === property.value.trim()) return undefined;
-  return warning("overridden", property, `line ${last.line} sets ${quoted(property.key)} again, and wins; keep one`);
+  return warning("overridden", conf.locateProperty(property), `line ${last.line} sets ${quoted(property.key)} again, and wins; keep one`);
 }
 
-function valueFault(property: Property, conf: Conf): ConfDiagnostic | undefined {
+function valueFault(property: Property, conf: Conf): Diagnostic | undefined {
   const { key } = property;
   const kind = keyIn(conf.version, key);
   const text = kind && conf.entry(key) === property ? conf.text(key) : undefined;
@@ -68,12 +75,12 @@ function valueFault(property: Property, conf: Conf): ConfDiagnostic | undefined 
     return refusal(
       conf,
       "bad-value",
-      property,
+      key,
       `${key} must be ${kind.expected}, not ${quoted(text)}${slip ? `; ${slip}` : ""}`,
     );
   }
   // Java options are split as by a shell, so quotes mean something there.
-  return slip && !key.endsWith("JavaOptions") ? warning("literal-text", property, `in ${key}, ${slip}`) : undefined;
+  return slip && !key.endsWith("JavaOptions") ? warning("literal-text", conf.locateProperty(property), `in ${key}, ${slip}`) : undefined;
 }
 
 function habitIn(value: string): string | undefined {

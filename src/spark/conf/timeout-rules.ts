@@ -1,9 +1,11 @@
-/** Heartbeats and timeouts: those that Spark refuses, and those under which a service deletes a live application's files. */
+/** Finds timeouts that Spark refuses, and those that make a service delete a live application's files. */
 
 import { formatDuration, SECOND } from "../../common/units.js";
 import { atLeast } from "../../common/version.js";
 import type { Conf } from "./conf.js";
-import { type ConfDiagnostic, error, type Rule, warning } from "./diagnostics.js";
+import { error, warning } from "../../descriptor/diagnostics.js";
+import type { Diagnostic } from "../../descriptor/types.js";
+import type { Rule } from "./rule.js";
 import { usesFleet } from "./features.js";
 import { serviceFor } from "./fleet-rules.js";
 import type { KeyName } from "./keys.js";
@@ -13,7 +15,7 @@ import type { Site } from "./site.js";
 const TIMEOUT = "spark.network.timeout";
 const HEARTBEAT = "spark.executor.heartbeatInterval";
 const DEFAULT_TIMEOUT = 120 * SECOND;
-const DELETION = "the Mesos service class would take a live application for dead, and delete its shuffle files";
+const DELETION = "the Mesos service class would treat a live application as dead, and delete its shuffle files";
 
 type Duration = { readonly key: KeyName; readonly ms: number };
 
@@ -41,16 +43,16 @@ function shown({ key, ms }: Duration): string {
   return `${key} (${formatDuration(ms)})`;
 }
 
-function* shortTimeout(conf: Conf): Iterable<ConfDiagnostic> {
+function* shortTimeout(conf: Conf): Iterable<Diagnostic> {
   const refused = (timeout: Duration, fault: string, interval: Duration) =>
     error(
       "short-timeout",
-      conf.entry(timeout.key) ?? conf.entry(interval.key),
+      conf.locate(timeout.key, interval.key),
       `Spark refuses a ${shown(timeout)} ${fault} ${shown(interval)}; raise it`,
     );
   const network = durationOf(conf, TIMEOUT, DEFAULT_TIMEOUT);
   const heartbeat = heartbeatOf(conf);
-  // Spark 2.3 brought this check, and for it alone reads a bare interval as seconds.
+  // Spark 2.3 added this check. In that release, and only for this check, an interval with no unit is in seconds.
   const inSeconds = !atLeast(conf.version, 2, 4) && isBareNumber(conf, HEARTBEAT);
   const checked = inSeconds ? { ...heartbeat, ms: heartbeat.ms * SECOND } : heartbeat;
   if (atLeast(conf.version, 2, 3) && network.ms <= checked.ms) {
@@ -63,12 +65,12 @@ function* shortTimeout(conf: Conf): Iterable<ConfDiagnostic> {
   }
 }
 
-/** Spark 3 refuses such a timeout. Spark 2 hands it to the service. */
-function* serviceTimeout(conf: Conf, site: Site | undefined): Iterable<ConfDiagnostic> {
+/** Spark 2 sends the service a timeout that is too short. Spark 3 refuses it, which another rule reports. */
+function* serviceTimeout(conf: Conf, site: Site | undefined): Iterable<Diagnostic> {
   const kind = serviceFor(conf, site)?.kind;
   if (!usesFleet(conf) || kind === "plain" || atLeast(conf.version, 3, 0)) return;
   const { key, ms } = heartbeatTimeoutOf(conf);
-  // SPARK-24332, fixed in 2.4.
+  // Before 2.4, a timeout with no unit is sent as milliseconds instead of seconds (SPARK-24332).
   const misread = key === TIMEOUT && isBareNumber(conf, key) && !atLeast(conf.version, 2, 4);
   const sent = misread ? ms / SECOND : ms;
   const expires = sent <= heartbeatOf(conf).ms;
@@ -77,11 +79,11 @@ function* serviceTimeout(conf: Conf, site: Site | undefined): Iterable<ConfDiagn
   const when = expires ? "between two heartbeats" : "after a pause that long";
   const fault = `the driver gives the service a ${shown({ key, ms: sent })}, so ${when} ${DELETION}`;
   const fix = misread ? `write ${conf.text(key)}s, since Spark before 2.4 sends a bare number as ms` : "raise it";
-  yield report("files-deleted", conf.entry(key) ?? conf.entry(HEARTBEAT), `${fault}; ${fix}`);
+  yield report("files-deleted", conf.locate(key, HEARTBEAT), `${fault}; ${fix}`);
 }
 
 /** The driver sends its heartbeats over one connection, which it never opens again. */
-function* idleConnection(conf: Conf, site: Site | undefined): Iterable<ConfDiagnostic> {
+function* idleConnection(conf: Conf, site: Site | undefined): Iterable<Diagnostic> {
   const service = serviceFor(conf, site);
   if (service?.kind !== "mesos") return;
   const stated = service.settings.get("spark.shuffle.io.connectionTimeout") ?? service.settings.get(TIMEOUT);
@@ -92,7 +94,7 @@ function* idleConnection(conf: Conf, site: Site | undefined): Iterable<ConfDiagn
   // The service may have a longer limit in a spark-defaults.conf of its own.
   yield (stated === undefined ? warning : error)(
     "files-deleted",
-    conf.entry(HEARTBEAT) ?? conf.entry("spark.shuffle.service.enabled"),
+    conf.locate(HEARTBEAT, "spark.shuffle.service.enabled"),
     `${fault}; lower ${shown(heartbeat)}, or raise the service's spark.shuffle.io.connectionTimeout`,
   );
 }
