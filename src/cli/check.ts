@@ -1,11 +1,11 @@
 import { Command } from "commander";
 import { counted, nearest } from "../common/text.js";
-import { quoted } from "../descriptor/diagnostics.js";
-import { readPaths } from "../descriptor/directory.js";
+import { quote } from "../descriptor/diagnostics.js";
+import { readDescriptorFiles } from "../descriptor/directory.js";
 import { parseDocument } from "../descriptor/document.js";
-import { revisionOf, type SourceFile } from "../descriptor/revision.js";
+import { isOperatorConfig } from "../descriptor/extract-apps.js";
+import { buildRevision, type SourceFile } from "../descriptor/revision.js";
 import type { Diagnostic, Revision } from "../descriptor/types.js";
-import { isOperatorConfig } from "../descriptor/unpack.js";
 import { readOptionsOf } from "./connect.js";
 import { EXIT, printJson, printLines } from "./output.js";
 import { diagnosticLine, tallyOf, verdictOn } from "./print-diagnostics.js";
@@ -30,7 +30,7 @@ export function checkCommand(): Command {
 }
 
 async function check(command: Command, paths: readonly string[], strict: boolean): Promise<void> {
-  const named = await readPaths(paths);
+  const named = await readDescriptorFiles(paths);
   // A pre-commit hook passes every changed JSON file, the configuration among them.
   const config = named.find((each) => paths.includes(each.file) && isConfig(each));
   if (config && command.getOptionValue("config") === undefined) {
@@ -39,11 +39,11 @@ async function check(command: Command, paths: readonly string[], strict: boolean
   const settings = await settingsOf(command);
   const wholeSource = paths.every((path) => path === config?.file);
   const inGit = wholeSource && settings.git !== undefined;
-  const files = await readPaths(wholeSource && !inGit ? [settings.descriptors] : paths, settings);
+  const files = await readDescriptorFiles(wholeSource && !inGit ? [settings.descriptors] : paths, settings);
 
   const descriptorFiles = files.filter((each) => each.file !== config?.file || each.file !== settings.config);
-  const revision = revisionOf("", descriptorFiles, readOptionsOf(settings));
-  const findings = [...revision.findings, ...(wholeSource && !inGit ? strayAppSettings(settings, revision) : [])];
+  const revision = buildRevision("", descriptorFiles, readOptionsOf(settings));
+  const findings = [...revision.diagnostics, ...(wholeSource && !inGit ? strayAppSettings(settings, revision) : [])];
   const verdict = verdictOn(findings, strict);
   process.exitCode = verdict.ok ? EXIT.done : EXIT.usage;
 
@@ -68,15 +68,15 @@ function isConfig(source: SourceFile): boolean {
 }
 
 /** A misspelt id would leave an app unprotected by its `suspend` or `holdRestarts`. */
-function strayAppSettings({ policy, config, origins }: Settings, { descriptors, findings }: Revision): Diagnostic[] {
-  if (config === undefined || findings.some(({ severity }) => severity === "error")) return [];
+function strayAppSettings({ policy, config, origins }: Settings, { descriptors, diagnostics }: Revision): Diagnostic[] {
+  if (config === undefined || diagnostics.some(({ severity }) => severity === "error")) return [];
   const [, line = "1", column = "1"] = /:(\d+):(\d+): apps$/.exec(origins.get("apps") ?? "") ?? [];
   const ids = descriptors.map(({ app }) => app.id);
   return Object.keys(policy.apps)
     .filter((id) => !ids.includes(id))
     .map((id) => {
       const near = nearest(id, ids);
-      const message = `no descriptor has the id ${quoted(id)}; ${near ? `did you mean "${near}"?` : "remove its settings"}`;
+      const message = `no descriptor has the id ${quote(id)}; ${near ? `did you mean "${near}"?` : "remove its settings"}`;
       return { severity: "warning", code: "unknown-app", file: config, line: +line, column: +column, message };
     });
 }

@@ -2,7 +2,7 @@
 
 import { ApplicationTracker } from "../cleaner/applications.js";
 import { LocalAgent } from "../cleaner/local-agent.js";
-import { localDirsOf } from "../spark/local-dirs.js";
+import { fetchLocalDirs } from "../spark/local-dirs.js";
 import { connectMesos } from "./connect.js";
 import type { Settings } from "./settings.js";
 
@@ -34,7 +34,7 @@ export async function connectApplicationSources(mesos: string, settings: Setting
   const applications = new ApplicationTracker({
     localFrameworks: () => agent.frameworks(),
     services: settings.service.map(
-      (target) => (appId, ids, signal) => localDirsOf(target, appId, ids, settings.requestTimeout, signal),
+      (target) => (appId, ids, signal) => fetchLocalDirs(target, appId, ids, settings.requestTimeout, signal),
     ),
     frameworkEnded: async (id) => (await connectMaster()).frameworkEnded(id),
   });

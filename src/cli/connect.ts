@@ -1,6 +1,6 @@
 import { UsageError } from "../common/errors.js";
 import type { ReadOptions } from "../descriptor/revision.js";
-import { directorySource, type Source } from "../descriptor/source.js";
+import { type DescriptorSource, directorySource } from "../descriptor/source.js";
 import { declaresFleet } from "../fleet/apps/kinds.js";
 import { gitSource } from "../git/source.js";
 import { HttpClient, type HttpOptions } from "../http/client.js";
@@ -37,7 +37,7 @@ export async function connectStore<T>(settings: Settings, format: StateFormat<T>
 }
 
 /** Close it when done: a git source may have a fetch under way. */
-export function sourceOf(settings: Settings): Source & { close(): Promise<void> } {
+export function sourceOf(settings: Settings): DescriptorSource & { close(): Promise<void> } {
   const { git: url, ref, path, verifySignature, gitTimeout: timeout } = settings;
   const options = readOptionsOf(settings);
   if (url !== undefined) return gitSource({ url, ref, path, verifySignature, timeout }, options);

@@ -6,11 +6,11 @@ import type { Version } from "../common/version.js";
 import { formatDiagnostic } from "../descriptor/diagnostics.js";
 import { mayBeShuffleService, shufflePortOf } from "../fleet/apps/kinds.js";
 import { readSmallBytes } from "../settings/small-file.js";
-import { checkConf } from "../spark/conf/check.js";
-import { DEFAULT_VERSION } from "../spark/conf/keys.js";
-import { confLines, recommend } from "../spark/conf/recommend.js";
-import { type FleetService, type Site, unrecognisedFleetAdvice } from "../spark/conf/site.js";
-import { siteOf } from "../spark/conf/site-of.js";
+import { type AgentSetup, explainUnrecognisedFleet, type ShuffleFleet } from "../spark/conf/agent-setup.js";
+import { checkSparkConf } from "../spark/conf/check.js";
+import { DEFAULT_SPARK_VERSION } from "../spark/conf/keys.js";
+import { readAgentSetup } from "../spark/conf/read-agent-setup.js";
+import { formatConfSections, recommendSettings } from "../spark/conf/recommend.js";
 import { sourceOf } from "./connect.js";
 import { EXIT, printJson, printLines } from "./output.js";
 import { diagnosticLine, tallyOf, verdictOn } from "./print-diagnostics.js";
@@ -53,17 +53,17 @@ function parseVersion(text: string): Version {
 }
 
 /** Undefined if no descriptors were asked for and the default directory is not there. */
-async function readSite(settings: Settings): Promise<Site | undefined> {
+async function readSite(settings: Settings): Promise<AgentSetup | undefined> {
   const named = settings.git !== undefined || settings.origins.has("descriptors");
   if (!named && !existsSync(settings.descriptors)) return undefined;
   const source = sourceOf(settings);
   try {
-    const { descriptors, findings } = await source.read(shutdownSignal());
-    const fault = findings.find(({ severity }) => severity === "error");
+    const { descriptors, diagnostics } = await source.read(shutdownSignal());
+    const fault = diagnostics.find(({ severity }) => severity === "error");
     if (fault)
       throw new UsageError(`fix the descriptors first; "check" lists their errors\n${formatDiagnostic(fault)}`);
     if (descriptors.length === 0) return undefined;
-    return siteOf(
+    return readAgentSetup(
       descriptors.map(({ app }) => app),
       {
         shufflePort: (app) => shufflePortOf(app.id, app, settings.policy),
@@ -75,12 +75,17 @@ async function readSite(settings: Settings): Promise<Site | undefined> {
   }
 }
 
-function print(options: Options, site: Site | undefined, { json }: Settings): void {
+function print(options: Options, site: AgentSetup | undefined, { json }: Settings): void {
   const service = chooseService(site, options.fleet);
-  const version = options.sparkVersion ?? service?.version ?? DEFAULT_VERSION;
+  const version = options.sparkVersion ?? service?.version ?? DEFAULT_SPARK_VERSION;
   if (version.major > 3)
     throw new UsageError("Spark 4 and later do not run on Mesos; give --spark-version 3.5 or less");
-  const sections = recommend({ version, service, cleanerRoots: site?.cleanerRoots ?? [], addOnJar: options.addon });
+  const sections = recommendSettings({
+    version,
+    service,
+    cleanerRoots: site?.cleanerRoots ?? [],
+    addOnJar: options.addon,
+  });
   const skipped = site?.unrecognisedFleets.map(({ id }) => id) ?? [];
   if (json) {
     const settings = sections.flatMap((section) => (section.example ? [] : Object.entries(section.settings)));
@@ -95,30 +100,34 @@ function print(options: Options, site: Site | undefined, { json }: Settings): vo
     printLines([
       "",
       `# For Spark ${release(version)}, from shuffle-operator spark-conf.`,
-      ...skipped.map((id) => `# A fleet was left out, since ${unrecognisedFleetAdvice(id)}.`),
+      ...skipped.map((id) => `# A fleet was left out, since ${explainUnrecognisedFleet(id)}.`),
       "",
-      ...confLines(sections),
+      ...formatConfSections(sections),
     ]);
   }
 }
 
-function chooseService(site: Site | undefined, wanted: string | undefined): FleetService | undefined {
+function chooseService(site: AgentSetup | undefined, wanted: string | undefined): ShuffleFleet | undefined {
   const { services = [], unrecognisedFleets = [] } = site ?? {};
   if (wanted === undefined && services.length <= 1) return services[0];
   const isWanted = ({ id }: { id: string }) => id === wanted || id === `/${wanted}`;
   const service = services.find(isWanted);
   if (service) return service;
   const unrecognised = unrecognisedFleets.find(isWanted);
-  if (unrecognised) throw new UsageError(unrecognisedFleetAdvice(unrecognised.id));
+  if (unrecognised) throw new UsageError(explainUnrecognisedFleet(unrecognised.id));
   const fault = wanted === undefined ? "there are several fleets" : `no shuffle service has the id ${wanted}`;
   const ids = someOf(services.map(({ id }) => id));
   throw new UsageError(`${fault}; ${ids ? `give --fleet with one of ${ids}` : "give --descriptors DIR"}`);
 }
 
-async function check(file: string, options: Options, site: Site | undefined, { json }: Settings): Promise<void> {
+async function check(file: string, options: Options, site: AgentSetup | undefined, { json }: Settings): Promise<void> {
   // Undecoded, because a byte-order mark changes what Spark reads.
   const bytes = await readSmallBytes(file, file);
-  const { version, manager, findings } = checkConf(file, bytes, { site, version: options.sparkVersion });
+  const {
+    version,
+    manager,
+    diagnostics: findings,
+  } = checkSparkConf(file, bytes, { setup: site, version: options.sparkVersion });
   const verdict = verdictOn(findings, options.strict === true);
   process.exitCode = verdict.ok ? EXIT.done : EXIT.usage;
 

@@ -28,7 +28,7 @@ export async function statusTargetOf(
 
 function hasNoDescriptors({ git, origins, descriptors }: Settings, { revision }: SourceReading): boolean {
   if (git !== undefined || origins.has("descriptors")) return false;
-  return revision ? revision.descriptors.length + revision.findings.length === 0 : !existsSync(descriptors);
+  return revision ? revision.descriptors.length + revision.diagnostics.length === 0 : !existsSync(descriptors);
 }
 
 async function discovered(operator: Operator, settings: Settings): Promise<StatusTarget> {
@@ -38,7 +38,7 @@ async function discovered(operator: Operator, settings: Settings): Promise<Statu
     throw new UsageError(`${fact}; give --descriptors or --git, or see docs/install.md to start one`);
   }
   const role = settings.origins.has("role") ? settings.policy.role : commonRoleOf(services);
-  const revision = { id: "current", descriptors: services.map((app) => ({ file: "Marathon", app })), findings: [] };
+  const revision = { id: "current", descriptors: services.map((app) => ({ file: "Marathon", app })), diagnostics: [] };
   return {
     operator: { ...operator, policy: { ...operator.policy, role } },
     reading: { source: "Marathon's own definitions", at: operator.clock.now(), revision },

@@ -5,7 +5,7 @@ import { codeOf, messageOf, OperationError } from "./errors.js";
 import { SECOND } from "./units.js";
 
 /** The host defaults to loopback. Port 0 means any free port. */
-export type Address = { readonly host?: string; readonly port: number };
+export type ListenAddress = { readonly host?: string; readonly port: number };
 
 export type Page = {
   readonly status?: number;
@@ -20,7 +20,7 @@ export type Routes = Readonly<Record<string, () => Page | Promise<Page>>>;
 
 export type Listener = { readonly url: string; close(): Promise<void> };
 
-const ADVICE: Readonly<Record<string, string>> = {
+const LISTEN_ERROR_ADVICE: Readonly<Record<string, string>> = {
   EADDRINUSE: "the port is in use; choose another",
   EACCES: "this user may not use the port; choose one above 1023",
   EADDRNOTAVAIL: "that is not an address of this host",
@@ -28,11 +28,11 @@ const ADVICE: Readonly<Record<string, string>> = {
 };
 
 /** A read-only HTTP server: GET and HEAD on `routes`, and nothing else. */
-export async function serve({ host = "127.0.0.1", port }: Address, routes: Routes): Promise<Listener> {
+export async function serve({ host = "127.0.0.1", port }: ListenAddress, routes: Routes): Promise<Listener> {
   const server = createServer(
     { requestTimeout: 10 * SECOND, headersTimeout: 10 * SECOND },
     async (request, response) => {
-      const page = await pageFor(request, routes);
+      const page = await handleRequest(request, routes);
       response.writeHead(page.status ?? 200, {
         "content-type": page.type ?? "text/plain; charset=utf-8",
         "cache-control": "no-store",
@@ -47,8 +47,8 @@ export async function serve({ host = "127.0.0.1", port }: Address, routes: Route
   try {
     await once(server.listen(port, host), "listening");
   } catch (error) {
-    const why = ADVICE[codeOf(error) ?? ""] ?? messageOf(error);
-    throw new OperationError(`cannot listen on ${name}:${port}: ${why}`);
+    const reason = LISTEN_ERROR_ADVICE[codeOf(error) ?? ""] ?? messageOf(error);
+    throw new OperationError(`cannot listen on ${name}:${port}: ${reason}`);
   }
   return {
     url: `http://${name}:${(server.address() as AddressInfo).port}`,
@@ -60,7 +60,7 @@ export async function serve({ host = "127.0.0.1", port }: Address, routes: Route
   };
 }
 
-async function pageFor({ method, url = "" }: IncomingMessage, routes: Routes): Promise<Page> {
+async function handleRequest({ method, url = "" }: IncomingMessage, routes: Routes): Promise<Page> {
   const [path = ""] = url.split("?");
   const route = Object.hasOwn(routes, path) ? routes[path] : undefined;
   if (!route) return { status: 404, body: `not found; try ${Object.keys(routes).join(", ")}\n` };

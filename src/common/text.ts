@@ -26,7 +26,7 @@ export function counted(count: number, noun: string): string {
 }
 
 /** Lists the first few names, and says how many more there are. */
-export function someOf(names: readonly string[], most = 5): string {
-  const shown = names.slice(0, most).join(", ");
-  return names.length > most ? `${shown} and ${names.length - most} more` : shown;
+export function someOf(names: readonly string[], max = 5): string {
+  const shown = names.slice(0, max).join(", ");
+  return names.length > max ? `${shown} and ${names.length - max} more` : shown;
 }

@@ -5,21 +5,21 @@ import { codeOf, messageOf, OperationError } from "./errors.js";
 /** Whether a URL's host name or address is one of this machine's. */
 export async function isThisHost(name: string): Promise<boolean> {
   if (name.toLowerCase() === hostname().toLowerCase()) return true;
-  const addresses = await addressesOf(name.replace(/^\[|\]$/g, ""));
+  const addresses = await resolveAddresses(name.replace(/^\[|\]$/g, ""));
   if (addresses.some((address) => /^127\.|^::1$/.test(address))) return true;
-  return (await ownAddresses()).some((own) => addresses.includes(own));
+  return (await listOwnAddresses()).some((own) => addresses.includes(own));
 }
 
-async function ownAddresses(): Promise<string[]> {
+async function listOwnAddresses(): Promise<string[]> {
   try {
     return Object.values(networkInterfaces()).flatMap((each = []) => each.map(({ address }) => address));
   } catch {
     // A systemd unit may forbid the netlink socket that lists them.
-    return addressesOf(hostname());
+    return resolveAddresses(hostname());
   }
 }
 
-async function addressesOf(name: string): Promise<string[]> {
+async function resolveAddresses(name: string): Promise<string[]> {
   try {
     return (await lookup(name, { all: true })).map(({ address }) => address);
   } catch (error) {

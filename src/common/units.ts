@@ -12,24 +12,26 @@ const BINARY_UNITS: Units = new Map(Object.entries({ TiB: 2 ** 40, GiB: 2 ** 30,
 const SIZE_UNITS: Units = new Map([...BINARY_UNITS, ["TB", 1e12], ["GB", 1e9], ["MB", 1e6], ["kB", 1e3]]);
 
 /** Parses text such as `90s` or `1h30m` into milliseconds. */
-export const Duration = quantity(TIME_UNITS, "a duration with a unit, such as 90s, 10m, 12h or 7d", 3650 * DAY);
+export const Duration = quantitySchema(TIME_UNITS, "a duration with a unit, such as 90s, 10m, 12h or 7d", 3650 * DAY);
 
 /** Parses text such as `20GiB` into bytes. */
-export const Size = quantity(SIZE_UNITS, "a size with a unit, such as 500MiB or 20GiB", Number.MAX_SAFE_INTEGER);
+export const Size = quantitySchema(SIZE_UNITS, "a size with a unit, such as 500MiB or 20GiB", Number.MAX_SAFE_INTEGER);
 
 /** Parses text such as `20%` into a fraction. */
-export const Share = quantity(new Map([["%", 1]]), "a share from 0% to 100%", 100).transform((part) => part / 100);
+export const Share = quantitySchema(new Map([["%", 1]]), "a share from 0% to 100%", 100).transform(
+  (part) => part / 100,
+);
 
-function quantity(units: Units, expected: string, most: number) {
+function quantitySchema(units: Units, expected: string, max: number) {
   return z.string({ error: `expected ${expected}` }).transform((text, context) => {
-    const amount = sumOfTerms(text.trim(), units);
-    if (amount <= most) return Math.round(amount);
+    const amount = parseQuantity(text.trim(), units);
+    if (amount <= max) return Math.round(amount);
     context.addIssue(`${JSON.stringify(text.slice(0, 40))} is not ${expected}`);
     return z.NEVER;
   });
 }
 
-function sumOfTerms(text: string, units: Units): number {
+function parseQuantity(text: string, units: Units): number {
   if (text.length > 40 || !/^(\d+(\.\d+)?[a-z%]+)+$/i.test(text)) return Number.NaN;
   const terms = [...text.matchAll(/([\d.]+)([a-z%]+)/gi)];
   return terms.reduce((sum, [, count, unit = ""]) => sum + Number(count) * (units.get(unit) ?? Number.NaN), 0);

@@ -1,7 +1,7 @@
 import { createRequire } from "node:module";
 import { dirname, join } from "node:path";
 import { OperationError } from "../common/errors.js";
-import { objectOf } from "../descriptor/json.js";
+import { asObject } from "../descriptor/json.js";
 import { directorySource } from "../descriptor/source.js";
 import type { Revision } from "../descriptor/types.js";
 import type { IdentifiedSource } from "../reconciler/read-source.js";
@@ -32,7 +32,7 @@ export class Repository implements IdentifiedSource {
   commitHeap(size: string): void {
     const service = this.head.descriptors.find(({ app }) => app.id === SERVICE);
     if (!service) throw new OperationError(`the demo needs ${SERVICE} from ${SHIPPED_DESCRIPTORS}; restore that file`);
-    const app = { ...service.app, env: { ...objectOf(service.app.env), SPARK_DAEMON_MEMORY: size } };
+    const app = { ...service.app, env: { ...asObject(service.app.env), SPARK_DAEMON_MEMORY: size } };
     const descriptors = this.head.descriptors.map((each) => (each === service ? { ...service, app } : each));
     this.head = { ...this.head, id: `heap-${size}`, descriptors };
   }

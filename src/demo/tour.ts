@@ -1,7 +1,7 @@
 import { createLogger } from "../cli/logger.js";
 import { EXIT, paint } from "../cli/output.js";
 import { systemClock } from "../common/clock.js";
-import { type Address, type Listener, serve } from "../common/serve.js";
+import { type ListenAddress, type Listener, serve } from "../common/serve.js";
 import { formatDuration, SECOND } from "../common/units.js";
 import { Daemon } from "../reconciler/daemon.js";
 import { startSimulator } from "../simulator/index.js";
@@ -16,7 +16,7 @@ const INTRODUCTION = [
   "Each step shows the operator's log, then what happened according to the simulator's own record.",
 ];
 
-export async function tour(address: Address | undefined, show: Show, signal: AbortSignal): Promise<void> {
+export async function tour(address: ListenAddress | undefined, show: Show, signal: AbortSignal): Promise<void> {
   const repository = await Repository.open();
   const sim = await startSimulator({ ...CLUSTER, start: Date.now() });
   const stage = new Stage(sim, repository, signal);

@@ -24,7 +24,7 @@ export function fileError(file: string, code: string, message: string): Diagnost
 }
 
 /** Quotes a user's text for a message. It masks secrets, and cuts long text short. */
-export function quoted(text: string): string {
+export function quote(text: string): string {
   const masked = maskSecrets(text);
   const shown = JSON.stringify(masked.length > 80 ? `${masked.slice(0, 80)}…` : masked);
   // Unless it is escaped, a no-break or zero-width space makes wrong text look right.

@@ -1,6 +1,6 @@
 import { createScanner, type Node, type ParseError, parseTree, printParseErrorCode, stripComments } from "jsonc-parser";
-import { decode, UNDECODABLE } from "./decode.js";
-import { error, type Locate, quoted } from "./diagnostics.js";
+import { decodeText, REPLACEMENT_CHARACTER } from "./decode.js";
+import { error, type Locate, quote } from "./diagnostics.js";
 import type { JsonPath } from "./json.js";
 import { LIMITS } from "./limits.js";
 import type { Diagnostic, Json } from "./types.js";
@@ -28,42 +28,42 @@ const SYNTAX_ADVICE: Readonly<Record<string, string>> = {
   InvalidEscapeCharacter: "this text has an unknown escape; write a backslash as \\\\",
   InvalidCharacter: "this text holds a tab or another control character; write a tab as \\t",
 };
-const TEMPLATE_MARK = /^(?:\{?\{[{%#]|<%|\$[{(A-Za-z_])/;
+const TEMPLATE_START = /^(?:\{?\{[{%#]|<%|\$[{(A-Za-z_])/;
 
-export const RENDER_FIRST = "is a template placeholder; render the template, and commit the result";
+export const TEMPLATE_ADVICE = "is a template placeholder; render the template, and commit the result";
 
 export function parseDocument(file: string, bytes: Uint8Array): JsonDocument | Diagnostic {
-  const { text, fault } = decode(bytes);
-  const toLineAndColumn = positionsIn(text);
+  const { text, problem } = decodeText(bytes);
+  const toLineAndColumn = createLineIndex(text);
   const locateOffset = (offset: number) => ({ file, ...toLineAndColumn(offset) });
-  const result = undecodable(text, fault) ?? pastLimits(text) ?? parse(text);
+  const result = checkEncoding(text, problem) ?? checkLimits(text) ?? parse(text);
   if ("message" in result) return error(result.code, locateOffset(result.offset), result.message);
-  const members = new Map<Node, Map<unknown, Node>>();
-  return { value: jsonOf(result), locate: (...path) => locateOffset(offsetOf(result, path, members)) };
+  const childrenByNode = new Map<Node, Map<unknown, Node>>();
+  return { value: toJson(result), locate: (...path) => locateOffset(findOffset(result, path, childrenByNode)) };
 }
 
 /** A badly encoded character is no error inside a comment, since comments are thrown away. */
-function undecodable(text: string, message: string | undefined): ParseFailure | undefined {
+function checkEncoding(text: string, message: string | undefined): ParseFailure | undefined {
   if (message === undefined) return undefined;
-  const offset = stripComments(text, " ").indexOf(UNDECODABLE);
+  const offset = stripComments(text, " ").indexOf(REPLACEMENT_CHARACTER);
   return offset < 0 ? undefined : { offset, code: "encoding", message };
 }
 
 /** Runs before the parser, which recurses and keeps a node in memory for each value. */
-function pastLimits(text: string): ParseFailure | undefined {
+function checkLimits(text: string): ParseFailure | undefined {
   const scanner = createScanner(text, true);
-  const open: string[] = [];
+  const expectedClosers: string[] = [];
   let tokens = 0;
   while (scanner.getPosition() < text.length) {
     scanner.scan();
     const offset = scanner.getTokenOffset();
     const token = text.charAt(offset);
-    if (token === "{" || token === "[") open.push(token === "{" ? "}" : "]");
-    else if (token === open.at(-1)) open.pop();
+    if (token === "{" || token === "[") expectedClosers.push(token === "{" ? "}" : "]");
+    else if (token === expectedClosers.at(-1)) expectedClosers.pop();
     if (++tokens > LIMITS.tokens) {
       return { offset, code: "limit", message: `the file has more than ${LIMITS.tokens} JSON tokens; split it` };
     }
-    if (open.length > LIMITS.depth) {
+    if (expectedClosers.length > LIMITS.depth) {
       return { offset, code: "limit", message: `values are nested more than ${LIMITS.depth} deep; flatten them` };
     }
   }
@@ -74,17 +74,18 @@ function parse(text: string): Node | ParseFailure {
   const errors: ParseError[] = [];
   const tree = parseTree(text, errors, { allowTrailingComma: true });
   const [first] = errors;
-  if (tree !== undefined && first === undefined) return duplicateKey(tree, text) ?? tree;
+  if (tree !== undefined && first === undefined) return findDuplicateKey(tree, text) ?? tree;
   if (first === undefined || (tree === undefined && first.length === 0)) {
     return { offset: 0, code: "syntax", message: "the file is empty; write JSON in it, or delete it" };
   }
-  return syntaxFault(text, first);
+  return explainSyntaxError(text, first);
 }
 
-function syntaxFault(text: string, { offset, error }: ParseError): ParseFailure {
+function explainSyntaxError(text: string, { offset, error }: ParseError): ParseFailure {
   // In `{{name}}` the parser accepts the first brace and stops at the second.
-  const mark = [offset - 1, offset].find((at) => at >= 0 && TEMPLATE_MARK.test(text.slice(at, at + 3)));
-  if (mark !== undefined) return { offset: mark, code: "template", message: `this ${RENDER_FIRST}` };
+  const templateOffset = [offset - 1, offset].find((at) => at >= 0 && TEMPLATE_START.test(text.slice(at, at + 3)));
+  if (templateOffset !== undefined)
+    return { offset: templateOffset, code: "template", message: `this ${TEMPLATE_ADVICE}` };
   if (/^(?:<{7}|={7}|>{7})/.test(text.slice(offset, offset + 7))) {
     return { offset, code: "syntax", message: "this is a merge conflict marker; finish the merge" };
   }
@@ -98,44 +99,44 @@ function syntaxFault(text: string, { offset, error }: ParseError): ParseFailure 
   return { offset, code: "syntax", message: SYNTAX_ADVICE[printParseErrorCode(error)] ?? "this is not valid JSON" };
 }
 
-function duplicateKey(node: Node, text: string): ParseFailure | undefined {
+function findDuplicateKey(node: Node, text: string): ParseFailure | undefined {
   const seen = new Map<string, number>();
   for (const child of node.children ?? []) {
     if (child.type === "property") {
-      const key = keyOf(child);
+      const key = readKey(child);
       const earlier = seen.get(key);
       if (earlier !== undefined) {
-        const message = `${quoted(key)} is already set on line ${positionsIn(text)(earlier).line}; keep one of the two`;
+        const message = `${quote(key)} is already set on line ${createLineIndex(text)(earlier).line}; keep one of the two`;
         return { offset: child.offset, code: "duplicate-key", message };
       }
       seen.set(key, child.offset);
     }
-    const inside = duplicateKey(child, text);
+    const inside = findDuplicateKey(child, text);
     if (inside) return inside;
   }
   return undefined;
 }
 
-function keyOf(property: Node): string {
+function readKey(property: Node): string {
   return String(property.children?.[0]?.value);
 }
 
-function jsonOf(node: Node | undefined): Json {
+function toJson(node: Node | undefined): Json {
   const children = node?.children ?? [];
-  if (node?.type === "array") return children.map(jsonOf);
+  if (node?.type === "array") return children.map(toJson);
   if (node?.type === "object")
-    return Object.fromEntries(children.map((each) => [keyOf(each), jsonOf(each.children?.[1])]));
+    return Object.fromEntries(children.map((each) => [readKey(each), toJson(each.children?.[1])]));
   return node?.value ?? null;
 }
 
 /** `childrenByNode` caches each object's keys, so that locating many diagnostics in a large object stays fast. */
-function offsetOf(root: Node, path: JsonPath, members: Map<Node, Map<unknown, Node>>): number {
+function findOffset(root: Node, path: JsonPath, childrenByNode: Map<Node, Map<unknown, Node>>): number {
   let [node, offset] = [root, root.offset];
   for (const step of path) {
     const children =
-      members.get(node) ??
-      new Map(node.children?.map((child, index) => [child.type === "property" ? keyOf(child) : index, child]));
-    members.set(node, children);
+      childrenByNode.get(node) ??
+      new Map(node.children?.map((child, index) => [child.type === "property" ? readKey(child) : index, child]));
+    childrenByNode.set(node, children);
     const child = children.get(step);
     if (child === undefined) break;
     [node, offset] = [child.type === "property" ? (child.children?.[1] ?? child) : child, child.offset];
@@ -143,7 +144,7 @@ function offsetOf(root: Node, path: JsonPath, members: Map<Node, Map<unknown, No
   return offset;
 }
 
-function positionsIn(text: string): (offset: number) => LineAndColumn {
+function createLineIndex(text: string): (offset: number) => LineAndColumn {
   let lineStarts: number[] | undefined;
   return (offset) => {
     lineStarts ??= [0, ...Array.from(text.matchAll(/\r\n?|\n/g), (end) => end.index + end[0].length)];

@@ -15,16 +15,16 @@ export const LIMITS = {
   appSize: MiB,
 } as const;
 
-const OWN_DIRECTORY = "keep the descriptors in a directory of their own";
+const OWN_DIRECTORY_ADVICE = "keep the descriptors in a directory of their own";
 
 /** Returns an error message if the files are too many, or too large in total, to be read. */
-export function excessOf(sizes: readonly number[]): string | undefined {
+export function checkTotalLimits(sizes: readonly number[]): string | undefined {
   if (sizes.length > LIMITS.files) return TOO_MANY_FILES;
   const total = sizes.reduce((sum, size) => sum + Math.min(size, LIMITS.fileSize), 0);
   return total > LIMITS.totalSize
-    ? `holds more than ${formatSize(LIMITS.totalSize)} of JSON; ${OWN_DIRECTORY}`
+    ? `holds more than ${formatSize(LIMITS.totalSize)} of JSON; ${OWN_DIRECTORY_ADVICE}`
     : undefined;
 }
 
-export const TOO_MANY_FILES = `holds more than ${LIMITS.files} .json files; ${OWN_DIRECTORY}`;
-export const TOO_LARGE = `the file is larger than ${formatSize(LIMITS.fileSize)}; split it, or move it away if it is not a descriptor`;
+export const TOO_MANY_FILES = `holds more than ${LIMITS.files} .json files; ${OWN_DIRECTORY_ADVICE}`;
+export const FILE_TOO_LARGE = `the file is larger than ${formatSize(LIMITS.fileSize)}; split it, or move it away if it is not a descriptor`;

@@ -1,13 +1,13 @@
 import { counted } from "../common/text.js";
 import { fileError } from "./diagnostics.js";
 import { parseDocument } from "./document.js";
+import { extractApps } from "./extract-apps.js";
+import type { FilePatterns } from "./file-patterns.js";
 import { LIMITS } from "./limits.js";
 import { lintApp } from "./lint/app.js";
-import { clashes, type PlacedApp } from "./lint/clashes.js";
-import { cleanerDiagnostics } from "./lint/cleaner.js";
-import type { Patterns } from "./selection.js";
-import type { Diagnostic, ReadFile, Revision } from "./types.js";
-import { unpack } from "./unpack.js";
+import { lintCleaners } from "./lint/cleaner.js";
+import { type LocatedApp, lintConflicts } from "./lint/conflicts.js";
+import type { DescriptorFile, Diagnostic, Revision } from "./types.js";
 
 /** A file's content, or a diagnostic that says why the file was not read. */
 export type SourceFile = { readonly file: string; readonly bytes: Uint8Array } | Diagnostic;
@@ -17,55 +17,55 @@ export type ReadOptions = {
   readonly notFleets: ReadonlySet<string>;
   /** Ids of UNIQUE apps that the configuration says are fleets. */
   readonly fleets?: ReadonlySet<string>;
-  readonly patterns?: Patterns;
+  readonly patterns?: FilePatterns;
 };
 
 const MAX_DIAGNOSTICS_PER_FILE = 100;
 
 /** Reads and checks the files as one set. An app with an error of its own is left out of the descriptors. */
-export function revisionOf(id: string, files: readonly SourceFile[], options: ReadOptions): Revision {
-  const apps: PlacedApp[] = [];
-  const findings: Diagnostic[] = [];
-  const read: ReadFile[] = [];
+export function buildRevision(id: string, files: readonly SourceFile[], options: ReadOptions): Revision {
+  const apps: LocatedApp[] = [];
+  const diagnostics: Diagnostic[] = [];
+  const read: DescriptorFile[] = [];
   for (const file of files) {
-    const parsed = readFile(file, options);
+    const parsed = parseFile(file, options);
     if (apps.length + parsed.apps.length > LIMITS.apps) {
       const message = `with this file there are more than ${LIMITS.apps} apps; keep only the apps that the operator manages`;
-      return refusedRevision(id, fileError(file.file, "limit", message));
+      return rejectedRevision(id, fileError(file.file, "limit", message));
     }
     apps.push(...parsed.apps);
-    findings.push(...parsed.findings);
+    diagnostics.push(...parsed.diagnostics);
     if (parsed.contents) read.push(parsed.contents);
   }
   return {
     id,
     descriptors: apps.map(({ file, app }) => ({ file, app })),
-    findings: [...findings, ...clashes(apps, options.notFleets), ...cleanerDiagnostics(apps)],
+    diagnostics: [...diagnostics, ...lintConflicts(apps, options.notFleets), ...lintCleaners(apps)],
     inventory: { state: "commit", read, unread: [] },
   };
 }
 
 /** A revision with no descriptors, because of an error that rules out all of them. */
-export function refusedRevision(id: string, why: Diagnostic): Revision {
-  return { id, descriptors: [], findings: [why], inventory: { state: "commit", read: [], unread: [] } };
+export function rejectedRevision(id: string, reason: Diagnostic): Revision {
+  return { id, descriptors: [], diagnostics: [reason], inventory: { state: "commit", read: [], unread: [] } };
 }
 
-type ParsedFile = { apps: PlacedApp[]; findings: Diagnostic[]; contents?: ReadFile };
+type ParsedFile = { apps: LocatedApp[]; diagnostics: Diagnostic[]; contents?: DescriptorFile };
 
-function readFile(source: SourceFile, options: ReadOptions): ParsedFile {
+function parseFile(source: SourceFile, options: ReadOptions): ParsedFile {
   const { file } = source;
   const document = "bytes" in source ? parseDocument(file, source.bytes) : source;
-  if ("message" in document) return { apps: [], findings: [document] };
+  if ("message" in document) return { apps: [], diagnostics: [document] };
 
-  const apps: PlacedApp[] = [];
-  const findings: Diagnostic[] = [];
-  const extracted = unpack(file, document.value, document.locate);
+  const apps: LocatedApp[] = [];
+  const diagnostics: Diagnostic[] = [];
+  const extracted = extractApps(file, document.value, document.locate);
   for (const item of extracted) {
-    if ("message" in item) findings.push(item);
+    if ("message" in item) diagnostics.push(item);
     if (!("app" in item)) continue;
     const { app, at } = item;
     const appDiagnostics = lintApp(app, at, options);
-    for (const diagnostic of appDiagnostics) findings.push(diagnostic);
+    for (const diagnostic of appDiagnostics) diagnostics.push(diagnostic);
     if (appDiagnostics.some(isError)) continue;
     apps.push({ file, app, locations: { id: at("id"), ports: at("portDefinitions"), command: at("cmd") } });
   }
@@ -74,7 +74,7 @@ function readFile(source: SourceFile, options: ReadOptions): ParsedFile {
     apps: extracted.flatMap((item) => ("app" in item ? { id: item.app.id, lists: item.lists } : [])),
     absentLists: extracted.flatMap((item) => ("absentList" in item ? item.absentList : [])),
   };
-  return { apps, findings: forReading(findings), contents };
+  return { apps, diagnostics: sortAndLimit(diagnostics), contents };
 }
 
 function isError({ severity }: Diagnostic): boolean {
@@ -85,12 +85,12 @@ function isError({ severity }: Diagnostic): boolean {
  * Sorts a file's diagnostics by position and limits their number, dropping warnings before errors. A template
  * placeholder hides the other diagnostics at its position, since it is their cause.
  */
-function forReading(findings: readonly Diagnostic[]): Diagnostic[] {
-  const placeOf = ({ line, column }: Diagnostic) => `${line}:${column}`;
+function sortAndLimit(diagnostics: readonly Diagnostic[]): Diagnostic[] {
+  const positionKey = ({ line, column }: Diagnostic) => `${line}:${column}`;
   const templates = new Map(
-    findings.filter((each) => isError(each) && each.code === "template").map((each) => [placeOf(each), each]),
+    diagnostics.filter((each) => isError(each) && each.code === "template").map((each) => [positionKey(each), each]),
   );
-  const distinct = findings.filter((each) => (templates.get(placeOf(each)) ?? each) === each);
+  const distinct = diagnostics.filter((each) => (templates.get(positionKey(each)) ?? each) === each);
   const ranked = [...distinct.filter(isError), ...distinct.filter((each) => !isError(each))];
   const shown = ranked.slice(0, MAX_DIAGNOSTICS_PER_FILE).sort((a, b) => a.line - b.line || a.column - b.column);
   const firstHidden = ranked[MAX_DIAGNOSTICS_PER_FILE];

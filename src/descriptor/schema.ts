@@ -2,7 +2,7 @@
 
 import { z } from "zod";
 
-const fields = <Shape extends z.ZodRawShape>(shape: Shape) => z.object(shape).partial();
+const optionalFields = <Shape extends z.ZodRawShape>(shape: Shape) => z.object(shape).partial();
 
 const Text = z.string();
 const Texts = z.array(Text);
@@ -21,42 +21,48 @@ const checkTarget = { port: Port, portIndex: Port };
 const checkTimes = { intervalSeconds: Count, timeoutSeconds: Count };
 
 const PortMappings = z.array(
-  fields({ containerPort: Port, hostPort: Port, servicePort: Port, networkNames: Texts, ...portDetails }),
+  optionalFields({ containerPort: Port, hostPort: Port, servicePort: Port, networkNames: Texts, ...portDetails }),
 );
 
-const Volume = fields({
+const Volume = optionalFields({
   hostPath: Name,
   mode: z.enum(["RO", "RW"]),
   secret: Name,
-  persistent: fields({
+  persistent: optionalFields({
     type: z.enum(["root", "path", "mount"]),
     maxSize: Size,
     profileName: Text,
     constraints: z.array(Texts),
   }).extend({ size: Size.min(1) }),
-  external: fields({ name: Text, provider: Text, size: Size, shared: Flag, options: z.record(Text, z.unknown()) }),
+  external: optionalFields({
+    name: Text,
+    provider: Text,
+    size: Size,
+    shared: Flag,
+    options: z.record(Text, z.unknown()),
+  }),
 }).extend({ containerPath: Name });
 
-const Container = fields({
+const Container = optionalFields({
   type: z.enum(["MESOS", "DOCKER"]),
-  docker: fields({
+  docker: optionalFields({
     forcePullImage: Flag,
     privileged: Flag,
     network: z.enum(["HOST", "BRIDGE", "USER", "NONE"]),
     portMappings: PortMappings,
     parameters: z.array(z.object({ key: Name, value: Text })),
-    credential: fields({ principal: Text, secret: Text }),
+    credential: optionalFields({ principal: Text, secret: Text }),
     pullConfig: z.object({ secret: Name }),
   }).extend({ image: Name }),
   volumes: z.array(Volume),
   portMappings: PortMappings,
-  linuxInfo: fields({
-    seccomp: fields({ profileName: Text, unconfined: Flag }),
-    ipcInfo: fields({ mode: z.enum(["PRIVATE", "SHARE_PARENT"]), shmSize: Count }),
+  linuxInfo: optionalFields({
+    seccomp: optionalFields({ profileName: Text, unconfined: Flag }),
+    ipcInfo: optionalFields({ mode: z.enum(["PRIVATE", "SHARE_PARENT"]), shmSize: Count }),
   }),
 });
 
-const HealthCheck = fields({
+const HealthCheck = optionalFields({
   protocol: z.enum(["MESOS_TCP", "MESOS_HTTP", "MESOS_HTTPS", "COMMAND", "TCP", "HTTP", "HTTPS"]),
   command: z.object({ value: Text }),
   path: Text,
@@ -69,7 +75,7 @@ const HealthCheck = fields({
   ...checkTimes,
 });
 
-const ReadinessCheck = fields({
+const ReadinessCheck = optionalFields({
   name: Text,
   protocol: z.enum(["HTTP", "HTTPS"]),
   path: Text,
@@ -79,7 +85,7 @@ const ReadinessCheck = fields({
   ...checkTimes,
 });
 
-export const App = fields({
+export const MarathonApp = optionalFields({
   cmd: Text,
   args: Texts,
   user: Text,
@@ -91,32 +97,36 @@ export const App = fields({
   mem: Amount,
   disk: Amount,
   gpus: Count,
-  resourceLimits: fields({ cpus: Limit, mem: Limit }),
+  resourceLimits: optionalFields({ cpus: Limit, mem: Limit }),
   executor: Text,
-  executorResources: fields({ cpus: Amount, mem: Amount, disk: Amount }),
+  executorResources: optionalFields({ cpus: Amount, mem: Amount, disk: Amount }),
   constraints: z.array(Texts),
   role: Name,
   acceptedResourceRoles: Texts.min(1),
   dependencies: Texts,
-  fetch: z.array(fields({ extract: Flag, executable: Flag, cache: Flag, destPath: Text }).extend({ uri: Name })),
+  fetch: z.array(
+    optionalFields({ extract: Flag, executable: Flag, cache: Flag, destPath: Text }).extend({ uri: Name }),
+  ),
   uris: Texts,
   storeUrls: Texts,
   container: Container,
-  networks: z.array(fields({ mode: z.enum(["host", "container/bridge", "container"]), name: Text, labels: Labels })),
-  ipAddress: fields({
+  networks: z.array(
+    optionalFields({ mode: z.enum(["host", "container/bridge", "container"]), name: Text, labels: Labels }),
+  ),
+  ipAddress: optionalFields({
     networkName: Text,
     groups: Texts,
     labels: Labels,
-    discovery: fields({ ports: z.array(fields({ number: Port, ...portDetails })) }),
+    discovery: optionalFields({ ports: z.array(optionalFields({ number: Port, ...portDetails })) }),
   }),
   ports: z.array(Port),
-  portDefinitions: z.array(fields({ port: Port, ...portDetails })),
+  portDefinitions: z.array(optionalFields({ port: Port, ...portDetails })),
   requirePorts: Flag,
   healthChecks: z.array(HealthCheck),
   readinessChecks: z.array(ReadinessCheck),
-  check: fields({
-    http: fields({ path: Text, ...checkTarget }),
-    tcp: fields(checkTarget),
+  check: optionalFields({
+    http: optionalFields({ path: Text, ...checkTarget }),
+    tcp: optionalFields(checkTarget),
     exec: z.record(Text, z.unknown()),
     delaySeconds: Count,
     ...checkTimes,
@@ -127,15 +137,15 @@ export const App = fields({
   taskKillGracePeriodSeconds: Count,
   upgradeStrategy: z.object({ minimumHealthCapacity: Fraction, maximumOverCapacity: Fraction }),
   unreachableStrategy: z.union(
-    [z.literal("disabled"), fields({ inactiveAfterSeconds: Size, expungeAfterSeconds: Size })],
+    [z.literal("disabled"), optionalFields({ inactiveAfterSeconds: Size, expungeAfterSeconds: Size })],
     { error: '"disabled", or an object with whole numbers "inactiveAfterSeconds" and "expungeAfterSeconds"' },
   ),
   killSelection: z.enum(["YOUNGEST_FIRST", "OLDEST_FIRST"]),
-  residency: fields({
+  residency: optionalFields({
     relaunchEscalationTimeoutSeconds: Size,
     taskLostBehavior: z.enum(["WAIT_FOREVER", "RELAUNCH_AFTER_TIMEOUT"]),
   }),
   tty: Flag,
 }).extend({ id: Text });
 
-export type App = z.infer<typeof App>;
+export type MarathonApp = z.infer<typeof MarathonApp>;

@@ -1,6 +1,6 @@
 /** Keeps secrets out of output. A definition's text is hidden unless it is known to be harmless. */
 
-import { isList, isObject, type JsonPath } from "./json.js";
+import { isArray, isObject, type JsonPath } from "./json.js";
 import type { Json, JsonObject } from "./types.js";
 
 const MASK = "***";
@@ -31,10 +31,10 @@ const PUBLIC_FIELDS = new Set([
   ...["name", "portName", "networkNames", "profileName", "provider", "image", "containerPath", "hostPath", "destPath"],
 ]);
 /** The user chooses the keys in these fields, so a key does not show whether its value is a secret. */
-const FREE_FORM = new Set<unknown>(["env", "labels", "options"]);
+const FREE_FORM_FIELDS = new Set<unknown>(["env", "labels", "options"]);
 
 /** A boolean, or a number too short to be a secret: a port, a version, a size or a duration. */
-const PLAIN_VALUE = /^(?:|true|false|unlimited|-?\d{1,5}(?:\.\d{1,3}){0,2}(?:[kmgt]i?b?|ms|s|min|h|d|%)?)$/i;
+const HARMLESS_VALUE = /^(?:|true|false|unlimited|-?\d{1,5}(?:\.\d{1,3}){0,2}(?:[kmgt]i?b?|ms|s|min|h|d|%)?)$/i;
 const SECRET_KEY = new RegExp(`${SECRET_NAME}$|password|secret|(?:^|[_.-])(?:pin|pw|creds?)(?:[_.-]|$)`, "i");
 
 /** Shorter values are not masked in a server's message, because they would match ordinary words by chance. */
@@ -46,29 +46,31 @@ export function maskSecrets(text: string): string {
 }
 
 /** Masks every string in `value` that is not known to be harmless. `path` is where `value` is in its definition. */
-export function harmlessPart(value: Json, path: JsonPath): Json {
+export function maskValues(value: Json, path: JsonPath): Json {
   if (typeof value === "string") return isHarmless(value, path) ? maskSecrets(value) : MASK;
-  if (isList(value)) return value.map((item, index) => harmlessPart(item, [...path, index]));
+  if (isArray(value)) return value.map((item, index) => maskValues(item, [...path, index]));
   if (!isObject(value)) return value;
-  const members = Object.entries(value).map(([key, member]) => [key, member && harmlessPart(member, [...path, key])]);
+  const members = Object.entries(value).map(([key, member]) => [key, member && maskValues(member, [...path, key])]);
   return Object.fromEntries(members);
 }
 
 /** Masks the values of an app's definition wherever a message from Marathon or Mesos quotes them. */
-export function maskQuotes(message: string, definition: JsonObject): string {
-  const quotable = hiddenTexts(definition, []).filter((text) => text.length >= MIN_QUOTED_LENGTH);
+export function maskQuotedValues(message: string, definition: JsonObject): string {
+  const quotable = collectMaskedValues(definition, []).filter((text) => text.length >= MIN_QUOTED_LENGTH);
   const longestFirst = quotable.sort((a, b) => b.length - a.length);
   return maskSecrets(longestFirst.reduce((rest, text) => rest.replaceAll(text, MASK), message));
 }
 
-function hiddenTexts(value: Json | undefined, path: JsonPath): string[] {
+function collectMaskedValues(value: Json | undefined, path: JsonPath): string[] {
   if (typeof value === "string") return isHarmless(value, path) ? [] : [value];
-  if (isList(value)) return value.flatMap((item, index) => hiddenTexts(item, [...path, index]));
-  return isObject(value) ? Object.entries(value).flatMap(([key, member]) => hiddenTexts(member, [...path, key])) : [];
+  if (isArray(value)) return value.flatMap((item, index) => collectMaskedValues(item, [...path, index]));
+  return isObject(value)
+    ? Object.entries(value).flatMap(([key, member]) => collectMaskedValues(member, [...path, key]))
+    : [];
 }
 
 function isHarmless(text: string, path: JsonPath): boolean {
   const name = path.findLast((step) => typeof step === "string") ?? "";
-  if (path.some((step) => FREE_FORM.has(step))) return PLAIN_VALUE.test(text) && !SECRET_KEY.test(name);
-  return PUBLIC_FIELDS.has(name) || (path[0] === "resourceLimits" && PLAIN_VALUE.test(text));
+  if (path.some((step) => FREE_FORM_FIELDS.has(step))) return HARMLESS_VALUE.test(text) && !SECRET_KEY.test(name);
+  return PUBLIC_FIELDS.has(name) || (path[0] === "resourceLimits" && HARMLESS_VALUE.test(text));
 }

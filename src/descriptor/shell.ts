@@ -12,8 +12,8 @@ type Variables = Map<string, string>;
 const TOKEN =
   /#[^\n]*|&&|\|\||[;&|\n()]|(?:\d?[<>]&|&>|'[^']*'?|"(?:\\.|[^"\\])*"?|\\.|\$\([^()]*\)|[^\s;&|()'"\\])+/gs;
 const SEPARATOR = /^(?:&&|\|\||[;&|\n()])$/;
-const PIECE = /'([^']*)'?|"((?:\\.|[^"\\])*)"?|\\(.)|([^'"\\]+)/gs;
-const REFERENCE = /\\([$"\\])|\$(\w+)|\$\{(\w+)(:?-[^{}]*|%%,\*)?\}/g;
+const WORD_PART = /'([^']*)'?|"((?:\\.|[^"\\])*)"?|\\(.)|([^'"\\]+)/gs;
+const VARIABLE_REFERENCE = /\\([$"\\])|\$(\w+)|\$\{(\w+)(:?-[^{}]*|%%,\*)?\}/g;
 const ASSIGNMENT = /^([A-Za-z_]\w*)=(.*)$/s;
 
 /** Keeps `A=$A$A; A=$A$A; …` from filling the memory. */
@@ -21,7 +21,7 @@ const MAX_WORD_LENGTH = 16_384;
 const MAX_TOKENS = 2_000;
 
 /** Returns the commands of `script` in order, and records its assignments in `variables`. */
-export function readScript(script: string, variables: Variables): ShellCommand[] {
+export function parseScript(script: string, variables: Variables): ShellCommand[] {
   const commands: ShellCommand[] = [];
   let words: string[] = [];
   const tokens = script.replaceAll("\\\n", "").match(TOKEN) ?? [];
@@ -44,14 +44,14 @@ export function readScript(script: string, variables: Variables): ShellCommand[]
 }
 
 /** Replaces a wrapper such as `bash -c '…'` or `su spark -c '…'` with the commands of its script. */
-export function withWrapped(commands: readonly ShellCommand[], variables: Variables): ShellCommand[] {
+export function expandWrappers(commands: readonly ShellCommand[], variables: Variables): ShellCommand[] {
   let wrappers = 0;
   return commands.flatMap(({ words, background }) => {
     const flag = words.findIndex((word) => /^-[a-z]{0,3}c$/.test(word));
     const script = flag > 0 ? words[flag + 1] : undefined;
     if (script === undefined || ++wrappers > 4) return { words, background };
     const outer = words.slice(0, flag);
-    return readScript(script, variables).map((inner) => ({
+    return parseScript(script, variables).map((inner) => ({
       words: [...outer, ...inner.words],
       background: background || inner.background,
     }));
@@ -59,22 +59,25 @@ export function withWrapped(commands: readonly ShellCommand[], variables: Variab
 }
 
 function expandWord(token: string, variables: Variables): string {
-  let room = MAX_WORD_LENGTH;
+  let remainingLength = MAX_WORD_LENGTH;
   const expand = (text: string) =>
-    text.replace(REFERENCE, (reference, escaped?: string, bare?: string, braced?: string, modifier?: string) => {
-      const value = escaped ?? modified(variables.get(bare ?? braced ?? ""), modifier) ?? reference;
-      room -= value.length;
-      return room < 0 ? reference : value;
-    });
+    text.replace(
+      VARIABLE_REFERENCE,
+      (reference, escaped?: string, bare?: string, braced?: string, modifier?: string) => {
+        const value = escaped ?? applyModifier(variables.get(bare ?? braced ?? ""), modifier) ?? reference;
+        remainingLength -= value.length;
+        return remainingLength < 0 ? reference : value;
+      },
+    );
   return token.replace(
-    PIECE,
+    WORD_PART,
     (_, single?: string, double?: string, escaped?: string, plain?: string) =>
       single ?? escaped ?? expand(double ?? plain ?? ""),
   );
 }
 
 /** Applies `${NAME:-default}`, or `${NAME%%,*}`, which takes the first of a comma list. */
-function modified(value: string | undefined, modifier: string | undefined): string | undefined {
+function applyModifier(value: string | undefined, modifier: string | undefined): string | undefined {
   if (modifier === undefined) return value;
   return modifier.startsWith("%%") ? value?.split(",")[0] : value || modifier.replace(/^:?-/, "");
 }

@@ -22,23 +22,23 @@ export type Revision = {
   readonly id: string;
   readonly descriptors: readonly Descriptor[];
   /** If any of these is an error, no descriptor of the revision may be applied. */
-  readonly findings: readonly Diagnostic[];
-  readonly inventory: Inventory;
+  readonly diagnostics: readonly Diagnostic[];
+  readonly inventory: FileInventory;
 };
 
 /** The files of a revision. Pruning uses it to tell a deleted descriptor from one that was moved or renamed. */
-export type Inventory = {
+export type FileInventory = {
   /** The branch, tag or commit that was read, or that the directory's checkout is on. */
   readonly ref?: string;
   /** The `--include` and `--exclude` that it was read with. */
   readonly patterns?: string;
   /** A commit is always complete. A directory can be partly mounted, or read in the middle of an update. */
   readonly state: "commit" | "directory" | "changing-directory";
-  readonly read: readonly ReadFile[];
+  readonly read: readonly DescriptorFile[];
   readonly unread: readonly UnreadFile[];
 };
 
-export type ReadFile = {
+export type DescriptorFile = {
   readonly file: string;
   /** `lists` names the lists that contain the app, each in the form `"apps" of the group /prod`. */
   readonly apps: readonly { readonly id: string; readonly lists: readonly string[] }[];

@@ -4,12 +4,12 @@ import { printable } from "../common/text.js";
 import { maskSecrets } from "../descriptor/secrets.js";
 
 /** Runs one git command, and returns its standard output. */
-export type Git = (args: readonly string[], input?: string) => Promise<Buffer>;
+export type RunGit = (args: readonly string[], input?: string) => Promise<Buffer>;
 
 /** git ran and failed. The message is git's own, made safe to print. */
-export class GitFailure extends OperationError {}
+export class GitError extends OperationError {}
 
-const MAX_OUTPUT = 64 * 2 ** 20;
+const MAX_OUTPUT_BYTES = 64 * 2 ** 20;
 
 /** Inside a git hook these variables point at the user's own repository, so they are not passed on. */
 const REPOSITORY_VARIABLE =
@@ -17,7 +17,7 @@ const REPOSITORY_VARIABLE =
 const NO_PROMPTS = { GIT_TERMINAL_PROMPT: "0", GCM_INTERACTIVE: "never", SSH_ASKPASS_REQUIRE: "never" };
 
 /** Aborting `signal` kills the running command, and every helper process that it started. */
-export function gitUntil(signal: AbortSignal): Git {
+export function createGitRunner(signal: AbortSignal): RunGit {
   const inherited = Object.entries(process.env).filter(([name]) => !REPOSITORY_VARIABLE.test(name));
   // The operator matches on git's messages, so they must not be translated.
   const env = { ...Object.fromEntries(inherited), ...NO_PROMPTS, LC_ALL: "C" };
@@ -37,7 +37,7 @@ export function gitUntil(signal: AbortSignal): Git {
 
       const output: Buffer[] = [];
       let size = 0;
-      let complaint = "";
+      let stderr = "";
 
       const stop = (reason: unknown) => {
         killGroup(child.pid);
@@ -51,18 +51,18 @@ export function gitUntil(signal: AbortSignal): Git {
       child.stdout.on("data", (chunk: Buffer) => {
         size += chunk.length;
         output.push(chunk);
-        if (size > MAX_OUTPUT)
-          stop(new GitFailure("the repository has too many files to list; name a smaller directory with --path"));
+        if (size > MAX_OUTPUT_BYTES)
+          stop(new GitError("the repository has too many files to list; name a smaller directory with --path"));
       });
       child.stderr.setEncoding("utf8").on("data", (chunk: string) => {
-        if (complaint.length < 16_384) complaint += chunk;
+        if (stderr.length < 16_384) stderr += chunk;
       });
       // If git stops reading, its exit code says why.
       child.stdin.on("error", () => undefined).end(input);
       child.on("close", (code) => {
         signal.removeEventListener("abort", onAbort);
         if (code === 0) resolve(Buffer.concat(output));
-        else reject(new GitFailure(summary(complaint)));
+        else reject(new GitError(summariseStderr(stderr)));
       });
     });
 }
@@ -76,8 +76,8 @@ function killGroup(pid: number | undefined): void {
 }
 
 /** git's first lines give the cause; the rest is stock advice. */
-function summary(complaint: string): string {
-  const lines = maskSecrets(complaint)
+function summariseStderr(stderr: string): string {
+  const lines = maskSecrets(stderr)
     .split(/[\r\n]+/)
     .map((line) =>
       line

@@ -2,70 +2,81 @@
 
 import { posix } from "node:path";
 import { fileError } from "../descriptor/diagnostics.js";
-import { excessOf, LIMITS, TOO_LARGE, TOO_MANY_FILES } from "../descriptor/limits.js";
+import {
+  createFileFilter,
+  type FilePatterns,
+  isAlmostJsonName,
+  isJsonName,
+  wrongExtensionWarning,
+} from "../descriptor/file-patterns.js";
+import { findAppIds, isJsonOrYamlName, takeWithinSearchLimits } from "../descriptor/id-search.js";
+import { checkTotalLimits, FILE_TOO_LARGE, LIMITS, TOO_MANY_FILES } from "../descriptor/limits.js";
 import type { SourceFile } from "../descriptor/revision.js";
-import { idsIn, isDataName, searchable } from "../descriptor/search.js";
-import { isJsonName, isNearJsonName, nearJsonWarning, type Patterns, selectorOf } from "../descriptor/selection.js";
 import type { Diagnostic, UnreadFile } from "../descriptor/types.js";
-import { type Git, GitFailure } from "./run.js";
+import { GitError, type RunGit } from "./run.js";
 
 type GitObject = { readonly id: string; readonly type: string; readonly size: number };
-type Entry = GitObject & { readonly file: string; readonly link: boolean };
+type TreeEntry = GitObject & { readonly file: string; readonly isLink: boolean };
 
 /** `dir` is relative to the top of the repository, which is `.`. It may also be one file, whatever its name. */
-export async function filesAt(git: Git, commit: string, dir: string, patterns: Patterns): Promise<SourceFile[]> {
-  const root = await follow(git, commit, dir);
+export async function readCommitFiles(
+  git: RunGit,
+  commit: string,
+  dir: string,
+  patterns: FilePatterns,
+): Promise<SourceFile[]> {
+  const root = await resolvePath(git, commit, dir);
   if (root === undefined) {
     return [fileError(dir, "unreadable", "the commit has no such directory or file; restore it, or correct --path")];
   }
   if (root.type === "blob") {
     return root.size > LIMITS.fileSize
-      ? [fileError(dir, "limit", TOO_LARGE)]
-      : contentsOf(git, [{ ...root, file: dir, link: false }]);
+      ? [fileError(dir, "limit", FILE_TOO_LARGE)]
+      : readBlobs(git, [{ ...root, file: dir, isLink: false }]);
   }
-  const selects = selectorOf(patterns);
-  const entries = (await entriesOf(git, root.id, dir)).filter(({ file }) => selects(posix.relative(dir, file)));
-  const candidates = entries.filter(({ file, link, type }) => isJsonName(file) || link || type === "commit");
+  const isSelected = createFileFilter(patterns);
+  const entries = (await listTree(git, root.id, dir)).filter(({ file }) => isSelected(posix.relative(dir, file)));
+  const candidates = entries.filter(({ file, isLink, type }) => isJsonName(file) || isLink || type === "commit");
   if (candidates.length > LIMITS.files) return [fileError(dir, "limit", TOO_MANY_FILES)];
 
-  const found: (Entry | Diagnostic)[] = [];
-  for (const entry of candidates) found.push(...(await resolve(git, commit, entry)));
+  const found: (TreeEntry | Diagnostic)[] = [];
+  for (const entry of candidates) found.push(...(await resolveEntry(git, commit, entry)));
   const blobs = found.filter((each) => "id" in each);
-  const excess = excessOf(blobs.map(({ size }) => size));
-  if (excess) return [fileError(dir, "limit", excess)];
+  const limitError = checkTotalLimits(blobs.map(({ size }) => size));
+  if (limitError) return [fileError(dir, "limit", limitError)];
 
-  const contents = await contentsOf(git, blobs);
-  const skipped = entries.filter(({ file }) => isNearJsonName(file)).map(({ file }) => nearJsonWarning(file));
+  const contents = await readBlobs(git, blobs);
+  const skipped = entries.filter(({ file }) => isAlmostJsonName(file)).map(({ file }) => wrongExtensionWarning(file));
   return [...contents, ...found.filter((each) => "message" in each), ...skipped];
 }
 
 /** Lists the files that could be a moved descriptor: any other file under `dir`, and JSON or YAML files elsewhere. */
-export async function unreadAt(
-  git: Git,
+export async function findUnreadCommitFiles(
+  git: RunGit,
   commit: string,
   dir: string,
   read: ReadonlySet<string>,
 ): Promise<UnreadFile[]> {
-  const entries = await entriesOf(git, commit, ".").catch((cause: unknown) => {
-    if (!(cause instanceof GitFailure)) throw cause;
+  const entries = await listTree(git, commit, ".").catch((cause: unknown) => {
+    if (!(cause instanceof GitError)) throw cause;
     // The repository is too large to list.
-    return read.has(dir) ? [] : entriesOf(git, `${commit}:${dir}`, dir);
+    return read.has(dir) ? [] : listTree(git, `${commit}:${dir}`, dir);
   });
-  const isInside = ({ file }: Entry) => dir === "." || file.startsWith(`${dir}/`);
+  const isInside = ({ file }: TreeEntry) => dir === "." || file.startsWith(`${dir}/`);
   const unread = entries.filter(({ file }) => !read.has(file) && !/node_modules\/.*\//.test(file));
   const nearestFirst = [
     ...unread.filter(isInside),
-    ...unread.filter((each) => !isInside(each) && isDataName(each.file)),
+    ...unread.filter((each) => !isInside(each) && isJsonOrYamlName(each.file)),
   ];
-  const isFile = ({ link, type }: Entry) => type === "blob" && !link;
-  const contents = await contentsOf(git, searchable(nearestFirst.filter(isFile)));
+  const isFile = ({ isLink, type }: TreeEntry) => type === "blob" && !isLink;
+  const contents = await readBlobs(git, takeWithinSearchLimits(nearestFirst.filter(isFile)));
   return [
-    ...contents.map(({ file, bytes }) => ({ file, ids: idsIn(bytes) })),
+    ...contents.map(({ file, bytes }) => ({ file, ids: findAppIds(bytes) })),
     ...nearestFirst.filter((each) => !isFile(each)).map(({ file }) => ({ file, ids: [] })),
   ];
 }
 
-async function entriesOf(git: Git, tree: string, dir: string): Promise<Entry[]> {
+async function listTree(git: RunGit, tree: string, dir: string): Promise<TreeEntry[]> {
   const listing = await git(["ls-tree", "-r", "-z", "--long", tree]);
   return listing
     .toString()
@@ -73,15 +84,15 @@ async function entriesOf(git: Git, tree: string, dir: string): Promise<Entry[]> 
     .flatMap((line) => {
       const [, mode, type = "", id = "", size, name] = /^(\d+) (\w+) (\w+) +(\S+)\t(.*)$/s.exec(line) ?? [];
       if (name === undefined) return [];
-      return { file: posix.join(dir, name), link: mode === "120000", type, id, size: Number(size) };
+      return { file: posix.join(dir, name), isLink: mode === "120000", type, id, size: Number(size) };
     });
 }
 
-async function resolve(git: Git, commit: string, entry: Entry): Promise<(Entry | Diagnostic)[]> {
+async function resolveEntry(git: RunGit, commit: string, entry: TreeEntry): Promise<(TreeEntry | Diagnostic)[]> {
   const { file } = entry;
-  const target = entry.link ? await follow(git, commit, file) : entry;
+  const target = entry.isLink ? await resolvePath(git, commit, file) : entry;
   if (target?.type === "commit" || target?.type === "tree") {
-    const kind = entry.link ? "a link to a directory" : "a submodule";
+    const kind = entry.isLink ? "a link to a directory" : "a submodule";
     return [
       fileError(
         file,
@@ -93,11 +104,11 @@ async function resolve(git: Git, commit: string, entry: Entry): Promise<(Entry |
   if (!isJsonName(file)) return [];
   if (target === undefined)
     return [fileError(file, "unreadable", "this link leads to nothing in the commit; commit the file itself")];
-  return [target.size > LIMITS.fileSize ? fileError(file, "limit", TOO_LARGE) : { ...entry, ...target }];
+  return [target.size > LIMITS.fileSize ? fileError(file, "limit", FILE_TOO_LARGE) : { ...entry, ...target }];
 }
 
 /** git follows only those links that stay inside the commit. */
-async function follow(git: Git, commit: string, path: string): Promise<GitObject | undefined> {
+async function resolvePath(git: RunGit, commit: string, path: string): Promise<GitObject | undefined> {
   if (path.includes("\n")) return undefined;
   const answer = await git(
     ["cat-file", "--batch-check", "--follow-symlinks"],
@@ -107,7 +118,7 @@ async function follow(git: Git, commit: string, path: string): Promise<GitObject
   return id === undefined ? undefined : { id, type, size: Number(size) };
 }
 
-async function contentsOf(git: Git, blobs: readonly Entry[]): Promise<{ file: string; bytes: Buffer }[]> {
+async function readBlobs(git: RunGit, blobs: readonly TreeEntry[]): Promise<{ file: string; bytes: Buffer }[]> {
   const output = await git(["cat-file", "--batch"], blobs.map(({ id }) => `${id}\n`).join(""));
   let offset = 0;
   // For each blob, git prints a header line, the content and a line break.

@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { messageOf, OperationError } from "../common/errors.js";
 import { atLeast, type Version } from "../common/version.js";
-import { sameJson } from "../descriptor/json.js";
+import { jsonEquals } from "../descriptor/json.js";
 import type { AppDefinition } from "../descriptor/types.js";
 import type { MarathonCall, WriteOutcome } from "../fleet/model/action.js";
 import type { App, Deployment, LaunchQueue, MarathonState, PastDefinition } from "../fleet/model/cluster.js";
@@ -107,7 +107,7 @@ export class MarathonClient {
       const path = prefix ? `${APPS}&${new URLSearchParams({ id: prefix })}` : APPS;
       for (const app of await this.#get(path, (body) => parseApps(body, wanted))) {
         const last = this.#definitions.get(app.id);
-        listed.set(app.id, last && sameJson(last, app.definition) ? { ...app, definition: last } : app);
+        listed.set(app.id, last && jsonEquals(last, app.definition) ? { ...app, definition: last } : app);
       }
     }
     this.#definitions = new Map([...listed].map(([id, { definition }]) => [id, definition]));

@@ -1,8 +1,8 @@
 /** The one place that sends a write. It stores the intent before and the outcome after, so that a crash hides nothing. */
 
 import { OperationError } from "../common/errors.js";
-import { sameJson } from "../descriptor/json.js";
-import { maskQuotes } from "../descriptor/secrets.js";
+import { jsonEquals } from "../descriptor/json.js";
+import { maskQuotedValues } from "../descriptor/secrets.js";
 import { noteOutcome } from "../fleet/layouts/failed-writes.js";
 import { noteWrite } from "../fleet/layouts/normalisation.js";
 import { recordIntent, recordOutcome } from "../fleet/layouts/pending-writes.js";
@@ -42,7 +42,7 @@ export async function applyAction(applier: Applier, action: Action): Promise<Wri
 export function saveState({ store }: Pick<Operator, "store">, change: (stored: State) => State): Promise<State> {
   return store.update((stored) => {
     const next = change(stored);
-    return sameJson(stored, next) ? stored : next;
+    return jsonEquals(stored, next) ? stored : next;
   });
 }
 
@@ -55,5 +55,5 @@ async function send({ mesos, marathon }: Applier, { call }: Action): Promise<Wri
 function masked(outcome: WriteOutcome, { call }: Action): WriteOutcome {
   if (outcome.result === "done") return outcome;
   const definition = call.kind === "put" ? call.app : call.kind === "scale" ? call.running : {};
-  return { ...outcome, message: maskQuotes(outcome.message, definition) };
+  return { ...outcome, message: maskQuotedValues(outcome.message, definition) };
 }

@@ -3,13 +3,13 @@
 import type { Clock } from "../common/clock.js";
 import { OperationError, UsageError } from "../common/errors.js";
 import { formatDiagnostic } from "../descriptor/diagnostics.js";
-import type { Source } from "../descriptor/source.js";
+import type { DescriptorSource } from "../descriptor/source.js";
 import type { Revision } from "../descriptor/types.js";
 import type { GoodRevision } from "../fleet/model/state.js";
 import { isInTheFuture } from "../fleet/safety/clock-skew.js";
 
 /** `id` says whose apps are whose. It stays the same from one working directory, or one git ref, to another. */
-export type IdentifiedSource = Source & { readonly id: string };
+export type IdentifiedSource = DescriptorSource & { readonly id: string };
 
 /** One attempt to read a source. With neither a revision nor an error, the stored revision is meant. */
 export type SourceReading = {
@@ -34,8 +34,8 @@ export async function readSource(source: IdentifiedSource, clock: Clock, signal?
   }
 }
 
-function faultOf({ id, findings, descriptors }: Revision, name: string): UsageError | undefined {
-  const errors = findings.filter(({ severity }) => severity === "error");
+function faultOf({ id, diagnostics, descriptors }: Revision, name: string): UsageError | undefined {
+  const errors = diagnostics.filter(({ severity }) => severity === "error");
   if (errors.length > 0) {
     const shown = errors.slice(0, MAX_DIAGNOSTICS).map(formatDiagnostic);
     const more = errors.length > shown.length ? [`and ${errors.length - shown.length} more; "check" lists them`] : [];

@@ -2,7 +2,7 @@ import { createReadStream } from "node:fs";
 import { buffer } from "node:stream/consumers";
 import { codeOf, UsageError } from "../common/errors.js";
 import { formatSize } from "../common/units.js";
-import { decode } from "../descriptor/decode.js";
+import { decodeText } from "../descriptor/decode.js";
 
 const MAX_BYTES = 2 ** 20;
 
@@ -14,9 +14,9 @@ const CAUSES = new Map([
 
 /** Reads a file or a pipe that holds a secret or certificates. Errors call it `name`. */
 export async function readSmallFile(path: string, name: string): Promise<string> {
-  const { text, fault } = decode(await readSmallBytes(path, name));
+  const { text, problem } = decodeText(await readSmallBytes(path, name));
   // The remarks around a PEM block may be in any encoding.
-  if (fault && !text.includes("-----BEGIN ")) throw new UsageError(`cannot read ${name}: ${fault}`);
+  if (problem && !text.includes("-----BEGIN ")) throw new UsageError(`cannot read ${name}: ${problem}`);
   return text;
 }
 

@@ -29,7 +29,7 @@ async function read(): Promise<Revision> {
   return {
     id: `${number}`,
     descriptors: apps.map((app) => ({ file: app.id, app: release(app, number) })),
-    findings: [],
+    diagnostics: [],
     inventory: { state: "commit", read: [], unread: [] },
   };
 }

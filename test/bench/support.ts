@@ -47,7 +47,7 @@ export function readingOf(app: AppDefinition, at: number): SourceReading {
     revision: {
       id: fingerprint(app),
       descriptors: [{ file: "app.json", app }],
-      findings: [],
+      diagnostics: [],
       inventory: { state: "commit", read: [], unread: [] },
     },
   };

@@ -5,7 +5,7 @@ import { ApplicationTracker } from "../../src/cleaner/applications.js";
 import { findMasterAddress, LocalAgent } from "../../src/cleaner/local-agent.js";
 import { MINUTE } from "../../src/common/units.js";
 import { MesosClient } from "../../src/mesos/client.js";
-import { localDirsOf } from "../../src/spark/local-dirs.js";
+import { fetchLocalDirs } from "../../src/spark/local-dirs.js";
 import { dirsFrame, recorded, replyTo, serve as serveSpark } from "../spark-unit/support.js";
 import { runCli } from "../support/cli.js";
 import { httpTo, reply, serve } from "../support/http-server.js";
@@ -50,7 +50,7 @@ async function cluster(world: { agent: unknown; master: unknown; dirs: Record<st
   const [agentHttp, mesos] = [httpTo([agent]), new MesosClient(httpTo([master], { retry: { retries: 0, delay: 0 } }))];
   const applications = new ApplicationTracker({
     localFrameworks: () => new LocalAgent(agentHttp).frameworks(),
-    services: [(appId, ids) => localDirsOf(service, appId, ids, MINUTE)],
+    services: [(appId, ids) => fetchLocalDirs(service, appId, ids, MINUTE)],
     frameworkEnded: (id) => mesos.frameworkEnded(id),
   });
   const flags = ["--mesos", master.url, "--agent", agent.url, "--service", String(service.port)];
@@ -68,7 +68,7 @@ test("a sweep that is stopped does not wait for a frozen shuffle service", async
   const frozen = await serveSpark(() => stop.abort());
   const applications = new ApplicationTracker({
     localFrameworks: async () => [{ id: APP, hasRunningExecutors: false, completedExecutorIds: ["0"] }],
-    services: [(appId, ids, signal) => localDirsOf(frozen, appId, ids, 10 * MINUTE, signal)],
+    services: [(appId, ids, signal) => fetchLocalDirs(frozen, appId, ids, 10 * MINUTE, signal)],
     frameworkEnded: async () => true,
   });
   const { root } = recordedTree("stopped");

@@ -6,7 +6,7 @@ import { tmpdir } from "node:os";
 import { basename, join } from "node:path";
 import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
 import { MINUTE, SECOND } from "../../src/common/units.js";
-import { objectsOf } from "../../src/descriptor/json.js";
+import { asObjects } from "../../src/descriptor/json.js";
 import type { AppDefinition } from "../../src/descriptor/types.js";
 import { createBlockDir, createOutput, existing } from "../cleaner/support.js";
 import { inLayout, release, withEnv } from "../support/apps.js";
@@ -50,7 +50,7 @@ beforeAll(async () => {
 /** A shipped descriptor that fetches from this cluster's server, and fails if its task can find a Node. */
 function fromArchive(name: string, env: Record<string, string>): AppDefinition {
   const app: AppDefinition = JSON.parse(readFileSync(`deploy/descriptors/${name}.json`, "utf8"));
-  const fetch = objectsOf(app.fetch).map((item) => ({
+  const fetch = asObjects(app.fetch).map((item) => ({
     ...item,
     uri: `http://${MASTER}:${FILES_PORT}/${basename(String(item.uri))}`,
   }));

@@ -1,8 +1,8 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { describe, expect, test } from "vitest";
 import type { Version } from "../../src/common/version.js";
-import { changeOf, drift } from "../../src/descriptor/drift.js";
-import { isList, isObject, objectOf, objectsOf, textOf } from "../../src/descriptor/json.js";
+import { findDrift, toPrintableChange } from "../../src/descriptor/drift.js";
+import { asObject, asObjects, asString, isArray, isObject } from "../../src/descriptor/json.js";
 import type { AppDefinition, Json, JsonObject } from "../../src/descriptor/types.js";
 import { codesOf, read } from "../descriptor/support.js";
 
@@ -27,7 +27,7 @@ const release = (minor: number): Version => ({ major: 1, minor, patch: 0 });
 
 /** The apps in a request or an answer, as they stand. */
 function appsIn(body: Json | undefined): AppDefinition[] {
-  if (isList(body)) return body.flatMap(appsIn);
+  if (isArray(body)) return body.flatMap(appsIn);
   if (!isObject(body)) return [];
   if (body.app || body.apps) return appsIn(body.app ?? body.apps);
   return typeof body.id === "string" ? [{ ...body, id: body.id.replace(/^\/?/, "/") }] : [];
@@ -49,7 +49,7 @@ test.each(readdirSync(CORPUS))("%s is read, or refused for its own fault", (name
 describe("no real answer shows drift against what was submitted", () => {
   test("the normalised corpus", () => {
     const exchanges = filesIn("recordings/normalised").flatMap((name) =>
-      exchangesIn(objectOf(load(`recordings/normalised/${name}`))),
+      exchangesIn(asObject(load(`recordings/normalised/${name}`))),
     );
     const pairs = exchanges.flatMap(({ submitted, returned }) =>
       appsIn(submitted).flatMap((sent) =>
@@ -57,17 +57,17 @@ describe("no real answer shows drift against what was submitted", () => {
       ),
     );
     expect(pairs.length).toBeGreaterThanOrEqual(20);
-    for (const { sent, stored } of pairs) expect(drift(sent, stored, release(11)), sent.id).toEqual([]);
+    for (const { sent, stored } of pairs) expect(findDrift(sent, stored, release(11)), sent.id).toEqual([]);
   });
 
   test.each(filesIn("derived"))("%s on each release", (name) => {
-    const { submitted, get } = objectOf(load(`derived/${name}`));
-    const answers = Object.entries(objectOf(get));
+    const { submitted, get } = asObject(load(`derived/${name}`));
+    const answers = Object.entries(asObject(get));
     expect(answers).toHaveLength(5);
     for (const [versions, answer] of answers) {
       const [[sent], [stored]] = [appsIn(submitted), appsIn(answer)];
       for (const [, minor] of versions.matchAll(/\b1\.(\d+)/g)) {
-        expect(sent && stored && drift(sent, stored, release(Number(minor))), versions).toEqual([]);
+        expect(sent && stored && findDrift(sent, stored, release(Number(minor))), versions).toEqual([]);
       }
     }
   });
@@ -78,15 +78,16 @@ describe("no real answer shows drift against what was submitted", () => {
     for (const name of filesIn("recordings")) {
       const marathon = release(name.includes("v1.7") ? 7 : 11);
       const sent = new Map<string, AppDefinition>();
-      for (const step of objectsOf(load(`recordings/${name}`))) {
-        const [{ method, path, body }, response] = [objectOf(step.request), objectOf(step.response)];
-        const url = textOf(path) ?? "";
+      for (const step of asObjects(load(`recordings/${name}`))) {
+        const [{ method, path, body }, response] = [asObject(step.request), asObject(step.response)];
+        const url = asString(path) ?? "";
         if (!(Number(response.status) < 300)) continue;
         if (method === "GET") {
           for (const stored of url.startsWith("/v2/apps") && !url.includes("/versions") ? appsIn(response.body) : []) {
             const desired = sent.get(stored.id);
             if (desired === undefined) continue;
-            for (const change of drift(desired, stored, marathon)) drifted.add(`${name} ${changeOf(change).path}`);
+            for (const change of findDrift(desired, stored, marathon))
+              drifted.add(`${name} ${toPrintableChange(change).path}`);
             compared++;
           }
         } else if (url === "/v2/apps" || url.includes("partialUpdate=false")) {
@@ -109,9 +110,9 @@ describe("no real answer shows drift against what was submitted", () => {
       const answer = load(`responses/${name}`);
       const marathon = release(Number(/-1\.(\d+)/.exec(name)?.[1]));
       const stored = appsIn(answer);
-      const { descriptors, findings } = read(JSON.stringify(answer));
-      expect(findings).toEqual([]);
-      expect(descriptors.map(({ app }, index) => stored[index] && drift(app, stored[index], marathon))).toEqual(
+      const { descriptors, diagnostics } = read(JSON.stringify(answer));
+      expect(diagnostics).toEqual([]);
+      expect(descriptors.map(({ app }, index) => stored[index] && findDrift(app, stored[index], marathon))).toEqual(
         stored.map(() => []),
       );
     },
@@ -121,5 +122,5 @@ describe("no real answer shows drift against what was submitted", () => {
 /** A rollback, or a partial update of more than the count. */
 function changesDefinition(url: string, body: Json | undefined): boolean {
   if (url.startsWith("/v2/deployments")) return !url.includes("force=true");
-  return Object.keys(objectOf(body)).some((key) => key !== "instances" && key !== "ids");
+  return Object.keys(asObject(body)).some((key) => key !== "instances" && key !== "ids");
 }

@@ -2,7 +2,7 @@
 
 import { readdirSync, rmSync } from "node:fs";
 import { join } from "node:path";
-import { objectOf, without } from "../../src/descriptor/json.js";
+import { asObject, omit } from "../../src/descriptor/json.js";
 import type { AppDefinition, Json } from "../../src/descriptor/types.js";
 import { type LiveTask, type ProfileName, type Simulator, startSimulator } from "../../src/simulator/index.js";
 import { CLEANER, inLayout, SERVICE } from "../support/apps.js";
@@ -88,6 +88,6 @@ export function addAgent(sim: Simulator): void {
 /** The simulator runs no command, so this stands for the real process: it exits without its variables or its memory. */
 function lacksWhatItNeeds(app: LiveTask["app"]): boolean {
   const good = [SERVICE, CLEANER, WEB, HISTORY].find(({ id }) => app.id.startsWith(id));
-  const needed = without(objectOf(good?.env), ["SPARK_DAEMON_JAVA_OPTS"]);
+  const needed = omit(asObject(good?.env), ["SPARK_DAEMON_JAVA_OPTS"]);
   return Object.keys(needed).some((name) => app.env?.[name] === undefined) || app.mem < Number(good?.mem);
 }

@@ -2,7 +2,7 @@
 
 import { posix } from "node:path";
 import fc from "fast-check";
-import { isList, isObject, type JsonPath, listOf, objectOf, without } from "../../src/descriptor/json.js";
+import { asArray, asObject, isArray, isObject, type JsonPath, omit } from "../../src/descriptor/json.js";
 import type { Json, JsonObject } from "../../src/descriptor/types.js";
 import { CONFIG, type Files } from "./site.js";
 
@@ -35,7 +35,7 @@ function keySlips(file: string, value: Json | undefined): fc.Arbitrary<Slip> {
 }
 
 function objectsIn(value: Json | undefined, at: JsonPath): { at: JsonPath; object: JsonObject }[] {
-  if (isList(value)) return value.flatMap((item, index) => objectsIn(item, [...at, index]));
+  if (isArray(value)) return value.flatMap((item, index) => objectsIn(item, [...at, index]));
   if (!isObject(value)) return [];
   return [{ at, object: value }, ...Object.entries(value).flatMap(([key, member]) => objectsIn(member, [...at, key]))];
 }
@@ -87,16 +87,16 @@ export function isWithin(name: string, fileOrDirectory: string): boolean {
 }
 
 function withKeySlip(document: Json, slip: Extract<Slip, { key: string }>): Json {
-  const value = objectOf(slip.at.reduce<Json | undefined>(memberOf, document))[slip.key];
+  const value = asObject(slip.at.reduce<Json | undefined>(memberOf, document))[slip.key];
   if (value === undefined) return document;
-  const rest = edit(document, slip.at, (object) => without(object, [slip.key]));
+  const rest = edit(document, slip.at, (object) => omit(object, [slip.key]));
   if (slip.kind === "drop") return rest;
   const [at, key] = slip.kind === "move" ? [slip.to, slip.key] : [slip.at, slip.as];
   return edit(rest, at, (object) => ({ [key]: value, ...object }));
 }
 
 function memberOf(value: Json | undefined, step: string | number): Json | undefined {
-  return typeof step === "number" ? listOf(value)[step] : objectOf(value)[step];
+  return typeof step === "number" ? asArray(value)[step] : asObject(value)[step];
 }
 
 function edit(value: Json, [step, ...rest]: JsonPath, change: (object: JsonObject) => JsonObject): Json {
@@ -104,5 +104,5 @@ function edit(value: Json, [step, ...rest]: JsonPath, change: (object: JsonObjec
   const member = memberOf(value, step);
   if (member === undefined) return value;
   const changed = edit(member, rest, change);
-  return isList(value) ? value.with(Number(step), changed) : { ...objectOf(value), [step]: changed };
+  return isArray(value) ? value.with(Number(step), changed) : { ...asObject(value), [step]: changed };
 }

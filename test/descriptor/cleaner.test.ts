@@ -19,7 +19,7 @@ const inImage = (app: AppDefinition, volumes: JsonObject[], parameters: JsonObje
 });
 
 function findingsOf(apps: readonly AppDefinition[]) {
-  return readFiles(Object.fromEntries(apps.map((app) => [`${app.id.slice(1)}.json`, app]))).findings;
+  return readFiles(Object.fromEntries(apps.map((app) => [`${app.id.slice(1)}.json`, app]))).diagnostics;
 }
 
 test("the shipped descriptors agree, whichever cleaner is chosen", () => {
@@ -40,9 +40,9 @@ test.each<[string, AppDefinition[], string[]]>([
   ["an image whose volumes hold no root", [inImage(RECIPE, [volume("/a", "RW")]), CLEANER], ["cleaner-roots .*/a"]],
 
   ["a second service", [SERVICE, onPort(SERVICE, 7338), FROM_ARCHIVE], ["cleaner-ports .* add 7338"]],
-  ["a service that has moved", [onPort(SERVICE, 7338), withFlags("--mesos m:5050")], ["add 7338", "asks port 7337"]],
+  ["a service that has moved", [onPort(SERVICE, 7338), withFlags("--mesos m:5050")], ["add 7338", "queries port 7337"]],
   ["both ports", [SERVICE, onPort(SERVICE, 7338), withFlags("--mesos agent --service 7337 localhost:7338 2>&1")], []],
-  ["a cleaner that asks no service", [onPort(SERVICE, 7338), CLEANER], []],
+  ["a cleaner that queries no service", [onPort(SERVICE, 7338), CLEANER], []],
   ["ports that a config file may hold", [onPort(SERVICE, 7338), withFlags("--mesos agent --config c.json")], []],
   ["a cleaner alone", [FROM_ARCHIVE], []],
 
@@ -59,8 +59,8 @@ test.each<[string, AppDefinition[], string[]]>([
   ],
   ["a writable volume inside a read-only one", [inImage(SERVICE, [volume("/var", "RO"), volume(LOCAL, "RW")])], []],
 ])("%s", (_, apps, expected) => {
-  const findings = findingsOf(apps).filter(({ code }) => /^cleaner-|^read-only/.test(code));
-  expect(findings.map(({ code, message }) => `${code} ${message}`)).toEqual(
+  const diagnostics = findingsOf(apps).filter(({ code }) => /^cleaner-|^read-only/.test(code));
+  expect(diagnostics.map(({ code, message }) => `${code} ${message}`)).toEqual(
     expected.map((text) => expect.stringMatching(text)),
   );
 });

@@ -12,13 +12,13 @@ const app = (id: string) => ({ ...WEB, id });
 test("reads the .json files at any depth, and nothing hidden", async () => {
   const noise = { ".git/a.json": "?", ".#b.json": "?", "README.md": "?", "c.json.j2": "?", "node_modules/d.json": "?" };
   const dir = scratchDir({ "z.json": app("/z"), "a/b/C.JSON": app("/c"), ...noise });
-  const { descriptors, findings } = await sourceAt(dir).read();
+  const { descriptors, diagnostics } = await sourceAt(dir).read();
   expect(descriptors.map(({ file }) => relative(dir, file))).toEqual(["a/b/C.JSON", "z.json"]);
-  expect(findings).toEqual([]);
+  expect(diagnostics).toEqual([]);
 });
 
 test("an empty directory is a revision with no descriptors, and a missing one is an error", async () => {
-  expect(await sourceAt(scratchDir()).read()).toMatchObject({ descriptors: [], findings: [] });
+  expect(await sourceAt(scratchDir()).read()).toMatchObject({ descriptors: [], diagnostics: [] });
   await expect(sourceAt(join(scratchDir(), "gone")).read()).rejects.toThrow(UsageError);
 });
 
@@ -36,11 +36,11 @@ test("a Kubernetes mount is read as one update, before the links of its files ar
   const dir = scratchDir({ "..1/a.json": app("/a"), "..2/b.json": app("/b") });
   symlinkSync("..1", join(dir, "..data"));
   symlinkSync("..data/a.json", join(dir, "a.json"));
-  expect(await sourceAt(dir).read()).toMatchObject({ descriptors: [{ file: join(dir, "a.json") }], findings: [] });
+  expect(await sourceAt(dir).read()).toMatchObject({ descriptors: [{ file: join(dir, "a.json") }], diagnostics: [] });
 
   symlinkSync("..2", join(dir, "..data_tmp"));
   renameSync(join(dir, "..data_tmp"), join(dir, "..data"));
-  expect(await sourceAt(dir).read()).toMatchObject({ descriptors: [{ app: { id: "/b" } }], findings: [] });
+  expect(await sourceAt(dir).read()).toMatchObject({ descriptors: [{ app: { id: "/b" } }], diagnostics: [] });
 });
 
 test("links are followed once, even in a circle", async () => {
@@ -48,8 +48,8 @@ test("links are followed once, even in a circle", async () => {
   symlinkSync(scratchDir({ "b.json": app("/b") }), join(dir, "more"));
   symlinkSync(".", join(dir, "self"));
   symlinkSync("a.json", join(dir, "same.json"));
-  const { descriptors, findings } = await sourceAt(dir).read();
-  expect([descriptors.map(({ app }) => app.id), findings]).toEqual([["/a", "/b"], []]);
+  const { descriptors, diagnostics } = await sourceAt(dir).read();
+  expect([descriptors.map(({ app }) => app.id), diagnostics]).toEqual([["/a", "/b"], []]);
 });
 
 test.each([
@@ -71,5 +71,5 @@ test("a device and a huge file are refused unread", async () => {
 
 test("too many files give one error and no descriptors", async () => {
   const files = Object.fromEntries(Array.from({ length: 2001 }, (_, index) => [`${index}.json`, app(`/a${index}`)]));
-  expect(await sourceAt(scratchDir(files)).read()).toMatchObject({ descriptors: [], findings: [{ code: "limit" }] });
+  expect(await sourceAt(scratchDir(files)).read()).toMatchObject({ descriptors: [], diagnostics: [{ code: "limit" }] });
 });

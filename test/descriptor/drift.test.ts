@@ -1,6 +1,6 @@
 import { describe, expect, test } from "vitest";
-import { changeOf, drift, fingerprint } from "../../src/descriptor/drift.js";
-import { maskQuotes, maskSecrets } from "../../src/descriptor/secrets.js";
+import { findDrift, fingerprint, toPrintableChange } from "../../src/descriptor/drift.js";
+import { maskQuotedValues, maskSecrets } from "../../src/descriptor/secrets.js";
 import type { JsonObject } from "../../src/descriptor/types.js";
 import { SHIPPED, shipped, WEB } from "./support.js";
 
@@ -35,8 +35,8 @@ const onDisk = (disk: JsonObject) => ({
 });
 
 function changes(desired: JsonObject, stored: JsonObject, minor = 11) {
-  return drift({ ...WEB, ...desired }, { ...STORED, ...stored }, { major: 1, minor, patch: 0 }).map((each) =>
-    changeOf(each),
+  return findDrift({ ...WEB, ...desired }, { ...STORED, ...stored }, { major: 1, minor, patch: 0 }).map((each) =>
+    toPrintableChange(each),
   );
 }
 
@@ -160,7 +160,7 @@ test.each<[JsonObject, string]>([
 
 test("a server's message loses what it quotes of the definition", () => {
   const app = { cmd: "mysql -ptiger", user: "nobody", fetch: [{ uri: "https://files.test/abc/a.tgz" }] };
-  expect(maskQuotes("nobody cannot fetch 'https://files.test/abc/a.tgz' for mysql -ptiger", app)).toBe(
+  expect(maskQuotedValues("nobody cannot fetch 'https://files.test/abc/a.tgz' for mysql -ptiger", app)).toBe(
     "nobody cannot fetch '***' for ***",
   );
 });

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { revisionOf } from "../../src/descriptor/revision.js";
+import { buildRevision } from "../../src/descriptor/revision.js";
 import type { AppDefinition } from "../../src/descriptor/types.js";
 import { CLEANER } from "../support/apps.js";
 import { codesOf, SHIPPED, UNIQUE, WEB } from "./support.js";
@@ -34,6 +34,6 @@ test.each<[string, AppDefinition, boolean | undefined, string[]]>([
 ])("check warns where being a fleet, or none, may not be meant: %s, row %#", (_, app, fleet, warnings) => {
   const declaredAs = (value: boolean) => new Set(fleet === value ? [app.id] : []);
   const files = [{ file: "app.json", bytes: Buffer.from(JSON.stringify(app)) }];
-  const revision = revisionOf("test", files, { fleets: declaredAs(true), notFleets: declaredAs(false) });
+  const revision = buildRevision("test", files, { fleets: declaredAs(true), notFleets: declaredAs(false) });
   expect(codesOf(revision)).toEqual(warnings.map((code) => `warning ${code}`));
 });

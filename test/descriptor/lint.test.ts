@@ -66,14 +66,14 @@ describe("keys", () => {
     [{ constructor: "x" }, "warning", "Marathon ignores it"],
     [{ env: { HOME: "{{ home }}" } }, "warning", "render the template"],
   ])("%j", (fields, severity, advice) => {
-    expect(read({ ...WEB, ...fields }).findings).toMatchObject([
+    expect(read({ ...WEB, ...fields }).diagnostics).toMatchObject([
       { severity, message: expect.stringContaining(advice) },
     ]);
   });
 
   test("remarks, and placeholders that are filled at run time, pass", () => {
     const app = { ...WEB, _comment: "x", $schema: "y", cmd: "run /tmp/{{APP_ID}} '{{.Name}}' $HOME" };
-    expect(read(app).findings).toEqual([]);
+    expect(read(app).diagnostics).toEqual([]);
   });
 });
 
@@ -92,7 +92,7 @@ describe("patterns", () => {
     "%s suits Java, but not a fleet",
     (pattern) => {
       expect(codesOf(lint(pattern, false))).toEqual([]);
-      expect(lint(pattern, true).findings).toMatchObject([
+      expect(lint(pattern, true).diagnostics).toMatchObject([
         { severity: "error", code: "fleet-pattern", message: expect.stringContaining("UNLIKE") },
       ]);
     },
@@ -115,7 +115,7 @@ describe("fleets", () => {
       "b.json": copy,
       "c.json": { ...cleaner, upgradeStrategy: NEVER },
     });
-    expect(revision.findings).toEqual([]);
+    expect(revision.diagnostics).toEqual([]);
     expect(revision.descriptors).toHaveLength(3);
   });
 

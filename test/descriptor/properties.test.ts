@@ -1,8 +1,8 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { formatDiagnostic } from "../../src/descriptor/diagnostics.js";
-import { drift, fingerprint } from "../../src/descriptor/drift.js";
-import { App } from "../../src/descriptor/schema.js";
+import { findDrift, fingerprint } from "../../src/descriptor/drift.js";
+import { MarathonApp } from "../../src/descriptor/schema.js";
 import { maskSecrets } from "../../src/descriptor/secrets.js";
 import { traitsOf } from "../../src/descriptor/traits.js";
 import type { Revision } from "../../src/descriptor/types.js";
@@ -12,7 +12,7 @@ const RUNS = { seed: 7337, numRuns: 400 };
 const SERVICE = "org.apache.spark.deploy.ExternalShuffleService";
 
 const key = fc.constantFrom(
-  ...Object.keys(App.shape),
+  ...Object.keys(MarathonApp.shape),
   ...["app", "apps", "groups", "pods", "docker", "image", "volumes", "portMappings", "port", "protocol", "mode"],
   ...["__proto__", "constructor", "toString", ""],
 );
@@ -28,13 +28,14 @@ const textOf = (...pieces: string[]) =>
   fc.array(fc.constantFrom(...pieces), { maxLength: 30 }).map((all) => all.join(""));
 
 /** Whatever was read can be planned, and whatever was not has a printable finding with a place. */
-function expectSound({ descriptors, findings }: Revision): void {
+function expectSound({ descriptors, diagnostics }: Revision): void {
   for (const { app } of descriptors) {
     expect(app.id).toMatch(/^(\/[a-z0-9.-]+)+$/);
     expect(traitsOf(app).dynamicPorts).toBeGreaterThanOrEqual(0);
-    for (const minor of [4, 7, 11]) expect(drift(app, structuredClone(app), { major: 1, minor, patch: 0 })).toEqual([]);
+    for (const minor of [4, 7, 11])
+      expect(findDrift(app, structuredClone(app), { major: 1, minor, patch: 0 })).toEqual([]);
   }
-  for (const finding of findings) {
+  for (const finding of diagnostics) {
     expect(formatDiagnostic(finding)).toMatch(/^app\.json:[1-9]\d*:[1-9]\d* {2}(error|warning) {2}\P{Cc}{10,500}$/u);
   }
 }
@@ -61,7 +62,7 @@ test("a damaged descriptor is read, or has an error: it never just vanishes", ()
     fc.property(fc.nat(SHIPPED_TEXT.length), fc.nat(900), damage, (at, length, inserted) => {
       const revision = read(SHIPPED_TEXT.slice(0, at) + inserted + SHIPPED_TEXT.slice(at + length));
       expectSound(revision);
-      expect(revision.descriptors.length === 1 || revision.findings.some((each) => each.severity === "error")).toBe(
+      expect(revision.descriptors.length === 1 || revision.diagnostics.some((each) => each.severity === "error")).toBe(
         true,
       );
     }),
@@ -110,8 +111,8 @@ test("key order, layout and encoding change nothing", () => {
       encoding,
       (fields, indent, end, charset) => {
         const text = JSON.stringify(Object.fromEntries(fields), null, indent).replaceAll("\n", end);
-        const { descriptors, findings } = read(Buffer.from(`\ufeff${text}`, charset));
-        expect(findings).toEqual([]);
+        const { descriptors, diagnostics } = read(Buffer.from(`\ufeff${text}`, charset));
+        expect(diagnostics).toEqual([]);
         expect(descriptors.map(({ app }) => fingerprint(app))).toEqual([fingerprint(SHIPPED)]);
       },
     ),

@@ -22,7 +22,7 @@ describe("files as people save them", () => {
     ["a saved app", `{"app": ${TEXT.replace("{", '{"version": "2020", "tasks": [], "tasksRunning": 1,')}}`],
     ["a saved list", `{"apps": [${TEXT}]}`],
   ])("%s", (_, content) => {
-    expect(read(content)).toMatchObject({ findings: [] });
+    expect(read(content)).toMatchObject({ diagnostics: [] });
     expect(appsOf(content)).toEqual([{ id: "/web", cmd: "echo é" }]);
   });
 
@@ -71,23 +71,23 @@ describe("a file that cannot be used gets its place, the cause and the fix", () 
     [Buffer.from(TEXT, "latin1"), "3:16", "encoding", "save the file as UTF-8"],
     [Buffer.from([0xff, 0xfe, 0, 0, 0x7b, 0, 0, 0]), "1:1", "encoding", "UTF-32"],
   ])("%j", (content, place, code, advice) => {
-    const { descriptors, findings } = read(content);
+    const { descriptors, diagnostics } = read(content);
     expect(descriptors).toEqual([]);
-    expect(findings.map((each) => `${each.line}:${each.column} ${each.severity} ${each.code}`)).toEqual([
+    expect(diagnostics.map((each) => `${each.line}:${each.column} ${each.severity} ${each.code}`)).toEqual([
       `${place} error ${code}`,
     ]);
-    expect(findings[0]?.message).toContain(advice);
+    expect(diagnostics[0]?.message).toContain(advice);
   });
 
   test("a duplicate id names the other file", () => {
-    const { findings } = readFiles({ "a.json": WEB, "b.json": [{ ...WEB, id: "web" }] });
-    expect(findings.map(formatDiagnostic)).toEqual([
+    const { diagnostics } = readFiles({ "a.json": WEB, "b.json": [{ ...WEB, id: "web" }] });
+    expect(diagnostics.map(formatDiagnostic)).toEqual([
       'b.json:3:5  error  "/web" is already defined at a.json:2; rename or remove one  [duplicate-id]',
     ]);
   });
 
   test("a hostile key stays text", () => {
-    const [finding] = read({ ...WEB, "\u009b2J\u202e": 1 }).findings.map(formatDiagnostic);
+    const [finding] = read({ ...WEB, "\u009b2J\u202e": 1 }).diagnostics.map(formatDiagnostic);
     expect(finding).toContain("\\u009b2J\\u202e");
   });
 });
@@ -98,7 +98,7 @@ test.each([
 ])("%s among the descriptors is skipped, and says so", (file, content, what) => {
   const revision = readFiles({ [file]: content, "web.json": WEB });
   expect(codesOf(revision)).toEqual(["warning skipped-file"]);
-  expect(revision.findings[0]?.message).toContain(what);
+  expect(revision.diagnostics[0]?.message).toContain(what);
   expect(revision.descriptors).toHaveLength(1);
 });
 
@@ -110,7 +110,7 @@ describe("limits", () => {
   test("so are too many values in a file, and too many apps in all", () => {
     expect(codesOf(read(`[${"1,".repeat(1_000_000)}]`))).toEqual(["error limit"]);
     const apps = Array.from({ length: 2001 }, (_, index) => ({ ...WEB, id: `/a${index}` }));
-    expect(read(apps)).toMatchObject({ descriptors: [], findings: [{ code: "limit" }] });
+    expect(read(apps)).toMatchObject({ descriptors: [], diagnostics: [{ code: "limit" }] });
   });
 
   test("an app that Marathon could not store is refused", () => {

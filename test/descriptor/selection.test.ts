@@ -4,7 +4,7 @@ import { symlinkSync } from "node:fs";
 import { join, relative, resolve } from "node:path";
 import { describe, expect, test } from "vitest";
 import { MINUTE } from "../../src/common/units.js";
-import { NO_PATTERNS, type Patterns } from "../../src/descriptor/selection.js";
+import { type FilePatterns, NO_PATTERNS } from "../../src/descriptor/file-patterns.js";
 import { directorySource } from "../../src/descriptor/source.js";
 import { gitSource } from "../../src/git/source.js";
 import { readSource } from "../../src/reconciler/read-source.js";
@@ -23,13 +23,13 @@ const FILES = {
 const BOTH = ["ops/marathon.json", "ops/web/marathon.json"];
 
 describe.each(["git", "directory"])("from %s", (kind) => {
-  function sourceAt(dir: string, path: string, patterns: Partial<Patterns> = {}) {
+  function sourceAt(dir: string, path: string, patterns: Partial<FilePatterns> = {}) {
     const options = { notFleets: new Set<string>(), patterns: { ...NO_PATTERNS, ...patterns } };
     if (kind === "directory") return directorySource(join(dir, path), options);
     return gitSource({ url: dir, path, verifySignature: false, timeout: MINUTE }, options);
   }
 
-  test.each<[string, Partial<Patterns>, string[]]>([
+  test.each<[string, Partial<FilePatterns>, string[]]>([
     ["ops", { include: ["marathon.json"] }, BOTH],
     ["ops", { include: ["./marathon.json"] }, ["ops/marathon.json"]],
     ["ops", { include: ["web/"] }, ["ops/web/marathon.json"]],
@@ -40,16 +40,16 @@ describe.each(["git", "directory"])("from %s", (kind) => {
     ["ops/web/app.conf", { exclude: ["web"] }, ["ops/web/app.conf"]],
   ])("%s with %j", async (path, patterns, files) => {
     const { dir } = repository(FILES);
-    const { descriptors, findings } = await sourceAt(dir, path, patterns).read();
-    expect([descriptors.map(({ file }) => relative(dir, resolve(dir, file))), findings]).toEqual([files, []]);
+    const { descriptors, diagnostics } = await sourceAt(dir, path, patterns).read();
+    expect([descriptors.map(({ file }) => relative(dir, resolve(dir, file))), diagnostics]).toEqual([files, []]);
   });
 
   test("what is excluded is no error, even if it cannot be read", async () => {
     const { dir, commit } = repository(FILES);
     symlinkSync("nowhere", join(dir, "ops/lost.json"));
     commit({});
-    expect((await sourceAt(dir, "ops").read()).findings).toHaveLength(2);
-    expect((await sourceAt(dir, "ops", { exclude: ["lost.json", "grafana"] }).read()).findings).toEqual([]);
+    expect((await sourceAt(dir, "ops").read()).diagnostics).toHaveLength(2);
+    expect((await sourceAt(dir, "ops", { exclude: ["lost.json", "grafana"] }).read()).diagnostics).toEqual([]);
   });
 
   test("narrowing the patterns prunes nothing, even if the app's id cannot be searched for", async () => {

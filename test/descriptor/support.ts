@@ -1,5 +1,5 @@
 import { readFileSync } from "node:fs";
-import { revisionOf } from "../../src/descriptor/revision.js";
+import { buildRevision } from "../../src/descriptor/revision.js";
 import type { AppDefinition, JsonObject, Revision } from "../../src/descriptor/types.js";
 
 type Content = string | Uint8Array | object;
@@ -14,9 +14,9 @@ export function readFiles(files: Record<string, Content>, notFleets: string[] = 
     if (content instanceof Uint8Array) return { file, bytes: content };
     return { file, bytes: Buffer.from(typeof content === "string" ? content : JSON.stringify(content, null, 2)) };
   });
-  const revision = revisionOf("test", sources, { notFleets: new Set(notFleets) });
+  const revision = buildRevision("test", sources, { notFleets: new Set(notFleets) });
   // Any made-up UNIQUE app gets this warning, which has tests of its own.
-  return { ...revision, findings: revision.findings.filter(({ code }) => code !== "undeclared-fleet") };
+  return { ...revision, diagnostics: revision.diagnostics.filter(({ code }) => code !== "undeclared-fleet") };
 }
 
 export function read(content: Content): Revision {
@@ -24,8 +24,8 @@ export function read(content: Content): Revision {
 }
 
 /** Such as `error type`. */
-export function codesOf({ findings }: Revision): string[] {
-  return findings.map(({ severity, code }) => `${severity} ${code}`);
+export function codesOf({ diagnostics }: Revision): string[] {
+  return diagnostics.map(({ severity, code }) => `${severity} ${code}`);
 }
 
 /** The shipped descriptor, with fields replaced and variables added. */

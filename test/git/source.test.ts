@@ -29,7 +29,7 @@ test("follows new commits and a force-push, ignores uncommitted edits, and leave
   vi.stubEnv("TMPDIR", temporary);
   const source = sourceAt(dir);
   const revision = await source.read();
-  expect(revision).toMatchObject({ id: first, descriptors: [{ file: "web.json", app: WEB }], findings: [] });
+  expect(revision).toMatchObject({ id: first, descriptors: [{ file: "web.json", app: WEB }], diagnostics: [] });
 
   writeFiles(dir, { "web.json": "unsaved" });
   expect(await source.read()).toBe(revision);
@@ -42,12 +42,12 @@ test("follows new commits and a force-push, ignores uncommitted edits, and leave
   expect(readdirSync(temporary)).toEqual([]);
 });
 
-test("a broken commit has findings, and its fix has none", async () => {
+test("a broken commit has diagnostics, and its fix has none", async () => {
   const { dir, commit } = repository({ "ops/web.json": '{\n  "id": "/web"\n  "cmd": "x"\n}' });
   const source = sourceAt(dir, { path: "ops" });
-  expect((await source.read()).findings).toMatchObject([{ file: "ops/web.json", line: 3, code: "syntax" }]);
+  expect((await source.read()).diagnostics).toMatchObject([{ file: "ops/web.json", line: 3, code: "syntax" }]);
   commit({ "ops/web.json": WEB });
-  expect((await source.read()).findings).toEqual([]);
+  expect((await source.read()).diagnostics).toEqual([]);
 });
 
 test("a ref is a branch, a tag or a commit", async () => {
@@ -77,7 +77,7 @@ test.each([{ ref: "--help" }, { ref: "a:b" }, { path: "a/../.." }])("%j is refus
 test("a path reads only its directory; a missing one is an error, never an empty source", async () => {
   const { dir } = repository({ "a/é x.json": WEB, "a/.old/b.json": "?", "a/notes.md": "?", "b.json": "?" });
   const revision = await sourceAt(dir, { path: "/a/" }).read();
-  expect(revision).toMatchObject({ descriptors: [{ file: "a/é x.json" }], findings: [] });
+  expect(revision).toMatchObject({ descriptors: [{ file: "a/é x.json" }], diagnostics: [] });
   expect(codesOf(await sourceAt(dir, { path: "c" }).read())).toEqual(["error unreadable"]);
 });
 
@@ -154,10 +154,10 @@ test("a missing git says so", async () => {
 test("running out of file descriptors fails the command, not the process", () => {
   const script = `
     import { openSync } from "node:fs";
-    const { gitUntil } = await import(process.argv[1]);
+    const { createGitRunner } = await import(process.argv[1]);
     const { stdout } = process;
     try { for (;;) openSync("/dev/null"); } catch {}
-    await gitUntil(new AbortController().signal)(["--version"]).catch((error) => stdout.write(error.message));`;
+    await createGitRunner(new AbortController().signal)(["--version"]).catch((error) => stdout.write(error.message));`;
   const node = [process.execPath, "--input-type=module", "-e", script, join(inject("buildDir"), "git/run.js")];
   const said = execFileSync("sh", ["-c", 'ulimit -n 256 && exec "$@"', "sh", ...node], { encoding: "utf8" });
   expect(said).toBe("cannot run git: spawn git EMFILE");
@@ -177,7 +177,7 @@ test("a required signature must be there, and from a trusted key", async ({ skip
   const source = sourceAt(dir, { verifySignature: true });
   const refused = (why: string) => ({
     descriptors: [],
-    findings: [{ severity: "error", code: "signature", message: expect.stringContaining(why) }],
+    diagnostics: [{ severity: "error", code: "signature", message: expect.stringContaining(why) }],
   });
   expect(await source.read()).toMatchObject(refused("is not signed"));
 
@@ -185,5 +185,5 @@ test("a required signature must be there, and from a trusted key", async ({ skip
   expect(await source.read()).toMatchObject(refused("cannot verify"));
 
   writeFiles(home, { signers: `test@example.test ${execFileSync("ssh-keygen", ["-y", "-f", key])}` });
-  expect(await source.read()).toMatchObject({ id: signed, descriptors: [{ app: WEB }], findings: [] });
+  expect(await source.read()).toMatchObject({ id: signed, descriptors: [{ app: WEB }], diagnostics: [] });
 });

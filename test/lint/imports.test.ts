@@ -12,7 +12,7 @@ test.each([
   ["http/a.ts", "node:fs/promises", true],
   ["simulator/marathon/a.ts", "../mesos/model.js", true],
   ["simulator/a.ts", "../mesos/client.js", false],
-  ["cleaner/a.ts", "../spark/wire.js", true],
+  ["cleaner/a.ts", "../spark/protocol.js", true],
   ["cleaner/a.ts", "../spark/conf/keys.js", false],
   ["reconciler/a.ts", "../fleet/rollout/engine.js", true],
   ["reconciler/a.ts", "../cli/main.js", false],

@@ -15,7 +15,9 @@ const MAY_IMPORT: Record<string, readonly string[]> = {
   simulator: ["common/*"],
   fleet: [
     ...["memoize", "text", "units", "version"].map((name) => `common/${name}.js`),
-    ...["drift", "json", "near-miss", "pattern", "secrets", "traits", "types"].map((name) => `descriptor/${name}.js`),
+    ...["drift", "json", "misspelt-fields", "constraint-pattern", "secrets", "traits", "types"].map(
+      (name) => `descriptor/${name}.js`,
+    ),
   ],
   git: ["common/*", "descriptor/*"],
   spark: ["common/*", "descriptor/*"],

@@ -1,4 +1,4 @@
-import { revisionOf } from "../../src/descriptor/revision.js";
+import { buildRevision } from "../../src/descriptor/revision.js";
 import type { AppDefinition, Revision } from "../../src/descriptor/types.js";
 import type { IdentifiedSource } from "../../src/reconciler/read-source.js";
 import { broken, CLEANER, inLayout, onPort, RECIPE, release, SERVICE, withEnv } from "../support/apps.js";
@@ -90,7 +90,7 @@ export class Repository implements IdentifiedSource {
   }
 
   async read(): Promise<Revision> {
-    this.#revision ??= revisionOf(`commit-${this.#commits}`, this.#files(), { notFleets: new Set() });
+    this.#revision ??= buildRevision(`commit-${this.#commits}`, this.#files(), { notFleets: new Set() });
     return this.#revision;
   }
 

@@ -2,7 +2,7 @@ import { once } from "node:events";
 import { type AddressInfo, createServer } from "node:net";
 import { expect, onTestFinished, test } from "vitest";
 import { MINUTE } from "../../src/common/units.js";
-import { objectsOf } from "../../src/descriptor/json.js";
+import { asObjects } from "../../src/descriptor/json.js";
 import { Prober } from "../../src/reconciler/probes.js";
 import { recorded, replyTo } from "../spark-unit/support.js";
 import { onPort, SERVICE } from "../support/apps.js";
@@ -58,7 +58,7 @@ test.each([
 
 test("a fleet whose command shows no service is skipped with a notice, until the config declares its port", async () => {
   const { r, asked } = await services(1);
-  const port = Number(objectsOf(r.tasks()[0]?.app.portDefinitions)[0]?.port);
+  const port = Number(asObjects(r.tasks()[0]?.app.portDefinitions)[0]?.port);
   r.commit({ ...onPort(SERVICE, port), id: SERVICE.id, cmd: "./start" });
   await r.converge();
   const round = async () =>

@@ -2,7 +2,7 @@
 
 import { describe, expect, test } from "vitest";
 import { HOUR, MINUTE } from "../../src/common/units.js";
-import { objectOf } from "../../src/descriptor/json.js";
+import { asObject } from "../../src/descriptor/json.js";
 import type { AppDefinition } from "../../src/descriptor/types.js";
 import type { Report } from "../../src/fleet/model/report.js";
 import { inLayout, RECIPE, release, SERVICE } from "../support/apps.js";
@@ -18,7 +18,7 @@ const requestsFor = (r: Rig, text: string) =>
   r.sim.record.requests.filter(({ path, body }) => (path + body).includes(text)).length;
 const labelled = (app: AppDefinition, behavior: string): AppDefinition => ({
   ...app,
-  labels: { ...objectOf(app.labels), GPU_SCHEDULING_BEHAVIOR: behavior },
+  labels: { ...asObject(app.labels), GPU_SCHEDULING_BEHAVIOR: behavior },
 });
 
 describe.each(EVERY_KIND)("an agent that Marathon $profile keeps declining, as $layout", ({ profile, layout }) => {

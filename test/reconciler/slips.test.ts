@@ -1,6 +1,6 @@
 import { describe, expect, test } from "vitest";
 import { HOUR, MINUTE } from "../../src/common/units.js";
-import { objectsOf } from "../../src/descriptor/json.js";
+import { asObjects } from "../../src/descriptor/json.js";
 import type { AppDefinition } from "../../src/descriptor/types.js";
 import { readSource } from "../../src/reconciler/read-source.js";
 import { broken, inLayout, PLAIN, release, SERVICE, withVolume } from "../support/apps.js";
@@ -11,7 +11,7 @@ const renamed = (app: AppDefinition, from: string, to: string): AppDefinition =>
   return { ...rest, id: app.id, [to]: value };
 };
 const { constraints: _, ...NOT_UNIQUE } = SERVICE;
-const [CHECK = {}] = objectsOf(SERVICE.healthChecks);
+const [CHECK = {}] = asObjects(SERVICE.healthChecks);
 const { gracePeriodSeconds, ...CHECK_WITHOUT_GRACE } = CHECK;
 const SINGLETON = { ...PLAIN, instances: 1, constraints: [["hostname", "UNIQUE"]] };
 

@@ -1,8 +1,8 @@
 import { describe, expect, test } from "vitest";
-import type { Site } from "../../src/spark/conf/site.js";
+import type { AgentSetup } from "../../src/spark/conf/agent-setup.js";
 import { confText, findingsIn, reference } from "./verdicts.js";
 
-const SITE: Site = {
+const SITE: AgentSetup = {
   services: [
     { id: "/plain", port: 7337, kind: "plain", settings: new Map(), dirs: ["/data/1", "/data/2"] },
     { id: "/old", port: 7338, kind: "mesos", settings: new Map(), version: { major: 2, minor: 4, patch: 8 } },
@@ -12,7 +12,7 @@ const SITE: Site = {
 };
 
 /** Gives `LINE SEVERITY CODE` for each finding. */
-function check(settings: string, release?: string, site?: Site): string {
+function check(settings: string, release?: string, site?: AgentSetup): string {
   return findingsIn(confText(settings), release, site)
     .map(({ line, severity, code }) => `${line} ${severity} ${code}`)
     .join(", ");

@@ -1,7 +1,7 @@
 import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
 import type { AppDefinition } from "../../src/descriptor/types.js";
-import { siteOf } from "../../src/spark/conf/site-of.js";
+import { readAgentSetup } from "../../src/spark/conf/read-agent-setup.js";
 import { errorsIn, REGISTRATIONS, serviceEnv, verdictsFor } from "./verdicts.js";
 
 const SHIPPED: AppDefinition & { env: object } = JSON.parse(
@@ -10,7 +10,7 @@ const SHIPPED: AppDefinition & { env: object } = JSON.parse(
 const USES_FLEET = "shuffle.service.enabled true; local.dir /var/lib/spark/local";
 
 const siteWith = (env: Record<string, string | { secret: string }>) =>
-  siteOf([{ ...SHIPPED, env: { ...SHIPPED.env, ...env } }]);
+  readAgentSetup([{ ...SHIPPED, env: { ...SHIPPED.env, ...env } }]);
 
 test.each(["2.0", "2.1", "2.2", "2.3", "2.4", "3.0", "3.1", "3.2", "3.3", "3.4", "3.5"])(
   "finds one error in each file that Spark %s refuses, and none in the others",
@@ -40,7 +40,7 @@ test.each([
 
 test("finds a heartbeat that is too slow to keep the Mesos class's connection open", () => {
   const cmd = "/opt/spark/bin/spark-class org.apache.spark.deploy.mesos.MesosExternalShuffleService";
-  const site = siteOf([{ id: "/service", cmd, env: serviceEnv("network.timeout 10s") }]);
+  const site = readAgentSetup([{ id: "/service", cmd, env: serviceEnv("network.timeout 10s") }]);
   expect(errorsIn(USES_FLEET, "3.5", site)).toEqual(["files-deleted"]);
   expect(errorsIn(`${USES_FLEET}; executor.heartbeatInterval 5s`, "3.5", site)).toEqual([]);
 });

@@ -2,7 +2,7 @@ import fc from "fast-check";
 import { expect, test } from "vitest";
 import { OperationError } from "../../src/common/errors.js";
 import { MINUTE } from "../../src/common/units.js";
-import { localDirsOf } from "../../src/spark/local-dirs.js";
+import { fetchLocalDirs } from "../../src/spark/local-dirs.js";
 import { closedPort, dirsFrame, recorded, replyTo, serve } from "./support.js";
 
 const APP = "f65a10e0-dc4c-4f17-8d93-5db25958e45a-0007";
@@ -31,27 +31,27 @@ test("sends the recorded request and reads the recorded reply", async () => {
     requests.push(replyTo(known.request, request));
     socket.write(replyTo(request, known.reply));
   });
-  expect(await localDirsOf(target, APP, ["0", "1"], MINUTE)).toEqual(recordedDirs);
+  expect(await fetchLocalDirs(target, APP, ["0", "1"], MINUTE)).toEqual(recordedDirs);
   expect(requests).toEqual([known.request]);
 });
 
 test("asks for one executor at a time once an unknown one has failed the request", async () => {
   const { target, asked } = await serviceKnowing(recordedDirs);
-  expect(await localDirsOf(target, APP, ["0", "99", "1", "0"], MINUTE)).toEqual(recordedDirs);
+  expect(await fetchLocalDirs(target, APP, ["0", "99", "1", "0"], MINUTE)).toEqual(recordedDirs);
   expect(asked).toEqual([["0", "99", "1"], ["0"], ["99"], ["1"]]);
 });
 
 test("splits a long list, and sends nothing for an empty one", async () => {
   const dirs = new Map(Array.from({ length: 250 }, (_, id) => [`${id}`, [`/data/blockmgr-${id}`]]));
   const { target, asked } = await serviceKnowing(dirs);
-  expect(await localDirsOf(target, APP, [], MINUTE)).toEqual(new Map());
-  expect(await localDirsOf(target, APP, [...dirs.keys()], MINUTE)).toEqual(dirs);
+  expect(await fetchLocalDirs(target, APP, [], MINUTE)).toEqual(new Map());
+  expect(await fetchLocalDirs(target, APP, [...dirs.keys()], MINUTE)).toEqual(dirs);
   expect(asked.map((ids) => ids.length)).toEqual([100, 100, 50]);
 });
 
 test("passes on no directory of an executor that was not asked for", async () => {
   const target = await serve((socket, request) => socket.write(replyTo(request, known.reply)));
-  expect([...(await localDirsOf(target, APP, ["1"], MINUTE)).keys()]).toEqual(["1"]);
+  expect([...(await fetchLocalDirs(target, APP, ["1"], MINUTE)).keys()]).toEqual(["1"]);
 });
 
 test.each(["2.4.8", "3.5.10, spark.authenticate=true"])("asks %s once, and says why it cannot tell", async (name) => {
@@ -60,12 +60,12 @@ test.each(["2.4.8", "3.5.10, spark.authenticate=true"])("asks %s once, and says 
     requests++;
     socket.write(recorded("probe", name).reply);
   });
-  await expect(localDirsOf(target, APP, ["0", "1"], MINUTE)).rejects.toThrow("Spark 3.0+ without authentication");
+  await expect(fetchLocalDirs(target, APP, ["0", "1"], MINUTE)).rejects.toThrow("Spark 3.0+ without authentication");
   expect(requests).toBe(1);
 });
 
 test("fails when no service listens", async () => {
-  await expect(localDirsOf(await closedPort(), APP, ["0"], MINUTE)).rejects.toThrow(OperationError);
+  await expect(fetchLocalDirs(await closedPort(), APP, ["0"], MINUTE)).rejects.toThrow(OperationError);
 });
 
 test("gives each executor exactly its own directories, whatever they are called", async () => {
@@ -74,7 +74,7 @@ test("gives each executor exactly its own directories, whatever they are called"
   const text = fc.string({ unit: "grapheme" });
   const property = fc.asyncProperty(fc.array(fc.tuple(text, fc.array(text))), async (entries) => {
     dirs = new Map(entries);
-    expect(await localDirsOf(target, APP, [...dirs.keys()], MINUTE)).toEqual(dirs);
+    expect(await fetchLocalDirs(target, APP, [...dirs.keys()], MINUTE)).toEqual(dirs);
   });
   await fc.assert(property, { seed: 7337 });
 });

@@ -41,7 +41,7 @@ describe("probe", () => {
     expect(await probe(frozen, 500)).toEqual({
       alive: false,
       cause: "timeout",
-      message: `127.0.0.1:${frozen.port} took the connection but did not answer within 500ms`,
+      message: `127.0.0.1:${frozen.port} accepted the connection but did not answer within 500ms`,
     });
   });
 
@@ -64,7 +64,7 @@ describe("probe", () => {
     ["an echo", (socket, request) => socket.write(request), "another protocol"],
     ["a silent close", (socket) => socket.end(), "without answering"],
     ["a reset", (socket) => socket.resetAndDestroy(), "dropped the connection"],
-    ["half a reply", (socket) => socket.end(healthy.subarray(0, 25)), "in mid-answer"],
+    ["half a reply", (socket) => socket.end(healthy.subarray(0, 25)), "in the middle of its answer"],
     ["another request's reply", (socket) => socket.write(recorded("local dirs").reply), "was not sent"],
     ["a gigabyte", (socket) => socket.write(huge), "the limit is 1MiB"],
   ])("does not take %s for Spark", async (_, answer, message) => {

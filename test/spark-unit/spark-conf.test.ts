@@ -2,7 +2,7 @@ import { join, resolve } from "node:path";
 import { describe, expect, test } from "vitest";
 import type { Diagnostic } from "../../src/descriptor/types.js";
 import { parseProperties } from "../../src/spark/conf/properties.js";
-import { siteOf } from "../../src/spark/conf/site-of.js";
+import { readAgentSetup } from "../../src/spark/conf/read-agent-setup.js";
 import { runCli } from "../support/cli.js";
 import { scratchDir, writeFiles } from "../support/files.js";
 
@@ -75,7 +75,10 @@ test("for a fleet that authenticates, prints what it requires but never its secr
   };
   expect((await withSecret("hunter1")).code).toBe(0);
   const wrong = await withSecret("hunter2");
-  expect(wrong).toMatchObject({ code: 2, stdout: expect.stringContaining("has another spark.authenticate.secret") });
+  expect(wrong).toMatchObject({
+    code: 2,
+    stdout: expect.stringContaining("has a different spark.authenticate.secret"),
+  });
   expect(JSON.stringify([text, json, wrong])).not.toContain("hunter");
 });
 
@@ -166,7 +169,7 @@ test.each([
   [{ cmd: "node cleaner.mjs --root /a", env: { SHUFFLE_OPERATOR_ROOT: "/b" } }, ["/a"]],
   [{ cmd: "webserver --root /srv" }, []],
 ])("finds the cleaner's roots in %j", (app, roots) => {
-  expect(siteOf([{ id: "/app", ...app }]).cleanerRoots).toEqual(roots);
+  expect(readAgentSetup([{ id: "/app", ...app }]).cleanerRoots).toEqual(roots);
 });
 
 test("a service in an image serves only what is mounted under its own path", () => {
@@ -176,7 +179,7 @@ test("a service in an image serves only what is mounted under its own path", () 
   ];
   const container = { type: "MESOS", docker: { image: "spark" }, volumes };
   const cmd = "java -Dspark.local.dir=/data/1,/scratch org.apache.spark.deploy.ExternalShuffleService";
-  const { services } = siteOf([
+  const { services } = readAgentSetup([
     { ...fleet(7337), container },
     { id: "/plain", cmd, container },
   ]);

@@ -3,7 +3,7 @@ import { readFileSync } from "node:fs";
 import { type AddressInfo, createServer, type Socket } from "node:net";
 import { onTestFinished } from "vitest";
 import { z } from "zod";
-import type { Target } from "../../src/spark/exchange.js";
+import type { ShuffleAddress } from "../../src/spark/rpc.js";
 
 const Bytes = z.string().transform((hex) => Buffer.from(hex, "hex"));
 const Exchange = z.object({
@@ -27,7 +27,7 @@ export function recorded(name: string, service = ""): z.infer<typeof Exchange> {
 }
 
 /** A loopback server that hands each request to `answer`. It closes when the test ends. */
-export async function serve(answer: (socket: Socket, request: Buffer) => unknown): Promise<Target> {
+export async function serve(answer: (socket: Socket, request: Buffer) => unknown): Promise<ShuffleAddress> {
   const sockets = new Set<Socket>();
   const server = createServer({ noDelay: true }, (socket) => {
     sockets.add(socket);
@@ -43,7 +43,7 @@ export async function serve(answer: (socket: Socket, request: Buffer) => unknown
 }
 
 /** A loopback port that was ours a moment ago. */
-export async function closedPort(): Promise<Target> {
+export async function closedPort(): Promise<ShuffleAddress> {
   const server = createServer();
   await once(server.listen(0, "127.0.0.1"), "listening");
   const { port } = server.address() as AddressInfo;

@@ -3,8 +3,8 @@
  * `test/spark/verdicts.test.ts` holds them to real Spark.
  */
 
-import { checkConf } from "../../src/spark/conf/check.js";
-import type { Site } from "../../src/spark/conf/site.js";
+import type { AgentSetup } from "../../src/spark/conf/agent-setup.js";
+import { checkSparkConf } from "../../src/spark/conf/check.js";
 
 /** Settings are parted by `; `, leave out `spark.`, and write `DA` for `dynamicAllocation`. */
 export function confText(settings: string): string {
@@ -14,12 +14,12 @@ export function confText(settings: string): string {
     .join("\n");
 }
 
-export function findingsIn(content: string | Buffer, release = "3.5", site?: Site) {
+export function findingsIn(content: string | Buffer, release = "3.5", site?: AgentSetup) {
   const [major = 0, minor = 0] = release.split(".").map(Number);
-  return checkConf("conf", Buffer.from(content), { site, version: { major, minor, patch: 0 } }).findings;
+  return checkSparkConf("conf", Buffer.from(content), { setup: site, version: { major, minor, patch: 0 } }).diagnostics;
 }
 
-export function errorsIn(settings: string, release: string, site?: Site): string[] {
+export function errorsIn(settings: string, release: string, site?: AgentSetup): string[] {
   return findingsIn(confText(settings), release, site).flatMap(({ severity, code }) =>
     severity === "error" ? code : [],
   );

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { MINUTE, SECOND } from "../../src/common/units.js";
-import { localDirsOf } from "../../src/spark/local-dirs.js";
+import { fetchLocalDirs } from "../../src/spark/local-dirs.js";
 import { probe, probeAll } from "../../src/spark/probe.js";
 import { privateNetwork } from "./support/network.js";
 import { startService } from "./support/service.js";
@@ -13,7 +13,7 @@ test("the real service answers without a word in its log, and is found out when 
   const results = await probeAll(Array(50).fill(target), { timeout: MINUTE, concurrency: 8 });
   expect(results).toEqual(Array(50).fill({ alive: true, noisy: false }));
   // An unknown executor is logged, which shows that the log is being read, and that nothing came before it.
-  expect(await localDirsOf(target, "app", ["7"], MINUTE)).toEqual(new Map());
+  expect(await fetchLocalDirs(target, "app", ["7"], MINUTE)).toEqual(new Map());
   await jvm.until(() => jvm.stderr().includes("Executor is not registered"));
   expect(
     jvm
@@ -36,5 +36,5 @@ test("a real service that demands authentication is alive, and noisy", async () 
   const { process: jvm, target } = await startService(await privateNetwork(), { env });
   expect(await probe(target, MINUTE)).toEqual({ alive: true, noisy: true });
   await jvm.until(() => jvm.stderr().includes("Expected SaslMessage"));
-  await expect(localDirsOf(target, "app", ["7"], MINUTE)).rejects.toThrow("without authentication");
+  await expect(fetchLocalDirs(target, "app", ["7"], MINUTE)).rejects.toThrow("without authentication");
 });

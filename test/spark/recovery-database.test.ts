@@ -5,7 +5,7 @@ import { mkdirSync, readFileSync } from "node:fs";
 import { connect } from "node:net";
 import { expect, test } from "vitest";
 import { MINUTE } from "../../src/common/units.js";
-import { localDirsOf } from "../../src/spark/local-dirs.js";
+import { fetchLocalDirs } from "../../src/spark/local-dirs.js";
 import { scratchDir } from "../support/files.js";
 import { NOTHING_RECOMPUTED, startJob } from "./support/job.js";
 import { privateNetwork } from "./support/network.js";
@@ -37,7 +37,7 @@ async function register({ target, localDirs }: Service, executor: string): Promi
 }
 
 async function executorsOf({ target }: Service): Promise<string[]> {
-  return [...(await localDirsOf(target, "app", ["blue", "green"], MINUTE)).keys()].sort();
+  return [...(await fetchLocalDirs(target, "app", ["blue", "green"], MINUTE)).keys()].sort();
 }
 
 test("a job on a stock service outlives blue/green and that service's next restart", async () => {

@@ -5,7 +5,7 @@ import fc from "fast-check";
 import { expect, test } from "vitest";
 import { MINUTE } from "../../src/common/units.js";
 import { parseProperties } from "../../src/spark/conf/properties.js";
-import { localDirsOf } from "../../src/spark/local-dirs.js";
+import { fetchLocalDirs } from "../../src/spark/local-dirs.js";
 import { runCli } from "../support/cli.js";
 import { scratchDir } from "../support/files.js";
 import { sparkHome } from "./support/install.js";
@@ -36,7 +36,7 @@ test("a real job runs on the printed settings, and rereads its shuffle after its
 
   expect(job.driver.stderr()).toContain("add-on does nothing: this is not a coarse-grained Mesos application");
   expect(job.driver.stderr()).not.toContain("has been deprecated");
-  expect(await localDirsOf(service.target, await job.appId(), ["0", "99"], MINUTE)).toEqual(
+  expect(await fetchLocalDirs(service.target, await job.appId(), ["0", "99"], MINUTE)).toEqual(
     new Map([["0", [expect.stringMatching(`^${service.localDirs[0]}/.*blockmgr-`)]]]),
   );
 });

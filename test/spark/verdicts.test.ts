@@ -4,7 +4,7 @@ import { execFileSync } from "node:child_process";
 import { readdirSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { KEYS } from "../../src/spark/conf/keys.js";
+import { KNOWN_KEYS } from "../../src/spark/conf/keys.js";
 import { confText, errorsIn, REGISTRATIONS, serviceEnv, verdictsFor } from "../spark-unit/verdicts.js";
 import { scratchDir } from "../support/files.js";
 import { sparkEnv, sparkHome } from "./support/install.js";
@@ -82,7 +82,7 @@ test.each(homes.map((home) => [releaseOf(home), home]))(
 const READ_ELSEWHERE = /\.(decommission\.enabled|io\.maxRetries|maxAttempts|db\.enabled|agentFailureTimeout)$/;
 
 test("Spark 3.5 refuses a word in a setting's place exactly where the checker does", async () => {
-  const keys = [...KEYS].filter(([key, { expected }]) => expected !== "text" && !READ_ELSEWHERE.test(key));
+  const keys = [...KNOWN_KEYS].filter(([key, { expected }]) => expected !== "text" && !READ_ELSEWHERE.test(key));
   const files = keys.map(([key]) => {
     const features = key.startsWith("spark.streaming.")
       ? "streaming.DA.enabled true"

@@ -1,5 +1,5 @@
 import { readFileSync } from "node:fs";
-import { objectOf } from "../../src/descriptor/json.js";
+import { asObject } from "../../src/descriptor/json.js";
 import type { AppDefinition, JsonObject } from "../../src/descriptor/types.js";
 
 const shipped = (name: string): AppDefinition =>
@@ -22,7 +22,7 @@ export const RECIPE: AppDefinition = {
 };
 
 export function withEnv(app: AppDefinition, env: JsonObject): AppDefinition {
-  return { ...app, env: { ...objectOf(app.env), ...env } };
+  return { ...app, env: { ...asObject(app.env), ...env } };
 }
 
 /** A harmless change that restarts every task. */
@@ -36,7 +36,7 @@ export function excluding(app: AppDefinition, hostname: string): AppDefinition {
 }
 
 export function inLayout(app: AppDefinition, layout: "single" | "per-agent"): AppDefinition {
-  return layout === "single" ? app : { ...app, labels: { ...objectOf(app.labels), SHUFFLE_OPERATOR_LAYOUT: layout } };
+  return layout === "single" ? app : { ...app, labels: { ...asObject(app.labels), SHUFFLE_OPERATOR_LAYOUT: layout } };
 }
 
 export function onPort(app: AppDefinition, port: number): AppDefinition {

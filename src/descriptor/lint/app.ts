@@ -1,32 +1,32 @@
 import type { Locate } from "../diagnostics.js";
-import { networkingOf } from "../networking.js";
+import { parseNetworking } from "../networking.js";
 import type { ReadOptions } from "../revision.js";
-import { App } from "../schema.js";
-import { launchOf } from "../service.js";
+import { MarathonApp } from "../schema.js";
+import { parseServiceCommand } from "../service-command.js";
 import { traitsOf } from "../traits.js";
 import type { AppDefinition, Diagnostic } from "../types.js";
-import { constraintProblems } from "./constraints.js";
-import { keyProblems, typeProblem } from "./fields.js";
-import { fleetProblems } from "./fleet.js";
-import { marathonProblems } from "./marathon.js";
-import { shuffleProblems } from "./shuffle.js";
+import { lintConstraints } from "./constraints.js";
+import { explainTypeError, lintKeys } from "./fields.js";
+import { lintFleet } from "./fleet.js";
+import { lintMarathonRules } from "./marathon.js";
+import { lintShuffleService } from "./shuffle.js";
 
 /** Runs the rules that need only one app. Most of them run only once its fields have the right types. */
 export function lintApp(definition: AppDefinition, at: Locate, { notFleets, fleets }: ReadOptions): Diagnostic[] {
-  const keyDiagnostics = keyProblems(definition, at);
-  const { data: app, error } = App.safeParse(definition);
-  if (error) return [...error.issues.map((issue) => typeProblem(definition, issue, at)), ...keyDiagnostics];
+  const keyDiagnostics = lintKeys(definition, at);
+  const { data: app, error } = MarathonApp.safeParse(definition);
+  if (error) return [...error.issues.map((issue) => explainTypeError(definition, issue, at)), ...keyDiagnostics];
 
   const traits = traitsOf(definition);
   const configuredAsFleet = notFleets.has(app.id) ? false : fleets?.has(app.id) || undefined;
   const isFleet = traits.uniquePerHost && configuredAsFleet !== false;
-  const networking = networkingOf(definition);
-  const launch = launchOf(definition, traits.fixedPorts);
+  const networking = parseNetworking(definition);
+  const serviceCommand = parseServiceCommand(definition, traits.fixedPorts);
   return [
     ...keyDiagnostics,
-    ...marathonProblems(app, at, networking),
-    ...constraintProblems(app, at, isFleet),
-    ...fleetProblems(definition, at, { isFleet, configuredAsFleet }),
-    ...(launch ? shuffleProblems({ app, at, traits, networking, launch, isFleet }) : []),
+    ...lintMarathonRules(app, at, networking),
+    ...lintConstraints(app, at, isFleet),
+    ...lintFleet(definition, at, { isFleet, configuredAsFleet }),
+    ...(serviceCommand ? lintShuffleService({ app, at, traits, networking, serviceCommand, isFleet }) : []),
   ];
 }

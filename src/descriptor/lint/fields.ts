@@ -2,12 +2,12 @@
 
 import { z } from "zod";
 import { nearest } from "../../common/text.js";
-import { error, type Locate, quoted, warning } from "../diagnostics.js";
-import { RENDER_FIRST } from "../document.js";
-import { formatPath, isList, isObject, type JsonPath, valueAt } from "../json.js";
-import { App } from "../schema.js";
+import { error, type Locate, quote, warning } from "../diagnostics.js";
+import { TEMPLATE_ADVICE } from "../document.js";
+import { isCommentKey } from "../extract-apps.js";
+import { formatJsonPath, isArray, isObject, type JsonPath, valueAt } from "../json.js";
+import { MarathonApp } from "../schema.js";
 import type { AppDefinition, Diagnostic, Json } from "../types.js";
-import { isRemark } from "../unpack.js";
 
 type Schema = z.core.$ZodType;
 type StringValue = { readonly path: JsonPath; readonly text: string };
@@ -16,7 +16,7 @@ type UnknownKey = { readonly parent: JsonPath; readonly key: string; readonly va
 /**
  * People also use these keys for their own notes, so finding one in another object does not show that it is misplaced.
  */
-const COMMON_WORDS = [
+const GENERIC_KEYS = [
   "id",
   "name",
   "type",
@@ -43,36 +43,41 @@ const PLACEHOLDER = /\{\{|\{%|<%|\$[{A-Za-z_]/;
 const MUSTACHE = /\{\{(?!APP_ID|EXECUTOR_ID) ?[A-Za-z_#][\w. |-]{0,80}\}\}/;
 
 /** For each field, the paths of the objects that have it. */
-const HOMES = new Map<string, string[][]>();
-(function index(schema: Schema, home: string[]): void {
-  const inner = core(schema);
-  if (inner instanceof z.ZodArray) index(inner.element, home);
+const PARENTS_BY_FIELD = new Map<string, string[][]>();
+(function index(schema: Schema, parent: string[]): void {
+  const inner = unwrapSchema(schema);
+  if (inner instanceof z.ZodArray) index(inner.element, parent);
   if (!(inner instanceof z.ZodObject)) return;
   for (const [key, field] of Object.entries<Schema>(inner.shape)) {
-    HOMES.set(key, [...(HOMES.get(key) ?? []), home]);
-    index(field, [...home, key]);
+    PARENTS_BY_FIELD.set(key, [...(PARENTS_BY_FIELD.get(key) ?? []), parent]);
+    index(field, [...parent, key]);
   }
-})(App, []);
+})(MarathonApp, []);
 
 /** Reports unknown keys, misplaced keys and template placeholders. */
-export function keyProblems(app: AppDefinition, at: Locate): Diagnostic[] {
-  return walk(App, app, []).flatMap((each) => ("text" in each ? (placeholderIn(each, at) ?? []) : strayKey(each, at)));
+export function lintKeys(app: AppDefinition, at: Locate): Diagnostic[] {
+  return walk(MarathonApp, app, []).flatMap((each) =>
+    "text" in each ? (checkPlaceholder(each, at) ?? []) : explainUnknownKey(each, at),
+  );
 }
 
 /** The keys that Marathon does not know anywhere in an app. A real field in the wrong object is not among them. */
 export function findUnknownKeys(app: AppDefinition): UnknownKey[] {
-  return walk(App, app, []).flatMap((each) => ("key" in each && findRightParent(each) === undefined ? each : []));
+  return walk(MarathonApp, app, []).flatMap((each) =>
+    "key" in each && findRightParent(each) === undefined ? each : [],
+  );
 }
 
-export function typeProblem(app: AppDefinition, issue: z.core.$ZodIssue, at: Locate): Diagnostic {
+export function explainTypeError(app: AppDefinition, issue: z.core.$ZodIssue, at: Locate): Diagnostic {
   const path = issue.path.filter((step) => typeof step !== "symbol");
-  const [name, value, location] = [quoted(formatPath(path)), valueAt(app, path), at(...path)];
+  const [name, value, location] = [quote(formatJsonPath(path)), valueAt(app, path), at(...path)];
   if (value === undefined) return error("type", location, `${name} is missing; add it`);
-  if (typeof value === "string" && PLACEHOLDER.test(value)) return error("template", location, `${name} ${RENDER_FIRST}`);
-  return error("type", location, `${name} must be ${expectation(issue, value)}`);
+  if (typeof value === "string" && PLACEHOLDER.test(value))
+    return error("template", location, `${name} ${TEMPLATE_ADVICE}`);
+  return error("type", location, `${name} must be ${describeExpected(issue, value)}`);
 }
 
-function expectation(issue: z.core.$ZodIssue, value: Json): string {
+function describeExpected(issue: z.core.$ZodIssue, value: Json): string {
   switch (issue.code) {
     case "invalid_type": {
       const wanted = TYPE_NAMES[issue.expected] ?? issue.expected;
@@ -93,17 +98,17 @@ function expectation(issue: z.core.$ZodIssue, value: Json): string {
 }
 
 /** Returns the schema inside an `optional`, or the object among the options of a union. */
-function core(schema: Schema): Schema {
-  if (schema instanceof z.ZodOptional) return core(schema.unwrap());
+function unwrapSchema(schema: Schema): Schema {
+  if (schema instanceof z.ZodOptional) return unwrapSchema(schema.unwrap());
   if (schema instanceof z.ZodUnion) return schema.options.find((option) => option instanceof z.ZodObject) ?? schema;
   return schema;
 }
 
 /** Lists every string in `value`, and every key that `schema` does not have. */
 function walk(schema: Schema, value: Json | undefined, path: JsonPath): (StringValue | UnknownKey)[] {
-  const inner = core(schema);
+  const inner = unwrapSchema(schema);
   if (typeof value === "string") return [{ path, text: value }];
-  if (inner instanceof z.ZodArray && isList(value)) {
+  if (inner instanceof z.ZodArray && isArray(value)) {
     return value.flatMap((item, index) => walk(inner.element, item, [...path, index]));
   }
   if (!isObject(value)) return [];
@@ -112,24 +117,24 @@ function walk(schema: Schema, value: Json | undefined, path: JsonPath): (StringV
     if (inner instanceof z.ZodRecord) return walk(inner.valueType, member, [...path, key]);
     if (!(inner instanceof z.ZodObject)) return [];
     if (Object.hasOwn(inner.shape, key)) return walk(inner.shape[key], member, [...path, key]);
-    return isRemark(key) ? [] : [{ parent: path, key, validKeys }];
+    return isCommentKey(key) ? [] : [{ parent: path, key, validKeys }];
   });
 }
 
-function placeholderIn({ path, text }: StringValue, at: Locate): Diagnostic | undefined {
-  const name = () => quoted(formatPath(path));
+function checkPlaceholder({ path, text }: StringValue, at: Locate): Diagnostic | undefined {
+  const name = () => quote(formatJsonPath(path));
   // No shell expands the image or the id, so even `$NAME` is a placeholder there.
   const isLiteral = path.at(-1) === "image" || (path.length === 1 && path[0] === "id");
-  if (isLiteral && PLACEHOLDER.test(text)) return error("template", at(...path), `${name()} ${RENDER_FIRST}`);
+  if (isLiteral && PLACEHOLDER.test(text)) return error("template", at(...path), `${name()} ${TEMPLATE_ADVICE}`);
   if (!MUSTACHE.test(text)) return undefined;
   const message = `${name()} holds {{…}}, which Marathon passes on as it is; render the template first`;
   return warning("template", at(...path), message);
 }
 
-function strayKey(unknown: UnknownKey, at: Locate): Diagnostic {
+function explainUnknownKey(unknown: UnknownKey, at: Locate): Diagnostic {
   const { parent, key, validKeys } = unknown;
   const parentName = parent.filter((step) => typeof step === "string").join(".");
-  const fact = `${quoted(key)} is not ${parentName ? `a field of "${parentName}"` : "an app field"}`;
+  const fact = `${quote(key)} is not ${parentName ? `a field of "${parentName}"` : "an app field"}`;
   const suggestion = key.length < 100 ? nearest(key, validKeys) : undefined;
   const rightParent = findRightParent(unknown);
   if (rightParent === undefined) {
@@ -143,8 +148,8 @@ function strayKey(unknown: UnknownKey, at: Locate): Diagnostic {
 
 /** Of the objects that do have such a field, returns the one nearest to where the key was written. */
 function findRightParent({ parent, key }: UnknownKey): string[] | undefined {
-  if (COMMON_WORDS.includes(key)) return undefined;
+  if (GENERIC_KEYS.includes(key)) return undefined;
   const written = parent.filter((step) => typeof step === "string");
   const closeness = (path: string[]) => path.filter((step, depth) => step === written[depth]).length - path.length / 10;
-  return HOMES.get(key)?.toSorted((a, b) => closeness(b) - closeness(a))[0];
+  return PARENTS_BY_FIELD.get(key)?.toSorted((a, b) => closeness(b) - closeness(a))[0];
 }

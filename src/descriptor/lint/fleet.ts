@@ -1,13 +1,13 @@
 /** Finds apps that are fleets by accident, or that were probably meant to be fleets and are not. */
 
 import { error, type Locate, warning } from "../diagnostics.js";
-import { isPlainlyAFleet, LAYOUT_LABEL, pinnedHost, traitsOf } from "../traits.js";
+import { findPinnedHost, isObviouslyFleet, LAYOUT_LABEL, traitsOf } from "../traits.js";
 import type { AppDefinition, Diagnostic, Traits } from "../types.js";
 
 /** `configuredAsFleet` is the app's `fleet` setting in the configuration, if it has one. */
 type FleetStatus = { readonly isFleet: boolean; readonly configuredAsFleet: boolean | undefined };
 
-export function* fleetProblems(app: AppDefinition, at: Locate, status: FleetStatus): Iterable<Diagnostic> {
+export function* lintFleet(app: AppDefinition, at: Locate, status: FleetStatus): Iterable<Diagnostic> {
   const traits = traitsOf(app);
   yield* checkLayoutLabel(traits, at, status);
   if (status.isFleet) {
@@ -24,7 +24,7 @@ function formatFleetSetting({ id }: AppDefinition, value: boolean): string {
 }
 
 function* checkMeantAsFleet(app: AppDefinition, at: Locate, { configuredAsFleet }: FleetStatus): Iterable<Diagnostic> {
-  if (configuredAsFleet || isPlainlyAFleet(app)) return;
+  if (configuredAsFleet || isObviouslyFleet(app)) return;
   const fact = "UNIQUE makes this app a fleet, with a task on every agent whatever its count";
   const fix = `confirm that with ${formatFleetSetting(app, true)} in the config, or set false`;
   yield warning("undeclared-fleet", at("constraints"), `${fact}; ${fix}`);
@@ -46,14 +46,18 @@ function* checkMissingUnique(app: AppDefinition, at: Locate, { configuredAsFleet
 }
 
 function* checkPinnedPort(traits: Traits, at: Locate): Iterable<Diagnostic> {
-  const [host, [port]] = [pinnedHost(traits), traits.fixedPorts];
+  const [host, [port]] = [findPinnedHost(traits), traits.fixedPorts];
   if (host === undefined || port === undefined || traits.upgradeStrategy?.minimumHealthCapacity === 0) return;
   const fact = `no deployment could finish, since the old task holds port ${port} on the only host until the new one runs`;
   const fix = 'set "upgradeStrategy": {"minimumHealthCapacity": 0, "maximumOverCapacity": 0}';
   yield warning("never-rolls", at("constraints"), `${fact}; ${fix}`);
 }
 
-function* checkLayoutLabel({ labels, uniquePerHost }: Traits, at: Locate, { isFleet }: FleetStatus): Iterable<Diagnostic> {
+function* checkLayoutLabel(
+  { labels, uniquePerHost }: Traits,
+  at: Locate,
+  { isFleet }: FleetStatus,
+): Iterable<Diagnostic> {
   const value = labels[LAYOUT_LABEL];
   if (value !== undefined && value !== "single" && value !== "per-agent") {
     yield error("layout", at("labels", LAYOUT_LABEL), `${LAYOUT_LABEL} must be "single" or "per-agent"`);

@@ -1,40 +1,55 @@
 /** Finds what Marathon refuses, whichever flags it was started with. */
 
 import { formatSize } from "../../common/units.js";
-import { error, type Locate, quoted } from "../diagnostics.js";
+import { error, type Locate, quote } from "../diagnostics.js";
 import type { JsonPath } from "../json.js";
 import { LIMITS } from "../limits.js";
 import type { Networking } from "../networking.js";
-import type { App } from "../schema.js";
+import type { MarathonApp } from "../schema.js";
 import type { Diagnostic } from "../types.js";
 
-type Rule = (app: App, at: Locate, networking: Networking) => Iterable<Diagnostic>;
+type MarathonRule = (app: MarathonApp, at: Locate, networking: Networking) => Iterable<Diagnostic>;
 
-const RULES: readonly Rule[] = [ids, command, checkArtifacts, checkSecrets, container, volumes, networks, ports, healthChecks, readiness, limits, checkUnreachableStrategy, checkSize];
-const LABEL = /^(?!-)[a-z0-9-]+(?<!-)$/;
+const RULES: readonly MarathonRule[] = [
+  checkIds,
+  checkCommand,
+  checkArtifacts,
+  checkSecrets,
+  checkContainer,
+  checkVolumes,
+  checkNetworks,
+  checkPorts,
+  checkHealthChecks,
+  checkReadinessChecks,
+  checkResourceLimits,
+  checkUnreachableStrategy,
+  checkSize,
+];
+const DNS_LABEL = /^(?!-)[a-z0-9-]+(?<!-)$/;
 
-export function marathonProblems(app: App, at: Locate, networking: Networking): Diagnostic[] {
+export function lintMarathonRules(app: MarathonApp, at: Locate, networking: Networking): Diagnostic[] {
   return RULES.flatMap((rule) => [...rule(app, at, networking)]);
 }
 
-function* ids({ id, dependencies = [] }: App, at: Locate): Iterable<Diagnostic> {
-  const invalid = (text: string) =>
+function* checkIds({ id, dependencies = [] }: MarathonApp, at: Locate): Iterable<Diagnostic> {
+  const isInvalid = (text: string) =>
     !text
       .slice(1)
       .split(/[/.]/)
-      .every((label) => LABEL.test(label));
+      .every((label) => DNS_LABEL.test(label));
   const advice = "is not a valid id; use lower-case letters, digits, and hyphens or dots between them";
-  if (invalid(id)) yield error("id", at("id"), `${quoted(id)} ${advice}`);
+  if (isInvalid(id)) yield error("id", at("id"), `${quote(id)} ${advice}`);
   if (/\/(?:restart|tasks|versions)$/.test(id)) {
     yield error("id", at("id"), "an id cannot end in restart, tasks or versions, which are API paths; rename the app");
   }
   for (const [index, each] of dependencies.entries()) {
-    if (invalid(each)) yield error("id", at("dependencies", index), `${quoted(each)} ${advice}`);
+    if (isInvalid(each)) yield error("id", at("dependencies", index), `${quote(each)} ${advice}`);
   }
 }
 
-function* command({ cmd, args = [], container }: App, at: Locate): Iterable<Diagnostic> {
-  if (cmd !== undefined && args.length > 0) yield error("command", at("args"), '"cmd" and "args" are both set; keep one');
+function* checkCommand({ cmd, args = [], container }: MarathonApp, at: Locate): Iterable<Diagnostic> {
+  if (cmd !== undefined && args.length > 0)
+    yield error("command", at("args"), '"cmd" and "args" are both set; keep one');
   if (cmd !== undefined && cmd.length < 2)
     yield error("command", at("cmd"), '"cmd" is too short; write a command, or leave it out');
   if (cmd === undefined && args.length === 0 && container === undefined) {
@@ -42,12 +57,12 @@ function* command({ cmd, args = [], container }: App, at: Locate): Iterable<Diag
   }
 }
 
-function* checkArtifacts({ uris = [], fetch = [] }: App, at: Locate): Iterable<Diagnostic> {
+function* checkArtifacts({ uris = [], fetch = [] }: MarathonApp, at: Locate): Iterable<Diagnostic> {
   if (uris.length > 0 && fetch.length > 0)
     yield error("conflict", at("uris"), '"uris" and "fetch" are both set; keep "fetch"');
 }
 
-function* checkSecrets({ container, env = {}, secrets = {} }: App, at: Locate): Iterable<Diagnostic> {
+function* checkSecrets({ container, env = {}, secrets = {} }: MarathonApp, at: Locate): Iterable<Diagnostic> {
   const references = [
     ...Object.entries(env).map(([name, value]) => ({ path: ["env", name], holder: value })),
     ...(container?.volumes ?? []).map((holder, index) => ({ path: ["container", "volumes", index], holder })),
@@ -60,10 +75,10 @@ function* checkSecrets({ container, env = {}, secrets = {} }: App, at: Locate): 
   }
 }
 
-function* container({ container, gpus = 0 }: App, at: Locate): Iterable<Diagnostic> {
+function* checkContainer({ container, gpus = 0 }: MarathonApp, at: Locate): Iterable<Diagnostic> {
   if (container === undefined) return;
   const { type = "DOCKER", docker } = container;
-  const refuse = (key: string, why: string) => error("container", at("container", "docker", key), why);
+  const refuse = (key: string, message: string) => error("container", at("container", "docker", key), message);
   if (type === "DOCKER") {
     if (!docker)
       yield error(
@@ -82,10 +97,13 @@ function* container({ container, gpus = 0 }: App, at: Locate): Iterable<Diagnost
     yield refuse("parameters", 'a MESOS container takes no Docker "parameters"; remove them');
 }
 
-function* volumes({ container, unreachableStrategy, upgradeStrategy }: App, at: Locate): Iterable<Diagnostic> {
+function* checkVolumes(
+  { container, unreachableStrategy, upgradeStrategy }: MarathonApp,
+  at: Locate,
+): Iterable<Diagnostic> {
   const all = container?.volumes ?? [];
   for (const [index, { containerPath, hostPath, persistent, external, secret, mode }] of all.entries()) {
-    const refuse = (why: string) => error("volume", at("container", "volumes", index), why);
+    const refuse = (message: string) => error("volume", at("container", "volumes", index), message);
     if (secret !== undefined) continue;
     if (!hostPath && !persistent && !external)
       yield refuse('this volume has no source; add "hostPath" or "persistent"');
@@ -109,9 +127,13 @@ function* volumes({ container, unreachableStrategy, upgradeStrategy }: App, at: 
   }
 }
 
-function* networks({ networks = [], container, ipAddress }: App, at: Locate): Iterable<Diagnostic> {
+function* checkNetworks({ networks = [], container, ipAddress }: MarathonApp, at: Locate): Iterable<Diagnostic> {
   if (networks.length > 0 && (container?.docker?.network || ipAddress)) {
-    yield error("conflict", at("networks"), '"networks" replaces "docker.network" and "ipAddress"; keep only "networks"');
+    yield error(
+      "conflict",
+      at("networks"),
+      '"networks" replaces "docker.network" and "ipAddress"; keep only "networks"',
+    );
   }
   if (networks.length > 1 && networks.some(({ mode = "container" }) => mode !== "container")) {
     yield error("conflict", at("networks"), "a host or bridge network cannot be joined with another; keep one");
@@ -121,37 +143,42 @@ function* networks({ networks = [], container, ipAddress }: App, at: Locate): It
   }
 }
 
-function* ports(app: App, at: Locate, { onHost, ports }: Networking): Iterable<Diagnostic> {
+function* checkPorts(app: MarathonApp, at: Locate, { usesHostNetwork, ports }: Networking): Iterable<Diagnostic> {
   if (app.ports && app.portDefinitions && `${app.ports}` !== `${app.portDefinitions.map(({ port = 0 }) => port)}`) {
     yield error("conflict", at("ports"), '"ports" and "portDefinitions" disagree; keep "portDefinitions"');
   }
   const seen = new Set<unknown>();
   for (const [index, { name, port }] of ports.entries()) {
-    const path = [...portsPath(app, onHost), index];
-    if (typeof name === "string" && !LABEL.test(name)) {
+    const path = [...findPortsPath(app, usesHostNetwork), index];
+    if (typeof name === "string" && !DNS_LABEL.test(name)) {
       yield error(
         "port",
         at(...path, "name"),
-        `${quoted(name)} is not a port name; use lower-case letters, digits and inner hyphens`,
+        `${quote(name)} is not a port name; use lower-case letters, digits and inner hyphens`,
       );
     }
-    for (const mark of [name, port].filter(Boolean)) {
-      if (seen.has(mark)) yield error("port", at(...path), `port ${quoted(String(mark))} is declared twice; keep one`);
-      seen.add(mark);
+    for (const nameOrNumber of [name, port].filter(Boolean)) {
+      if (seen.has(nameOrNumber))
+        yield error("port", at(...path), `port ${quote(String(nameOrNumber))} is declared twice; keep one`);
+      seen.add(nameOrNumber);
     }
   }
 }
 
-function portsPath({ container, portDefinitions }: App, onHost: boolean): JsonPath {
-  if (onHost) return [portDefinitions ? "portDefinitions" : "ports"];
+function findPortsPath({ container, portDefinitions }: MarathonApp, usesHostNetwork: boolean): JsonPath {
+  if (usesHostNetwork) return [portDefinitions ? "portDefinitions" : "ports"];
   return container?.portMappings ? ["container", "portMappings"] : ["container", "docker", "portMappings"];
 }
 
-function* healthChecks({ healthChecks = [], container }: App, at: Locate, { ports }: Networking): Iterable<Diagnostic> {
+function* checkHealthChecks(
+  { healthChecks = [], container }: MarathonApp,
+  at: Locate,
+  { ports }: Networking,
+): Iterable<Diagnostic> {
   let mesosChecks = 0;
   for (const [index, { protocol = "HTTP", command, port, portIndex, path, ipProtocol }] of healthChecks.entries()) {
-    const refuse = (why: string) => error("health-check", at("healthChecks", index), why);
-    const byMesos = protocol.startsWith("MESOS_");
+    const refuse = (message: string) => error("health-check", at("healthChecks", index), message);
+    const isMesosCheck = protocol.startsWith("MESOS_");
     if ((protocol === "COMMAND") !== (command !== undefined)) {
       yield refuse('"protocol": "COMMAND" and "command" go together; set both or neither');
     } else if (command && (port !== undefined || path !== undefined)) {
@@ -162,28 +189,32 @@ function* healthChecks({ healthChecks = [], container }: App, at: Locate, { port
     if (protocol !== "COMMAND" && target !== undefined && target >= ports.length) {
       yield refuse(`this checks port index ${target}, which the app does not declare; declare the port, or set "port"`);
     }
-    if (byMesos && ++mesosChecks > 1) yield refuse("an app can have only one MESOS_ check; remove this one");
-    if (ipProtocol === "IPv6" && !(byMesos && container && container.type !== "MESOS")) {
+    if (isMesosCheck && ++mesosChecks > 1) yield refuse("an app can have only one MESOS_ check; remove this one");
+    if (ipProtocol === "IPv6" && !(isMesosCheck && container && container.type !== "MESOS")) {
       yield refuse("IPv6 needs a MESOS_ check and a DOCKER container; use IPv4");
     }
   }
 }
 
-function* readiness({ readinessChecks = [] }: App, at: Locate, { ports }: Networking): Iterable<Diagnostic> {
+function* checkReadinessChecks(
+  { readinessChecks = [] }: MarathonApp,
+  at: Locate,
+  { ports }: Networking,
+): Iterable<Diagnostic> {
   for (const [
     index,
     { portName = "http-api", timeoutSeconds = 10, intervalSeconds = 30 },
   ] of readinessChecks.entries()) {
-    const refuse = (why: string) => error("health-check", at("readinessChecks", index), why);
+    const refuse = (message: string) => error("health-check", at("readinessChecks", index), message);
     if (index > 0) yield refuse("an app can have only one readiness check; remove this one");
     else if (!ports.some(({ name }) => name === portName))
-      yield refuse(`no port is named ${quoted(portName)}; set "portName" to one that is`);
+      yield refuse(`no port is named ${quote(portName)}; set "portName" to one that is`);
     if (timeoutSeconds >= intervalSeconds)
       yield refuse('"timeoutSeconds" must be less than "intervalSeconds"; lower it');
   }
 }
 
-function* limits(app: App, at: Locate): Iterable<Diagnostic> {
+function* checkResourceLimits(app: MarathonApp, at: Locate): Iterable<Diagnostic> {
   for (const [resource, request] of [
     ["cpus", app.cpus ?? 1],
     ["mem", app.mem ?? 128],
@@ -199,7 +230,7 @@ function* limits(app: App, at: Locate): Iterable<Diagnostic> {
   }
 }
 
-function* checkUnreachableStrategy({ unreachableStrategy }: App, at: Locate): Iterable<Diagnostic> {
+function* checkUnreachableStrategy({ unreachableStrategy }: MarathonApp, at: Locate): Iterable<Diagnostic> {
   if (typeof unreachableStrategy === "object") {
     const { inactiveAfterSeconds = 0, expungeAfterSeconds = 0 } = unreachableStrategy;
     if (inactiveAfterSeconds > expungeAfterSeconds) {
@@ -212,7 +243,7 @@ function* checkUnreachableStrategy({ unreachableStrategy }: App, at: Locate): It
   }
 }
 
-function* checkSize(app: App, at: Locate): Iterable<Diagnostic> {
+function* checkSize(app: MarathonApp, at: Locate): Iterable<Diagnostic> {
   if (JSON.stringify(app).length > LIMITS.appSize) {
     yield error(
       "limit",

@@ -3,70 +3,97 @@
 import { posix } from "node:path";
 import { type Locate, warning } from "../diagnostics.js";
 import type { Networking } from "../networking.js";
-import type { App } from "../schema.js";
-import type { Launch } from "../service.js";
+import type { MarathonApp } from "../schema.js";
+import type { ServiceCommand } from "../service-command.js";
 import type { Diagnostic, SourceLocation, Traits } from "../types.js";
 
-type LintedApp = { app: App; at: Locate; traits: Traits; networking: Networking; launch: Launch; isFleet: boolean };
-type Rule = (subject: LintedApp) => Diagnostic | undefined;
+type RuleInput = {
+  app: MarathonApp;
+  at: Locate;
+  traits: Traits;
+  networking: Networking;
+  serviceCommand: ServiceCommand;
+  isFleet: boolean;
+};
+type ShuffleRule = (input: RuleInput) => Diagnostic | undefined;
 
-const RULES: readonly Rule[] = [wipe, daemon, ignoredFlags, database, heap, port, healthCheck, unreachable];
+const RULES: readonly ShuffleRule[] = [
+  checkDeletesShuffleFiles,
+  checkRunsInBackground,
+  checkIgnoredArguments,
+  checkRecoveryDatabase,
+  checkHeapSize,
+  checkServicePort,
+  checkHealthCheck,
+  checkUnreachableStrategy,
+];
 const MIB_PER_UNIT: Readonly<Record<string, number>> = { "": 2 ** -20, k: 2 ** -10, m: 1, g: 2 ** 10, t: 2 ** 20 };
 
-export function shuffleProblems(subject: LintedApp): Diagnostic[] {
-  return RULES.flatMap((rule) => rule(subject) ?? []);
+export function lintShuffleService(input: RuleInput): Diagnostic[] {
+  return RULES.flatMap((rule) => rule(input) ?? []);
 }
 
-function locateCommand(app: App, at: Locate): SourceLocation {
+function locateCommand(app: MarathonApp, at: Locate): SourceLocation {
   return at(app.cmd === undefined ? "args" : "cmd");
 }
 
-function wipe({ app, launch, at }: LintedApp): Diagnostic | undefined {
-  const roots = [...launch.service.localDirs, ...(app.container?.volumes ?? []).map((volume) => volume.containerPath)];
-  const holdsShuffle = (word: string) =>
+function checkDeletesShuffleFiles({ app, serviceCommand, at }: RuleInput): Diagnostic | undefined {
+  const roots = [
+    ...serviceCommand.service.localDirs,
+    ...(app.container?.volumes ?? []).map((volume) => volume.containerPath),
+  ];
+  const isShuffleDir = (word: string) =>
     /blockmgr|spark-\*|registeredExecutors|^\/tmp\/(?:spark\/?)?\*?$/.test(word) ||
     roots.includes(word.replace(/\/\*?$/, ""));
-  const deletes = (word: string) => word === "-delete" || posix.basename(word) === "rm";
-  if (!launch.commands.some(({ words }) => words.some(deletes) && words.some(holdsShuffle))) return undefined;
+  const isDeleteCommand = (word: string) => word === "-delete" || posix.basename(word) === "rm";
+  if (!serviceCommand.commands.some(({ words }) => words.some(isDeleteCommand) && words.some(isShuffleDir)))
+    return undefined;
   const message = "each start deletes shuffle files that running executors still need; leave deleting to the cleaner";
   return warning("wipes-shuffle", locateCommand(app, at), message);
 }
 
-function daemon({ app, launch, at }: LintedApp): Diagnostic | undefined {
+function checkRunsInBackground({ app, serviceCommand, at }: RuleInput): Diagnostic | undefined {
   const fact = "the service runs in the background, so the task does not end when the service dies";
-  if (launch.throughScript && !launch.variables.has("SPARK_NO_DAEMONIZE")) {
-    return warning("daemonises", locateCommand(app, at), `${fact}; set SPARK_NO_DAEMONIZE in "env", or exec bin/spark-class`);
+  if (serviceCommand.usesStartScript && !serviceCommand.variables.has("SPARK_NO_DAEMONIZE")) {
+    return warning(
+      "daemonises",
+      locateCommand(app, at),
+      `${fact}; set SPARK_NO_DAEMONIZE in "env", or exec bin/spark-class`,
+    );
   }
-  const awaited = launch.commands.some(({ words }) => words[0] === "wait");
-  return launch.start.background && !awaited
+  const isAwaited = serviceCommand.commands.some(({ words }) => words[0] === "wait");
+  return serviceCommand.start.background && !isAwaited
     ? warning("daemonises", locateCommand(app, at), `${fact}; remove the &`)
     : undefined;
 }
 
-function ignoredFlags({ app, launch, at }: LintedApp): Diagnostic | undefined {
-  if (!launch.arguments.some((word) => /^(?:--conf\b|--properties-file\b|-Dspark\.)/.test(word))) return undefined;
+function checkIgnoredArguments({ app, serviceCommand, at }: RuleInput): Diagnostic | undefined {
+  if (!serviceCommand.arguments.some((word) => /^(?:--conf\b|--properties-file\b|-Dspark\.)/.test(word)))
+    return undefined;
   const message =
     "the service ignores its arguments, so these settings have no effect; remove them, and put any that you need " +
     "in SPARK_SHUFFLE_OPTS as -Dname=value (a short spark.network.timeout there deletes live applications' files)";
   return warning("ignored-conf", locateCommand(app, at), message);
 }
 
-function database({ app, launch, at }: LintedApp): Diagnostic | undefined {
-  if (launch.service.kind !== "plain") return undefined;
-  if (launch.database === undefined) {
+function checkRecoveryDatabase({ app, serviceCommand, at }: RuleInput): Diagnostic | undefined {
+  if (serviceCommand.service.kind !== "plain") return undefined;
+  if (serviceCommand.databaseDir === undefined) {
     const message =
       "the service has no recovery database that outlives the task, so a restart fails the jobs on its host; on " +
       "Spark 3, leave the database enabled and put a directory of the agent first in -Dspark.local.dir";
     return warning("no-database", locateCommand(app, at), message);
   }
-  if (launch.commands.some(({ words }) => words.some((word) => posix.basename(word) === "flock"))) return undefined;
+  if (serviceCommand.commands.some(({ words }) => words.some((word) => posix.basename(word) === "flock")))
+    return undefined;
   const message =
     "a second start on the same agent would destroy the recovery database; start with flock --no-fork LOCKFILE";
   return warning("no-lock", locateCommand(app, at), message);
 }
 
-function heap({ traits, launch, at }: LintedApp): Diagnostic | undefined {
-  const [, count, unit = ""] = /^(\d+)([kmgt]?)$/i.exec(launch.variables.get("SPARK_DAEMON_MEMORY") || "1g") ?? [];
+function checkHeapSize({ traits, serviceCommand, at }: RuleInput): Diagnostic | undefined {
+  const [, count, unit = ""] =
+    /^(\d+)([kmgt]?)$/i.exec(serviceCommand.variables.get("SPARK_DAEMON_MEMORY") || "1g") ?? [];
   const size = Math.round(Number(count) * (MIB_PER_UNIT[unit.toLowerCase()] ?? 1));
   if (!(size > traits.mem * 0.9)) return undefined;
   const message =
@@ -75,9 +102,9 @@ function heap({ traits, launch, at }: LintedApp): Diagnostic | undefined {
   return warning("heap", at("mem"), message);
 }
 
-function port({ app, traits, networking, launch, at }: LintedApp): Diagnostic | undefined {
-  const { port } = launch.service;
-  if (!networking.onHost) {
+function checkServicePort({ app, traits, networking, serviceCommand, at }: RuleInput): Diagnostic | undefined {
+  const { port } = serviceCommand.service;
+  if (!networking.usesHostNetwork) {
     const message = `executors reach the service at their agent's own address; use "networks": [{"mode": "host"}]`;
     return warning("not-host-network", app.networks ? at("networks") : at("container", "docker", "network"), message);
   }
@@ -95,7 +122,7 @@ function port({ app, traits, networking, launch, at }: LintedApp): Diagnostic | 
   return warning("no-require-ports", at(app.requirePorts === undefined ? portsKey : "requirePorts"), message);
 }
 
-function healthCheck({ traits, isFleet, at }: LintedApp): Diagnostic | undefined {
+function checkHealthCheck({ traits, isFleet, at }: RuleInput): Diagnostic | undefined {
   if (traits.healthCheck === "none") {
     const until = isFleet ? ", or the operator adds one with the next change" : "";
     const message = `there is no health check, so a rollout cannot tell that a service came up; add a MESOS_TCP check${until}`;
@@ -106,8 +133,9 @@ function healthCheck({ traits, isFleet, at }: LintedApp): Diagnostic | undefined
   return warning("marathon-health-check", at("healthChecks", 0, "protocol"), message);
 }
 
-function unreachable({ traits, at }: LintedApp): Diagnostic | undefined {
+function checkUnreachableStrategy({ traits, at }: RuleInput): Diagnostic | undefined {
   if (traits.unreachableStrategy !== "timed") return undefined;
-  const message = 'with timeouts, Marathon kills a healthy service whose agent was unreachable for a while; set this to "disabled"';
+  const message =
+    'with timeouts, Marathon kills a healthy service whose agent was unreachable for a while; set this to "disabled"';
   return warning("timed-unreachable", at("unreachableStrategy"), message);
 }

@@ -1,13 +1,13 @@
 /** An app's `dependencies` go first, as they would in one Marathon deployment. */
 
 import { someOf } from "../../common/text.js";
-import { textsOf } from "../../descriptor/json.js";
+import { asStrings } from "../../descriptor/json.js";
 import type { AppDefinition, Descriptor } from "../../descriptor/types.js";
 import { type Decision, mayRestart, notice, type PlanContext } from "../model/context.js";
 
 /** A dependency names an app or a group. As in Marathon, one that is not being deployed holds nothing up. */
 function dependenciesOf(app: AppDefinition, descriptors: readonly Descriptor[]): Descriptor[] {
-  return textsOf(app.dependencies).flatMap((name) =>
+  return asStrings(app.dependencies).flatMap((name) =>
     descriptors.filter(({ app: { id } }) => id !== app.id && `${id}/`.startsWith(`${name}/`)),
   );
 }

@@ -1,6 +1,6 @@
 /** What an app is: a fleet or not, and a shuffle service or not. The config has the last word on both. */
 
-import { isPlainlyAFleet, traitsOf } from "../../descriptor/traits.js";
+import { isObviouslyFleet, traitsOf } from "../../descriptor/traits.js";
 import type { AppDefinition } from "../../descriptor/types.js";
 import type { AppPolicy, Policy } from "../model/policy.js";
 
@@ -10,7 +10,7 @@ export function isFleet(app: AppDefinition, policy: Policy): boolean {
 
 /** It counts as a fleet only because it is UNIQUE, which ordinary apps also are, to keep their tasks apart. */
 export function isUndeclaredFleet(app: AppDefinition, policy: Policy): boolean {
-  return traitsOf(app).uniquePerHost && declaresFleet(policy.apps[app.id]) === undefined && !isPlainlyAFleet(app);
+  return traitsOf(app).uniquePerHost && declaresFleet(policy.apps[app.id]) === undefined && !isObviouslyFleet(app);
 }
 
 /** Nothing, if the config does not say. A shuffle service is meant for every agent. */

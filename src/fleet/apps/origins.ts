@@ -1,6 +1,6 @@
 /** Where each app was last declared, and whether its absence there now can only mean that it was removed. */
 
-import type { Inventory, UnreadFile } from "../../descriptor/types.js";
+import type { FileInventory, UnreadFile } from "../../descriptor/types.js";
 import type { PlanContext } from "../model/context.js";
 import type { AppState, Origin } from "../model/state.js";
 
@@ -27,7 +27,11 @@ export function recordOrigins(apps: Record<string, AppState>, context: PlanConte
 }
 
 /** Why the app's descriptor may be mislaid rather than deleted. */
-export function whyRemovalLooksAccidental(id: string, inventory: Inventory, context: PlanContext): string | undefined {
+export function whyRemovalLooksAccidental(
+  id: string,
+  inventory: FileInventory,
+  context: PlanContext,
+): string | undefined {
   const origin = context.state.apps[id]?.origin;
   const moved = inventory.unread.find((other) => mentions(other, id) && !origin?.copies.includes(other.file));
   if (moved) return `${moved.file} has its id, and is not read as a descriptor`;
@@ -43,7 +47,7 @@ export function whyRemovalLooksAccidental(id: string, inventory: Inventory, cont
   return "most of the source's apps went at once, as if these were other descriptors or only a part of them";
 }
 
-function signInFiles(id: string, { file, lists }: Origin, { state, read, unread }: Inventory): string | undefined {
+function signInFiles(id: string, { file, lists }: Origin, { state, read, unread }: FileInventory): string | undefined {
   const remains = read.find((each) => each.file === file);
   if (remains) {
     if (remains.apps.length === 0) return `${file} is still there, and declares no app`;

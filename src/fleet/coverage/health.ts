@@ -1,5 +1,5 @@
 import { SECOND } from "../../common/units.js";
-import { objectsOf } from "../../descriptor/json.js";
+import { asObjects } from "../../descriptor/json.js";
 import { traitsOf } from "../../descriptor/traits.js";
 import type { AppDefinition } from "../../descriptor/types.js";
 import type { App, Task } from "../model/cluster.js";
@@ -57,7 +57,7 @@ function isCheckedByMarathon(definition: AppDefinition | undefined): boolean {
 
 /** By this age a task that does not work would have been reported. */
 function timeToVerdict(definition: AppDefinition | undefined): number {
-  const checks = objectsOf(definition?.healthChecks);
+  const checks = asObjects(definition?.healthChecks);
   if (checks.length === 0) return MIN_UPTIME_WITHOUT_CHECK;
   const seconds = checks.map(({ gracePeriodSeconds = 300, intervalSeconds = 60, timeoutSeconds = 20 }) => {
     return Number(gracePeriodSeconds) + 2 * (Number(intervalSeconds) + Number(timeoutSeconds));

@@ -1,7 +1,7 @@
 /** Finds the tasks that failed, from every source in a snapshot that shows them. */
 
 import { formatDuration } from "../../common/units.js";
-import { maskQuotes } from "../../descriptor/secrets.js";
+import { maskQuotedValues } from "../../descriptor/secrets.js";
 import { type App, definitionAt, type Task, type TaskEvent } from "../model/cluster.js";
 import type { PlanContext } from "../model/context.js";
 
@@ -58,5 +58,5 @@ export function describeFailure(failure: TaskEvent, { queue }: App): string {
 
 /** Mesos's message can quote the definition. */
 function masked(event: TaskEvent, app: App): TaskEvent {
-  return { ...event, message: maskQuotes(event.message, definitionAt(app, event.version) ?? app.definition) };
+  return { ...event, message: maskQuotedValues(event.message, definitionAt(app, event.version) ?? app.definition) };
 }

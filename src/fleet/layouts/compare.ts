@@ -2,8 +2,8 @@
 
 import { memoize } from "../../common/memoize.js";
 import type { Version } from "../../common/version.js";
-import { changeOf, type Difference, drift } from "../../descriptor/drift.js";
-import { isList, sameJson, stableText } from "../../descriptor/json.js";
+import { type Difference, findDrift, toPrintableChange } from "../../descriptor/drift.js";
+import { isArray, jsonEquals, stableStringify } from "../../descriptor/json.js";
 import type { AppDefinition, Change, Json } from "../../descriptor/types.js";
 import type { PlanContext } from "../model/context.js";
 import { entryOf, type State } from "../model/state.js";
@@ -31,11 +31,11 @@ export function comparerFor(descriptor: AppDefinition, { marathon, state }: Comp
 /** Compares a stored definition with one that is sent as it is written. */
 export function differencesFrom(sent: AppDefinition, stored: AppDefinition, { marathon, state }: CompareContext) {
   const rewrites = rewritesOf(sent.id, state);
-  return drift(sent, stored, marathon.version).filter((each) => !isRewrite(each, rewrites));
+  return findDrift(sent, stored, marathon.version).filter((each) => !isRewrite(each, rewrites));
 }
 
 export function changesOf(differences: readonly Difference[], { policy }: Pick<PlanContext, "policy">): Change[] {
-  return differences.map((difference) => changeOf(difference, policy));
+  return differences.map((difference) => toPrintableChange(difference, policy));
 }
 
 /** By descriptor and then by definition. Both stay the same objects from pass to pass, until they change. */
@@ -45,7 +45,7 @@ type Comparison = { readonly marathon: Version; readonly differences: readonly D
 export function driftInAnyLayout(descriptor: AppDefinition, definition: AppDefinition, marathon: Version) {
   const comparisons = comparisonsWith(descriptor);
   const last = comparisons.get(definition);
-  if (last && sameJson(last.marathon, marathon)) return last.differences;
+  if (last && jsonEquals(last.marathon, marathon)) return last.differences;
   const differences: readonly Difference[] = compare(descriptor, definition, marathon);
   comparisons.set(definition, { marathon, differences });
   return differences;
@@ -55,9 +55,9 @@ export function driftInAnyLayout(descriptor: AppDefinition, definition: AppDefin
 function compare(descriptor: AppDefinition, definition: AppDefinition, marathon: Version): Difference[] {
   if (!isPinnedId(descriptor.id, definition.id)) return fleetDrift(descriptor, definition, marathon);
   const hostname = pinOf(definition) ?? "";
-  const pinText = stableText(["hostname", "CLUSTER", hostname]);
+  const pinText = stableStringify(["hostname", "CLUSTER", hostname]);
   const unpinned = (constraints: Json | undefined) =>
-    hostname && isList(constraints) ? constraints.filter((each) => stableText(each) !== pinText) : constraints;
+    hostname && isArray(constraints) ? constraints.filter((each) => stableStringify(each) !== pinText) : constraints;
   return fleetDrift(pin(descriptor, definition.id, hostname), definition, marathon).map(
     ({ path, from, to }): Difference =>
       path[0] === "constraints" ? { path, from: unpinned(from), to: unpinned(to) } : { path, from, to },

@@ -1,33 +1,33 @@
 /** The values that the operator supplies where a fleet's descriptor is silent. */
 
 import type { Version } from "../../common/version.js";
-import { type Difference, drift, withoutOutdatedKeys } from "../../descriptor/drift.js";
-import { objectsOf } from "../../descriptor/json.js";
+import { type Difference, findDrift, omitLegacyFields } from "../../descriptor/drift.js";
+import { asObjects } from "../../descriptor/json.js";
 import { traitsOf } from "../../descriptor/traits.js";
 import type { AppDefinition, JsonObject, UpgradeStrategy } from "../../descriptor/types.js";
 
 /** What is sent to Marathon for `target`. A stated `upgradeStrategy` only sets the operator's pace. */
 export function complete(target: AppDefinition, instances: number, strategy: UpgradeStrategy): AppDefinition {
   return {
-    ...withoutOutdatedKeys(target),
+    ...omitLegacyFields(target),
     id: target.id,
     instances,
     upgradeStrategy: strategy,
     unreachableStrategy: target.unreachableStrategy ?? "disabled",
-    healthChecks: objectsOf(target.healthChecks).length > 0 ? target.healthChecks : suppliedChecks(target),
+    healthChecks: asObjects(target.healthChecks).length > 0 ? target.healthChecks : suppliedChecks(target),
   };
 }
 
 /** The real differences. A supplied value, or its absence, is no reason to restart a fleet. */
 export function fleetDrift(target: AppDefinition, running: AppDefinition, marathon: Version): Difference[] {
-  const unchecked = objectsOf(target.healthChecks).length === 0 && objectsOf(running.healthChecks).length > 0;
+  const unchecked = asObjects(target.healthChecks).length === 0 && asObjects(running.healthChecks).length > 0;
   const expected = {
     ...target,
     upgradeStrategy: running.upgradeStrategy,
     unreachableStrategy: target.unreachableStrategy ?? running.unreachableStrategy,
     healthChecks: unchecked ? suppliedChecks(target) : target.healthChecks,
   };
-  return drift(expected, running, marathon);
+  return findDrift(expected, running, marathon);
 }
 
 /** A running definition as a descriptor to go back to: its strategy suited another moment. */
@@ -44,7 +44,7 @@ export function keeping(minHealthy: number, instances: number): UpgradeStrategy 
 
 /** Only for a fixed TCP port: any app has a default port, on which nothing need listen. */
 function suppliedChecks(target: AppDefinition): JsonObject[] | undefined {
-  const ports = objectsOf(target.portDefinitions);
+  const ports = asObjects(target.portDefinitions);
   const { fixedPorts, service } = traitsOf(target);
   const portIndex = Math.max(0, service ? fixedPorts.indexOf(service.port) : 0);
   if (fixedPorts.length === 0 || ports[portIndex]?.protocol === "udp") return undefined;

@@ -1,7 +1,7 @@
 /** Moves a running fleet from one layout to the other in place, one host at a time. */
 
 import { counted } from "../../common/text.js";
-import { textMapOf } from "../../descriptor/json.js";
+import { asStringMap } from "../../descriptor/json.js";
 import { LAYOUT_LABEL, traitsOf } from "../../descriptor/traits.js";
 import type { App } from "../model/cluster.js";
 import { combine, type Decision, mayRestart, notice, type PlanContext } from "../model/context.js";
@@ -80,8 +80,8 @@ export function migrate(fleet: Fleet, formerLayout: FormerLayout, context: PlanC
 
 /** A move has no canary and no way back, so it must start only what is known to work. */
 function changesMoreThanLayout({ target }: Fleet, { apps }: FormerLayout, context: PlanContext): boolean {
-  const { [LAYOUT_LABEL]: _, ...labels } = textMapOf(target.labels);
-  const former = textMapOf(apps[0]?.definition.labels)[LAYOUT_LABEL];
+  const { [LAYOUT_LABEL]: _, ...labels } = asStringMap(target.labels);
+  const former = asStringMap(apps[0]?.definition.labels)[LAYOUT_LABEL];
   const unmoved = { ...target, labels: former === undefined ? labels : { ...labels, [LAYOUT_LABEL]: former } };
   const { matches } = comparerFor(unmoved, context);
   return !apps.every(({ definition }) => matches(definition));

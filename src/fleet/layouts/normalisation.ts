@@ -3,7 +3,7 @@
  * is that of our own write, or of a time when the app matched, whatever differs is Marathon's own doing.
  */
 
-import { type Difference, drift, fingerprint } from "../../descriptor/drift.js";
+import { type Difference, findDrift, fingerprint } from "../../descriptor/drift.js";
 import type { AppDefinition } from "../../descriptor/types.js";
 import { isFleet } from "../apps/kinds.js";
 import type { Action, WriteOutcome } from "../model/action.js";
@@ -76,7 +76,7 @@ function learnFrom(descriptor: AppDefinition, snapshot: Snapshot): Normalisation
 
 /** The descriptor, and the last good definition if that is another. */
 function candidatesFor(descriptor: AppDefinition, { state, marathon, policy }: Snapshot): Candidate[] {
-  const compare = isFleet(descriptor, policy) ? driftInAnyLayout : drift;
+  const compare = isFleet(descriptor, policy) ? driftInAnyLayout : findDrift;
   const good = entryOf(state.apps, descriptor.id)?.good ?? descriptor;
   const distinct = new Map([descriptor, good].map((definition) => [fingerprint(definition), definition]));
   return [...distinct].map(([fingerprint, sent]) => ({

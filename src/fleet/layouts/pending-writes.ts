@@ -1,7 +1,7 @@
 /** The record of our own writes: which may still land, and which deployments they started. */
 
 import { MINUTE, SECOND } from "../../common/units.js";
-import { objectsOf } from "../../descriptor/json.js";
+import { asObjects } from "../../descriptor/json.js";
 import { traitsOf } from "../../descriptor/traits.js";
 import { isLive } from "../coverage/health.js";
 import type { Action, WriteOutcome } from "../model/action.js";
@@ -190,7 +190,7 @@ function countChangeRestarts({ definition }: App): boolean {
   const { fixedPorts, dynamicPorts } = traitsOf(definition);
   return (
     fixedPorts.length + dynamicPorts > 0 &&
-    objectsOf(definition.healthChecks).some(
+    asObjects(definition.healthChecks).some(
       (check) => check.protocol !== "COMMAND" && (check.port ?? check.portIndex) == null,
     )
   );

@@ -6,7 +6,7 @@
 import { createHash } from "node:crypto";
 import { z } from "zod";
 import type { Difference } from "../../descriptor/drift.js";
-import { formatPath, stableText } from "../../descriptor/json.js";
+import { formatJsonPath, stableStringify } from "../../descriptor/json.js";
 import type { Json } from "../../descriptor/types.js";
 
 /** By a field and the value that was sent for it: the values that Marathon has stored. The latest comes last. */
@@ -41,7 +41,7 @@ export function withRewrites(rewrites: Rewrites, differences: readonly Differenc
 
 /** Whether Marathon can be relied on to see this difference too. */
 export function isCertain({ path }: Difference, rewrites: Rewrites): boolean {
-  return VERBATIM.test(formatPath(path)) && !Object.keys(rewrites).some((key) => key.startsWith(`${path[0]}:`));
+  return VERBATIM.test(formatJsonPath(path)) && !Object.keys(rewrites).some((key) => key.startsWith(`${path[0]}:`));
 }
 
 function keyOf({ path, to }: Difference): string {
@@ -49,6 +49,6 @@ function keyOf({ path, to }: Difference): string {
 }
 
 function digest(value: Json | undefined): string {
-  const text = stableText(value ?? null);
+  const text = stableStringify(value ?? null);
   return createHash("sha256").update(text).digest("base64url").slice(0, 12);
 }

@@ -1,4 +1,4 @@
-import type { AppDefinition, Descriptor, Inventory } from "../../descriptor/types.js";
+import type { AppDefinition, Descriptor, FileInventory } from "../../descriptor/types.js";
 import type { Action } from "./action.js";
 import type { FrameworkHistory, MarathonState, MesosState, Task, TaskEvent } from "./cluster.js";
 import type { AppPolicy, Policy } from "./policy.js";
@@ -15,7 +15,7 @@ export type Snapshot = {
   /** Set when the source gave nothing usable, so that `descriptors` are the last good ones. */
   readonly sourceProblem?: string;
   /** Absent if `descriptors` come from the state, and not from this reading of the source. */
-  readonly inventory?: Inventory;
+  readonly inventory?: FileInventory;
   /** Absent only in a `sync` of descriptors among which is no fleet. */
   readonly mesos?: MesosState;
   readonly marathon: MarathonState;

@@ -1,7 +1,7 @@
 /** The constraints that judge an agent by itself, wherever other tasks run. */
 
 import { atLeast, type Version } from "../../common/version.js";
-import { compilePattern } from "../../descriptor/pattern.js";
+import { compileConstraintPattern } from "../../descriptor/constraint-pattern.js";
 import type { Constraint } from "../../descriptor/types.js";
 import type { Agent } from "../model/cluster.js";
 import type { Reason } from "../model/report.js";
@@ -34,7 +34,7 @@ function testFor({ operator, value: wanted = "" }: Constraint): (value: string) 
     case "LIKE":
     case "UNLIKE": {
       if (wanted === "") return () => false;
-      const pattern = compilePattern(wanted);
+      const pattern = compileConstraintPattern(wanted);
       return (value) => !pattern || pattern.matches(value) === (operator === "LIKE");
     }
     default:

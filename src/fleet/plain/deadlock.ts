@@ -2,7 +2,7 @@
 
 import { someOf } from "../../common/text.js";
 import { atLeast } from "../../common/version.js";
-import { pinnedHost, traitsOf } from "../../descriptor/traits.js";
+import { findPinnedHost, traitsOf } from "../../descriptor/traits.js";
 import type { AppDefinition } from "../../descriptor/types.js";
 import { isLive } from "../coverage/health.js";
 import type { App } from "../model/cluster.js";
@@ -42,7 +42,7 @@ export function checkRollDeadlock(
 /** None, if that cannot be told. */
 function permittedHosts(target: AppDefinition, { mesos, marathon }: PlanContext): string[] {
   const traits = traitsOf(target);
-  const pinned = pinnedHost(traits);
+  const pinned = findPinnedHost(traits);
   if (pinned !== undefined) return [pinned];
   const isExcluded = constraintRule(traits.constraints, marathon.version);
   return mesos?.agents.filter((agent) => !isExcluded(agent)).map(({ hostname }) => hostname) ?? [];

@@ -1,8 +1,8 @@
 /** An app that is no fleet: Marathon gets it as written, count included. */
 
 import { counted } from "../../common/text.js";
-import { withoutOutdatedKeys } from "../../descriptor/drift.js";
-import { numberOf } from "../../descriptor/json.js";
+import { omitLegacyFields } from "../../descriptor/drift.js";
+import { asNumber } from "../../descriptor/json.js";
 import { traitsOf } from "../../descriptor/traits.js";
 import type { AppDefinition, Change } from "../../descriptor/types.js";
 import { isLive, type LiveTask } from "../coverage/health.js";
@@ -54,7 +54,7 @@ export function planPlainApp(declared: DesiredApp, context: PlanContext): PlainP
       context,
     );
   // With no count in the descriptor, the count is somebody else's, such as an autoscaler's.
-  const instances = numberOf(target.instances) ?? app?.instances ?? 1;
+  const instances = asNumber(target.instances) ?? app?.instances ?? 1;
   if (!app) {
     const create = put(desired, { app: target, force: false }, `create with ${counted(instances, "instance")}`);
     const decision = writeBlocker(id, context) ?? checkRoleUsable(id, traitsOf(target), context.marathon) ?? create;
@@ -99,7 +99,7 @@ function lastWorking({ app, target, state, working, goingBack }: PlainApp): AppD
     app.deployments.length === 0 && working.filter((live) => !live.outdated).length >= Math.max(1, app.instances);
   if (!works || goingBack || (state.good && !state.rollout)) return state.good;
   return {
-    ...withoutOutdatedKeys(app.definition),
+    ...omitLegacyFields(app.definition),
     id: app.id,
     instances: target.instances === undefined ? undefined : app.instances,
   };

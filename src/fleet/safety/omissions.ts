@@ -1,9 +1,9 @@
 /** Whether a descriptor asks for harm only by what it leaves out. Absence is not an order. */
 
 import { counted, printable } from "../../common/text.js";
-import { fingerprint, withoutOutdatedKeys } from "../../descriptor/drift.js";
-import { formatPath } from "../../descriptor/json.js";
-import { nearMisses } from "../../descriptor/near-miss.js";
+import { fingerprint, omitLegacyFields } from "../../descriptor/drift.js";
+import { formatJsonPath } from "../../descriptor/json.js";
+import { findMisspeltFields } from "../../descriptor/misspelt-fields.js";
 import { LAYOUT_LABEL, traitsOf } from "../../descriptor/traits.js";
 import type { AppDefinition } from "../../descriptor/types.js";
 import { isFleet, isUndeclaredFleet, shufflePortOf } from "../apps/kinds.js";
@@ -59,10 +59,10 @@ function lostField(app: AppDefinition, context: PlanContext): Omission | undefin
     };
   };
   const distance = (descriptor: AppDefinition) => differencesFrom(descriptor, before, context).length;
-  const typo = nearMisses(app, before).find(({ restored }) => distance(restored) < distance(app));
+  const typo = findMisspeltFields(app, before).find(({ restored }) => distance(restored) < distance(app));
   const tasks = counted(running.flatMap((each) => each.tasks).filter(isLive).length, "task");
   if (typo) {
-    const ignored = printable(formatPath(typo.path));
+    const ignored = printable(formatJsonPath(typo.path));
     return hold(`Marathon would ignore "${ignored}", and restart ${tasks} without "${typo.meant}"`, "correct the key");
   }
   const port = shufflePortOf(app.id, app, policy);
@@ -93,5 +93,5 @@ function losesLayout(app: AppDefinition, running: readonly App[], policy: Policy
 function descriptorOf(id: string, running: App, policy: Policy): AppDefinition {
   if (running.id !== id) return LAYOUTS["per-agent"].descriptorOf(id, running.definition);
   if (isFleet(running.definition, policy)) return LAYOUTS.single.descriptorOf(id, running.definition);
-  return { ...withoutOutdatedKeys(running.definition), id, instances: undefined };
+  return { ...omitLegacyFields(running.definition), id, instances: undefined };
 }

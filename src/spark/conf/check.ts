@@ -1,15 +1,15 @@
 import type { Version } from "../../common/version.js";
+import { error, startOfFile } from "../../descriptor/diagnostics.js";
 import type { Diagnostic } from "../../descriptor/types.js";
+import type { AgentSetup } from "./agent-setup.js";
 import { allocationRules } from "./allocation-rules.js";
 import { authenticationRules } from "./authentication-rules.js";
-import { Conf, type Manager } from "./conf.js";
-import { error, startOfFile } from "../../descriptor/diagnostics.js";
+import { type ClusterManager, SparkConf } from "./conf.js";
 import { executorRules } from "./executor-rules.js";
-import { fleetRules, serviceFor } from "./fleet-rules.js";
-import { DEFAULT_VERSION } from "./keys.js";
+import { findFleet, fleetRules } from "./fleet-rules.js";
+import { DEFAULT_SPARK_VERSION } from "./keys.js";
 import { mesosRules } from "./mesos-rules.js";
 import { parseProperties } from "./properties.js";
-import type { Site } from "./site.js";
 import { startupRules } from "./startup-rules.js";
 import { syntaxRules } from "./syntax-rules.js";
 import { timeoutRules } from "./timeout-rules.js";
@@ -26,25 +26,26 @@ const RULES = [
 ];
 
 /** Checks a `spark-defaults.conf`. The Spark version defaults to that of the fleet that the file uses. */
-export function checkConf(
+export function checkSparkConf(
   file: string,
   bytes: Buffer,
-  { site, version: given }: { site?: Site; version?: Version },
-): { version: Version; manager: Manager; findings: Diagnostic[] } {
-  const { text, encodingProblem } = decode(bytes);
+  { setup, version: given }: { setup?: AgentSetup; version?: Version },
+): { version: Version; manager: ClusterManager; diagnostics: Diagnostic[] } {
+  const { text, encodingProblem } = decodeConf(bytes);
   const properties = parseProperties(text);
-  const version = given ?? serviceFor(new Conf(file, properties, DEFAULT_VERSION), site)?.version ?? DEFAULT_VERSION;
-  const conf = new Conf(file, properties, version);
-  const findings = RULES.flatMap((rule) => [...rule(conf, site)]);
+  const version =
+    given ?? findFleet(new SparkConf(file, properties, DEFAULT_SPARK_VERSION), setup)?.version ?? DEFAULT_SPARK_VERSION;
+  const conf = new SparkConf(file, properties, version);
+  const diagnostics = RULES.flatMap((rule) => [...rule(conf, setup)]);
   if (encodingProblem) {
     const message = `${encodingProblem}; save the file as UTF-8 with no byte-order mark`;
-    findings.unshift(error("encoding", startOfFile(file), message));
+    diagnostics.unshift(error("encoding", startOfFile(file), message));
   }
-  return { version, manager: conf.manager, findings: findings.sort((a, b) => a.line - b.line) };
+  return { version, manager: conf.manager, diagnostics: diagnostics.sort((a, b) => a.line - b.line) };
 }
 
 /** Spark reads every file as UTF-8. UTF-16 is decoded here anyway, so that one run shows everything to fix. */
-function decode(bytes: Buffer): { text: string; encodingProblem?: string } {
+function decodeConf(bytes: Buffer): { text: string; encodingProblem?: string } {
   const firstZero = bytes.subarray(0, 256).indexOf(0);
   if (firstZero >= 0) {
     const text = new TextDecoder(firstZero % 2 === 0 ? "utf-16be" : "utf-16le").decode(bytes);

@@ -1,12 +1,12 @@
 import type { Version } from "../../common/version.js";
 import { startOfFile } from "../../descriptor/diagnostics.js";
 import type { SourceLocation } from "../../descriptor/types.js";
-import { isReadBy, KEYS, type KeyName, keyIn } from "./keys.js";
+import { findKeySpec, isReadBy, KNOWN_KEYS, type SparkKey } from "./keys.js";
 import type { Property } from "./properties.js";
 
-export type Manager = "mesos" | "yarn" | "kubernetes" | "standalone" | "local";
+export type ClusterManager = "mesos" | "yarn" | "kubernetes" | "standalone" | "local";
 
-const MASTERS: readonly [RegExp, Manager][] = [
+const MASTER_URLS: readonly [RegExp, ClusterManager][] = [
   [/^mesos:/, "mesos"],
   [/^yarn/, "yarn"],
   [/^k8s:/, "kubernetes"],
@@ -15,7 +15,7 @@ const MASTERS: readonly [RegExp, Manager][] = [
 ];
 
 /** `spark.master` is often given on the command line. Then these prefixes are the best sign of the cluster manager. */
-const HINTS: readonly [prefix: string, Manager][] = [
+const MANAGER_PREFIXES: readonly [prefix: string, ClusterManager][] = [
   ["spark.mesos.", "mesos"],
   ["spark.yarn.", "yarn"],
   ["spark.kubernetes.", "kubernetes"],
@@ -26,11 +26,11 @@ const HINTS: readonly [prefix: string, Manager][] = [
 /** A reference that Spark substitutes. It leaves any other `${name}` as it is written. */
 const REFERENCE = /\$\{((?:spark\.|env:|system:)[^\s${}]+)\}/;
 /** Stops the substitution when a setting refers to itself. */
-const MAX_REFERENCES = 20;
+const MAX_SUBSTITUTIONS = 20;
 
 /** A file's settings as one version of Spark sees them. */
-export class Conf {
-  readonly manager: Manager;
+export class SparkConf {
+  readonly manager: ClusterManager;
   private readonly lastByKey: ReadonlyMap<string, Property>;
 
   constructor(
@@ -40,8 +40,8 @@ export class Conf {
   ) {
     this.lastByKey = new Map(properties.map((property) => [property.key, property]));
     const master = this.text("spark.master") ?? "";
-    const named = MASTERS.find(([url]) => url.test(master));
-    this.manager = (named ?? HINTS.find(([prefix]) => this.firstUnder(prefix)))?.[1] ?? "mesos";
+    const named = MASTER_URLS.find(([url]) => url.test(master));
+    this.manager = (named ?? MANAGER_PREFIXES.find(([prefix]) => this.findByPrefix(prefix)))?.[1] ?? "mesos";
   }
 
   /** The line that takes effect: the last one with this key, provided that this version of Spark reads the key. */
@@ -60,11 +60,11 @@ export class Conf {
   }
 
   /** Given a setting's names, newest first, returns the first that is set. If none is set, returns the last. */
-  firstSet(newest: KeyName, ...older: readonly KeyName[]): KeyName {
+  effectiveKey(newest: SparkKey, ...older: readonly SparkKey[]): SparkKey {
     return [newest, ...older].find((key) => this.entry(key)) ?? older.at(-1) ?? newest;
   }
 
-  firstUnder(prefix: string): Property | undefined {
+  findByPrefix(prefix: string): Property | undefined {
     return this.properties.find(({ key }) => key.startsWith(prefix));
   }
 
@@ -73,8 +73,8 @@ export class Conf {
    */
   text(key: string): string | undefined {
     let text = this.entry(key)?.value;
-    if (text !== undefined && KEYS.get(key)?.literal) return javaTrim(text);
-    for (let filled = 0; text !== undefined && filled <= MAX_REFERENCES; filled++) {
+    if (text !== undefined && KNOWN_KEYS.get(key)?.literal) return javaTrim(text);
+    for (let substitutions = 0; text !== undefined && substitutions <= MAX_SUBSTITUTIONS; substitutions++) {
       const [reference, name = ""] = REFERENCE.exec(text) ?? [];
       if (reference === undefined) return javaTrim(text);
       const value = this.lastByKey.get(name)?.value;
@@ -83,33 +83,33 @@ export class Conf {
     return undefined;
   }
 
-  list(key: KeyName): string[] {
+  list(key: SparkKey): string[] {
     return (this.text(key) ?? "").split(",").map(javaTrim).filter(Boolean);
   }
 
   /** Returns `fallback` if the key is unset. A bad or unknown value gives NaN, so that every comparison is false. */
-  number(key: KeyName, unset = Number.NaN): number {
-    const value = this.entry(key) ? this.parsed(key) : unset;
+  number(key: SparkKey, fallback = Number.NaN): number {
+    const value = this.entry(key) ? this.parseValue(key) : fallback;
     return typeof value === "number" ? value : Number.NaN;
   }
 
   /** A value that is bad or unknown is neither on nor off. */
-  isOn(key: KeyName, unset = false): boolean {
-    return this.entry(key) ? this.parsed(key) === true : unset;
+  isOn(key: SparkKey, fallback = false): boolean {
+    return this.entry(key) ? this.parseValue(key) === true : fallback;
   }
 
-  isOff(key: KeyName, unset = false): boolean {
-    return this.entry(key) ? this.parsed(key) === false : !unset;
+  isOff(key: SparkKey, fallback = false): boolean {
+    return this.entry(key) ? this.parseValue(key) === false : !fallback;
   }
 
   /** Whether the value is known only at run time, as with `${env:NAME}`. */
-  isUnknown(key: KeyName): boolean {
+  isUnknown(key: SparkKey): boolean {
     return this.entry(key) !== undefined && this.text(key) === undefined;
   }
 
-  private parsed(key: KeyName) {
+  private parseValue(key: SparkKey) {
     const text = this.text(key);
-    return text === undefined ? undefined : keyIn(this.version, key)?.parse(text);
+    return text === undefined ? undefined : findKeySpec(this.version, key)?.parse(text);
   }
 }
 

@@ -1,31 +1,31 @@
 /** Which of Spark's features a file turns on. Spark refuses a bad setting only if its feature is on. */
 
-import type { Conf } from "./conf.js";
 import { error, warning } from "../../descriptor/diagnostics.js";
 import type { Diagnostic } from "../../descriptor/types.js";
+import type { SparkConf } from "./conf.js";
 
-export function usesDynamicAllocation(conf: Conf): boolean {
+export function usesDynamicAllocation(conf: SparkConf): boolean {
   return conf.isOn("spark.dynamicAllocation.enabled") && conf.manager !== "local" && !usesFineGrainedMode(conf);
 }
 
-export function usesStreamingAllocation(conf: Conf): boolean {
+export function usesStreamingAllocation(conf: SparkConf): boolean {
   return conf.isOn("spark.streaming.dynamicAllocation.enabled") && conf.manager !== "local";
 }
 
-export function usesFineGrainedMode(conf: Conf): boolean {
+export function usesFineGrainedMode(conf: SparkConf): boolean {
   return conf.manager === "mesos" && conf.isOff("spark.mesos.coarse", true);
 }
 
 /** Only on Mesos does a fleet run the service. Elsewhere YARN's NodeManager or a standalone worker runs it. */
-export function usesFleet(conf: Conf): boolean {
+export function usesFleet(conf: SparkConf): boolean {
   return conf.manager === "mesos" && conf.isOn("spark.shuffle.service.enabled");
 }
 
-export function excludesFailingNodes(conf: Conf): boolean {
-  return conf.isOn(conf.firstSet("spark.excludeOnFailure.enabled", "spark.blacklist.enabled"));
+export function excludesFailingNodes(conf: SparkConf): boolean {
+  return conf.isOn(conf.effectiveKey("spark.excludeOnFailure.enabled", "spark.blacklist.enabled"));
 }
 
-const FEATURES: readonly [keys: RegExp, when: string, isRead: (conf: Conf) => boolean][] = [
+const FEATURES: readonly [keys: RegExp, when: string, isRead: (conf: SparkConf) => boolean][] = [
   [/^spark\.dynamicAllocation\.(?!enabled)/, "with dynamic allocation on", usesDynamicAllocation],
   [
     /\.shuffleTracking\.enabled$/,
@@ -48,7 +48,7 @@ const FEATURES: readonly [keys: RegExp, when: string, isRead: (conf: Conf) => bo
 ];
 
 /** Reports a setting that Spark refuses. It is only a warning if the file does not turn the setting's feature on. */
-export function refusal(conf: Conf, code: string, key: string, message: string): Diagnostic {
+export function reportRefusedSetting(conf: SparkConf, code: string, key: string, message: string): Diagnostic {
   const [, when] = FEATURES.find(([keys, , isRead]) => keys.test(key) && !isRead(conf)) ?? [];
   const location = conf.locate(key);
   return when ? warning(code, location, `${message} (Spark reads it only ${when})`) : error(code, location, message);

@@ -25,13 +25,13 @@ export function parseProperties(text: string): Property[] {
       if (/^[#!]/.test(content)) continue;
       start = { line: index + 1, column: written.length - content.length + 1 };
     }
-    const continued = endsInEscape(content);
-    entry += continued ? content.slice(0, -1) : content;
-    if (continued || entry === "") continue;
-    properties.push({ ...split(entry), ...start });
+    const isContinued = endsInEscape(content);
+    entry += isContinued ? content.slice(0, -1) : content;
+    if (isContinued || entry === "") continue;
+    properties.push({ ...splitEntry(entry), ...start });
     entry = "";
   }
-  if (entry !== "") properties.push({ ...split(entry), ...start });
+  if (entry !== "") properties.push({ ...splitEntry(entry), ...start });
   return properties;
 }
 
@@ -41,18 +41,18 @@ function endsInEscape(content: string): boolean {
   return backslashes % 2 === 1;
 }
 
-function split(entry: string): Pick<Property, "key" | "value" | "malformed"> {
+function splitEntry(entry: string): Pick<Property, "key" | "value" | "malformed"> {
   let keyEnd = 0;
   while (keyEnd < entry.length && !KEY_ENDS.has(entry.charAt(keyEnd))) keyEnd += entry[keyEnd] === "\\" ? 2 : 1;
 
   let malformed = false;
-  const unescaped = (text: string) =>
+  const unescapeText = (text: string) =>
     text.replace(/\\(?:u([\da-fA-F]{4})|(.))/gs, (_, hex: string | undefined, character: string) => {
       if (hex !== undefined) return String.fromCharCode(Number.parseInt(hex, 16));
       malformed ||= character === "u";
       return ESCAPES.get(character) ?? character;
     });
-  const key = unescaped(entry.slice(0, keyEnd));
-  const value = unescaped(entry.slice(keyEnd).replace(SEPARATOR, ""));
+  const key = unescapeText(entry.slice(0, keyEnd));
+  const value = unescapeText(entry.slice(keyEnd).replace(SEPARATOR, ""));
   return { key, value, malformed };
 }

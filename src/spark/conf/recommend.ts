@@ -1,40 +1,40 @@
-import { atLeast, type Version } from "../../common/version.js";
-import { CRYPTO_DEFAULTS, requiredSettings, SECRET } from "./authentication.js";
-import { ADD_ON_CLASS, DEFAULT_PORT, isReadBy, type KeyName } from "./keys.js";
-import type { FleetService } from "./site.js";
 import { isUnder } from "../../common/paths.js";
+import { atLeast, type Version } from "../../common/version.js";
+import type { ShuffleFleet } from "./agent-setup.js";
+import { CRYPTO_DEFAULTS, listRequiredSettings, SECRET } from "./authentication.js";
+import { ADD_ON_CLASS, DEFAULT_SHUFFLE_PORT, isReadBy, type SparkKey } from "./keys.js";
 
-type Section = {
-  readonly why: string;
-  readonly settings: Partial<Record<KeyName, string>>;
+type ConfSection = {
+  readonly comment: string;
+  readonly settings: Partial<Record<SparkKey, string>>;
   /** Holds an example value, so it is printed as a comment. */
   readonly example?: boolean;
 };
 
-type Wanted = {
+type RecommendOptions = {
   readonly version: Version;
-  readonly service?: FleetService;
+  readonly service?: ShuffleFleet;
   readonly cleanerRoots: readonly string[];
   /** Where drivers find the add-on. */
   readonly addOnJar?: string;
 };
 
 /** The settings of an application that uses `service`, under the names that its version of Spark reads. */
-export function recommend({ version, service, cleanerRoots, addOnJar }: Wanted): Section[] {
-  const dirs = directories(service, cleanerRoots);
+export function recommendSettings({ version, service, cleanerRoots, addOnJar }: RecommendOptions): ConfSection[] {
+  const dirs = recommendDirectories(service, cleanerRoots);
   const shownDirs = dirs.length > 0 ? dirs : ["/var/lib/spark/local"];
-  const sections: Section[] = [
+  const sections: ConfSection[] = [
     {
-      why: service ? `The shuffle service of ${service.id}.` : "The shuffle service, on Spark's default port.",
+      comment: service ? `The shuffle service of ${service.id}.` : "The shuffle service, on Spark's default port.",
       settings: {
         "spark.shuffle.service.enabled": "true",
-        "spark.shuffle.service.port": String(service?.port ?? DEFAULT_PORT),
+        "spark.shuffle.service.port": String(service?.port ?? DEFAULT_SHUFFLE_PORT),
         ...(service?.version?.major === 2 && { "spark.shuffle.useOldFetchProtocol": "true" }),
       },
     },
-    ...(service ? authentication(service) : []),
+    ...(service ? recommendAuthentication(service) : []),
     {
-      why: "Release idle executors. Those that hold cached data are released after a longer wait.",
+      comment: "Release idle executors. Those that hold cached data are released after a longer wait.",
       settings: {
         "spark.dynamicAllocation.enabled": "true",
         "spark.dynamicAllocation.minExecutors": "0",
@@ -43,13 +43,13 @@ export function recommend({ version, service, cleanerRoots, addOnJar }: Wanted):
       },
     },
     {
-      why: "Dynamic allocation counts the driver's events, and goes wrong if a full queue drops one.",
+      comment: "Dynamic allocation counts the driver's events, and goes wrong if a full queue drops one.",
       settings: {
         [`spark.scheduler.listenerbus.eventqueue.${atLeast(version, 2, 3) ? "capacity" : "size"}`]: "100000",
       },
     },
     {
-      why: "Keep trying for a minute while a service restarts.",
+      comment: "Keep trying for a minute while a service restarts.",
       settings: {
         "spark.shuffle.registration.timeout": "30s",
         "spark.shuffle.registration.maxAttempts": "13",
@@ -58,7 +58,7 @@ export function recommend({ version, service, cleanerRoots, addOnJar }: Wanted):
       },
     },
     {
-      why:
+      comment:
         dirs.length > 0
           ? "Where the service looks for shuffle files. The volumes apply only to executors in a Docker image."
           : "No descriptor names a directory. Choose one that the service can read and the cleaner covers.",
@@ -69,8 +69,8 @@ export function recommend({ version, service, cleanerRoots, addOnJar }: Wanted):
       },
     },
     {
-      why: addOnJar
-        ? "With the add-on, blacklisted agents return, and an agent with no service does not abort the scheduler."
+      comment: addOnJar
+        ? "With the add-on, shut-out agents return, and an agent with no service does not abort the scheduler."
         : "The add-on. Switch it on once every driver's host has the jar: without it, no application starts.",
       example: !addOnJar,
       settings: {
@@ -85,8 +85,8 @@ export function recommend({ version, service, cleanerRoots, addOnJar }: Wanted):
   }));
 }
 
-function authentication(service: FleetService): Section[] {
-  const required = requiredSettings(service);
+function recommendAuthentication(service: ShuffleFleet): ConfSection[] {
+  const required = listRequiredSettings(service);
   if (required.length === 0) return [];
   const matching = [...CRYPTO_DEFAULTS.keys()].flatMap((key) => {
     const value = service.settings.get(key);
@@ -94,11 +94,11 @@ function authentication(service: FleetService): Section[] {
   });
   return [
     {
-      why: "The service refuses executors without these.",
+      comment: "The service refuses executors without these.",
       settings: Object.fromEntries([...required.map((key) => [key, "true"]), ...matching]),
     },
     {
-      why: "Fill in the service's secret, which is never printed: without it, no application starts.",
+      comment: "Fill in the service's secret, which is never printed: without it, no application starts.",
       example: true,
       settings: { [SECRET]: "SECRET" },
     },
@@ -106,17 +106,17 @@ function authentication(service: FleetService): Section[] {
 }
 
 /** Prefers the directories that the service serves and the cleaner also covers. */
-function directories(service: FleetService | undefined, cleanerRoots: readonly string[]): readonly string[] {
+function recommendDirectories(service: ShuffleFleet | undefined, cleanerRoots: readonly string[]): readonly string[] {
   const served = service?.dirs ?? cleanerRoots;
   const both = cleanerRoots.filter((root) => served.some((dir) => isUnder(root, dir)));
   return both.length > 0 ? both : served;
 }
 
-export function confLines(sections: readonly Section[]): string[] {
+export function formatConfSections(sections: readonly ConfSection[]): string[] {
   const width = Math.max(...sections.flatMap(({ settings }) => Object.keys(settings).map((key) => key.length)));
-  return sections.flatMap(({ why, settings, example }, index) => [
+  return sections.flatMap(({ comment, settings, example }, index) => [
     ...(index > 0 ? [""] : []),
-    `# ${why}`,
+    `# ${comment}`,
     ...Object.entries(settings).map(
       ([key, value]) => `${`${example ? "# " : ""}${key}`.padEnd(width)}  ${value.replaceAll("\\", "\\\\")}`,
     ),

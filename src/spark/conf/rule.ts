@@ -1,6 +1,6 @@
 import type { Diagnostic } from "../../descriptor/types.js";
-import type { Conf } from "./conf.js";
-import type { Site } from "./site.js";
+import type { AgentSetup } from "./agent-setup.js";
+import type { SparkConf } from "./conf.js";
 
 /** `setup` is undefined if there are no descriptors to compare the file with. */
-export type Rule = (conf: Conf, site: Site | undefined) => Iterable<Diagnostic>;
+export type ConfRule = (conf: SparkConf, setup: AgentSetup | undefined) => Iterable<Diagnostic>;

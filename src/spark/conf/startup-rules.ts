@@ -1,26 +1,26 @@
 /** Finds combinations of settings that keep a driver from starting, under any cluster manager. */
 
 import { atLeast } from "../../common/version.js";
-import type { Conf } from "./conf.js";
 import { error } from "../../descriptor/diagnostics.js";
 import type { Diagnostic } from "../../descriptor/types.js";
-import type { Rule } from "./rule.js";
+import type { SparkConf } from "./conf.js";
 import { excludesFailingNodes } from "./features.js";
+import type { ConfRule } from "./rule.js";
 
 const MASTER_URL =
   /^(?:(?:mesos|spark|k8s):\/\/.+|yarn|local|local\[(?:[1-9]\d*|\*)(?:\s*,\s*\d+)?\]|local-cluster\[[\d\s,]+\])$/;
 
-export const startupRules: readonly Rule[] = [
-  master,
-  driverHeap,
-  offHeapMemory,
-  cores,
-  customResources,
-  executorCount,
-  taskAttempts,
+export const startupRules: readonly ConfRule[] = [
+  checkMasterUrl,
+  checkDriverMemory,
+  checkOffHeapMemory,
+  checkCores,
+  checkCustomResources,
+  checkExecutorInstances,
+  checkTaskAttempts,
 ];
 
-function* master(conf: Conf): Iterable<Diagnostic> {
+function* checkMasterUrl(conf: SparkConf): Iterable<Diagnostic> {
   const url = conf.text("spark.master");
   if (url === undefined || MASTER_URL.test(url)) return;
   if (/^yarn-(client|cluster)$/.test(url) && !atLeast(conf.version, 3, 0)) return;
@@ -30,7 +30,7 @@ function* master(conf: Conf): Iterable<Diagnostic> {
 }
 
 /** In client mode the value goes to `java -Xmx` as it is written. */
-function* driverHeap(conf: Conf): Iterable<Diagnostic> {
+function* checkDriverMemory(conf: SparkConf): Iterable<Diagnostic> {
   const key = "spark.driver.memory";
   const isValidSize = conf.number(key) > 0;
   if (!isValidSize || /^\d+[kmgt]?$/i.test(conf.text(key) ?? "")) return;
@@ -38,22 +38,22 @@ function* driverHeap(conf: Conf): Iterable<Diagnostic> {
   yield error("bad-value", conf.locate(key), `Java takes only k, m, g or t as the unit of ${key}; write it as in 4g`);
 }
 
-function* offHeapMemory(conf: Conf): Iterable<Diagnostic> {
+function* checkOffHeapMemory(conf: SparkConf): Iterable<Diagnostic> {
   const [enabled, size] = ["spark.memory.offHeap.enabled", "spark.memory.offHeap.size"] as const;
   if (conf.isOn(enabled) && conf.number(size, 0) === 0) {
     yield error("missing-setting", conf.locate(enabled), `Spark refuses off-heap memory with no size; set ${size}`);
   }
 }
 
-function* cores(conf: Conf): Iterable<Diagnostic> {
+function* checkCores(conf: SparkConf): Iterable<Diagnostic> {
   const [perExecutor, perTask] = [conf.number("spark.executor.cores"), conf.number("spark.task.cpus")];
   if (conf.manager === "local" || !(perExecutor < perTask)) return;
-  const fault = `no task of ${perTask} cores fits an executor of ${perExecutor}`;
-  yield error("too-few-resources", conf.locate("spark.task.cpus"), `${fault}; raise spark.executor.cores`);
+  const fact = `no task of ${perTask} cores fits an executor of ${perExecutor}`;
+  yield error("too-few-resources", conf.locate("spark.task.cpus"), `${fact}; raise spark.executor.cores`);
 }
 
 /** Checks resources such as GPUs. The user chooses their names, so they are not among the known keys. */
-function* customResources(conf: Conf): Iterable<Diagnostic> {
+function* checkCustomResources(conf: SparkConf): Iterable<Diagnostic> {
   if (!atLeast(conf.version, 3, 0)) return;
   for (const key of new Set(conf.properties.map((property) => property.key))) {
     if (!/^spark\.task\.resource\.\w{1,80}\.amount$/.test(key)) continue;
@@ -68,23 +68,23 @@ function* customResources(conf: Conf): Iterable<Diagnostic> {
   }
 }
 
-function* executorCount(conf: Conf): Iterable<Diagnostic> {
+function* checkExecutorInstances(conf: SparkConf): Iterable<Diagnostic> {
   const key = "spark.executor.instances";
-  const allowsNone =
+  const allowsZero =
     !atLeast(conf.version, 2, 3) || (atLeast(conf.version, 2, 4) && !conf.isOff("spark.dynamicAllocation.enabled"));
-  if (conf.number(key) <= 0 && !allowsNone) {
+  if (conf.number(key) <= 0 && !allowsZero) {
     yield error("bad-value", conf.locate(key), `spark-submit refuses a ${key} below 1; raise it or remove it`);
   }
 }
 
-function* taskAttempts(conf: Conf): Iterable<Diagnostic> {
-  const inAll = "spark.task.maxFailures";
-  const perNode = conf.firstSet(
+function* checkTaskAttempts(conf: SparkConf): Iterable<Diagnostic> {
+  const maxFailuresKey = "spark.task.maxFailures";
+  const perNodeKey = conf.effectiveKey(
     "spark.excludeOnFailure.task.maxTaskAttemptsPerNode",
     "spark.blacklist.task.maxTaskAttemptsPerNode",
   );
-  const [attemptsPerNode, attemptsInAll] = [conf.number(perNode, 2), conf.number(inAll, 4)];
-  if (!excludesFailingNodes(conf) || !atLeast(conf.version, 2, 2) || !(attemptsPerNode >= attemptsInAll)) return;
-  const fault = `with node exclusion, Spark refuses a ${inAll} (${attemptsInAll}) that is not above maxTaskAttemptsPerNode`;
-  yield error("too-few-attempts", conf.locate(inAll, perNode), `${fault} (${attemptsPerNode}); raise it`);
+  const [attemptsPerNode, maxFailures] = [conf.number(perNodeKey, 2), conf.number(maxFailuresKey, 4)];
+  if (!excludesFailingNodes(conf) || !atLeast(conf.version, 2, 2) || !(attemptsPerNode >= maxFailures)) return;
+  const fact = `with node exclusion, Spark refuses a ${maxFailuresKey} (${maxFailures}) that is not above maxTaskAttemptsPerNode`;
+  yield error("too-few-attempts", conf.locate(maxFailuresKey, perNodeKey), `${fact} (${attemptsPerNode}); raise it`);
 }

@@ -3,7 +3,7 @@
 import { setTimeout } from "node:timers/promises";
 import { expect, onTestFinished, type TestContext } from "vitest";
 import { SECOND } from "../../../src/common/units.js";
-import { objectOf, objectsOf } from "../../../src/descriptor/json.js";
+import { asObject, asObjects } from "../../../src/descriptor/json.js";
 import type { AppDefinition } from "../../../src/descriptor/types.js";
 import type { NoticeCode, Report } from "../../../src/fleet/model/report.js";
 import type { Agent } from "./agent.js";
@@ -16,7 +16,7 @@ import { until } from "./wait.js";
 const SCALE_CHECK = 7 * SECOND;
 
 export const portOf = ({ portDefinitions, env }: AppDefinition) =>
-  Number(objectsOf(portDefinitions)[0]?.port ?? objectOf(env)?.UNDECLARED_PORT);
+  Number(asObjects(portDefinitions)[0]?.port ?? asObject(env)?.UNDECLARED_PORT);
 export const hostnamesOf = (agents: readonly Agent[]) => agents.map(({ hostname }) => hostname).sort();
 
 export function hasNotice(report: Report, fleet: AppDefinition, code: NoticeCode): boolean {

@@ -1,7 +1,7 @@
 /** How a fleet's descriptor becomes one app for one host, and back. */
 
 import { createHash } from "node:crypto";
-import { listOf, textsOf } from "../../../descriptor/json.js";
+import { asArray, asStrings } from "../../../descriptor/json.js";
 import type { AppDefinition, Json } from "../../../descriptor/types.js";
 import { asDescriptor, complete, keeping } from "../definition.js";
 
@@ -31,7 +31,7 @@ export function belongsTo(descriptorId: string, appId: string): boolean {
 }
 
 export function pin(descriptor: AppDefinition, id: string, hostname: string): AppDefinition {
-  const constraints = [...listOf(descriptor.constraints), ["hostname", "CLUSTER", hostname]];
+  const constraints = [...asArray(descriptor.constraints), ["hostname", "CLUSTER", hostname]];
   return { ...descriptor, id, constraints };
 }
 
@@ -40,15 +40,15 @@ export function pinnedApp(descriptor: AppDefinition, hostname: string, instances
 }
 
 export function pinOf(definition: AppDefinition): string | undefined {
-  return textsOf(listOf(definition.constraints).findLast(isPin))[2];
+  return asStrings(asArray(definition.constraints).findLast(isPin))[2];
 }
 
 export function unpin(fleetId: string, definition: AppDefinition): AppDefinition {
-  const constraints = listOf(definition.constraints).filter((constraint) => !isPin(constraint));
+  const constraints = asArray(definition.constraints).filter((constraint) => !isPin(constraint));
   return { ...asDescriptor(definition), id: fleetId, constraints };
 }
 
 function isPin(constraint: Json): boolean {
-  const [field, operator, value] = textsOf(constraint);
+  const [field, operator, value] = asStrings(constraint);
   return field === "hostname" && operator === "CLUSTER" && Boolean(value);
 }

@@ -6,43 +6,43 @@ import {
   decodeReply,
   encodeRequest,
   HEADER_BYTES,
+  type LocalDirsReply,
   type LocalDirsRequest,
-  NotSpark,
-  type Reply,
-  replyBytes,
-} from "./wire.js";
+  ProtocolError,
+  readReplySize,
+} from "./protocol.js";
 
-export type Target = { readonly host: string; readonly port: number };
+export type ShuffleAddress = { readonly host: string; readonly port: number };
 
-export type Silence = "refused" | "timeout" | "not-spark" | "unreachable";
+export type NoAnswerReason = "refused" | "timeout" | "not-spark" | "unreachable";
 
-export class NoAnswer extends OperationError {
+export class NoAnswerError extends OperationError {
   constructor(
-    readonly silence: Silence,
-    target: Target,
+    readonly reason: NoAnswerReason,
+    target: ShuffleAddress,
     what: string,
   ) {
-    super(printable(`${addressOf(target)} ${what}`));
+    super(printable(`${formatAddress(target)} ${what}`));
   }
 }
 
-export function addressOf({ host, port }: Target): string {
+export function formatAddress({ host, port }: ShuffleAddress): string {
   return host.includes(":") ? `[${host}]:${port}` : `${host}:${port}`;
 }
 
 /** Sends one request on a new connection. `timeout` covers everything from the name lookup to the last byte. */
-export async function exchange(
-  target: Target,
+export async function sendRequest(
+  target: ShuffleAddress,
   request: LocalDirsRequest,
   timeout: number,
   signal?: AbortSignal,
-): Promise<Reply> {
+): Promise<LocalDirsReply> {
   signal?.throwIfAborted();
   const socket = new Socket();
   const abort = () => socket.destroy();
   const deadline = setTimeout(() => {
     const what = socket.connecting ? "did not accept the connection" : "accepted the connection but did not answer";
-    socket.destroy(new NoAnswer("timeout", target, `${what} within ${formatDuration(timeout)}`));
+    socket.destroy(new NoAnswerError("timeout", target, `${what} within ${formatDuration(timeout)}`));
   }, timeout);
   let connected = false;
   signal?.addEventListener("abort", abort);
@@ -54,7 +54,7 @@ export async function exchange(
     return decodeReply(await readFrame(socket, request.id));
   } catch (error) {
     signal?.throwIfAborted();
-    throw explain(error, target, connected);
+    throw toNoAnswerError(error, target, connected);
   } finally {
     clearTimeout(deadline);
     signal?.removeEventListener("abort", abort);
@@ -71,20 +71,22 @@ async function readFrame(socket: AsyncIterable<Buffer>, requestId: bigint): Prom
     chunks.push(chunk);
     received += chunk.length;
     if (received < HEADER_BYTES) continue;
-    size ??= replyBytes(Buffer.concat(chunks, HEADER_BYTES), requestId);
+    size ??= readReplySize(Buffer.concat(chunks, HEADER_BYTES), requestId);
     if (received >= size) return Buffer.concat(chunks, size);
   }
-  throw new NotSpark(`closed the connection ${received === 0 ? "without answering" : "in the middle of its answer"}`);
+  throw new ProtocolError(
+    `closed the connection ${received === 0 ? "without answering" : "in the middle of its answer"}`,
+  );
 }
 
-function explain(error: unknown, target: Target, connected: boolean): NoAnswer {
-  if (error instanceof NoAnswer) return error;
-  if (error instanceof NotSpark) return new NoAnswer("not-spark", target, error.message);
+function toNoAnswerError(error: unknown, target: ShuffleAddress, connected: boolean): NoAnswerError {
+  if (error instanceof NoAnswerError) return error;
+  if (error instanceof ProtocolError) return new NoAnswerError("not-spark", target, error.message);
   // A name with several addresses fails once for each, and a refusal shows that the host was reached.
   const codes = (error instanceof AggregateError ? error.errors : [error]).map(codeOf);
-  if (codes.includes("ECONNREFUSED")) return new NoAnswer("refused", target, "refused the connection");
+  if (codes.includes("ECONNREFUSED")) return new NoAnswerError("refused", target, "refused the connection");
   const detail = codes[0] ?? messageOf(error);
   return connected || detail === "ECONNRESET"
-    ? new NoAnswer("not-spark", target, `dropped the connection (${detail})`)
-    : new NoAnswer("unreachable", target, `cannot be reached (${detail})`);
+    ? new NoAnswerError("not-spark", target, `dropped the connection (${detail})`)
+    : new NoAnswerError("unreachable", target, `cannot be reached (${detail})`);
 }
