@@ -5,7 +5,7 @@ import { formatDuration } from "../common/units.js";
 import { banManually, blacklistEntries, liftBan } from "../fleet/blacklist/bans.js";
 import { planReactivations } from "../fleet/blacklist/quarantine.js";
 import type { State } from "../fleet/model/state.js";
-import { applyAction } from "../reconciler/apply.js";
+import { applyActions } from "../reconciler/apply.js";
 import { withWriterLock } from "../reconciler/pass.js";
 import { span } from "../settings/kinds.js";
 import { STATE_FORMAT } from "../state/schema.js";
@@ -97,8 +97,8 @@ async function unban(hostname: string, store: Store<State>, settings: Settings):
     const mesos = releases.length > 0 ? await connectMesos(settings) : undefined;
     try {
       await store.update((state) => liftBan(state, hostname, clock.now()));
-      for (const action of releases) {
-        const outcome = await applyAction({ store, clock, lock, mesos: mesos?.client }, action);
+      const outcomes = await applyActions({ store, clock, lock, mesos: mesos?.client }, releases);
+      for (const outcome of outcomes.values()) {
         if (outcome.result !== "done") throw new OperationError(`${hostname} is still quarantined: ${outcome.message}`);
       }
     } finally {

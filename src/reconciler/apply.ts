@@ -1,6 +1,7 @@
 /** The one place that sends a write. It stores the intent before and the outcome after, so that a crash hides nothing. */
 
 import { OperationError } from "../common/errors.js";
+import { SECOND } from "../common/units.js";
 import { jsonEquals } from "../descriptor/json.js";
 import { maskQuotedValues } from "../descriptor/secrets.js";
 import { noteOutcome } from "../fleet/layouts/failed-writes.js";
@@ -20,22 +21,69 @@ type Applier = Pick<Operator, "store" | "clock"> &
     readonly snapshot?: Snapshot;
   };
 
-export async function applyAction(applier: Applier, action: Action): Promise<WriteOutcome> {
-  const { store, clock, lock, snapshot } = applier;
-  const app = snapshot?.marathon.apps.get(action.subject);
-  await saveState(applier, (state) => recordIntent(state, action, app, clock.now()));
-  if (!(await lock.confirm())) throw new OperationError(`lost the lock on ${store.location}; nothing more was sent`);
+/** The intents of a batch hold whole definitions, and must fit in one ZooKeeper node. */
+const MAX_BATCH = 25;
 
-  const outcome = masked(await send(applier, action), action);
-  const now = clock.now();
-  await saveState(applier, (state) => {
-    const noted = snapshot ? noteWrite(state, action, outcome, snapshot) : state;
-    return [noteOutcome, recordOutcome, recordWrite].reduce(
-      (next, record) => record(next, action, outcome, now),
-      noted,
+/** After a crash, a write gets its time to land from when its intent was stored, so it must be sent soon after that. */
+const INTENT_LIFETIME = 2 * SECOND;
+
+const NOT_SENT: WriteOutcome = { result: "refused", message: "it was not sent" };
+
+/**
+ * Sends the actions in order, until `shouldStop`, and gives the outcomes of those that were sent. After a write fails,
+ * the rest for its subject are skipped.
+ */
+export async function applyActions(
+  applier: Applier,
+  actions: readonly Action[],
+  shouldStop = () => false,
+): Promise<ReadonlyMap<Action, WriteOutcome>> {
+  const outcomes = new Map<Action, WriteOutcome>();
+  const failed = new Set<string>();
+  let waiting = actions;
+  while (waiting.length > 0 && !shouldStop()) {
+    for (const { action, outcome } of await applyBatch(applier, firstBatchOf(waiting), shouldStop)) {
+      outcomes.set(action, outcome);
+      if (outcome.result !== "done") failed.add(action.subject);
+    }
+    waiting = waiting.filter((action) => !outcomes.has(action) && !failed.has(action.subject));
+  }
+  return outcomes;
+}
+
+/** The state holds one intent for each subject, so a second write to a subject begins the next batch. */
+function firstBatchOf(actions: readonly Action[]): readonly Action[] {
+  const batch = actions.slice(0, MAX_BATCH);
+  const repeat = batch.findIndex(({ subject }, index) => batch.findIndex((each) => each.subject === subject) < index);
+  return repeat < 0 ? batch : batch.slice(0, repeat);
+}
+
+type SentWrite = { readonly action: Action; readonly outcome: WriteOutcome; readonly at: number };
+
+/** Costs two writes to the state, however many apps it updates. It sends at least its first action. */
+async function applyBatch(applier: Applier, batch: readonly Action[], shouldStop: () => boolean): Promise<SentWrite[]> {
+  const { store, clock, lock, snapshot } = applier;
+  const begin = clock.now();
+  const withIntent = (state: State, action: Action) =>
+    recordIntent(state, action, snapshot?.marathon.apps.get(action.subject), begin);
+  await saveState(applier, (state) => batch.reduce(withIntent, state));
+
+  const sent: SentWrite[] = [];
+  for (const action of batch) {
+    if (!(await lock.confirm())) throw new OperationError(`lost the lock on ${store.location}; nothing more was sent`);
+    const outcome = masked(await send(applier, action), action);
+    sent.push({ action, outcome, at: clock.now() });
+    if (shouldStop() || clock.now() - begin > INTENT_LIFETIME) break;
+  }
+
+  const withoutIntent = (state: State, action: Action) => recordOutcome(state, action, NOT_SENT, begin);
+  const withOutcome = (state: State, { action, outcome, at }: SentWrite) =>
+    [noteOutcome, recordOutcome, recordWrite].reduce(
+      (next, record) => record(next, action, outcome, at),
+      snapshot ? noteWrite(state, action, outcome, snapshot) : state,
     );
-  });
-  return outcome;
+  await saveState(applier, (state) => sent.reduce(withOutcome, batch.slice(sent.length).reduce(withoutIntent, state)));
+  return sent;
 }
 
 /** Writes nothing if nothing changes. */

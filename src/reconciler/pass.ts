@@ -5,7 +5,7 @@ import { formatDuration, MINUTE, SECOND } from "../common/units.js";
 import type { Action, WriteOutcome } from "../fleet/model/action.js";
 import type { Write } from "../fleet/model/report.js";
 import type { WriterLock } from "../state/store.js";
-import { applyAction, saveState } from "./apply.js";
+import { applyActions, saveState } from "./apply.js";
 import { type Operator, observeAndPlan, type PassInput, type PlannedPass } from "./observe.js";
 
 export type Pass = PlannedPass & { readonly writes: readonly Write[] };
@@ -64,18 +64,9 @@ async function pass(operator: Operator, input: PassInput, lock: WriterLock): Pro
     throw new OperationError(`${fact}; check their load and the network to them`);
   }
 
-  const writes: Write[] = [];
-  const failed = new Set<string>();
-  for (const action of actions) {
-    if (failed.has(action.subject) || input.signal?.aborted || age() > PLAN_LIFETIME) {
-      writes.push(reportWrite(action));
-      continue;
-    }
-    const outcome = await applyAction({ ...operator, lock, snapshot: planned.snapshot }, action);
-    if (outcome.result !== "done") failed.add(action.subject);
-    writes.push(reportWrite(action, outcome));
-  }
-  return { ...planned, writes };
+  const shouldStop = () => input.signal?.aborted === true || age() > PLAN_LIFETIME;
+  const outcomes = await applyActions({ ...operator, lock, snapshot: planned.snapshot }, actions, shouldStop);
+  return { ...planned, writes: actions.map((action) => reportWrite(action, outcomes.get(action))) };
 }
 
 export function reportWrite({ subject, call, why }: Action, outcome?: WriteOutcome): Write {

@@ -2,28 +2,49 @@
 
 import { describe, expect, test } from "vitest";
 import { HOUR, MINUTE, SECOND } from "../../src/common/units.js";
-import { CLEANER, release, SERVICE } from "../support/apps.js";
-import { convergedRig, host, rig } from "../support/rig.js";
+import { CLEANER, inLayout, release, SERVICE } from "../support/apps.js";
+import { convergedRig, host, type Rig, rig } from "../support/rig.js";
 import { wrote } from "./support.js";
 
 const APP = `/v2/apps${SERVICE.id}`;
 
 const RETIRE = "/v2/tasks/delete?scale=true";
 
-test("a converged pass does not write the state", async () => {
-  const r = await convergedRig();
+/** Gives how often the state is changed in the next pass. */
+async function stateWritesOfPass(r: Rig): Promise<number> {
   const { store } = r.operator;
-  const changed: boolean[] = [];
+  let writes = 0;
   const update: typeof store.update = (change) =>
     store.update((stored) => {
       const next = change(stored);
-      changed.push(next !== stored);
+      writes += Number(next !== stored);
       return next;
     });
   r.operator = { ...r.operator, store: { ...store, update } };
   await r.pass();
-  expect(changed).toEqual([false]);
+  return writes;
+}
+
+test("a converged pass does not write the state", async () => {
+  expect(await stateWritesOfPass(await convergedRig())).toBe(0);
 });
+
+test.for([2, 20])("a pass that creates the apps of %i hosts writes the state three times", async (agents) => {
+  const r = await rig({ agents, apps: [inLayout(SERVICE, "per-agent")] });
+  expect(await stateWritesOfPass(r)).toBe(3);
+  expect(r.sim.marathon.appIds()).toHaveLength(agents);
+});
+
+/** Makes each write to Marathon take this long. */
+function slowWrites(r: Rig, duration: number, onWrite = async () => {}): void {
+  const { marathon } = r.operator;
+  const write = marathon.write.bind(marathon);
+  marathon.write = async (call) => {
+    await onWrite();
+    r.sim.advance(duration);
+    return write(call);
+  };
+}
 
 describe("a writer", () => {
   test("that dies after its first move on a stalled roll leaves no task doomed", async () => {
@@ -67,15 +88,22 @@ describe("a writer", () => {
     expect(r.sim.record.writes).toEqual([]);
   });
 
-  test("whose first write was slow leaves the rest to the next pass", async () => {
+  test("whose first write was slow leaves the rest to the next pass, with no intent to wait for", async () => {
     const r = await convergedRig({ apps: [SERVICE, CLEANER] });
-    const { store } = r.operator;
-    const update: typeof store.update = (change) => {
-      if (r.sim.record.writes.length === 1) r.sim.advance(25 * SECOND);
-      return store.update(change);
-    };
-    r.operator = { ...r.operator, store: { ...store, update } };
+    slowWrites(r, 25 * SECOND);
     r.sim.agents.add();
     expect((await r.pass()).writes.map(({ result }) => result)).toEqual(["done", "planned"]);
+    expect((await r.operator.store.read()).intents).toEqual({});
+  });
+
+  test("sends no write whose stored intent is more than two seconds old", async () => {
+    const r = await rig({ agents: 5, apps: [inLayout(SERVICE, "per-agent")] });
+    const ages: number[] = [];
+    slowWrites(r, 1.5 * SECOND, async () => {
+      const [intent] = Object.values((await r.operator.store.read()).intents);
+      ages.push(r.sim.clock.now() - (intent?.at ?? Number.NaN));
+    });
+    await r.pass();
+    expect(ages).toEqual([0, 1500, 0, 1500, 0]);
   });
 });
