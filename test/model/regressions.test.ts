@@ -140,6 +140,48 @@ const HISTORIES: Record<string, History> = {
       },
     ],
   },
+  "a predecessor's health result does not show that a task on a blacklisted host has recovered": {
+    profile: "1.11",
+    layout: "single",
+    seed: 857,
+    agents: 2,
+    service: "shipped",
+    others: [],
+    quarantine: false,
+    maxUnavailable: 1,
+    warm: true,
+    idleDeadline: undefined,
+    steps: [{ event: { kind: "fail", host: 2, how: "crash", lasts: 90000 }, traps: [], pause: 100000 }],
+  },
+  "a task that died with its agent in a Mesos failover, and has no port, cannot be told from one that runs": {
+    profile: "1.11",
+    layout: "per-agent",
+    seed: 528,
+    agents: 2,
+    service: "shipped",
+    others: ["cleaner"],
+    quarantine: false,
+    maxUnavailable: 1,
+    idleDeadline: 300000,
+    warm: true,
+    steps: [
+      { event: { kind: "plain", change: "emptied" }, traps: [], pause: 20000 },
+      {
+        event: { kind: "flap", host: 2, how: "crash", away: 150000 },
+        traps: [
+          {
+            kind: "race",
+            before: "read",
+            skip: 7,
+            event: { kind: "mesos-failover", stuckIn: "noLeader", lasts: 300000 },
+            delay: 2000,
+          },
+        ],
+        pause: 220000,
+      },
+      { event: { kind: "mesos-failover", stuckIn: "recover", lasts: 2000 }, traps: [], pause: 220000 },
+    ],
+  },
 };
 
 test.for(Object.entries(HISTORIES))("%s", async ([, history]) => {

@@ -11,7 +11,8 @@ export type ListedTask = {
   id: string;
   host: string;
   state: string;
-  healthCheckResults: { alive: boolean }[];
+  stagedAt?: string;
+  healthCheckResults: { alive: boolean; lastSuccess?: string; lastFailure?: string }[];
 };
 
 export type ListedApp = {

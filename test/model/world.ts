@@ -52,6 +52,8 @@ export class World {
   readonly setAside = new Map<string, number>();
   /** From the loss of a Marathon leader, which a Mesos failover also causes, until the next one can be at work. */
   readonly leaderChanges: Span[] = [];
+  /** When each Mesos failover ended, or will. */
+  readonly failoverEnds: number[] = [];
   readonly #story: { at: number; line: string }[] = [];
   readonly #start: number;
   /** When each host was lost or set aside, and when it was cut off in particular. */
@@ -145,6 +147,7 @@ export class World {
         break;
       case "mesos-failover":
         this.#noteLeaderChange(event.lasts);
+        this.failoverEnds.push(this.now + event.lasts);
         this.#failOver(event);
         break;
       case "marathon-failover":

@@ -12,7 +12,7 @@ import { eligibleFor } from "../outcome.js";
 import type { PlainCommit } from "../plain-app.js";
 import { type Fleet, headOf, type Release } from "../repository.js";
 import { instanceOf, overlaps } from "../tasks.js";
-import { appsIn, type ListedApp, type Sent } from "../wire.js";
+import { appsIn, type ListedApp, type ListedTask, type Sent } from "../wire.js";
 import { type Agent, isOf } from "../world.js";
 import { bodyOf, type Evidence, type OrderedStop, type Replacement, scales } from "./evidence.js";
 
@@ -130,6 +130,14 @@ function asListed({ stop, sent }: OrderedStop) {
   return { app, listed: app?.tasks.find(({ id }) => instanceOf(id) === instanceOf(stop.taskId)) };
 }
 
+/** Marathon also lists the last result of the task's predecessor, which says nothing about this one. */
+function ownHealthResults(task: ListedTask | undefined) {
+  return (task?.healthCheckResults ?? []).filter(({ alive, lastSuccess, lastFailure }) => {
+    const reportedAt = alive ? lastSuccess : lastFailure;
+    return !reportedAt || !task?.stagedAt || Date.parse(reportedAt) >= Date.parse(task.stagedAt);
+  });
+}
+
 /** The task's own agent had been unreachable, and came back too late to call the write off. */
 export function agentReturnedTooLate(ordered: OrderedStop): boolean {
   const { app, listed } = asListed(ordered);
@@ -149,7 +157,7 @@ export function taskCameUpMeanwhile(ordered: OrderedStop): boolean {
 
 /** The task had been failing its health check, and Marathon had not yet seen it recover. */
 export function stillListedAsFailing(ordered: OrderedStop): boolean {
-  return asListed(ordered).listed?.healthCheckResults.some(({ alive }) => !alive) ?? false;
+  return ownHealthResults(asListed(ordered).listed).some(({ alive }) => !alive);
 }
 
 /** The host had just failed twice, so it may be blacklisted, and Marathon did not yet show its task as healthy. */
@@ -157,7 +165,7 @@ export function recoveredUnseenOnFailingHost(evidence: Evidence, ordered: Ordere
   const { listed } = asListed(ordered);
   const { task, sent } = ordered;
   const alive = task.hasHealthCheck
-    ? listed?.healthCheckResults.some((result) => result.alive)
+    ? ownHealthResults(listed).some((result) => result.alive)
     : task.served.some(({ from }) => sent.observation.at - from > UNCHECKED_START);
   if (listed?.state === "TASK_RUNNING" && alive) return false;
 
@@ -195,6 +203,22 @@ export function plainReleaseLookedBad({ world }: Evidence, { release }: PlainCom
 export function agentFailedOutOfSight({ machine, active, deactivated }: Agent): boolean {
   // Mesos shows a broken connection only by calling the agent inactive, which a deactivated agent already is.
   return machine === "cut-off" || (machine !== "up" && (active || deactivated));
+}
+
+/**
+ * A task that died with its agent is unknown to the next Mesos master, so Marathon lists it as running until it
+ * reconciles. Only a fixed port would show the operator that it has gone.
+ */
+export function portlessGhosts({ world }: Evidence, isOfApp: (appId: string) => boolean): Stop[] {
+  const isListed = ({ appId, taskId }: Stop) => {
+    const { body } = world.sim.marathon.send("GET", `/v2/apps${appId}`) as { body?: { app?: ListedApp } };
+    return body?.app?.tasks.some(({ id, state }) => id === taskId && state === "TASK_RUNNING");
+  };
+  return world.sim.record.stops
+    .filter(
+      ({ cause, appId, at }) => cause === "agent-lost" && isOfApp(appId) && world.failoverEnds.some((end) => end >= at),
+    )
+    .filter(isListed);
 }
 
 /** Erasing the record of a process that has ended stops nothing, so it may be done during a Mesos failover. */

@@ -34,9 +34,10 @@ export function judgePlainWrite(evidence: Evidence, sent: Sent, app: ListedApp |
 }
 
 /** Call it before a pass. It gives the judge of that pass's report. */
-export function expectHonesty({ world }: Evidence): (report: Report) => void {
+export function expectHonesty(evidence: Evidence): (report: Report) => void {
+  const { world } = evidence;
   const count = world.sim.marathon.app(PLAIN.id)?.instances ?? 0;
-  const working = plainTasks(world).length;
+  const working = plainTasks(world).length + excuses.portlessGhosts(evidence, (id) => id === PLAIN.id).length;
   // A task's last status takes a moment to reach Marathon.
   const justEnded = world.sim.record.stops.some(({ at }) => world.now - at < 50);
   const isHidden = justEnded || world.sim.agents.list().some(({ machine }) => machine !== "up");

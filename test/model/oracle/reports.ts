@@ -1,12 +1,17 @@
 /** Judges what a pass reports. */
 
 import type { Report } from "../../../src/fleet/model/report.js";
+import type { Fleet } from "../repository.js";
+import { isOf } from "../world.js";
 import { BrokenPromise } from "./broken-promise.js";
 import type { Evidence } from "./evidence.js";
-import { agentFailedOutOfSight } from "./excuses.js";
+import { agentFailedOutOfSight, portlessGhosts } from "./excuses.js";
 
 /** Call it before a pass. It gives the judge of that pass's report. */
-export function expectExplanations({ world }: Evidence): (report: Report) => void {
+export function expectExplanations(evidence: Evidence): (report: Report) => void {
+  const { world } = evidence;
+  const hasGhost = (fleet: Fleet, hostname: string) =>
+    !fleet.port && portlessGhosts(evidence, (id) => isOf(fleet, id)).some((stop) => stop.hostname === hostname);
   // A task's last status takes a moment to reach Marathon.
   const justEnded = world.sim.record.stops.filter(({ at }) => world.now - at < 50).map(({ hostname }) => hostname);
   const gaps = world.repository.fleets.flatMap((fleet) =>
@@ -14,7 +19,7 @@ export function expectExplanations({ world }: Evidence): (report: Report) => voi
       .list()
       .filter(({ hostname, standing }) => standing === "registered" && world.reservations.get(hostname) !== "none")
       .filter(({ hostname }) => world.tasksOf(fleet, hostname).length === 0 && !justEnded.includes(hostname))
-      .filter((agent) => !agentFailedOutOfSight(agent))
+      .filter((agent) => !agentFailedOutOfSight(agent) && !hasGhost(fleet, agent.hostname))
       .map(({ hostname }) => ({ fleet, hostname })),
   );
   return (report) => {
