@@ -6,7 +6,7 @@ import type { Fleet, Layout, RolloutOrder } from "./layouts/layout.js";
 import { lockOn } from "./layouts/pending-writes.js";
 import { combine, type Decision, type PlanContext } from "./model/context.js";
 import type { Reason } from "./model/report.js";
-import { isExcluded, isUp } from "./placement/hosts.js";
+import { hostnamesOf, isExcluded, isUp, isVacant } from "./placement/hosts.js";
 import { admission, maxUnavailable } from "./rollout/admission.js";
 import { stepRollout } from "./rollout/engine.js";
 import { describeStep, fallbackOf, isProven, openIfDue, openRollout, recordStep } from "./rollout/lifecycle.js";
@@ -86,9 +86,11 @@ export function planRollout(
     now: context.now,
   };
   const step = stepRollout(input);
-  // A rollout is not over until Marathon stores its definition, and lists no old task that it is stopping.
+  const vacant = new Set(hostnamesOf(fleet.hosts.filter(isVacant)));
+  // Marathon must also store the definition, have queued every missing task, and list no old one that it is stopping.
   const lingers = () =>
     isDrifted(fleet) ||
+    hosts.some((host) => host.awaitsLaunch && vacant.has(host.hostname)) ||
     fleet.hosts.some((host) => inScope(host) && !isExcluded(host) && host.live.some((live) => live.outdated));
   const outcome = step.outcome === "complete" && lingers() ? ({ ...step, outcome: "rolling" } as const) : step;
   const recorded = restart ? recordRestartStep(restart, outcome) : recordStep(fleet, outcome, context);

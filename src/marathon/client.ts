@@ -33,7 +33,8 @@ const DeploymentIds = z.array(z.object({ id: z.string() }));
 type Known = {
   /** Every wanted app's id starts with one of these. */
   readonly ids?: readonly string[];
-  readonly histories?: ReadonlyMap<string, readonly PastDefinition[]>;
+  /** The earlier definitions that are known of an app. Nothing, if they do not matter. */
+  readonly historyOf?: (app: App) => readonly PastDefinition[] | undefined;
   readonly declared?: readonly Declared[];
 };
 
@@ -51,12 +52,11 @@ export class MarathonClient {
   }
 
   /**
-   * Five requests, however many apps there are, and a few more if their `ids` are unlike. For the apps in `histories`,
-   * one more for each earlier definition that a task runs and that is not given there. For the `declared` apps, one for
-   * each group that is news.
+   * Five requests, however many apps there are, and a few more if their `ids` are unlike. One more for each earlier
+   * definition that a task runs and that `historyOf` does not give. For the `declared` apps, one for each new group.
    */
   async observe(wanted: (appId: string) => boolean, known: Known = {}): Promise<MarathonState> {
-    const { ids = [], histories = [], declared = [] } = known;
+    const { ids = [], historyOf, declared = [] } = known;
     const { version, frameworkId, marathon_config } = await this.#get("/v2/info", Info.parse);
     if (!atLeast(version, 1, 4)) {
       throw new OperationError(`Marathon ${version.major}.${version.minor} is too old; use Marathon 1.4 or later`);
@@ -69,9 +69,9 @@ export class MarathonClient {
     const after = await this.#get("/v2/queue", (body) => parseQueue(body, wanted));
     const apps = listed.map((app) => assemble(app, locks.byApp.get(app.id), before.get(app.id), after.get(app.id)));
     const byId = new Map(apps.map((app) => [app.id, app]));
-    for (const [id, history] of histories) {
-      const app = byId.get(id);
-      if (app) byId.set(id, await withHistory(app, history, (version) => this.#readVersion(id, version)));
+    for (const app of apps) {
+      const history = historyOf?.(app);
+      if (history) byId.set(app.id, await withHistory(app, history, (version) => this.#readVersion(app.id, version)));
     }
     const { mesos_role, features, maintenance_mode, new_group_enforce_role } = marathon_config;
     const grouped = atLeast(version, 1, 9) ? declared : [];

@@ -6,6 +6,7 @@ import { traitsOf } from "../descriptor/traits.js";
 import { isFleet } from "../fleet/apps/kinds.js";
 import { belongsTo } from "../fleet/layouts/per-agent/pinning.js";
 import type { TaskEvent } from "../fleet/model/cluster.js";
+import { type App, runsUnknownVersion } from "../fleet/model/cluster.js";
 import type { Snapshot } from "../fleet/model/context.js";
 import type { Policy } from "../fleet/model/policy.js";
 import type { State } from "../fleet/model/state.js";
@@ -76,14 +77,17 @@ async function observe(
   const at = operator.clock.now();
   // A fleet stays one while a descriptor that says otherwise is held.
   const fleetIds = ids.filter((id) => stored.apps[id]?.fleet || fleets.some(({ app }) => app.id === id));
-  const histories = new Map(fleetIds.map((id) => [id, stored.apps[id]?.history ?? []]));
+  const historyOf = (app: App) => {
+    if (fleetIds.includes(app.id)) return stored.apps[app.id]?.history ?? [];
+    return runsUnknownVersion(app) && fleetIds.some((id) => belongsTo(id, app.id)) ? [] : undefined;
+  };
   const declared = descriptors.map(({ app }) => ({
     id: app.id,
     fingerprint: fingerprint(app),
     group: traitsOf(app).group,
   }));
   const isOurs = (appId: string) => ids.some((id) => belongsTo(id, appId));
-  const marathon = await operator.marathon.observe(isOurs, { ids, histories, declared });
+  const marathon = await operator.marathon.observe(isOurs, { ids, historyOf, declared });
 
   const cluster = marathon.frameworkId ?? stored.cluster;
   if (stored.cluster !== undefined && stored.cluster !== cluster) {

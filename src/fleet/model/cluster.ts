@@ -128,6 +128,13 @@ export function definitionAt(app: App, version: number | undefined): AppDefiniti
   return past?.definition ?? (app.configVersion <= version && version <= app.version ? app.definition : undefined);
 }
 
+/** A restart that was cancelled leaves tasks of an older version, which may run the very same definition. */
+export function runsUnknownVersion(app: App): boolean {
+  return (
+    app.instances > 0 && app.tasks.some(({ state, version }) => state === "running" && !definitionAt(app, version))
+  );
+}
+
 export type MarathonState = {
   readonly version: Version;
   /** `--mesos_role`, or `*`. */

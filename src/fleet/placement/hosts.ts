@@ -93,7 +93,9 @@ function judge({ traits, incoming, apps, plannedTasks, replacing, hostnames = []
   );
   const isResident = apps.some(({ definition }) => hasPersistentVolume(definition));
   return (agent: Agent, { hostname, live, inactiveTasks }: Draft): Reason | undefined => {
-    const ineligibleReason = willBelong?.(agent) ?? belonging(agent) ?? availability(agent);
+    // A host that the incoming definition wants back keeps its task, although the present one could not start there.
+    const exclusion = willBelong && live.length > 0 ? willBelong(agent) : (willBelong?.(agent) ?? belonging(agent));
+    const ineligibleReason = exclusion ?? availability(agent);
     // A task that runs has proved that its agent has the room.
     if (ineligibleReason || (live.length > 0 && !replacing)) return ineligibleReason;
     // Marathon keeps a resident task's resources for it alone, so they look taken even while it is stopped.

@@ -1,6 +1,7 @@
 /** A fleet as one pinned Marathon app for each host. */
 
 import { atLeast } from "../../../common/version.js";
+import { sameJson } from "../../../descriptor/json.js";
 import { traitsOf } from "../../../descriptor/traits.js";
 import type { AppDefinition } from "../../../descriptor/types.js";
 import type { Action } from "../../model/action.js";
@@ -15,7 +16,7 @@ import {
 } from "../../model/context.js";
 import type { Host } from "../../placement/hosts.js";
 import { checkRoleUsable } from "../../placement/roles.js";
-import { fallbackOf } from "../../rollout/lifecycle.js";
+import { fallbackOf, openRollout } from "../../rollout/lifecycle.js";
 import { describeUpdate, type Fleet, type Layout, type LayoutPlan, type RolloutOrder } from "../layout.js";
 import { lockOn } from "../pending-writes.js";
 import { removeApp } from "../removal.js";
@@ -43,7 +44,10 @@ export const perAgent: Layout = {
 
 /** What a new host gets: the last good definition, until a canary has proved the target. */
 function inForce(desired: DesiredApp): AppDefinition {
-  return fallbackOf(desired) ?? desired.target;
+  const { target } = desired;
+  const fallback = fallbackOf(desired) ?? target;
+  // The only hosts that can try new constraints may be those that the old ones exclude.
+  return openRollout(desired) && !sameJson(fallback.constraints, target.constraints) ? target : fallback;
 }
 
 function plan(fleet: Fleet, order: RolloutOrder | undefined, context: PlanContext): LayoutPlan {

@@ -17,7 +17,7 @@ import { entryOf } from "../../model/state.js";
 import { type Host, hostnamesOf, isExcluded, isUp } from "../../placement/hosts.js";
 import { DEPLOYING, lockOn, outlivedRetirement, scale } from "../pending-writes.js";
 import { addsUp } from "../tally.js";
-import { needed, type SingleFleet, spareOf } from "./fleet.js";
+import { hasFoundNoPlace, needed, type SingleFleet, spareOf } from "./fleet.js";
 
 /** How long new instances get to land before a blacklisted host is emptied, and so free to take one. */
 const LANDING_TIME = 15 * SECOND;
@@ -75,11 +75,13 @@ export function grow(fleet: SingleFleet): Decision | undefined {
  */
 export function refillQueue(fleet: SingleFleet, context: PlanContext): Decision | undefined {
   const { app, tally, wanting } = fleet;
-  if (wanting.length === 0 || app.queue.count > 0 || lockOn(app, context)) return undefined;
+  // An instance that was queued earlier keeps its definition, whose constraints may exclude the host.
+  const isQueuedFor = ({ hostname }: Host) => app.queue.count > 0 && !app.queue.declined.has(hostname);
+  if (wanting.every(isQueuedFor) || lockOn(app, context)) return undefined;
   const lower = { ...app, instances: app.instances - 1 };
   if (!addsUp(lower, tally)) return undefined;
   // With nothing queued, a count that covers every record leaves Marathon nothing to kill.
-  const mayLower = !atLeast(context.marathon.version, 1, 8) && spareOf(fleet) > 0;
+  const mayLower = !atLeast(context.marathon.version, 1, 8) && app.queue.count === 0 && spareOf(fleet) > 0;
   return scale(app, mayLower ? lower.instances : app.instances + 1, `queue a task for ${someOf(hostnamesOf(wanting))}`);
 }
 
@@ -165,11 +167,17 @@ export function resetDelay({ app, hosts, wanting }: SingleFleet): Decision | und
  * A count is never lowered to drop a spare. From 1.8 on, that kills a running task and keeps the pending one. Before, the launch
  * stays queued, and once an agent takes it Marathon kills a task of its own choice.
  */
-export function leaveSpare(fleet: SingleFleet, { incompleteObservation }: PlanContext): Decision | undefined {
+export function leaveSpare(fleet: SingleFleet, { incompleteObservation, now }: PlanContext): Decision | undefined {
   const spare = spareOf(fleet);
   if (spare === 0 || incompleteObservation) return undefined;
-  if (fleet.app.queue.count > 0 && fleet.unguarded.length > 0) return DEPLOYING;
+  if (maySpareLand(fleet, now)) return DEPLOYING;
   const cause = "lowering the count could kill a healthy task";
   const fix = "it does no harm, and the next new agent or roll takes it";
   return notice("spare", `${counted(spare, "spare instance")} pending, since ${cause}; ${fix}`);
+}
+
+/** A spare can start beside an old task. With the constraints that it was queued with, it can start on an excluded host. */
+function maySpareLand({ app, hosts, unguarded }: SingleFleet, now: number): boolean {
+  const isExcludedNow = ({ ineligibleReason }: Host) => ineligibleReason?.code === "constraint";
+  return app.queue.count > 0 && !hasFoundNoPlace(app, now) && (unguarded.length > 0 || hosts.some(isExcludedNow));
 }

@@ -39,8 +39,7 @@ export function singleFleet(
     ({ hostname, live, ineligibleReason }) =>
       live.length === 0 && ineligibleReason?.code === "in-use" && state.rollout && isOnTrial(state.rollout, hostname),
   );
-  const declined = app.queue.count > 0 && app.queue.delay === 0 && context.now - app.version >= OFFER_WAIT;
-  const unguarded = declined ? [] : hosts.filter(unguardedRule(app, context));
+  const unguarded = hasFoundNoPlace(app, context.now) ? [] : hosts.filter(unguardedRule(app, context));
   const replaced = new Set(fleet.comparer.matches(app.definition) ? order?.replace : []);
   const doubling = unguarded.filter((host) => replaced.has(host) && runsOnlyOld(host));
   return {
@@ -52,6 +51,10 @@ export function singleFleet(
     unguarded,
     storesGood: state.good !== undefined && comparerFor(state.good, context).matches(app.definition),
   };
+}
+
+export function hasFoundNoPlace({ queue, version }: App, now: number): boolean {
+  return queue.count > 0 && queue.delay === 0 && now - version >= OFFER_WAIT;
 }
 
 export function runsOnlyOld({ live }: Host): boolean {
