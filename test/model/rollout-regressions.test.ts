@@ -684,6 +684,47 @@ const HISTORIES: Record<string, History> = {
       },
     ],
   },
+  "tasks whose health results a new leader has lost are not all taken for broken": {
+    profile: "1.7",
+    layout: "single",
+    seed: 482,
+    agents: 5,
+    service: "recipe",
+    others: ["cleaner"],
+    quarantine: false,
+    maxUnavailable: 2,
+    warm: false,
+    idleDeadline: undefined,
+    steps: [
+      {
+        event: { kind: "edit", fleet: 1, host: 2, what: "cancel" },
+        traps: [{ kind: "kill", skip: 12, downtime: 1000 }],
+        pause: 8000,
+      },
+      { event: { kind: "commit", fleet: 0, host: 5, change: "release" }, traps: [], pause: 8000 },
+      {
+        event: { kind: "fail", host: 1, how: "crash", lasts: 2000 },
+        traps: [
+          { kind: "race", before: "write", skip: 4, event: { kind: "marathon-failover", downtime: 3000 }, delay: 2000 },
+        ],
+        pause: 3000,
+      },
+      {
+        event: { kind: "commit", fleet: 2, host: 4, change: "crashes-late" },
+        traps: [
+          { kind: "bad-read", skip: 15, times: 1, fault: { kind: "status", status: 500, applied: false } },
+          {
+            kind: "race",
+            before: "write",
+            skip: 3,
+            event: { kind: "mesos-failover", stuckIn: "recover", lasts: 2000 },
+            delay: 2000,
+          },
+        ],
+        pause: 220000,
+      },
+    ],
+  },
 };
 
 test.for(Object.entries(HISTORIES))("%s", async ([, history]) => {

@@ -2,7 +2,7 @@
 
 import { traitsOf } from "../../descriptor/traits.js";
 import { unreachableTasksOn } from "../coverage/departures.js";
-import { MIN_UPTIME_WITHOUT_CHECK } from "../coverage/health.js";
+import { type LiveTask, MIN_UPTIME_WITHOUT_CHECK } from "../coverage/health.js";
 import { describeTaskEnd, failedTasks } from "../coverage/task-failures.js";
 import type { App, TaskEvent } from "../model/cluster.js";
 import { definitionAt } from "../model/cluster.js";
@@ -27,6 +27,14 @@ export function hostStatuses(fleet: Fleet, layout: Layout, rollout: Rollout, con
     evaluateHosts(query, context).map(({ hostname, ineligibleReason }) => [hostname, ineligibleReason]),
   );
 
+  // A task with no health result may be serving: it is too young, or a new leader has lost its result.
+  const mayServe = (live: LiveTask | undefined) => {
+    if (live?.condition !== "starting") return false;
+    const isHungCanary =
+      Object.keys(rollout.trial).length === 1 && now - (live.task.startedAt ?? now) >= MIN_UPTIME_WITHOUT_CHECK;
+    return !(isOnTrial(rollout, live.task.hostname) && (fleet.goingBack || isHungCanary));
+  };
+
   const statusOf = (host: Host): HostStatus => {
     const { hostname, ineligibleReason } = host;
     const appId = layout.appIdFor(fleet.id, hostname);
@@ -39,9 +47,6 @@ export function hostStatuses(fleet: Fleet, layout: Layout, rollout: Rollout, con
     const obstacle = lost
       ? UNREACHABLE
       : running && (ineligibleReason ?? (updated ? undefined : obstacles.get(hostname)));
-    // A task that is only too young to have shown that it serves is left alone, unless an undo has come for it.
-    const young = running?.condition === "starting" && now - (running.task.startedAt ?? now) < MIN_UPTIME_WITHOUT_CHECK;
-    const mayServe = young && !(fleet.goingBack && isOnTrial(rollout, hostname));
     return {
       hostname,
       updated: updated && { condition: updated.condition, age: now - (updated.task.startedAt ?? now) },
@@ -56,7 +61,7 @@ export function hostStatuses(fleet: Fleet, layout: Layout, rollout: Rollout, con
       // A task that was just stopped may still hold its port.
       setAside: lost || (ineligibleReason !== undefined && ineligibleReason.code !== "in-use"),
       flaky: entryOf(state.hosts, hostname)?.failures.some(({ counted }) => counted),
-      unsettled: mayServe || now < (rollout.notBefore ?? 0) || writeBlocker(appId, context) !== undefined,
+      unsettled: mayServe(running) || now < (rollout.notBefore ?? 0) || writeBlocker(appId, context) !== undefined,
       awaitsLaunch:
         live.length === 0 && !failures.has(hostname) && (!app?.queue.count || ineligibleReason !== undefined),
     };

@@ -1,7 +1,7 @@
 /** A fleet as one pinned Marathon app for each host. */
 
 import { atLeast } from "../../../common/version.js";
-import { sameJson } from "../../../descriptor/json.js";
+import { jsonEquals } from "../../../descriptor/json.js";
 import { traitsOf } from "../../../descriptor/traits.js";
 import type { AppDefinition } from "../../../descriptor/types.js";
 import type { Action } from "../../model/action.js";
@@ -47,7 +47,7 @@ function inForce(desired: DesiredApp): AppDefinition {
   const { target } = desired;
   const fallback = fallbackOf(desired) ?? target;
   // The only hosts that can try new constraints may be those that the old ones exclude.
-  return openRollout(desired) && !sameJson(fallback.constraints, target.constraints) ? target : fallback;
+  return openRollout(desired) && !jsonEquals(fallback.constraints, target.constraints) ? target : fallback;
 }
 
 function plan(fleet: Fleet, order: RolloutOrder | undefined, context: PlanContext): LayoutPlan {
