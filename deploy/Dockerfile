@@ -15,7 +15,7 @@ COPY deploy/bundle.ts deploy/bundle-cleaner.ts deploy/bundle-command.ts deploy/
 RUN npm run build && npm prune --omit=dev --ignore-scripts
 
 FROM ${BASE}
-# tini reaps what git leaves behind.
+# tini reaps the orphaned child processes of git.
 RUN apt-get update \
   && apt-get install -y --no-install-recommends ca-certificates git openssh-client tini \
   && rm -rf /var/lib/apt/lists/* \

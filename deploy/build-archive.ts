@@ -6,12 +6,12 @@ import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import { messageOf } from "../src/common/errors.js";
 import { bundle, version } from "./bundle.js";
-import { describeRuntime, runtimeLicense } from "./runtime.js";
+import { describeRuntime, findRuntimeLicense } from "./runtime.js";
 
 /** The directory has no version in its name, so that a descriptor's command stays the same from release to release. */
 const NAME = "shuffle-operator";
 
-function launcher(program: string): string {
+function launcherScript(program: string): string {
   return `#!/bin/sh
 home=$(dirname "$(dirname "$(readlink -f "$0")")")
 exec "$home/runtime/node" "$home/lib/${program}.mjs" "$@"
@@ -25,13 +25,13 @@ function copyLicenses(bundled: readonly string[], target: string): void {
       cpSync(join(directory, file), join(target, directory.replace(/.*node_modules\//, ""), file));
     }
   }
-  const license = runtimeLicense();
+  const license = findRuntimeLicense();
   if (license) cpSync(license, join(target, "node/LICENSE"));
 }
 
-async function buildArchive(outfile: string, stage: string): Promise<void> {
+async function buildArchive(outfile: string, stagingDir: string): Promise<void> {
   const runtime = describeRuntime();
-  const home = join(stage, NAME);
+  const home = join(stagingDir, NAME);
   for (const path of ["package.json", "README.md", "descriptors", "deploy", "docs"]) {
     cpSync(path, join(home, path), { recursive: true });
   }
@@ -40,19 +40,19 @@ async function buildArchive(outfile: string, stage: string): Promise<void> {
   mkdirSync(join(home, "bin"));
   for (const program of ["shuffle-operator", "shuffle-cleaner"] as const) {
     copyLicenses(await bundle(program, join(home, `lib/${program}.mjs`)), join(home, "licenses"));
-    writeFileSync(join(home, "bin", program), launcher(program), { mode: 0o755 });
+    writeFileSync(join(home, "bin", program), launcherScript(program), { mode: 0o755 });
   }
   // A task may run as any user, whatever the owner and the umask of this build.
-  execFileSync("tar", ["--owner=0", "--group=0", "--mode=a+rX,go-w", "-czf", outfile, "-C", stage, NAME]);
+  execFileSync("tar", ["--owner=0", "--group=0", "--mode=a+rX,go-w", "-czf", outfile, "-C", stagingDir, NAME]);
   process.stdout.write(`wrote ${outfile}\nIt holds ${runtime}.\n`);
 }
 
-const stage = mkdtempSync(join(tmpdir(), "shuffle-archive-"));
+const stagingDir = mkdtempSync(join(tmpdir(), "shuffle-archive-"));
 try {
-  await buildArchive(resolve(process.argv[2] ?? `${NAME}-${version}-linux-${process.arch}.tgz`), stage);
+  await buildArchive(resolve(process.argv[2] ?? `${NAME}-${version}-linux-${process.arch}.tgz`), stagingDir);
 } catch (error) {
   process.stderr.write(`error: ${messageOf(error)}\n`);
   process.exitCode = 1;
 } finally {
-  rmSync(stage, { recursive: true });
+  rmSync(stagingDir, { recursive: true });
 }

@@ -33,7 +33,7 @@ export async function bundleCommand(outdir: string): Promise<void> {
   await build({ ...OPTIONS, outdir, splitting: true, chunkNames: "chunks/[name]-[hash]" });
 }
 
-/** Writes a program as one file that needs only Node. Gives the files that went into it. */
+/** Writes a program as one file that needs only Node. Returns the files that went into it. */
 export async function bundle(program: "shuffle-operator" | "shuffle-cleaner", outfile: string): Promise<string[]> {
   const { metafile } = await build({
     ...OPTIONS,

@@ -1,5 +1,5 @@
 # For the repository that holds your descriptors, in descriptors/. The commands suit any other CI as well.
-# Give the jobs the daemons' own --git URL and --state: the two then take turns, and agree on whose apps are whose.
+# Give the jobs the same --git URL and --state as the daemons, so that they share one lock and own the same apps.
 # Credentials go in file variables, such as SHUFFLE_OPERATOR_MARATHON_AUTH_PASSWORD_FILE.
 
 default:
@@ -13,7 +13,7 @@ variables:
   SHUFFLE_OPERATOR_MARATHON: master-1.example.test:8080,master-2.example.test:8080,master-3.example.test:8080
   SHUFFLE_OPERATOR_STATE: zk://master-1.example.test:2181,master-2.example.test:2181/shuffle-operator
 
-# Offline, so it needs no credentials.
+# This job is offline, so it needs no credentials.
 check:
   stage: test
   script:
@@ -35,5 +35,5 @@ sync:
   rules:
     - if: $CI_COMMIT_BRANCH == $CI_DEFAULT_BRANCH
   script:
-    # The branch and not the commit, so that retrying an old pipeline cannot roll the fleet back.
+    # This names the branch and not the commit, so that retrying an old pipeline cannot roll the fleet back.
     - shuffle-operator sync --git "$FLEET_URL" --ref "$CI_DEFAULT_BRANCH" --path descriptors --wait --timeout 1h

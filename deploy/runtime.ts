@@ -1,4 +1,4 @@
-/** What the Node that runs this build needs from a host, and so what an archive that holds it needs. */
+/** Works out which system libraries this Node needs. The archive contains this Node, so its hosts need them too. */
 
 import { existsSync, readFileSync } from "node:fs";
 import { basename, join } from "node:path";
@@ -32,8 +32,8 @@ export function describeRuntime(): string {
   return `Node ${process.version} for Linux on ${process.arch}, which needs ${needs.join(", and ") || "no C library"}`;
 }
 
-/** Where nodejs.org's archives and the distributions' packages put it. */
-export function runtimeLicense(): string | undefined {
+/** Looks where nodejs.org's archives and the distributions' packages put Node's licence. */
+export function findRuntimeLicense(): string | undefined {
   const places = ["LICENSE", "share/doc/nodejs/LICENSE", "share/doc/nodejs/copyright", "share/licenses/nodejs/LICENSE"];
   return places.map((place) => join(process.execPath, "../..", place)).find(existsSync);
 }

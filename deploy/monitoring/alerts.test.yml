@@ -75,7 +75,7 @@ tests:
           - exp_labels: { severity: critical, job: shuffle-operator, fleet: /s }
             exp_annotations: { summary: "/s has no working task on 1 of its eligible agents." }
 
-  - name: a missing port is a fault; a constraint is a choice
+  - name: a missing port raises the alert; a constraint does not
     interval: 1m
     input_series:
       - series: shuffle_operator_fleet_uncovered_agents{job="shuffle-operator",instance="a",fleet="/s",reason="port-missing"}
@@ -118,7 +118,7 @@ tests:
           - exp_labels: { severity: critical, job: shuffle-operator, app: /s, code: dangerous-stall }
             exp_annotations: { summary: "The operator reports dangerous-stall." }
 
-  - name: a stale source is told after 15 minutes; a rollout is not
+  - name: a stale source raises the alert after 15 minutes; a rollout is not
     interval: 1m
     input_series:
       - series: shuffle_operator_notice{job="shuffle-operator",instance="a",code="source-stale"}
@@ -161,7 +161,7 @@ tests:
           - exp_labels: { severity: warning, job: shuffle-operator, fleet: /s }
             exp_annotations: { summary: "The rollout of /s has updated no agent for 30 minutes." }
 
-  - name: a standby is no fault while another leads
+  - name: a standby raises no alert while another leads
     interval: 1m
     input_series:
       - series: shuffle_operator_leader{job="shuffle-operator",instance="a"}
@@ -187,7 +187,7 @@ tests:
         eval_time: 16m
         exp_alerts:
           - exp_labels: { severity: critical }
-            exp_annotations: { summary: "Prometheus reaches no daemon." }
+            exp_annotations: { summary: "Prometheus cannot reach any daemon." }
 
   - name: one daemon is down
     interval: 1m
@@ -215,7 +215,7 @@ tests:
         eval_time: 7m
         exp_alerts:
           - exp_labels: { severity: warning, job: shuffle-operator, instance: a }
-            exp_annotations: { summary: "The loop of the daemon at a is stuck." }
+            exp_annotations: { summary: "The reconcile loop of the daemon at a is stuck." }
 
   - name: passes keep failing; one failover does not count
     interval: 1m
@@ -286,7 +286,7 @@ tests:
         eval_time: 190m
         exp_alerts:
           - exp_labels: { severity: warning, instance: a }
-            exp_annotations: { summary: "The cleaner at a completes no sweep without errors." }
+            exp_annotations: { summary: "The cleaner at a has not completed a sweep without errors for over 2 hours." }
 
   - name: a disk fills
     interval: 1m
@@ -322,7 +322,7 @@ tests:
           - exp_labels: { severity: critical, instance: a, root: /d }
             exp_annotations: { summary: "/d at a has 5% of its inodes free." }
 
-  - name: a disk stays short
+  - name: a disk stays below --min-free
     interval: 1m
     input_series:
       - series: shuffle_cleaner_disks_short{instance="a"}

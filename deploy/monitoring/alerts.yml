@@ -77,7 +77,7 @@ groups:
         for: 5m
         labels: { severity: critical }
         annotations:
-          summary: "Prometheus reaches no daemon."
+          summary: "Prometheus cannot reach any daemon."
 
       - alert: ShuffleOperatorDown
         expr: up{job="shuffle-operator"} == 0
@@ -91,7 +91,7 @@ groups:
         for: 1m
         labels: { severity: warning }
         annotations:
-          summary: "The loop of the daemon at {{ $labels.instance }} is stuck."
+          summary: "The reconcile loop of the daemon at {{ $labels.instance }} is stuck."
 
       - alert: ShuffleOperatorPassesFailing
         expr: increase(shuffle_operator_turns_total{outcome="failed"}[5m]) > 0
@@ -128,7 +128,7 @@ groups:
         for: 1h
         labels: { severity: warning }
         annotations:
-          summary: "The cleaner at {{ $labels.instance }} completes no sweep without errors."
+          summary: "The cleaner at {{ $labels.instance }} has not completed a sweep without errors for over 2 hours."
 
       - alert: ShuffleDiskNearlyFull
         expr: shuffle_cleaner_free_bytes / shuffle_cleaner_size_bytes < 0.1

@@ -1,4 +1,4 @@
-# To merge into your own prometheus.yml. Scrape every daemon, standbys too.
+# Merge this into your own prometheus.yml. Scrape every daemon, including the standbys.
 rule_files: [alerts.yml]
 
 scrape_configs:

@@ -7,36 +7,36 @@ import { planReactivations } from "../fleet/blacklist/quarantine.js";
 import type { State } from "../fleet/model/state.js";
 import { applyActions } from "../reconciler/apply.js";
 import { withWriterLock } from "../reconciler/pass.js";
-import { span } from "../settings/kinds.js";
+import { durationOfAtLeast1s } from "../settings/value-types.js";
 import { STATE_FORMAT } from "../state/schema.js";
 import type { Store } from "../state/store.js";
 import { checkHostnames, checkReason, hostSuggestion } from "./arguments.js";
 import { connectMesos, connectStore } from "./connect.js";
 import { printJson, printLines } from "./output.js";
 import { blacklistLines } from "./print-report.js";
-import { addSettings, type Settings, settingsOf } from "./settings.js";
+import { addSettingFlags, type Settings, settingsOf } from "./settings.js";
 
 const example = (words: string) =>
   `\nExample:\n  shuffle-operator blacklist ${words} --state /var/lib/shuffle-operator`;
 
 export function blacklistCommand(): Command {
-  const list = addSettings(new Command("list").description("show the blacklisted agents"), ["state"])
+  const list = addSettingFlags(new Command("list").description("show the blacklisted agents"), ["state"])
     .addHelpText("after", example("list"))
     .action(() => withStore(list, async () => []));
-  const add = addSettings(new Command("add").description("blacklist an agent for a time"), ["state", "mesos"])
+  const add = addSettingFlags(new Command("add").description("blacklist an agent for a time"), ["state", "mesos"])
     .argument("<host>", "its hostname, as Mesos shows it")
     .option("--for <duration>", "how long (default: blacklist.timeout)")
     .option("--reason <text>", "why, for whoever reads the list", "added by hand")
     .addHelpText("after", example('add agent-3 --for 1h --reason "failing disk"'))
     .action((host: string, flags: AddFlags) => withStore(add, (store, settings) => ban(host, flags, store, settings)));
-  const remove = addSettings(new Command("remove").description("let an agent back in now"), ["state", "mesos"])
+  const remove = addSettingFlags(new Command("remove").description("let an agent back in now"), ["state", "mesos"])
     .argument("<host>", "its hostname")
     .addHelpText("after", example("remove agent-3"))
     .action((host: string) => withStore(remove, (store, settings) => unban(host, store, settings)));
   const command = new Command("blacklist")
     .description("list, add or remove blacklisted agents")
     .enablePositionalOptions();
-  return addSettings(command, ["state"])
+  return addSettingFlags(command, ["state"])
     .addCommand(list)
     .addCommand(add)
     .addCommand(remove)
@@ -80,7 +80,7 @@ async function ban(hostname: string, flags: AddFlags, store: Store<State>, setti
 }
 
 function lengthOf(text: string): number {
-  const { data, error } = span.schema.safeParse(text);
+  const { data, error } = durationOfAtLeast1s.schema.safeParse(text);
   if (error) throw new UsageError(`--for: ${error.issues[0]?.message}`);
   return data;
 }

@@ -9,7 +9,7 @@ import type { Diagnostic, Revision } from "../descriptor/types.js";
 import { readOptionsOf } from "./connect.js";
 import { EXIT, printJson, printLines } from "./output.js";
 import { diagnosticLine, tallyOf, verdictOn } from "./print-diagnostics.js";
-import { addSettings, type Settings, settingsOf } from "./settings.js";
+import { addSettingFlags, type Settings, settingsOf } from "./settings.js";
 
 const EXAMPLES = `
 Examples:
@@ -26,7 +26,7 @@ export function checkCommand(): Command {
     .option("--strict", "fail on warnings too")
     .addHelpText("after", EXAMPLES)
     .action((paths: string[], { strict = false }: { strict?: boolean }) => check(command, paths, strict));
-  return addSettings(command, ["descriptors"]);
+  return addSettingFlags(command, ["descriptors"]);
 }
 
 async function check(command: Command, paths: readonly string[], strict: boolean): Promise<void> {

@@ -14,7 +14,7 @@ import { serve } from "../common/serve.js";
 import { buildSweepRules } from "./clean-rules.js";
 import { createLogger } from "./logger.js";
 import { clearProgress, EXIT, printJson, printLines, showProgress } from "./output.js";
-import { addSettings, type Settings, settingsOf } from "./settings.js";
+import { addSettingFlags, type Settings, settingsOf } from "./settings.js";
 import { shutdownSignal } from "./shutdown.js";
 
 // The metrics and the HTTP client are imported only where they are used, so that a plain sweep needs less memory.
@@ -29,7 +29,7 @@ Exit codes: 0 done; 1 something could not be read or deleted; 2 bad usage; 3 a d
 
 export function cleanCommand(): Command {
   const command = new Command("clean").description("on an agent: delete the shuffle files that no job needs any more");
-  return addSettings(command, ["clean", "mesos"])
+  return addSettingFlags(command, ["clean", "mesos"])
     .option("--dry-run", "list what would be deleted, and change nothing")
     .addHelpText("after", EXAMPLES)
     .action(() => clean(command));

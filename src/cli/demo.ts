@@ -1,6 +1,6 @@
 import { Command, Option } from "commander";
 import { UsageError } from "../common/errors.js";
-import { listenAddress } from "../settings/kinds.js";
+import { listenAddress } from "../settings/value-types.js";
 import { printJson, printLines } from "./output.js";
 import { wantsJson } from "./settings.js";
 import { shutdownSignal } from "./shutdown.js";
@@ -32,6 +32,6 @@ export function demoCommand(): Command {
     const signal = shutdownSignal();
     // Loaded late, since no other command needs the simulator.
     if (serve) await (await import("../demo/serve.js")).serveCluster(show, signal);
-    else await (await import("../demo/tour.js")).tour(address.data, show, signal);
+    else await (await import("../demo/tour.js")).runTour(address.data, show, signal);
   });
 }

@@ -16,7 +16,7 @@ import { EXIT, printError, printJson, printLines } from "./output.js";
 import { reportLines, writeLines } from "./print-report.js";
 import { progressReporter } from "./progress.js";
 import { withSession } from "./session.js";
-import { addSettings, type Settings, settingsOf, showValuesOption } from "./settings.js";
+import { addSettingFlags, type Settings, settingsOf, showValuesOption } from "./settings.js";
 import { shutdownSignal } from "./shutdown.js";
 
 type Scope = PassInput["scope"];
@@ -27,7 +27,7 @@ export function oneShotCommand(scope: Scope): Command {
     .option("--dry-run", "show what would be done, and change nothing")
     .addOption(new Option("--wait", "repeat until converged, or until --timeout").conflicts("dryRun"))
     .addOption(showValuesOption());
-  addSettings(command, ["wait", "mesos", "marathon", "descriptors", "git", "role", "state", "policy"]);
+  addSettingFlags(command, ["wait", "mesos", "marathon", "descriptors", "git", "role", "state", "policy"]);
   return command.action(async (flags: Flags) => {
     const settings = await settingsOf(command);
     const signal = shutdownSignal();

@@ -7,7 +7,7 @@ import { demoCommand } from "./demo.js";
 import { reconcileCommand } from "./reconcile.js";
 import { rolloutCommand } from "./rollout.js";
 import { runCommand } from "./run.js";
-import { addSettings } from "./settings.js";
+import { addSettingFlags } from "./settings.js";
 import { sparkConfCommand } from "./spark-conf.js";
 import { stateCommand } from "./state.js";
 import { statusCommand } from "./status.js";
@@ -26,7 +26,7 @@ Exit codes: 0 done; 1 failed at run time; 2 bad usage, configuration or descript
 
 export function createProgram(): Command {
   const program = new Command("shuffle-operator").description(description).version(version);
-  addSettings(program, ["shared"]).enablePositionalOptions().addHelpText("after", EPILOGUE);
+  addSettingFlags(program, ["shared"]).enablePositionalOptions().addHelpText("after", EPILOGUE);
 
   // Commands, in the order that --help lists them.
   program.addCommand(runCommand());

@@ -13,7 +13,7 @@ import { checkHostnames, checkReason } from "./arguments.js";
 import { connectStore } from "./connect.js";
 import { printJson, printLines } from "./output.js";
 import { historyLines } from "./print-history.js";
-import { addSettings, type Settings, settingsOf } from "./settings.js";
+import { addSettingFlags, type Settings, settingsOf } from "./settings.js";
 
 type Flags = { readonly reason?: string; readonly host?: readonly string[]; readonly cancel?: boolean };
 
@@ -30,7 +30,7 @@ export function rolloutCommand(): Command {
   const add = (name: string, description: string, requestOf: RequestOf, exampleFlags?: string) => {
     const subcommand = new Command(name).description(description).argument("<app>", "its id, as in the descriptor");
     command.addCommand(subcommand);
-    return addSettings(subcommand, name === "restart" ? ["state", "mesos"] : ["state"])
+    return addSettingFlags(subcommand, name === "restart" ? ["state", "mesos"] : ["state"])
       .addHelpText("after", example(name, exampleFlags))
       .action((app: string) => run(subcommand, posix.resolve("/", app), requestOf));
   };
@@ -44,7 +44,7 @@ export function rolloutCommand(): Command {
     .option("--host <host...>", "only these hosts, named as Mesos shows them")
     .addOption(new Option("--cancel", "drop the restart that was requested").conflicts("host"));
   add("history", "show the last rollouts", () => undefined);
-  return addSettings(command, ["state"]).enablePositionalOptions().addHelpText("after", example("history"));
+  return addSettingFlags(command, ["state"]).enablePositionalOptions().addHelpText("after", example("history"));
 }
 
 function pauseRequest({ reason }: Flags): RolloutRequest {

@@ -1,5 +1,5 @@
 import { Command } from "commander";
-import { addSettings, settingsOf } from "./settings.js";
+import { addSettingFlags, settingsOf } from "./settings.js";
 
 const EXAMPLE = `
 Example:
@@ -8,7 +8,7 @@ Example:
 
 export function runCommand(): Command {
   const command = new Command("run").description("run as a daemon, acting while the local Marathon leads");
-  addSettings(command, ["daemon", "probe", "mesos", "marathon", "descriptors", "git", "role", "state", "policy"]);
+  addSettingFlags(command, ["daemon", "probe", "mesos", "marathon", "descriptors", "git", "role", "state", "policy"]);
   return command.addHelpText("after", EXAMPLE).action(async () => {
     // Loaded late, since no other command needs the metrics and the status page.
     const { run } = await import("./run-daemon.js");

@@ -4,21 +4,21 @@ import { type Command, Option } from "commander";
 import { UsageError } from "../common/errors.js";
 import { formatDuration } from "../common/units.js";
 import type { Policy } from "../fleet/model/policy.js";
-import { CLEANER } from "../settings/cleaner.js";
-import { configLayer } from "../settings/config-file.js";
-import { flagLayer, flagText } from "../settings/flags.js";
-import type { Layer } from "../settings/given.js";
-import { toggle } from "../settings/kinds.js";
-import { defaultOf, type Setting, VARIABLE_PREFIX, type Values, valuesOf } from "../settings/setting.js";
-import { GENERAL, POLICY } from "../settings/table.js";
-import { typedPath } from "../settings/typed-path.js";
-import { CONFIG_VARIABLE, strayVariables, variableLayer } from "../settings/variables.js";
+import { CLEANER_SETTINGS } from "../settings/cleaner.js";
+import { readConfigFile } from "../settings/config-file.js";
+import { CONFIG_VARIABLE, findUnknownVariables, readEnvironment } from "../settings/environment.js";
+import { expandPath } from "../settings/expand-path.js";
+import { findFlagValue, readFlags } from "../settings/flags.js";
+import type { SettingsLayer } from "../settings/layer.js";
+import { ENV_PREFIX, parseDefault, resolveSection, type SectionValues, type Setting } from "../settings/setting.js";
+import { GENERAL_SETTINGS, POLICY_SETTINGS } from "../settings/table.js";
+import { toggle } from "../settings/value-types.js";
 import { createLogger } from "./logger.js";
 
-export { addSettings } from "../settings/flags.js";
+export { addSettingFlags } from "../settings/flags.js";
 
-export type Settings = Values<typeof GENERAL> &
-  Values<typeof CLEANER> & {
+export type Settings = SectionValues<typeof GENERAL_SETTINGS> &
+  SectionValues<typeof CLEANER_SETTINGS> & {
     readonly state: string;
     readonly policy: Policy;
     /** The config file that was read. */
@@ -27,7 +27,7 @@ export type Settings = Values<typeof GENERAL> &
     readonly origins: ReadonlyMap<string, string>;
   };
 
-export const defaultPolicy: Policy = policyOf((_key, setting) => defaultOf(setting));
+export const defaultPolicy: Policy = policyOf((_key, setting) => parseDefault(setting));
 
 /** It has no variable and no config key, so that nobody leaves it on for a daemon or a CI job. */
 export function showValuesOption(): Option {
@@ -37,18 +37,22 @@ export function showValuesOption(): Option {
 /** Call it from a command's action. A flag outranks a variable, and that the config file. */
 export async function settingsOf(command: Command, env = process.env): Promise<Settings> {
   const program = rootOf(command);
-  const strays = strayVariables(env);
-  const named = flagText(command, "config") ?? (env[CONFIG_VARIABLE] || undefined);
-  const config = named && typedPath(named);
-  const layers = [flagLayer(command), variableLayer(env), ...(config === undefined ? [] : [await configLayer(config)])];
-  const chosen: Layer = new Map(layers.toReversed().flatMap((layer) => [...layer]));
-  const valueAt = (key: string, setting: Setting) => chosen.get(key)?.value ?? defaultOf(setting);
-  const general = valuesOf(GENERAL, valueAt);
+  const strays = findUnknownVariables(env);
+  const named = findFlagValue(command, "config") ?? (env[CONFIG_VARIABLE] || undefined);
+  const config = named && expandPath(named);
+  const layers = [
+    readFlags(command),
+    readEnvironment(env),
+    ...(config === undefined ? [] : [await readConfigFile(config)]),
+  ];
+  const chosen: SettingsLayer = new Map(layers.toReversed().flatMap((layer) => [...layer]));
+  const valueAt = (key: string, setting: Setting) => chosen.get(key)?.value ?? parseDefault(setting);
+  const general = resolveSection(GENERAL_SETTINGS, valueAt);
   program.setOptionValueWithSource("json", general.json, program.getOptionValueSource("json") ?? "config");
 
   const settings: Settings = {
     ...general,
-    ...valuesOf(CLEANER, valueAt),
+    ...resolveSection(CLEANER_SETTINGS, valueAt),
     git: readsGit(layers) ? general.git : undefined,
     state: general.state ?? defaultStateDir(env),
     policy: { ...policyOf(valueAt), showValues: command.getOptionValue("showValues") },
@@ -63,16 +67,16 @@ export async function settingsOf(command: Command, env = process.env): Promise<S
 /** Also answers after a failure that came before the settings were read. */
 export function wantsJson(program: Command): boolean {
   if (program.getOptionValueSource("json") !== undefined) return program.getOptionValue("json") === true;
-  return process.argv.includes("--json") || toggle.fromText?.(process.env[`${VARIABLE_PREFIX}JSON`] ?? "") === true;
+  return process.argv.includes("--json") || toggle.fromText?.(process.env[`${ENV_PREFIX}JSON`] ?? "") === true;
 }
 
 function policyOf(valueAt: (key: string, setting: Setting) => unknown): Policy {
-  const policy = valuesOf(POLICY, valueAt);
+  const policy = resolveSection(POLICY_SETTINGS, valueAt);
   return { ...policy, apps: policy.apps ?? {} };
 }
 
 /** The highest layer that names a source of descriptors decides between a directory and a repository. */
-function readsGit(layers: readonly Layer[]): boolean {
+function readsGit(layers: readonly SettingsLayer[]): boolean {
   const layer = layers.find((layer) => layer.has("git") || layer.has("descriptors"));
   const [git, directory] = [layer?.get("git"), layer?.get("descriptors")];
   if (git && directory) {

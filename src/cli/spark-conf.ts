@@ -14,7 +14,7 @@ import { formatConfSections, recommendSettings } from "../spark/conf/recommend.j
 import { sourceOf } from "./connect.js";
 import { EXIT, printJson, printLines } from "./output.js";
 import { diagnosticLine, tallyOf, verdictOn } from "./print-diagnostics.js";
-import { addSettings, type Settings, settingsOf } from "./settings.js";
+import { addSettingFlags, type Settings, settingsOf } from "./settings.js";
 import { shutdownSignal } from "./shutdown.js";
 
 type Options = { check?: string; strict?: boolean; fleet?: string; addon?: string; sparkVersion?: Version };
@@ -43,7 +43,7 @@ export function sparkConfCommand(): Command {
       if (options.check === undefined) print(options, site, settings);
       else await check(options.check, options, site, settings);
     });
-  return addSettings(command, ["descriptors", "git"]);
+  return addSettingFlags(command, ["descriptors", "git"]);
 }
 
 function parseVersion(text: string): Version {

@@ -5,26 +5,26 @@ import { UsageError } from "../common/errors.js";
 import { counted } from "../common/text.js";
 import { emptyState, type State } from "../fleet/model/state.js";
 import { withWriterLock } from "../reconciler/pass.js";
-import { typedPath } from "../settings/typed-path.js";
+import { expandPath } from "../settings/expand-path.js";
 import { STATE_FORMAT } from "../state/schema.js";
 import type { Store } from "../state/store.js";
 import { connectStore } from "./connect.js";
 import { printJson, printLines } from "./output.js";
-import { addSettings, settingsOf } from "./settings.js";
+import { addSettingFlags, settingsOf } from "./settings.js";
 
 const example = (name: string) =>
   `\nExample:\n  shuffle-operator state ${name} /var/backups/shuffle-operator/monday --config config.json`;
 
 export function stateCommand(): Command {
   const command = new Command("state").description("back up or restore the stored state").enablePositionalOptions();
-  return addSettings(command, ["state"])
+  return addSettingFlags(command, ["state"])
     .addCommand(copyCommand("backup").description("copy the state into a directory"))
     .addCommand(copyCommand("restore").description("copy the state back from a directory"))
     .addHelpText("after", example("backup"));
 }
 
 function copyCommand(name: "backup" | "restore"): Command {
-  const command = addSettings(new Command(name), ["state"])
+  const command = addSettingFlags(new Command(name), ["state"])
     .argument("<dir>", "the directory of the backup")
     .option("--force", "replace a state that is already there")
     .addHelpText("after", example(name));
@@ -32,7 +32,7 @@ function copyCommand(name: "backup" | "restore"): Command {
     if (dir.trim() === "") throw new UsageError("the directory of the backup is empty text; give its path");
     const settings = await settingsOf(command);
     const live = await connectStore(settings, STATE_FORMAT);
-    const backup = await connectStore({ ...settings, state: typedPath(dir) }, STATE_FORMAT);
+    const backup = await connectStore({ ...settings, state: expandPath(dir) }, STATE_FORMAT);
     const [from, to] = name === "backup" ? [live, backup] : [backup, live];
     const state = await copy(from, to, force).finally(() => Promise.all([live.close(), backup.close()]));
     const apps = Object.keys(state.apps);

@@ -6,7 +6,7 @@ import { Prober } from "../reconciler/probes.js";
 import { EXIT, printJson, printLines } from "./output.js";
 import { reportLines } from "./print-report.js";
 import { withSession } from "./session.js";
-import { addSettings, settingsOf, showValuesOption } from "./settings.js";
+import { addSettingFlags, settingsOf, showValuesOption } from "./settings.js";
 import { shutdownSignal } from "./shutdown.js";
 import { statusTargetOf } from "./status-target.js";
 
@@ -19,7 +19,7 @@ With no descriptors it reports on those in the state, or else on the shuffle ser
 export function statusCommand(): Command {
   const command = new Command("status").description("show fleets and agents, and change nothing");
   command.addOption(showValuesOption());
-  addSettings(command, ["probe", "mesos", "marathon", "descriptors", "git", "role", "state"]);
+  addSettingFlags(command, ["probe", "mesos", "marathon", "descriptors", "git", "role", "state"]);
   return command.addHelpText("after", EXAMPLE).action(async () => {
     const settings = await settingsOf(command);
     const signal = shutdownSignal();

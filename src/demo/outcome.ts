@@ -1,47 +1,47 @@
-/** What really happened, by the simulator's own record and not by the operator's word. */
+/** What happened in a step, according to the simulator's own record rather than the operator's report. */
 
 import type { Simulator, StopCause } from "../simulator/index.js";
 
-export type Outcome = {
+export type StepOutcome = {
   readonly writes: number;
   readonly agents: number;
-  /** On how many agents each fleet served: at the start, at the end, and at its worst. */
+  /** The number of agents that each fleet served at the start, at the end, and at the lowest point. */
   readonly fleets: readonly ({ readonly id: string } & Record<"before" | "serving" | "fewest", number>)[];
   /** Tasks that were serving until Marathon stopped them. */
   readonly stopped: readonly { readonly appId: string; readonly hostname: string; readonly cause: StopCause }[];
 };
 
-const MISHAPS = new Set<StopCause>(["exit", "agent-lost"]);
+const CAUSES_OTHER_THAN_MARATHON = new Set<StopCause>(["exit", "agent-lost"]);
 
-/** Watches the cluster from now on. */
+/** Records what happens in the cluster from its creation on. */
 export class OutcomeRecorder {
-  readonly #seen = new Map<string, { before: number; serving: number; fewest: number }>();
+  readonly #coverage = new Map<string, { before: number; serving: number; fewest: number }>();
 
   constructor(
     private readonly sim: Simulator,
     private readonly fleetIds: readonly string[],
   ) {
     sim.record.clear();
-    this.observeAndPlan();
+    this.sample();
   }
 
-  observeAndPlan(): void {
+  sample(): void {
     for (const id of this.fleetIds) {
       const serving = this.sim.tasks(id).filter(({ healthy }) => healthy).length;
-      const { before = serving, fewest = serving } = this.#seen.get(id) ?? {};
-      this.#seen.set(id, { before, serving, fewest: Math.min(fewest, serving) });
+      const { before = serving, fewest = serving } = this.#coverage.get(id) ?? {};
+      this.#coverage.set(id, { before, serving, fewest: Math.min(fewest, serving) });
     }
   }
 
-  outcome(): Outcome {
+  outcome(): StepOutcome {
     const { record, agents } = this.sim;
-    this.observeAndPlan();
+    this.sample();
     return {
       writes: record.writes.length,
       agents: agents.list().filter(({ active }) => active).length,
-      fleets: [...this.#seen].map(([id, counts]) => ({ id, ...counts })),
+      fleets: [...this.#coverage].map(([id, counts]) => ({ id, ...counts })),
       stopped: record.stops
-        .filter(({ healthy, cause }) => healthy && !MISHAPS.has(cause))
+        .filter(({ healthy, cause }) => healthy && !CAUSES_OTHER_THAN_MARATHON.has(cause))
         .map(({ appId, hostname, cause }) => ({ appId, hostname, cause })),
     };
   }

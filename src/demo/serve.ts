@@ -5,12 +5,12 @@ import { systemClock } from "../common/clock.js";
 import { messageOf, OperationError } from "../common/errors.js";
 import { MINUTE } from "../common/units.js";
 import { startSimulator } from "../simulator/index.js";
-import type { Show } from "./print.js";
+import type { PrintOutput } from "./print.js";
 import { SHIPPED_DESCRIPTORS } from "./repository.js";
 import { CLUSTER } from "./steps.js";
 
-export async function serveCluster(show: Show, signal: AbortSignal): Promise<void> {
-  // State is bound to one Marathon, so the default place must stay free for a real one.
+export async function serveCluster(print: PrintOutput, signal: AbortSignal): Promise<void> {
+  // A stored state belongs to one Marathon, so the default location must stay free for a real one.
   const state = await mkdtemp(join(tmpdir(), "shuffle-operator-demo-")).catch((error: unknown) => {
     throw new OperationError(`cannot make a scratch directory: ${messageOf(error)}; set TMPDIR to a writable one`);
   });
@@ -20,9 +20,9 @@ export async function serveCluster(show: Show, signal: AbortSignal): Promise<voi
     const { mesosUrl: mesos, marathonUrl: marathon } = sim;
     const settings = { mesos, marathon, descriptors: SHIPPED_DESCRIPTORS, state };
     const flags = Object.entries(settings).flatMap(([name, value]) => [`--${name}`, value]);
-    const command = [...ownCommand(), "reconcile", "--wait", ...flags].map(quoted).join(" ");
+    const command = [...currentCommand(), "reconcile", "--wait", ...flags].map(shellQuote).join(" ");
     const exports = Object.entries(settings).map(
-      ([name, value]) => `export SHUFFLE_OPERATOR_${name.toUpperCase()}=${quoted(value)}`,
+      ([name, value]) => `export SHUFFLE_OPERATOR_${name.toUpperCase()}=${shellQuote(value)}`,
     );
     const lines = [
       `Serving a simulated cluster of ${CLUSTER.agents} agents, in real time. It runs no task's command.`,
@@ -37,7 +37,7 @@ export async function serveCluster(show: Show, signal: AbortSignal): Promise<voi
       "",
       "Ctrl-C ends the cluster and removes that state directory.",
     ];
-    show(lines, { simulated: true, ...settings, command, exports });
+    print(lines, { simulated: true, ...settings, command, exports });
     while (!signal.aborted) {
       await systemClock.sleep(MINUTE, signal);
       sim.record.clear();
@@ -47,12 +47,12 @@ export async function serveCluster(show: Show, signal: AbortSignal): Promise<voi
   }
 }
 
-/** By its full path, since under npm or npx it is not on the other terminal's PATH. */
-function ownCommand(): string[] {
+/** Uses the full path, because under npm or npx the program is not on the other terminal's PATH. */
+function currentCommand(): string[] {
   const [, script = "shuffle-operator"] = process.argv;
   return script.endsWith(".js") ? ["node", script] : [script];
 }
 
-function quoted(word: string): string {
+function shellQuote(word: string): string {
   return /^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
 }

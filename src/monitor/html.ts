@@ -6,7 +6,7 @@ export class Html {
 
 type Part = Html | string | number | false | undefined | readonly Part[];
 
-/** Whatever is put into the template is text, unless it is itself `Html`. Attribute values need their quotes. */
+/** Escapes every value that is not itself `Html`. An attribute's value must be in quotes in the template. */
 export function html(template: TemplateStringsArray, ...parts: readonly Part[]): Html {
   return new Html(template.reduce((source, literal, index) => source + render(parts[index - 1]) + literal));
 }

@@ -4,7 +4,7 @@ import { counted } from "../common/text.js";
 import { formatTime } from "../common/units.js";
 import type { RolloutReport } from "../fleet/model/report.js";
 import { type Html, html } from "./html.js";
-import { pill, type Tone } from "./page-parts.js";
+import { renderBadge, type Tone } from "./page-parts.js";
 
 const TONES: Readonly<Record<RolloutReport["outcome"], Tone>> = {
   rolling: "busy",
@@ -15,14 +15,14 @@ const TONES: Readonly<Record<RolloutReport["outcome"], Tone>> = {
   cancelled: "quiet",
 };
 
-export function historyList(id: string, history: readonly RolloutReport[]): Html {
+export function renderHistory(id: string, history: readonly RolloutReport[]): Html {
   const summary = html`<summary>${counted(history.length, "rollout")}</summary>`;
-  return html`<details id="history-${id}">${summary}<ul class="rows">${history.map(row)}</ul></details>`;
+  return html`<details id="history-${id}">${summary}<ul class="rows">${history.map(renderRolloutRow)}</ul></details>`;
 }
 
-function row({ startedAt, revision, kind, outcome, restarted, hosts, reason }: RolloutReport): Html {
-  const named =
+function renderRolloutRow({ startedAt, revision, kind, outcome, restarted, hosts, reason }: RolloutReport): Html {
+  const hostList =
     restarted > hosts.length ? `${hosts.join(", ")} and ${restarted - hosts.length} more` : hosts.join(", ");
-  const facts = [`${kind} at revision ${revision.slice(0, 12)}`, `restarted ${named || "no host"}`, reason];
-  return html`<li><b>${formatTime(startedAt)}</b> <span>${pill(outcome, TONES[outcome])}</span> <span>${facts.filter(Boolean).join("; ")}</span></li>`;
+  const facts = [`${kind} at revision ${revision.slice(0, 12)}`, `restarted ${hostList || "no host"}`, reason];
+  return html`<li><b>${formatTime(startedAt)}</b> <span>${renderBadge(outcome, TONES[outcome])}</span> <span>${facts.filter(Boolean).join("; ")}</span></li>`;
 }

@@ -1,26 +1,28 @@
 import { z } from "zod";
 import { nearest } from "../common/text.js";
 import type { Policy } from "../fleet/model/policy.js";
-import { countOrShare, type Kind, toggle } from "./kinds.js";
+import { countOrShare, toggle, type ValueType } from "./value-types.js";
 
-const PORT = "expected a port number, such as 7337";
+const EXPECTED_PORT = "expected a port number, such as 7337";
 
 export const APP_SETTINGS = {
   fleet: toggle.schema
     .optional()
-    .describe("true runs a UNIQUE app on every agent; false syncs it as written, with its count"),
-  suspend: toggle.schema.optional().describe("leave the app alone"),
+    .describe("true runs an app with a UNIQUE hostname on every agent; false syncs it as written, with its own count"),
+  suspend: toggle.schema.optional().describe("make no change to the app"),
   holdRestarts: toggle.schema.optional().describe("hold changes that restart tasks until --allow-restart"),
   maxUnavailable: countOrShare.schema
     .optional()
-    .describe("replaces rollout.maxUnavailable and the pace of an upgradeStrategy"),
-  survivesRestart: toggle.schema.optional().describe("whether jobs outlive a restart, if the command does not show it"),
-  shufflePort: z
-    .int({ error: PORT })
-    .min(1, PORT)
-    .max(65_535, PORT)
+    .describe("overrides rollout.maxUnavailable and the descriptor's upgradeStrategy"),
+  survivesRestart: toggle.schema
     .optional()
-    .describe("the port of a shuffle service that the command does not show"),
+    .describe("whether jobs survive a restart of the service, if its command does not show that"),
+  shufflePort: z
+    .int({ error: EXPECTED_PORT })
+    .min(1, EXPECTED_PORT)
+    .max(65_535, EXPECTED_PORT)
+    .optional()
+    .describe("the shuffle service's port, if its command does not show it"),
 };
 
 const AppPolicy = z.strictObject(APP_SETTINGS, {
@@ -28,21 +30,21 @@ const AppPolicy = z.strictObject(APP_SETTINGS, {
     if (issue.code !== "unrecognized_keys") return "expected an object";
     const [key = ""] = issue.keys;
     const known = Object.keys(APP_SETTINGS);
-    const near = nearest(key, known);
-    return `unknown key ${JSON.stringify(key)}; ${near ? `did you mean "${near}"?` : `use ${known.join(", ")}`}`;
+    const suggestion = nearest(key, known);
+    return `unknown key ${JSON.stringify(key)}; ${suggestion ? `did you mean "${suggestion}"?` : `use ${known.join(", ")}`}`;
   },
 });
 
-export const apps: Kind<Policy["apps"]> = {
+export const apps: ValueType<Policy["apps"]> = {
   schema: z.record(z.string(), AppPolicy, { error: "expected a JSON object, by app id" }).transform((byId, context) => {
-    const absolute: Record<string, z.infer<typeof AppPolicy>> = {};
-    for (const [written, policy] of Object.entries(byId)) {
-      const id = `/${written.split("/").filter(Boolean).join("/")}`;
-      if (!/^(\/[a-z\d]([a-z\d.-]*[a-z\d])?)+$/.test(id)) context.addIssue(`"${written}" is not a Marathon app id`);
-      if (id in absolute) context.addIssue(`${id} is given twice; merge the two entries`);
-      absolute[id] = policy;
+    const byAbsoluteId: Record<string, z.infer<typeof AppPolicy>> = {};
+    for (const [rawId, policy] of Object.entries(byId)) {
+      const id = `/${rawId.split("/").filter(Boolean).join("/")}`;
+      if (!/^(\/[a-z\d]([a-z\d.-]*[a-z\d])?)+$/.test(id)) context.addIssue(`"${rawId}" is not a Marathon app id`);
+      if (id in byAbsoluteId) context.addIssue(`${id} is given twice; merge the two entries`);
+      byAbsoluteId[id] = policy;
     }
-    return absolute;
+    return byAbsoluteId;
   }),
   fromText(json) {
     try {

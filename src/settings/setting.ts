@@ -1,7 +1,7 @@
-import type { Kind } from "./kinds.js";
+import type { ValueType } from "./value-types.js";
 
 /** A command names the groups whose flags it takes. `shared` flags may also come before the command's name. */
-export type Group =
+export type FlagGroup =
   | "shared"
   | "mesos"
   | "marathon"
@@ -15,60 +15,63 @@ export type Group =
   | "probe"
   | "clean";
 
-type About = {
+type SettingOptions = {
   readonly help: string;
-  /** As the config file would hold it. */
+  /** Written as it would be in the config file. */
   readonly default?: string | number | boolean | readonly string[];
   /** In commander's notation. */
   readonly flag?: string;
-  readonly groups?: readonly Group[];
+  readonly groups?: readonly FlagGroup[];
 };
 
-export type Setting<T = unknown> = About & { readonly kind: Kind<T> };
+export type Setting<T = unknown> = SettingOptions & { readonly type: ValueType<T> };
 export type Section = { readonly [key: string]: Setting | Section };
-export type Values<S> = { readonly [K in keyof S]: S[K] extends Setting<infer T> ? T : Values<S[K]> };
+export type SectionValues<S> = { readonly [K in keyof S]: S[K] extends Setting<infer T> ? T : SectionValues<S[K]> };
 
-export function setting<T>(kind: Kind<T>, about: About & { default: NonNullable<About["default"]> }): Setting<T>;
-export function setting<T>(kind: Kind<T>, about: About): Setting<T | undefined>;
-export function setting<T>(kind: Kind<T>, about: About): Setting<T | undefined> {
-  return { kind, ...about };
+export function setting<T>(
+  type: ValueType<T>,
+  options: SettingOptions & { default: NonNullable<SettingOptions["default"]> },
+): Setting<T>;
+export function setting<T>(type: ValueType<T>, options: SettingOptions): Setting<T | undefined>;
+export function setting<T>(type: ValueType<T>, options: SettingOptions): Setting<T | undefined> {
+  return { type, ...options };
 }
 
 export function isSetting(entry: Setting | Section): entry is Setting {
   return typeof entry.help === "string";
 }
 
-export const VARIABLE_PREFIX = "SHUFFLE_OPERATOR_";
+export const ENV_PREFIX = "SHUFFLE_OPERATOR_";
 
 export type NamedSetting = Setting & {
   /** Such as `rollout.maxUnavailable`. */
   readonly key: string;
   readonly variable: string;
-  /** Holds a secret itself, where `variable` names its file. */
+  /** The variable for the secret itself, if `variable` names a secret's file. */
   readonly inlineVariable?: string;
 };
 
-export function namedSettings(section: Section, prefix = ""): NamedSetting[] {
+export function flattenSettings(section: Section, prefix = ""): NamedSetting[] {
   return Object.entries(section).flatMap(([name, entry]) => {
     const key = prefix + name;
-    if (!isSetting(entry)) return namedSettings(entry, `${key}.`);
-    const variable = VARIABLE_PREFIX + key.replace(/\.|(?=[A-Z])/g, "_").toUpperCase();
-    return [{ ...entry, key, variable, inlineVariable: entry.kind.inline && variable.replace(/_FILE$/, "") }];
+    if (!isSetting(entry)) return flattenSettings(entry, `${key}.`);
+    const variable = ENV_PREFIX + key.replace(/\.|(?=[A-Z])/g, "_").toUpperCase();
+    return [{ ...entry, key, variable, inlineVariable: entry.type.fromInlineSecret && variable.replace(/_FILE$/, "") }];
   });
 }
 
-/** The values of a section, in its shape. */
-export function valuesOf<S extends Section>(
+/** Builds an object in the shape of `section`, with each setting replaced by its value. */
+export function resolveSection<S extends Section>(
   section: S,
-  valueAt: (key: string, setting: Setting) => unknown,
-): Values<S> {
+  getValue: (key: string, setting: Setting) => unknown,
+): SectionValues<S> {
   const entries = Object.entries(section).map(([name, entry]) => [
     name,
-    isSetting(entry) ? valueAt(name, entry) : valuesOf(entry, (key, inner) => valueAt(`${name}.${key}`, inner)),
+    isSetting(entry) ? getValue(name, entry) : resolveSection(entry, (key, inner) => getValue(`${name}.${key}`, inner)),
   ]);
   return Object.fromEntries(entries);
 }
 
-export function defaultOf(setting: Setting): unknown {
-  return setting.default === undefined ? undefined : setting.kind.schema.parse(setting.default);
+export function parseDefault(setting: Setting): unknown {
+  return setting.default === undefined ? undefined : setting.type.schema.parse(setting.default);
 }

@@ -2,7 +2,7 @@
 
 import { join } from "node:path";
 import { afterEach, expect, test, vi } from "vitest";
-import { fileSecret } from "../../src/settings/secret.js";
+import { secretFromFile } from "../../src/settings/secret.js";
 import { scratchDir } from "../support/files.js";
 import { settingsFrom } from "./support.js";
 
@@ -10,7 +10,7 @@ afterEach(() => vi.unstubAllEnvs());
 
 const utf16 = (text: string) => Buffer.from(text, "utf16le");
 const secretIn = (content: Buffer) =>
-  fileSecret(join(scratchDir({ secret: content }), "secret")).read("--password-file");
+  secretFromFile(join(scratchDir({ secret: content }), "secret")).read("--password-file");
 
 test.each<[string, (text: string) => Buffer]>([
   ["UTF-8 with a mark", (text) => Buffer.from(`\ufeff${text}\n`)],

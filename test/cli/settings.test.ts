@@ -2,7 +2,7 @@ import { dirname, join } from "node:path";
 import { inspect } from "node:util";
 import { Command } from "commander";
 import { describe, expect, test } from "vitest";
-import { addSettings, defaultPolicy } from "../../src/cli/settings.js";
+import { addSettingFlags, defaultPolicy } from "../../src/cli/settings.js";
 import { UsageError } from "../../src/common/errors.js";
 import { HOUR, MINUTE, SECOND } from "../../src/common/units.js";
 import { scratchDir } from "../support/files.js";
@@ -195,7 +195,7 @@ test("printed settings show no secret", async () => {
 });
 
 test("a command has only the flags of its groups", () => {
-  const command = addSettings(new Command(), ["state"]);
+  const command = addSettingFlags(new Command(), ["state"]);
   const flags = command.options.filter(({ hidden }) => !hidden).map(({ long }) => long);
   expect(flags).toEqual(["--state", "--json", "--log-level", "--config"]);
 });

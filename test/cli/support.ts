@@ -1,10 +1,10 @@
 import { join } from "node:path";
 import { Command } from "commander";
-import { addSettings, type Settings, settingsOf } from "../../src/cli/settings.js";
-import type { Group } from "../../src/settings/setting.js";
+import { addSettingFlags, type Settings, settingsOf } from "../../src/cli/settings.js";
+import type { FlagGroup } from "../../src/settings/setting.js";
 import { scratchDir } from "../support/files.js";
 
-const GROUPS: Group[] = [
+const GROUPS: FlagGroup[] = [
   "mesos",
   "marathon",
   "descriptors",
@@ -29,8 +29,8 @@ export type Sources = {
 
 /** The settings of a command that takes every flag. */
 export function settingsFrom({ before = [], flags = [], variables = {}, env, config }: Sources): Promise<Settings> {
-  const command = addSettings(new Command("work"), GROUPS).exitOverride();
-  const program = addSettings(new Command(), ["shared"]).enablePositionalOptions().addCommand(command);
+  const command = addSettingFlags(new Command("work"), GROUPS).exitOverride();
+  const program = addSettingFlags(new Command(), ["shared"]).enablePositionalOptions().addCommand(command);
   const file = config === undefined ? [] : ["--config", join(scratchDir({ "config.json": config }), "config.json")];
   program.parse([...before, "work", ...file, ...flags], { from: "user" });
   const prefixed = Object.entries(variables).map(([name, value]) => [`SHUFFLE_OPERATOR_${name}`, value]);

@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { type Browser, chromium, type Page } from "playwright-core";
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { MINUTE, SECOND } from "../../src/common/units.js";
-import { DRIVERS, monitored, NO_PORTS } from "../monitor/support.js";
+import { DRIVERS, NO_PORTS, startMonitor } from "../monitor/support.js";
 import { CLEANER, inLayout, release, SERVICE } from "../support/apps.js";
 import { convergedRig, host, rig } from "../support/rig.js";
 
@@ -40,7 +40,7 @@ const overflows = (page: Page) => page.evaluate("document.documentElement.scroll
 async function troubledFleet() {
   const service = inLayout(SERVICE, "per-agent");
   const r = await convergedRig({ apps: [service, CLEANER] });
-  const m = await monitored(r);
+  const m = await startMonitor(r);
   const run = async (duration: number) => {
     for (let left = duration; left > 0; left -= 2 * SECOND) {
       r.sim.advance(2 * SECOND);
@@ -75,7 +75,7 @@ describe.each(["light", "dark"] as const)("in the %s scheme", (colorScheme) => {
 
   test("5,000 agents fit a screen, and any one of them can be found", async () => {
     const r = await rig({ agents: 4988 });
-    const m = await monitored(r);
+    const m = await startMonitor(r);
     await r.pass();
     r.sim.advance(MINUTE);
     for (let added = 0; added < 12; added++) r.sim.agents.add(NO_PORTS);
@@ -102,7 +102,7 @@ describe.each(["light", "dark"] as const)("in the %s scheme", (colorScheme) => {
 
 test("markup in a hostname or a task's message stays text, after a refresh too", async () => {
   const r = await convergedRig();
-  const m = await monitored(r);
+  const m = await startMonitor(r);
   r.sim.agents.add({ hostname: `${MARKUP}${"x".repeat(200)}` });
   const { plan, writes } = await r.pass();
   const blacklist = [{ hostname: MARKUP, since: 0, until: 1, reason: `TASK_FAILED ${MARKUP}`, quarantined: false }];
@@ -132,7 +132,7 @@ test("markup in a hostname or a task's message stays text, after a refresh too",
 
 test("it follows the daemon, keeps the search, and says when the daemon has gone", async () => {
   const r = await convergedRig();
-  const m = await monitored(r);
+  const m = await startMonitor(r);
   await m.pass();
   const { page } = await open(m.url);
   expect(await page.locator("h1").innerText()).toBe("Every eligible agent is covered");
@@ -147,9 +147,7 @@ test("it follows the daemon, keeps the search, and says when the daemon has gone
   ]);
 
   m.iteration({ kind: "standby" });
-  await expect
-    .poll(() => page.locator("h1, h2").allInnerTexts(), EVENTUALLY)
-    .toEqual(["Standing by", "Recent actions"]);
+  await expect.poll(() => page.locator("h1, h2").allInnerTexts(), EVENTUALLY).toEqual(["On standby", "Recent actions"]);
   await m.close();
   await expect.poll(() => page.getByRole("alert").isVisible(), EVENTUALLY).toBe(true);
 });

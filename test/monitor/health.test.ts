@@ -1,11 +1,11 @@
 import { expect, test } from "vitest";
 import { HOUR, MINUTE, SECOND } from "../../src/common/units.js";
 import { convergedRig } from "../support/rig.js";
-import { monitored, STUCK_AFTER } from "./support.js";
+import { STUCK_AFTER, startMonitor } from "./support.js";
 
 async function daemon() {
   const rig = await convergedRig();
-  const m = await monitored(rig);
+  const m = await startMonitor(rig);
   const codes = () => Promise.all(["/healthz", "/readyz", "/status"].map(async (path) => (await m.get(path)).status));
   const fleetSeries = async () => Object.keys(await m.metrics()).filter((series) => series.startsWith("fleet_"));
   return { ...m, sim: rig.sim, codes, fleetSeries };
@@ -57,7 +57,7 @@ test.each([
   expect((await metrics()).leader).toBe(1);
 });
 
-test.each([false, true])("health fails when no turn ends for too long (after a first one: %s)", async (begun) => {
+test.each([false, true])("health fails when no iteration ends for too long (after a first one: %s)", async (begun) => {
   const { sim, codes, pass, metrics, fleetSeries } = await daemon();
   if (begun) await pass();
   sim.advance(STUCK_AFTER);
@@ -68,7 +68,7 @@ test.each([false, true])("health fails when no turn ends for too long (after a f
   expect(await codes()).toEqual([200, 200, 200]);
 });
 
-test("the rest after a slow turn is not held against the loop", async () => {
+test("the sleep after a slow iteration does not count as a hang", async () => {
   const { sim, codes, iteration } = await daemon();
   iteration({ kind: "standby" }, 4 * MINUTE);
   sim.advance(STUCK_AFTER + 4 * MINUTE);

@@ -4,14 +4,14 @@ import { release, SERVICE } from "../support/apps.js";
 import { runCli, startCli } from "../support/cli.js";
 import { scratchDir } from "../support/files.js";
 import { convergedRig, host, rig } from "../support/rig.js";
-import { DRIVERS, monitored, NO_PORTS, samplesIn } from "./support.js";
+import { DRIVERS, NO_PORTS, parseSamples, startMonitor } from "./support.js";
 
 const FLEET = `fleet="${SERVICE.id}"`;
 const RESTARTING = `fleet_rollout_restarting_agents{${FLEET}}`;
 
-test("they tell coverage, the reason for each gap, the blacklist and the drivers", async () => {
+test("the metrics show coverage, why agents are not covered, the blacklist and the drivers", async () => {
   const r = await convergedRig();
-  const { pass, metrics } = await monitored(r);
+  const { pass, metrics } = await startMonitor(r);
   r.sim.agents.add(NO_PORTS);
   r.sim.workload.behave(host(2), "crash");
   await r.run(2 * MINUTE);
@@ -35,7 +35,7 @@ test("they tell coverage, the reason for each gap, the blacklist and the drivers
 
 test("the series of a rollout, a notice and a revision end with them", async () => {
   const r = await convergedRig();
-  const { pass, metrics } = await monitored(r);
+  const { pass, metrics } = await startMonitor(r);
   const transient = async () => Object.keys(await metrics()).filter((name) => /rollout|notice|revision/.test(name));
   await pass();
   r.commit(release(SERVICE, 2));
@@ -54,7 +54,7 @@ test("the series of a rollout, a notice and a revision end with them", async () 
 
 test("only the agent that a rollout is restarting counts as restarting", async () => {
   const r = await convergedRig();
-  const { pass, metrics } = await monitored(r);
+  const { pass, metrics } = await startMonitor(r);
   r.sim.workload.behave(({ app }) => app.env?.RELEASE === "2", { servesAfter: 100 * SECOND });
   r.commit(release(SERVICE, 2));
   await r.run(30 * SECOND);
@@ -67,10 +67,10 @@ test("only the agent that a rollout is restarting counts as restarting", async (
   });
 });
 
-test("no label grows with the agents", async () => {
+test("the number of series does not grow with the number of agents", async () => {
   const seriesAt = async (agents: number) => {
     const r = await rig({ agents });
-    const { pass, metrics } = await monitored(r);
+    const { pass, metrics } = await startMonitor(r);
     for (let added = 0; added < agents; added++) r.sim.agents.add(NO_PORTS);
     await pass();
     return Object.keys(await metrics());
@@ -78,14 +78,14 @@ test("no label grows with the agents", async () => {
   expect(await seriesAt(200)).toEqual(await seriesAt(2));
 });
 
-test("run --listen serves the real daemon's turns and errors on loopback, and stops with it", async () => {
+test("run --listen serves the real daemon's iterations and errors on loopback, and stops with it", async () => {
   const { sim, dir } = await rig({ start: Date.now() });
   const args = ["--mesos", sim.mesosUrl, "--marathon", sim.marathonUrl, "--descriptors", dir, "--state", scratchDir()];
   sim.faults.inject({ kind: "status", status: 503 }, { server: "mesos" });
   const daemon = startCli(["run", ...args, "--listen", "0", "--interval", "200ms"]);
   const patience = { timeout: MINUTE };
   const url = await vi.waitUntil(() => /"url":"(http:\/\/127\.0\.0\.1:\d+)"/.exec(daemon.stderr())?.[1], patience);
-  const metrics = async () => samplesIn(await (await fetch(`${url}/metrics`)).text());
+  const metrics = async () => parseSamples(await (await fetch(`${url}/metrics`)).text());
   await vi.waitUntil(async () => (await metrics())['api_errors_total{api="mesos"}'], patience);
   sim.faults.clear();
   await vi.waitUntil(async () => (await metrics())[`fleet_eligible_agents{${FLEET}}`] === 4, patience);

@@ -8,7 +8,7 @@ import type { Rig } from "../support/rig.js";
 export const STUCK_AFTER = 5 * MINUTE;
 
 /** A monitor served on loopback, on the clock of the rig's cluster. */
-export async function monitored(rig: Rig) {
+export async function startMonitor(rig: Rig) {
   const { clock } = rig.sim;
   const monitor = new Monitor({ clock, stuckAfter: STUCK_AFTER });
   const listener = await serve({ port: 0 }, monitor.routes);
@@ -21,15 +21,15 @@ export async function monitored(rig: Rig) {
   const iteration = (outcome: IterationOutcome, duration = 0) =>
     monitor.record({ ...outcome, at: clock.now() - duration, duration });
   const get = async (path: string) => {
-    const answer = await fetch(listener.url + path);
-    return { status: answer.status, body: await answer.text() };
+    const response = await fetch(listener.url + path);
+    return { status: response.status, body: await response.text() };
   };
   return {
     url: listener.url,
     close,
     iteration,
     get,
-    metrics: async () => samplesIn((await get("/metrics")).body),
+    metrics: async () => parseSamples((await get("/metrics")).body),
     async pass(extra: Partial<Report> = {}) {
       const { plan, writes } = await rig.pass();
       iteration({ kind: "passed", report: { ...plan.report, ...extra }, writes });
@@ -39,7 +39,7 @@ export async function monitored(rig: Rig) {
 }
 
 /** Values by series, such as `turns_total{outcome="passed"}`, without the operator's prefix. */
-export function samplesIn(exposition: string): Record<string, number> {
+export function parseSamples(exposition: string): Record<string, number> {
   const samples = [...exposition.matchAll(/^shuffle_operator_(.+) (\S+)$/gm)];
   return Object.fromEntries(samples.map(([, series, value]) => [series, Number(value)]));
 }

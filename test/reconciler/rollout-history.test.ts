@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import type { Report } from "../../src/fleet/model/report.js";
 import { retry } from "../../src/reconciler/rollout-requests.js";
-import { monitored } from "../monitor/support.js";
+import { startMonitor } from "../monitor/support.js";
 import { inLayout, release, SERVICE } from "../support/apps.js";
 import { codesIn, convergedRig, host, LAYOUTS } from "../support/rig.js";
 import { request } from "./support.js";
@@ -26,7 +26,7 @@ test.each(LAYOUTS)("%s: a commit that a host's fault had rejected goes through o
     "update complete 3",
   ]);
 
-  const monitor = await monitored(r);
+  const monitor = await startMonitor(r);
   await monitor.pass();
   expect((await monitor.get("/")).body).toContain(`restarted ${host(1)}; its task on ${host(1)} ended as TASK_FAILED`);
 });

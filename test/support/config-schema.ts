@@ -1,10 +1,10 @@
 import { z } from "zod";
 import { isSetting, type Section, type Setting } from "../../src/settings/setting.js";
-import { TABLE } from "../../src/settings/table.js";
+import { CONFIG_LAYOUT } from "../../src/settings/table.js";
 
 /** The JSON Schema of the config file, for editors. */
 export function configSchema(): object {
-  const config = sectionSchema(TABLE).extend({ $schema: z.string().optional() });
+  const config = sectionSchema(CONFIG_LAYOUT).extend({ $schema: z.string().optional() });
   return z.toJSONSchema(config.meta({ title: "shuffle-operator configuration" }), { io: "input", target: "draft-7" });
 }
 
@@ -16,6 +16,6 @@ function sectionSchema(section: Section): z.ZodObject {
   return z.strictObject(Object.fromEntries(properties));
 }
 
-function settingSchema({ kind, help, default: byDefault }: Setting): z.ZodType {
-  return (byDefault === undefined ? kind.schema.optional() : kind.schema.prefault(byDefault)).describe(help);
+function settingSchema({ type, help, default: defaultValue }: Setting): z.ZodType {
+  return (defaultValue === undefined ? type.schema.optional() : type.schema.prefault(defaultValue)).describe(help);
 }

@@ -16,9 +16,9 @@ import org.slf4j.LoggerFactory;
 public final class DriverGuard extends SparkListener {
   static final Logger LOG = LoggerFactory.getLogger(DriverGuard.class);
 
-  /** A thread for each chore, since a registration can wait minutes for a silent host. Both start on first use. */
-  private final ScheduledExecutorService chores =
-      Executors.newScheduledThreadPool(2, chore -> daemon("shuffle-operator-guard", chore));
+  /** One thread for each task, since a registration can wait minutes for an unresponsive host. Both start lazily. */
+  private final ScheduledExecutorService timer =
+      Executors.newScheduledThreadPool(2, task -> newDaemonThread("shuffle-operator-guard", task));
 
   /** Spark fails the application if this throws. */
   public DriverGuard() {
@@ -44,42 +44,42 @@ public final class DriverGuard extends SparkListener {
     LOG.info("The shuffle-operator add-on is on: executor failures count against an agent for {}s", timeoutSeconds);
   }
 
-  private void repeat(Chore chore, SparkContext context) {
+  private void repeat(PeriodicTask task, SparkContext context) {
     Runnable round = () -> {
       try {
         if (context.isStopped()) {
-          // A busy listener bus may drop the application's end.
-          chores.shutdownNow();
+          // A busy listener bus may drop the event that the application has ended.
+          timer.shutdownNow();
         } else {
-          chore.run();
+          task.run();
         }
       } catch (InterruptedException stopping) {
         Thread.currentThread().interrupt();
       } catch (Exception | LinkageError error) {
         LOG.warn("The shuffle-operator add-on has stopped: {}", error.toString());
-        chores.shutdownNow();
+        timer.shutdownNow();
       }
     };
-    chores.scheduleWithFixedDelay(round, 0, 1, TimeUnit.SECONDS);
+    timer.scheduleWithFixedDelay(round, 0, 1, TimeUnit.SECONDS);
   }
 
   @Override
   public void onApplicationEnd(SparkListenerApplicationEnd end) {
-    chores.shutdownNow();
+    timer.shutdownNow();
     try {
-      chores.awaitTermination(2, TimeUnit.SECONDS);
+      timer.awaitTermination(2, TimeUnit.SECONDS);
     } catch (InterruptedException stopping) {
       Thread.currentThread().interrupt();
     }
   }
 
-  static Thread daemon(String name, Runnable work) {
+  static Thread newDaemonThread(String name, Runnable work) {
     Thread thread = new Thread(work, name);
     thread.setDaemon(true);
     return thread;
   }
 
-  private interface Chore {
+  private interface PeriodicTask {
     void run() throws ReflectiveOperationException, InterruptedException;
   }
 }

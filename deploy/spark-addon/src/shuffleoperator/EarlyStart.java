@@ -8,7 +8,7 @@ import org.apache.spark.scheduler.TaskScheduler;
 /**
  * Protects the executors that start before Spark creates its listeners, as all do without dynamic allocation. Spark
  * asks each cluster manager on its class path about the master URL just before it builds the backend. This one always
- * declines, and takes the question as its cue.
+ * declines, and uses the call only as the signal to start.
  */
 public final class EarlyStart implements ExternalClusterManager {
   /** Called by {@link java.util.ServiceLoader}. */
@@ -17,7 +17,7 @@ public final class EarlyStart implements ExternalClusterManager {
   @Override
   public boolean canCreate(String masterUrl) {
     if (masterUrl.startsWith("mesos://")) {
-      DriverGuard.daemon("shuffle-operator-start", EarlyStart::protect).start();
+      DriverGuard.newDaemonThread("shuffle-operator-start", EarlyStart::protect).start();
     }
     return false;
   }
@@ -35,7 +35,7 @@ public final class EarlyStart implements ExternalClusterManager {
         new MesosBackend(context).stopRegistering();
       }
     } catch (Exception | LinkageError error) {
-      // DriverGuard meets the same obstacle, and is the one to report it.
+      // DriverGuard fails in the same way later, and reports it.
       DriverGuard.LOG.debug("The shuffle-operator add-on could not start early", error);
     }
   }

@@ -40,13 +40,13 @@ final class Expiry {
     synchronized (backend.lock) {
       for (MesosBackend.Agent agent : backend.agents()) {
         if (agent.failures() > 0) {
-          review(agent, agent.failures());
+          expireIfDue(agent, agent.failures());
         }
       }
     }
   }
 
-  private void review(MesosBackend.Agent agent, int count) throws IllegalAccessException {
+  private void expireIfDue(MesosBackend.Agent agent, int count) throws IllegalAccessException {
     Failures known = byAgent.get(agent.id);
     if (known == null || known.count != count) {
       byAgent.put(agent.id, new Failures(count));
@@ -54,7 +54,7 @@ final class Expiry {
         LOG.warn("Agent {} is shut out after {} executor failures; it returns in {}s", agent, count, timeoutSeconds);
       }
     } else if (TimeUnit.NANOSECONDS.toSeconds(System.nanoTime() - known.seenAt) >= timeoutSeconds) {
-      agent.forgive();
+      agent.resetFailures();
       byAgent.remove(agent.id);
       if (count >= FAILURES_TO_SHUT_OUT) {
         LOG.warn("Agent {} is back in the pool after {}s", agent, timeoutSeconds);

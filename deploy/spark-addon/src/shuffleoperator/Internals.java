@@ -5,7 +5,7 @@ import org.apache.spark.SparkContext;
 import org.apache.spark.SparkContext$;
 import scala.Option;
 
-/** Reaches what Scala keeps private. */
+/** Reads Spark's private fields by reflection. */
 final class Internals {
   private Internals() {}
 

@@ -58,7 +58,8 @@ final class MesosBackend {
     register = type.getMethod("getShuffleClient").getReturnType()
         .getMethod("registerDriverWithShuffleService", String.class, int.class, long.class, long.class);
 
-    // The values that Spark itself would send. The Mesos service class deletes an application's files by them.
+    // The values that Spark itself would send. The Mesos service class uses them to decide when to delete an
+    // application's files.
     SparkConf conf = context.getConf();
     servicePort = conf.getInt("spark.shuffle.service.port", 7337);
     heartbeatIntervalMs = conf.getTimeAsMs("spark.executor.heartbeatInterval", "10s");
@@ -72,8 +73,9 @@ final class MesosBackend {
   }
 
   /**
-   * Spark registers with an agent's service inside a Mesos callback, where any exception aborts the scheduler. That is
-   * all that the backend still reads this flag for. No lock: Spark may hold it for minutes, waiting on a silent host.
+   * Spark registers with an agent's service inside a Mesos callback, where any exception aborts the scheduler. The
+   * backend reads this flag for nothing else once it is built. This takes no lock, because Spark may hold it for
+   * minutes while it waits for an unresponsive host.
    */
   void stopRegistering() throws IllegalAccessException {
     registersWithServices.setBoolean(backend, false);
@@ -104,7 +106,7 @@ final class MesosBackend {
       return taskFailures.getInt(state);
     }
 
-    void forgive() throws IllegalAccessException {
+    void resetFailures() throws IllegalAccessException {
       taskFailures.setInt(state, 0);
     }
 

@@ -8,7 +8,7 @@ import java.util.HashSet;
 import java.util.List;
 import java.util.Set;
 
-/** Registers the driver with each agent's shuffle service in Spark's stead, where a failure can be tried again. */
+/** Registers the driver with each agent's shuffle service instead of Spark, so that a failure can be retried. */
 final class Registration {
   private final MesosBackend backend;
   private final Set<String> unanswered = new HashSet<>();
@@ -18,7 +18,7 @@ final class Registration {
   }
 
   void run() throws ReflectiveOperationException, InterruptedException {
-    for (MesosBackend.Agent agent : due()) {
+    for (MesosBackend.Agent agent : findAgentsToRegister()) {
       try {
         agent.register();
         if (unanswered.remove(agent.id)) {
@@ -37,7 +37,7 @@ final class Registration {
   }
 
   /** An agent that did not answer is tried again only while it has an executor: it may be gone for good. */
-  private List<MesosBackend.Agent> due() throws IllegalAccessException {
+  private List<MesosBackend.Agent> findAgentsToRegister() throws IllegalAccessException {
     List<MesosBackend.Agent> due = new ArrayList<>();
     synchronized (backend.lock) {
       for (MesosBackend.Agent agent : backend.agents()) {

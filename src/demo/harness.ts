@@ -1,4 +1,4 @@
-/** The real operator and its HTTP clients, before a simulated cluster whose time is stepped between passes. */
+/** Runs the real operator and its HTTP clients against a simulated cluster, whose clock advances between passes. */
 
 import { type Logger, pino } from "pino";
 import { defaultPolicy } from "../cli/settings.js";
@@ -18,11 +18,11 @@ import { runPass } from "../reconciler/pass.js";
 import { readSource } from "../reconciler/read-source.js";
 import type { Simulator } from "../simulator/index.js";
 import { memoryStore } from "../state/store.js";
-import { type Outcome, OutcomeRecorder } from "./outcome.js";
-import type { Repository } from "./repository.js";
+import { OutcomeRecorder, type StepOutcome } from "./outcome.js";
+import type { DemoRepository } from "./repository.js";
 
 /** A line of the operator's log, `after` the start of its step. */
-export type Entry = {
+export type DemoLogEntry = {
   readonly after: number;
   readonly level: string;
   readonly subject?: string;
@@ -31,64 +31,66 @@ export type Entry = {
 
 type LogLine = Record<"level" | "msg", string> & Partial<Record<"subject" | "app" | "hostname", string>>;
 
-const GLANCE = 250;
-const MAX_PAUSE = 30 * SECOND;
-const PATIENCE = HOUR;
+const SAMPLE_INTERVAL = 250;
+const MAX_PASS_INTERVAL = 30 * SECOND;
+const STEP_TIMEOUT = HOUR;
 
-export class Stage {
+export class DemoHarness {
   readonly operator: Operator;
   readonly monitor: Monitor;
   readonly marathonHttp: HttpClient;
   readonly #mesosHttp: HttpClient;
-  readonly #journal = new ChangeLogger(this.#logger());
-  #step: { startedAt: number; log: Entry[]; witness: OutcomeRecorder };
+  readonly #changeLogger = new ChangeLogger(this.#createLogger());
+  #step: { startedAt: number; log: DemoLogEntry[]; recorder: OutcomeRecorder };
 
   constructor(
     readonly sim: Simulator,
-    readonly repository: Repository,
+    readonly repository: DemoRepository,
     private readonly signal: AbortSignal,
   ) {
     const { clock } = sim;
-    this.monitor = new Monitor({ clock, stuckAfter: PATIENCE, simulated: true });
+    this.monitor = new Monitor({ clock, stuckAfter: STEP_TIMEOUT, simulated: true });
     this.#mesosHttp = this.#connect("Mesos", sim.mesosUrl);
     this.marathonHttp = this.#connect("Marathon", sim.marathonUrl);
     const clients = { mesos: new MesosClient(this.#mesosHttp), marathon: new MarathonClient(this.marathonHttp) };
     this.operator = { ...clients, store: memoryStore(emptyState), clock, policy: defaultPolicy };
-    this.#step = this.#newStep();
+    this.#step = this.#startStep();
   }
 
   /** Makes passes until `done`, or until the demo is interrupted. */
-  async until(done: (plan: Plan) => boolean): Promise<void> {
+  async reconcileUntil(done: (plan: Plan) => boolean): Promise<void> {
     const { clock } = this.sim;
-    const deadline = clock.now() + PATIENCE;
-    let pause = SECOND;
+    const deadline = clock.now() + STEP_TIMEOUT;
+    let interval = SECOND;
     while (!this.signal.aborted) {
-      const plan = await this.#pass();
+      const plan = await this.#runPass();
       if (plan && done(plan)) return;
       if (clock.now() > deadline) {
-        throw new OperationError(`the step has not ended in ${formatDuration(PATIENCE)} of simulated time: a bug`);
+        throw new OperationError(
+          `the step has not ended in ${formatDuration(STEP_TIMEOUT)} of simulated time, which is a bug`,
+        );
       }
-      // Passes are what takes real time, so they thin out while nothing happens.
-      pause = plan?.actions.length === 0 ? Math.min(pause + 3 * SECOND, MAX_PAUSE) : SECOND;
-      this.wait(pause);
+      // Only passes take real time, so they become less frequent while nothing happens.
+      interval = plan?.actions.length === 0 ? Math.min(interval + 3 * SECOND, MAX_PASS_INTERVAL) : SECOND;
+      this.advanceTime(interval);
     }
   }
 
-  settle(): Promise<void> {
-    return this.until(({ atRest }) => atRest);
+  reconcileUntilIdle(): Promise<void> {
+    return this.reconcileUntil(({ atRest }) => atRest);
   }
 
-  wait(duration: number): void {
-    for (let waited = 0; waited < duration; waited += GLANCE) {
-      this.#step.witness.observeAndPlan();
-      this.sim.advance(GLANCE);
+  advanceTime(duration: number): void {
+    for (let waited = 0; waited < duration; waited += SAMPLE_INTERVAL) {
+      this.#step.recorder.sample();
+      this.sim.advance(SAMPLE_INTERVAL);
     }
   }
 
-  endStep(): { duration: number; log: Entry[]; outcome: Outcome } {
-    const { startedAt, log, witness } = this.#step;
-    const result = { duration: this.sim.clock.now() - startedAt, log, outcome: witness.outcome() };
-    this.#step = this.#newStep();
+  endStep(): { duration: number; log: DemoLogEntry[]; outcome: StepOutcome } {
+    const { startedAt, log, recorder } = this.#step;
+    const result = { duration: this.sim.clock.now() - startedAt, log, outcome: recorder.outcome() };
+    this.#step = this.#startStep();
     return result;
   }
 
@@ -96,12 +98,12 @@ export class Stage {
     await Promise.all([this.#mesosHttp.close(), this.marathonHttp.close()]);
   }
 
-  #newStep() {
-    const witness = new OutcomeRecorder(this.sim, this.repository.appIds());
-    return { startedAt: this.sim.clock.now(), log: [], witness };
+  #startStep() {
+    const recorder = new OutcomeRecorder(this.sim, this.repository.appIds());
+    return { startedAt: this.sim.clock.now(), log: [], recorder };
   }
 
-  async #pass(): Promise<Plan | undefined> {
+  async #runPass(): Promise<Plan | undefined> {
     const { operator } = this;
     const timing = { at: operator.clock.now(), duration: 0 };
     const reading = await readSource(this.repository, operator.clock);
@@ -118,7 +120,7 @@ export class Stage {
   }
 
   #record(iteration: Iteration): void {
-    this.#journal.record(iteration);
+    this.#changeLogger.record(iteration);
     this.monitor.record(iteration);
   }
 
@@ -129,7 +131,7 @@ export class Stage {
     return new HttpClient({ name, endpoints: async () => parseEndpoints(urls), timeout: 30 * SECOND, retry, onError });
   }
 
-  #logger(): Logger {
+  #createLogger(): Logger {
     const write = (text: string) => {
       const line: LogLine = JSON.parse(text);
       const subject = line.hostname ?? line.subject ?? line.app;

@@ -4,15 +4,15 @@ import { resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 
 /**
- * The path that somebody meant, where no shell has tidied it: in a variable, a config file or `--flag=~/path`.
- * One that exists as it is written is left alone. `base` is what it is relative to.
+ * Expands a path that no shell has expanded, such as one in a variable, a config file or `--flag=~/path`. A path that
+ * exists as written, relative to `base`, is returned unchanged.
  */
-export function typedPath(text: string, base = "."): string {
+export function expandPath(text: string, base = "."): string {
   if (existsSync(resolve(base, text))) return text;
-  const path = unquoted(text);
+  const path = stripQuotes(text);
   try {
     if (path.startsWith("file:///")) return fileURLToPath(path);
-    return path.replace(/^(?:~|\$HOME|\$\{HOME\})(?=\/|$)/, () => homedir()).replace(/^\.\.?\\.*/, withSlashes);
+    return path.replace(/^(?:~|\$HOME|\$\{HOME\})(?=\/|$)/, () => homedir()).replace(/^\.\.?\\.*/, toForwardSlashes);
   } catch {
     // The URL is malformed, or this user has no home. The path is then reported as missing.
     return path;
@@ -20,15 +20,15 @@ export function typedPath(text: string, base = "."): string {
 }
 
 /** A path inside a git repository, whose separator is the slash on every system. */
-export function repositoryPath(text: string): string {
-  return withSlashes(unquoted(text));
+export function normaliseRepositoryPath(text: string): string {
+  return toForwardSlashes(stripQuotes(text));
 }
 
 /** An environment file passes on quotes and the carriage return of a Windows line ending. */
-function unquoted(text: string): string {
+function stripQuotes(text: string): string {
   return text.trim().replace(/^(["'])(.*)\1$/, "$2");
 }
 
-function withSlashes(path: string): string {
+function toForwardSlashes(path: string): string {
   return path.replaceAll("\\", "/");
 }
