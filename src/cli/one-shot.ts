@@ -74,8 +74,8 @@ async function perform(stateful: Operator, input: PassInput, flags: Flags, setti
     if (flags.wait) reportProgress(pass.plan.report);
   };
   if (flags.wait) {
-    const onTrouble = (error: Error) => log.warn(`${error.message}; trying again`);
-    return { last: await converge(operator, input, settings.timeout, { onPass, onTrouble }), writes };
+    const onPassFailed = (error: Error) => log.warn(`${error.message}; trying again`);
+    return { last: await converge(operator, input, settings.timeout, { onPass, onPassFailed }), writes };
   }
   const last = await runPass(operator, input);
   onPass(last);

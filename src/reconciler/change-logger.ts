@@ -2,30 +2,30 @@ import type { Logger } from "pino";
 import { formatDuration, SECOND } from "../common/units.js";
 import type { Iteration, NoticeCode, Report, Write } from "../fleet/model/report.js";
 
-/** These come and go in any healthy rollout, and the writes tell that story. */
-const ROUTINE = new Set<NoticeCode>(["deploying", "rolling", "write-unsettled"]);
+/** These notices come and go in any healthy rollout, whose writes are logged anyway. */
+const ROUTINE_NOTICES = new Set<NoticeCode>(["deploying", "rolling", "write-unsettled"]);
 
-/** Until then, what holds a port may be our own task, on its way out. */
-const RELEASE_TIME = 30 * SECOND;
+/** For this long, a port that is in use may be held by our own task while it stops. */
+const PORT_RELEASE_TIME = 30 * SECOND;
 
 /** Logs what has changed since the last iteration, so that a converged cluster logs nothing. */
 export class ChangeLogger {
   readonly #log: Logger;
-  #iteration?: Iteration;
-  #report?: Report;
-  #warnings = new Map<string, { since: number; told: boolean }>();
+  #lastIteration?: Iteration;
+  #lastReport?: Report;
+  #warnings = new Map<string, { since: number; logged: boolean }>();
 
   constructor(log: Logger) {
     this.#log = log;
   }
 
   record(iteration: Iteration): void {
-    const last = this.#iteration;
+    const last = this.#lastIteration;
     if (iteration.kind === "locked") {
       this.#log.debug({ holder: iteration.holder }, "another writer has the lock");
       return;
     }
-    this.#iteration = iteration;
+    this.#lastIteration = iteration;
     if (iteration.kind === "failed") {
       const repeated = last?.kind === "failed" && last.message === iteration.message;
       this.#log[repeated ? "debug" : "error"](iteration.message);
@@ -34,21 +34,22 @@ export class ChangeLogger {
     } else {
       if (last && last.kind !== "passed") this.#log.info(last.kind === "failed" ? "passes work again" : "taking over");
       const { revision } = iteration.report;
-      if (this.#report && this.#report.revision.applied !== revision.applied) this.#log.info(revision, "new revision");
-      for (const write of iteration.writes) this.#write(write);
-      this.#compare(iteration.report);
+      if (this.#lastReport && this.#lastReport.revision.applied !== revision.applied)
+        this.#log.info(revision, "new revision");
+      for (const write of iteration.writes) this.#logWrite(write);
+      this.#logChanges(iteration.report);
     }
   }
 
-  #write({ subject, kind, why, result, message }: Write): void {
+  #logWrite({ subject, kind, why, result, message }: Write): void {
     if (result === "done") this.#log.info({ subject, kind }, why);
     else if (result !== "planned") this.#log.error({ subject, kind, result }, `${why}: ${message}`);
   }
 
-  #compare(report: Report): void {
-    const last = this.#report;
-    this.#report = report;
-    this.#warn(report);
+  #logChanges(report: Report): void {
+    const last = this.#lastReport;
+    this.#lastReport = report;
+    this.#logNewWarnings(report);
 
     const listed = new Set(report.blacklist.map(({ hostname }) => hostname));
     for (const { hostname } of last?.blacklist ?? []) {
@@ -57,22 +58,22 @@ export class ChangeLogger {
     if (last && !last.converged && report.converged) this.#log.info("converged");
   }
 
-  #warn(report: Report): void {
+  #logNewWarnings(report: Report): void {
     const before = this.#warnings;
     this.#warnings = new Map();
-    for (const { key, message, ...about } of warningsIn(report)) {
-      const { since = report.at, told = false } = before.get(key) ?? {};
-      const due = !key.endsWith(" in-use") || report.at - since >= RELEASE_TIME;
-      if (due && !told) this.#log.warn(about, message);
-      this.#warnings.set(key, { since, told: told || due });
+    for (const { key, message, ...fields } of warningsIn(report)) {
+      const { since = report.at, logged = false } = before.get(key) ?? {};
+      const due = !key.endsWith(" in-use") || report.at - since >= PORT_RELEASE_TIME;
+      if (due && !logged) this.#log.warn(fields, message);
+      this.#warnings.set(key, { since, logged: logged || due });
     }
   }
 }
 
-/** A message may hold a countdown, so what makes a warning new is its subject and its code. */
+/** A message may hold a countdown, so a warning's key is made of its subject and its code, and not of its text. */
 function warningsIn({ apps, notices, blacklist, drivers = [], revision }: Report) {
-  const ofApps = apps.flatMap(({ id, notices }) => notices.map((notice) => ({ app: id, ...notice })));
-  const gaps = apps.flatMap(({ id, fleet }) =>
+  const appNotices = apps.flatMap(({ id, notices }) => notices.map((notice) => ({ app: id, ...notice })));
+  const agentProblems = apps.flatMap(({ id, fleet }) =>
     (fleet?.agents ?? []).flatMap(({ hostname, state, reason }) =>
       reason && (state === "ineligible" || reason.code === "no-answer") && reason.code !== "blacklisted"
         ? { key: `${id} ${hostname} ${reason.code}`, app: id, hostname, ...reason }
@@ -80,10 +81,10 @@ function warningsIn({ apps, notices, blacklist, drivers = [], revision }: Report
     ),
   );
   return [
-    ...[...notices.map((notice) => ({ app: undefined, ...notice })), ...ofApps]
-      .filter(({ code }) => !ROUTINE.has(code))
+    ...[...notices.map((notice) => ({ app: undefined, ...notice })), ...appNotices]
+      .filter(({ code }) => !ROUTINE_NOTICES.has(code))
       .map((notice) => ({ ...notice, key: `${notice.app ?? revision.attempted} ${notice.code}` })),
-    ...gaps,
+    ...agentProblems,
     ...blacklist.map(({ hostname, since, until, reason }) => ({
       key: `${hostname} ${since}`,
       hostname,

@@ -3,34 +3,39 @@ import { SECOND } from "../common/units.js";
 import type { Operator, PassInput } from "./observe.js";
 import { type Pass, runPass } from "./pass.js";
 
-const PAUSE = SECOND;
+const PASS_INTERVAL = SECOND;
 
-type Watcher = {
+type PassListener = {
   onPass(pass: Pass): void;
   /** A pass failed after an earlier one had worked, as happens during a failover. */
-  onTrouble(error: OperationError): void;
+  onPassFailed(error: OperationError): void;
 };
 
-/** Repeats the pass until there is nothing left to wait for, or time is up. Gives the last one. */
-export async function converge(operator: Operator, input: PassInput, timeout: number, watcher: Watcher): Promise<Pass> {
+/** Repeats the pass until there is nothing left to wait for, or the timeout has passed. Returns the last pass. */
+export async function converge(
+  operator: Operator,
+  input: PassInput,
+  timeout: number,
+  listener: PassListener,
+): Promise<Pass> {
   const { clock } = operator;
   const deadline = clock.now() + timeout;
   let last = await runPass(operator, input);
-  let trouble: OperationError | undefined;
-  watcher.onPass(last);
+  let failure: OperationError | undefined;
+  listener.onPass(last);
   while (!last.plan.atRest && clock.now() < deadline) {
-    await clock.sleep(Math.min(PAUSE, deadline - clock.now()), input.signal);
+    await clock.sleep(Math.min(PASS_INTERVAL, deadline - clock.now()), input.signal);
     if (input.signal?.aborted) break;
     try {
-      [last, trouble] = [await runPass(operator, input), undefined];
-      watcher.onPass(last);
+      [last, failure] = [await runPass(operator, input), undefined];
+      listener.onPass(last);
     } catch (error) {
       if (!(error instanceof OperationError)) throw error;
       if (input.signal?.aborted) break;
-      trouble = error;
-      watcher.onTrouble(error);
+      failure = error;
+      listener.onPassFailed(error);
     }
   }
-  if (trouble) throw trouble;
+  if (failure) throw failure;
   return last;
 }

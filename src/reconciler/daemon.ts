@@ -1,4 +1,6 @@
-/** The loop of `run`. Passes never overlap; everything slow runs beside them. */
+/**
+ * The reconcile loop of `run`. Passes never overlap, and slow work such as fetching and probing runs in the background.
+ */
 
 import type { Logger } from "pino";
 import { messageOf, OperationError, UsageError } from "../common/errors.js";
@@ -20,13 +22,13 @@ import { Trigger } from "./trigger.js";
 type DaemonOptions = {
   readonly operator: Operator;
   readonly source: IdentifiedSource;
-  /** For a source that is too slow to read in every pass. */
+  /** Set for a source that is too slow to read in every pass, such as git. */
   readonly sourceInterval?: number;
   readonly interval: number;
   readonly events: Pick<HttpClient, "stream">;
-  /** Absent where the daemon always acts. */
+  /** Absent if this daemon always acts as the leader. */
   readonly election?: LeaderElection;
-  /** Each is absent where that work is switched off. */
+  /** Each of these two is absent if that check is switched off. */
   readonly probeTimeout?: number;
   readonly driversInterval?: number;
   readonly log: Logger;
@@ -35,7 +37,7 @@ type DaemonOptions = {
 };
 
 const DEBOUNCE = 250;
-const FOLLOW_UP = SECOND;
+const REQUEUE_DELAY = SECOND;
 const MAX_BACKOFF = 30 * SECOND;
 const MAX_FAILURES_AS_LEADER = 3;
 const PROBE_INTERVAL = 30 * SECOND;
@@ -46,7 +48,7 @@ export class Daemon {
   readonly #trigger: Trigger;
   readonly #feed: EventFeed;
   readonly #prober?: Prober;
-  readonly #fetches: PeriodicTask<SourceReading>;
+  readonly #sourceReads: PeriodicTask<SourceReading>;
   readonly #probes: PeriodicTask<ProbeRound>;
   readonly #drivers: PeriodicTask<DriverCheck>;
   #appIds?: readonly string[];
@@ -57,10 +59,10 @@ export class Daemon {
     this.#options = options;
     this.#trigger = new Trigger(clock, signal);
     const isOurs = (appId: string) => this.#appIds?.some((id) => belongsTo(id, appId)) ?? true;
-    this.#feed = new EventFeed({ http, clock, log, isOurs, onNews: () => this.#trigger.fire() });
-    // One miss may be a long garbage collection.
+    this.#feed = new EventFeed({ http, clock, log, isOurs, onAppChange: () => this.#trigger.fire() });
+    // One missed probe may only be a long garbage collection.
     this.#prober = timeout === undefined ? undefined : new Prober({ timeout, missesNeeded: 2 });
-    this.#fetches = new PeriodicTask(options.sourceInterval ?? 0, clock);
+    this.#sourceReads = new PeriodicTask(options.sourceInterval ?? 0, clock);
     this.#probes = new PeriodicTask(PROBE_INTERVAL, clock);
     this.#drivers = new PeriodicTask(options.driversInterval ?? 0, clock);
   }
@@ -70,40 +72,40 @@ export class Daemon {
     const { operator, election, signal, log, onIteration } = this.#options;
     const changeLogger = new ChangeLogger(log);
     let failures = 0;
-    let worked = false;
+    let hasWorked = false;
     try {
       while (!signal.aborted) {
         const at = operator.clock.now();
-        const outcome = await this.#attempt().catch((error: unknown): IterationOutcome => {
-          // A daemon that is set up wrongly says so at once. One that has worked outlives whatever is done to it.
-          if (error instanceof UsageError && !worked) throw error;
+        const outcome = await this.#iterate().catch((error: unknown): IterationOutcome => {
+          // A wrong setting ends the daemon at its start. Once it has worked, it keeps retrying, whatever the error.
+          if (error instanceof UsageError && !hasWorked) throw error;
           return { kind: "failed", message: messageOf(error) };
         });
         if (signal.aborted && outcome.kind === "failed") break;
         const iteration = { ...outcome, at, duration: operator.clock.now() - at };
         failures = iteration.kind === "failed" ? failures + 1 : 0;
-        // The fault may be this host's own, such as a cut between it and Mesos.
+        // The fault may lie with this host, such as a broken network path to Mesos, so let another daemon lead.
         if (failures >= MAX_FAILURES_AS_LEADER) await election?.resign();
-        worked ||= iteration.kind === "passed" || iteration.kind === "standby";
+        hasWorked ||= iteration.kind === "passed" || iteration.kind === "standby";
         changeLogger.record(iteration);
         onIteration?.(iteration);
-        await this.#trigger.sleep(this.#pause(iteration, failures));
+        await this.#trigger.sleep(this.#delayAfter(iteration, failures));
       }
     } finally {
       await this.#feed.stop();
     }
   }
 
-  async #attempt(): Promise<IterationOutcome> {
+  async #iterate(): Promise<IterationOutcome> {
     const { operator, election, signal } = this.#options;
     if (election && !(await election.isLeader())) {
       await this.#feed.stop();
       // What was fetched while leading may be far behind by the time that this daemon leads again.
-      this.#fetches.reset();
+      this.#sourceReads.reset();
       return { kind: "standby" };
     }
     this.#feed.start();
-    const reading = await this.#read();
+    const reading = await this.#readSource();
     const events = this.#feed.pending();
     const silent = this.#probes.latest?.silent;
     const pass = await tryPass(operator, { scope: "reconcile", reading, events, silent, signal });
@@ -116,42 +118,43 @@ export class Daemon {
     return { kind: "passed", report, writes: pass.writes };
   }
 
-  async #read(): Promise<SourceReading> {
+  async #readSource(): Promise<SourceReading> {
     const { source, sourceInterval, operator, signal } = this.#options;
     const read = () => readSource(source, operator.clock, signal);
     if (sourceInterval === undefined) return read();
 
-    this.#fetches.runIfDue(read, (reading, previous) => {
+    this.#sourceReads.runIfDue(read, (reading, previous) => {
       if (reading.revision?.id !== previous?.revision?.id) this.#trigger.fire();
     });
-    if (!this.#fetches.latest) await this.#fetches.awaitFirst(FIRST_FETCH_WAIT);
+    if (!this.#sourceReads.latest) await this.#sourceReads.waitForCurrentRun(FIRST_FETCH_WAIT);
     const error = new OperationError(`${source.name} has not answered yet`);
-    return this.#fetches.latest ?? { source: source.id, at: operator.clock.now(), error };
+    return this.#sourceReads.latest ?? { source: source.id, at: operator.clock.now(), error };
   }
 
   #runPeriodicTasks({ snapshot, plan }: Pass): void {
     const { operator, driversInterval, signal } = this.#options;
     const prober = this.#prober;
-    const wakeIfSilent = ({ silent }: ProbeRound) => silent.size > 0 && this.#trigger.fire();
-    if (prober) this.#probes.runIfDue(() => prober.round(snapshot, plan.report.at, signal), wakeIfSilent);
+    const triggerIfUnanswered = ({ silent }: ProbeRound) => silent.size > 0 && this.#trigger.fire();
+    if (prober) this.#probes.runIfDue(() => prober.round(snapshot, plan.report.at, signal), triggerIfUnanswered);
     if (driversInterval !== undefined) this.#drivers.runIfDue(() => readDrivers(operator, snapshot));
   }
 
-  #pause(iteration: Iteration, failures: number): { least: number; most: number } {
+  #delayAfter(iteration: Iteration, failures: number): { min: number; max: number } {
     const { interval, operator } = this.#options;
     if (iteration.kind === "failed") {
-      const backoff = Math.min(Math.min(interval, FOLLOW_UP) * 2 ** failures, Math.max(interval, MAX_BACKOFF));
-      return { least: backoff, most: backoff };
+      const backoff = Math.min(Math.min(interval, REQUEUE_DELAY) * 2 ** failures, Math.max(interval, MAX_BACKOFF));
+      return { min: backoff, max: backoff };
     }
-    // However many events come, a large cluster is left alone for half the time.
-    const least = Math.max(DEBOUNCE, iteration.duration);
+    // However many events arrive, pause for at least as long as the pass took, so that a large cluster is not
+    // overloaded.
+    const min = Math.max(DEBOUNCE, iteration.duration);
     if (iteration.kind !== "passed")
-      return { least, most: iteration.kind === "locked" ? Math.min(interval, FOLLOW_UP) : interval };
+      return { min, max: iteration.kind === "locked" ? Math.min(interval, REQUEUE_DELAY) : interval };
 
     // A refused write would only be refused again, and some refusals cause events of their own.
-    if (iteration.writes.some(({ result }) => result === "refused")) return { least: interval, most: interval };
+    if (iteration.writes.some(({ result }) => result === "refused")) return { min: interval, max: interval };
     const expiries = iteration.report.blacklist.map(({ until }) => until - operator.clock.now());
     const wrote = iteration.writes.some(({ result }) => result === "done" || result === "unknown");
-    return { least, most: Math.max(0, Math.min(interval, wrote ? FOLLOW_UP : interval, ...expiries)) };
+    return { min, max: Math.max(0, Math.min(interval, wrote ? REQUEUE_DELAY : interval, ...expiries)) };
   }
 }

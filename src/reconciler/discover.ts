@@ -2,25 +2,28 @@
 
 import { traitsOf } from "../descriptor/traits.js";
 import type { AppDefinition } from "../descriptor/types.js";
-import { asDescriptor } from "../fleet/layouts/definition.js";
-import { isPinnedId, unpin } from "../fleet/layouts/per-agent/pinning.js";
-import type { App } from "../fleet/model/cluster.js";
+import { isFleet } from "../fleet/apps/kinds.js";
+import { descriptorOfRunningApp } from "../fleet/apps/running-app.js";
+import { isPinnedId } from "../fleet/layouts/per-agent/pinning.js";
 import type { Operator } from "./observe.js";
 
-export async function discoverServices({ marathon }: Operator): Promise<AppDefinition[]> {
+/** Stands in a report where the source of the descriptors would. It has no revisions. */
+export const DISCOVERED_SOURCE = "Marathon's own definitions";
+
+export async function discoverServices({ marathon, policy }: Operator): Promise<AppDefinition[]> {
   const { apps } = await marathon.observe(() => true);
   const services = [...apps.values()]
-    // An app that was scaled to nothing has been switched off.
+    // An app that was scaled to zero has been switched off.
     .filter(({ definition, instances }) => instances > 0 && traitsOf(definition).service)
     .toSorted((a, b) => a.configVersion - b.configVersion)
-    .map(descriptorOf);
-  // Of a per-agent fleet's apps, the one that changed last speaks for all.
+    .map((app) => descriptorOfRunningApp(descriptorIdOf(app.id), app, { fleet: isFleet(app.definition, policy) }));
+  // Of a per-agent fleet's apps, the one that changed last gives the descriptor.
   return [...new Map(services.map((app) => [app.id, app])).values()];
 }
 
-function descriptorOf({ id, definition }: App): AppDefinition {
-  const fleetId = id.replace(/-agents\/[^/]+$/, "");
-  return isPinnedId(fleetId, id) ? unpin(fleetId, definition) : asDescriptor(definition);
+function descriptorIdOf(appId: string): string {
+  const fleetId = appId.replace(/-agents\/[^/]+$/, "");
+  return isPinnedId(fleetId, appId) ? fleetId : appId;
 }
 
 /** The role that the services are confined to, or else `*`. */

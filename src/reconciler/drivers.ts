@@ -7,7 +7,7 @@ import type { Operator } from "./observe.js";
 
 export type DriverCheck = Pick<Report, "drivers" | "notices">;
 
-/** A heavy call to Mesos, whose failure must not cost the rest of the report. */
+/** Reads Mesos's frameworks, which is slow. If that fails, the rest of the report is still given. */
 export async function readDrivers({ mesos, clock }: Operator, snapshot: Snapshot): Promise<DriverCheck> {
   try {
     const history = await mesos?.frameworks();
@@ -21,12 +21,13 @@ export async function readDrivers({ mesos, clock }: Operator, snapshot: Snapshot
   }
 }
 
-export function withCheckResults(report: Report, ...findings: readonly (DriverCheck | undefined)[]): Report {
-  const notices = [...report.notices, ...findings.flatMap((finding) => finding?.notices ?? [])];
+/** Adds the results of the probe and of the driver check, which run apart from the pass, to its report. */
+export function withCheckResults(report: Report, ...results: readonly (DriverCheck | undefined)[]): Report {
+  const notices = [...report.notices, ...results.flatMap((result) => result?.notices ?? [])];
   return {
     ...report,
     converged: report.converged && !notices.some(({ code }) => code === "unserved-agents"),
-    drivers: findings.find((finding) => finding?.drivers)?.drivers,
+    drivers: results.find((result) => result?.drivers)?.drivers,
     notices,
   };
 }

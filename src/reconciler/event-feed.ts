@@ -4,30 +4,30 @@ import type { TaskEvent } from "../fleet/model/cluster.js";
 import type { HttpClient } from "../http/client.js";
 import { watchEvents } from "../marathon/events.js";
 
-/** Polling still finds the latest failures, so a flood may lose its oldest. */
+/** Past this number the oldest events are dropped. Polling still finds the latest failures. */
 const MAX_EVENTS = 20_000;
 
-type Options = {
+type EventFeedOptions = {
   readonly http: Pick<HttpClient, "stream">;
   readonly clock: Clock;
   readonly log: Logger;
   isOurs(appId: string): boolean;
-  onNews(): void;
+  onAppChange(): void;
 };
 
-/** Marathon's events about our apps: a reason to pass early, and the failures that polling would miss. */
+/** Follows Marathon's events about our apps. They trigger an early pass, and show failures that polling would miss. */
 export class EventFeed {
-  readonly #options: Options;
+  readonly #options: EventFeedOptions;
   #events: TaskEvent[] = [];
   #watch?: { readonly stop: AbortController; readonly done: Promise<void> };
 
-  constructor(options: Options) {
+  constructor(options: EventFeedOptions) {
     this.#options = options;
   }
 
   start(): void {
     if (this.#watch) return;
-    const { http, clock, log, isOurs, onNews } = this.#options;
+    const { http, clock, log, isOurs, onAppChange } = this.#options;
     const stop = new AbortController();
     const handlers = {
       onTask: (event: TaskEvent) => {
@@ -35,11 +35,11 @@ export class EventFeed {
         if (ended && isOurs(event.appId) && this.#events.push(event) > MAX_EVENTS) this.#events.shift();
       },
       onChange: (appId: string | undefined) => {
-        if (appId === undefined || isOurs(appId)) onNews();
+        if (appId === undefined || isOurs(appId)) onAppChange();
       },
       onState: (connected: boolean, why?: string) => {
         if (connected) log.debug("following Marathon's events");
-        else log.warn(`no events from Marathon, so polling alone: ${why}`);
+        else log.warn(`no events from Marathon, so changes are found only by polling: ${why}`);
       },
     };
     this.#watch = { stop, done: watchEvents(http, handlers, clock, stop.signal) };
@@ -56,7 +56,7 @@ export class EventFeed {
     return [...this.#events];
   }
 
-  /** Call it once a pass has stored what it made of them. */
+  /** Call this once a pass has stored the results of these events. */
   forget(events: readonly TaskEvent[]): void {
     const handled = new Set(events);
     this.#events = this.#events.filter((event) => !handled.has(event));

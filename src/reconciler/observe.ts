@@ -16,7 +16,7 @@ import type { MesosClient } from "../mesos/client.js";
 import type { Store } from "../state/store.js";
 import { effectiveRevision, type SourceReading } from "./read-source.js";
 
-/** What a pass works with. */
+/** The clients, the store and the settings that a pass works with. */
 export type Operator = {
   /** Only `sync` can do without it, and only if no descriptor is a fleet. */
   readonly mesos?: Pick<MesosClient, "observe" | "frameworks" | "write">;
@@ -37,8 +37,8 @@ export type PassInput = {
 
 export type PlannedPass = { readonly snapshot: Snapshot; readonly plan: Plan };
 
-/** Once the history has taken this long to read, the rest is read again, or the plan would be too old to act on. */
-const SLOW_HISTORY = 5 * SECOND;
+/** If the task history takes this long to read, the cluster is read again, or the plan would be too old to act on. */
+const MAX_SNAPSHOT_AGE = 5 * SECOND;
 
 /** Observes and decides, and changes nothing. */
 export async function observeAndPlan(operator: Operator, input: PassInput): Promise<PlannedPass> {
@@ -46,17 +46,17 @@ export async function observeAndPlan(operator: Operator, input: PassInput): Prom
   const first = plan(snapshot, at);
   if (!first.needsHistory) return { snapshot, plan: first };
 
-  // Without the history every host counts as busy, which must not keep new agents from being covered.
+  // Without the history every host counts as busy. That only holds restarts, so new agents are still covered.
   const history = await operator.mesos?.frameworks().catch((error: unknown) => {
     if (!(error instanceof OperationError)) throw error;
     return undefined;
   });
-  const latest = operator.clock.now() - at > SLOW_HISTORY ? await observe(operator, input) : { snapshot, at };
-  const informed = { ...latest.snapshot, history };
-  return { snapshot: informed, plan: plan(informed, latest.at) };
+  const latest = operator.clock.now() - at > MAX_SNAPSHOT_AGE ? await observe(operator, input) : { snapshot, at };
+  const withHistory = { ...latest.snapshot, history };
+  return { snapshot: withHistory, plan: plan(withHistory, latest.at) };
 }
 
-/** `at` is from before Marathon was read: a write that lands during a slow reading must not pass for lost. */
+/** `at` is taken before Marathon is read, so that a write that arrives during a slow read is not taken for lost. */
 async function observe(
   operator: Operator,
   { scope, reading, events = [], silent = new Map() }: PassInput,
@@ -75,7 +75,7 @@ async function observe(
   // Marathon is read last, since it is the one that is written to.
   const ids = [...new Set([...descriptors.map(({ app }) => app.id), ...Object.keys(stored.apps)])];
   const at = operator.clock.now();
-  // A fleet stays one while a descriptor that says otherwise is held.
+  // An app stays a fleet while a descriptor that would make it a plain app is held.
   const fleetIds = ids.filter((id) => stored.apps[id]?.fleet || fleets.some(({ app }) => app.id === id));
   const historyOf = (app: App) => {
     if (fleetIds.includes(app.id)) return stored.apps[app.id]?.history ?? [];

@@ -1,6 +1,6 @@
 import type { Clock } from "../common/clock.js";
 
-/** Slow work that runs beside the passes, never twice at once, so that no pass waits for it. */
+/** Slow work that runs in the background, so that no pass waits for it. Its runs never overlap. */
 export class PeriodicTask<T> {
   latest?: T;
   readonly #interval: number;
@@ -35,10 +35,10 @@ export class PeriodicTask<T> {
       });
   }
 
-  /** Waits for the run in progress, until it is `patience` old. */
-  async awaitFirst(patience: number): Promise<void> {
+  /** Waits until the run in progress ends, or has lasted for `maxAge`. */
+  async waitForCurrentRun(maxAge: number): Promise<void> {
     const done = new AbortController();
-    const left = this.#startedAt + patience - this.#clock.now();
+    const left = this.#startedAt + maxAge - this.#clock.now();
     if (left > 0) await Promise.race([this.#running, this.#clock.sleep(left, done.signal)]);
     done.abort();
   }

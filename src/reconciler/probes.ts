@@ -10,7 +10,7 @@ import { type ProbeResult, probeAll } from "../spark/probe.js";
 
 const CONCURRENCY = 64;
 
-/** Some services log a stack trace for every probe. */
+/** Some services log a stack trace for every probe, so they are probed only this often. */
 const NOISY_INTERVAL = 15 * MINUTE;
 
 export type ProbeRound = { readonly silent: Snapshot["silent"]; readonly notices: readonly Notice[] };
@@ -29,7 +29,7 @@ export class Prober {
   }
 
   async round(snapshot: Snapshot, now: number, signal?: AbortSignal): Promise<ProbeRound> {
-    const services = servicesIn(snapshot, now);
+    const services = probeTargets(snapshot, now);
     const before = this.#records;
     const due = services.filter(({ taskId }) => {
       const record = before.get(taskId);
@@ -46,36 +46,41 @@ export class Prober {
       else if (result) records.set(taskId, { at: now, noisy, misses: misses + 1, message: result.message });
     }
     this.#records = records;
-    const unrouted = new Set(due.filter((_, index) => isUnrouted(results[index])).map(({ taskId }) => taskId));
-    return this.#verdict(unrouted, snapshot);
+    const unreachable = new Set(due.filter((_, index) => isUnreachable(results[index])).map(({ taskId }) => taskId));
+    return this.#summarise(unreachable, snapshot);
   }
 
-  /** Services freeze one at a time. When many are silent together, the fault lies between them and us. */
-  #verdict(unrouted: ReadonlySet<string>, snapshot: Snapshot): ProbeRound {
+  /**
+   * Services freeze one at a time. If many fail the probe together, the fault is in the network between them and us.
+   */
+  #summarise(unreachable: ReadonlySet<string>, snapshot: Snapshot): ProbeRound {
     const { policy } = snapshot;
     const total = this.#records.size;
-    const missing = [...this.#records].filter(([, { misses }]) => misses > 0);
-    const blind = missing.length === total || missing.length > Math.max(1, total * policy.blacklist.maxShare);
-    const unreached = missing.filter(([taskId]) => blind || unrouted.has(taskId));
-    const silent = missing.filter(
-      ([taskId, { misses }]) => !blind && !unrouted.has(taskId) && misses >= this.#missesNeeded,
+    const missed = [...this.#records].filter(([, { misses }]) => misses > 0);
+    const isNetworkFault = missed.length === total || missed.length > Math.max(1, total * policy.blacklist.maxShare);
+    const notCounted = missed.filter(([taskId]) => isNetworkFault || unreachable.has(taskId));
+    const silent = missed.filter(
+      ([taskId, { misses }]) => !isNetworkFault && !unreachable.has(taskId) && misses >= this.#missesNeeded,
     );
 
-    const fact = `the probe cannot reach ${unreached.length} of ${counted(total, "service")} (${unreached[0]?.[1].message})`;
-    const message = `${fact}, so it blames itself and none of them; check DNS and firewalls between here and the agents`;
+    const fact = `the probe cannot reach ${notCounted.length} of ${counted(total, "service")} (${notCounted[0]?.[1].message})`;
+    const message = `${fact}, so it suspects the network and counts none of them as failing; check DNS and firewalls between here and the agents`;
     return {
       silent: new Map(silent.map(([taskId, { message = "" }]) => [taskId, message])),
-      notices: [...(unreached.length > 0 ? [{ code: "probe-blind", message } as const] : []), ...skipped(snapshot)],
+      notices: [
+        ...(notCounted.length > 0 ? [{ code: "probe-blind", message } as const] : []),
+        ...skippedNotices(snapshot),
+      ],
     };
   }
 }
 
-function isUnrouted(result: ProbeResult | undefined): boolean {
+function isUnreachable(result: ProbeResult | undefined): boolean {
   return result?.alive === false && result.cause === "unreachable";
 }
 
-/** Those that Marathon takes for healthy, on agents that Mesos hears from. */
-function servicesIn(snapshot: Snapshot, now: number) {
+/** The services to probe: those that Marathon takes for healthy, on agents that are connected to Mesos. */
+function probeTargets(snapshot: Snapshot, now: number) {
   const connected = new Set(
     snapshot.mesos?.agents.filter((agent) => agent.active || agent.deactivated).map(({ id }) => id),
   );
@@ -84,7 +89,7 @@ function servicesIn(snapshot: Snapshot, now: number) {
     .map(({ task, port }) => ({ taskId: task.id, host: task.hostname, port }));
 }
 
-function skipped({ descriptors, policy }: Snapshot): Notice[] {
+function skippedNotices({ descriptors, policy }: Snapshot): Notice[] {
   return descriptors
     .filter(({ app }) => mayBeShuffleService(app, policy))
     .map(({ app: { id } }) => ({

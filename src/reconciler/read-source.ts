@@ -8,10 +8,10 @@ import type { Revision } from "../descriptor/types.js";
 import type { GoodRevision } from "../fleet/model/state.js";
 import { isInTheFuture } from "../fleet/safety/clock-skew.js";
 
-/** `id` says whose apps are whose. It stays the same from one working directory, or one git ref, to another. */
+/** `id` records which source owns an app. It stays the same across working directories and git refs. */
 export type IdentifiedSource = DescriptorSource & { readonly id: string };
 
-/** One attempt to read a source. With neither a revision nor an error, the stored revision is meant. */
+/** One attempt to read a source. If it has neither a revision nor an error, the stored revision is used. */
 export type SourceReading = {
   readonly source: string;
   readonly at: number;
@@ -25,16 +25,16 @@ export async function readSource(source: IdentifiedSource, clock: Clock, signal?
   const attempt = { source: source.id, at: clock.now() };
   try {
     const revision = await source.read(signal);
-    return { ...attempt, revision, error: faultOf(revision, source.name) };
+    return { ...attempt, revision, error: validationErrorOf(revision, source.name) };
   } catch (error) {
-    // An interruption is no fault of the source's.
+    // An interruption is not a problem with the source, so it is not reported as one.
     signal?.throwIfAborted();
     if (error instanceof UsageError || error instanceof OperationError) return { ...attempt, error };
     throw error;
   }
 }
 
-function faultOf({ id, diagnostics, descriptors }: Revision, name: string): UsageError | undefined {
+function validationErrorOf({ id, diagnostics, descriptors }: Revision, name: string): UsageError | undefined {
   const errors = diagnostics.filter(({ severity }) => severity === "error");
   if (errors.length > 0) {
     const shown = errors.slice(0, MAX_DIAGNOSTICS).map(formatDiagnostic);
@@ -50,7 +50,7 @@ export function effectiveRevision(reading: SourceReading, stored: GoodRevision |
   const { source, at, revision, error } = reading;
   const last = stored?.source === source ? stored : undefined;
   if (revision && !error) {
-    // One commit gives other descriptors with other patterns.
+    // The same commit gives other descriptors if the patterns have changed.
     if (last?.id === revision.id) return { ...last, descriptors: [...revision.descriptors] };
     // Another writer has applied a later fetch than ours, and going back to ours would restart everything twice.
     if (last && last.readAt > at && !isInTheFuture(last.readAt, now)) return last;

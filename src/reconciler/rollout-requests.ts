@@ -1,4 +1,4 @@
-/** What the `rollout` commands store for the next pass to act on. Each gives the app's new state, and what to say. */
+/** What the `rollout` commands store for the next pass to act on. Each returns the app's new state and a message. */
 
 import { OperationError, UsageError } from "../common/errors.js";
 import { someOf } from "../common/text.js";
@@ -29,15 +29,15 @@ export const resume: RolloutRequest = ({ id, state }, now) => {
 
 export const retry: RolloutRequest = ({ id, state }, now) => {
   const { rejected, restart, rollout } = state;
-  // Where both have failed, the later one is meant.
+  // If both a descriptor and a restart have failed, the later of the two is retried.
   const restartFailedLast = restart?.failure !== undefined && state.rollouts?.at(-1)?.kind === "restart";
   if (rejected && !restartFailedLast) {
     const next = rollout?.fingerprint === rejected.fingerprint ? withNewDeadlines(rollout, now) : rollout;
-    const message = `The rejected descriptor of ${id} is tried again, ${when(state)}.`;
+    const message = `The rejected descriptor of ${id} is tried again, ${whenItStarts(state)}.`;
     return { state: { ...state, rejected: undefined, rollout: next }, message };
   }
   if (!restart?.failure) return { state, message: `${id} has no rejected descriptor and no failed restart.` };
-  const message = `The restart of ${id} goes on with the hosts that are left, ${when(state)}.`;
+  const message = `The restart of ${id} goes on with the hosts that are left, ${whenItStarts(state)}.`;
   return { state: { ...state, restart: { ...restart, failure: undefined } }, message };
 };
 
@@ -49,7 +49,7 @@ function withNewDeadlines(rollout: Rollout, now: number): Rollout {
 
 export function restart(hosts: readonly string[] | undefined): RolloutRequest {
   return ({ id, state }, now) => {
-    if (!state.fleet) throw new UsageError(`${id} is no fleet, so Marathon rolls it; use Marathon's own Restart`);
+    if (!state.fleet) throw new UsageError(`${id} is not a fleet, so Marathon rolls it; use Marathon's own Restart`);
     if (state.good && hasPersistentVolume(state.good)) {
       throw new UsageError(`${id} has persistent volumes, which a restart by name can destroy; use Marathon's Restart`);
     }
@@ -59,7 +59,7 @@ export function restart(hosts: readonly string[] | undefined): RolloutRequest {
     const what = hosts ? `on ${someOf(hosts)}` : "on every host";
     return {
       state: { ...state, restart: { requestedAt: now, hosts } },
-      message: `${id} restarts ${what}, canary first, ${when(state)}.`,
+      message: `${id} restarts ${what}, canary first, ${whenItStarts(state)}.`,
     };
   };
 }
@@ -73,6 +73,6 @@ export const cancelRestart: RolloutRequest = ({ id, state }, now) => {
   };
 };
 
-function when({ paused }: AppState): string {
+function whenItStarts({ paused }: AppState): string {
   return paused ? "once it is resumed" : "from the next pass on";
 }

@@ -1,10 +1,10 @@
 import type { Clock } from "../common/clock.js";
 
-/** A sleep that news can cut short. News that comes during a pass counts for the next sleep. */
+/** The sleep between passes, which `fire` cuts short. If it is fired during a pass, the next sleep is cut short. */
 export class Trigger {
   readonly #clock: Clock;
   readonly #stop: AbortSignal;
-  #bell = new AbortController();
+  #fired = new AbortController();
 
   constructor(clock: Clock, stop: AbortSignal) {
     this.#clock = clock;
@@ -13,15 +13,15 @@ export class Trigger {
   }
 
   fire(): void {
-    this.#bell.abort();
+    this.#fired.abort();
   }
 
-  /** Once rung, it still waits `least`, so that a burst of events makes one pass. */
-  async sleep({ least, most }: { least: number; most: number }): Promise<void> {
+  /** Even when fired it sleeps for `min`, so that a burst of events causes only one pass. */
+  async sleep({ min, max }: { min: number; max: number }): Promise<void> {
     const start = this.#clock.now();
-    if (!this.#stop.aborted) await this.#clock.sleep(most, this.#bell.signal);
-    const left = Math.min(least, start + most - this.#clock.now());
-    if (this.#bell.signal.aborted && left > 0) await this.#clock.sleep(left, this.#stop);
-    this.#bell = new AbortController();
+    if (!this.#stop.aborted) await this.#clock.sleep(max, this.#fired.signal);
+    const left = Math.min(min, start + max - this.#clock.now());
+    if (this.#fired.signal.aborted && left > 0) await this.#clock.sleep(left, this.#stop);
+    this.#fired = new AbortController();
   }
 }

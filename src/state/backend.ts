@@ -1,6 +1,6 @@
 import { OperationError } from "../common/errors.js";
 
-/** The place cannot be written at all, as opposed to not just now. */
+/** The state cannot be written at all, so trying again would not help. */
 export class UnwritableStateError extends OperationError {}
 
 export type WriterLock = {
@@ -13,10 +13,10 @@ export type WriterLock = {
 export type LockAttempt<Lock = WriterLock> =
   { readonly held: true; readonly lock: Lock } | { readonly held: false; readonly holder: string };
 
-/** Keeps one text and one lock: a directory, or a path in ZooKeeper. */
+/** Stores one document and has one lock. It is a directory, or a path in ZooKeeper. */
 export type StorageBackend<Lock extends WriterLock> = {
   readonly location: string;
-  /** Where the text itself is, for somebody who must repair it. */
+  /** Where the document itself is, for somebody who must repair it. */
   readonly documentName: string;
   load(): Promise<LoadedDocument<Lock>>;
   lock(): Promise<LockAttempt<Lock>>;
@@ -26,6 +26,6 @@ export type StorageBackend<Lock extends WriterLock> = {
 export type LoadedDocument<Lock> = {
   /** Absent until the first write. */
   readonly text?: string;
-  /** Compare and set: false, and nothing written, if the text has changed since or `writer` has lost its lock. */
+  /** Compare-and-set. Returns false and writes nothing if the text has changed since, or `writer` has lost its lock. */
   replace(text: string, writer?: Lock): Promise<boolean>;
 };

@@ -5,7 +5,7 @@ import { type StorageBackend, UnwritableStateError, type WriterLock } from "./ba
 import { ignoreErrorCodes, makePrivateDirectory, replaceFileAtomically } from "./files.js";
 import { trySocketLock } from "./socket-lock.js";
 
-const UNWRITABLE = ["EACCES", "EPERM", "EROFS", "ENOTDIR", "EEXIST", "ENOENT"];
+const UNWRITABLE_CODES = ["EACCES", "EPERM", "EROFS", "ENOTDIR", "EEXIST", "ENOENT"];
 
 /** A directory on a local disk. `writer.lock` is held for as long as a writer runs, `update.lock` for one write. */
 export function directoryBackend(location: string): StorageBackend<WriterLock> {
@@ -23,25 +23,25 @@ export function directoryBackend(location: string): StorageBackend<WriterLock> {
   }
 
   async function replace(expected: string | undefined, text: string, writer?: WriterLock): Promise<boolean> {
-    const turn = await trySocketLock(join(dir, "update.lock"));
-    if (!turn.held) return false;
+    const attempt = await trySocketLock(join(dir, "update.lock"));
+    if (!attempt.held) return false;
     try {
       if ((await readText()) !== expected || (writer && !(await writer.confirm()))) return false;
       await replaceFileAtomically(file, text);
       return true;
     } finally {
-      await turn.lock.release();
+      await attempt.lock.release();
     }
   }
 
-  async function writing<R>(work: () => Promise<R>): Promise<R> {
+  async function withWritableDirectory<R>(work: () => Promise<R>): Promise<R> {
     try {
       await makePrivateDirectory(dir);
       return await work();
     } catch (error) {
       if (error instanceof OperationError) throw error;
       const problem = `cannot write the state in ${dir}: ${messageOf(error)}`;
-      if (!UNWRITABLE.includes(codeOf(error) ?? "")) throw new OperationError(problem);
+      if (!UNWRITABLE_CODES.includes(codeOf(error) ?? "")) throw new OperationError(problem);
       throw new UnwritableStateError(`${problem}; give --state a directory that this user can write`);
     }
   }
@@ -51,9 +51,9 @@ export function directoryBackend(location: string): StorageBackend<WriterLock> {
     documentName: file,
     async load() {
       const text = await readText();
-      return { text, replace: (next, writer) => writing(() => replace(text, next, writer)) };
+      return { text, replace: (next, writer) => withWritableDirectory(() => replace(text, next, writer)) };
     },
-    lock: () => writing(() => trySocketLock(join(dir, "writer.lock"))),
+    lock: () => withWritableDirectory(() => trySocketLock(join(dir, "writer.lock"))),
     close: async () => undefined,
   };
 }

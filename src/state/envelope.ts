@@ -10,9 +10,10 @@ const Envelope = z.object({ version: z.int().positive(), state: z.unknown() });
 export function serialize<T>(state: T, format: StateFormat<T>): string {
   // The id lets a writer that lost its connection tell its own write from an equal one.
   const text = JSON.stringify({ version: format.version, writeId: randomUUID(), state });
-  // Stored, such a document would stop every later pass.
+  // If a document that cannot be read back were stored, it would stop every later pass.
   const readBack = format.schema.safeParse(JSON.parse(text).state);
-  if (!readBack.success) throw new Error(`refused to store a state that is invalid at ${firstPath(readBack.error)}`);
+  if (!readBack.success)
+    throw new Error(`refused to store a state that is invalid at ${firstInvalidPath(readBack.error)}`);
   return `${text}\n`;
 }
 
@@ -27,7 +28,7 @@ export function deserialize<T>(text: string, format: StateFormat<T>, name: strin
     );
   }
   const parsed = format.schema.safeParse(state);
-  if (!parsed.success) throw corruptStateError(name, `unexpected value at ${firstPath(parsed.error)}`);
+  if (!parsed.success) throw corruptStateError(name, `unexpected value at ${firstInvalidPath(parsed.error)}`);
   return parsed.data;
 }
 
@@ -46,6 +47,6 @@ function parseJson(text: string, name: string): unknown {
   }
 }
 
-function firstPath(error: z.ZodError): string {
+function firstInvalidPath(error: z.ZodError): string {
   return ["state", ...(error.issues[0]?.path ?? [])].map(String).join(".");
 }

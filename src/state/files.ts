@@ -14,29 +14,30 @@ export function ignoreErrorCodes(...codes: string[]): (error: unknown) => undefi
 export async function chownToOwnerOf(dir: string, path: string): Promise<void> {
   if (process.geteuid?.() !== 0) return;
   const { uid, gid } = await stat(dir);
-  // Root cannot give files away in a container without that capability, nor needs to.
+  // In a container without CAP_CHOWN, root cannot change the owner, and does not need to.
   await lchown(path, uid, gid).catch(ignoreErrorCodes("EPERM", "EINVAL"));
 }
 
 export async function makePrivateDirectory(dir: string): Promise<void> {
   const first = await mkdir(dir, { recursive: true, mode: 0o700 });
   if (first === undefined) return;
-  for (let made = dir; made.length >= first.length; made = dirname(made)) await syncDirectory(dirname(made));
+  for (let created = dir; created.length >= first.length; created = dirname(created))
+    await syncDirectory(dirname(created));
 }
 
-/** Whenever the power fails, the file is whole: the old one or the new. Callers take turns. */
+/** After a power failure the file is whole, either the old one or the new. Callers must not run this concurrently. */
 export async function replaceFileAtomically(path: string, text: string): Promise<void> {
-  const draft = `${path}.draft`;
-  await rm(draft, { force: true });
-  const file = await open(draft, "wx", 0o600);
+  const tempPath = `${path}.draft`;
+  await rm(tempPath, { force: true });
+  const file = await open(tempPath, "wx", 0o600);
   try {
-    await chownToOwnerOf(dirname(path), draft);
+    await chownToOwnerOf(dirname(path), tempPath);
     await file.writeFile(text);
     await file.sync();
   } finally {
     await file.close();
   }
-  await rename(draft, path);
+  await rename(tempPath, path);
   await syncDirectory(dirname(path));
 }
 

@@ -6,7 +6,9 @@ import { zookeeperBackend } from "./zookeeper.js";
 /** The lock that the leading daemon keeps between passes. Closing gives it up. */
 export type Lease = { lock(): Promise<LockAttempt>; close(): Promise<void> };
 
-/** It lies beside the state, but is not the state's own lock, which commands must get between a daemon's passes. */
+/**
+ * The lease is stored beside the state. It is not the state's own lock, which commands need between a daemon's passes.
+ */
 export function zookeeperLease(state: ZkAddress, auth?: ZkAuth): Lease {
   return zookeeperBackend({ ...state, path: `${state.path}/leader`, url: `${state.url}/leader` }, auth);
 }

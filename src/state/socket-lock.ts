@@ -20,15 +20,15 @@ const MAX_SOCKET_PATH_LENGTH = 103;
  */
 export async function trySocketLock(lockDir: string): Promise<LockAttempt> {
   for (;;) {
-    const holder = await livingHolder(lockDir);
+    const holder = await findLiveHolder(lockDir);
     if (holder) return { held: false, holder };
-    const lock = await claim(lockDir);
+    const lock = await tryAcquire(lockDir);
     if (lock) return { held: true, lock };
   }
 }
 
-/** Clears away the dead. */
-async function livingHolder(lockDir: string): Promise<string | undefined> {
+/** Names the process that holds the lock, and removes the sockets of holders that have died. */
+async function findLiveHolder(lockDir: string): Promise<string | undefined> {
   for (const name of (await readdir(lockDir).catch(ignoreErrorCodes("ENOENT"))) ?? []) {
     const socket = join(lockDir, name);
     if (await isListening(socket)) return `process ${name.split("-")[0]} on this machine`;
@@ -37,34 +37,34 @@ async function livingHolder(lockDir: string): Promise<string | undefined> {
   return undefined;
 }
 
-async function claim(lockDir: string): Promise<WriterLock | undefined> {
+async function tryAcquire(lockDir: string): Promise<WriterLock | undefined> {
   const parent = dirname(lockDir);
   const token = randomBytes(6).toString("base64url");
   const name = `${process.pid}-${token}`;
-  const draft = join(parent, CLAIM_PREFIX + token);
-  const server = createServer((visitor) => visitor.destroy()).unref();
+  const claimDir = join(parent, CLAIM_PREFIX + token);
+  const server = createServer((socket) => socket.destroy()).unref();
   const lock: WriterLock = {
     confirm: async () => server.listening && (await lstat(join(lockDir, name)).then(Boolean, () => false)),
     async release() {
       server.close();
-      // With the socket closed the lock is free, so the rest is tidiness.
+      // Closing the socket has freed the lock, so this clean-up may fail.
       await rm(join(lockDir, name), { force: true }).catch(() => undefined);
       await rmdir(lockDir).catch(() => undefined);
     },
   };
 
   await removeAbandonedClaims(parent);
-  await mkdir(draft, { mode: 0o700 });
+  await mkdir(claimDir, { mode: 0o700 });
   try {
-    await withShortPath(join(draft, name), (path) => once(server.listen(path), "listening"));
-    for (const path of [join(draft, name), draft]) await chownToOwnerOf(parent, path);
-    await rename(draft, lockDir).catch(ignoreErrorCodes("ENOTEMPTY", "EEXIST"));
+    await withShortPath(join(claimDir, name), (path) => once(server.listen(path), "listening"));
+    for (const path of [join(claimDir, name), claimDir]) await chownToOwnerOf(parent, path);
+    await rename(claimDir, lockDir).catch(ignoreErrorCodes("ENOTEMPTY", "EEXIST"));
     if (await lock.confirm()) return lock;
   } catch (error) {
     server.close();
     throw error;
   } finally {
-    await rm(draft, { force: true, recursive: true });
+    await rm(claimDir, { force: true, recursive: true });
   }
   server.close();
   return undefined;
@@ -73,8 +73,8 @@ async function claim(lockDir: string): Promise<WriterLock | undefined> {
 /** A contender that was killed leaves its prepared directory behind. */
 async function removeAbandonedClaims(parent: string): Promise<void> {
   for (const name of (await readdir(parent)).filter((name) => name.startsWith(CLAIM_PREFIX))) {
-    const made = await lstat(join(parent, name)).catch(ignoreErrorCodes("ENOENT"));
-    if (made && Date.now() - made.mtimeMs > MINUTE) {
+    const stats = await lstat(join(parent, name)).catch(ignoreErrorCodes("ENOENT"));
+    if (stats && Date.now() - stats.mtimeMs > MINUTE) {
       await rm(join(parent, name), { force: true, recursive: true }).catch(() => undefined);
     }
   }
@@ -88,7 +88,7 @@ async function isListening(socketPath: string): Promise<boolean> {
     });
     return true;
   } catch (error) {
-    // A suspended holder's queue of visitors fills up, and a holder may hang up first.
+    // The connection backlog of a suspended holder fills up, and a live holder may close the connection first.
     if (codeOf(error) === "EAGAIN" || codeOf(error) === "ECONNRESET") return true;
     return ignoreErrorCodes("ECONNREFUSED", "ENOENT", "ENOTSOCK")(error) ?? false;
   }

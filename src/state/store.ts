@@ -12,7 +12,7 @@ export type { StateFormat } from "./envelope.js";
 
 export type Store<T> = {
   readonly location: string;
-  /** Creates nothing: a place never written reads as empty. */
+  /** Creates nothing. A location that was never written reads as empty. */
   read(): Promise<T>;
   /**
    * Atomic, with or without the lock. `change` must be pure, since it runs again if somebody else wrote first; if it
@@ -25,7 +25,7 @@ export type Store<T> = {
   close(): Promise<void>;
 };
 
-const CONTENTION_LIMIT = 30 * SECOND;
+const UPDATE_TIMEOUT = 30 * SECOND;
 
 /** `location` is a directory or a `zk://` URL. Nothing is touched before the first use. */
 export async function openStore<T>(
@@ -33,19 +33,19 @@ export async function openStore<T>(
   format: StateFormat<T>,
   { zkAuth }: { zkAuth?: ZkAuth } = {},
 ): Promise<Store<T>> {
-  if (!isZkUrl(location)) return storeAt(directoryBackend(location), format);
+  if (!isZkUrl(location)) return createStore(directoryBackend(location), format);
   const { zookeeperBackend } = await import("./zookeeper.js");
-  return storeAt(zookeeperBackend(parseZkUrl(location), zkAuth), format);
+  return createStore(zookeeperBackend(parseZkUrl(location), zkAuth), format);
 }
 
-function storeAt<T, Lock extends WriterLock>(backend: StorageBackend<Lock>, format: StateFormat<T>): Store<T> {
-  const inTurn = oneAtATime();
+function createStore<T, Lock extends WriterLock>(backend: StorageBackend<Lock>, format: StateFormat<T>): Store<T> {
+  const enqueue = createSerialQueue();
   let writer: Lock | undefined;
 
   let lastRead: { readonly text?: string; readonly state: T } = { state: format.empty };
 
-  /** The same text gives the same objects, so what was worked out from them need not be again. */
-  function stateIn(text?: string): T {
+  /** The same text gives the same objects, so that results that are memoized by object stay valid. */
+  function parseCached(text?: string): T {
     if (text === undefined) return format.empty;
     if (text !== lastRead.text) lastRead = { text, state: deserialize(text, format, backend.documentName) };
     return lastRead.state;
@@ -53,10 +53,10 @@ function storeAt<T, Lock extends WriterLock>(backend: StorageBackend<Lock>, form
 
   async function update(change: (current: T) => T): Promise<T> {
     const asWriter = writer;
-    const deadline = performance.now() + CONTENTION_LIMIT;
+    const deadline = performance.now() + UPDATE_TIMEOUT;
     while (performance.now() < deadline) {
       const loaded = await backend.load();
-      const current = stateIn(loaded.text);
+      const current = parseCached(loaded.text);
       const next = change(current);
       if (next === current) return current;
       if (asWriter && !(await asWriter.confirm())) {
@@ -66,7 +66,7 @@ function storeAt<T, Lock extends WriterLock>(backend: StorageBackend<Lock>, form
       await setTimeout(Math.random() * 50);
     }
     throw new OperationError(
-      `could not update ${backend.location} in ${formatDuration(CONTENTION_LIMIT)}: ` +
+      `could not update ${backend.location} in ${formatDuration(UPDATE_TIMEOUT)}: ` +
         "another shuffle-operator keeps writing it, or was suspended while it did",
     );
   }
@@ -78,7 +78,7 @@ function storeAt<T, Lock extends WriterLock>(backend: StorageBackend<Lock>, form
     const taken = attempt.lock;
     writer = taken;
     const release = () =>
-      inTurn(async () => {
+      enqueue(async () => {
         if (writer === taken) writer = undefined;
         await taken.release();
       });
@@ -87,18 +87,18 @@ function storeAt<T, Lock extends WriterLock>(backend: StorageBackend<Lock>, form
 
   return {
     location: backend.location,
-    read: async () => stateIn((await backend.load()).text),
-    update: (change) => inTurn(() => update(change)),
-    lock: () => inTurn(lock),
+    read: async () => parseCached((await backend.load()).text),
+    update: (change) => enqueue(() => update(change)),
+    lock: () => enqueue(lock),
     close: () =>
-      inTurn(async () => {
+      enqueue(async () => {
         await writer?.release();
         await backend.close();
       }),
   };
 }
 
-function oneAtATime(): <R>(work: () => Promise<R>) => Promise<R> {
+function createSerialQueue(): <R>(work: () => Promise<R>) => Promise<R> {
   let last: Promise<unknown> = Promise.resolve();
   return (work) => {
     const result = last.then(work);

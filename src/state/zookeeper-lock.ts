@@ -16,19 +16,19 @@ import type { LockAttempt, WriterLock } from "./backend.js";
 export type NodeLock = WriterLock & { readonly node: string };
 
 /**
- * Contenders make ephemeral, numbered children of `parent`, and the lowest holds the lock. A name is never used twice,
- * so that a node still exists proves that its maker has held the lock all along.
+ * ZooKeeper's usual lock recipe: contenders create ephemeral, sequential children of `parent`, and the lowest holds the
+ * lock. A name is never used twice, so if a node still exists, its creator has held the lock all along.
  */
 export function createNodeLocker(session: ZkSession, parent: string, acl: ACL[]): () => Promise<LockAttempt<NodeLock>> {
   const ourPrefix = `${parent}/${randomUUID()}-`;
   let held: string | undefined;
 
-  /** A lost answer or an abandoned session can leave a node of ours, which would shut out everyone, us included. */
+  /** A lost response or an abandoned session can leave a node of ours, which would block everyone, us included. */
   async function contenders(): Promise<string[]> {
     const nodes = sortBySequence(await session.send(getChildren(parent))).map((name) => `${parent}/${name}`);
-    const strays = nodes.filter((node) => node.startsWith(ourPrefix) && node !== held);
-    for (const stray of strays) await session.send(removeNode(stray)).catch(ignoreZkErrors("NO_NODE"));
-    return nodes.filter((node) => !strays.includes(node));
+    const leftovers = nodes.filter((node) => node.startsWith(ourPrefix) && node !== held);
+    for (const leftover of leftovers) await session.send(removeNode(leftover)).catch(ignoreZkErrors("NO_NODE"));
+    return nodes.filter((node) => !leftovers.includes(node));
   }
 
   async function release(node: string): Promise<void> {
@@ -48,28 +48,28 @@ export function createNodeLocker(session: ZkSession, parent: string, acl: ACL[])
     );
   }
 
-  async function contend(): Promise<LockAttempt<NodeLock>> {
+  async function tryAcquire(): Promise<LockAttempt<NodeLock>> {
     const [first] = await contenders();
     if (first !== undefined) {
       const holder = await session.send(getData(first)).catch(ignoreZkErrors("NO_NODE"));
-      return holder ? { held: false, holder: holder.data.toString().slice(0, 200) } : contend();
+      return holder ? { held: false, holder: holder.data.toString().slice(0, 200) } : tryAcquire();
     }
-    const us = Buffer.from(`process ${process.pid} on ${hostname()}`);
-    const node = await session.send(createNode(ourPrefix, us, acl, zookeeper.CreateMode.EPHEMERAL_SEQUENTIAL));
+    const holderName = Buffer.from(`process ${process.pid} on ${hostname()}`);
+    const node = await session.send(createNode(ourPrefix, holderName, acl, zookeeper.CreateMode.EPHEMERAL_SEQUENTIAL));
     held = node;
     if ((await contenders())[0] === node) {
       return { held: true, lock: { node, confirm: () => confirm(node), release: () => release(node) } };
     }
     await release(node);
-    return contend();
+    return tryAcquire();
   }
 
   return async () => {
     const before = held;
     try {
-      return await contend();
+      return await tryAcquire();
     } catch (error) {
-      // Resumed, this session would keep alive a node that nobody knows to be the lock.
+      // If this session were resumed, it could keep alive a node that holds the lock without anybody knowing.
       if (before === undefined) {
         held = undefined;
         await session.end();

@@ -19,12 +19,12 @@ import { type LockAttempt, type StorageBackend, UnwritableStateError } from "./b
 import { corruptStateError } from "./envelope.js";
 import { createNodeLocker, type NodeLock } from "./zookeeper-lock.js";
 
-/** A server hangs up on a request of 1 MiB, paths and headers included. */
+/** A server closes the connection on a request of 1 MiB, paths and headers included. */
 const MAX_NODE_BYTES = 1_000_000;
 const MAX_TEXT_BYTES = 128 * 2 ** 20;
 
-const OPEN = [new zookeeper.ACL(zookeeper.Permission.ALL, new zookeeper.Id("world", "anyone"))];
-const OURS_ALONE = [new zookeeper.ACL(zookeeper.Permission.ALL, new zookeeper.Id("auth", ""))];
+const OPEN_ACL = [new zookeeper.ACL(zookeeper.Permission.ALL, new zookeeper.Id("world", "anyone"))];
+const CREATOR_ONLY_ACL = [new zookeeper.ACL(zookeeper.Permission.ALL, new zookeeper.Id("auth", ""))];
 
 /** The text is compressed into `PATH/state`; `PATH/writers` holds the lock. */
 export function zookeeperBackend(address: ZkAddress, auth?: ZkAuth): StorageBackend<NodeLock> {
@@ -32,8 +32,8 @@ export function zookeeperBackend(address: ZkAddress, auth?: ZkAuth): StorageBack
   const stateNode = `${address.path}/state`;
   const writersNode = `${address.path}/writers`;
   const documentName = `${address.url}/state`;
-  const acl = auth ? OURS_ALONE : OPEN;
-  const contend = createNodeLocker(session, writersNode, acl);
+  const acl = auth ? CREATOR_ONLY_ACL : OPEN_ACL;
+  const tryAcquire = createNodeLocker(session, writersNode, acl);
 
   const readNode = () => session.send(getData(stateNode)).catch(ignoreZkErrors("NO_NODE"));
 
@@ -43,43 +43,43 @@ export function zookeeperBackend(address: ZkAddress, auth?: ZkAuth): StorageBack
       ? { kind: "set", path: stateNode, data, version: before.version }
       : { kind: "create", path: stateNode, data, acl };
     const request = transaction(writer ? [{ kind: "check", path: writer.node }, write] : [write]);
-    let sendings = 0;
+    let attempts = 0;
     try {
       await session.send<void>((client, done) => {
-        sendings += 1;
+        attempts += 1;
         request(client, done);
       });
       return true;
     } catch (error) {
-      if (error instanceof OperationError && sendings > 0) throw unknownOutcome(error.message);
+      if (error instanceof OperationError && attempts > 0) throw unknownOutcomeError(error.message);
       ignoreZkErrors("BAD_VERSION", "NODE_EXISTS", "NO_NODE")(error);
     }
-    if (sendings === 1) return false;
+    if (attempts === 1) return false;
 
-    // What refused the repeat may be our own first sending, whose answer was lost.
+    // The retry may have failed because our first attempt succeeded, and its response was lost.
     const after = await readNode();
     if (after?.data.equals(data)) return true;
     if ((after?.version ?? -1) <= (before?.version ?? -1) + 1) return false;
-    throw unknownOutcome("the connection was lost, and others have written since");
+    throw unknownOutcomeError("the connection was lost, and others have written since");
   }
 
   async function lock(): Promise<LockAttempt<NodeLock>> {
     await ensurePath(session, writersNode, acl);
-    for (const node of auth ? [stateNode, writersNode] : []) await closeIfOpen(session, node);
-    return contend();
+    for (const node of auth ? [stateNode, writersNode] : []) await restrictOpenAcl(session, node);
+    return tryAcquire();
   }
 
-  function unknownOutcome(cause: string): OperationError {
+  function unknownOutcomeError(cause: string): OperationError {
     return new OperationError(`${documentName} may or may not have been updated: ${cause}`);
   }
 
-  function explain(doing: "read" | "write"): (error: unknown) => never {
+  function rethrowExplained(operation: "read" | "write"): (error: unknown) => never {
     return (error) => {
       if (!(error instanceof ZkServerError)) throw error;
-      const problem = `ZooKeeper refused to ${doing} ${address.url} (${error.code})`;
+      const problem = `ZooKeeper refused to ${operation} ${address.url} (${error.code})`;
       if (error.code !== "NO_AUTH") throw new OperationError(problem);
       const message = `${problem}; ${auth ? "check" : "set"} zkAuth.user and zkAuth.passwordFile`;
-      throw doing === "write" ? new UnwritableStateError(message) : new OperationError(message);
+      throw operation === "write" ? new UnwritableStateError(message) : new OperationError(message);
     };
   }
 
@@ -87,18 +87,19 @@ export function zookeeperBackend(address: ZkAddress, auth?: ZkAuth): StorageBack
     location: address.url,
     documentName,
     async load() {
-      const node = await readNode().catch(explain("read"));
+      const node = await readNode().catch(rethrowExplained("read"));
       return {
-        text: node && (await unpack(node.data, documentName)),
-        replace: async (text, writer) => replace(node, await pack(text, documentName), writer).catch(explain("write")),
+        text: node && (await decompress(node.data, documentName)),
+        replace: async (text, writer) =>
+          replace(node, await compress(text, documentName), writer).catch(rethrowExplained("write")),
       };
     },
-    lock: () => lock().catch(explain("write")),
+    lock: () => lock().catch(rethrowExplained("write")),
     close: () => session.end(),
   };
 }
 
-/** Looks before it creates: an administrator may have made the path under a parent that is closed to us. */
+/** Checks before it creates, since an administrator may have made the path under a parent that we cannot write. */
 async function ensurePath(session: ZkSession, path: string, acl: ACL[]): Promise<void> {
   if (path === "" || (await session.send(nodeExists(path)))) return;
   await ensurePath(session, path.slice(0, path.lastIndexOf("/")), acl);
@@ -107,16 +108,16 @@ async function ensurePath(session: ZkSession, path: string, acl: ACL[]): Promise
     .catch(ignoreZkErrors("NODE_EXISTS"));
 }
 
-/** For nodes made before credentials were set. Any other access list is an administrator's, and stays. */
-async function closeIfOpen(session: ZkSession, path: string): Promise<void> {
+/** Restricts a node that was created before credentials were set. Any other ACL is an administrator's, and stays. */
+async function restrictOpenAcl(session: ZkSession, path: string): Promise<void> {
   const current = await session
     .send<ACL[]>((client, done) => client.getACL(path, done))
     .catch(ignoreZkErrors("NO_NODE"));
-  if (!isDeepStrictEqual(current, OPEN)) return;
-  await session.send((client, done) => client.setACL(path, OURS_ALONE, done));
+  if (!isDeepStrictEqual(current, OPEN_ACL)) return;
+  await session.send((client, done) => client.setACL(path, CREATOR_ONLY_ACL, done));
 }
 
-async function pack(text: string, name: string): Promise<Buffer> {
+async function compress(text: string, name: string): Promise<Buffer> {
   const params = { [constants.BROTLI_PARAM_QUALITY]: 5, [constants.BROTLI_PARAM_LGWIN]: 24 };
   const size = Buffer.byteLength(text);
   const data = size <= MAX_TEXT_BYTES ? await promisify(brotliCompress)(text, { params }) : undefined;
@@ -127,7 +128,7 @@ async function pack(text: string, name: string): Promise<Buffer> {
   );
 }
 
-async function unpack(data: Buffer, name: string): Promise<string> {
+async function decompress(data: Buffer, name: string): Promise<string> {
   try {
     return (await promisify(brotliDecompress)(data, { maxOutputLength: MAX_TEXT_BYTES })).toString();
   } catch {

@@ -7,7 +7,7 @@ export type ZkAddress = {
   readonly url: string;
 };
 
-const DEFAULT_PORT = 2181;
+const DEFAULT_ZK_PORT = 2181;
 
 export function isZkUrl(text: string): boolean {
   return /^zk:/i.test(text);
@@ -27,7 +27,7 @@ export function parseZkUrl(url: string): ZkAddress {
 }
 
 function parseServer(server: string): string {
-  const [, host, digits = DEFAULT_PORT] = /^([\w.-]+)(?::(\d{1,5}))?$/.exec(server.trim()) ?? [];
+  const [, host, digits = DEFAULT_ZK_PORT] = /^([\w.-]+)(?::(\d{1,5}))?$/.exec(server.trim()) ?? [];
   const port = Number(digits);
   if (host !== undefined && port > 0 && port < 65536) return `${host}:${port}`;
   throw new UsageError(

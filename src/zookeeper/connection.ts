@@ -5,7 +5,7 @@ import { formatDuration, SECOND } from "../common/units.js";
 
 export type ZkAuth = { readonly user: string; readonly password: string };
 
-/** What resumes a session over another connection. */
+/** What is needed to resume a session over another connection. */
 export type SessionKey = { readonly sessionId: Buffer; readonly sessionPassword: Buffer };
 
 export type ZkRequest<T> = (client: Client, done: (error: unknown, result: T) => void) => void;
@@ -15,21 +15,21 @@ export class ConnectionLostError extends Error {}
 
 export class SessionExpiredError extends ConnectionLostError {}
 
-/** ZooKeeper's own answer, such as `NO_NODE`. Nothing was changed. */
+/** An error code from the server, such as `NO_NODE`. Nothing was changed. */
 export class ZkServerError extends Error {
   constructor(readonly code: string) {
     super(code);
   }
 }
 
-/** As Mesos and Marathon have it. A dead writer's lock lasts this long. */
+/** The same as the default of Mesos and Marathon. A dead writer's lock lasts this long. */
 const SESSION_TIMEOUT = 10 * SECOND;
 const HANDSHAKE_TIMEOUT = 3 * SECOND;
-const ANSWER_TIMEOUT = 6 * SECOND;
-const FAREWELL_TIMEOUT = SECOND;
+const RESPONSE_TIMEOUT = 6 * SECOND;
+const CLOSE_TIMEOUT = SECOND;
 
-/** The parts of the client that it does not publish. */
-type Internals = {
+/** The private parts of the client. test/zookeeper/connection.test.ts fails if one of them changes. */
+type ClientInternals = {
   connect(): void;
   onSocketData(data: Buffer): void;
   onSocketError(error: Error): void;
@@ -45,9 +45,9 @@ type Internals = {
  */
 export class ZkConnection {
   readonly #client: Client;
-  readonly #internals: Internals;
-  readonly #waiting = new Set<(error: ConnectionLostError) => void>();
-  #loss?: ConnectionLostError;
+  readonly #internals: ClientInternals;
+  readonly #pendingRequests = new Set<(error: ConnectionLostError) => void>();
+  #closeError?: ConnectionLostError;
 
   static async open(server: string, auth?: ZkAuth, key?: SessionKey): Promise<ZkConnection> {
     const connection = new ZkConnection(server, auth, key);
@@ -59,11 +59,11 @@ export class ZkConnection {
 
   private constructor(server: string, auth?: ZkAuth, key?: SessionKey) {
     const client = zookeeper.createClient(server, { sessionTimeout: SESSION_TIMEOUT, ...key });
-    const internals: Internals = Reflect.get(client, "connectionManager");
+    const internals: ClientInternals = Reflect.get(client, "connectionManager");
     this.#client = client;
     this.#internals = internals;
     if (auth) client.addAuthInfo("digest", Buffer.from(`${auth.user}:${auth.password}`));
-    client.on("expired", () => this.#lose(new SessionExpiredError("the session expired")));
+    client.on("expired", () => this.#closeWith(new SessionExpiredError("the session expired")));
     client.on("authenticationFailed", () => this.#drop("it refused the credentials"));
     client.connect();
 
@@ -80,49 +80,49 @@ export class ZkConnection {
   }
 
   get isOpen(): boolean {
-    return this.#loss === undefined;
+    return this.#closeError === undefined;
   }
 
   get key(): SessionKey {
     return { sessionId: this.#client.getSessionId(), sessionPassword: this.#client.getSessionPassword() };
   }
 
-  /** Fails with `Refusal` or `ConnectionLost`. */
-  send<T>(request: ZkRequest<T>, timeout = ANSWER_TIMEOUT): Promise<T> {
-    if (this.#loss) return Promise.reject(this.#loss);
+  /** Fails with `ZkServerError` or `ConnectionLostError`. */
+  send<T>(request: ZkRequest<T>, timeout = RESPONSE_TIMEOUT): Promise<T> {
+    if (this.#closeError) return Promise.reject(this.#closeError);
     const timer = setTimeout(() => this.#drop(`no answer in ${formatDuration(timeout)}`), timeout);
-    let abandon: (error: ConnectionLostError) => void;
+    let rejectRequest: (error: ConnectionLostError) => void;
     return new Promise<T>((resolve, reject) => {
-      abandon = reject;
-      this.#waiting.add(reject);
+      rejectRequest = reject;
+      this.#pendingRequests.add(reject);
       request(this.#client, (error, result) => {
         const code = error instanceof Error ? error.name : undefined;
         if (code === undefined) resolve(result);
-        else if (code === "SESSION_EXPIRED") this.#lose(new SessionExpiredError("the session expired"));
+        else if (code === "SESSION_EXPIRED") this.#closeWith(new SessionExpiredError("the session expired"));
         else if (code === "CONNECTION_LOSS" || code === "OPERATION_TIMEOUT") this.#drop();
         else reject(new ZkServerError(code));
       });
     }).finally(() => {
       clearTimeout(timer);
-      this.#waiting.delete(abandon);
+      this.#pendingRequests.delete(rejectRequest);
     });
   }
 
   /** Ends the session too, and with it its ephemeral nodes. */
   async close(): Promise<void> {
-    const farewell: ZkRequest<void> = (client, done) => client.once("disconnected", () => done(null)).close();
-    await this.send(farewell, FAREWELL_TIMEOUT).catch(() => undefined);
+    const closeSession: ZkRequest<void> = (client, done) => client.once("disconnected", () => done(null)).close();
+    await this.send(closeSession, CLOSE_TIMEOUT).catch(() => undefined);
     this.#drop();
   }
 
   #drop(cause = "the connection was closed"): void {
-    this.#lose(new ConnectionLostError(cause));
+    this.#closeWith(new ConnectionLostError(cause));
   }
 
-  #lose(loss: ConnectionLostError): void {
-    this.#loss ??= loss;
+  #closeWith(error: ConnectionLostError): void {
+    this.#closeError ??= error;
     clearTimeout(this.#internals.connectTimeoutHandler);
     this.#internals.socket?.destroy();
-    for (const abandon of this.#waiting) abandon(this.#loss);
+    for (const rejectRequest of this.#pendingRequests) rejectRequest(this.#closeError);
   }
 }

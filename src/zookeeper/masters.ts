@@ -8,42 +8,42 @@ import { type ZkAuth, ZkServerError } from "./connection.js";
 import { getChildren, getData, ignoreZkErrors, sortBySequence } from "./requests.js";
 import { ZkSession } from "./session.js";
 
-const FRESH_FOR = 10 * SECOND;
+const CACHE_TTL = 10 * SECOND;
 
-const Host = z.string().regex(/^[\w.:-]+$/);
+const Hostname = z.string().regex(/^[\w.:-]+$/);
 const MasterInfo = z.object({
-  address: z.object({ hostname: Host.optional(), ip: Host.optional(), port: z.int().min(1).max(65535) }),
+  address: z.object({ hostname: Hostname.optional(), ip: Hostname.optional(), port: z.int().min(1).max(65535) }),
 });
 
-type Options = { readonly scheme: "http" | "https"; readonly auth?: ZkAuth; readonly clock?: Clock };
+type FinderOptions = { readonly scheme: "http" | "https"; readonly auth?: ZkAuth; readonly clock?: Clock };
 
-/** Gives the Mesos masters that ZooKeeper lists, the leader first. While it cannot say, the last answer stands. */
-export function createMasterFinder(address: ZkAddress, options: Options): () => Promise<readonly URL[]> {
+/** Returns a function that lists the Mesos masters, the leader first. If ZooKeeper fails, the last list is used. */
+export function createMasterFinder(address: ZkAddress, options: FinderOptions): () => Promise<readonly URL[]> {
   const { clock = systemClock } = options;
-  let known: readonly URL[] | undefined;
-  let askedAt = 0;
-  let asking: Promise<readonly URL[]> | undefined;
+  let cached: readonly URL[] | undefined;
+  let fetchedAt = 0;
+  let inFlight: Promise<readonly URL[]> | undefined;
 
-  async function ask(): Promise<readonly URL[]> {
+  async function refresh(): Promise<readonly URL[]> {
     try {
-      known = await listMasters(address, options);
+      cached = await listMasters(address, options);
     } catch (error) {
-      if (known === undefined) throw error;
+      if (cached === undefined) throw error;
     } finally {
-      askedAt = clock.now();
-      asking = undefined;
+      fetchedAt = clock.now();
+      inFlight = undefined;
     }
-    return known;
+    return cached;
   }
 
   return async () => {
-    if (known && Math.abs(clock.now() - askedAt) < FRESH_FOR) return known;
-    asking ??= ask();
-    return asking;
+    if (cached && Math.abs(clock.now() - fetchedAt) < CACHE_TTL) return cached;
+    inFlight ??= refresh();
+    return inFlight;
   };
 }
 
-async function listMasters(address: ZkAddress, { scheme, auth }: Options): Promise<URL[]> {
+async function listMasters(address: ZkAddress, { scheme, auth }: FinderOptions): Promise<URL[]> {
   const session = new ZkSession(address, auth);
   try {
     const children = (await session.send(getChildren(address.path)).catch(ignoreZkErrors("NO_NODE"))) ?? [];

@@ -16,7 +16,7 @@ export function getChildren(path: string): ZkRequest<string[]> {
   return (client, done) => client.getChildren(path, done);
 }
 
-/** Gives the path that was made, which for a sequential node ends in its number. */
+/** Returns the path that was created, which for a sequential node ends in its number. */
 export function createNode(path: string, data: Buffer, acl: ACL[], mode: number): ZkRequest<string> {
   return (client, done) => client.create(path, data, acl, mode, done);
 }
@@ -30,21 +30,23 @@ export type TransactionOp =
   | { readonly kind: "create"; readonly path: string; readonly data: Buffer; readonly acl: ACL[] }
   | { readonly kind: "set"; readonly path: string; readonly data: Buffer; readonly version: number };
 
-/** All the steps or none. Unlike a read, it passes through the ensemble's leader, so it never sees the past. */
-export function transaction(steps: readonly TransactionOp[]): ZkRequest<void> {
+/**
+ * Applies all the operations or none. Unlike a read, it goes through the ensemble's leader, so it sees no stale data.
+ */
+export function transaction(ops: readonly TransactionOp[]): ZkRequest<void> {
   return (client, done) => {
     const multi = client.transaction();
-    for (const step of steps) {
-      if (step.kind === "check") multi.check(step.path);
-      else if (step.kind === "create") multi.create(step.path, step.data, step.acl);
-      // Written past `setData`, which takes version 0 to mean any version.
-      else Reflect.get(multi.setData(step.path, step.data), "ops").at(-1).version = step.version;
+    for (const op of ops) {
+      if (op.kind === "check") multi.check(op.path);
+      else if (op.kind === "create") multi.create(op.path, op.data, op.acl);
+      // The version is set directly, since `setData` takes version 0 to mean any version.
+      else Reflect.get(multi.setData(op.path, op.data), "ops").at(-1).version = op.version;
     }
     multi.commit((error) => done(error));
   };
 }
 
-/** For `catch`: these answers give `undefined`. */
+/** For `catch`: these error codes give `undefined`. */
 export function ignoreZkErrors(...codes: string[]): (error: unknown) => undefined {
   return (error) => {
     if (error instanceof ZkServerError && codes.includes(error.code)) return undefined;

@@ -12,7 +12,7 @@ import {
 } from "./connection.js";
 
 /** Long enough for an ensemble to elect a leader. */
-const MAX_WAIT = 10 * SECOND;
+const MAX_RETRY_TIME = 10 * SECOND;
 
 /** A session with an ensemble. It connects on demand, resumes after a lost connection, and starts anew once expired. */
 export class ZkSession {
@@ -21,27 +21,30 @@ export class ZkSession {
   #connection?: ZkConnection;
   #connecting?: Promise<ZkConnection>;
   #key?: SessionKey;
-  #turn: number;
+  #nextServer: number;
 
   constructor(address: ZkAddress, auth?: ZkAuth) {
     this.#address = address;
     this.#auth = auth;
-    this.#turn = Math.floor(Math.random() * address.servers.length);
+    this.#nextServer = Math.floor(Math.random() * address.servers.length);
   }
 
-  /** Sends `request` again after a lost connection, so it must be safe to repeat. Fails with `Refusal` or `OperationError`. */
+  /**
+   * Sends `request` again after a lost connection, so it must be safe to repeat. Fails with `ZkServerError` or
+   * `OperationError`.
+   */
   async send<T>(request: ZkRequest<T>): Promise<T> {
     const { servers, url } = this.#address;
     const started = performance.now();
     try {
-      return await pRetry(async () => (await this.#connected()).send(request), {
+      return await pRetry(async () => (await this.#openConnection()).send(request), {
         retries: Number.POSITIVE_INFINITY,
         minTimeout: 20,
         maxTimeout: SECOND / 2,
         randomize: true,
         shouldRetry: ({ error, attemptNumber }) =>
           error instanceof ConnectionLostError &&
-          (performance.now() - started < MAX_WAIT || attemptNumber < servers.length),
+          (performance.now() - started < MAX_RETRY_TIME || attemptNumber < servers.length),
       });
     } catch (error) {
       if (!(error instanceof ConnectionLostError)) throw error;
@@ -60,7 +63,7 @@ export class ZkSession {
     await connection?.close();
   }
 
-  async #connected(): Promise<ZkConnection> {
+  async #openConnection(): Promise<ZkConnection> {
     if (this.#connection?.isOpen) return this.#connection;
     this.#connecting ??= this.#connect().finally(() => {
       this.#connecting = undefined;
@@ -70,7 +73,7 @@ export class ZkSession {
 
   async #connect(): Promise<ZkConnection> {
     const { servers } = this.#address;
-    const server = servers[this.#turn++ % servers.length] ?? "";
+    const server = servers[this.#nextServer++ % servers.length] ?? "";
     try {
       this.#connection = await ZkConnection.open(server, this.#auth, this.#key);
       this.#key = this.#connection.key;

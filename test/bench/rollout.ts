@@ -31,7 +31,7 @@ async function measure({ layout, agents }: (typeof CASES)[number]): Promise<unkn
       scope: "reconcile",
       reading: readingOf(release(inLayout(SERVICE, layout), number), sim.clock.now()),
     } as const;
-    const { plan } = await converge(operator, input, DAY, { onPass: () => {}, onTrouble: () => {} });
+    const { plan } = await converge(operator, input, DAY, { onPass: () => {}, onPassFailed: () => {} });
     if (!plan.report.converged) throw new Error(`release ${number} did not converge`);
   };
   await apply(1);

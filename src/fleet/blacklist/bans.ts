@@ -9,17 +9,25 @@ export function activeBan(hosts: State["hosts"], hostname: string, now: number):
 }
 
 export function blacklistEntries({ hosts, quarantine }: State, now: number): BlacklistEntry[] {
-  const held = new Set(Object.values(quarantine).flatMap(({ hostname, phase }) => (phase === "held" ? hostname : [])));
+  const quarantined = new Set(
+    Object.values(quarantine).flatMap(({ hostname, phase }) => (phase === "held" ? hostname : [])),
+  );
   return Object.keys(hosts)
     .sort()
     .flatMap((hostname) => {
       const ban = activeBan(hosts, hostname, now);
       if (!ban) return [];
-      return { hostname, since: ban.since, until: ban.until, reason: ban.reason, quarantined: held.has(hostname) };
+      return {
+        hostname,
+        since: ban.since,
+        until: ban.until,
+        reason: ban.reason,
+        quarantined: quarantined.has(hostname),
+      };
     });
 }
 
-/** A ban by hand is no offence, and does not lengthen the next. */
+/** A manual ban does not count as a repeated failure, so it does not make the next ban longer. */
 export function banManually(state: State, hostname: string, ban: Omit<Ban, "offences">): State {
   const record = entryOf(state.hosts, hostname) ?? { failures: [] };
   const offences = record.ban?.offences ?? 0;

@@ -1,4 +1,4 @@
-/** Turns failures into bans, and lets old ones lapse. */
+/** Bans the hosts where a service keeps failing, and forgets old failures and bans. */
 
 import { counted, someOf } from "../../common/text.js";
 import { formatDuration } from "../../common/units.js";
@@ -13,61 +13,73 @@ export function updateBlacklist(
   services: readonly ServiceFleet[],
   context: PlanContext,
 ): { hosts: State["hosts"]; notices: Notice[] } {
-  const { state, policy, now } = context;
-  const { ailing, failures: kills } = inferHealthCheckKills(services, context);
+  const { policy, now } = context;
+  const { unhealthy, failures: kills } = inferHealthCheckKills(services, context);
   const seen = new Map<string, HostFailure[]>();
   for (const failure of [...services.flatMap((service) => hostFailuresOf(service, context)), ...kills]) {
     if (now - failure.at < policy.blacklist.window)
       seen.set(failure.hostname, [...(seen.get(failure.hostname) ?? []), failure]);
   }
+  const hosts = updateRecords(seen, unhealthy, context);
 
-  const inService = new Set(
-    seen.size > 0 ? context.mesos?.agents.filter((agent) => agent.active).map(({ hostname }) => hostname) : [],
-  );
-  const hosts = new Map<string, HostRecord>();
-  for (const hostname of new Set([...Object.keys(state.hosts), ...seen.keys(), ...ailing.keys()])) {
-    const before = entryOf(state.hosts, hostname) ?? { failures: [] };
-    const blamable = inService.has(hostname) && !activeBan(state.hosts, hostname, now);
-    const failures = tally(before, { seen: seen.get(hostname) ?? [], blamable }, context);
-    // Good behaviour for as long as the longest ban wipes the slate.
-    const ban =
-      before.ban && now - before.ban.until < Math.max(policy.blacklist.maxTimeout, policy.blacklist.window)
-        ? before.ban
-        : undefined;
-    if (failures.length > 0 || ban || ailing.has(hostname))
-      hosts.set(hostname, { failures, ban, ailing: ailing.get(hostname) });
-  }
-
-  const offenders = [...hosts].filter(([, record]) => countedFailures(record, context) >= policy.blacklist.maxFailures);
-  if (offenders.length === 0 || context.incompleteObservation) return { hosts: Object.fromEntries(hosts), notices: [] };
+  const failing = [...hosts].filter(([, record]) => countedFailures(record, context) >= policy.blacklist.maxFailures);
+  if (failing.length === 0 || context.incompleteObservation) return { hosts: Object.fromEntries(hosts), notices: [] };
   const size = fleetSize(services, context);
   const banned = [...hosts.values()].filter(({ ban }) => ban && now < ban.until).length;
   const room = Math.max(0, Math.max(1, Math.floor(size * policy.blacklist.maxShare + 1e-9)) - banned);
-  for (const [hostname, record] of offenders.slice(0, room)) {
-    hosts.set(hostname, { ...record, ban: banFor(record, seen.get(hostname)?.[0]?.cause, policy.blacklist, now) });
+  for (const [hostname, record] of failing.slice(0, room)) {
+    hosts.set(hostname, { ...record, ban: nextBan(record, seen.get(hostname)?.[0]?.cause, policy.blacklist, now) });
   }
-  const spared = offenders.slice(room).map(([hostname]) => hostname);
-  return { hosts: Object.fromEntries(hosts), notices: capNotice(spared, { failing: banned + offenders.length, size }) };
+  const notBanned = failing.slice(room).map(([hostname]) => hostname);
+  return {
+    hosts: Object.fromEntries(hosts),
+    notices: blacklistFullNotice(notBanned, { failing: banned + failing.length, size }),
+  };
 }
 
-function tally(
+/** Adds what this pass has seen to each host's record, and drops the records that have nothing left in them. */
+function updateRecords(
+  seen: ReadonlyMap<string, readonly HostFailure[]>,
+  unhealthy: ReadonlyMap<string, string[]>,
+  context: PlanContext,
+): Map<string, HostRecord> {
+  const { state, policy, mesos, now } = context;
+  const active = new Set(
+    seen.size > 0 ? mesos?.agents.filter((agent) => agent.active).map(({ hostname }) => hostname) : [],
+  );
+  // An ended ban makes the next one longer, until the host has gone without one for this long.
+  const banRetention = Math.max(policy.blacklist.maxTimeout, policy.blacklist.window);
+  const hosts = new Map<string, HostRecord>();
+  for (const hostname of new Set([...Object.keys(state.hosts), ...seen.keys(), ...unhealthy.keys()])) {
+    const before = entryOf(state.hosts, hostname) ?? { failures: [] };
+    const canBlameHost = active.has(hostname) && !activeBan(state.hosts, hostname, now);
+    const failures = mergeFailures(before, { seen: seen.get(hostname) ?? [], canBlameHost }, context);
+    const ban = before.ban && now - before.ban.until < banRetention ? before.ban : undefined;
+    if (failures.length > 0 || ban || unhealthy.has(hostname))
+      hosts.set(hostname, { failures, ban, ailing: unhealthy.get(hostname) });
+  }
+  return hosts;
+}
+
+function mergeFailures(
   { failures }: HostRecord,
-  { seen, blamable }: { seen: readonly HostFailure[]; blamable: boolean },
+  { seen, canBlameHost }: { seen: readonly HostFailure[]; canBlameHost: boolean },
   { now, policy: { blacklist } }: PlanContext,
 ): HostRecord["failures"] {
-  // A dead task can stay listed for longer than the window, and must not count anew.
+  // A dead task can stay listed for longer than the window, and must not be counted again.
   const kept = failures.filter(
     ({ key, at }) => now - at < blacklist.window || seen.some((failure) => failure.key === key),
   );
   for (const { key, at, counted } of seen) {
-    if (!kept.some((failure) => failure.key === key)) kept.push({ key, at, counted: counted && blamable });
+    if (!kept.some((failure) => failure.key === key)) kept.push({ key, at, counted: counted && canBlameHost });
   }
+  // Only the latest few of each app are kept, so that the state stays small.
   return kept
     .sort((a, b) => a.at - b.at)
-    .filter((failure, index) => countLike(failure, kept.slice(index)) <= blacklist.maxFailures + 2);
+    .filter((failure, index) => countOfSameApp(failure, kept.slice(index)) <= blacklist.maxFailures + 2);
 }
 
-function countLike(failure: Pick<HostFailure, "key">, failures: HostRecord["failures"]): number {
+function countOfSameApp(failure: Pick<HostFailure, "key">, failures: HostRecord["failures"]): number {
   return failures.filter((other) => isSameApp(failure, other)).length;
 }
 
@@ -75,14 +87,14 @@ function countLike(failure: Pick<HostFailure, "key">, failures: HostRecord["fail
 function countedFailures({ failures, ban }: HostRecord, { now, policy }: PlanContext): number {
   const since = Math.max(now - policy.blacklist.window, ban?.until ?? 0);
   const recent = failures.filter(({ at, counted }) => counted && at > since);
-  return Math.max(0, ...recent.map((failure) => countLike(failure, recent)));
+  return Math.max(0, ...recent.map((failure) => countOfSameApp(failure, recent)));
 }
 
-function banFor({ ban }: HostRecord, cause: string | undefined, policy: BlacklistPolicy, now: number): Ban {
+function nextBan({ ban }: HostRecord, cause: string | undefined, policy: BlacklistPolicy, now: number): Ban {
   const offences = (ban?.offences ?? 0) + 1;
-  const length = Math.min(policy.maxTimeout, policy.timeout * 2 ** Math.min(offences - 1, 30));
+  const duration = Math.min(policy.maxTimeout, policy.timeout * 2 ** Math.min(offences - 1, 30));
   const reason = `${counted(policy.maxFailures, "failure")} within ${formatDuration(policy.window)}${cause ? `: ${cause}` : ""}`;
-  return { since: now, until: now + length, reason, offences };
+  return { since: now, until: now + duration, reason, offences };
 }
 
 function fleetSize(services: readonly ServiceFleet[], { state, now }: PlanContext): number {
@@ -91,12 +103,15 @@ function fleetSize(services: readonly ServiceFleet[], { state, now }: PlanContex
   return new Set([...withTasks, ...banned]).size;
 }
 
-function capNotice(spared: readonly string[], { failing, size }: { failing: number; size: number }): Notice[] {
-  if (spared.length === 0) return [];
-  const fact = `the service keeps failing on ${someOf(spared)} too, but the blacklist is full`;
-  const verdict =
+function blacklistFullNotice(
+  notBanned: readonly string[],
+  { failing, size }: { failing: number; size: number },
+): Notice[] {
+  if (notBanned.length === 0) return [];
+  const fact = `the service keeps failing on ${someOf(notBanned)} too, but the blacklist is full`;
+  const advice =
     2 * failing > size
       ? `with ${failing} of ${size} agents failing, the descriptor or something that they share is at fault; fix that`
       : `with only ${failing} of ${size} failing, the agents are likely at fault; fix them, or raise blacklist.maxShare`;
-  return [{ code: "blacklist-capped", message: `${fact}; ${verdict}` }];
+  return [{ code: "blacklist-capped", message: `${fact}; ${advice}` }];
 }

@@ -1,4 +1,4 @@
-/** Who leaves a fleet, and when. Both layouts ask the same questions. */
+/** Decides which hosts leave a fleet, and when. Both layouts use these rules. */
 
 import { counted, someOf } from "../../common/text.js";
 import { traitsOf } from "../../descriptor/traits.js";
@@ -10,7 +10,7 @@ import { entryOf } from "../model/state.js";
 import { type Host, hostnamesOf, isUp } from "../placement/hosts.js";
 import { usesAnyPort } from "../placement/resources.js";
 
-/** Of the hosts that are `leaving` a fleet of `size`, those whose grace has run out and that may go now. */
+/** Starts a grace period for each host that is `leaving` a fleet of `size`, and returns those that may go now. */
 export function planDepartures(
   { leaving, size }: { leaving: readonly Host[]; size: number },
   { id, state }: DesiredApp,
@@ -20,9 +20,9 @@ export function planDepartures(
   if (incompleteObservation) return { due: [], decision: { remember: { leaving: {} } } };
   const since = (host: Host) => entryOf(state.leaving, host.hostname) ?? now;
   const remember = { leaving: Object.fromEntries(leaving.map((host) => [host.hostname, since(host)])) };
-  const held = checkShedLimit(id, { leaving: hostnamesOf(leaving), size }, policy);
-  const due = held ? [] : leaving.filter((host) => now - since(host) >= policy.grace && !(state.paused && isUp(host)));
-  return { due, decision: combine({ remember }, held) };
+  const hold = checkShedLimit(id, { leaving: hostnamesOf(leaving), size }, policy);
+  const due = hold ? [] : leaving.filter((host) => now - since(host) >= policy.grace && !(state.paused && isUp(host)));
+  return { due, decision: combine({ remember }, hold) };
 }
 
 export function checkShedLimit(
@@ -40,17 +40,17 @@ export function unreachableTasksOn(host: Host): Task[] {
   return host.inactiveTasks.filter((task) => task.state === "unreachable");
 }
 
-/** Without those that their agent seems to have brought back, with Marathon yet to hear of it. */
+/** The host's unreachable tasks, except any that the agent seems to have brought back before Marathon has heard. */
 export function lostTasksOn(host: Host, app: App): Task[] {
   return unreachableTasksOn(host).filter((task) => {
     const agent = host.agents.find(({ id }) => id === task.agentId);
-    return !agent?.active || !usesAnyPort(agent, portsOf(task, app));
+    return !agent?.active || !usesAnyPort(agent, fixedPortsOf(task, app));
   });
 }
 
 /**
- * Unreachable records on a host that is back without their task. Marathon goes on counting them, so the host
- * would stay uncovered.
+ * The unreachable tasks on a host that has come back without them. Marathon goes on counting them as instances, so the
+ * host would stay uncovered.
  */
 export function staleUnreachableTasks(host: Host, app: App, { mesos }: PlanContext): Task[] {
   if (host.ineligibleReason || host.live.length > 0) return [];
@@ -59,16 +59,16 @@ export function staleUnreachableTasks(host: Host, app: App, { mesos }: PlanConte
     const agent = host.agents.find(({ id }) => id === task.agentId);
     if (!agent) return true;
     // The same agent may have brought its task back, with Marathon about to hear of it.
-    const fixedPorts = portsOf(task, app);
+    const fixedPorts = fixedPortsOf(task, app);
     return fixedPorts.length > 0 && !agent.hidesReservations && !usesAnyPort(agent, fixedPorts);
   });
 }
 
-function portsOf(task: Task, app: App): readonly number[] {
+function fixedPortsOf(task: Task, app: App): readonly number[] {
   return traitsOf(definitionAt(app, task.version) ?? app.definition).fixedPorts;
 }
 
-/** Tasks to take off a blacklisted host. One that is up stays: a host with no service is worse for Spark. */
+/** The tasks to take off a blacklisted host. A healthy one stays, since a host with no service is worse for Spark. */
 export function tasksToEvict(host: Host): Task[] {
   if (host.ineligibleReason?.code !== "blacklisted") return [];
   return host.live.filter(({ condition }) => condition !== "up").map(({ task }) => task);

@@ -1,4 +1,7 @@
-/** Whether a task that Marathon lists as running is really there. Marathon checks its list only every ten minutes. */
+/**
+ * Finds ghost tasks: Marathon lists them as running, but Mesos shows that they are gone. Marathon reconciles its tasks
+ * with Mesos only every ten minutes.
+ */
 
 import { SECOND } from "../../common/units.js";
 import { traitsOf } from "../../descriptor/traits.js";
@@ -9,19 +12,19 @@ import { usesAnyPort } from "../placement/resources.js";
 import type { LiveTask } from "./health.js";
 
 /** Mesos is read before Marathon, so it may not show a task that has only just started. */
-const READ_GAP = 30 * SECOND;
+const MIN_TASK_AGE = 30 * SECOND;
 
 const FIX = "Marathon notices within its reconciliation interval, or at once if you kill the task there";
 
-/** Gives why Mesos contradicts one of `tasks`, which all run the same service. */
+/** Returns a check that says why a task is a ghost, if it is one. All of `tasks` must run the same service. */
 export function ghostRule(tasks: readonly LiveTask[], { mesos, incompleteObservation, now }: PlanContext) {
   if (!mesos || incompleteObservation) return () => undefined;
   const agents = new Map(mesos.agents.map((agent) => [agent.id, agent]));
-  const portsOf = ({ definition }: LiveTask) => (definition ? traitsOf(definition).fixedPorts : []);
+  const fixedPortsOf = ({ definition }: LiveTask) => (definition ? traitsOf(definition).fixedPorts : []);
   const holdsPort = (live: LiveTask, agent: Agent | undefined) =>
-    agent !== undefined && usesAnyPort(agent, portsOf(live));
-  // An ACL can hide what is in use, and then hides it on every agent.
-  const showsUse = tasks.some((live) => holdsPort(live, agents.get(live.task.agentId)));
+    agent !== undefined && usesAnyPort(agent, fixedPortsOf(live));
+  // An ACL that hides used ports hides them on every agent, so a free port means something only if some use shows.
+  const isPortUseVisible = tasks.some((live) => holdsPort(live, agents.get(live.task.agentId)));
 
   return (live: LiveTask): Reason | undefined => {
     const { id, agentId, startedAt = now } = live.task;
@@ -31,8 +34,9 @@ export function ghostRule(tasks: readonly LiveTask[], { mesos, incompleteObserva
       message: `Marathon still lists task ${id}, but ${cause}; ${FIX}`,
     });
     if (!agent) return ghost("Mesos no longer has the agent that ran it");
-    const [port] = portsOf(live);
-    if (!showsUse || port === undefined || now - startedAt < READ_GAP || holdsPort(live, agent)) return undefined;
+    const [port] = fixedPortsOf(live);
+    if (!isPortUseVisible || port === undefined || now - startedAt < MIN_TASK_AGE || holdsPort(live, agent))
+      return undefined;
     return ghost(`Mesos shows port ${port} as free there`);
   };
 }

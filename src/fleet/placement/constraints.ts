@@ -1,4 +1,4 @@
-/** The constraints that judge an agent by itself, wherever other tasks run. */
+/** The constraints that depend only on the agent, such as `LIKE` and `CLUSTER`. The others are in spread.ts. */
 
 import { atLeast, type Version } from "../../common/version.js";
 import { compileConstraintPattern } from "../../descriptor/constraint-pattern.js";
@@ -6,14 +6,14 @@ import type { Constraint } from "../../descriptor/types.js";
 import type { Agent } from "../model/cluster.js";
 import type { Reason } from "../model/report.js";
 
-/** An agent that fails a constraint loses its task. So one that only Marathon can judge is passed here. */
+/** An agent that fails a constraint loses its task, so a constraint that only Marathon can evaluate counts as met. */
 export function constraintRule(
   constraints: readonly Constraint[],
   marathon: Version,
 ): (agent: Agent) => Reason | undefined {
-  const tests = constraints.map((constraint) => ({ constraint, passes: testFor(constraint) }));
+  const matchers = constraints.map((constraint) => ({ constraint, passes: matcherFor(constraint) }));
   return (agent) => {
-    for (const { constraint, passes } of tests) {
+    for (const { constraint, passes } of matchers) {
       const value = constraintValueOf(agent, constraint.field, marathon);
       if (value === undefined ? constraint.operator === "UNLIKE" : passes(value)) continue;
       if (dependsOnLocale(agent.attributes[constraint.field], marathon)) continue;
@@ -25,12 +25,12 @@ export function constraintRule(
   };
 }
 
-function testFor({ operator, value: wanted = "" }: Constraint): (value: string) => boolean {
+function matcherFor({ operator, value: wanted = "" }: Constraint): (value: string) => boolean {
   switch (operator) {
     case "CLUSTER":
       return (value) => wanted === "" || value === wanted;
     case "IS":
-      return (value) => value === (/^\d+(\.\d+)?$/.test(wanted) ? scalar(Number(wanted)) : wanted);
+      return (value) => value === (/^\d+(\.\d+)?$/.test(wanted) ? formatScalar(Number(wanted)) : wanted);
     case "LIKE":
     case "UNLIKE": {
       if (wanted === "") return () => false;
@@ -44,7 +44,7 @@ function testFor({ operator, value: wanted = "" }: Constraint): (value: string) 
 
 /** Marathon 1.4 writes a number as its JVM's locale does: `1,000` or `1.000`, and `0.5` or `0,5`. */
 function dependsOnLocale(attribute: unknown, marathon: Version): boolean {
-  return !atLeast(marathon, 1, 5) && typeof attribute === "number" && !/^\d{1,3}$/.test(scalar(attribute));
+  return !atLeast(marathon, 1, 5) && typeof attribute === "number" && !/^\d{1,3}$/.test(formatScalar(attribute));
 }
 
 /** The text that Marathon compares. Before 1.6, a field with an `@` is an attribute like any other. */
@@ -56,11 +56,11 @@ export function constraintValueOf(agent: Agent, field: string, marathon: Version
     if (field === "@zone") return agent.zone;
   }
   const value = Object.hasOwn(agent.attributes, field) ? agent.attributes[field] : undefined;
-  if (typeof value === "number") return scalar(value);
+  if (typeof value === "number") return formatScalar(value);
   return value?.startsWith("[") ? value.replaceAll(" ", "") : value;
 }
 
-function scalar(value: number): string {
+function formatScalar(value: number): string {
   return String(Number(value.toFixed(3)));
 }
 

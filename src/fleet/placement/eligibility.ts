@@ -1,4 +1,4 @@
-/** Small rules about one agent, each giving a reason to refuse it, or nothing. */
+/** The rules about one agent. Each returns the reason why the agent is ineligible, or nothing. */
 
 import { formatDuration, MINUTE } from "../../common/units.js";
 import { atLeast } from "../../common/version.js";
@@ -11,76 +11,79 @@ import { entryOf } from "../model/state.js";
 import { constraintRule } from "./constraints.js";
 import { mayUseReservation } from "./roles.js";
 
-type Rule = (agent: Agent) => Reason | undefined;
+type AgentCheck = (agent: Agent) => Reason | undefined;
 
-/** Why the fleet does not belong on an agent at all. */
-export function exclusionRule(traits: Traits, context: PlanContext): Rule {
+/** Why the fleet must not run on an agent at all. A task that it has there is stopped. */
+export function exclusionRule(traits: Traits, context: PlanContext): AgentCheck {
   const role = roleRule(context);
   const constraints = constraintRule(traits.constraints, context.marathon.version);
   return (agent) => role(agent) ?? constraints(agent);
 }
 
-function roleRule(context: PlanContext): Rule {
+function roleRule(context: PlanContext): AgentCheck {
   const { role } = context.policy;
   if (role === "*") return () => undefined;
-  const hidden = hiddenReservationRule(role, context);
-  const outside: Reason = { code: "not-in-role", message: `it reserves nothing for role ${role}` };
+  const checkHidden = hiddenReservationRule(role, context);
+  const notInRole: Reason = { code: "not-in-role", message: `it reserves nothing for role ${role}` };
   return (agent) => {
-    if (reservesFor(role, agent)) return undefined;
+    if (hasReservationFor(role, agent)) return undefined;
     const child = agent.pools.find((pool) => mayUseReservation(pool.role, role));
-    const incompleteObservation = hidden(agent);
-    if (incompleteObservation || !child) return incompleteObservation ?? outside;
+    const hiddenReason = checkHidden(agent);
+    if (hiddenReason || !child) return hiddenReason ?? notInRole;
     const fact = `its reservation is for ${child.role}, which role ${role} cannot use`;
     return { code: "child-role", message: `${fact}; reserve resources for ${role} itself` };
   };
 }
 
-function reservesFor(role: string, agent: Agent): boolean {
+function hasReservationFor(role: string, agent: Agent): boolean {
   return agent.pools.some((pool) => mayUseReservation(role, pool.role));
 }
 
-/** Whether what an agent seems to lack may only be hidden from us. */
-export function hiddenReservationRule(role: string, { mesos }: PlanContext): Rule {
-  // An ACL hides a role everywhere or nowhere, so once it shows, what is hidden belongs to other roles.
-  if (mesos?.agents.some((agent) => reservesFor(role, agent))) return () => undefined;
+/** Says so if an ACL may be hiding the reservation that an agent seems to lack. */
+export function hiddenReservationRule(role: string, { mesos }: PlanContext): AgentCheck {
+  // An ACL hides a role on every agent or on none. So if this role shows anywhere, only other roles are hidden.
+  if (mesos?.agents.some((agent) => hasReservationFor(role, agent))) return () => undefined;
   const fix = `give the operator's Mesos principal the VIEW_ROLE permission for ${role}`;
   const reason: Reason = { code: "reservations-hidden", message: `an ACL hides its reservations; ${fix}` };
   return (agent) => (agent.hidesReservations ? reason : undefined);
 }
 
 /** Why no new task can start on an agent now. A task that it has may stay. */
-export function availabilityRule(traits: Traits, context: PlanContext): Rule {
+export function availabilityRule(traits: Traits, context: PlanContext): AgentCheck {
   const anyBans = isBlacklistable(traits) && Object.values(context.state.hosts).some(({ ban }) => ban);
   return (agent) =>
-    (anyBans ? blacklisted(agent, context) : undefined) ??
-    inactive(agent, context) ??
-    inMaintenance(agent, context) ??
-    remote(agent, traits, context) ??
-    withGpus(agent, traits, context) ??
-    isPublic(agent, traits);
+    (anyBans ? checkBlacklist(agent, context) : undefined) ??
+    checkActive(agent, context) ??
+    checkMaintenance(agent, context) ??
+    checkRegion(agent, traits, context) ??
+    checkGpus(agent, traits, context) ??
+    checkPublicAgent(agent, traits);
 }
 
-/** Only a fleet that serves a port is kept off: the cleaner may be what a failing agent needs. */
+/** The blacklist applies only to a fleet that serves a port, since a failing agent may need the cleaner. */
 export function isBlacklistable(traits: Traits): boolean {
   return traits.service !== undefined || traits.fixedPorts.length > 0;
 }
 
-function blacklisted(agent: Agent, { state, now }: PlanContext): Reason | undefined {
+function checkBlacklist(agent: Agent, { state, now }: PlanContext): Reason | undefined {
   const ban = activeBan(state.hosts, agent.hostname, now);
   if (!ban) return undefined;
   const fact = `blacklisted for ${formatDuration(ban.until - now)} more (${ban.reason})`;
-  return { code: "blacklisted", message: `${fact}; once it is mended, "blacklist remove" lets it back sooner` };
+  return { code: "blacklisted", message: `${fact}; once it is fixed, "blacklist remove" ends that early` };
 }
 
-function inactive(agent: Agent, { state, now }: PlanContext): Reason | undefined {
+function checkActive(agent: Agent, { state, now }: PlanContext): Reason | undefined {
   if (agent.draining) {
     return { code: "draining", message: "it was drained; call REACTIVATE_AGENT when the work on it is done" };
   }
   if (agent.deactivated) {
-    // Our own quarantine ends only once an instance is waiting for the agent.
-    const ours = entryOf(state.quarantine, agent.id)?.phase === "held";
-    if (ours) return activeBan(state.hosts, agent.hostname, now) && QUARANTINED;
-    return { code: "deactivated", message: "it is deactivated, so Mesos offers nothing of it; call REACTIVATE_AGENT" };
+    // After the ban, a quarantined agent counts as eligible: it is reactivated only once an instance is queued for it.
+    const isQuarantined = entryOf(state.quarantine, agent.id)?.phase === "held";
+    if (isQuarantined) return activeBan(state.hosts, agent.hostname, now) && QUARANTINED;
+    return {
+      code: "deactivated",
+      message: "it is deactivated, so Mesos does not offer its resources; call REACTIVATE_AGENT",
+    };
   }
   if (agent.active) return undefined;
   return { code: "disconnected", message: "it has lost its connection to the master; check its mesos-agent" };
@@ -88,17 +91,17 @@ function inactive(agent: Agent, { state, now }: PlanContext): Reason | undefined
 
 const QUARANTINED: Reason = {
   code: "deactivated",
-  message: 'it is in quarantine, so Mesos offers nothing of it; "blacklist remove" ends that',
+  message: 'it is in quarantine, so Mesos does not offer its resources; "blacklist remove" ends that',
 };
 
-function inMaintenance({ maintenance }: Agent, { marathon, now }: PlanContext): Reason | undefined {
+function checkMaintenance({ maintenance }: Agent, { marathon, now }: PlanContext): Reason | undefined {
   if (!maintenance || marathon.ignoresMaintenance) return undefined;
   if (now < maintenance.start || now >= (maintenance.end ?? Number.POSITIVE_INFINITY)) return undefined;
   const fact = "it is in a maintenance window, so Marathon declines its offers";
   return { code: "maintenance", message: `${fact}; take it off the maintenance schedule when the work is done` };
 }
 
-/** Room for a restart, and for Marathon's `--draining_seconds`, which cannot be read. */
+/** Time enough for a restart, and for Marathon's `--draining_seconds`, which its API does not show. */
 const MAINTENANCE_MARGIN = 15 * MINUTE;
 
 /** Why a task that is stopped now might not be started again. */
@@ -108,13 +111,13 @@ export function checkUpcomingMaintenance({ maintenance }: Agent, { marathon, now
   if (left <= 0 || left > MAINTENANCE_MARGIN) return undefined;
   return {
     code: "maintenance",
-    message: "its maintenance window is about to begin, and Marathon may decline it by now",
+    message: "its maintenance window is about to begin, and Marathon may already be declining its offers",
   };
 }
 
-function remote({ region }: Agent, { constraints }: Traits, { mesos, marathon }: PlanContext): Reason | undefined {
+function checkRegion({ region }: Agent, { constraints }: Traits, { mesos, marathon }: PlanContext): Reason | undefined {
   if (region === undefined || region === mesos?.region) return undefined;
-  const fact = `it is in region ${region}, away from the master`;
+  const fact = `it is in region ${region}, and the master is not`;
   if (!atLeast(marathon.version, 1, 6)) {
     return { code: "region", message: `${fact}; Mesos offers it only to Marathon 1.6 or later` };
   }
@@ -125,25 +128,25 @@ function remote({ region }: Agent, { constraints }: Traits, { mesos, marathon }:
 const GPU_LABEL = 'the label "GPU_SCHEDULING_BEHAVIOR": "unrestricted"';
 
 /** With no label, `--gpu_scheduling_behavior` decides. It cannot be read, and its default is `restricted` from 1.8 on. */
-function withGpus(agent: Agent, traits: Traits, { mesos, marathon }: PlanContext): Reason | undefined {
+function checkGpus(agent: Agent, traits: Traits, { mesos, marathon }: PlanContext): Reason | undefined {
   if (!agent.hasGpus) return undefined;
   if (!marathon.asksForGpus && !mesos?.offersGpusToAll) {
     const fix = `start Marathon with --enable_features gpu_resources, and give the app ${GPU_LABEL}`;
     return { code: "gpu-agent", message: `Mesos offers agents with GPUs only to frameworks that ask for them; ${fix}` };
   }
-  if (mayJoinGpus(traits)) return undefined;
+  if (mayUseGpuAgents(traits)) return undefined;
   if (traits.labels.GPU_SCHEDULING_BEHAVIOR === "restricted" && atLeast(marathon.version, 1, 5)) {
     return { code: "gpu-agent", message: `its label keeps the app off agents with GPUs; give it ${GPU_LABEL}` };
   }
   return atLeast(marathon.version, 1, 8) ? NEEDS_GPU_LABEL : undefined;
 }
 
-/** An older Marathon may have been given that flag, and so have let the running task in only for its label. */
+/** A Marathon before 1.8 may have that flag set too, and then runs the present task only because of its label. */
 export function checkGpuLabelKept(agent: Agent, running: Traits | undefined, wanted: Traits): Reason | undefined {
-  return agent.hasGpus && running && mayJoinGpus(running) && !mayJoinGpus(wanted) ? NEEDS_GPU_LABEL : undefined;
+  return agent.hasGpus && running && mayUseGpuAgents(running) && !mayUseGpuAgents(wanted) ? NEEDS_GPU_LABEL : undefined;
 }
 
-function mayJoinGpus({ gpus, labels }: Traits): boolean {
+function mayUseGpuAgents({ gpus, labels }: Traits): boolean {
   return gpus > 0 || labels.GPU_SCHEDULING_BEHAVIOR === "unrestricted";
 }
 
@@ -155,7 +158,7 @@ const NEEDS_GPU_LABEL: Reason = {
 const PUBLIC_ROLE = "slave_public";
 
 /** DC/OS reserves all of a public agent, and its Marathon uses that only for an app that names the role. */
-function isPublic({ pools }: Agent, { acceptedRoles }: Traits): Reason | undefined {
+function checkPublicAgent({ pools }: Agent, { acceptedRoles }: Traits): Reason | undefined {
   if (!pools.some(({ role }) => role === PUBLIC_ROLE) || acceptedRoles?.includes(PUBLIC_ROLE)) return undefined;
   if (pools.some(({ role, total }) => role !== PUBLIC_ROLE && total.cpus > 0)) return undefined;
   const fix = `if Spark runs there, add ${PUBLIC_ROLE} to acceptedResourceRoles`;

@@ -102,7 +102,7 @@ function judge({ traits, incoming, apps, plannedTasks, replacing, hostnames = []
     if (isResident && (live.length + inactiveTasks.length > 0 || hostnames.includes(hostname))) return undefined;
     const holder = live[0]?.definition ?? live[0]?.app.definition ?? justFailed.get(hostname);
     const held = holder && traitsOf(holder);
-    const demand = { traits, roles, held, claimed: plannedTasks.get(hostname) ?? [] };
+    const demand = { traits, roles, ownTask: held, planned: plannedTasks.get(hostname) ?? [] };
     const lack = checkResources(agent, demand);
     if (lack) return hidden?.(agent) ?? explainUnusableReservation(agent, lack, traits, context.marathon);
     // Trying a vacant host costs nothing, but a task is stopped only for one that is sure to start.

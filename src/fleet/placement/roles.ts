@@ -20,10 +20,12 @@ export function firstReservedRole(roles: readonly string[]): string | undefined 
   return roles.find((role) => role !== "*");
 }
 
-/** What an agent lacks, with the true cause where it has a reservation that the app accepts and cannot be offered. */
+/**
+ * Replaces the message of `shortage` if the real cause is a reservation that the app accepts but its role cannot use.
+ */
 export function explainUnusableReservation(
   { pools }: Agent,
-  lack: Reason,
+  shortage: Reason,
   traits: Traits,
   marathon: MarathonState,
 ): Reason {
@@ -31,9 +33,9 @@ export function explainUnusableReservation(
   const pool = pools.find(
     (pool) => traits.acceptedRoles?.includes(pool.role) && pool.role !== "*" && !mayUseReservation(role, pool.role),
   );
-  if (!pool) return lack;
+  if (!pool) return shortage;
   return {
-    ...lack,
+    ...shortage,
     message: `Marathon would run the app in role ${role}, which cannot use the agent's reservation for ${pool.role}`,
   };
 }
@@ -46,14 +48,17 @@ function enforcedRole({ group }: Traits, { enforcedRoles }: MarathonState): stri
   return group !== undefined && enforcedRoles?.has(group) ? group : undefined;
 }
 
-/** Depending on its version, Marathon would refuse such an app, rewrite it, or accept and never launch it. */
+/**
+ * Refuses an app that needs a role that Marathon cannot give it. Depending on its version, Marathon would reject such
+ * an app, rewrite it, or accept it and never launch it.
+ */
 export function checkRoleUsable(id: string, traits: Traits, marathon: MarathonState): Decision | undefined {
   const usable = usableRoles(traits, marathon);
   const role = traits.acceptedRoles?.find((accepted) => !usable.includes(accepted));
   const enforced = enforcedRole(traits, marathon);
   // An app may keep the role that it had before its group began to enforce another.
-  const kept = id.startsWith(`/${enforced}/`) ? marathon.apps.get(id)?.definition.role : undefined;
-  const stated = traits.role === enforced || traits.role === kept ? undefined : traits.role;
+  const existingRole = id.startsWith(`/${enforced}/`) ? marathon.apps.get(id)?.definition.role : undefined;
+  const stated = traits.role === enforced || traits.role === existingRole ? undefined : traits.role;
   const needed = stated ?? role;
   if (enforced && needed) {
     const cause = `${id} needs role ${needed}, but Marathon's group /${enforced} enforces role ${enforced} on its apps`;

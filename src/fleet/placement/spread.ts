@@ -10,12 +10,12 @@ import { constraintValueOf, formatConstraint } from "./constraints.js";
 /** One constraint, and how many tasks have each value of its field. */
 type Spread = { readonly constraint: Constraint; readonly counts: Map<string, number> };
 
-/** Says what a constraint does. It is called only for the agents that are left out in the end. */
-type Obstacle = () => string;
+/** Says why a constraint leaves an agent out. It is a function, since few of these messages are ever needed. */
+type Violation = () => string;
 
 /**
- * Which `candidates` these constraints would leave out, given the agents already `placed`.
- * Marathon may pick other agents than these, but as many, and the next pass takes its choice as given.
+ * Finds the `candidates` that these constraints would leave out, given the agents that are already `placed`. Marathon
+ * may leave out other agents, but the same number of them, and the next pass accepts its choice.
  */
 export function checkSpreadConstraints(
   constraints: readonly Constraint[],
@@ -34,7 +34,7 @@ export function checkSpreadConstraints(
       spread.counts.set(value, (spread.counts.get(value) ?? 0) + 1);
     }
   };
-  const obstacleOn = (agent: Agent) => (spread: Spread) => obstacle(spread, valueOn(agent, spread), marathon);
+  const violationOn = (agent: Agent) => (spread: Spread) => findViolation(spread, valueOn(agent, spread), marathon);
   placed.forEach(place);
 
   // Under GROUP_BY, placing one task can make room for an agent that was passed over.
@@ -42,17 +42,17 @@ export function checkSpreadConstraints(
   for (let before = Number.POSITIVE_INFINITY; waiting.length < before; ) {
     before = waiting.length;
     waiting = waiting.filter((agent) => {
-      if (spreads.some(obstacleOn(agent))) return true;
+      if (spreads.some(violationOn(agent))) return true;
       place(agent);
       return false;
     });
   }
   for (const agent of waiting) {
-    const spread = spreads.find(obstacleOn(agent));
+    const spread = spreads.find(violationOn(agent));
     if (!spread) continue;
     refused.set(agent, {
       code: "spread",
-      message: `${formatConstraint(spread.constraint)} ${obstacleOn(agent)(spread)?.()}`,
+      message: `${formatConstraint(spread.constraint)} ${violationOn(agent)(spread)?.()}`,
     });
   }
   return refused;
@@ -63,21 +63,22 @@ function comparesTasks({ field, operator, value }: Constraint): boolean {
   return operator === "MAX_PER" || operator === "GROUP_BY" || (operator === "CLUSTER" && !value);
 }
 
-function obstacle(spread: Spread, value: string, marathon: Version): Obstacle | undefined {
+function findViolation(spread: Spread, value: string, marathon: Version): Violation | undefined {
   const { constraint, counts } = spread;
   const { field, operator } = constraint;
-  if (operator === "GROUP_BY") return groupByObstacle(spread, value, marathon);
+  if (operator === "GROUP_BY") return findGroupByViolation(spread, value, marathon);
   if (operator === "CLUSTER") {
     if (counts.size === 0 || counts.has(value)) return undefined;
-    return () => `keeps every task in ${field} ${valuesIn(spread)}, and it is in ${value}; remove the constraint`;
+    return () => `keeps every task in ${field} ${formatValues(spread)}, and it is in ${value}; remove the constraint`;
   }
   // Marathon lets the first task of a group in without looking at the limit.
   const limit = operator === "MAX_PER" ? Math.max(1, Number(constraint.value) || 0) : 1;
   if ((counts.get(value) ?? 0) < limit) return undefined;
-  return () => `leaves ${field} ${value} only ${counted(limit, "task")}, for other agents; loosen the constraint`;
+  return () =>
+    `allows only ${counted(limit, "task")} in ${field} ${value}, and that limit is reached; loosen the constraint`;
 }
 
-function groupByObstacle(spread: Spread, value: string, marathon: Version): Obstacle | undefined {
+function findGroupByViolation(spread: Spread, value: string, marathon: Version): Violation | undefined {
   const { constraint, counts } = spread;
   const { field } = constraint;
   const groups = Math.max(0, Number(constraint.value) || 0);
@@ -87,7 +88,8 @@ function groupByObstacle(spread: Spread, value: string, marathon: Version): Obst
   }
   if (count === 0) {
     if (!limitsGroups(marathon) || counts.size < groups) return undefined;
-    return () => `allows no ${field} besides ${valuesIn(spread)}, and it is in ${value}; raise the number or remove it`;
+    return () =>
+      `allows no ${field} besides ${formatValues(spread)}, and it is in ${value}; raise the number or remove it`;
   }
   if (counts.size < groups) {
     const fact = `the eligible agents are in only ${counted(counts.size, "group")}`;
@@ -103,6 +105,6 @@ function limitsGroups(marathon: Version): boolean {
   return atLeast(marathon, 1, 11) || (atLeast(marathon, 1, 10) && marathon.patch >= 34);
 }
 
-function valuesIn({ counts }: Spread): string {
+function formatValues({ counts }: Spread): string {
   return someOf([...counts.keys()]);
 }

@@ -11,36 +11,36 @@ import { type Decision, notice, type PlanContext } from "../model/context.js";
 
 export function workingTasks(app: App, context: PlanContext): LiveTask[] {
   const live = liveTasksOf(app, context);
-  const ghost = ghostRule(live, context);
-  return live.filter((each) => each.condition === "up" && !each.unconfirmed && !ghost(each));
+  const checkGhost = ghostRule(live, context);
+  return live.filter((each) => each.condition === "up" && !each.unconfirmed && !checkGhost(each));
 }
 
 export function explainMissingTasks(app: App, working: number, context: PlanContext): Decision | undefined {
   if (working >= app.instances) return undefined;
   const fact = `${working} of ${counted(app.instances, "task")} working`;
-  const trouble = troubleWith(app, context);
-  return trouble
-    ? notice("unavailable", `${fact}: ${trouble}`)
+  const cause = whyTasksAreMissing(app, context);
+  return cause
+    ? notice("unavailable", `${fact}: ${cause}`)
     : notice("deploying", `${fact}; waiting for the rest to start`);
 }
 
-function troubleWith(app: App, context: PlanContext): string | undefined {
+function whyTasksAreMissing(app: App, context: PlanContext): string | undefined {
   const live = liveTasksOf(app, context);
   const { count, delay, declined } = app.queue;
   const failing = live.flatMap(({ task, condition }) => (condition === "failing" ? task : []));
   if (failing[0])
     return `the health check fails on ${formatHostsOf(failing)}; read the log of task ${failing[0].id} in its sandbox`;
 
-  const lost = app.tasks.filter(({ state }) => state === "unreachable");
-  if (lost.length > 0) return `Mesos cannot reach ${formatHostsOf(lost)}; check the mesos-agent there`;
+  const unreachable = app.tasks.filter(({ state }) => state === "unreachable");
+  if (unreachable.length > 0) return `Mesos cannot reach ${formatHostsOf(unreachable)}; check the mesos-agent there`;
   const ghost = live.map(ghostRule(live, context)).find((reason) => reason !== undefined);
   if (ghost) return ghost.message;
 
   const reasons = [...new Set([...declined.values()].flat())];
-  // Marathon looks at no offer during a delay, so its reasons may then be old.
+  // Marathon considers no offers during a launch delay, so its reasons may then be out of date.
   if (count > 0 && delay === 0 && reasons.length > 0) {
     const fact = `Marathon declines the offers of ${someOf([...declined.keys()])} (${reasons.join(", ")})`;
-    return `${fact}; ask for less, loosen its constraints, or add an agent`;
+    return `${fact}; lower the app's resources, loosen its constraints, or add an agent`;
   }
   const failure = app.lastFailure && lastFailureOn(app, app.lastFailure.hostname);
   if (failure && (delay > 0 || context.now - failure.at < context.policy.rollout.deadline)) {

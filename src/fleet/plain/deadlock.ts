@@ -1,4 +1,4 @@
-/** Finds the roll that Marathon would never finish: no new task can start, and no old one is stopped first. */
+/** Refuses a deployment that Marathon would never finish: no new task can start, and no old one is stopped first. */
 
 import { someOf } from "../../common/text.js";
 import { atLeast } from "../../common/version.js";
@@ -20,7 +20,7 @@ export function checkRollDeadlock(
   const live = app.tasks.filter(isLive);
   if (port === undefined || live.length === 0 || live.length > instances) return undefined;
 
-  const hosts = permittedHosts(target, context);
+  const hosts = allowedHosts(target, context);
   if (hosts.length === 0 || hosts.some((hostname) => !live.some((task) => task.hostname === hostname)))
     return undefined;
 
@@ -39,8 +39,8 @@ export function checkRollDeadlock(
   return notice("roll-refused", `${fact}; add ${strategy}, so that Marathon stops an old task first`);
 }
 
-/** None, if that cannot be told. */
-function permittedHosts(target: AppDefinition, { mesos, marathon }: PlanContext): string[] {
+/** The hosts that the app's constraints allow. The list is empty if Mesos was not read. */
+function allowedHosts(target: AppDefinition, { mesos, marathon }: PlanContext): string[] {
   const traits = traitsOf(target);
   const pinned = findPinnedHost(traits);
   if (pinned !== undefined) return [pinned];

@@ -1,10 +1,10 @@
-/** An app that is no fleet: Marathon gets it as written, count included. */
+/** Plans a plain app, which is any app that is not a fleet. Marathon gets it as it is written, count included. */
 
 import { counted } from "../../common/text.js";
-import { omitLegacyFields } from "../../descriptor/drift.js";
 import { asNumber } from "../../descriptor/json.js";
 import { traitsOf } from "../../descriptor/traits.js";
 import type { AppDefinition, Change } from "../../descriptor/types.js";
+import { descriptorOfRunningApp } from "../apps/running-app.js";
 import { isLive, type LiveTask } from "../coverage/health.js";
 import { changesOf, differencesFrom } from "../layouts/compare.js";
 import { withFailures } from "../layouts/failed-writes.js";
@@ -43,14 +43,14 @@ export type PlainApp = DesiredApp & {
 };
 
 export function planPlainApp(declared: DesiredApp, context: PlanContext): PlainPlan {
-  // A change of count needs no trial, and an undo must not bring an earlier count back.
-  const recounted = isProven(declared) ? { remember: { good: declared.target } } : undefined;
-  const desired = withState(declared, recounted);
+  // A new count is stored as good at once, so that undoing a later release does not bring an earlier count back.
+  const storeCount = isProven(declared) ? { remember: { good: declared.target } } : undefined;
+  const desired = withState(declared, storeCount);
   const { id, target } = desired;
   const app = context.marathon.apps.get(id);
-  const checked = (decision: Decision) =>
+  const guarded = (decision: Decision) =>
     withFailures(
-      guardActions(combine(recounted, decision), { ...withState(desired, decision), kind: "plain" }, context),
+      guardActions(combine(storeCount, decision), { ...withState(desired, decision), kind: "plain" }, context),
       context,
     );
   // With no count in the descriptor, the count is somebody else's, such as an autoscaler's.
@@ -58,26 +58,27 @@ export function planPlainApp(declared: DesiredApp, context: PlanContext): PlainP
   if (!app) {
     const create = put(desired, { app: target, force: false }, `create with ${counted(instances, "instance")}`);
     const decision = writeBlocker(id, context) ?? checkRoleUsable(id, traitsOf(target), context.marathon) ?? create;
-    return { ...checked(decision), changes: [], tasks: { working: 0, wanted: instances } };
+    return { ...guarded(decision), changes: [], tasks: { working: 0, wanted: instances } };
   }
 
   const plain = { ...desired, app, instances, working: workingTasks(app, context) };
   const changes = changesOf(differencesFrom(target, app.definition, context), context);
-  const recount =
+  const countChange =
     app.instances === instances ? [] : [{ path: "instances", from: `${app.instances}`, to: `${instances}` }];
-  const decision = writeBlocker(id, context) ?? (changes.length > 0 ? update(plain, context) : follow(plain, context));
+  const decision =
+    writeBlocker(id, context) ?? (changes.length > 0 ? planUpdate(plain, context) : scaleOrWatch(plain, context));
   return {
     ...combine(
-      checked(decision),
+      guarded(decision),
       explainMissingTasks(app, plain.working.length, context),
       checkUnservedAgents(desired, context),
     ),
-    changes: [...changes, ...recount],
+    changes: [...changes, ...countChange],
     tasks: { working: plain.working.length, wanted: instances },
   };
 }
 
-function update(plain: PlainApp, context: PlanContext): Decision {
+function planUpdate(plain: PlainApp, context: PlanContext): Decision {
   const { id, app, target, instances, goingBack } = plain;
   const hold =
     checkRoleUsable(id, traitsOf(target), context.marathon) ??
@@ -89,27 +90,31 @@ function update(plain: PlainApp, context: PlanContext): Decision {
   const running = app.tasks.filter(isLive);
   const why = `${what}: restarts ${counted(running.length, "task")}`;
   const call = { app: { ...target, instances }, force: lockOn(app, context) !== undefined };
-  const remember = { good: lastWorking(plain), rollout: beginRollout(plain, [], context.now), probation: undefined };
+  const remember = {
+    good: lastGoodDefinition(plain),
+    rollout: beginRollout(plain, [], context.now),
+    probation: undefined,
+  };
   return combine(restarting(plain, running, put(plain, call, why)), { remember });
 }
 
-/** An app that was just adopted, or whose last rollout ended with nobody watching, has what it runs to go back to. */
-function lastWorking({ app, target, state, working, goingBack }: PlainApp): AppDefinition | undefined {
-  const works =
+/**
+ * The definition to go back to if this update fails. If the app was just adopted, or its last rollout ended while no
+ * operator was running, that is what Marathon runs now, provided that it works.
+ */
+function lastGoodDefinition({ id, app, target, state, working, goingBack }: PlainApp): AppDefinition | undefined {
+  const isAvailable =
     app.deployments.length === 0 && working.filter((live) => !live.outdated).length >= Math.max(1, app.instances);
-  if (!works || goingBack || (state.good && !state.rollout)) return state.good;
-  return {
-    ...omitLegacyFields(app.definition),
-    id: app.id,
-    instances: target.instances === undefined ? undefined : app.instances,
-  };
+  if (!isAvailable || goingBack || (state.good && !state.rollout)) return state.good;
+  const instances = target.instances === undefined ? undefined : app.instances;
+  return { ...descriptorOfRunningApp(id, app, { fleet: false }), instances };
 }
 
-function follow(plain: PlainApp, context: PlanContext): Decision {
+function scaleOrWatch(plain: PlainApp, context: PlanContext): Decision {
   const { app, instances } = plain;
   const lock = lockOn(app, context);
   if (app.instances === instances || lock?.action === "restart") return watchPlainRollout(plain, context);
   if (context.sourceProblem) return notice("roll-held", "its count differs from descriptors that may be out of date");
-  const recount = scale(app, instances, "as the descriptor says");
-  return lock && acts(recount) ? combine(cancel(app, lock, "the count has changed again"), recount) : recount;
+  const scaling = scale(app, instances, "as the descriptor says");
+  return lock && acts(scaling) ? combine(cancel(app, lock, "the count has changed again"), scaling) : scaling;
 }

@@ -13,35 +13,46 @@ import type { PlainApp } from "./plan.js";
 
 export function watchPlainRollout(plain: PlainApp, context: PlanContext): Decision {
   const { app, working } = plain;
-  const { now, policy, marathon } = context;
+  const { now, policy } = context;
   const lock = lockOn(app, context);
   const updated = working.filter((live) => !live.outdated).length;
   const before = openRollout(plain) ?? (lock && beginRollout(plain, [], now));
-  // With no daemon, a roll ends unseen. What goes wrong hours later does not tell against a release that still runs.
   const endedLongAgo = !lock && before !== undefined && !isWatching(before, policy.rollout, now);
-  const survivors = endedLongAgo ? soundTasks(plain, context).filter((live) => !live.outdated) : [];
-  if (survivors.some(({ condition }) => condition === "up")) return succeed(plain, undefined, context);
-  if (survivors.length > 0) return DEPLOYING;
-  if (!lock && updated >= app.instances) return succeed(plain, before, context);
+  const lateResult = endedLongAgo ? acceptIfStillRunning(plain, context) : undefined;
+  if (lateResult) return lateResult;
+  if (!lock && updated >= app.instances) return acceptRelease(plain, before, context);
   if (!before) return watchProbation(plain, context);
+  return checkProgress(updated > before.done ? { ...before, done: updated, progressAt: now } : before, plain, context);
+}
 
-  const rollout = updated > before.done ? { ...before, done: updated, progressAt: now } : before;
+/** With no daemon, a deployment ends unseen. A failure hours later does not count against a release that still runs. */
+function acceptIfStillRunning(plain: PlainApp, context: PlanContext): Decision | undefined {
+  const updated = tasksNotFailing(plain, context).filter((live) => !live.outdated);
+  if (updated.some(({ condition }) => condition === "up")) return acceptRelease(plain, undefined, context);
+  return updated.length > 0 ? DEPLOYING : undefined;
+}
+
+/** Rejects a release that crashes or misses the deadline. With nothing to go back to, it only ends the deployment. */
+function checkProgress(rollout: Rollout, plain: PlainApp, context: PlanContext): Decision {
+  const { app } = plain;
+  const { now, policy, marathon } = context;
+  const lock = lockOn(app, context);
   const isUndoable = canGoBack(plain) && (lock?.action ?? "restart") === "restart";
-  const crash = isUndoable ? crashOf(rollout, plain, context) : undefined;
-  if (crash) return reject(plain, crash, context);
+  const crash = isUndoable ? findCrash(rollout, plain, context) : undefined;
+  if (crash) return rejectRelease(plain, crash, context);
   if (now - rollout.progressAt < policy.rollout.deadline) return combine({ remember: { rollout } }, DEPLOYING);
 
   const reason = `its deployment made no progress for ${formatDuration(policy.rollout.deadline)}`;
-  if (isUndoable) return reject(plain, reason, context);
+  if (isUndoable) return rejectRelease(plain, reason, context);
   if (!lock) return { remember: { rollout: undefined } };
-  // Once unlocked, Marathon would kill running tasks to make room for the pending ones.
+  // If the deployment were cancelled, Marathon would kill running tasks to make room for the pending ones.
   const { live, held } = tallyOf(app, marathon);
   if (live > 0 && held > app.instances) return notice("roll-held", `${reason}; commit a fix`);
   return cancel(app, lock, reason);
 }
 
 /** Marathon calls a task with no health check a success as soon as it starts, so the release stays on probation. */
-function succeed(plain: PlainApp, rollout: Rollout | undefined, { now, policy }: PlanContext): Decision {
+function acceptRelease(plain: PlainApp, rollout: Rollout | undefined, { now, policy }: PlanContext): Decision {
   const previous = isProven(plain) ? undefined : plain.state.good;
   const probation = rollout && previous ? { ...rollout, previous, progressAt: now } : plain.state.probation;
   const isWatched = probation && isWatching(probation, policy.rollout, now);
@@ -51,28 +62,28 @@ function succeed(plain: PlainApp, rollout: Rollout | undefined, { now, policy }:
 function watchProbation(plain: PlainApp, context: PlanContext): Decision {
   const { probation } = plain.state;
   if (probation?.fingerprint !== plain.fingerprint) return {};
-  const crash = isWatching(probation, context.policy.rollout, context.now) && crashOf(probation, plain, context);
+  const crash = isWatching(probation, context.policy.rollout, context.now) && findCrash(probation, plain, context);
   return crash
-    ? combine(reject(plain, crash, context), { remember: { good: probation.previous, probation: undefined } })
+    ? combine(rejectRelease(plain, crash, context), { remember: { good: probation.previous, probation: undefined } })
     : {};
 }
 
-/** One crash may be its host's fault. The release is to blame when none of the tasks that had come up is left. */
-function crashOf({ startedAt, progressAt }: Rollout, plain: PlainApp, context: PlanContext): string | undefined {
+/** One crash may be the host's fault, so the release is blamed only when none of the tasks that had come up is left. */
+function findCrash({ startedAt, progressAt }: Rollout, plain: PlainApp, context: PlanContext): string | undefined {
   const { app } = plain;
-  const hasLasted = ({ task, condition }: LiveTask) => condition === "up" && (task.startedAt ?? 0) <= progressAt;
-  if (context.incompleteObservation || soundTasks(plain, context).some(hasLasted)) return undefined;
+  const hasStayedUp = ({ task, condition }: LiveTask) => condition === "up" && (task.startedAt ?? 0) <= progressAt;
+  if (context.incompleteObservation || tasksNotFailing(plain, context).some(hasStayedUp)) return undefined;
   const failure = failedTasks([app], context).find(
     ({ event: { at, version = 0 } }) => at >= startedAt && version >= app.configVersion,
   );
   return failure && `its task on ${failure.event.hostname} ${describeTaskEnd(failure.event)}`;
 }
 
-/** Unlike the working ones, these include tasks whose health result a new leader has yet to learn. */
-function soundTasks({ app }: PlainApp, context: PlanContext): LiveTask[] {
+/** Unlike the working tasks, these include the ones for which a new Marathon leader has no health result yet. */
+function tasksNotFailing({ app }: PlainApp, context: PlanContext): LiveTask[] {
   return liveTasksOf(app, context).filter(({ condition }) => condition !== "failing");
 }
 
-function reject({ fingerprint }: PlainApp, reason: string, { now }: PlanContext): Decision {
+function rejectRelease({ fingerprint }: PlainApp, reason: string, { now }: PlanContext): Decision {
   return { remember: { rejected: { fingerprint, reason, at: now } } };
 }

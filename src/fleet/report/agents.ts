@@ -9,7 +9,7 @@ import type { PlanContext } from "../model/context.js";
 import type { AgentReport, Reason } from "../model/report.js";
 import { type Host, isExcluded } from "../placement/hosts.js";
 
-type CoverageContext = {
+type FleetStatus = {
   readonly context: PlanContext;
   appOn(hostname: string): App | undefined;
   /** By hostname: why its task still runs another definition. */
@@ -18,59 +18,59 @@ type CoverageContext = {
   readonly replacing: ReadonlySet<Host>;
   /** Why a task that Marathon lists is not really there. */
   ghost(live: LiveTask): Reason | undefined;
-  /** Why the fleet as a whole is not being grown. */
+  /** Why the fleet as a whole is not being scaled up. */
   readonly blocker?: string;
 };
 
-/** Nothing, for a host that neither is in the role nor has a task. */
-export function reportAgent(host: Host, coverage: CoverageContext): AgentReport | undefined {
+/** A host that is not in the role and has no task is left out of the report. */
+export function reportAgent(host: Host, status: FleetStatus): AgentReport | undefined {
   const { hostname, ineligibleReason } = host;
   const [live] = host.live;
   if (live) {
-    const { state, reason } = withTask(host, live, coverage);
+    const { state, reason } = stateOfHostWithTask(host, live, status);
     return { hostname, taskId: live.task.id, state, reason };
   }
 
-  const [lost] = unreachableTasksOn(host);
-  if (lost) {
-    const grace = formatDuration(coverage.context.policy.grace);
+  const [unreachable] = unreachableTasksOn(host);
+  if (unreachable) {
+    const grace = formatDuration(status.context.policy.grace);
     const message = `its task is unreachable; it leaves the fleet after ${grace} unless the agent brings it back`;
     return {
       hostname,
-      taskId: lost.id,
+      taskId: unreachable.id,
       state: ineligibleReason ? "leaving" : "uncovered",
       reason: { code: "unreachable", message },
     };
   }
   if (ineligibleReason?.code === "not-in-role" || ineligibleReason?.code === "gone") return undefined;
-  if (ineligibleReason?.code === "in-use" && coverage.replacing.has(host)) {
+  if (ineligibleReason?.code === "in-use" && status.replacing.has(host)) {
     const message = `its old task may still be stopping; if this lasts, ${ineligibleReason.message}`;
     return { hostname, state: "uncovered", reason: { code: "waiting", message } };
   }
   return {
     hostname,
     state: ineligibleReason ? "ineligible" : "uncovered",
-    reason: ineligibleReason ?? whyVacant(host, coverage),
+    reason: ineligibleReason ?? whyNoTask(host, status),
   };
 }
 
-function withTask(host: Host, live: LiveTask, { context, behind, ghost }: CoverageContext) {
+function stateOfHostWithTask(host: Host, live: LiveTask, { context, behind, ghost }: FleetStatus) {
   const { task, condition, outdated } = live;
-  const verdict = (state: AgentReport["state"], reason?: Reason) => ({ state, reason });
-  if (isExcluded(host)) return verdict("leaving", host.ineligibleReason);
-  const absence = ghost(live);
-  if (absence) return verdict(host.agents.length > 0 ? "uncovered" : "leaving", absence);
-  if (condition === "starting" || live.unconfirmed) return verdict("starting", STARTING);
+  const result = (state: AgentReport["state"], reason?: Reason) => ({ state, reason });
+  if (isExcluded(host)) return result("leaving", host.ineligibleReason);
+  const ghostReason = ghost(live);
+  if (ghostReason) return result(host.agents.length > 0 ? "uncovered" : "leaving", ghostReason);
+  if (condition === "starting" || live.unconfirmed) return result("starting", STARTING);
   if (condition === "failing") {
-    const silence = context.silent.get(task.id);
+    const probeError = context.silent.get(task.id);
     const fix = `read the log of task ${task.id} in its sandbox`;
-    const reason: Reason = silence
-      ? { code: "no-answer", message: `its service does not answer: ${silence}; ${fix}` }
+    const reason: Reason = probeError
+      ? { code: "no-answer", message: `its service does not answer: ${probeError}; ${fix}` }
       : { code: "failing", message: `its task fails the health check; ${fix}` };
-    return verdict("uncovered", reason);
+    return result("uncovered", reason);
   }
-  if (host.live.length > 1) return verdict("covered", DUPLICATE);
-  return verdict("covered", behind?.get(host.hostname) ?? host.ineligibleReason ?? (outdated ? OUTDATED : undefined));
+  if (host.live.length > 1) return result("covered", DUPLICATE);
+  return result("covered", behind?.get(host.hostname) ?? host.ineligibleReason ?? (outdated ? OUTDATED : undefined));
 }
 
 const STARTING: Reason = { code: "starting", message: "its task has not passed a health check yet" };
@@ -80,18 +80,19 @@ const DUPLICATE: Reason = {
   message: "it runs two tasks; one is retired once every agent is covered",
 };
 
-function whyVacant({ hostname }: Host, { appOn, blocker }: CoverageContext): Reason {
+function whyNoTask({ hostname }: Host, { appOn, blocker }: FleetStatus): Reason {
   const app = appOn(hostname);
   const waiting = (message: string): Reason => ({ code: "waiting", message });
   const failure = app && lastFailureOn(app, hostname);
   if (failure && app.queue.count > 0) return { code: "failing", message: `its task ${describeFailure(failure, app)}` };
   if (!app || app.queue.count === 0) {
-    if (app?.deployments.some(({ action }) => action === "restart")) return waiting("it waits for the roll to end");
+    if (app?.deployments.some(({ action }) => action === "restart"))
+      return waiting("it waits for Marathon's deployment to end");
     return waiting(
       blocker ? `no task is queued for it: ${blocker}` : 'no task is queued for it yet; "reconcile" adds one',
     );
   }
-  // Marathon looks at no offer during a delay, so its last reason may date from when the host still had a task.
+  // Marathon considers no offers during a launch delay, so its last reason may be from when the host still had a task.
   const { delay } = app.queue;
   if (delay) return waiting(`failures delay every launch; Marathon tries again in ${formatDuration(delay)}`);
   const declined = app.queue.declined.get(hostname)?.join(", ");

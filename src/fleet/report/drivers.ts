@@ -1,16 +1,19 @@
-/** What Spark drivers hold against agents, worked out from Mesos's task history: nobody can ask a driver. */
+/** Which agents each Spark driver has blacklisted. A driver cannot be asked, so this is inferred from Mesos's tasks. */
 
 import { SECOND } from "../../common/units.js";
 import type { Agent, Framework, FrameworkHistory, FrameworkTask } from "../model/cluster.js";
 
-export type ShutOutAgent = { readonly hostname: string; readonly agentId: string; readonly failures: number };
+type ShutOutAgent = { readonly hostname: string; readonly agentId: string; readonly failures: number };
 
 export type DriverReport = {
   readonly frameworkId: string;
   readonly name: string;
-  /** Its scheduler has ended while the application lives on. */
+  /** The driver's scheduler has stopped, although the application is still running. */
   readonly aborted: boolean;
-  /** A lower bound: the master forgets tasks, and rewrites those of an agent that was unreachable. */
+  /**
+   * The agents that the driver no longer uses. There may be more: the master forgets old tasks, and rewrites those of
+   * an agent that was unreachable.
+   */
   readonly shutOut: readonly ShutOutAgent[];
   /** `shutOut` as a fraction of the cluster's agents. */
   readonly share: number;
@@ -21,19 +24,19 @@ export type DriverReport = {
 
 const FAILURES_TO_SHUT_OUT = 2;
 
-/** The ends that Spark counts against an agent. */
-const FAILURES = new Set(
+/** The final task states that Spark counts against an agent. */
+const FAILED_STATES = new Set(
   ["FAILED", "LOST", "ERROR", "GONE", "GONE_BY_OPERATOR", "DROPPED", "UNKNOWN", "UNREACHABLE"].map(
     (state) => `TASK_${state}`,
   ),
 );
 
-const LIVE = /^TASK_(STAGING|STARTING|RUNNING)$/;
+const LIVE_STATE = /^TASK_(STAGING|STARTING|RUNNING)$/;
 
-/** Nothing but its task ids marks a framework as Spark: a counter, after a UUID in DC/OS's build. */
-const EXECUTOR_ID = /^([\da-f-]{36}-)?\d+$/;
+/** Only its task ids show that a framework is Spark. Each is a counter, which follows a UUID in DC/OS's build. */
+const EXECUTOR_TASK_ID = /^([\da-f-]{36}-)?\d+$/;
 
-/** Executors launched together are first heard of one by one, so a sibling can fail before the last has started. */
+/** Executors that are launched together report one by one, so one can fail before the last has started. */
 const LAUNCH_SPREAD = 10 * SECOND;
 
 const ADVICE = {
@@ -53,7 +56,7 @@ export function reportDrivers(
 ): DriverReport[] {
   const hostnames = new Map(agents.map(({ id, hostname }) => [id, hostname]));
   return sparkDrivers(history, marathonFrameworkId)
-    .map((framework) => reportOn(framework, hostnames))
+    .map((framework) => reportDriver(framework, hostnames))
     .sort((a, b) => Number(b.aborted) - Number(a.aborted) || b.share - a.share || a.name.localeCompare(b.name));
 }
 
@@ -64,23 +67,23 @@ export function executorHosts(
   marathonFrameworkId?: string,
 ): string[] {
   const tasks = sparkDrivers(history, marathonFrameworkId).flatMap((driver) => driver.tasks);
-  const busy = new Set(tasks.flatMap(({ agentId, mesosState }) => (LIVE.test(mesosState) ? agentId : [])));
+  const busy = new Set(tasks.flatMap(({ agentId, mesosState }) => (LIVE_STATE.test(mesosState) ? agentId : [])));
   return agents.flatMap(({ id, hostname }) => (busy.has(id) ? hostname : []));
 }
 
 function sparkDrivers({ frameworks }: FrameworkHistory, marathonFrameworkId: string | undefined): Framework[] {
   return frameworks.filter(
-    ({ id, tasks }) => id !== marathonFrameworkId && tasks.every((task) => EXECUTOR_ID.test(task.id)),
+    ({ id, tasks }) => id !== marathonFrameworkId && tasks.every((task) => EXECUTOR_TASK_ID.test(task.id)),
   );
 }
 
-function reportOn(framework: Framework, hostnames: ReadonlyMap<string, string>): DriverReport {
+function reportDriver(framework: Framework, hostnames: ReadonlyMap<string, string>): DriverReport {
   const aborted = framework.connected && !framework.active;
   const shutOut: ShutOutAgent[] = [];
   const absent: string[] = [];
-  // An aborted scheduler hears of no more failures, so the history overstates what it holds.
-  for (const [agentId, tasks] of byAgent(aborted ? [] : framework.tasks)) {
-    const failures = standingFailures(tasks);
+  // An aborted scheduler is told of no more failures, so the history would overstate its blacklist.
+  for (const [agentId, tasks] of groupByAgent(aborted ? [] : framework.tasks)) {
+    const failures = currentFailureCount(tasks);
     if (failures < FAILURES_TO_SHUT_OUT) continue;
     const hostname = hostnames.get(agentId);
     if (hostname === undefined) absent.push(agentId);
@@ -97,7 +100,7 @@ function reportOn(framework: Framework, hostnames: ReadonlyMap<string, string>):
   };
 }
 
-function byAgent(tasks: readonly FrameworkTask[]): Map<string, FrameworkTask[]> {
+function groupByAgent(tasks: readonly FrameworkTask[]): Map<string, FrameworkTask[]> {
   const groups = new Map<string, FrameworkTask[]>();
   for (const task of tasks) {
     const group = groups.get(task.agentId) ?? [];
@@ -108,9 +111,9 @@ function byAgent(tasks: readonly FrameworkTask[]): Map<string, FrameworkTask[]> 
 }
 
 /** A driver launches nothing on an agent that it has shut out, so a later launch shows that its count began again. */
-function standingFailures(tasks: readonly FrameworkTask[]): number {
+function currentFailureCount(tasks: readonly FrameworkTask[]): number {
   const events = tasks.flatMap(({ mesosState, firstSeenAt, lastSeenAt }) => {
-    if (!FAILURES.has(mesosState)) return [{ at: firstSeenAt ?? Number.MAX_VALUE, failure: false }];
+    if (!FAILED_STATES.has(mesosState)) return [{ at: firstSeenAt ?? Number.MAX_VALUE, failure: false }];
     return [
       { at: (firstSeenAt ?? 0) - LAUNCH_SPREAD, failure: false },
       { at: lastSeenAt ?? 0, failure: true },

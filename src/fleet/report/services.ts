@@ -13,7 +13,7 @@ import { executorHosts } from "./drivers.js";
 
 type ServiceTask = LiveTask & { readonly port: number };
 
-/** The working tasks of every shuffle service that is declared, or was. */
+/** The working tasks of every shuffle service that is declared now or was before. */
 export function serviceTasks({ descriptors, state, marathon, policy, silent }: Snapshot, now: number): ServiceTask[] {
   const ids = new Set([...descriptors.map(({ app }) => app.id), ...Object.keys(state.apps)]);
   return [...ids].flatMap((id) =>
@@ -33,16 +33,16 @@ export function checkUnservedAgents({ id, target, policy }: DesiredApp, context:
   const served = new Set(
     serviceTasks(context, context.now).flatMap((each) => (each.port === port ? each.task.hostname : [])),
   );
-  const isOutside = exclusionRule({ ...traitsOf(target), constraints: [] }, context);
+  const checkExclusion = exclusionRule({ ...traitsOf(target), constraints: [] }, context);
   const unserved = context.mesos.agents.filter(
-    (agent) => agent.active && !served.has(agent.hostname) && !isOutside(agent),
+    (agent) => agent.active && !served.has(agent.hostname) && !checkExclusion(agent),
   );
   if (unserved.length === 0) return undefined;
   const fact = `Spark finds no service on port ${port} of ${someOf(unserved.map(({ hostname }) => hostname))}`;
-  if (policy.fleet === false) return notice("risk", `${fact}, since the config says that this app is no fleet`);
+  if (policy.fleet === false) return notice("risk", `${fact}, since the config says that this app is not a fleet`);
   return notice(
     "unserved-agents",
-    `${fact}, since this app is no fleet; give it the constraint ["hostname", "UNIQUE"]`,
+    `${fact}, since this app is not a fleet; give it the constraint ["hostname", "UNIQUE"]`,
   );
 }
 

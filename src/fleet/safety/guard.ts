@@ -1,6 +1,6 @@
 /**
- * The last check on every call. It works out what the call would destroy, whichever rule asked for it, and lets it
- * through only with a positive reason for each loss.
+ * The last check on every Marathon call, whichever rule planned it. It works out which healthy tasks and persistent
+ * volumes the call would destroy, and lets the call through only if somebody has asked for each of those losses.
  */
 
 import { counted } from "../../common/text.js";
@@ -23,7 +23,7 @@ import {
 import { type Host, isExcluded } from "../placement/hosts.js";
 import { openRollout } from "../rollout/lifecycle.js";
 
-/** On whose behalf the calls are made. */
+/** The app for which the calls are made. */
 type Owner =
   | (DesiredApp & { readonly kind: "fleet"; readonly hosts: readonly Host[] })
   | (DesiredApp & { readonly kind: "plain" })
@@ -31,13 +31,14 @@ type Owner =
 
 type Call = Action["call"];
 
-/** The calls for one Marathon app rest on each other, so they pass or are held together. */
+/** The calls for one Marathon app depend on each other, so they are all sent or all held. */
 export function guardActions(decision: Decision | undefined, owner: Owner, context: PlanContext): Required<Decision> {
   const { actions, notices, remember } = combine(decision);
   const holds = new Map<string, Decision>();
   for (const action of actions) {
     const app = context.marathon.apps.get(action.subject);
-    const hold = app && (keepVolumes(action.call, app, owner, context) ?? keepTasks(action, app, owner, context));
+    const hold =
+      app && (holdVolumeLoss(action.call, app, owner, context) ?? holdUnrequestedStops(action, app, owner, context));
     if (hold) holds.set(action.subject, hold);
   }
   return combine(
@@ -46,7 +47,7 @@ export function guardActions(decision: Decision | undefined, owner: Owner, conte
   );
 }
 
-function keepVolumes(call: Call, app: App, { id }: Owner, { policy }: PlanContext): Decision | undefined {
+function holdVolumeLoss(call: Call, app: App, { id }: Owner, { policy }: PlanContext): Decision | undefined {
   if (!hasPersistentVolume(app.definition)) return undefined;
   if (call.kind === "wipe") {
     const fact = `wiping the task on ${formatHostsOf(namedTasks(call, app))} would destroy its persistent volume, so it stays`;
@@ -58,18 +59,23 @@ function keepVolumes(call: Call, app: App, { id }: Owner, { policy }: PlanContex
   return notice("volume-kept", `deleting ${app.id} would destroy its persistent volumes, so it stays; ${fix}`);
 }
 
-function keepTasks({ call, why }: Action, app: App, owner: Owner, context: PlanContext): Decision | undefined {
+function holdUnrequestedStops(
+  { call, why }: Action,
+  app: App,
+  owner: Owner,
+  context: PlanContext,
+): Decision | undefined {
   const atRisk = liveTasksOf({ ...app, tasks: tasksAtRisk(call, app) }, context);
   const healthy = atRisk.filter(({ condition }) => condition === "up");
   if (healthy.length === 0 || isAllowedByName(owner.id, context.policy)) return undefined;
-  const hasReason = reasonRule(call, app, owner, context);
-  const unexplained = healthy.map(({ task }) => task).filter((task) => !hasReason(task));
-  if (unexplained.length === 0) return undefined;
-  const fact = `"${why}" would stop ${counted(unexplained.length, "healthy task")} (${formatHostsOf(unexplained)})`;
+  const isRequested = stopRequestedRule(call, app, owner, context);
+  const unrequested = healthy.map(({ task }) => task).filter((task) => !isRequested(task));
+  if (unrequested.length === 0) return undefined;
+  const fact = `"${why}" would stop ${counted(unrequested.length, "healthy task")} (${formatHostsOf(unrequested)})`;
   const cause =
     owner.kind === "fleet" && !isRoleInUse(owner.hosts)
       ? `only because no agent reserves resources for role ${context.policy.role}; check --role`
-      : "with nothing in a descriptor or the config that asks for it; check both";
+      : "although nothing in a descriptor or the config asks for that; check both";
   return notice("restart-held", `${fact} ${cause}, or run with --allow-restart ${owner.id}`);
 }
 
@@ -95,13 +101,13 @@ function namedTasks({ taskIds }: { readonly taskIds: readonly string[] }, app: A
   return app.tasks.filter(({ id }) => named.has(id));
 }
 
-/** With a lower count than that, Marathon chooses which tasks to kill. */
+/** With a count below the number of live tasks, Marathon chooses which of them to kill. */
 function leavesRoomForAll(instances: number, app: App): boolean {
   return instances >= Math.min(app.instances, app.tasks.filter(isLive).length);
 }
 
-/** Gives whether somebody has asked for a healthy task to stop. */
-function reasonRule(call: Call, app: App, owner: Owner, context: PlanContext): (task: Task) => boolean {
+/** Returns a check of whether a descriptor, the config or a flag asks for a healthy task to stop. */
+function stopRequestedRule(call: Call, app: App, owner: Owner, context: PlanContext): (task: Task) => boolean {
   const { policy } = context;
   if (owner.kind === "orphan") return () => policy.prune;
   const rolling = openRollout(owner) !== undefined;
@@ -116,14 +122,14 @@ function reasonRule(call: Call, app: App, owner: Owner, context: PlanContext): (
     const host = hosts.get(task.hostname);
     if (!host) return false;
     const isOutdated = redefines || host.live.some((live) => live.task.id === task.id && live.outdated);
-    const hasTwin = host.live.length > 1;
+    const isDuplicate = host.live.length > 1;
     const hasLeft = isExcluded(host) && isRoleInUse(owner.hosts);
-    const mayMove = changesLayout && (mayRestart(owner.id, policy) || policy.allowRestart.includes(host.hostname));
-    return (rolling && isOutdated) || hasTwin || hasLeft || mayMove || outlivedRetirement(task, context);
+    const mayMigrate = changesLayout && (mayRestart(owner.id, policy) || policy.allowRestart.includes(host.hostname));
+    return (rolling && isOutdated) || isDuplicate || hasLeft || mayMigrate || outlivedRetirement(task, context);
   };
 }
 
-/** A role that no agent has is more likely misspelt than given up. */
+/** A role that no agent has is more likely to be misspelt than to be out of use. */
 function isRoleInUse(hosts: readonly Host[]): boolean {
   return hosts.some(
     ({ ineligibleReason }) => ineligibleReason?.code !== "not-in-role" && ineligibleReason?.code !== "child-role",

@@ -64,7 +64,7 @@ export function runsOnlyOld({ live }: Host): boolean {
 /** UNIQUE counts only the tasks launched since the definition was stored. Beside an older one, only room decides. */
 function unguardedRule(app: App, { marathon }: PlanContext): (host: Host) => boolean {
   const traits = traitsOf(app.definition);
-  const demand = { traits, roles: usableRoles(traits, marathon), claimed: [] };
+  const demand = { traits, roles: usableRoles(traits, marathon), planned: [] };
   return ({ live, ineligibleReason, agents: [agent] }) =>
     live.length > 0 &&
     live.every(({ task }) => (task.version ?? app.version) < app.configVersion) &&
