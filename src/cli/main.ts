@@ -1,6 +1,7 @@
 #!/usr/bin/env node
 import { CommanderError } from "commander";
 import { codeOf, messageOf, OperationError, UsageError } from "../common/errors.js";
+import { maskSecrets } from "../descriptor/secrets.js";
 import { EXIT, printError, printJson } from "./output.js";
 import { createProgram } from "./program.js";
 import { wantsJson } from "./settings.js";
@@ -38,5 +39,5 @@ function describe(error: unknown): string {
     return error.message.replace(/^error: /, "").replace(/^(unknown option '[^=]*)=.*'/s, "$1'");
   }
   if (error instanceof Error && process.env.NODE_DEBUG?.includes("shuffle-operator")) return String(error.stack);
-  return `unexpected failure: ${messageOf(error)}; set NODE_DEBUG=shuffle-operator to see where`;
+  return `unexpected failure: ${maskSecrets(messageOf(error))}; set NODE_DEBUG=shuffle-operator to see where`;
 }

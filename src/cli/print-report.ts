@@ -4,6 +4,7 @@ import { counted } from "../common/text.js";
 import { formatDuration } from "../common/units.js";
 import type { Change } from "../descriptor/types.js";
 import type { AgentReport, AppReport, BlacklistEntry, Coverage, Notice, Report, Write } from "../fleet/model/report.js";
+import { DISCOVERED_SOURCE } from "../reconciler/discover.js";
 import { paint, type Style } from "./output.js";
 import { driverLines } from "./print-drivers.js";
 import { lastRolloutLines } from "./print-history.js";
@@ -27,13 +28,14 @@ const RESULTS: Readonly<Record<Write["result"], readonly [label: string, style: 
 export function reportLines(report: Report): string[] {
   const { source, applied, attempted = applied } = report.revision;
   const latest = attempted === applied ? "" : `; last attempted ${attempted.slice(0, 12)}`;
+  const revision = source === DISCOVERED_SOURCE ? "" : `, at revision ${applied.slice(0, 12)} of ${source}${latest}`;
   const sections = [
     ...report.apps.map((app) => appLines(app, report.role)),
     blacklistLines(report.blacklist, report.at),
     report.drivers ? driverLines(report.drivers) : [],
     [
       ...report.notices.map(noticeLine),
-      `${report.converged ? paint("green", "Converged") : paint("yellow", "Not converged")}, at revision ${applied.slice(0, 12)} of ${source}${latest}`,
+      `${report.converged ? paint("green", "Converged") : paint("yellow", "Not converged")}${revision}`,
     ],
   ];
   return sections.filter((lines) => lines.length > 0).flatMap((lines, index) => (index > 0 ? ["", ...lines] : lines));

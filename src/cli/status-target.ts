@@ -2,7 +2,7 @@
 
 import { existsSync } from "node:fs";
 import { UsageError } from "../common/errors.js";
-import { commonRoleOf, discoverServices } from "../reconciler/discover.js";
+import { commonRoleOf, DISCOVERED_SOURCE, discoverServices } from "../reconciler/discover.js";
 import type { Operator } from "../reconciler/observe.js";
 import { readSource, type SourceReading } from "../reconciler/read-source.js";
 import type { Session } from "./session.js";
@@ -41,7 +41,7 @@ async function discovered(operator: Operator, settings: Settings): Promise<Statu
   const revision = { id: "current", descriptors: services.map((app) => ({ file: "Marathon", app })), diagnostics: [] };
   return {
     operator: { ...operator, policy: { ...operator.policy, role } },
-    reading: { source: "Marathon's own definitions", at: operator.clock.now(), revision },
+    reading: { source: DISCOVERED_SOURCE, at: operator.clock.now(), revision },
     note: "No descriptors were given, so these are the shuffle services that Marathon runs. Nothing was changed.",
   };
 }

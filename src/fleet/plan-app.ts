@@ -1,6 +1,7 @@
 /** One app's part of a pass: its writes, what to store for it, and whether it has converged. */
 
 import { formatTime } from "../common/units.js";
+import { maskQuotes } from "../descriptor/secrets.js";
 import type { Change, Descriptor } from "../descriptor/types.js";
 import { waitForDependencies } from "./apps/dependencies.js";
 import { chooseDesiredApp } from "./apps/desired-app.js";
@@ -39,13 +40,19 @@ export function planApp(descriptor: Descriptor, plannedTasks: PlannedTasks, cont
     return decide(descriptor, plannedTasks, context);
   } catch (error) {
     const { id } = descriptor.app;
-    const fact = `the operator failed on it (${String(error)}), and sends it nothing`;
+    const fact = `the operator failed on it (${maskError(error, descriptor, context)}), and sends it nothing`;
     const notices: Notice[] = [
       { code: "internal-error", message: `${fact}; report this, with its definition in Marathon` },
     ];
     const report = { id, file: descriptor.file, converged: false, changes: [], notices };
     return { report, actions: [], atRest: true, state: context.state.apps[id] };
   }
+}
+
+/** An exception's text can quote any of the app's definitions, secrets included. */
+function maskError(error: unknown, { app }: Descriptor, { marathon, state }: PlanContext): string {
+  const running = appsInAnyLayout(app.id, marathon).map(({ definition }) => definition);
+  return maskQuotes(String(error), { app, running, good: state.apps[app.id]?.good });
 }
 
 function decide(descriptor: Descriptor, plannedTasks: PlannedTasks, context: PlanContext): AppPlan {

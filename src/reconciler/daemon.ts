@@ -5,6 +5,7 @@
 import type { Logger } from "pino";
 import { messageOf, OperationError, UsageError } from "../common/errors.js";
 import { SECOND } from "../common/units.js";
+import { maskSecrets } from "../descriptor/secrets.js";
 import { belongsTo } from "../fleet/layouts/per-agent/pinning.js";
 import type { Iteration, IterationOutcome } from "../fleet/model/report.js";
 import type { HttpClient } from "../http/client.js";
@@ -79,7 +80,9 @@ export class Daemon {
         const outcome = await this.#iterate().catch((error: unknown): IterationOutcome => {
           // A wrong setting ends the daemon at its start. Once it has worked, it keeps retrying, whatever the error.
           if (error instanceof UsageError && !hasWorked) throw error;
-          return { kind: "failed", message: messageOf(error) };
+          // The operator's own messages hold no secrets, but an unexpected exception can quote anything.
+          const isExpected = error instanceof UsageError || error instanceof OperationError;
+          return { kind: "failed", message: isExpected ? error.message : maskSecrets(messageOf(error)) };
         });
         if (signal.aborted && outcome.kind === "failed") break;
         const iteration = { ...outcome, at, duration: operator.clock.now() - at };

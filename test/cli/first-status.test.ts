@@ -26,6 +26,7 @@ test.each(PROFILES)("finds the service that Marathon %s runs, names a gap, and w
   const whole = await status(r, home);
   expect([whole.code, whole.stdout]).toEqual([0, expect.stringContaining("4 of 4 agents in role shuffle covered")]);
   expect(whole.stdout).not.toContain("/web");
+  expect(whole.stdout).toContain("\nConverged\nNo descriptors were given");
 
   r.sim.agents.add();
   const short = await status(r, home);
@@ -37,6 +38,16 @@ test("a per-agent fleet is found as one", async () => {
   const r = await convergedRig({ apps: [inLayout(SERVICE, "per-agent")] });
   const { apps, converged } = JSON.parse((await status(r, scratchDir(), "--json")).stdout);
   expect([converged, apps]).toMatchObject([true, [{ id: SERVICE.id, fleet: { layout: "per-agent", covered: 4 } }]]);
+});
+
+test("a service that is not a fleet is not said to differ from its own definition", async () => {
+  const r = await rig();
+  r.deployByHand(
+    { ...RECIPE, constraints: [], upgradeStrategy: { minimumHealthCapacity: 0.5, maximumOverCapacity: 0 } },
+    4,
+  );
+  const { apps } = JSON.parse((await status(r, scratchDir(), "--json")).stdout);
+  expect(apps).toMatchObject([{ id: RECIPE.id, changes: [], tasks: { working: 4, wanted: 4 } }]);
 });
 
 test("a service with no role is measured against every agent, unless a role is given", async () => {

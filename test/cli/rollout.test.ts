@@ -64,7 +64,7 @@ test.each([
   [["pause", "/shufle"], 2, "did you mean /shuffle?"],
   [["pause", "/shuffle", "--reason", "x".repeat(201)], 2, "keep it to 200 characters"],
   [["restart", "/shuffle", "--host", "a b"], 2, "is not a hostname"],
-  [["restart", "/web"], 2, "is no fleet"],
+  [["restart", "/web"], 2, "is not a fleet"],
   [["restart", "/db"], 2, "has persistent volumes"],
   [["restart", "/restarting"], 1, "has not ended yet"],
 ])("rollout %j is refused", async (words, code, message) => {

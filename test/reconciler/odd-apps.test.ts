@@ -61,3 +61,16 @@ test("an app that trips the operator gets no write and keeps its state, while th
   expect(actions.map(({ subject }) => subject)).toEqual([CLEANER.id]);
   expect(state.apps[SERVICE.id]).toEqual(snapshot.state.apps[SERVICE.id]);
 });
+
+test("the notice of an internal error hides the secrets that the exception quotes", async () => {
+  const { report } = (await planner())((app) => ({
+    ...app,
+    definition: { ...app.definition, env: { DB: "correct-horse" } },
+    get queue(): never {
+      throw new Error(`cannot read correct-horse in ${SERVICE.cmd} from https://bob:hunter2@db.example.test`);
+    },
+  }));
+  expect(noticeIn(report, "internal-error")).toContain(
+    "(Error: cannot read *** in *** from https://***@db.example.test)",
+  );
+});
