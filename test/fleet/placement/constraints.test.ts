@@ -34,8 +34,8 @@ test.each([
   [["rack", "GROUP_BY"], "abaa", v(10, 26), 1, /keeps rack a level with b/],
   [["rack", "GROUP_BY", "2"], "abc", v(11), 1, /allows no rack besides a.* b, and it is in c/],
   [["rack", "GROUP_BY", "3"], "aab", v(7), 1, /room for 3 groups, and the eligible agents are in only 2/],
-  [["rack", "MAX_PER", "2"], "aaab", v(7), 1, /leaves rack a only 2 tasks/],
-  [["rack", "UNIQUE"], "abb", v(7), 1, /leaves rack b only 1 task,/],
+  [["rack", "MAX_PER", "2"], "aaab", v(7), 1, /allows only 2 tasks in rack a/],
+  [["rack", "UNIQUE"], "abb", v(7), 1, /allows only 1 task in rack b,/],
   [["rack", "CLUSTER"], "abb", v(7), 2, /keeps every task in rack a, and it is in b/],
 ])("%j, over the racks %s on %j, leaves out %i", (constraint, racks, marathon, count, why) => {
   const refused = checkSpreadConstraints(
