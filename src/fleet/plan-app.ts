@@ -1,7 +1,7 @@
 /** One app's part of a pass: its writes, what to store for it, and whether it has converged. */
 
 import { formatTime } from "../common/units.js";
-import { maskQuotes } from "../descriptor/secrets.js";
+import { maskQuotedValues } from "../descriptor/secrets.js";
 import type { Change, Descriptor } from "../descriptor/types.js";
 import { waitForDependencies } from "./apps/dependencies.js";
 import { chooseDesiredApp } from "./apps/desired-app.js";
@@ -52,7 +52,7 @@ export function planApp(descriptor: Descriptor, plannedTasks: PlannedTasks, cont
 /** An exception's text can quote any of the app's definitions, secrets included. */
 function maskError(error: unknown, { app }: Descriptor, { marathon, state }: PlanContext): string {
   const running = appsInAnyLayout(app.id, marathon).map(({ definition }) => definition);
-  return maskQuotes(String(error), { app, running, good: state.apps[app.id]?.good });
+  return maskQuotedValues(String(error), { app, running, good: state.apps[app.id]?.good });
 }
 
 function decide(descriptor: Descriptor, plannedTasks: PlannedTasks, context: PlanContext): AppPlan {

@@ -28,7 +28,11 @@ export function recordOrigins(apps: Record<string, AppState>, context: PlanConte
 }
 
 /** Why the app's descriptor may have been misplaced rather than deleted. */
-export function whyRemovalLooksAccidental(id: string, inventory: FileInventory, context: PlanContext): string | undefined {
+export function whyRemovalLooksAccidental(
+  id: string,
+  inventory: FileInventory,
+  context: PlanContext,
+): string | undefined {
   const origin = context.state.apps[id]?.origin;
   const moved = inventory.unread.find((other) => mentionsId(other, id) && !origin?.copies.includes(other.file));
   if (moved) return `${moved.file} has its id, and is not read as a descriptor`;
