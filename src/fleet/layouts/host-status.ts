@@ -30,9 +30,8 @@ export function hostStatuses(fleet: Fleet, layout: Layout, rollout: Rollout, con
   // A task with no health result may be serving: it is too young, or a new leader has lost its result.
   const mayServe = (live: LiveTask | undefined) => {
     if (live?.condition !== "starting") return false;
-    const isHungCanary =
-      Object.keys(rollout.trial).length === 1 && now - (live.task.startedAt ?? now) >= MIN_UPTIME_WITHOUT_CHECK;
-    return !(isOnTrial(rollout, live.task.hostname) && (fleet.goingBack || isHungCanary));
+    const isYoung = now - (live.task.startedAt ?? now) < MIN_UPTIME_WITHOUT_CHECK;
+    return !isOnTrial(rollout, live.task.hostname) || (isYoung && !fleet.goingBack);
   };
 
   const statusOf = (host: Host): HostStatus => {

@@ -60,7 +60,7 @@ function isAwaited(host: HostStatus, input: RolloutInput): boolean {
   if (outdated?.condition === "up") return updated !== undefined || (already && (isCanary || host.unsettled === true));
   // With nothing to go back to, a host that stays down while others work must not keep the rest waiting.
   if (proven && !canUndo && rollout.done > 0 && now - trialStart(host, input) >= limits.deadline) return false;
-  return already || !proven;
+  return already || (!proven && outdated?.condition !== "starting");
 }
 
 /** The deadline runs only while the release could be why the host is down. */
