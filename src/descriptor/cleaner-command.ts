@@ -1,5 +1,6 @@
 import { posix } from "node:path";
 import { asString, asStringMap, asStrings } from "./json.js";
+import { DEFAULT_SHUFFLE_PORT } from "./service-command.js";
 import { expandWrappers, parseScript } from "./shell.js";
 import type { JsonObject } from "./types.js";
 
@@ -10,7 +11,6 @@ export type CleanerCommand = {
   readonly ports?: readonly number[];
 };
 
-const DEFAULT_PORT = "7337";
 /** Limits the roots and ports, which are compared pairwise. No real cleaner has nearly so many. */
 const MAX_ITEMS = 256;
 
@@ -36,7 +36,7 @@ export function parseCleanerCommand(app: JsonObject): CleanerCommand | undefined
   const services = readSetting("service");
   // A config file may name other ports.
   if (services.length === 0 && readSetting("mesos").length > 0 && readSetting("config").length === 0)
-    services.push(DEFAULT_PORT);
+    services.push(String(DEFAULT_SHUFFLE_PORT));
   const ports = services.map((address) => Number(address.split(":").at(-1)));
   return { roots, ports: ports.length > 0 && ports.every(Number.isInteger) ? ports : undefined };
 }

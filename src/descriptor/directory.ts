@@ -1,3 +1,4 @@
+import type { Stats } from "node:fs";
 import { readdir, readFile, realpath, stat } from "node:fs/promises";
 import { extname, join } from "node:path";
 import { codeOf, messageOf, UsageError } from "../common/errors.js";
@@ -37,17 +38,8 @@ export async function readDescriptorFiles(
       const stats = await stat(realPath);
       if (seen.has(realPath) || !(isWanted || stats.isDirectory())) return;
       seen.add(realPath);
-      if (stats.isFile())
-        found.push(
-          stats.size > LIMITS.fileSize
-            ? fileError(file, "limit", FILE_TOO_LARGE)
-            : { file, realPath, size: stats.size },
-        );
-      else if (!stats.isDirectory())
-        found.push(fileError(file, "unreadable", "this is not a regular file; replace it with one"));
-      else if (depth > LIMITS.depth)
-        found.push(fileError(file, "limit", `directories are nested more than ${LIMITS.depth} deep; flatten them`));
-      else await visitDirectory(file, realPath, depth);
+      if (stats.isDirectory()) await visitDirectory(file, realPath, depth);
+      else found.push(checkFile(file, stats) ?? { file, realPath, size: stats.size });
     } catch (cause) {
       signal?.throwIfAborted();
       if (depth === 0 && ["ENOENT", "ENOTDIR"].includes(codeOf(cause) ?? "")) {
@@ -59,14 +51,19 @@ export async function readDescriptorFiles(
   }
 
   async function visitDirectory(file: string, realPath: string, depth: number): Promise<void> {
+    if (depth > LIMITS.depth) {
+      found.push(fileError(file, "limit", `directories are nested more than ${LIMITS.depth} deep; flatten them`));
+      return;
+    }
     const entries = await readdir(realPath, { withFileTypes: true });
     // Kubernetes updates a mount by swapping this link. Following it only once avoids mixing files of two updates.
     if (entries.some((entry) => entry.name === "..data" && entry.isSymbolicLink())) {
       return visit(file, join(realPath, "..data"), depth);
     }
-    const names = entries.filter((entry) => !entry.isFile() || isJsonName(entry.name) || isAlmostJsonName(entry.name));
-    for (const name of names.map(({ name }) => name).sort())
-      await visit(join(file, name), join(realPath, name), depth + 1);
+    const names = entries
+      .filter((entry) => !entry.isFile() || isJsonName(entry.name) || isAlmostJsonName(entry.name))
+      .map(({ name }) => name);
+    for (const name of names.sort()) await visit(join(file, name), join(realPath, name), depth + 1);
   }
 
   for (const path of paths) await visit(path, path, 0);
@@ -77,6 +74,11 @@ export async function readDescriptorFiles(
   return files;
 }
 
+function checkFile(file: string, stats: Stats): Diagnostic | undefined {
+  if (!stats.isFile()) return fileError(file, "unreadable", "this is not a regular file; replace it with one");
+  return stats.size > LIMITS.fileSize ? fileError(file, "limit", FILE_TOO_LARGE) : undefined;
+}
+
 function readListedFile({ file, realPath }: ListedFile): Promise<SourceFile> {
   return readFile(realPath).then(
     (bytes) => ({ file, bytes }),
@@ -85,9 +87,6 @@ function readListedFile({ file, realPath }: ListedFile): Promise<SourceFile> {
 }
 
 function unreadableError(file: string, cause: unknown): Diagnostic {
-  return fileError(
-    file,
-    "unreadable",
-    `this cannot be read: ${READ_ERROR_ADVICE[codeOf(cause) ?? ""] ?? messageOf(cause)}`,
-  );
+  const advice = READ_ERROR_ADVICE[codeOf(cause) ?? ""] ?? messageOf(cause);
+  return fileError(file, "unreadable", `this cannot be read: ${advice}`);
 }

@@ -5,6 +5,7 @@ import { nearest } from "../common/text.js";
 import { error, type Locate, quote, warning } from "./diagnostics.js";
 import { omitLegacyFields } from "./drift.js";
 import { asArray, asObject, asStrings, isArray, isObject, type JsonPath, omit } from "./json.js";
+import { FREE_FORM_FIELDS } from "./secrets.js";
 import type { AppDefinition, Diagnostic, Json, JsonObject } from "./types.js";
 
 type Extracted =
@@ -23,8 +24,6 @@ const READ_ONLY_FIELDS = [
 ];
 const TYPICAL_APP_FIELDS = ["cmd", "args", "container", "cpus", "mem", "instances"];
 const GROUP_FIELDS = ["id", "apps", "groups", "pods", "dependencies", "version", "enforceRole"];
-/** The user chooses the keys in these, so a `null` there is a mistake and not a way to leave a field out. */
-const FREE_FORM_FIELDS = ["env", "labels", "options"];
 const OPERATOR_SETTINGS = [
   ...["mesos", "marathon", "descriptors", "git", "state", "auth", "role", "listen", "interval", "logLevel"],
   ...["grace", "maxShed", "prune", "rollout", "blacklist"],
@@ -135,7 +134,8 @@ function omitNulls(value: Json): Json {
   if (!isObject(value)) return value;
   const members = Object.entries(value).flatMap(([key, member = null]) => {
     if (member === null) return [];
-    return [[key, FREE_FORM_FIELDS.includes(key) ? member : omitNulls(member)]];
+    // Among the user's own keys, a `null` is a mistake and not a way to leave a field out, so it is kept and reported.
+    return [[key, FREE_FORM_FIELDS.has(key) ? member : omitNulls(member)]];
   });
   return Object.fromEntries(members);
 }

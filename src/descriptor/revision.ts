@@ -26,7 +26,7 @@ const MAX_DIAGNOSTICS_PER_FILE = 100;
 export function buildRevision(id: string, files: readonly SourceFile[], options: ReadOptions): Revision {
   const apps: LocatedApp[] = [];
   const diagnostics: Diagnostic[] = [];
-  const read: DescriptorFile[] = [];
+  const descriptorFiles: DescriptorFile[] = [];
   for (const file of files) {
     const parsed = parseFile(file, options);
     if (apps.length + parsed.apps.length > LIMITS.apps) {
@@ -35,13 +35,13 @@ export function buildRevision(id: string, files: readonly SourceFile[], options:
     }
     apps.push(...parsed.apps);
     diagnostics.push(...parsed.diagnostics);
-    if (parsed.contents) read.push(parsed.contents);
+    if (parsed.contents) descriptorFiles.push(parsed.contents);
   }
   return {
     id,
     descriptors: apps.map(({ file, app }) => ({ file, app })),
     diagnostics: [...diagnostics, ...lintConflicts(apps, options.notFleets), ...lintCleaners(apps)],
-    inventory: { state: "commit", read, unread: [] },
+    inventory: { state: "commit", read: descriptorFiles, unread: [] },
   };
 }
 

@@ -31,7 +31,7 @@ const PUBLIC_FIELDS = new Set([
   ...["name", "portName", "networkNames", "profileName", "provider", "image", "containerPath", "hostPath", "destPath"],
 ]);
 /** The user chooses the keys in these fields, so a key does not show whether its value is a secret. */
-const FREE_FORM_FIELDS = new Set<unknown>(["env", "labels", "options"]);
+export const FREE_FORM_FIELDS = new Set<unknown>(["env", "labels", "options"]);
 
 /** A boolean, or a number too short to be a secret: a port, a version, a size or a duration. */
 const HARMLESS_VALUE = /^(?:|true|false|unlimited|-?\d{1,5}(?:\.\d{1,3}){0,2}(?:[kmgt]i?b?|ms|s|min|h|d|%)?)$/i;

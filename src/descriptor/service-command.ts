@@ -23,26 +23,13 @@ export type ServiceCommand = {
   readonly fallbackDatabaseDirs: readonly string[];
 };
 
-const DEFAULT_SHUFFLE_PORT = 7337;
+export const DEFAULT_SHUFFLE_PORT = 7337;
 /** Limits the ports and directories, which are compared pairwise. No real service has nearly so many. */
 const MAX_ITEMS = 256;
 const SERVICE_PROGRAM =
   /(?:^|\/)start-(?:mesos-)?shuffle-service\.sh$|^org\.apache\.spark\.deploy\.(?:mesos\.Mesos)?ExternalShuffleService$/;
 /** Programs that may name the service without starting it. */
-const NON_LAUNCHING_PROGRAMS = [
-  "echo",
-  "printf",
-  "chmod",
-  "chown",
-  "grep",
-  "pgrep",
-  "pkill",
-  "ls",
-  "cp",
-  "sed",
-  "test",
-  "[",
-];
+const NON_LAUNCHING_PROGRAMS = "echo printf chmod chown grep pgrep pkill ls cp sed test [".split(" ");
 
 /** Undefined if the app does not visibly start a shuffle service. `fixedPorts` are the host ports that it requires. */
 export function parseServiceCommand(app: JsonObject, fixedPorts: readonly number[]): ServiceCommand | undefined {

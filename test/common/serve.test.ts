@@ -15,7 +15,7 @@ test("answers reads of its routes and nothing else", async () => {
   expect((await fetch(`${url}/broken`)).status).toBe(500);
 });
 
-test("says that a port is taken", async () => {
+test("says when the port is in use", async () => {
   const { port } = new URL(await served({}));
   await expect(serve({ port: Number(port) }, {})).rejects.toThrow(`127.0.0.1:${port}: the port is in use`);
 });

@@ -22,7 +22,7 @@ test("an empty directory is a revision with no descriptors, and a missing one is
   await expect(sourceAt(join(scratchDir(), "gone")).read()).rejects.toThrow(UsageError);
 });
 
-test("the id follows the files' content, wherever they lie", async () => {
+test("the revision id depends on the files' content, and not on where the directory is", async () => {
   const dir = scratchDir({ "a.json": WEB });
   const source = sourceAt(dir);
   const first = await source.read();
@@ -32,7 +32,7 @@ test("the id follows the files' content, wherever they lie", async () => {
   expect((await source.read()).id).not.toBe(first.id);
 });
 
-test("a Kubernetes mount is read as one update, before the links of its files are mended", async () => {
+test("a Kubernetes mount is read as one update, even before its file links are updated", async () => {
   const dir = scratchDir({ "..1/a.json": app("/a"), "..2/b.json": app("/b") });
   symlinkSync("..1", join(dir, "..data"));
   symlinkSync("..data/a.json", join(dir, "a.json"));
@@ -43,7 +43,7 @@ test("a Kubernetes mount is read as one update, before the links of its files ar
   expect(await sourceAt(dir).read()).toMatchObject({ descriptors: [{ app: { id: "/b" } }], diagnostics: [] });
 });
 
-test("links are followed once, even in a circle", async () => {
+test("links are followed once, even if they form a loop", async () => {
   const dir = scratchDir({ "a.json": app("/a") });
   symlinkSync(scratchDir({ "b.json": app("/b") }), join(dir, "more"));
   symlinkSync(".", join(dir, "self"));
@@ -62,7 +62,7 @@ test.each([
   expect(codesOf(await sourceAt(dir).read())).toEqual(codes);
 });
 
-test("a device and a huge file are refused unread", async () => {
+test("a device and a huge file are refused without being read", async () => {
   const dir = scratchDir({ "huge.json": "" });
   truncateSync(join(dir, "huge.json"), 2 ** 33);
   symlinkSync("/dev/zero", join(dir, "zero.json"));

@@ -158,7 +158,7 @@ test.each<[JsonObject, string]>([
   expect(changes(desired, {})).toMatchObject([{ to }]);
 });
 
-test("a server's message loses what it quotes of the definition", () => {
+test("values of the definition are masked where a server's message quotes them", () => {
   const app = { cmd: "mysql -ptiger", user: "nobody", fetch: [{ uri: "https://files.test/abc/a.tgz" }] };
   expect(maskQuotedValues("nobody cannot fetch 'https://files.test/abc/a.tgz' for mysql -ptiger", app)).toBe(
     "nobody cannot fetch '***' for ***",
@@ -188,7 +188,7 @@ test.each([
   expect(maskSecrets(text)).toBe(text);
 });
 
-test("a fingerprint follows the meaning, not the spelling or the count", () => {
+test("a fingerprint ignores notation and the instance count", () => {
   const respelt = Object.fromEntries(Object.entries(shipped({ instances: 9, disk: 0, labels: {} })).reverse());
   expect(fingerprint({ ...respelt, id: SHIPPED.id })).toBe(fingerprint(SHIPPED));
   expect(fingerprint(shipped({}, { SPARK_HOME: "/opt/spark-3.5" }))).not.toBe(fingerprint(SHIPPED));

@@ -71,7 +71,7 @@ describe("keys", () => {
     ]);
   });
 
-  test("remarks, and placeholders that are filled at run time, pass", () => {
+  test("comment keys, and placeholders that are filled in at run time, pass", () => {
     const app = { ...WEB, _comment: "x", $schema: "y", cmd: "run /tmp/{{APP_ID}} '{{.Name}}' $HOME" };
     expect(read(app).diagnostics).toEqual([]);
   });
@@ -126,7 +126,7 @@ describe("fleets", () => {
     },
   );
 
-  test("a check that Marathon runs itself is a finding only where Marathon rolls the service", () => {
+  test("a Marathon-level health check is reported only if Marathon itself deploys the service", () => {
     const app = shipped({ healthChecks: [{ protocol: "TCP" }] });
     expect(codesOf(read(app))).toEqual([]);
     const plain = readFiles({ "a.json": { ...app, instances: 2 } }, [app.id]);
@@ -177,7 +177,7 @@ describe("fleets", () => {
   });
 });
 
-describe("faults of a shuffle service", () => {
+describe("mistakes in a shuffle service's descriptor", () => {
   test.each<[string, JsonObject, Record<string, string>?]>([
     ["wipes-shuffle", { cmd: `rm -rf /tmp/blockmgr-* && ${MESOS_SCRIPT}` }, FOREGROUND],
     ["wipes-shuffle", { cmd: `rm -rf "$SHUFFLE_LOCAL_DIRS"/*; ${SHIPPED.cmd}` }],

@@ -34,13 +34,13 @@ describe("files as people save them", () => {
     ]);
   });
 
-  test("an answer of Marathon 1.4 loses the old forms that later releases refuse beside the new", () => {
+  test("a saved response of Marathon 1.4 loses the legacy fields that later releases refuse", () => {
     const current = { ...WEB, fetch: [{ uri: "http://x.test/a" }], portDefinitions: [{ port: 1 }] };
     expect(appsOf({ app: { ...current, uris: ["http://x.test/a"], ports: [1], version: "v" } })).toEqual([current]);
   });
 });
 
-describe("a file that cannot be used gets its place, the cause and the fix", () => {
+describe("a file that cannot be used gets an error with the location, the cause and the fix", () => {
   test.each([
     ["", "1:1", "syntax", "empty"],
     ["// later", "1:1", "syntax", "empty"],
@@ -107,7 +107,7 @@ describe("limits", () => {
     expect(codesOf(read(opening.repeat(500_000)))).toEqual(["error limit"]);
   });
 
-  test("so are too many values in a file, and too many apps in all", () => {
+  test("too many values in a file, and too many apps in all, are refused", () => {
     expect(codesOf(read(`[${"1,".repeat(1_000_000)}]`))).toEqual(["error limit"]);
     const apps = Array.from({ length: 2001 }, (_, index) => ({ ...WEB, id: `/a${index}` }));
     expect(read(apps)).toMatchObject({ descriptors: [], diagnostics: [{ code: "limit" }] });

@@ -42,7 +42,7 @@ test("follows new commits and a force-push, ignores uncommitted edits, and leave
   expect(readdirSync(temporary)).toEqual([]);
 });
 
-test("a broken commit has diagnostics, and its fix has none", async () => {
+test("a broken commit has diagnostics, and the commit that fixes it has none", async () => {
   const { dir, commit } = repository({ "ops/web.json": '{\n  "id": "/web"\n  "cmd": "x"\n}' });
   const source = sourceAt(dir, { path: "ops" });
   expect((await source.read()).diagnostics).toMatchObject([{ file: "ops/web.json", line: 3, code: "syntax" }]);
@@ -116,7 +116,7 @@ test("an unreachable remote is an error until it returns", async () => {
   expect((await source.read()).id).toBe(first);
 });
 
-test("a remote that wants a password gets no prompt, and one in the URL is never shown", async () => {
+test("git never prompts for a password, and a password in the URL is never shown", async () => {
   const { url } = await answering(401, "", { "WWW-Authenticate": "Basic" });
   vi.stubEnv("GIT_ASKPASS", "");
   await expect(sourceAt(url).read()).rejects.toThrow(/prompts disabled/);
@@ -146,7 +146,7 @@ test.each(["abort", "close"])("%s ends git and its helper", async (way) => {
   await expect.poll(() => connection.open, { timeout: 30_000 }).toBe(false);
 });
 
-test("a missing git says so", async () => {
+test("the error says when git is not installed", async () => {
   vi.stubEnv("PATH", home);
   await expect(sourceAt("repo").read()).rejects.toThrow(/not on the PATH/);
 });

@@ -1,8 +1,8 @@
 import { describe, expect, test } from "vitest";
 import type { AgentSetup } from "../../src/spark/conf/agent-setup.js";
-import { confText, findingsIn, reference } from "./verdicts.js";
+import { checkText, confText, reference } from "./verdicts.js";
 
-const SITE: AgentSetup = {
+const SETUP: AgentSetup = {
   services: [
     { id: "/plain", port: 7337, kind: "plain", settings: new Map(), dirs: ["/data/1", "/data/2"] },
     { id: "/old", port: 7338, kind: "mesos", settings: new Map(), version: { major: 2, minor: 4, patch: 8 } },
@@ -11,9 +11,9 @@ const SITE: AgentSetup = {
   cleanerRoots: ["/data/1"],
 };
 
-/** Gives `LINE SEVERITY CODE` for each finding. */
-function check(settings: string, release?: string, site?: AgentSetup): string {
-  return findingsIn(confText(settings), release, site)
+/** Returns `LINE SEVERITY CODE` for each diagnostic. */
+function check(settings: string, release?: string, setup?: AgentSetup): string {
+  return checkText(confText(settings), release, setup)
     .map(({ line, severity, code }) => `${line} ${severity} ${code}`)
     .join(", ");
 }
@@ -136,7 +136,7 @@ test.each([
   ["yarn.queue etl", ""],
   ["yarn.queue etl; master mesos://master:5050", "1 error unserved-dir"],
 ])("against the fleets, %s: %j", (settings, expected) => {
-  expect(check(`${SERVICE}; ${settings}`, "3.5", SITE)).toBe(expected);
+  expect(check(`${SERVICE}; ${settings}`, "3.5", SETUP)).toBe(expected);
 });
 
 test.each([
@@ -152,11 +152,11 @@ test.each([
   ["2.4", 7338, "executor.heartbeatInterval 120s; network.timeout 600s", "4 warning files-deleted"],
   ["2.4", 7337, "executor.heartbeatInterval 120s; network.timeout 600s", ""],
 ])("what deletes a live application's files, on Spark %s and port %d with %s: %j", (release, port, more, expected) => {
-  expect(check(`${SERVICE}; local.dir /data/1; shuffle.service.port ${port}; ${more}`, release, SITE)).toBe(expected);
+  expect(check(`${SERVICE}; local.dir /data/1; shuffle.service.port ${port}; ${more}`, release, SETUP)).toBe(expected);
 });
 
 test("a bare timeout is only a warning while the service's class is unknown", () => {
-  expect(findingsIn(confText(`${SERVICE}; network.timeout 600`), "2.2")).toMatchObject([
+  expect(checkText(confText(`${SERVICE}; network.timeout 600`), "2.2")).toMatchObject([
     { severity: "warning", message: expect.stringContaining("write 600s") },
   ]);
 });
@@ -171,7 +171,7 @@ test.each([
 });
 
 describe("encodings", () => {
-  const codes = (content: string | Buffer) => findingsIn(content).map(({ code }) => code);
+  const codes = (content: string | Buffer) => checkText(content).map(({ code }) => code);
   const text = "\ufeffspark.dynamicAllocation.enabled x\r\n";
 
   test("a byte-order mark matters only before a setting", () => {
@@ -185,8 +185,8 @@ describe("encodings", () => {
   });
 });
 
-test("says what is wrong with a value, and how to mend it", () => {
-  expect(findingsIn("\n  spark.shuffle.service.port 7337 # blue")).toMatchObject([
+test("says what is wrong with a value, and how to fix it", () => {
+  expect(checkText("\n  spark.shuffle.service.port 7337 # blue")).toMatchObject([
     {
       line: 2,
       column: 3,
@@ -197,12 +197,12 @@ test("says what is wrong with a value, and how to mend it", () => {
   ]);
 });
 
-test("does not pass a file with no setting in silence", () => {
-  expect(findingsIn("# spark.master yarn\n")).toMatchObject([{ code: "empty" }]);
+test("warns of a file with no setting", () => {
+  expect(checkText("# spark.master yarn\n")).toMatchObject([{ code: "empty" }]);
 });
 
 test("quotes no secret", () => {
-  const found = findingsIn(
+  const found = checkText(
     "spark.authenticate.secret hunter1\nspark.authenticate.secret\nhunter2\n" +
       "spark.executor.extraJavaOptions -Dspark.key=hunter3 -javaagent:/a.jar=password=hunter4,port=8778\n" +
       "spark.master zk://user:hunter5@zk:2181/mesos",

@@ -49,7 +49,7 @@ test("splits a long list, and sends nothing for an empty one", async () => {
   expect(asked.map((ids) => ids.length)).toEqual([100, 100, 50]);
 });
 
-test("passes on no directory of an executor that was not asked for", async () => {
+test("drops the directories of an executor that was not asked about", async () => {
   const target = await serve((socket, request) => socket.write(replyTo(request, known.reply)));
   expect([...(await fetchLocalDirs(target, APP, ["1"], MINUTE)).keys()]).toEqual(["1"]);
 });

@@ -67,7 +67,7 @@ describe("probe", () => {
     ["half a reply", (socket) => socket.end(healthy.subarray(0, 25)), "in the middle of its answer"],
     ["another request's reply", (socket) => socket.write(recorded("local dirs").reply), "was not sent"],
     ["a gigabyte", (socket) => socket.write(huge), "the limit is 1MiB"],
-  ])("does not take %s for Spark", async (_, answer, message) => {
+  ])("does not mistake %s for Spark", async (_, answer, message) => {
     expect(await probe(await serve(answer), MINUTE)).toEqual({
       alive: false,
       cause: "not-spark",
@@ -94,7 +94,7 @@ describe("probe", () => {
     await fc.assert(property, { seed: 7337 });
   });
 
-  test("finds a silent service alive on no other bytes than the recorded ones", async () => {
+  test("reports alive and not noisy only for the exact recorded reply", async () => {
     let reply = healthy;
     const target = await serve((socket) => socket.end(reply));
     const property = fc.asyncProperty(fc.nat(healthy.length - 1), fc.nat(255), async (at, byte) => {
@@ -127,7 +127,7 @@ describe("probeAll", () => {
     expect(waves).toEqual([4, 4, 4]);
   });
 
-  test("rejects when aborted, and calls nobody dead", async () => {
+  test("rejects when aborted, and reports no service as dead", async () => {
     const stop = new AbortController();
     const target = await serve(() => stop.abort(new Error("shutting down")));
     const results = probeAll([target, target], { timeout: 10 * MINUTE, concurrency: 1, signal: stop.signal });

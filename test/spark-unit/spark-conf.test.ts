@@ -113,7 +113,7 @@ describe("a service that an image's entry point starts", () => {
     expect(await codesFor(cwd, 7338)).toEqual(["error auth-mismatch", "error unserved-dir"]);
   });
 
-  test("until then may be serving its own port, and is named", async () => {
+  test("is named as a possible service while the config does not declare it", async () => {
     const cwd = projectWith({});
     expect(await codesFor(cwd, 7338)).toEqual(["warning unswept-dir", "warning unrecognised-fleet"]);
     expect(await codesFor(cwd, 7337)).toContain("error unserved-port");
@@ -125,7 +125,7 @@ describe("a service that an image's entry point starts", () => {
     });
   });
 
-  test("serves nothing if the config says that it is no fleet", async () => {
+  test("serves nothing if the config says that it is not a fleet", async () => {
     expect(await codesFor(projectWith({ apps: { "/in-image": { fleet: false } } }), 7338)).toContain(
       "error unserved-port",
     );

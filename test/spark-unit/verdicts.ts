@@ -6,7 +6,7 @@
 import type { AgentSetup } from "../../src/spark/conf/agent-setup.js";
 import { checkSparkConf } from "../../src/spark/conf/check.js";
 
-/** Settings are parted by `; `, leave out `spark.`, and write `DA` for `dynamicAllocation`. */
+/** Settings are separated by `; `, leave out `spark.`, and write `DA` for `dynamicAllocation`. */
 export function confText(settings: string): string {
   return settings
     .split("; ")
@@ -14,13 +14,13 @@ export function confText(settings: string): string {
     .join("\n");
 }
 
-export function findingsIn(content: string | Buffer, release = "3.5", site?: AgentSetup) {
+export function checkText(content: string | Buffer, release = "3.5", setup?: AgentSetup) {
   const [major = 0, minor = 0] = release.split(".").map(Number);
-  return checkSparkConf("conf", Buffer.from(content), { setup: site, version: { major, minor, patch: 0 } }).diagnostics;
+  return checkSparkConf("conf", Buffer.from(content), { setup, version: { major, minor, patch: 0 } }).diagnostics;
 }
 
-export function errorsIn(settings: string, release: string, site?: AgentSetup): string[] {
-  return findingsIn(confText(settings), release, site).flatMap(({ severity, code }) =>
+export function listErrorCodes(settings: string, release: string, setup?: AgentSetup): string[] {
+  return checkText(confText(settings), release, setup).flatMap(({ severity, code }) =>
     severity === "error" ? code : [],
   );
 }
@@ -29,7 +29,7 @@ export const reference = (name: string) => `\${${name}}`;
 
 const SERVICE = "shuffle.service.enabled true";
 const DYNAMIC = `DA.enabled true; ${SERVICE}`;
-const NO_KEEPER = "DA.enabled true; DA.shuffleTracking.enabled false";
+const NO_SERVICE_OR_TRACKING = "DA.enabled true; DA.shuffleTracking.enabled false";
 const STREAMING = "streaming.DA.enabled true";
 const AUTHENTICATED = "authenticate true; authenticate.secret s";
 const CRYPTO = `${AUTHENTICATED}; network.crypto.enabled true`;
@@ -77,15 +77,15 @@ const REFUSED: readonly [settings: string, code: string, first?: string, last?: 
   ["executor.extraJavaOptions -Dopts=-Dspark.a", "refused-option"],
 
   ["DA.enabled true", "no-shuffle-keeper", "2.0", "3.3"],
-  [NO_KEEPER, "no-shuffle-keeper"],
+  [NO_SERVICE_OR_TRACKING, "no-shuffle-keeper"],
   ["DA.enabled true; DA.shuffleTracking.enabled true", "no-shuffle-keeper", "2.0", "2.4"],
-  [`${NO_KEEPER}; shuffle.sort.io.plugin.class example.RemoteStorage`, "no-shuffle-keeper", "2.0", "3.4"],
+  [`${NO_SERVICE_OR_TRACKING}; shuffle.sort.io.plugin.class example.RemoteStorage`, "no-shuffle-keeper", "2.0", "3.4"],
   [
-    `${NO_KEEPER}; shuffle.sort.io.plugin.class org.apache.spark.shuffle.sort.io.LocalDiskShuffleDataIO`,
+    `${NO_SERVICE_OR_TRACKING}; shuffle.sort.io.plugin.class org.apache.spark.shuffle.sort.io.LocalDiskShuffleDataIO`,
     "no-shuffle-keeper",
   ],
   [
-    `${NO_KEEPER}; decommission.enabled true; storage.decommission.shuffleBlocks.enabled true`,
+    `${NO_SERVICE_OR_TRACKING}; decommission.enabled true; storage.decommission.shuffleBlocks.enabled true`,
     "no-shuffle-keeper",
     "2.0",
     "3.0",
@@ -155,8 +155,8 @@ const ACCEPTED: readonly string[] = [
   "DA.minExecutors 6; DA.maxExecutors 5",
   "DA.executorIdleTimeout soon",
   "streaming.DA.scalingUpRatio 0.2",
-  `${NO_KEEPER}; master local`,
-  `${NO_KEEPER}; mesos.coarse false`,
+  `${NO_SERVICE_OR_TRACKING}; master local`,
+  `${NO_SERVICE_OR_TRACKING}; mesos.coarse false`,
   "network.timeout 60",
   "network.timeout 30s; network.timeoutInterval 30s",
   "network.timeout 30s; storage.blockManagerSlaveTimeoutMs 60s",

@@ -5,7 +5,7 @@ import { readdirSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { KNOWN_KEYS } from "../../src/spark/conf/keys.js";
-import { confText, errorsIn, REGISTRATIONS, serviceEnv, verdictsFor } from "../spark-unit/verdicts.js";
+import { confText, listErrorCodes, REGISTRATIONS, serviceEnv, verdictsFor } from "../spark-unit/verdicts.js";
 import { scratchDir } from "../support/files.js";
 import { sparkEnv, sparkHome } from "./support/install.js";
 import { type Network, privateNetwork } from "./support/network.js";
@@ -89,7 +89,10 @@ test("Spark 3.5 refuses a word in a setting's place exactly where the checker do
       : "DA.enabled true; DA.minExecutors 1";
     return `shuffle.service.enabled true; ${features}; ${key.slice("spark.".length)} word`;
   });
-  const expected = files.map((settings) => ({ settings, refused: errorsIn(`${BASE}; ${settings}`, "3.5").length > 0 }));
+  const expected = files.map((settings) => ({
+    settings,
+    refused: listErrorCodes(`${BASE}; ${settings}`, "3.5").length > 0,
+  }));
   expect(disagreements(expected, await submit(await privateNetwork(), sparkHome(), files))).toEqual([]);
 });
 
@@ -124,7 +127,7 @@ test.each([
   const driver = (await privateNetwork()).start(command, { cwd, env: sparkEnv() });
   expect(await driver.exited).not.toBe(0);
   expect(driver.stdout() + driver.stderr()).toMatch(refusal);
-  expect(errorsIn(settings, "3.5")).toEqual(["bad-value"]);
+  expect(listErrorCodes(settings, "3.5")).toEqual(["bad-value"]);
 });
 
 test("the script that starts an executor on Mesos refuses the -Xmx that the driver let pass", async () => {
@@ -132,5 +135,5 @@ test("the script that starts an executor on Mesos refuses the -Xmx that the driv
   const executor = (await privateNetwork()).start(command, { env: { ...sparkEnv(), SPARK_EXECUTOR_OPTS: "-Xmx2g" } });
   expect(await executor.exited).not.toBe(0);
   expect(executor.stderr()).toContain("not allowed to specify max heap");
-  expect(errorsIn("executor.defaultJavaOptions -Xmx2g", "3.5")).toEqual(["refused-option"]);
+  expect(listErrorCodes("executor.defaultJavaOptions -Xmx2g", "3.5")).toEqual(["refused-option"]);
 });

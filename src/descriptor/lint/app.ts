@@ -21,12 +21,12 @@ export function lintApp(definition: AppDefinition, at: Locate, { notFleets, flee
   const configuredAsFleet = notFleets.has(app.id) ? false : fleets?.has(app.id) || undefined;
   const isFleet = traits.uniquePerHost && configuredAsFleet !== false;
   const networking = parseNetworking(definition);
-  const serviceCommand = parseServiceCommand(definition, traits.fixedPorts);
+  const command = parseServiceCommand(definition, traits.fixedPorts);
   return [
     ...keyDiagnostics,
     ...lintMarathonRules(app, at, networking),
     ...lintConstraints(app, at, isFleet),
     ...lintFleet(definition, at, { isFleet, configuredAsFleet }),
-    ...(serviceCommand ? lintShuffleService({ app, at, traits, networking, serviceCommand, isFleet }) : []),
+    ...(command ? lintShuffleService({ app, at, traits, networking, command, isFleet }) : []),
   ];
 }

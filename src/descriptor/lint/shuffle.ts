@@ -12,7 +12,7 @@ type RuleInput = {
   at: Locate;
   traits: Traits;
   networking: Networking;
-  serviceCommand: ServiceCommand;
+  command: ServiceCommand;
   isFleet: boolean;
 };
 type ShuffleRule = (input: RuleInput) => Diagnostic | undefined;
@@ -37,63 +37,56 @@ function locateCommand(app: MarathonApp, at: Locate): SourceLocation {
   return at(app.cmd === undefined ? "args" : "cmd");
 }
 
-function checkDeletesShuffleFiles({ app, serviceCommand, at }: RuleInput): Diagnostic | undefined {
-  const roots = [
-    ...serviceCommand.service.localDirs,
-    ...(app.container?.volumes ?? []).map((volume) => volume.containerPath),
-  ];
+function checkDeletesShuffleFiles({ app, command, at }: RuleInput): Diagnostic | undefined {
+  const roots = [...command.service.localDirs, ...(app.container?.volumes ?? []).map((volume) => volume.containerPath)];
   const isShuffleDir = (word: string) =>
     /blockmgr|spark-\*|registeredExecutors|^\/tmp\/(?:spark\/?)?\*?$/.test(word) ||
     roots.includes(word.replace(/\/\*?$/, ""));
   const isDeleteCommand = (word: string) => word === "-delete" || posix.basename(word) === "rm";
-  if (!serviceCommand.commands.some(({ words }) => words.some(isDeleteCommand) && words.some(isShuffleDir)))
-    return undefined;
+  if (!command.commands.some(({ words }) => words.some(isDeleteCommand) && words.some(isShuffleDir))) return undefined;
   const message = "each start deletes shuffle files that running executors still need; leave deleting to the cleaner";
   return warning("wipes-shuffle", locateCommand(app, at), message);
 }
 
-function checkRunsInBackground({ app, serviceCommand, at }: RuleInput): Diagnostic | undefined {
+function checkRunsInBackground({ app, command, at }: RuleInput): Diagnostic | undefined {
   const fact = "the service runs in the background, so the task does not end when the service dies";
-  if (serviceCommand.usesStartScript && !serviceCommand.variables.has("SPARK_NO_DAEMONIZE")) {
+  if (command.usesStartScript && !command.variables.has("SPARK_NO_DAEMONIZE")) {
     return warning(
       "daemonises",
       locateCommand(app, at),
       `${fact}; set SPARK_NO_DAEMONIZE in "env", or exec bin/spark-class`,
     );
   }
-  const isAwaited = serviceCommand.commands.some(({ words }) => words[0] === "wait");
-  return serviceCommand.start.background && !isAwaited
+  const isAwaited = command.commands.some(({ words }) => words[0] === "wait");
+  return command.start.background && !isAwaited
     ? warning("daemonises", locateCommand(app, at), `${fact}; remove the &`)
     : undefined;
 }
 
-function checkIgnoredArguments({ app, serviceCommand, at }: RuleInput): Diagnostic | undefined {
-  if (!serviceCommand.arguments.some((word) => /^(?:--conf\b|--properties-file\b|-Dspark\.)/.test(word)))
-    return undefined;
+function checkIgnoredArguments({ app, command, at }: RuleInput): Diagnostic | undefined {
+  if (!command.arguments.some((word) => /^(?:--conf\b|--properties-file\b|-Dspark\.)/.test(word))) return undefined;
   const message =
     "the service ignores its arguments, so these settings have no effect; remove them, and put any that you need " +
     "in SPARK_SHUFFLE_OPTS as -Dname=value (a short spark.network.timeout there deletes live applications' files)";
   return warning("ignored-conf", locateCommand(app, at), message);
 }
 
-function checkRecoveryDatabase({ app, serviceCommand, at }: RuleInput): Diagnostic | undefined {
-  if (serviceCommand.service.kind !== "plain") return undefined;
-  if (serviceCommand.databaseDir === undefined) {
+function checkRecoveryDatabase({ app, command, at }: RuleInput): Diagnostic | undefined {
+  if (command.service.kind !== "plain") return undefined;
+  if (command.databaseDir === undefined) {
     const message =
       "the service has no recovery database that outlives the task, so a restart fails the jobs on its host; on " +
       "Spark 3, leave the database enabled and put a directory of the agent first in -Dspark.local.dir";
     return warning("no-database", locateCommand(app, at), message);
   }
-  if (serviceCommand.commands.some(({ words }) => words.some((word) => posix.basename(word) === "flock")))
-    return undefined;
+  if (command.commands.some(({ words }) => words.some((word) => posix.basename(word) === "flock"))) return undefined;
   const message =
     "a second start on the same agent would destroy the recovery database; start with flock --no-fork LOCKFILE";
   return warning("no-lock", locateCommand(app, at), message);
 }
 
-function checkHeapSize({ traits, serviceCommand, at }: RuleInput): Diagnostic | undefined {
-  const [, count, unit = ""] =
-    /^(\d+)([kmgt]?)$/i.exec(serviceCommand.variables.get("SPARK_DAEMON_MEMORY") || "1g") ?? [];
+function checkHeapSize({ traits, command, at }: RuleInput): Diagnostic | undefined {
+  const [, count, unit = ""] = /^(\d+)([kmgt]?)$/i.exec(command.variables.get("SPARK_DAEMON_MEMORY") || "1g") ?? [];
   const size = Math.round(Number(count) * (MIB_PER_UNIT[unit.toLowerCase()] ?? 1));
   if (!(size > traits.mem * 0.9)) return undefined;
   const message =
@@ -102,8 +95,8 @@ function checkHeapSize({ traits, serviceCommand, at }: RuleInput): Diagnostic | 
   return warning("heap", at("mem"), message);
 }
 
-function checkServicePort({ app, traits, networking, serviceCommand, at }: RuleInput): Diagnostic | undefined {
-  const { port } = serviceCommand.service;
+function checkServicePort({ app, traits, networking, command, at }: RuleInput): Diagnostic | undefined {
+  const { port } = command.service;
   if (!networking.usesHostNetwork) {
     const message = `executors reach the service at their agent's own address; use "networks": [{"mode": "host"}]`;
     return warning("not-host-network", app.networks ? at("networks") : at("container", "docker", "network"), message);
@@ -124,8 +117,8 @@ function checkServicePort({ app, traits, networking, serviceCommand, at }: RuleI
 
 function checkHealthCheck({ traits, isFleet, at }: RuleInput): Diagnostic | undefined {
   if (traits.healthCheck === "none") {
-    const until = isFleet ? ", or the operator adds one with the next change" : "";
-    const message = `there is no health check, so a rollout cannot tell that a service came up; add a MESOS_TCP check${until}`;
+    const alternative = isFleet ? ", or the operator adds one with the next change" : "";
+    const message = `there is no health check, so a rollout cannot tell that a service came up; add a MESOS_TCP check${alternative}`;
     return warning("no-health-check", at(), message);
   }
   if (traits.healthCheck === "mesos" || isFleet) return undefined;

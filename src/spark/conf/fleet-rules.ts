@@ -4,12 +4,12 @@ import { isUnder } from "../../common/paths.js";
 import { someOf } from "../../common/text.js";
 import { atLeast } from "../../common/version.js";
 import { error, warning } from "../../descriptor/diagnostics.js";
+import { DEFAULT_SHUFFLE_PORT } from "../../descriptor/service-command.js";
 import type { Diagnostic } from "../../descriptor/types.js";
 import { type AgentSetup, explainUnrecognisedFleet, isCleanedUnder, type ShuffleFleet } from "./agent-setup.js";
 import type { SparkConf } from "./conf.js";
 import { findLocalDirs } from "./executor.js";
 import { usesFleet } from "./features.js";
-import { DEFAULT_SHUFFLE_PORT } from "./keys.js";
 import type { ConfRule } from "./rule.js";
 
 const PORT = "spark.shuffle.service.port";

@@ -30,7 +30,7 @@ type KeySpec = ValueType & {
 };
 
 /** Spark reserves 300 MiB of the heap, and requires a heap of at least 1.5 times that. */
-const heapSizeConf = bytesConf("b", { least: 450 });
+const heapSizeConf = bytesConf("b", { min: 450 });
 const positiveConf = doubleConf("above 0", (value) => value > 0);
 const fractionConf = doubleConf("above 0 and at most 1", (value) => value > 0 && value <= 1);
 const codecConf = checkedStringConf("lz4, lzf, snappy, zstd or a class", (value) =>
@@ -166,7 +166,7 @@ const DRIVER = {
   "spark.driver.extraClassPath": stringConf,
   "spark.driver.extraJavaOptions": stringConf,
   "spark.driver.maxResultSize": {
-    ...bytesConf("b", { least: Number.NEGATIVE_INFINITY }),
+    ...bytesConf("b", { min: Number.NEGATIVE_INFINITY }),
     before: [[2, 4], bytesConf("b")],
   },
   "spark.eventLog.compress": booleanConf,
@@ -211,7 +211,6 @@ export type SparkKey = keyof typeof TABLE;
 export const KNOWN_KEYS: ReadonlyMap<string, KeySpec> = new Map(Object.entries(TABLE));
 
 export const DEFAULT_SPARK_VERSION: Version = { major: 3, minor: 5, patch: 0 };
-export const DEFAULT_SHUFFLE_PORT = 7337;
 export const ADD_ON_CLASS = "shuffleoperator.DriverGuard";
 
 export function isReadBy(version: Version, name: string): boolean {

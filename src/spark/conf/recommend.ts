@@ -1,8 +1,9 @@
 import { isUnder } from "../../common/paths.js";
 import { atLeast, type Version } from "../../common/version.js";
+import { DEFAULT_SHUFFLE_PORT } from "../../descriptor/service-command.js";
 import type { ShuffleFleet } from "./agent-setup.js";
 import { CRYPTO_DEFAULTS, listRequiredSettings, SECRET } from "./authentication.js";
-import { ADD_ON_CLASS, DEFAULT_SHUFFLE_PORT, isReadBy, type SparkKey } from "./keys.js";
+import { ADD_ON_CLASS, isReadBy, type SparkKey } from "./keys.js";
 
 type ConfSection = {
   readonly comment: string;

@@ -88,13 +88,13 @@ function* checkServiceTimeout(conf: SparkConf, setup: AgentSetup | undefined): I
 function* checkIdleConnection(conf: SparkConf, setup: AgentSetup | undefined): Iterable<Diagnostic> {
   const fleet = findFleet(conf, setup);
   if (fleet?.kind !== "mesos") return;
-  const stated = fleet.settings.get("spark.shuffle.io.connectionTimeout") ?? fleet.settings.get(TIMEOUT);
-  const idleLimit = stated === undefined ? DEFAULT_TIMEOUT : Number(timeConf("s", 1).parse(stated));
+  const configured = fleet.settings.get("spark.shuffle.io.connectionTimeout") ?? fleet.settings.get(TIMEOUT);
+  const idleLimit = configured === undefined ? DEFAULT_TIMEOUT : Number(timeConf("s", 1).parse(configured));
   const heartbeat = readHeartbeatInterval(conf);
   if (!(idleLimit <= heartbeat.ms)) return;
   const fact = `${fleet.id} closes a connection that is idle for ${formatDuration(idleLimit)}, so ${FILES_DELETED}`;
   // The service may have a longer limit in a spark-defaults.conf of its own.
-  yield (stated === undefined ? warning : error)(
+  yield (configured === undefined ? warning : error)(
     "files-deleted",
     conf.locate(HEARTBEAT, "spark.shuffle.service.enabled"),
     `${fact}; lower ${formatTimeSetting(heartbeat)}, or raise the service's spark.shuffle.io.connectionTimeout`,

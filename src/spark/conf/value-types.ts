@@ -54,7 +54,9 @@ export function doubleConf(range = "", isInRange: (value: number) => boolean = (
   };
 }
 
-/** Gives milliseconds. Spark reads a bare number as `unit`, and rounds down to whole ones before it checks `least`. */
+/**
+ * Parses to milliseconds. Spark reads a bare number as `unit`, and rounds down to whole units before it checks `min`.
+ */
 export function timeConf(unit: "s" | "ms", min?: 0 | 1): ValueType {
   const step = unit === "s" ? SECOND : 1;
   return {
@@ -67,8 +69,8 @@ export function timeConf(unit: "s" | "ms", min?: 0 | 1): ValueType {
   };
 }
 
-/** Gives bytes. Spark reads a bare number as `unit`. The bounds are in MiB. */
-export function bytesConf(unit: "b" | "k" | "m", { least: min = 0, below = Number.POSITIVE_INFINITY } = {}): ValueType {
+/** Parses to bytes. Spark reads a bare number as `unit`. The bounds are in MiB. */
+export function bytesConf(unit: "b" | "k" | "m", { min = 0, below = Number.POSITIVE_INFINITY } = {}): ValueType {
   const bounds = `${min > 0 ? `, of ${min}m or more` : ""}${Number.isFinite(below) ? `, below ${below}m` : ""}`;
   return {
     expected: `a whole number with k, m, g or t${bounds}`,

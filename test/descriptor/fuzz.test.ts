@@ -27,8 +27,8 @@ const { value: json } = fc.letrec<{ value: unknown }>((tie) => ({
 const textOf = (...pieces: string[]) =>
   fc.array(fc.constantFrom(...pieces), { maxLength: 30 }).map((all) => all.join(""));
 
-/** Whatever was read can be planned, and whatever was not has a printable finding with a place. */
-function expectSound({ descriptors, diagnostics }: Revision): void {
+/** Every descriptor that was read can be planned, and every diagnostic can be printed and has a location. */
+function expectUsable({ descriptors, diagnostics }: Revision): void {
   for (const { app } of descriptors) {
     expect(app.id).toMatch(/^(\/[a-z0-9.-]+)+$/);
     expect(traitsOf(app).dynamicPorts).toBeGreaterThanOrEqual(0);
@@ -40,17 +40,17 @@ function expectSound({ descriptors, diagnostics }: Revision): void {
   }
 }
 
-test("any bytes give a result or a finding", () => {
+test("any bytes give a descriptor or a diagnostic", () => {
   fc.assert(
-    fc.property(fc.uint8Array({ maxLength: 60 }), (bytes) => expectSound(read(bytes))),
+    fc.property(fc.uint8Array({ maxLength: 60 }), (bytes) => expectUsable(read(bytes))),
     RUNS,
   );
 });
 
-test("so does any JSON, alone or as fields of an app", () => {
+test("any JSON, alone or as fields of an app, gives a descriptor or a diagnostic", () => {
   fc.assert(
     fc.property(fc.dictionary(key, json, { maxKeys: 3 }), fc.constantFrom({}, WEB, SHIPPED), (fields, base) =>
-      expectSound(read({ ...base, ...fields })),
+      expectUsable(read({ ...base, ...fields })),
     ),
     { ...RUNS, numRuns: 2000 },
   );
@@ -61,7 +61,7 @@ test("a damaged descriptor is read, or has an error: it never just vanishes", ()
   fc.assert(
     fc.property(fc.nat(SHIPPED_TEXT.length), fc.nat(900), damage, (at, length, inserted) => {
       const revision = read(SHIPPED_TEXT.slice(0, at) + inserted + SHIPPED_TEXT.slice(at + length));
-      expectSound(revision);
+      expectUsable(revision);
       expect(revision.descriptors.length === 1 || revision.diagnostics.some((each) => each.severity === "error")).toBe(
         true,
       );
@@ -70,7 +70,7 @@ test("a damaged descriptor is read, or has an error: it never just vanishes", ()
   );
 });
 
-test("so do any start command and any pattern", () => {
+test("any start command and any constraint pattern give a descriptor or a diagnostic", () => {
   const command = textOf(
     " ",
     "'",
@@ -92,8 +92,8 @@ test("so do any start command and any pattern", () => {
   const pattern = textOf("(", ")", "[", "]", "{", "}", "?", "*", "+", "\\", "!", "1", "a", "Q", "-");
   fc.assert(
     fc.property(command, pattern, (cmd, like) => {
-      expectSound(read(shipped({ cmd })));
-      expectSound(read(shipped({ constraints: [...UNIQUE, ["rack", "LIKE", like]] })));
+      expectUsable(read(shipped({ cmd })));
+      expectUsable(read(shipped({ constraints: [...UNIQUE, ["rack", "LIKE", like]] })));
     }),
     RUNS,
   );
@@ -140,6 +140,6 @@ test.each([
   const flood = piece.repeat(200_000 / piece.length);
   expect(maskSecrets(`password=hunter2 ${flood}`)).toMatch(/^password=\*{3} /);
   const revision = read(shipped({ cmd: `A=a; ${flood} ${SERVICE}`, constraints: [...UNIQUE, ["a", "LIKE", flood]] }));
-  expectSound(revision);
+  expectUsable(revision);
   expect(codesOf(revision)).toContain("error fleet-pattern");
 });

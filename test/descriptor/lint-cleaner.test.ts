@@ -18,13 +18,13 @@ const inImage = (app: AppDefinition, volumes: JsonObject[], parameters: JsonObje
   container: { type: "DOCKER", docker: { image: "spark", parameters }, volumes },
 });
 
-function findingsOf(apps: readonly AppDefinition[]) {
+function lint(apps: readonly AppDefinition[]) {
   return readFiles(Object.fromEntries(apps.map((app) => [`${app.id.slice(1)}.json`, app]))).diagnostics;
 }
 
 test("the shipped descriptors agree, whichever cleaner is chosen", () => {
-  expect(findingsOf([SERVICE, CLEANER])).toEqual([]);
-  expect(findingsOf([SERVICE, FROM_ARCHIVE, optional("shuffle-operator")])).toEqual([]);
+  expect(lint([SERVICE, CLEANER])).toEqual([]);
+  expect(lint([SERVICE, FROM_ARCHIVE, optional("shuffle-operator")])).toEqual([]);
 });
 
 test.each<[string, AppDefinition[], string[]]>([
@@ -59,7 +59,7 @@ test.each<[string, AppDefinition[], string[]]>([
   ],
   ["a writable volume inside a read-only one", [inImage(SERVICE, [volume("/var", "RO"), volume(LOCAL, "RW")])], []],
 ])("%s", (_, apps, expected) => {
-  const diagnostics = findingsOf(apps).filter(({ code }) => /^cleaner-|^read-only/.test(code));
+  const diagnostics = lint(apps).filter(({ code }) => /^cleaner-|^read-only/.test(code));
   expect(diagnostics.map(({ code, message }) => `${code} ${message}`)).toEqual(
     expected.map((text) => expect.stringMatching(text)),
   );

@@ -44,7 +44,7 @@ describe.each(["git", "directory"])("from %s", (kind) => {
     expect([descriptors.map(({ file }) => relative(dir, resolve(dir, file))), diagnostics]).toEqual([files, []]);
   });
 
-  test("what is excluded is no error, even if it cannot be read", async () => {
+  test("an excluded file is not an error, even if it cannot be read", async () => {
     const { dir, commit } = repository(FILES);
     symlinkSync("nowhere", join(dir, "ops/lost.json"));
     commit({});

@@ -31,9 +31,12 @@ test.each<[string, AppDefinition, boolean | undefined, string[]]>([
     undefined,
     [],
   ],
-])("check warns where being a fleet, or none, may not be meant: %s, row %#", (_, app, fleet, warnings) => {
-  const declaredAs = (value: boolean) => new Set(fleet === value ? [app.id] : []);
-  const files = [{ file: "app.json", bytes: Buffer.from(JSON.stringify(app)) }];
-  const revision = buildRevision("test", files, { fleets: declaredAs(true), notFleets: declaredAs(false) });
-  expect(codesOf(revision)).toEqual(warnings.map((code) => `warning ${code}`));
-});
+])(
+  "check warns of an app that may be a fleet by accident, or was meant to be one: %s, row %#",
+  (_, app, fleet, warnings) => {
+    const declaredAs = (value: boolean) => new Set(fleet === value ? [app.id] : []);
+    const files = [{ file: "app.json", bytes: Buffer.from(JSON.stringify(app)) }];
+    const revision = buildRevision("test", files, { fleets: declaredAs(true), notFleets: declaredAs(false) });
+    expect(codesOf(revision)).toEqual(warnings.map((code) => `warning ${code}`));
+  },
+);

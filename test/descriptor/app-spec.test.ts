@@ -38,7 +38,7 @@ test.each<[JsonObject, number[], number]>([
   expect(traitsOf({ ...WEB, ...fields })).toMatchObject({ fixedPorts, dynamicPorts });
 });
 
-test("an answer of Marathon 1.4 reads like the descriptor", () => {
+test("a response of Marathon 1.4 gives the same spec as the descriptor", () => {
   const traits = traitsOf({ ...WEB, constraints: [["hostname", "UNIQUE", ""]], args: null, readinessChecks: [] });
   expect(traits).toMatchObject({ uniquePerHost: true, healthCheck: "none" });
   expect(traits.constraints).toEqual([{ field: "hostname", operator: "UNIQUE" }]);

@@ -1,11 +1,11 @@
 import { readFileSync } from "node:fs";
 import { describe, expect, test } from "vitest";
 import { z } from "zod";
-import { driverLines } from "../../src/cli/print-drivers.js";
-import { SECOND } from "../../src/common/units.js";
-import type { Agent, Framework, FrameworkTask } from "../../src/fleet/model/cluster.js";
-import { reportDrivers } from "../../src/fleet/report/drivers.js";
-import { parseFrameworks } from "../../src/mesos/frameworks.js";
+import { driverLines } from "../../../src/cli/print-drivers.js";
+import { SECOND } from "../../../src/common/units.js";
+import type { Agent, Framework, FrameworkTask } from "../../../src/fleet/model/cluster.js";
+import { reportDrivers } from "../../../src/fleet/report/drivers.js";
+import { parseFrameworks } from "../../../src/mesos/frameworks.js";
 
 const recording = (name: string): unknown => JSON.parse(readFileSync(`test/fixtures/spark/mesos/${name}.json`, "utf8"));
 
@@ -43,10 +43,10 @@ describe("on recordings of real drivers", () => {
 });
 
 const AGENTS = ["a", "b", "c", "d"].map((id) => agent(id));
-type Life = [state: string, from?: number, to?: number];
+type TaskRun = [state: string, from?: number, to?: number];
 
-function driver(lives: Life[], rest: Partial<Framework> = {}): Framework {
-  const tasks = lives.map(([state, from, to], id): FrameworkTask => {
+function driver(runs: TaskRun[], rest: Partial<Framework> = {}): Framework {
+  const tasks = runs.map(([state, from, to], id): FrameworkTask => {
     const times = from === undefined ? {} : { firstSeenAt: from * SECOND, lastSeenAt: (to ?? from) * SECOND };
     return { id: `${id}`, agentId: "a", mesosState: `TASK_${state}`, ...times };
   });
@@ -54,12 +54,12 @@ function driver(lives: Life[], rest: Partial<Framework> = {}): Framework {
 }
 
 const reportsOn = (...frameworks: Framework[]) => reportDrivers({ since: 0, frameworks }, AGENTS, "marathon");
-const TWO_FAILURES: Life[] = [
+const TWO_FAILURES: TaskRun[] = [
   ["FAILED", 100, 110],
   ["LOST", 120, 130],
 ];
 
-test.each<[string, Life[], number[]]>([
+test.each<[string, TaskRun[], number[]]>([
   ["nothing since", [], [2]],
   ["an older executor still running", [["RUNNING", 50]], [2]],
   ["a sibling that failed a moment later", [["FAILED", 131]], [3]],
@@ -87,7 +87,7 @@ test("does not call a disconnected driver aborted", () => {
   expect(reportsOn(driver([], { active: false, connected: false }))).toMatchObject([{ aborted: false }]);
 });
 
-test("prints the worst first, with what to do, and keeps a name from steering the terminal", () => {
+test("prints the worst first, with what to do, and escapes control characters in a name", () => {
   const hung = driver([], { id: "F2", name: "ad\u001b[31mhoc", active: false });
   expect(driverLines(reportsOn(driver([]), driver(TWO_FAILURES), hung))).toEqual([
     "ad\\u001b[31mhoc (F2)   scheduler aborted",
