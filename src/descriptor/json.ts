@@ -62,9 +62,13 @@ export function jsonEquals(a: Json | undefined, b: Json | undefined): boolean {
   if (a === b) return true;
   if (isArray(a) && isArray(b)) return a.length === b.length && a.every((item, index) => jsonEquals(item, b[index]));
   if (!isObject(a) || !isObject(b)) return false;
-  for (const key in a) if (!jsonEquals(a[key], getOwn(b, key))) return false;
-  for (const key in b) if (b[key] !== undefined && !Object.hasOwn(a, key)) return false;
-  return true;
+  let surplus = 0;
+  for (const key in a) {
+    if (a[key] !== b[key] && !jsonEquals(a[key], getOwn(b, key))) return false;
+    if (a[key] !== undefined) surplus--;
+  }
+  for (const key in b) if (b[key] !== undefined) surplus++;
+  return surplus === 0;
 }
 
 /** Ignores inherited properties, because a name in `env` may be `constructor`. */

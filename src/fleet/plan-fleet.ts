@@ -12,7 +12,7 @@ import { combine, type Decision, type DesiredApp, notice, type PlanContext, with
 import type { AgentReport, Coverage, Notice } from "./model/report.js";
 import type { Rollout } from "./model/state.js";
 import { withDeclinedOffers } from "./placement/declined-offers.js";
-import { evaluateHosts, type Host, isUp, isVacant, type PlannedTasks } from "./placement/hosts.js";
+import { evaluateHosts, type Host, isUp, isVacant, liveTasksOn, type PlannedTasks } from "./placement/hosts.js";
 import { admit, planRollout } from "./plan-rollout.js";
 import { reportAgent } from "./report/agents.js";
 import { openRollout } from "./rollout/lifecycle.js";
@@ -79,10 +79,7 @@ export function planFleet(declared: DesiredApp, plannedTasks: PlannedTasks, cont
   const { rollout } = withState(fleet, steps).state;
   const replacing = new Set(rollout && hosts.filter((host) => !isUp(host) && isOnTrial(rollout, host.hostname)));
   const blocker = decision.notices.find(blocksGrowth)?.message;
-  const ghost = ghostRule(
-    hosts.flatMap((host) => host.live),
-    context,
-  );
+  const ghost = ghostRule(liveTasksOn(hosts), context);
   const known = { context, appOn, behind: rolling.behind, replacing, blocker, ghost };
   const agents = hosts.map((host) => reportAgent(host, known)).filter((agent) => agent !== undefined);
   const vacant = fleet.hosts.filter(isVacant);

@@ -6,7 +6,7 @@ import type { Fleet, Layout, RolloutOrder } from "./layouts/layout.js";
 import { lockOn } from "./layouts/pending-writes.js";
 import { combine, type Decision, type PlanContext } from "./model/context.js";
 import type { Reason } from "./model/report.js";
-import { hostnamesOf, isExcluded, isUp, isVacant } from "./placement/hosts.js";
+import { hostnamesOf, isExcluded, isUp, isVacant, liveTasksOn } from "./placement/hosts.js";
 import { admission, maxUnavailable } from "./rollout/admission.js";
 import { stepRollout } from "./rollout/engine.js";
 import { describeStep, fallbackOf, isProven, openIfDue, openRollout, recordStep } from "./rollout/lifecycle.js";
@@ -39,7 +39,7 @@ function isDrifted({ apps, comparer }: Fleet): boolean {
 
 function working({ id, hosts }: Fleet, layout: Layout, context: PlanContext) {
   const { policy, now } = context;
-  const tasks = hosts.flatMap((host) => host.live);
+  const tasks = liveTasksOn(hosts);
   const definition = tasks.find((live) => live.outdated && live.condition === "up" && live.definition)?.definition;
   if (!definition) return undefined;
   const descriptor = layout.descriptorOf(id, definition);

@@ -18,16 +18,17 @@ const BOUNDARY = '},{"id":';
  */
 export function* pagesOf(body: Buffer, name: string, parse: (text: string) => unknown = JSON.parse): Iterable<unknown> {
   const opening = `{"${name}":[`;
-  if (body.toString("latin1", 0, opening.length) !== opening) return yield parse(decodeText(body));
-
-  let start = opening.length;
-  for (;;) {
+  const isList = body.toString("latin1", 0, opening.length) === opening;
+  // Where the entries that are in no page yet begin, once there has been a page.
+  let rest: number | undefined;
+  while (isList) {
+    const start = rest ?? opening.length;
     const end = body.indexOf(BOUNDARY, start + PAGE_BYTES) + "}".length;
     // A cut inside an entry, inside a string or past the end of the list leaves something unbalanced.
     const entries = end > start ? tryParseJson(`[${decodeText(body.subarray(start, end))}]`, parse) : undefined;
     if (entries === undefined) break;
     yield { [name]: entries };
-    start = end + ",".length;
+    rest = end + ",".length;
   }
-  yield parse(opening + decodeText(body.subarray(start)));
+  yield parse(rest === undefined ? decodeText(body) : opening + decodeText(body.subarray(rest)));
 }

@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { jsonEquals } from "../descriptor/json.js";
 import type { AppDefinition, Json } from "../descriptor/types.js";
 import type { App, PastDefinition, Task } from "../fleet/model/cluster.js";
 import { checkPart } from "../http/response.js";
@@ -90,14 +91,31 @@ const CompleteStatus = z.compile(
   }),
 );
 
-const AnyApp = z.object({ id: z.string() });
-const Apps = z.compile(z.object({ apps: z.array(AnyApp) }));
+const AnyApp = z.compile(z.object({ id: z.string() }));
+const AppsPage = z.object({ apps: z.array(z.unknown()) });
 
-/** The wanted apps of `/v2/apps`. Other teams' apps need only have an id. */
-export function parseApps(body: unknown, wanted: (appId: string) => boolean): ListedApp[] {
-  return checkPart(Apps, body, []).apps.flatMap((app, index) =>
-    wanted(app.id) ? [listedApp(app, ["apps", index])] : [],
-  );
+/**
+ * The wanted apps in the pages of `/v2/apps`. Other teams' apps need only have an id. A definition that equals the one
+ * in `previous` stays that object, so that what was worked out about it still applies.
+ */
+export function parseApps(
+  pages: Iterable<unknown>,
+  wanted: (appId: string) => boolean,
+  previous?: ReadonlyMap<string, AppDefinition>,
+): ListedApp[] {
+  const apps: ListedApp[] = [];
+  let index = 0;
+  for (const page of pages) {
+    for (const entry of AppsPage.parse(page).apps) {
+      const path = ["apps", index++];
+      const app = checkPart(AnyApp, entry, path);
+      if (!wanted(app.id)) continue;
+      const last = previous?.get(app.id);
+      const definition = last && hasDefinition(app, last) ? last : definitionOf(app);
+      apps.push(listedApp(definition, checkPart(CompleteStatus, app, path), path));
+    }
+  }
+  return apps;
 }
 
 /** From `/v2/apps/{id}/versions/{version}`. */
@@ -107,18 +125,26 @@ export function parseVersion(body: unknown): PastDefinition {
   return { from, until, definition: definitionOf(checkPart(AnyApp, body, [])) };
 }
 
-/** `app` came from JSON, and still has all its fields. */
-function definitionOf(app: Readonly<Record<string, Json>> & { id: string }): AppDefinition {
-  const definition: Record<string, Json | undefined> & { id: string } = { id: app.id };
-  for (const name in app) if (!READ_ONLY.has(name) && name !== "__proto__") definition[name] = app[name];
-  return definition;
+/** An app as Marathon sent it, with all its fields. */
+type RawApp = Readonly<Record<string, Json>> & { readonly id: string };
+
+function isDefinitionField(name: string): boolean {
+  return !READ_ONLY.has(name) && name !== "__proto__";
+}
+
+function definitionOf(app: RawApp): AppDefinition {
+  return { id: app.id, ...Object.fromEntries(Object.entries(app).filter(([name]) => isDefinitionField(name))) };
+}
+
+function hasDefinition(app: RawApp, definition: AppDefinition): boolean {
+  for (const name in app) if (isDefinitionField(name) && !jsonEquals(app[name], definition[name])) return false;
+  for (const name in definition) if (!Object.hasOwn(app, name)) return false;
+  return true;
 }
 
 const timeOf = (text: string | null | undefined) => (text ? Date.parse(text) : undefined);
 
-function listedApp(app: z.infer<typeof AnyApp>, path: readonly PropertyKey[]): ListedApp {
-  const definition = definitionOf(app);
-  const status = checkPart(CompleteStatus, app, path);
+function listedApp(definition: AppDefinition, status: z.infer<typeof Status>, path: readonly PropertyKey[]): ListedApp {
   const { instances, version, versionInfo, tasks = [], deployments = [], lastTaskFailure: failure } = status;
   return {
     id: definition.id,

@@ -1,16 +1,16 @@
 import { z } from "zod";
 import { messageOf, OperationError } from "../common/errors.js";
 import { atLeast, type Version } from "../common/version.js";
-import { jsonEquals } from "../descriptor/json.js";
 import type { AppDefinition } from "../descriptor/types.js";
 import type { MarathonCall, WriteOutcome } from "../fleet/model/action.js";
 import type { App, Deployment, LaunchQueue, MarathonState, PastDefinition } from "../fleet/model/cluster.js";
 import type { HttpClient, Request } from "../http/client.js";
+import { pagesOf } from "../http/pages.js";
 import { parseResponse, ServerVersion } from "../http/response.js";
 import { type ListedApp, parseApps, parseVersion } from "./apps.js";
 import { appPath, outcomeOf, requestFor } from "./calls.js";
 import { parseDeployments } from "./deployments.js";
-import { type Declared, EnforcedRoles } from "./groups.js";
+import { type DeclaredApp, EnforcedRoles } from "./groups.js";
 import { withHistory } from "./history.js";
 import { prefixesOf } from "./prefixes.js";
 import { EMPTY_QUEUE, parseQueue } from "./queue.js";
@@ -30,20 +30,20 @@ const Info = z.object({
 
 const DeploymentIds = z.array(z.object({ id: z.string() }));
 
-type Known = {
+type ObserveOptions = {
   /** Every wanted app's id starts with one of these. */
   readonly ids?: readonly string[];
   /** The earlier definitions that are known of an app. Nothing, if they do not matter. */
   readonly historyOf?: (app: App) => readonly PastDefinition[] | undefined;
-  readonly declared?: readonly Declared[];
+  readonly declared?: readonly DeclaredApp[];
 };
 
 export class MarathonClient {
   readonly #http: HttpClient;
   readonly #enforcedRoles: EnforcedRoles;
-  /** As last observed. */
+  /** Marathon's version, as last observed. */
   #version?: Version;
-  /** By app id. One that has not changed stays the same object, so that it is not compared again. */
+  /** By app id: the definitions of the last observation. */
   #definitions = new Map<string, AppDefinition>();
 
   constructor(http: HttpClient) {
@@ -52,11 +52,11 @@ export class MarathonClient {
   }
 
   /**
-   * Five requests, however many apps there are, and a few more if their `ids` are unlike. One more for each earlier
+   * Five requests, however many apps there are, and a few more if `ids` share no prefix. One more for each earlier
    * definition that a task runs and that `historyOf` does not give. For the `declared` apps, one for each new group.
    */
-  async observe(wanted: (appId: string) => boolean, known: Known = {}): Promise<MarathonState> {
-    const { ids = [], historyOf, declared = [] } = known;
+  async observe(wanted: (appId: string) => boolean, options: ObserveOptions = {}): Promise<MarathonState> {
+    const { ids = [], historyOf, declared = [] } = options;
     const { version, frameworkId, marathon_config } = await this.#get("/v2/info", Info.parse);
     if (!atLeast(version, 1, 4)) {
       throw new OperationError(`Marathon ${version.major}.${version.minor} is too old; use Marathon 1.4 or later`);
@@ -67,7 +67,9 @@ export class MarathonClient {
     const listed = await this.#listApps(wanted, ids);
     const locks = await this.#get("/v2/deployments", (body) => parseDeployments(body, wanted));
     const after = await this.#get("/v2/queue", (body) => parseQueue(body, wanted));
-    const apps = listed.map((app) => assemble(app, locks.byApp.get(app.id), before.get(app.id), after.get(app.id)));
+    const apps = listed.map((app) =>
+      withQueueAndDeployments(app, locks.byApp.get(app.id), before.get(app.id), after.get(app.id)),
+    );
     const byId = new Map(apps.map((app) => [app.id, app]));
     for (const app of apps) {
       const history = historyOf?.(app);
@@ -80,7 +82,7 @@ export class MarathonClient {
       role: mesos_role ?? "*",
       ignoresMaintenance: !(maintenance_mode ?? (atLeast(version, 1, 7) || features.includes("maintenance_mode"))),
       asksForGpus: features.includes("gpu_resources"),
-      enforcedRoles: await this.#enforcedRoles.of(grouped, apps, new_group_enforce_role?.toLowerCase() === "top"),
+      enforcedRoles: await this.#enforcedRoles.find(grouped, apps, new_group_enforce_role?.toLowerCase() === "top"),
       frameworkId: frameworkId ?? undefined,
       apps: byId,
       deleting: new Set([...locks.byApp.keys()].filter((id) => !byId.has(id))),
@@ -105,16 +107,14 @@ export class MarathonClient {
     const listed = new Map<string, ListedApp>();
     for (const prefix of prefixesOf(ids)) {
       const path = prefix ? `${APPS}&${new URLSearchParams({ id: prefix })}` : APPS;
-      for (const app of await this.#get(path, (body) => parseApps(body, wanted))) {
-        const last = this.#definitions.get(app.id);
-        listed.set(app.id, last && jsonEquals(last, app.definition) ? { ...app, definition: last } : app);
-      }
+      const parse = (body: Buffer) => parseApps(pagesOf(body, "apps"), wanted, this.#definitions);
+      for (const app of await this.#http.readLarge({ path }, parse)) listed.set(app.id, app);
     }
     this.#definitions = new Map([...listed].map(([id, { definition }]) => [id, definition]));
     return [...listed.values()];
   }
 
-  /** It follows the PUT in the same step, since Marathon stops an old task as soon as a new one is healthy. */
+  /** Cancels the roll right after the PUT that started it, since Marathon stops an old task as soon as a new one is healthy. */
   async #cancelRoll(deploymentId: string, version?: number): Promise<WriteOutcome> {
     const running = await this.#get("/v2/deployments", DeploymentIds.parse).catch(() => undefined);
     if (running?.every(({ id }) => id !== deploymentId)) return { result: "done", deploymentId, version };
@@ -134,25 +134,30 @@ export class MarathonClient {
   }
 }
 
-function assemble(
-  { deploymentIds, ...app }: ListedApp,
+function withQueueAndDeployments(
+  app: ListedApp,
   listed: readonly Deployment[] = [],
   before: LaunchQueue = EMPTY_QUEUE,
   after: LaunchQueue = EMPTY_QUEUE,
 ): App {
-  // One that ended between the two requests left only its id. It was a roll if it had old tasks to replace.
-  const action = app.tasks.some((task) => (task.version ?? app.configVersion) < app.configVersion)
-    ? "restart"
-    : "scale";
+  const { id, definition, instances, version, configVersion, tasks, lastFailure, deploymentIds } = app;
+  // A deployment that ended between the two requests left only its id. It was a roll if it had old tasks to replace.
+  const action = tasks.some((task) => (task.version ?? configVersion) < configVersion) ? "restart" : "scale";
   const ended = deploymentIds
     .filter((id) => !listed.some((deployment) => deployment.id === id))
-    .map((id): Deployment => ({ id, version: app.version, action }));
-  const begun = listed.some(({ id }) => !deploymentIds.includes(id));
+    .map((id): Deployment => ({ id, version, action }));
+  const started = listed.some(({ id }) => !deploymentIds.includes(id));
   return {
-    ...app,
+    id,
+    definition,
+    instances,
+    version,
+    configVersion,
+    tasks,
+    lastFailure,
     history: [],
     deployments: [...listed, ...ended],
     queue: { count: Math.max(before.count, after.count), delay: after.delay, declined: before.declined },
-    inFlux: before.count !== after.count || begun || ended.length > 0,
+    inFlux: before.count !== after.count || started || ended.length > 0,
   };
 }

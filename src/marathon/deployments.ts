@@ -3,7 +3,7 @@ import type { Deployment } from "../fleet/model/cluster.js";
 import { parsePart } from "../http/response.js";
 import { Timestamp } from "./timestamp.js";
 
-type Locks = {
+type RunningDeployments = {
   /** Every running deployment, other teams' included. */
   readonly count: number;
   readonly byApp: ReadonlyMap<string, readonly Deployment[]>;
@@ -18,7 +18,7 @@ const Deployments = z.array(z.looseObject({ affectedApps: z.array(z.string()) })
 const Plan = z.object({ id: z.string().min(1), version: Timestamp, steps: Steps });
 
 /** From `/v2/deployments`. Only those that touch a wanted app are read in full. */
-export function parseDeployments(body: unknown, wanted: (appId: string) => boolean): Locks {
+export function parseDeployments(body: unknown, wanted: (appId: string) => boolean): RunningDeployments {
   const deployments = Deployments.parse(body);
   const byApp = new Map<string, Deployment[]>();
   for (const [index, deployment] of deployments.entries()) {

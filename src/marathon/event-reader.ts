@@ -28,41 +28,41 @@ const Event = z.discriminatedUnion("eventType", [
   z.object({ eventType: z.literal("unhealthy_instance_kill_event"), appId: z.string(), taskId: z.string() }),
   z.object({ eventType: z.literal(DEPLOYMENT_EVENTS), plan: z.object({ steps: Steps }) }),
 ]);
-const Typed = z.object({ eventType: z.string() });
+const AnyEvent = z.object({ eventType: z.string() });
 
 export const EVENT_TYPES: readonly string[] = Event.options.flatMap(({ shape }) => [...shape.eventType.values]);
 
 /** Enough for two fleets of 10,000 to be unhealthy at once. */
-const MAX_REMEMBERED = 20_000;
+const MAX_UNHEALTHY_TASKS = 20_000;
 const MAX_ID_LENGTH = 512;
-/** A report in one of these states is about the task that is already there. Any other begins or ends one. */
-const ONGOING = ["TASK_RUNNING", "TASK_KILLING", "TASK_UNREACHABLE"];
+/** A status in one of these states is about a task that already exists. Any other status begins or ends a task. */
+const ONGOING_STATES = ["TASK_RUNNING", "TASK_KILLING", "TASK_UNREACHABLE"];
 
 /** Reads the events of one connection. A kill by a Mesos health check shows only in the events before it. */
 export class EventReader {
   readonly #unhealthy = new Set<string>();
 
-  /** Nothing for an event of no interest. One that cannot be read is news about no app in particular. */
+  /** Returns nothing for an event of another type. An event that cannot be read counts as a change in any app. */
   read(json: unknown): ClusterChange | undefined {
     const event = Event.safeParse(json).data;
     if (event === undefined) {
-      const type = Typed.safeParse(json).data?.eventType;
+      const type = AnyEvent.safeParse(json).data?.eventType;
       return type === undefined || EVENT_TYPES.includes(type) ? { appIds: [] } : undefined;
     }
     switch (event.eventType) {
       case "status_update_event": {
         const { appId, taskId, taskStatus: mesosState, host: hostname, timestamp: at } = event;
         const unhealthy = mesosState === "TASK_KILLED" && this.#unhealthy.has(instanceOf(taskId));
-        if (!ONGOING.includes(mesosState)) this.#unhealthy.delete(instanceOf(taskId));
+        if (!ONGOING_STATES.includes(mesosState)) this.#unhealthy.delete(instanceOf(taskId));
         const [message, version] = [event.message ?? "", event.version ?? undefined];
         return { appIds: [appId], task: { appId, taskId, hostname, mesosState, message, at, version, unhealthy } };
       }
       case "instance_health_changed_event":
-        if (event.healthy === false) this.#remember(event.instanceId);
+        if (event.healthy === false) this.#markUnhealthy(event.instanceId);
         if (event.healthy === true) this.#unhealthy.delete(instanceOf(event.instanceId));
         return { appIds: [event.runSpecId] };
       case "unhealthy_instance_kill_event":
-        this.#remember(event.taskId);
+        this.#markUnhealthy(event.taskId);
         return { appIds: [event.appId] };
       default: {
         const appIds = event.plan.steps.flatMap(({ actions }) => actions.flatMap(({ app }) => app ?? []));
@@ -71,10 +71,10 @@ export class EventReader {
     }
   }
 
-  #remember(id: string): void {
+  #markUnhealthy(id: string): void {
     if (id.length <= MAX_ID_LENGTH) this.#unhealthy.add(instanceOf(id));
     const [oldest] = this.#unhealthy;
-    if (oldest !== undefined && this.#unhealthy.size > MAX_REMEMBERED) this.#unhealthy.delete(oldest);
+    if (oldest !== undefined && this.#unhealthy.size > MAX_UNHEALTHY_TASKS) this.#unhealthy.delete(oldest);
   }
 }
 

@@ -19,8 +19,8 @@ type EventHandlers = {
 /** Without the light format, deployment events of Marathon 1.5 and 1.6 carry every definition in the cluster. */
 const PATH = `/v2/events?plan-format=light&${EVENT_TYPES.map((type) => `event_type=${type}`).join("&")}`;
 const MAX_FRAME_BYTES = 2 ** 20;
-const FIRST_WAIT = SECOND;
-const MAX_WAIT = 30 * SECOND;
+const FIRST_BACKOFF = SECOND;
+const MAX_BACKOFF = 30 * SECOND;
 
 /** Follows Marathon's events, across broken connections and new leaders, until `signal` aborts. */
 export async function watchEvents(
@@ -29,7 +29,7 @@ export async function watchEvents(
   clock: Clock,
   signal: AbortSignal,
 ): Promise<void> {
-  let wait = FIRST_WAIT;
+  let backoff = FIRST_BACKOFF;
   let reported: string | undefined;
   while (!signal.aborted) {
     let connectedAt: number | undefined;
@@ -44,10 +44,10 @@ export async function watchEvents(
     if (signal.aborted) return;
     if (why !== reported) handlers.onState(false, why);
     reported = why;
-    // Connecting is not yet success: a server that hangs up at once would start a pass every second.
-    if (connectedAt !== undefined && clock.now() - connectedAt >= MAX_WAIT) wait = FIRST_WAIT;
-    await clock.sleep(wait, signal);
-    wait = Math.min(2 * wait, MAX_WAIT);
+    // Only a lasting connection resets the backoff: a server that hangs up at once would start a pass every second.
+    if (connectedAt !== undefined && clock.now() - connectedAt >= MAX_BACKOFF) backoff = FIRST_BACKOFF;
+    await clock.sleep(backoff, signal);
+    backoff = Math.min(2 * backoff, MAX_BACKOFF);
   }
 }
 
@@ -57,9 +57,9 @@ async function follow(chunks: AsyncIterable<Buffer>, handlers: EventHandlers): P
   handlers.onChange(undefined);
   const reader = new EventReader();
   for await (const data of framesOf(chunks, MAX_FRAME_BYTES)) {
-    const news = reader.read(data && tryParseJson(data));
-    if (news === undefined) continue;
-    if (news.task) handlers.onTask(news.task);
-    for (const appId of news.appIds.length > 0 ? news.appIds : [undefined]) handlers.onChange(appId);
+    const change = reader.read(data && tryParseJson(data));
+    if (change === undefined) continue;
+    if (change.task) handlers.onTask(change.task);
+    for (const appId of change.appIds.length > 0 ? change.appIds : [undefined]) handlers.onChange(appId);
   }
 }

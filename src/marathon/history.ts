@@ -12,9 +12,10 @@ export async function withHistory(
   remembered: readonly PastDefinition[],
   read: (version: number) => Promise<PastDefinition | undefined>,
 ): Promise<App> {
-  const used = new Set(
-    [...app.tasks, ...(app.lastFailure ? [app.lastFailure] : [])].flatMap(({ version }) => version ?? []),
-  );
+  const used = new Set<number>();
+  for (const { version } of app.lastFailure ? [...app.tasks, app.lastFailure] : app.tasks) {
+    if (version !== undefined) used.add(version);
+  }
   const versions = [...used].sort((a, b) => b - a);
   let history = remembered.filter(({ from }) => from !== app.configVersion);
   for (const version of versions) {

@@ -19,13 +19,13 @@ export async function localMarathon(http: HttpClient, isLocal = isThisHost): Pro
   if (status !== 200) return { role: "standby" };
 
   const unknown = (fact: string) => ({ role: "unknown", cause: `${baseOf(endpoint)} ${fact}` }) as const;
-  const leader = urlIn(headers["x-marathon-leader"]);
+  const leader = parseUrl(headers["x-marathon-leader"]);
   if (leader === undefined) return unknown("sent no X-Marathon-Leader header");
   if (url.origin !== endpoint.origin) return unknown(`redirects to ${url.origin}`);
 
-  // A standby signs what it forwards with "1.1 HOST:PORT". A proxy in front of Marathon signs nothing.
+  // A standby adds "1.1 HOST:PORT" in this header to what it forwards. A proxy in front of Marathon adds nothing.
   const via = headers["x-marathon-via"];
-  const server = via === undefined ? leader : urlIn(`${leader.protocol}//${String(via).split(" ").at(-1)}`);
+  const server = via === undefined ? leader : parseUrl(`${leader.protocol}//${String(via).split(" ").at(-1)}`);
   // Marathon announces only its HTTP port where it serves HTTPS too.
   const isAnotherPort = server?.protocol === endpoint.protocol && server.port !== endpoint.port;
   if (server === undefined || isAnotherPort || endpoint.pathname !== "/") {
@@ -37,6 +37,6 @@ export async function localMarathon(http: HttpClient, isLocal = isThisHost): Pro
   return { role: via === undefined ? "leader" : "standby" };
 }
 
-function urlIn(header: unknown): URL | undefined {
+function parseUrl(header: unknown): URL | undefined {
   return typeof header === "string" && URL.canParse(header) ? new URL(header) : undefined;
 }

@@ -1,11 +1,11 @@
-/** Marathon can list only the apps whose id contains one text, which spares it and us everybody else's apps. */
+/** Marathon can list only the apps whose id contains one text, which leaves out most of other teams' apps. */
 
 const MAX_REQUESTS = 8;
 
 /** Ids that agree this far share a request. A shorter prefix would match many apps by chance. */
 const MIN_LENGTH = 4;
 
-/** A few texts, of which each id starts with one. The empty text stands for every app. */
+/** A few prefixes that together match every id. The empty prefix matches every app. */
 export function prefixesOf(ids: readonly string[]): string[] {
   const prefixes = new Map<string, string>();
   for (const id of ids) {

@@ -22,12 +22,15 @@ export function parseQueue(body: unknown, wanted: (appId: string) => boolean): M
   for (const [index, entry] of Queue.parse(body).queue.entries()) {
     if (!entry.app || !wanted(entry.app.id)) continue;
     // An app whose role was changed has an entry for each role.
-    queues.set(entry.app.id, added(queues.get(entry.app.id) ?? EMPTY_QUEUE, parsePart(Entry, entry, ["queue", index])));
+    queues.set(
+      entry.app.id,
+      withEntry(queues.get(entry.app.id) ?? EMPTY_QUEUE, parsePart(Entry, entry, ["queue", index])),
+    );
   }
   return queues;
 }
 
-function added(queue: LaunchQueue, { count, delay, lastUnusedOffers }: z.infer<typeof Entry>): LaunchQueue {
+function withEntry(queue: LaunchQueue, { count, delay, lastUnusedOffers }: z.infer<typeof Entry>): LaunchQueue {
   const declined = new Map(queue.declined);
   for (const { offer, reason } of lastUnusedOffers ?? []) {
     declined.set(offer.hostname, [...new Set([...(declined.get(offer.hostname) ?? []), ...reason])]);

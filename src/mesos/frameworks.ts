@@ -26,27 +26,27 @@ const Frameworks = z.object({
 
 const Ids = z.array(z.object({ id: z.string() }));
 /** An agent's own state has the same two lists, but there "completed" means only that no executor is left on it. */
-const Endings = z.object({ frameworks: Ids, completed_frameworks: Ids, master_hostname: z.never().optional() });
+const FrameworkIds = z.object({ frameworks: Ids, completed_frameworks: Ids, master_hostname: z.never().optional() });
 
-/** The frameworks of `/master/frameworks` that have not ended. The master keeps `kept` completed tasks of each. */
-export function parseFrameworks(body: unknown, kept?: number): Framework[] {
+/** The frameworks of `/master/frameworks` that have not ended. `maxCompletedTasks` is the master's limit for each. */
+export function parseFrameworks(body: unknown, maxCompletedTasks?: number): Framework[] {
   const { frameworks, completed_frameworks } = Frameworks.parse(body);
   // Where the limit is not known, any list may be full unless another is longer.
   const lengths = [...frameworks, ...completed_frameworks].map(({ completed_tasks }) => completed_tasks.length);
-  const full = kept ?? Math.max(1, ...lengths);
+  const limit = maxCompletedTasks ?? Math.max(1, ...lengths);
   return frameworks.map((framework) => ({
     id: framework.id,
     name: framework.name,
     active: framework.active,
     connected: framework.connected ?? framework.active,
     tasks: [...framework.completed_tasks, ...framework.unreachable_tasks, ...framework.tasks].map(taskOf),
-    historyTruncated: framework.completed_tasks.length >= full,
+    historyTruncated: framework.completed_tasks.length >= limit,
   }));
 }
 
-/** Absence says nothing: a new leader knows no framework at first, and ACLs hide others silently. */
+/** A framework that is not listed may be alive: a new leader knows none at first, and ACLs hide others silently. */
 export function listsAsEnded(body: unknown, frameworkId: string): boolean {
-  const { frameworks, completed_frameworks } = Endings.parse(body);
+  const { frameworks, completed_frameworks } = FrameworkIds.parse(body);
   const isIt = ({ id }: { id: string }) => id === frameworkId;
   return completed_frameworks.some(isIt) && !frameworks.some(isIt);
 }

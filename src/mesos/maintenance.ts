@@ -23,13 +23,13 @@ export function parseSchedule(body: unknown): Schedule {
   for (const { machine_ids, unavailability } of Windows.parse(body).windows) {
     const { start, duration } = unavailability;
     const window = duration === undefined ? { start } : { start, end: start + duration };
-    for (const { hostname, ip } of machine_ids) windows.set(machineOf(hostname, ip), window);
+    for (const { hostname, ip } of machine_ids) windows.set(machineKey(hostname, ip), window);
   }
   if (windows.size === 0) return () => undefined;
   // A pid reads `slave(1)@10.0.0.1:5051`.
-  return (hostname, pid) => windows.get(machineOf(hostname, pid.slice(pid.indexOf("@") + 1, pid.lastIndexOf(":"))));
+  return (hostname, pid) => windows.get(machineKey(hostname, pid.slice(pid.indexOf("@") + 1, pid.lastIndexOf(":"))));
 }
 
-function machineOf(hostname: string, ip: string): string {
+function machineKey(hostname: string, ip: string): string {
   return `${hostname.toLowerCase()} ${ip}`;
 }

@@ -49,7 +49,7 @@ export function isResident({ reservations, reservation }: Resource): boolean {
   return labels?.some(({ key }) => key === "marathon_framework_id" || key === "marathon_task_id") ?? false;
 }
 
-/** Carved out of another role's reservation. Marathon lacks the capability to be offered it. */
+/** Refined from another role's reservation. Marathon lacks the capability to be offered it. */
 export function isRefined({ reservations }: Resource): boolean {
   return reservations !== undefined && reservations.length > 1;
 }
@@ -59,7 +59,7 @@ export function fromSummary({ cpus, mem, disk, gpus = 0, ports = "" }: Summary):
   const ranges: PortRange[] = [];
   for (let at = 0; at < numbers.length; at += 2)
     ranges.push({ begin: Number(numbers[at]), end: Number(numbers[at + 1]) });
-  return { cpus, mem, disk, gpus, ports: merged(ranges) };
+  return { cpus, mem, disk, gpus, ports: mergeRanges(ranges) };
 }
 
 export function sumFor(role: string, resources: readonly Resource[]): Resources {
@@ -78,7 +78,7 @@ export function sumOf(resources: readonly Resource[]): Resources {
       sums[name] = (thousandths(sums[name]) + thousandths(scalar?.value ?? 0)) / 1000;
     }
   }
-  return { cpus: sums.cpus, mem: sums.mem, disk: sums.disk, gpus: sums.gpus, ports: merged(ports) };
+  return { cpus: sums.cpus, mem: sums.mem, disk: sums.disk, gpus: sums.gpus, ports: mergeRanges(ports) };
 }
 
 export function sameResources(a: Resources, b: Resources): boolean {
@@ -100,18 +100,18 @@ export function isEmpty(resources: Resources): boolean {
 
 export function plus(a: Resources, b: Resources): Resources {
   const sum = (name: Scalar) => (thousandths(a[name]) + thousandths(b[name])) / 1000;
-  const ports = merged([...a.ports, ...b.ports]);
+  const ports = mergeRanges([...a.ports, ...b.ports]);
   return { cpus: sum("cpus"), mem: sum("mem"), disk: sum("disk"), gpus: sum("gpus"), ports };
 }
 
 /** No amount goes below zero. */
 export function minus(a: Resources, b: Resources): Resources {
   const rest = (name: Scalar) => Math.max(0, thousandths(a[name]) - thousandths(b[name])) / 1000;
-  const ports = b.ports.reduce(without, a.ports);
+  const ports = b.ports.reduce(withoutRange, a.ports);
   return { cpus: rest("cpus"), mem: rest("mem"), disk: rest("disk"), gpus: rest("gpus"), ports };
 }
 
-function without(ranges: readonly PortRange[], gap: PortRange): readonly PortRange[] {
+function withoutRange(ranges: readonly PortRange[], gap: PortRange): readonly PortRange[] {
   const rest: PortRange[] = [];
   for (const { begin, end } of ranges) {
     if (begin < gap.begin) rest.push({ begin, end: Math.min(end, gap.begin - 1) });
@@ -125,7 +125,7 @@ function thousandths(value: number): number {
   return Math.round(value * 1000);
 }
 
-function merged(ranges: readonly PortRange[]): readonly PortRange[] {
+function mergeRanges(ranges: readonly PortRange[]): readonly PortRange[] {
   if (ranges.length < 2) return ranges;
   const result: PortRange[] = [];
   for (const range of ranges.toSorted((a, b) => a.begin - b.begin)) {

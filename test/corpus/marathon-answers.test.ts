@@ -19,7 +19,7 @@ type Listed = { id: string; tasks?: unknown[] };
 
 /** Every app and task comes through, and no definition keeps what only Marathon may write. */
 function expectApps(apps: Listed[]): void {
-  const parsed = parseApps({ apps }, all);
+  const parsed = parseApps([{ apps }], all);
   expect(parsed.map(({ id, tasks }) => [id, tasks.length])).toEqual(
     apps.map(({ id, tasks = [] }) => [id, tasks.length]),
   );
@@ -38,7 +38,7 @@ const write = async (status: number, text: string) =>
 /** The first that matches a sample's name checks it. */
 const CHECKS: [RegExp, (text: string, name: string) => unknown][] = [
   // From before Marathon 1.4, where tasks have no state and steps no action.
-  [/^app-0\./, (text) => expect(() => parseApps({ apps: [JSON.parse(text).app] }, all)).toThrow(/"state"/)],
+  [/^app-0\./, (text) => expect(() => parseApps([{ apps: [JSON.parse(text).app] }], all)).toThrow(/"state"/)],
   [/^deployments-1\.1/, (text) => expect(() => parseDeployments(JSON.parse(text), all)).toThrow(/"action"/)],
   [/^(post-)?app-/, (text) => expectApps([JSON.parse(text)])],
   [/^apps-/, (text) => expectApps(JSON.parse(text).apps)],

@@ -1,4 +1,6 @@
 import { expect, test } from "vitest";
+import type { AppDefinition } from "../../src/descriptor/types.js";
+import { parseApps } from "../../src/marathon/apps.js";
 import { MarathonClient } from "../../src/marathon/client.js";
 import { answering, httpTo, reply, serve, stoppedServer } from "../support/http-server.js";
 
@@ -164,4 +166,26 @@ test.each([
   ["401", () => answering(401), /401 Unauthorized; it needs valid credentials/],
 ])("explains %s", async (_name, start, message) => {
   await expect(clientOf(await start()).observe(() => true)).rejects.toThrow(message);
+});
+
+test.each([
+  ["only its status has changed", { tasks: [task()], version: OLD }, true],
+  ["a nested value has changed", { futureField: { a: 2 } }, false],
+  ["a nested field was added", { futureField: { a: 1, b: 1 } }, false],
+  ["a nested field was removed", { futureField: {} }, false],
+  ["a field was added", { user: "spark" }, false],
+  ["a field was removed", { cmd: undefined }, false],
+])("an app's definition stays the same object only while it is unchanged: %s", (_, fields, kept) => {
+  const parse = (sent: object, previous?: Map<string, AppDefinition>) =>
+    parseApps([{ apps: [JSON.parse(JSON.stringify(sent))] }], () => true, previous)[0]?.definition;
+  const first = parse(app());
+  const second = parse(app(fields), first && new Map([[first.id, first]]));
+  expect(second === first).toBe(kept);
+  expect(second).toStrictEqual(parse(app(fields)));
+});
+
+test("a bad task is named by its place in the whole list of apps", async () => {
+  const others = Array.from({ length: 50 }, (_, index) => ({ id: `/theirs-${index}`, cmd: "x".repeat(2000) }));
+  const observed = observe({ apps: [...others, app({ tasks: [task(), task({ host: 1 })] })] });
+  await expect(observed).rejects.toThrow("apps[50].tasks[1].host");
 });

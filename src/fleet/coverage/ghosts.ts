@@ -19,7 +19,8 @@ const FIX = "Marathon notices within its reconciliation interval, or at once if 
 /** Returns a check that says why a task is a ghost, if it is one. All of `tasks` must run the same service. */
 export function ghostRule(tasks: readonly LiveTask[], { mesos, incompleteObservation, now }: PlanContext) {
   if (!mesos || incompleteObservation) return () => undefined;
-  const agents = new Map(mesos.agents.map((agent) => [agent.id, agent]));
+  const agents = new Map<string, Agent>();
+  for (const agent of mesos.agents) agents.set(agent.id, agent);
   const fixedPortsOf = ({ definition }: LiveTask) => (definition ? traitsOf(definition).fixedPorts : []);
   const holdsPort = (live: LiveTask, agent: Agent | undefined) =>
     agent !== undefined && usesAnyPort(agent, fixedPortsOf(live));

@@ -125,11 +125,17 @@ function gather({ apps, hostnames = [], isCurrent }: HostQuery, context: PlanCon
     }
     return host;
   };
-  for (const agent of context.mesos?.agents ?? []) hostNamed(agent.hostname).agents.push(agent);
+  for (const agent of context.mesos?.agents ?? []) {
+    const host = hostNamed(agent.hostname);
+    host.agents = appended(host.agents, agent);
+  }
   for (const { hostname } of context.mesos?.recovering ?? []) hostNamed(hostname);
   hostnames.forEach(hostNamed);
   for (const app of apps) {
-    for (const live of liveTasksOf(app, context, isCurrent)) hostNamed(live.task.hostname).live.push(live);
+    for (const live of liveTasksOf(app, context, isCurrent)) {
+      const host = hostNamed(live.task.hostname);
+      host.live = appended(host.live, live);
+    }
     for (const task of app.tasks) if (!isLive(task)) hostNamed(task.hostname).inactiveTasks.push(task);
   }
   for (const host of hosts.values()) {
@@ -137,6 +143,13 @@ function gather({ apps, hostnames = [], isCurrent }: HostQuery, context: PlanCon
     if (host.live.length > 1) host.live.sort((a, b) => worth(b, host) - worth(a, host) || age(b) - age(a));
   }
   return [...hosts.values()].sort((a, b) => (a.hostname < b.hostname ? -1 : 1));
+}
+
+/** Nearly every host has one agent and one task, and a first `push` would set aside room for 17. */
+function appended<T>(list: T[], item: T): T[] {
+  if (list.length === 0) return [item];
+  list.push(item);
+  return list;
 }
 
 function worth({ task, condition, outdated }: LiveTask, host: Draft): number {
@@ -178,6 +191,13 @@ export function isExcluded({ ineligibleReason }: Host): boolean {
     ineligibleReason?.code === "child-role" ||
     ineligibleReason?.code === "constraint"
   );
+}
+
+/** A loop, since `flatMap` takes several times as long over thousands of hosts. */
+export function liveTasksOn(hosts: readonly Host[]): LiveTask[] {
+  const tasks: LiveTask[] = [];
+  for (const host of hosts) for (const live of host.live) tasks.push(live);
+  return tasks;
 }
 
 export function hostnamesOf(hosts: readonly Host[]): string[] {

@@ -7,7 +7,7 @@ import { traitsOf } from "../../descriptor/traits.js";
 import type { AppDefinition } from "../../descriptor/types.js";
 import { combine, type Decision, type DesiredApp, mayRestart, notice, type PlanContext } from "../model/context.js";
 import type { Rollout } from "../model/state.js";
-import { type Host, hostnamesOf, isUp } from "../placement/hosts.js";
+import { type Host, hostnamesOf, isUp, liveTasksOn } from "../placement/hosts.js";
 import type { RolloutStep } from "./engine.js";
 import { isWatching, type RolloutInput } from "./model.js";
 
@@ -52,7 +52,7 @@ type FleetFacts = {
 /** Opens a rollout where one is due. Where none is, a definition that is seen working becomes the last good one. */
 export function openIfDue(desired: DesiredApp, { hosts, due, working }: FleetFacts, context: PlanContext): Decision {
   const { id, state, target } = desired;
-  const outdated = hosts.flatMap((host) => host.live.filter((live) => live.outdated));
+  const outdated = liveTasksOn(hosts).filter((live) => live.outdated);
   const expected = isProven(desired) && outdated.every((live) => live.definition);
   if (due || state.rollout || (outdated.length > 0 && (expected || mayRestart(id, context.policy)))) {
     // With no daemon, the end of the previous rollout may have passed unseen.

@@ -95,13 +95,15 @@ export function unwanted(host: Host, { app }: SingleFleet): Task[] {
 export function retireDoubles(fleet: SingleFleet): Decision | undefined {
   if (fleet.hosts.some((host) => !host.ineligibleReason && !isUp(host) && host.inactiveTasks.length === 0))
     return undefined;
-  const doubles = fleet.hosts.flatMap(({ live: [kept, ...others], agents }) =>
-    others
-      // Between an old and a new task, the rollout decides. A disconnected agent's task cannot be killed.
-      .filter(({ outdated }) => outdated === kept?.outdated || !fleet.state.rollout)
-      .filter(({ task }) => agents.some((agent) => agent.id === task.agentId && agent.active))
-      .map(({ task }) => task),
-  );
+  const doubles = fleet.hosts
+    .filter(({ live }) => live.length > 1)
+    .flatMap(({ live: [kept, ...others], agents }) =>
+      others
+        // Between an old and a new task, the rollout decides. A disconnected agent's task cannot be killed.
+        .filter(({ outdated }) => outdated === kept?.outdated || !fleet.state.rollout)
+        .filter(({ task }) => agents.some((agent) => agent.id === task.agentId && agent.active))
+        .map(({ task }) => task),
+    );
   return retire(doubles, "its host runs two", fleet);
 }
 
