@@ -4,7 +4,7 @@ import { systemClock as clock } from "../common/clock.js";
 import { UsageError } from "../common/errors.js";
 import { nearest, someOf } from "../common/text.js";
 import { entryOf, type State } from "../fleet/model/state.js";
-import { historyOf } from "../fleet/rollout/history.js";
+import { rolloutHistoryOf } from "../fleet/rollout/history.js";
 import { withWriterLock } from "../reconciler/pass.js";
 import { cancelRestart, pause, type RolloutRequest, restart, resume, retry } from "../reconciler/rollout-requests.js";
 import { STATE_FORMAT } from "../state/schema.js";
@@ -65,7 +65,7 @@ async function run(command: Command, id: string, requestOf: RequestOf): Promise<
     // A misspelt id is refused without waiting for a daemon's pass to end.
     const before = appIn(await store.read(), id, store);
     const { state, message } = request ? await apply(request, id, store) : { state: before, message: undefined };
-    const history = historyOf(state);
+    const history = rolloutHistoryOf(state);
     if (!settings.json) return printLines(message ? [message] : historyLines(id, history));
     const { paused, rejected, restart } = state;
     printJson({

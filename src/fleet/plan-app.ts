@@ -6,7 +6,7 @@ import type { Change, Descriptor } from "../descriptor/types.js";
 import { waitForDependencies } from "./apps/dependencies.js";
 import { chooseDesiredApp } from "./apps/desired-app.js";
 import { checkOrphanCoverage, planPrune } from "./apps/prune.js";
-import { withFailures } from "./layouts/failed-writes.js";
+import { withFailedWrites } from "./layouts/failed-writes.js";
 import { appsInAnyLayout } from "./layouts/layouts.js";
 import type { Action } from "./model/action.js";
 import { combine, type Decision, type DesiredApp, notice, type PlanContext, withState } from "./model/context.js";
@@ -15,7 +15,7 @@ import type { AppState } from "./model/state.js";
 import type { PlannedTasks } from "./placement/hosts.js";
 import { type PlainPlan, planPlainApp } from "./plain/plan.js";
 import { type FleetPlan, planFleet } from "./plan-fleet.js";
-import { historyOf, recordPass } from "./rollout/history.js";
+import { recordPass, rolloutHistoryOf } from "./rollout/history.js";
 import { guardActions } from "./safety/guard.js";
 
 export type AppPlan = {
@@ -29,15 +29,15 @@ export type AppPlan = {
 };
 
 /** Notices that ask for nothing to be done, or nothing that a pass could do. */
-const ADVISORY = new Set<NoticeCode>(["blacklist-not-exact", "risk", "spare"]);
+const ADVISORY_NOTICES = new Set<NoticeCode>(["blacklist-not-exact", "risk", "spare"]);
 
 /** Notices that no further pass over this app would clear. */
-const BLOCKING = new Set<NoticeCode>(["dependency-waiting", "prune-held", "role-unusable", "suspended"]);
+const BLOCKING_NOTICES = new Set<NoticeCode>(["dependency-waiting", "prune-held", "role-unusable", "suspended"]);
 
 /** Marathon may hold anything under an app's id. An app that trips the operator is left alone, and the others go on. */
 export function planApp(descriptor: Descriptor, plannedTasks: PlannedTasks, context: PlanContext): AppPlan {
   try {
-    return decide(descriptor, plannedTasks, context);
+    return planOrThrow(descriptor, plannedTasks, context);
   } catch (error) {
     const { id } = descriptor.app;
     const fact = `the operator failed on it (${maskError(error, descriptor, context)}), and sends it nothing`;
@@ -55,7 +55,7 @@ function maskError(error: unknown, { app }: Descriptor, { marathon, state }: Pla
   return maskQuotedValues(String(error), { app, running, good: state.apps[app.id]?.good });
 }
 
-function decide(descriptor: Descriptor, plannedTasks: PlannedTasks, context: PlanContext): AppPlan {
+function planOrThrow(descriptor: Descriptor, plannedTasks: PlannedTasks, context: PlanContext): AppPlan {
   const { file, app } = descriptor;
   const { desired, refusal, usable } = chooseDesiredApp(app, context);
   const fleet = desired.state.fleet ? planFleet(desired, plannedTasks, context) : undefined;
@@ -68,15 +68,17 @@ function decide(descriptor: Descriptor, plannedTasks: PlannedTasks, context: Pla
   // The end of a rollout changes which definition is in force, and a host that it concerns is not to wait a pass.
   if ((state.rejected && !refusal) || (fleet && desired.state.rollout && !state.rollout)) {
     const apps = { ...context.state.apps, [app.id]: state };
-    return decide(descriptor, plannedTasks, { ...context, state: { ...context.state, apps } });
+    return planOrThrow(descriptor, plannedTasks, { ...context, state: { ...context.state, apps } });
   }
   const actions = hold ? [] : decision.actions.filter(({ applies }) => usable || !applies);
-  const notices = distinct(combine({ notices: refusal && [refusal] }, hold, pauseNotice(desired), decision).notices);
+  const notices = dedupeNotices(
+    combine({ notices: refusal && [refusal] }, hold, pauseNotice(desired), decision).notices,
+  );
 
   const { changes, tasks } = decision;
   const quiet = decision.actions.length === 0 && changes.length === 0 && !state.rollout && !state.restart;
   const covered = !fleet || isCovered(fleet.coverage, state, context);
-  const settled = quiet && covered && decision.notices.every(({ code }) => ADVISORY.has(code));
+  const settled = quiet && covered && decision.notices.every(({ code }) => ADVISORY_NOTICES.has(code));
   const isHalted = notices.some(({ code }) => code === "restart-failed") && !state.rollout;
   const awaitsPerson = !usable || isHalted || (state.paused !== undefined && onlyPauseRemains(fleet, changes));
   const stuck = isBlocked(actions, notices) || (actions.length === 0 && awaitsPerson);
@@ -93,7 +95,7 @@ function decide(descriptor: Descriptor, plannedTasks: PlannedTasks, context: Pla
       notices,
       fleet: fleet?.coverage,
       tasks,
-      history: historyOf(state),
+      history: rolloutHistoryOf(state),
     },
     actions,
     fleet,
@@ -114,26 +116,31 @@ function onlyPauseRemains(fleet: FleetPlan | undefined, changes: readonly Change
 }
 
 function isCovered({ eligible, covered, agents }: Coverage, { leaving }: AppState, { scope }: PlanContext): boolean {
-  const blind = agents.some(({ reason }) => reason?.code === "reservations-hidden");
-  return covered === eligible && !blind && (scope === "sync" || Object.keys(leaving).length === 0);
+  const isHidden = agents.some(({ reason }) => reason?.code === "reservations-hidden");
+  return covered === eligible && !isHidden && (scope === "sync" || Object.keys(leaving).length === 0);
 }
 
 /** For an app that was ours, and whose descriptor is gone. */
 export function planOrphan(id: string, state: AppState, context: PlanContext): AppPlan {
   const pruning = guardActions(planPrune(id, state, context), { kind: "orphan", id }, context);
-  const { actions, notices } = withFailures(pruning, context);
+  const { actions, notices } = withFailedWrites(pruning, context);
   const kept = actions.length === 0 && notices.every(({ code }) => code === "orphaned" && !context.policy.prune);
   const gap = actions.length === 0 ? checkOrphanCoverage(id, state, context) : undefined;
-  const report = { id, converged: kept && !gap, changes: [], notices: distinct(combine({ notices }, gap).notices) };
+  const report = {
+    id,
+    converged: kept && !gap,
+    changes: [],
+    notices: dedupeNotices(combine({ notices }, gap).notices),
+  };
   return { report, actions, atRest: kept || isBlocked(actions, notices), state };
 }
 
 function isBlocked(actions: readonly Action[], notices: readonly Notice[]): boolean {
-  return actions.length === 0 && notices.some(({ code }) => BLOCKING.has(code));
+  return actions.length === 0 && notices.some(({ code }) => BLOCKING_NOTICES.has(code));
 }
 
 /** A per-agent fleet can give one notice for each of a thousand apps. A few of each kind say as much. */
-function distinct(notices: readonly Notice[]): Notice[] {
+function dedupeNotices(notices: readonly Notice[]): Notice[] {
   const kept: Notice[] = [];
   for (const next of notices) {
     const alike = kept.filter(({ code }) => code === next.code);

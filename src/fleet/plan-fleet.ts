@@ -4,20 +4,20 @@ import { traitsOf } from "../descriptor/traits.js";
 import type { AppDefinition, Change } from "../descriptor/types.js";
 import { ghostRule } from "./coverage/ghosts.js";
 import { changesOf, comparerFor } from "./layouts/compare.js";
-import { withFailures } from "./layouts/failed-writes.js";
+import { withFailedWrites } from "./layouts/failed-writes.js";
 import { LAYOUTS } from "./layouts/layouts.js";
-import { divide, migrate } from "./layouts/migration.js";
+import { planMigration, splitByLayout } from "./layouts/migration.js";
 import type { App, Task } from "./model/cluster.js";
 import { combine, type Decision, type DesiredApp, notice, type PlanContext, withState } from "./model/context.js";
 import type { AgentReport, Coverage, Notice } from "./model/report.js";
 import type { Rollout } from "./model/state.js";
 import { withDeclinedOffers } from "./placement/declined-offers.js";
 import { evaluateHosts, type Host, isUp, isVacant, liveTasksOn, type PlannedTasks } from "./placement/hosts.js";
-import { admit, planRollout } from "./plan-rollout.js";
+import { admitRollout, planRollout } from "./plan-rollout.js";
 import { reportAgent } from "./report/agents.js";
-import { openRollout } from "./rollout/lifecycle.js";
+import { activeRollout } from "./rollout/lifecycle.js";
 import { isOnTrial } from "./rollout/model.js";
-import { oldTaskRule, openRestart, planRestart } from "./rollout/restart.js";
+import { activeRestart, oldTaskRule, planRestart } from "./rollout/restart.js";
 import { guardActions } from "./safety/guard.js";
 
 export type FleetPlan = Required<Decision> & {
@@ -29,7 +29,7 @@ export type FleetPlan = Required<Decision> & {
   /** It cannot tell which hosts are idle without the frameworks' task history. */
   readonly needsHistory: boolean;
   /** Whether Marathon holds an instance that could start on this host. */
-  awaits(hostname: string): boolean;
+  hasQueuedInstanceFor(hostname: string): boolean;
 };
 
 export function planFleet(declared: DesiredApp, plannedTasks: PlannedTasks, context: PlanContext): FleetPlan {
@@ -45,22 +45,22 @@ export function planFleet(declared: DesiredApp, plannedTasks: PlannedTasks, cont
   const formerIds = new Set(formerApps.map((app) => app.id));
   const appOn = (hostname: string) => context.marathon.apps.get(layout.appIdFor(id, hostname));
   const surveyHosts = (desired: DesiredApp) => {
-    const isOld = oldTaskRule(openRestart(desired));
+    const isOld = oldTaskRule(activeRestart(desired));
     const isCurrent = (definition: AppDefinition, task: Task) =>
       formerIds.has(definition.id) || (comparer.matches(definition) && !isOld(task.id));
-    const incoming = openRollout(desired) && traitsOf(target);
+    const incoming = activeRollout(desired) && traitsOf(target);
     const query = { ...layout.query(desired, apps), apps: [...apps, ...formerApps], incoming, plannedTasks, isCurrent };
     const { hosts, declined } = withDeclinedOffers(
       evaluateHosts(query, context),
       { ...desired, appOn, comparer },
       context.now,
     );
-    const { own, formerLayout } = divide(hosts, former, formerApps);
+    const { own, formerLayout } = splitByLayout(hosts, former, formerApps);
     return { hosts, formerLayout, declined, fleet: { ...desired, apps, hosts: own, comparer } };
   };
 
   const first = surveyHosts(declared);
-  const { hold, opening: change } = admit(first.fleet, layout, context);
+  const { hold, opening: change } = admitRollout(first.fleet, layout, context);
   const changing = drifted || first.formerLayout || withState(declared, change).state.rollout;
   const restart = planRestart(withState(first.fleet, change), { changing: Boolean(changing) }, context);
   const opening = combine(change, restart);
@@ -70,43 +70,46 @@ export function planFleet(declared: DesiredApp, plannedTasks: PlannedTasks, cont
   const rolling = planRollout(withState(seen.fleet, opening), layout, { held: hold !== undefined }, context);
   const fleet = withState(seen.fleet, combine(opening, rolling));
   const steps = layout.plan(fleet, rolling.order, context);
-  const migration = formerLayout && migrate(fleet, formerLayout, context);
-  const planned = combine(opening, hold, rolling, steps, migration, nobodyEligible(hosts, context), {
-    remember: { declined },
+  const migration = formerLayout && planMigration(fleet, formerLayout, context);
+  const planned = combine(opening, hold, rolling, steps, migration, checkAnyEligible(hosts, context), {
+    stateChanges: { declined },
   });
-  const decision = withFailures(guardActions(planned, { ...fleet, hosts, kind: "fleet" }, context), context);
+  const decision = withFailedWrites(guardActions(planned, { ...fleet, hosts, kind: "fleet" }, context), context);
 
   const { rollout } = withState(fleet, steps).state;
   const replacing = new Set(rollout && hosts.filter((host) => !isUp(host) && isOnTrial(rollout, host.hostname)));
-  const blocker = decision.notices.find(blocksGrowth)?.message;
+  const blocker = decision.notices.find(blocksScaleUp)?.message;
   const ghost = ghostRule(liveTasksOn(hosts), context);
-  const known = { context, appOn, behind: rolling.behind, replacing, blocker, ghost };
+  const known = { context, appOn, heldHosts: rolling.heldHosts, replacing, blocker, ghost };
   const agents = hosts.map((host) => reportAgent(host, known)).filter((agent) => agent !== undefined);
   const vacant = fleet.hosts.filter(isVacant);
   return {
     ...decision,
     changes: [
       ...(drifted ? changesOf(comparer.differences(drifted.definition), context) : []),
-      ...(context.scope === "sync" ? growthLeftToReconcile(apps, vacant) : []),
+      ...(context.scope === "sync" ? pendingScaleUp(apps, vacant) : []),
     ],
-    coverage: { layout: layoutName, ...summarise(agents, hosts, rollout), spare: steps.spare ?? 0, agents },
+    coverage: { layout: layoutName, ...summariseCoverage(agents, hosts, rollout), spare: steps.spare ?? 0, agents },
     vacant,
     crowded: fleet.hosts.filter(
       ({ live, ineligibleReason }) => live.length === 0 && ineligibleReason?.code === "in-use",
     ),
-    needsHistory: [...(rolling.behind?.values() ?? [])].some(({ code }) => code === "busy"),
-    awaits: (hostname) => decision.actions.length === 0 && (appOn(hostname)?.queue.count ?? 0) > 0,
+    needsHistory: [...(rolling.heldHosts?.values() ?? [])].some(({ code }) => code === "busy"),
+    hasQueuedInstanceFor: (hostname) => decision.actions.length === 0 && (appOn(hostname)?.queue.count ?? 0) > 0,
   };
 }
 
 /** A `sync` plans no growth, and its dry run must still show that the count is about to rise. */
-function growthLeftToReconcile(apps: readonly App[], vacant: readonly Host[]): Change[] {
+function pendingScaleUp(apps: readonly App[], vacant: readonly Host[]): Change[] {
   const count = apps.reduce((sum, { instances }) => sum + instances, 0);
   const missing = apps.reduce((left, { queue }) => left - queue.count, vacant.length);
   return count > 0 && missing > 0 ? [{ path: "instances", from: `${count}`, to: `${count + missing}` }] : [];
 }
 
-function nobodyEligible(hosts: readonly Host[], { policy, incompleteObservation }: PlanContext): Decision | undefined {
+function checkAnyEligible(
+  hosts: readonly Host[],
+  { policy, incompleteObservation }: PlanContext,
+): Decision | undefined {
   if (incompleteObservation || hosts.some((host) => !host.ineligibleReason || host.live.length > 0)) return undefined;
   if (
     hosts.some(({ ineligibleReason }) => ineligibleReason?.code !== "not-in-role" && ineligibleReason?.code !== "gone")
@@ -117,7 +120,7 @@ function nobodyEligible(hosts: readonly Host[], { policy, incompleteObservation 
   return notice("no-eligible-agent", `no agent reserves resources for role ${policy.role}; ${fix}`);
 }
 
-function blocksGrowth({ code }: Notice): boolean {
+function blocksScaleUp({ code }: Notice): boolean {
   return [
     "locked",
     "write-unsettled",
@@ -128,7 +131,7 @@ function blocksGrowth({ code }: Notice): boolean {
   ].includes(code);
 }
 
-function summarise(agents: readonly AgentReport[], hosts: readonly Host[], rollout: Rollout | undefined) {
+function summariseCoverage(agents: readonly AgentReport[], hosts: readonly Host[], rollout: Rollout | undefined) {
   const inState = (...states: string[]) => agents.filter(({ state }) => states.includes(state));
   const eligible = inState("covered", "starting", "uncovered").length;
   const isRestarting = ({ hostname, reason }: AgentReport) =>

@@ -7,29 +7,33 @@ import { lockOn } from "./layouts/pending-writes.js";
 import { combine, type Decision, type PlanContext } from "./model/context.js";
 import type { Reason } from "./model/report.js";
 import { hostnamesOf, isExcluded, isUp, isVacant, liveTasksOn } from "./placement/hosts.js";
-import { admission, maxUnavailable } from "./rollout/admission.js";
+import { checkAdmission, maxUnavailable } from "./rollout/admission.js";
 import { stepRollout } from "./rollout/engine.js";
-import { describeStep, fallbackOf, isProven, openIfDue, openRollout, recordStep } from "./rollout/lifecycle.js";
-import { openRestart, recordRestartStep } from "./rollout/restart.js";
+import { activeRollout, beginIfDue, describeStep, fallbackOf, isProven, recordStep } from "./rollout/lifecycle.js";
+import { activeRestart, recordRestartStep } from "./rollout/restart.js";
 
 /** Whether a rollout opens in this pass, or why none may begin or go on. */
-export function admit(fleet: Fleet, layout: Layout, context: PlanContext): { hold?: Decision; opening?: Decision } {
+export function admitRollout(
+  fleet: Fleet,
+  layout: Layout,
+  context: PlanContext,
+): { hold?: Decision; opening?: Decision } {
   const { apps, hosts, state } = fleet;
   const drifted = isDrifted(fleet);
   // An edit in Marathon is put right first, and the restart then opens again.
-  if (openRollout(fleet) && !(drifted && openRestart(fleet))) {
+  if (activeRollout(fleet) && !(drifted && activeRestart(fleet))) {
     // The old tasks may have been only starting when it opened.
     const good = state.good ?? working(fleet, layout, context)?.descriptor;
-    return { hold: drifted ? admission(fleet, apps, context) : undefined, opening: { remember: { good } } };
+    return { hold: drifted ? checkAdmission(fleet, apps, context) : undefined, opening: { stateChanges: { good } } };
   }
 
   const rolling = apps.map((app) => lockOn(app, context)).some((lock) => lock?.own && lock.action === "restart");
   // A fleet that was deleted comes back on trial, unless it comes back as it last worked.
-  const reborn = apps.length === 0 && fallbackOf(fleet) !== undefined;
-  const findings = { hosts, due: drifted || rolling || reborn, working: working(fleet, layout, context) };
-  const opening = openIfDue(fleet, findings, context);
-  const restarts = drifted || reborn || hosts.some((host) => host.live.some((live) => live.outdated));
-  const hold = opening.remember?.rollout && restarts ? admission(fleet, apps, context) : undefined;
+  const wasDeleted = apps.length === 0 && fallbackOf(fleet) !== undefined;
+  const findings = { hosts, due: drifted || rolling || wasDeleted, working: working(fleet, layout, context) };
+  const opening = beginIfDue(fleet, findings, context);
+  const restarts = drifted || wasDeleted || hosts.some((host) => host.live.some((live) => live.outdated));
+  const hold = opening.stateChanges?.rollout && restarts ? checkAdmission(fleet, apps, context) : undefined;
   return hold ? { hold } : { opening };
 }
 
@@ -55,7 +59,7 @@ function working({ id, hosts }: Fleet, layout: Layout, context: PlanContext) {
 type RolloutPlan = Decision & {
   readonly order?: RolloutOrder;
   /** By hostname: why its task has to stay on another definition. */
-  readonly behind?: ReadonlyMap<string, Reason>;
+  readonly heldHosts?: ReadonlyMap<string, Reason>;
 };
 
 export function planRollout(
@@ -66,12 +70,12 @@ export function planRollout(
 ): RolloutPlan {
   const { state, fingerprint } = fleet;
   const rollout = state.rollout ?? state.probation;
-  if (rollout?.fingerprint !== fingerprint) return { remember: { probation: undefined } };
+  if (rollout?.fingerprint !== fingerprint) return { stateChanges: { probation: undefined } };
 
   const statuses = hostStatuses(fleet, layout, rollout, context);
   const mayReplace = !held && state.rollout !== undefined;
   const hosts = mayReplace ? statuses : statuses.map((host) => ({ ...host, unsettled: true }));
-  const restart = openRestart(fleet);
+  const restart = activeRestart(fleet);
   const proven = rollout.restart?.proven ?? isProven(fleet);
   const size = hosts.filter((host) => host.updated || host.outdated || !host.setAside).length;
   // The hosts that a restart leaves out can neither be its canary nor tell against it.
@@ -102,6 +106,6 @@ export function planRollout(
       outcome.outcome === "rolling" && state.rollout ? describeStep(step, input, context) : undefined,
     ),
     order: mayReplace && !context.incompleteObservation && step.outcome !== "failed" ? order : undefined,
-    behind: new Map(hosts.flatMap(({ hostname, outdated, hold }) => (outdated && hold ? [[hostname, hold]] : []))),
+    heldHosts: new Map(hosts.flatMap(({ hostname, outdated, hold }) => (outdated && hold ? [[hostname, hold]] : []))),
   };
 }

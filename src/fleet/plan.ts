@@ -9,7 +9,7 @@ import { recordOrigins } from "./apps/origins.js";
 import { blacklistEntries } from "./blacklist/bans.js";
 import { planQuarantine, refreshQuarantine } from "./blacklist/quarantine.js";
 import { updateBlacklist } from "./blacklist/update.js";
-import { stillFailing, withFailures } from "./layouts/failed-writes.js";
+import { stillFailing, withFailedWrites } from "./layouts/failed-writes.js";
 import { appsInAnyLayout } from "./layouts/layouts.js";
 import { learnNormalisation } from "./layouts/normalisation.js";
 import { settleWrites } from "./layouts/pending-writes.js";
@@ -38,8 +38,10 @@ export function plan(snapshot: Snapshot, now: number): Plan {
   const { context, notices } = refreshState(snapshot, now);
   const plans = [...planDescriptors(context), ...planOrphans(context)];
   const isAwaited = (hostname: string) =>
-    plans.every(({ fleet }) => !fleet?.vacant.some((host) => host.hostname === hostname) || fleet.awaits(hostname));
-  const quarantine = withFailures(
+    plans.every(
+      ({ fleet }) => !fleet?.vacant.some((host) => host.hostname === hostname) || fleet.hasQueuedInstanceFor(hostname),
+    );
+  const quarantine = withFailedWrites(
     snapshot.scope === "reconcile" ? planQuarantine(isAwaited, context) : undefined,
     context,
   );
@@ -131,7 +133,7 @@ function planDescriptors(context: PlanContext): AppPlan[] {
     const traits = traitsOf(descriptor.app);
     const growing = result.actions.length > 0;
     for (const { hostname } of result.fleet?.vacant ?? []) {
-      if (growing || result.fleet?.awaits(hostname))
+      if (growing || result.fleet?.hasQueuedInstanceFor(hostname))
         plannedTasks.set(hostname, [...(plannedTasks.get(hostname) ?? []), traits]);
     }
     for (const { hostname } of result.fleet?.crowded ?? []) crowded.add(hostname);

@@ -4,8 +4,8 @@ import { OperationError } from "../common/errors.js";
 import { SECOND } from "../common/units.js";
 import { jsonEquals } from "../descriptor/json.js";
 import { maskQuotedValues } from "../descriptor/secrets.js";
-import { noteOutcome } from "../fleet/layouts/failed-writes.js";
-import { noteWrite } from "../fleet/layouts/normalisation.js";
+import { recordFailedWrite } from "../fleet/layouts/failed-writes.js";
+import { recordSentDefinition } from "../fleet/layouts/normalisation.js";
 import { recordIntent, recordOutcome } from "../fleet/layouts/pending-writes.js";
 import type { Action, WriteOutcome } from "../fleet/model/action.js";
 import type { Snapshot } from "../fleet/model/context.js";
@@ -78,9 +78,9 @@ async function applyBatch(applier: Applier, batch: readonly Action[], shouldStop
 
   const withoutIntent = (state: State, action: Action) => recordOutcome(state, action, NOT_SENT, begin);
   const withOutcome = (state: State, { action, outcome, at }: SentWrite) =>
-    [noteOutcome, recordOutcome, recordWrite].reduce(
+    [recordFailedWrite, recordOutcome, recordWrite].reduce(
       (next, record) => record(next, action, outcome, at),
-      snapshot ? noteWrite(state, action, outcome, snapshot) : state,
+      snapshot ? recordSentDefinition(state, action, outcome, snapshot) : state,
     );
   await saveState(applier, (state) => sent.reduce(withOutcome, batch.slice(sent.length).reduce(withoutIntent, state)));
   return sent;

@@ -4,7 +4,7 @@ import { expect, test } from "vitest";
 import { fingerprint } from "../../src/descriptor/drift.js";
 import { traitsOf } from "../../src/descriptor/traits.js";
 import type { Action } from "../../src/fleet/model/action.js";
-import { act } from "../../src/fleet/model/context.js";
+import { writeTo } from "../../src/fleet/model/context.js";
 import type { Policy } from "../../src/fleet/model/policy.js";
 import { evaluateHosts } from "../../src/fleet/placement/hosts.js";
 import { guardActions } from "../../src/fleet/safety/guard.js";
@@ -26,12 +26,12 @@ async function verdictOn(callFor: (taskIds: string[]) => Action["call"], policy:
     id,
     target: SERVICE,
     fingerprint: fingerprint(SERVICE),
-    goingBack: false,
+    isUndo: false,
     policy: {},
     state,
     hosts,
   } as const;
-  const { actions, notices } = guardActions(act(id, callFor([r.tasks()[0]?.id ?? ""]), "a move"), owner, context);
+  const { actions, notices } = guardActions(writeTo(id, callFor([r.tasks()[0]?.id ?? ""]), "a move"), owner, context);
   return actions.length > 0 ? "sent" : notices[0]?.message;
 }
 

@@ -4,7 +4,7 @@ import { describe, expect, test } from "vitest";
 import { HOUR, SECOND } from "../../src/common/units.js";
 import { fingerprint } from "../../src/descriptor/drift.js";
 import type { AppDefinition } from "../../src/descriptor/types.js";
-import { complete, keeping } from "../../src/fleet/layouts/definition.js";
+import { definitionToSend, strategyThatKeeps } from "../../src/fleet/layouts/definition.js";
 import { pinnedApp } from "../../src/fleet/layouts/per-agent/pinning.js";
 import { State } from "../../src/fleet/model/state.js";
 import { broken, inLayout, release, SERVICE } from "../support/apps.js";
@@ -18,7 +18,7 @@ describe.each(EVERY_KIND)("Marathon $profile, $layout layout", ({ profile, layou
     r.commit(next);
     const at = r.sim.clock.now();
     const rollout = { fingerprint: fingerprint(next), startedAt: at, serving: r.served(), done: 0, progressAt: at };
-    const app = layout === "single" ? complete(next, 4, keeping(3, 4)) : pinnedApp(next, host(1), 0);
+    const app = layout === "single" ? definitionToSend(next, 4, strategyThatKeeps(3, 4)) : pinnedApp(next, host(1), 0);
     const { body } = r.sim.marathon.send("PUT", `/v2/apps${app.id}?partialUpdate=false`, app);
     const deployments = { [(body as { deploymentId: string }).deploymentId]: { kind: "put", at } };
     await r.operator.store.update((state) =>

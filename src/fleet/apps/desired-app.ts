@@ -26,7 +26,7 @@ export function chooseDesiredApp(app: AppDefinition, context: PlanContext): Desi
     id: app.id,
     target,
     fingerprint: fingerprint(target),
-    goingBack: fallback !== undefined,
+    isUndo: fallback !== undefined,
     policy: policy.apps[app.id] ?? {},
     state: { leaving: {}, ...stored, source: revision.source, fleet, rejected },
   };

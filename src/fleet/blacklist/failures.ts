@@ -8,7 +8,7 @@ import type { App, TaskEvent } from "../model/cluster.js";
 import { definitionAt } from "../model/cluster.js";
 import type { PlanContext } from "../model/context.js";
 import type { AppState, Rollout } from "../model/state.js";
-import { isOnTrial, isWatching } from "../rollout/model.js";
+import { isOnProbation, isOnTrial } from "../rollout/model.js";
 
 export type HostFailure = {
   readonly hostname: string;
@@ -59,7 +59,7 @@ function releaseFaultRule({ good, rollout, probation }: AppState, context: PlanC
   const latest = rollout ?? probation;
   const [lastGood, previous] = [comparer(good), comparer(latest?.previous)];
   const isWatchedOn = (record: Rollout, hostname: string) =>
-    isWatching(record, policy.rollout, now) || isOnTrial(record, hostname);
+    isOnProbation(record, policy.rollout, now) || isOnTrial(record, hostname);
   return (app: App, { hostname, version, at }: TaskEvent): boolean => {
     // Marathon does not say which version a dead task ran.
     if (version === undefined && latest) return true;
@@ -68,7 +68,7 @@ function releaseFaultRule({ good, rollout, probation }: AppState, context: PlanC
     if (previous?.matches(definition)) return false;
     if (lastGood?.matches(definition)) return latest?.previous !== undefined && isWatchedOn(latest, hostname);
     if ((version ?? at) < app.configVersion) return true;
-    return rollout !== undefined && (good !== undefined || isWatching(rollout, policy.rollout, now));
+    return rollout !== undefined && (good !== undefined || isOnProbation(rollout, policy.rollout, now));
   };
 }
 

@@ -17,12 +17,12 @@ export function planDepartures(
   { now, incompleteObservation, policy }: PlanContext,
 ): { due: Host[]; decision: Decision } {
   // Grace periods start again while Mesos's list of agents is incomplete.
-  if (incompleteObservation) return { due: [], decision: { remember: { leaving: {} } } };
+  if (incompleteObservation) return { due: [], decision: { stateChanges: { leaving: {} } } };
   const since = (host: Host) => entryOf(state.leaving, host.hostname) ?? now;
-  const remember = { leaving: Object.fromEntries(leaving.map((host) => [host.hostname, since(host)])) };
+  const stateChanges = { leaving: Object.fromEntries(leaving.map((host) => [host.hostname, since(host)])) };
   const hold = checkShedLimit(id, { leaving: hostnamesOf(leaving), size }, policy);
   const due = hold ? [] : leaving.filter((host) => now - since(host) >= policy.grace && !(state.paused && isUp(host)));
-  return { due, decision: combine({ remember }, hold) };
+  return { due, decision: combine({ stateChanges }, hold) };
 }
 
 export function checkShedLimit(

@@ -7,14 +7,14 @@ import { traitsOf } from "../../descriptor/traits.js";
 import type { AppDefinition, JsonObject, UpgradeStrategy } from "../../descriptor/types.js";
 
 /** What is sent to Marathon for `target`. A stated `upgradeStrategy` only sets the operator's pace. */
-export function complete(target: AppDefinition, instances: number, strategy: UpgradeStrategy): AppDefinition {
+export function definitionToSend(target: AppDefinition, instances: number, strategy: UpgradeStrategy): AppDefinition {
   return {
     ...omitLegacyFields(target),
     id: target.id,
     instances,
     upgradeStrategy: strategy,
     unreachableStrategy: target.unreachableStrategy ?? "disabled",
-    healthChecks: asObjects(target.healthChecks).length > 0 ? target.healthChecks : suppliedChecks(target),
+    healthChecks: asObjects(target.healthChecks).length > 0 ? target.healthChecks : defaultHealthChecks(target),
   };
 }
 
@@ -25,7 +25,7 @@ export function fleetDrift(target: AppDefinition, running: AppDefinition, marath
     ...target,
     upgradeStrategy: running.upgradeStrategy,
     unreachableStrategy: target.unreachableStrategy ?? running.unreachableStrategy,
-    healthChecks: unchecked ? suppliedChecks(target) : target.healthChecks,
+    healthChecks: unchecked ? defaultHealthChecks(target) : target.healthChecks,
   };
   return findDrift(expected, running, marathon);
 }
@@ -36,14 +36,14 @@ export function asDescriptor({ upgradeStrategy, unreachableStrategy, ...app }: A
 }
 
 /** The strategy under which Marathon keeps exactly `minHealthy` of `instances`. */
-export function keeping(minHealthy: number, instances: number): UpgradeStrategy {
+export function strategyThatKeeps(minHealthy: number, instances: number): UpgradeStrategy {
   // Marathon rounds the product up, so aim between two whole numbers.
   const share = minHealthy <= 0 ? 0 : (minHealthy - 0.5) / instances;
   return { minimumHealthCapacity: Number(share.toFixed(6)), maximumOverCapacity: 0 };
 }
 
 /** Only for a fixed TCP port: any app has a default port, on which nothing need listen. */
-function suppliedChecks(target: AppDefinition): JsonObject[] | undefined {
+function defaultHealthChecks(target: AppDefinition): JsonObject[] | undefined {
   const ports = asObjects(target.portDefinitions);
   const { fixedPorts, service } = traitsOf(target);
   const portIndex = Math.max(0, service ? fixedPorts.indexOf(service.port) : 0);

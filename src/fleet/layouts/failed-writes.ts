@@ -3,14 +3,14 @@
 import { formatDuration } from "../../common/units.js";
 import type { Action, WriteOutcome } from "../model/action.js";
 import { combine, type Decision, notice, type PlanContext } from "../model/context.js";
-import { entryOf, type State, without } from "../model/state.js";
+import { entryOf, omitKey, type State } from "../model/state.js";
 
 const MAX_MESSAGE = 200;
 
-export function noteOutcome(state: State, { subject }: Action, outcome: WriteOutcome, now: number): State {
+export function recordFailedWrite(state: State, { subject }: Action, outcome: WriteOutcome, now: number): State {
   const { failedWrites = {} } = state;
   const earlier = entryOf(failedWrites, subject);
-  if (outcome.result === "done") return earlier ? { ...state, failedWrites: without(failedWrites, subject) } : state;
+  if (outcome.result === "done") return earlier ? { ...state, failedWrites: omitKey(failedWrites, subject) } : state;
   const failure = { at: earlier?.at ?? now, message: outcome.message.slice(0, MAX_MESSAGE) };
   return { ...state, failedWrites: { ...failedWrites, [subject]: failure } };
 }
@@ -22,7 +22,7 @@ export function stillFailing({ failedWrites = {}, intents }: State, actions: rea
 }
 
 /** Adds which of the decision's writes failed when they were last sent. */
-export function withFailures(decision: Decision | undefined, { state, now }: PlanContext): Required<Decision> {
+export function withFailedWrites(decision: Decision | undefined, { state, now }: PlanContext): Required<Decision> {
   const failures = decision?.actions?.map(({ subject }) => {
     const failure = entryOf(state.failedWrites ?? {}, subject);
     if (!failure) return undefined;

@@ -12,10 +12,10 @@ import { entryOf, type Rollout } from "../model/state.js";
 import { evaluateHosts, type Host, isExcluded } from "../placement/hosts.js";
 import { idleRule } from "../rollout/idle.js";
 import { type HostStatus, isOnTrial } from "../rollout/model.js";
-import { oldTaskRule, openRestart } from "../rollout/restart.js";
+import { activeRestart, oldTaskRule } from "../rollout/restart.js";
 import { comparerFor } from "./compare.js";
 import type { Fleet, Layout } from "./layout.js";
-import { outlivedRetirement, writeBlocker } from "./pending-writes.js";
+import { isRetiredButListed, writeBlocker } from "./pending-writes.js";
 
 export function hostStatuses(fleet: Fleet, layout: Layout, rollout: Rollout, context: PlanContext): HostStatus[] {
   const { marathon, state, now } = context;
@@ -31,7 +31,7 @@ export function hostStatuses(fleet: Fleet, layout: Layout, rollout: Rollout, con
   const mayServe = (live: LiveTask | undefined) => {
     if (live?.condition !== "starting") return false;
     const isYoung = now - (live.task.startedAt ?? now) < MIN_UPTIME_WITHOUT_CHECK;
-    return !isOnTrial(rollout, live.task.hostname) || (isYoung && !fleet.goingBack);
+    return !isOnTrial(rollout, live.task.hostname) || (isYoung && !fleet.isUndo);
   };
 
   const statusOf = (host: Host): HostStatus => {
@@ -39,7 +39,7 @@ export function hostStatuses(fleet: Fleet, layout: Layout, rollout: Rollout, con
     const appId = layout.appIdFor(fleet.id, hostname);
     const app = marathon.apps.get(appId);
     // A task that is being stopped can still look healthy.
-    const live = host.live.filter(({ app, task }) => app.instances > 0 && !outlivedRetirement(task, context));
+    const live = host.live.filter(({ app, task }) => app.instances > 0 && !isRetiredButListed(task, context));
     const [updated, running] = [live.find((each) => !each.outdated), live.find((each) => each.outdated)];
     const outdated = running ?? (app && outdatedLaunch(fleet, { host, app, served: updated !== undefined }));
     const lost = live.length === 0 && unreachableTasksOn(host).length > 0;
@@ -85,7 +85,7 @@ function outdatedLaunch({ comparer }: Fleet, { host, app, served }: { host: Host
 
 function failuresOfTarget(fleet: Fleet, { startedAt }: Rollout, context: PlanContext) {
   const { apps, comparer } = fleet;
-  const isOld = oldTaskRule(openRestart(fleet));
+  const isOld = oldTaskRule(activeRestart(fleet));
   const describe = (event: TaskEvent) => ({ at: event.at, message: describeTaskEnd(event) });
   const failures = failedTasks(apps, context)
     .filter(

@@ -5,7 +5,7 @@ import type { AppDefinition } from "../../descriptor/types.js";
 import type { App, MarathonState } from "../model/cluster.js";
 import type { Decision, DesiredApp, PlanContext } from "../model/context.js";
 import type { Host, HostQuery } from "../placement/hosts.js";
-import { openRestart } from "../rollout/restart.js";
+import { activeRestart } from "../rollout/restart.js";
 import type { Comparer } from "./compare.js";
 
 export type Fleet = DesiredApp & {
@@ -27,8 +27,8 @@ export type RolloutOrder = {
 
 export function describeUpdate(fleet: Fleet, { proven }: RolloutOrder, hosts: string, tasks: number): string {
   const role = proven ? "" : " as the canary";
-  if (openRestart(fleet)) return `restart ${hosts}${role}, on request`;
-  const what = fleet.goingBack ? `put ${hosts} back on the last good definition` : `update ${hosts}${role}`;
+  if (activeRestart(fleet)) return `restart ${hosts}${role}, on request`;
+  const what = fleet.isUndo ? `put ${hosts} back on the last good definition` : `update ${hosts}${role}`;
   return `${what}: ${tasks > 0 ? `restarts ${counted(tasks, "task")}` : "no task is running there"}`;
 }
 

@@ -15,7 +15,7 @@ import { removeApp } from "./removal.js";
 type FormerLayout = { readonly layout: Layout; readonly apps: readonly App[]; readonly hosts: readonly Host[] };
 
 /** The wanted layout is to see none of the former one's tasks, and no host that only those serve. */
-export function divide(
+export function splitByLayout(
   hosts: readonly Host[],
   former: Layout,
   apps: readonly App[],
@@ -34,13 +34,13 @@ export function divide(
   return { own, formerLayout: { layout: former, apps, hosts: served } };
 }
 
-export function migrate(fleet: Fleet, formerLayout: FormerLayout, context: PlanContext): Decision {
+export function planMigration(fleet: Fleet, formerLayout: FormerLayout, context: PlanContext): Decision {
   const { incompleteObservation, sourceProblem, policy } = context;
   if (incompleteObservation || sourceProblem)
     return notice("migration", `the change of layout waits: ${incompleteObservation ?? sourceProblem}`);
   // An unreachable task may still be serving, so its app stays until the last host has moved.
-  const spent = (app: App) => app.tasks.every(({ state }) => state === "dead") || formerLayout.hosts.length === 0;
-  const emptied = formerLayout.apps.find(spent);
+  const isEmpty = (app: App) => app.tasks.every(({ state }) => state === "dead") || formerLayout.hosts.length === 0;
+  const emptied = formerLayout.apps.find(isEmpty);
   if (emptied) return removeApp(emptied, "the other layout has taken its place", context);
 
   const fact = `${counted(formerLayout.hosts.length, "host")} must restart once to change layout`;
@@ -64,7 +64,7 @@ export function migrate(fleet: Fleet, formerLayout: FormerLayout, context: PlanC
     );
   }
   // A host that was just released shows its port as in use for a moment.
-  const gap = fleet.hosts.some(
+  const isAnyHostDown = fleet.hosts.some(
     (host) => !isUp(host) && (!host.ineligibleReason || host.ineligibleReason.code === "in-use"),
   );
   const busy = [...fleet.apps, ...formerLayout.apps].some(
@@ -73,7 +73,7 @@ export function migrate(fleet: Fleet, formerLayout: FormerLayout, context: PlanC
   const movable = allowed.find((host) => !host.ineligibleReason && !obstacles.get(host.hostname));
   const [held] = allowed.flatMap(({ hostname }) => (movable ? [] : (obstacles.get(hostname) ?? [])));
   if (held) return notice("migration", `${fact}, and none could start its task again: ${held.message}`);
-  const next = gap || busy ? undefined : movable;
+  const next = isAnyHostDown || busy ? undefined : movable;
   const progress = notice("migration", `${fact}, one at a time, while every other eligible host is covered`);
   return combine(progress, next && formerLayout.layout.release(next, context));
 }

@@ -12,7 +12,7 @@ import type { Snapshot } from "../model/context.js";
 import { entryOf, type Normalisation, type State } from "../model/state.js";
 import { driftInAnyLayout } from "./compare.js";
 import { belongsTo } from "./per-agent/pinning.js";
-import { isCertain, isRewrite, type Rewrites, withRewrites } from "./rewrites.js";
+import { isCertainChange, isRewrite, type Rewrites, withRewrites } from "./rewrites.js";
 
 /** A new leader treats all of a fleet's apps alike, so a few tell as much as thousands. */
 const MAX_SAMPLES = 3;
@@ -23,7 +23,7 @@ const NOTHING_KNOWN: Normalisation = { rewrites: {}, matched: [], written: [] };
 type Candidate = { readonly fingerprint: string; driftOf(definition: AppDefinition): readonly Difference[] };
 
 /** Notes a definition that Marathon has taken, so that the next pass can see what it made of it. */
-export function noteWrite(state: State, { call }: Action, outcome: WriteOutcome, snapshot: Snapshot): State {
+export function recordSentDefinition(state: State, { call }: Action, outcome: WriteOutcome, snapshot: Snapshot): State {
   if (call.kind !== "put" || !("version" in outcome) || outcome.version === undefined) return state;
   const owner = snapshot.descriptors.find(({ app }) => belongsTo(app.id, call.app.id))?.app;
   const sent = owner && candidatesFor(owner, { ...snapshot, state }).find(({ driftOf }) => !driftOf(call.app).length);
@@ -92,7 +92,7 @@ function isResultOf({ version, before, instances }: Normalisation["written"][num
 
 /** A new leader reads the definitions back from storage, which can lose a value, but never changes a command. */
 function mayComeWithNewLeader(difference: Difference, rewrites: Rewrites): boolean {
-  return !isCertain(difference, rewrites) || (difference.from === undefined && difference.to === "");
+  return !isCertainChange(difference, rewrites) || (difference.from === undefined && difference.to === "");
 }
 
 /** The apps that were written last still hold what the next leader will drop. */

@@ -6,8 +6,8 @@ import { traitsOf } from "../../descriptor/traits.js";
 import { isLive } from "../coverage/health.js";
 import type { Action, WriteOutcome } from "../model/action.js";
 import type { App, Deployment, MarathonState, Task } from "../model/cluster.js";
-import { act, type Decision, notice, type PlanContext } from "../model/context.js";
-import { entryOf, type Intent, type OwnDeployment, type State, without } from "../model/state.js";
+import { type Decision, notice, type PlanContext, writeTo } from "../model/context.js";
+import { entryOf, type Intent, type OwnDeployment, omitKey, type State } from "../model/state.js";
 import { type CompareContext, differencesFrom } from "./compare.js";
 
 /** A write that has shown no effect for this long is taken not to have happened. */
@@ -56,7 +56,7 @@ export function recordOutcome(state: State, action: Action, outcome: WriteOutcom
   }
   if (call.kind === "deactivate" || call.kind === "reactivate") {
     const claimEnds = call.kind === "reactivate" ? outcome.result === "done" : isRefusal(outcome);
-    return claimEnds ? { ...state, quarantine: without(state.quarantine, call.agentId) } : state;
+    return claimEnds ? { ...state, quarantine: omitKey(state.quarantine, call.agentId) } : state;
   }
   const intent = entryOf(state.intents, subject);
   if (!intent || call.kind === "cancel" || call.kind === "reset-delay") return state;
@@ -65,7 +65,7 @@ export function recordOutcome(state: State, action: Action, outcome: WriteOutcom
   if (outcome.result === "unknown" || (outcome.result === "done" && call.kind === "kill")) {
     return { ...state, intents: { ...state.intents, [subject]: { ...intent, at: now } } };
   }
-  const concluded = { ...state, intents: without(state.intents, subject) };
+  const concluded = { ...state, intents: omitKey(state.intents, subject) };
   if (outcome.result === "done" && outcome.deploymentId) {
     const deployment = { kind: intent.kind, at: now, taskIds: intent.taskIds };
     return { ...concluded, deployments: { ...state.deployments, [outcome.deploymentId]: deployment } };
@@ -85,11 +85,11 @@ function isRefusal(outcome: WriteOutcome): boolean {
 /** Closes the intents whose fate `marathon` shows, claims their deployments, and forgets finished ones. */
 export function settleWrites(state: State, marathon: MarathonState, now: number): State {
   const running = new Set([...marathon.apps.values()].flatMap((app) => app.deployments.map(({ id }) => id)));
-  const lingers = (taskId: string) =>
+  const isStillListed = (taskId: string) =>
     [...marathon.apps.values()].some((app) => app.tasks.some((task) => task.id === taskId && isLive(task)));
   const deployments = Object.fromEntries(
     Object.entries(state.deployments).filter(
-      ([id, { at, taskIds }]) => running.has(id) || now - at < SETTLE_TIME || taskIds?.some(lingers),
+      ([id, { at, taskIds }]) => running.has(id) || now - at < SETTLE_TIME || taskIds?.some(isStillListed),
     ),
   );
   const intents: State["intents"] = {};
@@ -131,7 +131,7 @@ function leftAsIntended(intent: Intent, app: App, context: CompareContext): bool
 }
 
 /** A task that cannot be killed, as on a silent agent or a hung disk, goes on being listed as running. */
-export function outlivedRetirement(task: Task, { state }: PlanContext): boolean {
+export function isRetiredButListed(task: Task, { state }: PlanContext): boolean {
   return isLive(task) && Object.values(state.deployments).some(({ taskIds }) => taskIds?.includes(task.id));
 }
 
@@ -171,19 +171,23 @@ export function isOverdue(lock: Lock, now: number): boolean {
   return lock.own !== undefined && now - lock.own.at >= SCALE_DEADLINE;
 }
 
-export function cancel(app: App, lock: Lock, why: string): Decision {
-  return act(app.id, { kind: "cancel", deploymentId: lock.id }, `cancel deployment ${lock.id}, no rollback: ${why}`);
+export function cancelDeployment(app: App, lock: Lock, why: string): Decision {
+  return writeTo(
+    app.id,
+    { kind: "cancel", deploymentId: lock.id },
+    `cancel deployment ${lock.id}, no rollback: ${why}`,
+  );
 }
 
 /** Changes the count, unless Marathon would take that for a new configuration. */
-export function scale(app: App, instances: number, why: string): Decision {
+export function scaleApp(app: App, instances: number, why: string): Decision {
   if (countChangeRestarts(app)) {
     const cause = "its health check names no port, so Marathon would add one and restart every task";
     const fix = 'commit "portIndex": 0 in the health check together with a real change';
     return notice("count-would-restart", `${app.id} needs ${instances} instances, but ${cause}; ${fix}`);
   }
   const call = { kind: "scale", running: app.definition, instances } as const;
-  return act(app.id, call, `scale from ${app.instances} to ${instances}: ${why}`);
+  return writeTo(app.id, call, `scale from ${app.instances} to ${instances}: ${why}`);
 }
 
 function countChangeRestarts({ definition }: App): boolean {

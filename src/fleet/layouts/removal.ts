@@ -1,7 +1,7 @@
 import { taskIdsOf } from "../coverage/departures.js";
 import type { App } from "../model/cluster.js";
-import { act, combine, type Decision, notice, type PlanContext } from "../model/context.js";
-import { cancel, lockOn, writeBlocker } from "./pending-writes.js";
+import { combine, type Decision, notice, type PlanContext, writeTo } from "../model/context.js";
+import { cancelDeployment, lockOn, writeBlocker } from "./pending-writes.js";
 
 /** Deletes an app so that its id can be used again. */
 export function removeApp(app: App, why: string, context: PlanContext): Decision {
@@ -12,9 +12,9 @@ export function removeApp(app: App, why: string, context: PlanContext): Decision
   // An unreachable record outlives its app, and would keep a new one from launching.
   const taskIds = taskIdsOf(app.tasks.filter((task) => task.state === "unreachable"));
   return combine(
-    lock && cancel(app, lock, "the app is to be deleted"),
-    taskIds.length > 0 ? act(app.id, { kind: "wipe", taskIds }, "erase its unreachable tasks first") : undefined,
-    act(app.id, { kind: "delete", appId: app.id }, `delete: ${why}`),
+    lock && cancelDeployment(app, lock, "the app is to be deleted"),
+    taskIds.length > 0 ? writeTo(app.id, { kind: "wipe", taskIds }, "erase its unreachable tasks first") : undefined,
+    writeTo(app.id, { kind: "delete", appId: app.id }, `delete: ${why}`),
   );
 }
 
@@ -23,5 +23,5 @@ export function restartSilent(app: App, { silent }: PlanContext): Decision | und
   const task = app.tasks.find(({ id, state }) => state === "running" && silent.has(id));
   if (!task) return undefined;
   const why = `restart the task on ${task.hostname}: ${silent.get(task.id)}`;
-  return act(app.id, { kind: "kill", taskIds: [task.id] }, why);
+  return writeTo(app.id, { kind: "kill", taskIds: [task.id] }, why);
 }

@@ -40,7 +40,7 @@ export function withRewrites(rewrites: Rewrites, differences: readonly Differenc
 }
 
 /** Whether Marathon can be relied on to see this difference too. */
-export function isCertain({ path }: Difference, rewrites: Rewrites): boolean {
+export function isCertainChange({ path }: Difference, rewrites: Rewrites): boolean {
   return VERBATIM.test(formatJsonPath(path)) && !Object.keys(rewrites).some((key) => key.startsWith(`${path[0]}:`));
 }
 

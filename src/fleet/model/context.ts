@@ -44,7 +44,7 @@ export type DesiredApp = {
   readonly target: AppDefinition;
   readonly fingerprint: string;
   /** The target is the last good definition. */
-  readonly goingBack: boolean;
+  readonly isUndo: boolean;
   readonly policy: AppPolicy;
   readonly state: AppState;
 };
@@ -53,31 +53,31 @@ export type DesiredApp = {
 export type Decision = {
   readonly actions?: readonly Action[];
   readonly notices?: readonly Notice[];
-  readonly remember?: Partial<AppState>;
+  readonly stateChanges?: Partial<AppState>;
 };
 
 export function combine(...decisions: readonly (Decision | undefined)[]): Required<Decision> {
   return {
     actions: decisions.flatMap((decision) => decision?.actions ?? []),
     notices: decisions.flatMap((decision) => decision?.notices ?? []),
-    remember: Object.assign({}, ...decisions.map((decision) => decision?.remember)),
+    stateChanges: Object.assign({}, ...decisions.map((decision) => decision?.stateChanges)),
   };
 }
 
 /** The app as it is once `decision` has been stored. */
 export function withState<T extends DesiredApp>(desired: T, decision: Decision | undefined): T {
-  return { ...desired, state: { ...desired.state, ...decision?.remember } };
+  return { ...desired, state: { ...desired.state, ...decision?.stateChanges } };
 }
 
 export function notice(code: Notice["code"], message: string): Decision {
   return { notices: [{ code, message }] };
 }
 
-export function act(subject: string, call: Action["call"], why: string): Decision {
+export function writeTo(subject: string, call: Action["call"], why: string): Decision {
   return { actions: [{ subject, call, why }] };
 }
 
-export function acts(decision: Decision | undefined): boolean {
+export function hasActions(decision: Decision | undefined): boolean {
   return (decision?.actions?.length ?? 0) > 0;
 }
 
@@ -91,16 +91,16 @@ export function isAllowedByName(id: string, { allowRestart }: Policy): boolean {
   return allowRestart.some((name) => name === id || `/${name}` === id);
 }
 
-type Put = Omit<Extract<Action["call"], { kind: "put" }>, "kind">;
+type PutCall = Omit<Extract<Action["call"], { kind: "put" }>, "kind">;
 
 /** Stores a definition in Marathon on behalf of the desired app's target. */
-export function put(desired: DesiredApp, call: Put, why: string): Decision {
+export function putDefinition(desired: DesiredApp, call: PutCall, why: string): Decision {
   const applies = { id: desired.id, fingerprint: desired.fingerprint };
   return { actions: [{ subject: call.app.id, call: { kind: "put", ...call }, why, applies }] };
 }
 
 /** Says, for the history, that the decision's calls stop these tasks for the desired app's rollout. */
-export function restarting({ id }: DesiredApp, tasks: readonly Task[], decision: Decision): Decision {
+export function markAsRestart({ id }: DesiredApp, tasks: readonly Task[], decision: Decision): Decision {
   const restarts = { id, hostnames: tasks.map(({ hostname }) => hostname) };
   return { ...decision, actions: decision.actions?.map((action) => ({ ...action, restarts })) };
 }

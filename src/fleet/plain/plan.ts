@@ -7,24 +7,24 @@ import type { AppDefinition, Change } from "../../descriptor/types.js";
 import { descriptorOfRunningApp } from "../apps/running-app.js";
 import { isLive, type LiveTask } from "../coverage/health.js";
 import { changesOf, differencesFrom } from "../layouts/compare.js";
-import { withFailures } from "../layouts/failed-writes.js";
-import { cancel, lockOn, scale, writeBlocker } from "../layouts/pending-writes.js";
+import { withFailedWrites } from "../layouts/failed-writes.js";
+import { cancelDeployment, lockOn, scaleApp, writeBlocker } from "../layouts/pending-writes.js";
 import type { App } from "../model/cluster.js";
 import {
-  acts,
   combine,
   type Decision,
   type DesiredApp,
+  hasActions,
+  markAsRestart,
   notice,
   type PlanContext,
-  put,
-  restarting,
+  putDefinition,
   withState,
 } from "../model/context.js";
 import type { AppReport } from "../model/report.js";
 import { checkRoleUsable } from "../placement/roles.js";
 import { checkUnservedAgents } from "../report/services.js";
-import { restartHold } from "../rollout/admission.js";
+import { checkRestartAllowed } from "../rollout/admission.js";
 import { beginRollout, isProven } from "../rollout/lifecycle.js";
 import { guardActions } from "../safety/guard.js";
 import { explainMissingTasks, workingTasks } from "./availability.js";
@@ -44,19 +44,23 @@ export type PlainApp = DesiredApp & {
 
 export function planPlainApp(declared: DesiredApp, context: PlanContext): PlainPlan {
   // A new count is stored as good at once, so that undoing a later release does not bring an earlier count back.
-  const storeCount = isProven(declared) ? { remember: { good: declared.target } } : undefined;
+  const storeCount = isProven(declared) ? { stateChanges: { good: declared.target } } : undefined;
   const desired = withState(declared, storeCount);
   const { id, target } = desired;
   const app = context.marathon.apps.get(id);
   const guarded = (decision: Decision) =>
-    withFailures(
+    withFailedWrites(
       guardActions(combine(storeCount, decision), { ...withState(desired, decision), kind: "plain" }, context),
       context,
     );
   // With no count in the descriptor, the count is somebody else's, such as an autoscaler's.
   const instances = asNumber(target.instances) ?? app?.instances ?? 1;
   if (!app) {
-    const create = put(desired, { app: target, force: false }, `create with ${counted(instances, "instance")}`);
+    const create = putDefinition(
+      desired,
+      { app: target, force: false },
+      `create with ${counted(instances, "instance")}`,
+    );
     const decision = writeBlocker(id, context) ?? checkRoleUsable(id, traitsOf(target), context.marathon) ?? create;
     return { ...guarded(decision), changes: [], tasks: { working: 0, wanted: instances } };
   }
@@ -79,33 +83,33 @@ export function planPlainApp(declared: DesiredApp, context: PlanContext): PlainP
 }
 
 function planUpdate(plain: PlainApp, context: PlanContext): Decision {
-  const { id, app, target, instances, goingBack } = plain;
+  const { id, app, target, instances, isUndo } = plain;
   const hold =
     checkRoleUsable(id, traitsOf(target), context.marathon) ??
-    restartHold(plain, context) ??
-    (goingBack ? undefined : checkRollDeadlock(target, instances, app, context));
+    checkRestartAllowed(plain, context) ??
+    (isUndo ? undefined : checkRollDeadlock(target, instances, app, context));
   if (hold) return hold;
 
-  const what = goingBack ? "put the last good definition back" : "apply the descriptor";
+  const what = isUndo ? "put the last good definition back" : "apply the descriptor";
   const running = app.tasks.filter(isLive);
   const why = `${what}: restarts ${counted(running.length, "task")}`;
   const call = { app: { ...target, instances }, force: lockOn(app, context) !== undefined };
-  const remember = {
+  const stateChanges = {
     good: lastGoodDefinition(plain),
     rollout: beginRollout(plain, [], context.now),
     probation: undefined,
   };
-  return combine(restarting(plain, running, put(plain, call, why)), { remember });
+  return combine(markAsRestart(plain, running, putDefinition(plain, call, why)), { stateChanges });
 }
 
 /**
  * The definition to go back to if this update fails. If the app was just adopted, or its last rollout ended while no
  * operator was running, that is what Marathon runs now, provided that it works.
  */
-function lastGoodDefinition({ id, app, target, state, working, goingBack }: PlainApp): AppDefinition | undefined {
+function lastGoodDefinition({ id, app, target, state, working, isUndo }: PlainApp): AppDefinition | undefined {
   const isAvailable =
     app.deployments.length === 0 && working.filter((live) => !live.outdated).length >= Math.max(1, app.instances);
-  if (!isAvailable || goingBack || (state.good && !state.rollout)) return state.good;
+  if (!isAvailable || isUndo || (state.good && !state.rollout)) return state.good;
   const instances = target.instances === undefined ? undefined : app.instances;
   return { ...descriptorOfRunningApp(id, app, { fleet: false }), instances };
 }
@@ -115,6 +119,8 @@ function scaleOrWatch(plain: PlainApp, context: PlanContext): Decision {
   const lock = lockOn(app, context);
   if (app.instances === instances || lock?.action === "restart") return watchPlainRollout(plain, context);
   if (context.sourceProblem) return notice("roll-held", "its count differs from descriptors that may be out of date");
-  const scaling = scale(app, instances, "as the descriptor says");
-  return lock && acts(scaling) ? combine(cancel(app, lock, "the count has changed again"), scaling) : scaling;
+  const scaling = scaleApp(app, instances, "as the descriptor says");
+  return lock && hasActions(scaling)
+    ? combine(cancelDeployment(app, lock, "the count has changed again"), scaling)
+    : scaling;
 }

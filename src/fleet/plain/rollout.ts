@@ -3,12 +3,12 @@
 import { formatDuration } from "../../common/units.js";
 import { type LiveTask, liveTasksOf } from "../coverage/health.js";
 import { describeTaskEnd, failedTasks } from "../coverage/task-failures.js";
-import { cancel, DEPLOYING, lockOn } from "../layouts/pending-writes.js";
-import { tallyOf } from "../layouts/tally.js";
+import { countInstances } from "../layouts/instance-counts.js";
+import { cancelDeployment, DEPLOYING, lockOn } from "../layouts/pending-writes.js";
 import { combine, type Decision, notice, type PlanContext } from "../model/context.js";
 import type { Rollout } from "../model/state.js";
-import { beginRollout, canGoBack, isProven, openRollout } from "../rollout/lifecycle.js";
-import { isWatching } from "../rollout/model.js";
+import { activeRollout, beginRollout, canUndo, isProven } from "../rollout/lifecycle.js";
+import { isOnProbation } from "../rollout/model.js";
 import type { PlainApp } from "./plan.js";
 
 export function watchPlainRollout(plain: PlainApp, context: PlanContext): Decision {
@@ -16,8 +16,8 @@ export function watchPlainRollout(plain: PlainApp, context: PlanContext): Decisi
   const { now, policy } = context;
   const lock = lockOn(app, context);
   const updated = working.filter((live) => !live.outdated).length;
-  const before = openRollout(plain) ?? (lock && beginRollout(plain, [], now));
-  const endedLongAgo = !lock && before !== undefined && !isWatching(before, policy.rollout, now);
+  const before = activeRollout(plain) ?? (lock && beginRollout(plain, [], now));
+  const endedLongAgo = !lock && before !== undefined && !isOnProbation(before, policy.rollout, now);
   const lateResult = endedLongAgo ? acceptIfStillRunning(plain, context) : undefined;
   if (lateResult) return lateResult;
   if (!lock && updated >= app.instances) return acceptRelease(plain, before, context);
@@ -37,34 +37,36 @@ function checkProgress(rollout: Rollout, plain: PlainApp, context: PlanContext):
   const { app } = plain;
   const { now, policy, marathon } = context;
   const lock = lockOn(app, context);
-  const isUndoable = canGoBack(plain) && (lock?.action ?? "restart") === "restart";
+  const isUndoable = canUndo(plain) && (lock?.action ?? "restart") === "restart";
   const crash = isUndoable ? findCrash(rollout, plain, context) : undefined;
   if (crash) return rejectRelease(plain, crash, context);
-  if (now - rollout.progressAt < policy.rollout.deadline) return combine({ remember: { rollout } }, DEPLOYING);
+  if (now - rollout.progressAt < policy.rollout.deadline) return combine({ stateChanges: { rollout } }, DEPLOYING);
 
   const reason = `its deployment made no progress for ${formatDuration(policy.rollout.deadline)}`;
   if (isUndoable) return rejectRelease(plain, reason, context);
-  if (!lock) return { remember: { rollout: undefined } };
+  if (!lock) return { stateChanges: { rollout: undefined } };
   // If the deployment were cancelled, Marathon would kill running tasks to make room for the pending ones.
-  const { live, held } = tallyOf(app, marathon);
-  if (live > 0 && held > app.instances) return notice("roll-held", `${reason}; commit a fix`);
-  return cancel(app, lock, reason);
+  const { live, mostCounted } = countInstances(app, marathon);
+  if (live > 0 && mostCounted > app.instances) return notice("roll-held", `${reason}; commit a fix`);
+  return cancelDeployment(app, lock, reason);
 }
 
 /** Marathon calls a task with no health check a success as soon as it starts, so the release stays on probation. */
 function acceptRelease(plain: PlainApp, rollout: Rollout | undefined, { now, policy }: PlanContext): Decision {
   const previous = isProven(plain) ? undefined : plain.state.good;
   const probation = rollout && previous ? { ...rollout, previous, progressAt: now } : plain.state.probation;
-  const isWatched = probation && isWatching(probation, policy.rollout, now);
-  return { remember: { good: plain.target, rollout: undefined, probation: isWatched ? probation : undefined } };
+  const isWatched = probation && isOnProbation(probation, policy.rollout, now);
+  return { stateChanges: { good: plain.target, rollout: undefined, probation: isWatched ? probation : undefined } };
 }
 
 function watchProbation(plain: PlainApp, context: PlanContext): Decision {
   const { probation } = plain.state;
   if (probation?.fingerprint !== plain.fingerprint) return {};
-  const crash = isWatching(probation, context.policy.rollout, context.now) && findCrash(probation, plain, context);
+  const crash = isOnProbation(probation, context.policy.rollout, context.now) && findCrash(probation, plain, context);
   return crash
-    ? combine(rejectRelease(plain, crash, context), { remember: { good: probation.previous, probation: undefined } })
+    ? combine(rejectRelease(plain, crash, context), {
+        stateChanges: { good: probation.previous, probation: undefined },
+      })
     : {};
 }
 
@@ -85,5 +87,5 @@ function tasksNotFailing({ app }: PlainApp, context: PlanContext): LiveTask[] {
 }
 
 function rejectRelease({ fingerprint }: PlainApp, reason: string, { now }: PlanContext): Decision {
-  return { remember: { rejected: { fingerprint, reason, at: now } } };
+  return { stateChanges: { rejected: { fingerprint, reason, at: now } } };
 }

@@ -13,7 +13,7 @@ type FleetStatus = {
   readonly context: PlanContext;
   appOn(hostname: string): App | undefined;
   /** By hostname: why its task still runs another definition. */
-  readonly behind?: ReadonlyMap<string, Reason>;
+  readonly heldHosts?: ReadonlyMap<string, Reason>;
   /** The hosts that a rollout has left without a working task. */
   readonly replacing: ReadonlySet<Host>;
   /** Why a task that Marathon lists is not really there. */
@@ -54,7 +54,7 @@ export function reportAgent(host: Host, status: FleetStatus): AgentReport | unde
   };
 }
 
-function stateOfHostWithTask(host: Host, live: LiveTask, { context, behind, ghost }: FleetStatus) {
+function stateOfHostWithTask(host: Host, live: LiveTask, { context, heldHosts, ghost }: FleetStatus) {
   const { task, condition, outdated } = live;
   const result = (state: AgentReport["state"], reason?: Reason) => ({ state, reason });
   if (isExcluded(host)) return result("leaving", host.ineligibleReason);
@@ -70,7 +70,7 @@ function stateOfHostWithTask(host: Host, live: LiveTask, { context, behind, ghos
     return result("uncovered", reason);
   }
   if (host.live.length > 1) return result("covered", DUPLICATE);
-  return result("covered", behind?.get(host.hostname) ?? host.ineligibleReason ?? (outdated ? OUTDATED : undefined));
+  return result("covered", heldHosts?.get(host.hostname) ?? host.ineligibleReason ?? (outdated ? OUTDATED : undefined));
 }
 
 const STARTING: Reason = { code: "starting", message: "its task has not passed a health check yet" };

@@ -11,7 +11,7 @@ import { checkDefaultRoles } from "../placement/default-roles.js";
 import { evaluateHosts, hostnamesOf, isExcluded } from "../placement/hosts.js";
 import { checkRoleUsable } from "../placement/roles.js";
 import { protectsTasks, settingsForUnknownApps } from "../safety/unknown-names.js";
-import { openRollout } from "./lifecycle.js";
+import { activeRollout } from "./lifecycle.js";
 
 /** How many of a fleet's `size` hosts may restart at once. Never none, or no rollout could end. */
 export function maxUnavailable({ policy, target }: DesiredApp, size: number, context: PlanContext): number {
@@ -24,8 +24,8 @@ export function maxUnavailable({ policy, target }: DesiredApp, size: number, con
 }
 
 /** Why the people in charge do not want this app restarted now. */
-export function restartHold(desired: DesiredApp, context: PlanContext): Decision | undefined {
-  if (openRollout(desired) || (desired.goingBack && desired.state.rollout)) return undefined;
+export function checkRestartAllowed(desired: DesiredApp, context: PlanContext): Decision | undefined {
+  if (activeRollout(desired) || (desired.isUndo && desired.state.rollout)) return undefined;
   // A host that an unfinished rollout has taken down is repaired all the same, and the engine spares the others.
   if (desired.state.paused && !(desired.state.fleet && desired.state.rollout)) {
     return notice("roll-held", "a change waits until the rollout is resumed");
@@ -33,21 +33,23 @@ export function restartHold(desired: DesiredApp, context: PlanContext): Decision
   if (context.sourceProblem) {
     return notice("roll-held", "it differs from descriptors that may be out of date; fix their source first");
   }
-  const stray = settingsForUnknownApps(context).find(protectsTasks);
-  if ((desired.policy.holdRestarts || stray) && !mayRestart(desired.id, context.policy)) {
-    const cause = desired.policy.holdRestarts ? "holds restarts" : `may mean it with the settings under ${stray?.id}`;
+  const unknownApp = settingsForUnknownApps(context).find(protectsTasks);
+  if ((desired.policy.holdRestarts || unknownApp) && !mayRestart(desired.id, context.policy)) {
+    const cause = desired.policy.holdRestarts
+      ? "holds restarts"
+      : `may mean it with the settings under ${unknownApp?.id}`;
     const fix = `run with --allow-restart ${desired.id} when it suits`;
     return notice("restart-held", `a change would restart its tasks, and the config ${cause}; ${fix}`);
   }
-  return desired.goingBack ? undefined : waitForDependencies(desired.target, context);
+  return desired.isUndo ? undefined : waitForDependencies(desired.target, context);
 }
 
 /** Why a rollout of the fleet's target may not begin, or go on. */
-export function admission(fleet: DesiredApp, apps: readonly App[], context: PlanContext): Decision | undefined {
+export function checkAdmission(fleet: DesiredApp, apps: readonly App[], context: PlanContext): Decision | undefined {
   const traits = traitsOf(fleet.target);
-  const refusal = checkRoleUsable(fleet.id, traits, context.marathon) ?? restartHold(fleet, context);
-  if (refusal || fleet.goingBack) return refusal;
-  const forVolumes = volumeRefusal(fleet, apps, context);
+  const refusal = checkRoleUsable(fleet.id, traits, context.marathon) ?? checkRestartAllowed(fleet, context);
+  if (refusal || fleet.isUndo) return refusal;
+  const forVolumes = checkPersistentVolumes(fleet, apps, context);
   if (forVolumes) return forVolumes;
 
   const query = { traits, apps, plannedTasks: new Map(), replacing: true };
@@ -55,7 +57,7 @@ export function admission(fleet: DesiredApp, apps: readonly App[], context: Plan
   const serving = hosts.filter((host) => host.live.length > 0);
   const fitsNowhere = hosts.every((host) => host.ineligibleReason);
   const tooSmall = (fitsNowhere ? hosts : serving).filter(
-    ({ ineligibleReason }) => ineligibleReason && NO_ROOM.has(ineligibleReason.code),
+    ({ ineligibleReason }) => ineligibleReason && NO_ROOM_REASONS.has(ineligibleReason.code),
   );
   if (tooSmall[0]) {
     const fact = `the new definition could not be placed on ${someOf(hostnamesOf(tooSmall))}`;
@@ -71,7 +73,11 @@ export function admission(fleet: DesiredApp, apps: readonly App[], context: Plan
 }
 
 /** Only a host's own app on Marathon 1.8 or later can be stopped and started again with its persistent volume. */
-function volumeRefusal({ target }: DesiredApp, apps: readonly App[], { marathon }: PlanContext): Decision | undefined {
+function checkPersistentVolumes(
+  { target }: DesiredApp,
+  apps: readonly App[],
+  { marathon }: PlanContext,
+): Decision | undefined {
   const [app] = apps;
   if (!app || ![target, ...apps.map(({ definition }) => definition)].some(hasPersistentVolume)) return undefined;
   if (traitsOf(target).layout === "single") {
@@ -84,4 +90,4 @@ function volumeRefusal({ target }: DesiredApp, apps: readonly App[], { marathon 
   return notice("roll-refused", `${cause}; make the same change to each host's app in Marathon`);
 }
 
-const NO_ROOM = new Set(["in-use", "insufficient-resources", "port-missing", "reservations-hidden", "spread"]);
+const NO_ROOM_REASONS = new Set(["in-use", "insufficient-resources", "port-missing", "reservations-hidden", "spread"]);

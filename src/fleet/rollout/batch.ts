@@ -1,6 +1,6 @@
 /** Chooses the hosts to replace now. */
 
-import { type HostStatus, isOnTrial, isServed, isWatching, type RolloutInput } from "./model.js";
+import { type HostStatus, isOnProbation, isOnTrial, isServed, type RolloutInput } from "./model.js";
 
 export function nextBatch(input: RolloutInput): HostStatus[] {
   const { hosts, rollout } = input;
@@ -13,33 +13,37 @@ export function nextBatch(input: RolloutInput): HostStatus[] {
   );
   const healthy = replaceable
     .filter(({ updated, outdated }) => outdated?.condition === "up" && !updated)
-    .sort((a, b) => worthKeeping(a) - worthKeeping(b));
-  if (!input.proven) return canaries({ broken, healthy }, input);
+    .sort((a, b) => replacementOrder(a) - replacementOrder(b));
+  if (!input.proven) return chooseCanary({ broken, healthy }, input);
 
   const superseded = replaceable.filter(({ updated }) => updated?.condition === "up");
-  const room = Math.max(0, input.limits.maxUnavailable - unavailable(input));
+  const room = Math.max(0, input.limits.maxUnavailable - countUnavailable(input));
   return [...new Set([...broken, ...superseded, ...healthy.slice(0, room)])];
 }
 
 /** A host on an untried definition goes first, and a flaky one last, since its failure would mislead. */
-function worthKeeping({ outdated, flaky }: HostStatus): number {
+function replacementOrder({ outdated, flaky }: HostStatus): number {
   return 2 * Number(outdated?.trusted === true) + Number(flaky === true);
 }
 
-function unavailable({ hosts, rollout }: RolloutInput): number {
+function countUnavailable({ hosts, rollout }: RolloutInput): number {
   const serving = new Set(rollout.serving);
   const isDown = (host: HostStatus) => serving.has(host.hostname) && !isServed(host) && !host.setAside;
   return hosts.filter((host) => isOnTrial(rollout, host.hostname) || isDown(host)).length;
 }
 
 /** One healthy host at most, besides those that an earlier commit took down and that have nothing to lose. */
-function canaries({ broken, healthy }: Record<"broken" | "healthy", HostStatus[]>, input: RolloutInput): HostStatus[] {
+function chooseCanary(
+  { broken, healthy }: Record<"broken" | "healthy", HostStatus[]>,
+  input: RolloutInput,
+): HostStatus[] {
   const { hosts, rollout, limits, now } = input;
   const repairs = broken.filter(({ hostname, outdated }) => !outdated?.trusted || isOnTrial(rollout, hostname));
   const isTrying = ({ updated, failure, setAside }: HostStatus) =>
     updated && updated.condition !== "failing" && !failure && !setAside;
   // A host that joined can try the release too, but may be restarted by its health check for ever.
-  if (hosts.some(isTrying) && isWatching(rollout, limits, now)) return repairs;
-  if (unavailable(input) > 0) return [...repairs, ...healthy.filter(({ hostname }) => isOnTrial(rollout, hostname))];
+  if (hosts.some(isTrying) && isOnProbation(rollout, limits, now)) return repairs;
+  if (countUnavailable(input) > 0)
+    return [...repairs, ...healthy.filter(({ hostname }) => isOnTrial(rollout, hostname))];
   return healthy[0] ? [...repairs, healthy[0]] : broken;
 }

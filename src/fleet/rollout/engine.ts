@@ -2,7 +2,7 @@
 
 import type { Rollout } from "../model/state.js";
 import { nextBatch } from "./batch.js";
-import { type HostStatus, isWatching, type RolloutInput } from "./model.js";
+import { type HostStatus, isOnProbation, type RolloutInput } from "./model.js";
 import { putOnTrial, restartDeadlines, trackProgress } from "./progress.js";
 import { canaryPassed, whyFailed } from "./verdict.js";
 
@@ -33,9 +33,9 @@ function asProven(input: RolloutInput): RolloutInput {
 
 function isComplete({ hosts, rollout, proven, canUndo, limits, now }: RolloutInput): boolean {
   if (hosts.some((host) => host.outdated)) return false;
-  if (Object.keys(rollout.trial).length > 0 && (canUndo || isWatching(rollout, limits, now))) return false;
+  if (Object.keys(rollout.trial).length > 0 && (canUndo || isOnProbation(rollout, limits, now))) return false;
   if (proven) return true;
-  if (isWatching(rollout, limits, now) && hosts.some((host) => !host.updated && !host.setAside)) return false;
+  if (isOnProbation(rollout, limits, now) && hosts.some((host) => !host.updated && !host.setAside)) return false;
   // A release that works nowhere stays on trial, unless no verdict could change anything.
   return !canUndo && rollout.done === 0;
 }

@@ -20,19 +20,19 @@ export function idleRule({ policy }: DesiredApp, { startedAt, resumedAt = starte
   const { allowRestart, rollout } = context.policy;
   const waitedEnough =
     context.now - Math.max(startedAt, resumedAt) >= (rollout.idleDeadline ?? Number.POSITIVE_INFINITY);
-  const holderOf = holderRule(context);
+  const whyBusy = busyRule(context);
   return (host: Host, { condition, definition, app }: LiveTask): Reason | undefined => {
     const { service, fixedPorts } = traitsOf(definition ?? app.definition);
     const survives = policy.survivesRestart ?? service?.survivesRestart ?? fixedPorts.length === 0;
     if (survives || condition !== "up" || waitedEnough || allowRestart.includes(host.hostname)) return undefined;
-    const holder = holderOf(host);
+    const cause = whyBusy(host);
     const fix = `wait, or accept failed jobs with --allow-restart ${host.hostname}`;
-    return holder ? { code: "busy", message: `its restart waits: ${holder}; ${fix}` } : undefined;
+    return cause ? { code: "busy", message: `its restart waits: ${cause}; ${fix}` } : undefined;
   };
 }
 
 /** Gives who holds a host, or nothing if it is idle. When unsure, a host is busy. */
-function holderRule({ history, mesos, marathon, policy, now }: PlanContext): (host: Host) => string | undefined {
+function busyRule({ history, mesos, marathon, policy, now }: PlanContext): (host: Host) => string | undefined {
   if (!history || !mesos) return () => "the task history of Mesos could not be read";
   if (!history.frameworks.some(({ id, tasks }) => id === marathon.frameworkId && tasks.length > 0)) {
     return () => "Mesos does not list even Marathon's tasks, so an ACL hides frameworks or tasks from the operator";
@@ -49,12 +49,12 @@ function holderRule({ history, mesos, marathon, policy, now }: PlanContext): (ho
     const holders = frameworks.filter(({ lastUse }) =>
       agents.some(({ id }) => (lastUse.get(id) ?? -1) >= serviceStart),
     );
-    if (holders.length > 0) return `it holds shuffle files of ${namesOf(holders)}`;
+    if (holders.length > 0) return `it holds shuffle files of ${formatNames(holders)}`;
 
     // A framework's id begins with that of the master that it first registered with.
     const predatesHistory = ({ id }: Framework) => history.since > serviceStart && !id.startsWith(mesos.masterId);
     const unknown = frameworks.filter(({ framework }) => framework.historyTruncated || predatesHistory(framework));
-    return unknown.length > 0 ? `Mesos has forgotten whether ${namesOf(unknown)} ran an executor there` : undefined;
+    return unknown.length > 0 ? `Mesos has forgotten whether ${formatNames(unknown)} ran an executor there` : undefined;
   };
 }
 
@@ -67,7 +67,7 @@ function lastUseByAgent(tasks: readonly FrameworkTask[]): Map<string, number> {
   return lastUse;
 }
 
-function namesOf(holders: readonly { framework: Framework }[]): string {
+function formatNames(holders: readonly { framework: Framework }[]): string {
   return someOf(
     holders.map(({ framework }) => `"${framework.name}"`),
     3,

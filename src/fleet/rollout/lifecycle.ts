@@ -9,10 +9,10 @@ import { combine, type Decision, type DesiredApp, mayRestart, notice, type PlanC
 import type { Rollout } from "../model/state.js";
 import { type Host, hostnamesOf, isUp, liveTasksOn } from "../placement/hosts.js";
 import type { RolloutStep } from "./engine.js";
-import { isWatching, type RolloutInput } from "./model.js";
+import { isOnProbation, type RolloutInput } from "./model.js";
 
 /** The rollout of the app's present target, if it has been let begin. */
-export function openRollout({ state, fingerprint }: DesiredApp): Rollout | undefined {
+export function activeRollout({ state, fingerprint }: DesiredApp): Rollout | undefined {
   return state.rollout?.fingerprint === fingerprint ? state.rollout : undefined;
 }
 
@@ -21,14 +21,14 @@ export function isProven({ state: { good }, fingerprint: target }: DesiredApp): 
   return good !== undefined && fingerprint(good) === target;
 }
 
-export function canGoBack(desired: DesiredApp): boolean {
+export function canUndo(desired: DesiredApp): boolean {
   return desired.state.good !== undefined && !isProven(desired);
 }
 
 /** The last good definition, while the target is not proven and the fleet's layout can run it. */
 export function fallbackOf(desired: DesiredApp): AppDefinition | undefined {
   const { good } = desired.state;
-  return good && canGoBack(desired) && traitsOf(good).layout === traitsOf(desired.target).layout ? good : undefined;
+  return good && canUndo(desired) && traitsOf(good).layout === traitsOf(desired.target).layout ? good : undefined;
 }
 
 /** Over an unfinished rollout, the hosts that it broke still count as served: they are this one's to repair. */
@@ -50,17 +50,17 @@ type FleetFacts = {
 };
 
 /** Opens a rollout where one is due. Where none is, a definition that is seen working becomes the last good one. */
-export function openIfDue(desired: DesiredApp, { hosts, due, working }: FleetFacts, context: PlanContext): Decision {
+export function beginIfDue(desired: DesiredApp, { hosts, due, working }: FleetFacts, context: PlanContext): Decision {
   const { id, state, target } = desired;
   const outdated = liveTasksOn(hosts).filter((live) => live.outdated);
   const expected = isProven(desired) && outdated.every((live) => live.definition);
   if (due || state.rollout || (outdated.length > 0 && (expected || mayRestart(id, context.policy)))) {
     // With no daemon, the end of the previous rollout may have passed unseen.
-    const endedUnseen = state.rollout && working?.everywhere && !desired.goingBack && !isProven(desired);
+    const endedUnseen = state.rollout && working?.everywhere && !desired.isUndo && !isProven(desired);
     const good = endedUnseen ? working.descriptor : (state.good ?? working?.descriptor);
-    return { remember: { good, rollout: beginRollout(desired, hosts, context.now), probation: undefined } };
+    return { stateChanges: { good, rollout: beginRollout(desired, hosts, context.now), probation: undefined } };
   }
-  if (outdated.length === 0) return hosts.some(isUp) ? { remember: { good: target } } : {};
+  if (outdated.length === 0) return hosts.some(isUp) ? { stateChanges: { good: target } } : {};
   const fact = `an abandoned roll has left ${counted(outdated.length, "task")} on an old configuration`;
   return notice("outdated-tasks", `${fact}; run with --wait --allow-restart ${id} to replace them one by one`);
 }
@@ -70,12 +70,12 @@ export function recordStep(desired: DesiredApp, step: RolloutStep, { policy, now
   const previous = isProven(desired) ? step.rollout.previous : state.good;
   if (step.outcome === "failed") {
     const rejected = { fingerprint: desired.fingerprint, reason: step.reason, at: now };
-    return { remember: { rejected, good: previous, rollout: step.rollout, probation: undefined } };
+    return { stateChanges: { rejected, good: previous, rollout: step.rollout, probation: undefined } };
   }
   const [good, rollout] = step.proven ? [target, { ...step.rollout, previous }] : [state.good, step.rollout];
-  if (step.outcome === "rolling" && state.rollout) return { remember: { good, rollout } };
-  const probation = previous && isWatching(rollout, policy.rollout, now) ? rollout : undefined;
-  return { remember: { good, rollout: undefined, probation } };
+  if (step.outcome === "rolling" && state.rollout) return { stateChanges: { good, rollout } };
+  const probation = previous && isOnProbation(rollout, policy.rollout, now) ? rollout : undefined;
+  return { stateChanges: { good, rollout: undefined, probation } };
 }
 
 export function describeStep(

@@ -48,10 +48,10 @@ export function isOnTrial({ trial }: Rollout, hostname: string): boolean {
 }
 
 /** Trouble this soon after a host was replaced is put down to the release, and not to the agents. */
-export function watchTime(limits: Times): number {
+export function probationTime(limits: Times): number {
   return limits.canary + limits.deadline;
 }
 
-export function isWatching({ progressAt }: Rollout, limits: Times, now: number): boolean {
-  return now - progressAt < watchTime(limits);
+export function isOnProbation({ progressAt }: Rollout, limits: Times, now: number): boolean {
+  return now - progressAt < probationTime(limits);
 }

@@ -1,42 +1,44 @@
 /** Keeps the rollout's record of which hosts can tell against the release, and since when. */
 
 import { entryOf, type Rollout } from "../model/state.js";
-import { type HostStatus, isOnTrial, isServed, isWatching, type RolloutInput, watchTime } from "./model.js";
+import { type HostStatus, isOnProbation, isOnTrial, isServed, probationTime, type RolloutInput } from "./model.js";
 
 export function trackProgress(input: RolloutInput): Rollout {
   const { hosts, rollout, limits, now } = input;
   const serving = hosts.filter(servingRule(input));
   const trial = serving.flatMap((host) =>
-    isAwaited(host, input) ? [[host.hostname, trialStart(host, input)] as const] : [],
+    staysOnTrial(host, input) ? [[host.hostname, trialStart(host, input)] as const] : [],
   );
   const failed = serving.filter(
-    ({ failure, setAside }) => failure && now - failure.at < watchTime(limits) && !setAside,
+    ({ failure, setAside }) => failure && now - failure.at < probationTime(limits) && !setAside,
   );
   return {
     ...rollout,
-    serving: hostnamesOf(serving),
+    serving: toHostnames(serving),
     done: hosts.filter(({ updated }) => updated?.condition === "up").length,
     trial: Object.fromEntries(trial),
-    failed: isWatching(rollout, limits, now) ? [...new Set([...(rollout.failed ?? []), ...hostnamesOf(failed)])] : [],
+    failed: isOnProbation(rollout, limits, now)
+      ? [...new Set([...(rollout.failed ?? []), ...toHostnames(failed)])]
+      : [],
   };
 }
 
 /** While Mesos's list of agents is incomplete, nothing is learnt about a release, and its time does not run. */
 export function restartDeadlines({ rollout, limits, now }: RolloutInput): Rollout {
   const trial = Object.fromEntries(Object.keys(rollout.trial).map((hostname) => [hostname, now]));
-  return { ...rollout, trial, progressAt: isWatching(rollout, limits, now) ? now : rollout.progressAt };
+  return { ...rollout, trial, progressAt: isOnProbation(rollout, limits, now) ? now : rollout.progressAt };
 }
 
 export function putOnTrial(replaced: readonly HostStatus[], { rollout, now }: RolloutInput): Rollout {
   const serving = new Set(rollout.serving);
-  const started = hostnamesOf(replaced).flatMap((hostname) => (serving.has(hostname) ? [[hostname, now]] : []));
+  const started = toHostnames(replaced).flatMap((hostname) => (serving.has(hostname) ? [[hostname, now]] : []));
   if (started.length === 0) return rollout;
   return { ...rollout, progressAt: now, trial: { ...Object.fromEntries(started), ...rollout.trial } };
 }
 
 /** A host that was already failing, or that fails on a trusted definition, does not count against the release. */
 function servingRule({ hosts, rollout, proven, limits, now }: RolloutInput): (host: HostStatus) => boolean {
-  const before = new Set(!proven || isWatching(rollout, limits, now) ? rollout.serving : []);
+  const before = new Set(!proven || isOnProbation(rollout, limits, now) ? rollout.serving : []);
   // With no old task left, only the hosts that try the release can judge it.
   const anyHostCounts = !proven && !hosts.some((host) => host.outdated);
   return (host) => {
@@ -47,7 +49,7 @@ function servingRule({ hosts, rollout, proven, limits, now }: RolloutInput): (ho
 }
 
 /** Whether the rollout waits for this host to come up on the target. */
-function isAwaited(host: HostStatus, input: RolloutInput): boolean {
+function staysOnTrial(host: HostStatus, input: RolloutInput): boolean {
   const { updated, outdated } = host;
   const { rollout, proven, canUndo, limits, now } = input;
   const already = isOnTrial(rollout, host.hostname);
@@ -69,6 +71,6 @@ function trialStart(host: HostStatus, { rollout, now }: RolloutInput): number {
   return Math.min(entryOf(rollout.trial, host.hostname) ?? now, now);
 }
 
-function hostnamesOf(hosts: readonly HostStatus[]): string[] {
+function toHostnames(hosts: readonly HostStatus[]): string[] {
   return hosts.map(({ hostname }) => hostname);
 }

@@ -6,21 +6,21 @@ import { combine, type Decision, type DesiredApp, notice, type PlanContext } fro
 import type { Restart } from "../model/state.js";
 import { type Host, isExcluded, isUp } from "../placement/hosts.js";
 import type { RolloutStep } from "./engine.js";
-import { beginRollout, openRollout } from "./lifecycle.js";
+import { activeRollout, beginRollout } from "./lifecycle.js";
 
 /** The restart that the app's open rollout carries out, if it is for one. */
-export function openRestart(desired: DesiredApp): Restart | undefined {
-  return openRollout(desired)?.restart && desired.state.restart;
+export function activeRestart(desired: DesiredApp): Restart | undefined {
+  return activeRollout(desired)?.restart && desired.state.restart;
 }
 
 /** Gives whether a task is one to restart. Tasks are named, and not dated, so that no two clocks have to agree. */
 export function oldTaskRule(restart: Restart | undefined): (taskId: string) => boolean {
   const tasks = new Set(restart?.tasks);
-  return (taskId) => tasks.size > 0 && tasks.has(keyOf(taskId));
+  return (taskId) => tasks.size > 0 && tasks.has(digestOf(taskId));
 }
 
 /** Short, since thousands of these must fit in one ZooKeeper node. */
-function keyOf(taskId: string): string {
+function digestOf(taskId: string): string {
   return createHash("sha256").update(taskId).digest("base64url").slice(0, 10);
 }
 
@@ -31,20 +31,20 @@ export function planRestart(
   context: PlanContext,
 ): Decision | undefined {
   const { id, state } = fleet;
-  if (!state.restart || openRestart(fleet)) return undefined;
+  if (!state.restart || activeRestart(fleet)) return undefined;
   if (context.incompleteObservation)
     return notice("restart-waiting", `a requested restart waits: ${context.incompleteObservation}`);
 
   const hosts = fleet.hosts.filter((host) => !isExcluded(host));
-  const restart = takenUp(state.restart, hosts);
+  const restart = withTasksToRestart(state.restart, hosts);
   const isOld = oldTaskRule(restart);
   const toGo = hosts.filter((host) => taskIdsOn(host).some(isOld));
   const isRepaired = !restart.failure || hosts.every((host) => host.ineligibleReason || isUp(host));
-  if (restart.tasks && toGo.length === 0 && isRepaired) return { remember: { restart: undefined } };
+  if (restart.tasks && toGo.length === 0 && isRepaired) return { stateChanges: { restart: undefined } };
   if (restart.failure) {
     const fix = `once that is fixed, run "rollout retry ${id}", or drop it with "rollout restart ${id} --cancel"`;
     const failure = notice("restart-failed", `a requested restart was stopped: ${restart.failure}; ${fix}`);
-    return combine({ remember: { restart } }, failure);
+    return combine({ stateChanges: { restart } }, failure);
   }
 
   const unreachable = toGo.every(({ live }) => !live.some(({ task }) => isOld(task.id)));
@@ -55,21 +55,21 @@ export function planRestart(
     (unreachable ? "their unreachable tasks" : undefined);
   if (obstacle) {
     const waiting = notice("restart-waiting", `the restart of ${counted(toGo.length, "host")} waits for ${obstacle}`);
-    return combine({ remember: { restart } }, waiting);
+    return combine({ stateChanges: { restart } }, waiting);
   }
   const fresh = { ...fleet, state: { ...state, probation: undefined } };
   const rollout = { ...beginRollout(fresh, hosts, context.now), restart: { proven: false } };
-  return { remember: { restart, rollout, probation: undefined } };
+  return { stateChanges: { restart, rollout, probation: undefined } };
 }
 
-function takenUp(restart: Restart, hosts: readonly Host[]): Restart {
+function withTasksToRestart(restart: Restart, hosts: readonly Host[]): Restart {
   if (restart.tasks || restart.failure) return restart;
   const named = restart.hosts;
   // A misspelt name would restart nothing, and look as if it had.
   const unknown = named?.filter((name) => !hosts.some(({ hostname }) => hostname === name)) ?? [];
   if (unknown.length > 0) return { ...restart, failure: `the fleet has no host ${someOf(unknown)}` };
   const chosen = hosts.filter(({ hostname }) => !named || named.includes(hostname));
-  return { ...restart, tasks: chosen.flatMap(taskIdsOn).map(keyOf) };
+  return { ...restart, tasks: chosen.flatMap(taskIdsOn).map(digestOf) };
 }
 
 /** An unreachable task may come back, and is then as old as the others. */
@@ -82,7 +82,7 @@ function taskIdsOn({ live, inactiveTasks }: Host): string[] {
 /** There is nothing to go back to, so a restart that fails is only stopped. */
 export function recordRestartStep(restart: Restart, step: RolloutStep): Decision {
   if (step.outcome === "rolling")
-    return { remember: { rollout: { ...step.rollout, restart: { proven: step.proven } } } };
+    return { stateChanges: { rollout: { ...step.rollout, restart: { proven: step.proven } } } };
   const failure = step.outcome === "failed" ? step.reason : undefined;
-  return { remember: { rollout: undefined, restart: { ...restart, failure } } };
+  return { stateChanges: { rollout: undefined, restart: { ...restart, failure } } };
 }

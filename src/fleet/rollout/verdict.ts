@@ -3,7 +3,7 @@
 import { someOf } from "../../common/text.js";
 import { formatDuration } from "../../common/units.js";
 import { entryOf } from "../model/state.js";
-import { type HostStatus, isWatching, type RolloutInput, watchTime } from "./model.js";
+import { type HostStatus, isOnProbation, probationTime, type RolloutInput } from "./model.js";
 
 /** Undoing a release that is past its canary restarts many hosts, so one host's crash is not enough. */
 const MAX_FAILED = { hosts: 2, share: 0.1 };
@@ -16,12 +16,12 @@ export function canaryPassed({ hosts, limits }: RolloutInput): boolean {
 
 export function whyFailed(input: RolloutInput): string | undefined {
   const serving = new Set(input.rollout.serving);
-  const judges = input.hosts.filter((host) => serving.has(host.hostname) && !host.setAside);
-  const crashed = input.proven ? undefined : judges.find((host) => host.failure);
-  const culprit = crashed ?? judges.find((host) => missedDeadline(host, input));
-  if (!culprit) return input.proven ? failedOnSeveral(judges, input) : undefined;
-  const fate = culprit.failure?.message ?? `was not healthy within ${formatDuration(input.limits.deadline)}`;
-  return `its task on ${culprit.hostname} ${fate}`;
+  const counting = input.hosts.filter((host) => serving.has(host.hostname) && !host.setAside);
+  const crashed = input.proven ? undefined : counting.find((host) => host.failure);
+  const failedHost = crashed ?? counting.find((host) => missedDeadline(host, input));
+  if (!failedHost) return input.proven ? failedOnSeveral(counting, input) : undefined;
+  const failure = failedHost.failure?.message ?? `was not healthy within ${formatDuration(input.limits.deadline)}`;
+  return `its task on ${failedHost.hostname} ${failure}`;
 }
 
 function missedDeadline({ hostname, updated }: HostStatus, input: RolloutInput): boolean {
@@ -29,14 +29,14 @@ function missedDeadline({ hostname, updated }: HostStatus, input: RolloutInput):
   const waited = now - (entryOf(rollout.trial, hostname) ?? now);
   if (updated?.condition !== "up") return waited >= limits.deadline;
   // A canary that its health check keeps restarting is never down for long, and never passes.
-  return waited >= watchTime(limits) && !canaryPassed(input);
+  return waited >= probationTime(limits) && !canaryPassed(input);
 }
 
-function failedOnSeveral(judges: readonly HostStatus[], { rollout, limits, now }: RolloutInput): string | undefined {
-  if (!isWatching(rollout, limits, now)) return undefined;
-  const unhealthy = judges.flatMap(({ hostname, updated }) => (updated?.condition === "failing" ? hostname : []));
+function failedOnSeveral(counting: readonly HostStatus[], { rollout, limits, now }: RolloutInput): string | undefined {
+  if (!isOnProbation(rollout, limits, now)) return undefined;
+  const unhealthy = counting.flatMap(({ hostname, updated }) => (updated?.condition === "failing" ? hostname : []));
   const failed = [...new Set([...(rollout.failed ?? []), ...unhealthy])].sort();
   if (failed.length < Math.max(MAX_FAILED.hosts, MAX_FAILED.share * rollout.done)) return undefined;
-  const example = judges.find((host) => host.failure)?.failure;
+  const example = counting.find((host) => host.failure)?.failure;
   return `it passed its canary, and then failed on ${someOf(failed)}${example ? `, where it ${example.message}` : ""}`;
 }

@@ -8,7 +8,7 @@ import { hasPersistentVolume, traitsOf } from "../../descriptor/traits.js";
 import { formatHostsOf } from "../coverage/departures.js";
 import { isLive, liveTasksOf } from "../coverage/health.js";
 import { comparerFor } from "../layouts/compare.js";
-import { outlivedRetirement } from "../layouts/pending-writes.js";
+import { isRetiredButListed } from "../layouts/pending-writes.js";
 import type { Action } from "../model/action.js";
 import type { App, Task } from "../model/cluster.js";
 import {
@@ -21,7 +21,7 @@ import {
   type PlanContext,
 } from "../model/context.js";
 import { type Host, isExcluded } from "../placement/hosts.js";
-import { openRollout } from "../rollout/lifecycle.js";
+import { activeRollout } from "../rollout/lifecycle.js";
 
 /** The app for which the calls are made. */
 type Owner =
@@ -33,7 +33,7 @@ type Call = Action["call"];
 
 /** The calls for one Marathon app depend on each other, so they are all sent or all held. */
 export function guardActions(decision: Decision | undefined, owner: Owner, context: PlanContext): Required<Decision> {
-  const { actions, notices, remember } = combine(decision);
+  const { actions, notices, stateChanges } = combine(decision);
   const holds = new Map<string, Decision>();
   for (const action of actions) {
     const app = context.marathon.apps.get(action.subject);
@@ -42,7 +42,7 @@ export function guardActions(decision: Decision | undefined, owner: Owner, conte
     if (hold) holds.set(action.subject, hold);
   }
   return combine(
-    { actions: actions.filter(({ subject }) => !holds.has(subject)), notices, remember },
+    { actions: actions.filter(({ subject }) => !holds.has(subject)), notices, stateChanges },
     ...holds.values(),
   );
 }
@@ -110,7 +110,7 @@ function leavesRoomForAll(instances: number, app: App): boolean {
 function stopRequestedRule(call: Call, app: App, owner: Owner, context: PlanContext): (task: Task) => boolean {
   const { policy } = context;
   if (owner.kind === "orphan") return () => policy.prune;
-  const rolling = openRollout(owner) !== undefined;
+  const rolling = activeRollout(owner) !== undefined;
   if (owner.kind === "plain") return () => (call.kind === "scale" ? owner.target.instances !== undefined : rolling);
 
   const hosts = new Map(owner.hosts.map((host) => [host.hostname, host]));
@@ -125,7 +125,7 @@ function stopRequestedRule(call: Call, app: App, owner: Owner, context: PlanCont
     const isDuplicate = host.live.length > 1;
     const hasLeft = isExcluded(host) && isRoleInUse(owner.hosts);
     const mayMigrate = changesLayout && (mayRestart(owner.id, policy) || policy.allowRestart.includes(host.hostname));
-    return (rolling && isOutdated) || isDuplicate || hasLeft || mayMigrate || outlivedRetirement(task, context);
+    return (rolling && isOutdated) || isDuplicate || hasLeft || mayMigrate || isRetiredButListed(task, context);
   };
 }
 

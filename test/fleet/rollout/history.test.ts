@@ -2,7 +2,7 @@ import { expect, test } from "vitest";
 import { fingerprint } from "../../../src/descriptor/drift.js";
 import type { WriteOutcome } from "../../../src/fleet/model/action.js";
 import { type AppState, emptyState } from "../../../src/fleet/model/state.js";
-import { historyOf, recordPass, recordWrite } from "../../../src/fleet/rollout/history.js";
+import { recordPass, recordWrite, rolloutHistoryOf } from "../../../src/fleet/rollout/history.js";
 import { release, SERVICE } from "../../support/apps.js";
 
 const { id } = SERVICE;
@@ -22,8 +22,8 @@ function after(steps: readonly Step[], start = NEW): AppState {
       rollout: rolling ? { ...progress, fingerprint: fingerprint(definition(rolling)) } : undefined,
       rejected: rejected ? { fingerprint: fingerprint(definition(rejected)), reason: "it crashed" } : undefined,
     };
-    const goingBack = rejected !== undefined && rejected !== target;
-    const desired = { id, target: definition(target), fingerprint: fingerprint(definition(target)), goingBack };
+    const isUndo = rejected !== undefined && rejected !== target;
+    const desired = { id, target: definition(target), fingerprint: fingerprint(definition(target)), isUndo };
     latest = recordPass({ ...desired, policy: {}, state }, { revision: { source: "git", applied: `r${now}` }, now });
   }
   return latest;
@@ -50,12 +50,12 @@ test.each<[string, Step[], string[]]>([
   ["a retry", [TO_TWO, BACK, TO_TWO, BACK], ["r0 update rejected", "r2 update rejected"]],
   ["a release that never works", [{ target: 1, rolling: 1 }, { target: 1 }], ["r0 update failed"]],
 ])("the history has %s", (_, steps, expected) => {
-  const lines = historyOf(after(steps)).map(({ revision, kind, outcome }) => `${revision} ${kind} ${outcome}`);
+  const lines = rolloutHistoryOf(after(steps)).map(({ revision, kind, outcome }) => `${revision} ${kind} ${outcome}`);
   expect(lines.reverse()).toEqual(expected);
 });
 
 test("only the last ten rollouts are kept", () => {
-  const history = historyOf(after(Array.from({ length: 25 }, (_, n) => ({ target: n + 1, good: n + 1 }))));
+  const history = rolloutHistoryOf(after(Array.from({ length: 25 }, (_, n) => ({ target: n + 1, good: n + 1 }))));
   expect([history.length, history[0]?.revision]).toEqual([10, "r24"]);
 });
 

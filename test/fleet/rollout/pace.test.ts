@@ -22,7 +22,7 @@ function paceOf({ global = 1, app, strategy, layout = "single" }: Given, size: n
     id: SERVICE.id,
     target: { ...SERVICE, upgradeStrategy: strategy, labels: { [LAYOUT_LABEL]: layout } },
     fingerprint: "release",
-    goingBack: false,
+    isUndo: false,
     policy: { maxUnavailable: app },
     state: { source: "test", fleet: true, leaving: {} },
   };

@@ -9,38 +9,38 @@ import {
   unreachableTasksOn,
 } from "../../coverage/departures.js";
 import type { App, Task } from "../../model/cluster.js";
-import { act, type Decision, type PlanContext, put } from "../../model/context.js";
+import { type Decision, type PlanContext, putDefinition, writeTo } from "../../model/context.js";
 import { type Host, isExcluded, isUp, isVacant } from "../../placement/hosts.js";
+import { countInstances, scaleUpToSurplus } from "../instance-counts.js";
 import type { Fleet } from "../layout.js";
-import { cancel, DEPLOYING, isOverdue, lockOn, scale, writeBlocker } from "../pending-writes.js";
+import { cancelDeployment, DEPLOYING, isOverdue, lockOn, scaleApp, writeBlocker } from "../pending-writes.js";
 import { removeApp, restartSilent } from "../removal.js";
-import { coverSurplus, tallyOf } from "../tally.js";
 import { pinnedApp } from "./pinning.js";
 
 /** A host, with the app that is pinned to it. */
 type HostApp = { readonly host: Host; readonly appId: string; readonly app?: App };
 
 /** `inForce` is the definition that a new host gets. */
-export function cover(fleet: Fleet, hostApps: readonly HostApp[], inForce: AppDefinition, context: PlanContext) {
-  const seated = hostApps.filter(({ app }) => app);
-  const leaving = seated.flatMap(({ host, app }) => (app && isLeaving(host, app) ? host : []));
-  const { due, decision } = planDepartures({ leaving, size: seated.length }, fleet, context);
+export function planHostApps(fleet: Fleet, hostApps: readonly HostApp[], inForce: AppDefinition, context: PlanContext) {
+  const withApp = hostApps.filter(({ app }) => app);
+  const leaving = withApp.flatMap(({ host, app }) => (app && isLeaving(host, app) ? host : []));
+  const { due, decision } = planDepartures({ leaving, size: withApp.length }, fleet, context);
   const removing = context.scope === "reconcile" && !context.incompleteObservation;
   const dueHosts = new Set(due);
 
   const moves = hostApps.map(({ host, appId, app }): Decision | undefined => {
     const hold = writeBlocker(appId, context);
     if (hold) return hold;
-    if (!app) return isVacant(host) ? create(fleet, host, inForce) : undefined;
+    if (!app) return isVacant(host) ? createHostApp(fleet, host, inForce) : undefined;
     if (removing && dueHosts.has(host)) {
       // An agent that is back would get its task at once, only to lose it with the app.
-      if (!host.ineligibleReason) return erase(unreachableTasksOn(host), host, app);
+      if (!host.ineligibleReason) return wipeUnreachable(unreachableTasksOn(host), host, app);
       return removeApp(app, `${host.hostname} has left the fleet past the grace period`, context);
     }
     if (removing && host.ineligibleReason?.code === "blacklisted" && !isUp(host)) {
       return removeApp(app, `${host.hostname} is blacklisted and its task is not healthy`, context);
     }
-    return maintain(host, app, context) ?? (removing ? restartSilent(app, context) : undefined);
+    return maintainHostApp(host, app, context) ?? (removing ? restartSilent(app, context) : undefined);
   });
   return { moves, decision: context.scope === "reconcile" ? decision : undefined };
 }
@@ -53,33 +53,34 @@ function isLeaving(host: Host, app: App): boolean {
   );
 }
 
-function create(fleet: Fleet, { hostname }: Host, definition: AppDefinition): Decision {
+function createHostApp(fleet: Fleet, { hostname }: Host, definition: AppDefinition): Decision {
   const app = pinnedApp(definition, hostname, 1);
   const why = `create an app to cover ${hostname}`;
   return definition === fleet.target
-    ? put(fleet, { app, force: false }, why)
-    : act(app.id, { kind: "put", app, force: false }, why);
+    ? putDefinition(fleet, { app, force: false }, why)
+    : writeTo(app.id, { kind: "put", app, force: false }, why);
 }
 
-function erase(inactiveTasks: readonly Task[], host: Host, app: App): Decision {
+function wipeUnreachable(inactiveTasks: readonly Task[], host: Host, app: App): Decision {
   const why = `erase the unreachable task of ${host.hostname}: the agent is back without it`;
-  return act(app.id, { kind: "wipe", taskIds: taskIdsOf(inactiveTasks) }, why);
+  return writeTo(app.id, { kind: "wipe", taskIds: taskIdsOf(inactiveTasks) }, why);
 }
 
-function maintain(host: Host, app: App, context: PlanContext): Decision | undefined {
+function maintainHostApp(host: Host, app: App, context: PlanContext): Decision | undefined {
   // Marathon may have launched a successor beside the record, which would keep the host from being updated.
   const stale =
     isUp(host) && !context.incompleteObservation ? unreachableTasksOn(host) : staleUnreachableTasks(host, app, context);
-  if (stale.length > 0) return erase(stale, host, app);
+  if (stale.length > 0) return wipeUnreachable(stale, host, app);
   const lock = lockOn(app, context);
   if (lock) {
     // Every lock takes one of the cluster's few deployment slots.
-    const futile =
+    const cannotFinish =
       host.ineligibleReason !== undefined && host.ineligibleReason.code !== "in-use" && host.live.length === 0;
-    if (futile || isOverdue(lock, context.now)) return cancel(app, lock, "it is not going to finish soon");
+    if (cannotFinish || isOverdue(lock, context.now))
+      return cancelDeployment(app, lock, "it is not going to finish soon");
     return DEPLOYING;
   }
-  if (app.instances > 0) return coverSurplus(app, tallyOf(app, context.marathon));
-  if (isVacant(host)) return scale(app, 1, `start the task on ${host.hostname}`);
+  if (app.instances > 0) return scaleUpToSurplus(app, countInstances(app, context.marathon));
+  if (isVacant(host)) return scaleApp(app, 1, `start the task on ${host.hostname}`);
   return host.ineligibleReason?.code === "in-use" ? DEPLOYING : undefined;
 }

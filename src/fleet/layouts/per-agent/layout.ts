@@ -9,18 +9,18 @@ import {
   combine,
   type Decision,
   type DesiredApp,
+  markAsRestart,
   notice,
   type PlanContext,
-  put,
-  restarting,
+  putDefinition,
 } from "../../model/context.js";
 import type { Host } from "../../placement/hosts.js";
 import { checkRoleUsable } from "../../placement/roles.js";
-import { fallbackOf, openRollout } from "../../rollout/lifecycle.js";
+import { activeRollout, fallbackOf } from "../../rollout/lifecycle.js";
 import { describeUpdate, type Fleet, type Layout, type LayoutPlan, type RolloutOrder } from "../layout.js";
 import { lockOn } from "../pending-writes.js";
 import { removeApp } from "../removal.js";
-import { cover } from "./coverage.js";
+import { planHostApps } from "./coverage.js";
 import { isPinnedId, pinnedApp, pinnedId, pinOf, unpin } from "./pinning.js";
 import { needsPreview, planPreview, previewId } from "./preview.js";
 
@@ -35,7 +35,7 @@ export const perAgent: Layout = {
   appIdFor: pinnedId,
   descriptorOf: unpin,
   query: (desired, apps) => ({
-    traits: traitsOf(inForce(desired)),
+    traits: traitsOf(definitionForNewHosts(desired)),
     hostnames: apps.flatMap(({ definition }) => pinOf(definition) ?? []),
   }),
   plan,
@@ -43,11 +43,11 @@ export const perAgent: Layout = {
 };
 
 /** What a new host gets: the last good definition, until a canary has proved the target. */
-function inForce(desired: DesiredApp): AppDefinition {
+function definitionForNewHosts(desired: DesiredApp): AppDefinition {
   const { target } = desired;
   const fallback = fallbackOf(desired) ?? target;
   // The only hosts that can try new constraints may be those that the old ones exclude.
-  return openRollout(desired) && !jsonEquals(fallback.constraints, target.constraints) ? target : fallback;
+  return activeRollout(desired) && !jsonEquals(fallback.constraints, target.constraints) ? target : fallback;
 }
 
 function plan(fleet: Fleet, order: RolloutOrder | undefined, context: PlanContext): LayoutPlan {
@@ -58,21 +58,21 @@ function plan(fleet: Fleet, order: RolloutOrder | undefined, context: PlanContex
     const appId = pinnedId(fleet.id, host.hostname);
     return { host, appId, app: context.marathon.apps.get(appId) };
   });
-  const { moves, decision } = cover(fleet, hostApps, inForce(fleet), context);
+  const { moves, decision } = planHostApps(fleet, hostApps, definitionForNewHosts(fleet), context);
   const previewing = order !== undefined && needsPreview(fleet, order, context);
   const preview = planPreview(fleet, { wanted: previewing }, context);
-  const updates = order && !previewing ? order.replace.map((host) => update(fleet, host, order, context)) : [];
+  const updates = order && !previewing ? order.replace.map((host) => updateHostApp(fleet, host, order, context)) : [];
 
   // Covering a host is more urgent than updating one, but an update replaces any other move for its own app.
   const replaced = new Set(order?.replace);
   const others = moves.filter((_, index) => !hostApps[index] || !replaced.has(hostApps[index].host));
   const wanted = combine(decision, ...others, preview, ...updates);
-  const actions = withinLimit(wanted.actions, fleet, context);
+  const actions = withinDeploymentLimit(wanted.actions, fleet, context);
   return { ...combine(wanted, actions.length < wanted.actions.length ? AT_LIMIT : undefined), actions };
 }
 
 /** Storing the app with no instance stops its task. Coverage then starts it again, so a crash between loses nothing. */
-function update(fleet: Fleet, { hostname, live }: Host, order: RolloutOrder, context: PlanContext): Decision {
+function updateHostApp(fleet: Fleet, { hostname, live }: Host, order: RolloutOrder, context: PlanContext): Decision {
   const app = context.marathon.apps.get(pinnedId(fleet.id, hostname));
   // Before 1.8, a launch that is queued outlives a count of 0, with its old definition. Only a roll replaces it.
   const isQueued = !atLeast(context.marathon.version, 1, 8) && app?.tasks.length === 0 && app.queue.count > 0;
@@ -80,7 +80,7 @@ function update(fleet: Fleet, { hostname, live }: Host, order: RolloutOrder, con
   const why = describeUpdate(fleet, order, hostname, live.length);
   const call = { app: definition, force: app !== undefined && lockOn(app, context) !== undefined };
   const tasks = live.map(({ task }) => task);
-  return restarting(fleet, tasks, put(fleet, call, why));
+  return markAsRestart(fleet, tasks, putDefinition(fleet, call, why));
 }
 
 const AT_LIMIT = notice(
@@ -88,7 +88,7 @@ const AT_LIMIT = notice(
   "more hosts wait for running deployments to end; if that lasts, look for stuck ones in Marathon's /v2/deployments",
 );
 
-function withinLimit(actions: readonly Action[], { apps }: Fleet, { marathon }: PlanContext): Action[] {
+function withinDeploymentLimit(actions: readonly Action[], { apps }: Fleet, { marathon }: PlanContext): Action[] {
   const running = apps.filter((app) => app.deployments.length > 0).length;
   let room = Math.min(MAX_DEPLOYMENTS.fleet - running, MAX_DEPLOYMENTS.cluster - marathon.deploymentCount);
   const postponed = new Set(

@@ -3,7 +3,7 @@
 import { createHash } from "node:crypto";
 import { asArray, asStrings } from "../../../descriptor/json.js";
 import type { AppDefinition, Json } from "../../../descriptor/types.js";
-import { asDescriptor, complete, keeping } from "../definition.js";
+import { asDescriptor, definitionToSend, strategyThatKeeps } from "../definition.js";
 
 function groupOf(fleetId: string): string {
   return `${fleetId}-agents/`;
@@ -36,7 +36,11 @@ export function pin(descriptor: AppDefinition, id: string, hostname: string): Ap
 }
 
 export function pinnedApp(descriptor: AppDefinition, hostname: string, instances: 0 | 1): AppDefinition {
-  return complete(pin(descriptor, pinnedId(descriptor.id, hostname), hostname), instances, keeping(0, 1));
+  return definitionToSend(
+    pin(descriptor, pinnedId(descriptor.id, hostname), hostname),
+    instances,
+    strategyThatKeeps(0, 1),
+  );
 }
 
 export function pinOf(definition: AppDefinition): string | undefined {

@@ -3,12 +3,12 @@
  * the definition is first stored in an app with no instance, which shows what Marathon makes of it.
  */
 
-import { type Decision, type PlanContext, put } from "../../model/context.js";
+import { type Decision, type PlanContext, putDefinition } from "../../model/context.js";
 import { entryOf } from "../../model/state.js";
 import type { Fleet, RolloutOrder } from "../layout.js";
 import { writeBlocker } from "../pending-writes.js";
 import { removeApp } from "../removal.js";
-import { isCertain } from "../rewrites.js";
+import { isCertainChange } from "../rewrites.js";
 import { pinnedApp, pinnedId } from "./pinning.js";
 
 /** No agent can have this name. */
@@ -25,7 +25,7 @@ export function needsPreview(fleet: Fleet, { replace }: RolloutOrder, { state }:
   return replace
     .flatMap((host) => host.live)
     .map(({ app }) => fleet.comparer.differences(app.definition))
-    .some((differences) => matched.length === 0 || !differences.some((each) => isCertain(each, rewrites)));
+    .some((differences) => matched.length === 0 || !differences.some((each) => isCertainChange(each, rewrites)));
 }
 
 /** Creates the app if it is `wanted`. By the time that it is seen it has served its purpose, and is deleted. */
@@ -36,5 +36,7 @@ export function planPreview(fleet: Fleet, { wanted }: { wanted: boolean }, conte
   if (app) return removeApp(app, "it has shown how Marathon stores the descriptor", context);
   if (!wanted) return undefined;
   const why = "create an app with no instance, to see whether Marathon finds a change before any task restarts";
-  return writeBlocker(id, context) ?? put(fleet, { app: pinnedApp(fleet.target, NO_HOST, 0), force: false }, why);
+  return (
+    writeBlocker(id, context) ?? putDefinition(fleet, { app: pinnedApp(fleet.target, NO_HOST, 0), force: false }, why)
+  );
 }

@@ -9,25 +9,25 @@ import { checkResources } from "../../placement/resources.js";
 import { usableRoles } from "../../placement/roles.js";
 import { isOnTrial } from "../../rollout/model.js";
 import { comparerFor } from "../compare.js";
+import { countInstances, type InstanceCounts } from "../instance-counts.js";
 import type { Fleet, RolloutOrder } from "../layout.js";
-import { type Tally, tallyOf } from "../tally.js";
 
 export type SingleFleet = Fleet & {
   readonly app: App;
-  readonly tally: Tally;
+  readonly counts: InstanceCounts;
   readonly vacant: readonly Host[];
   /** The hosts that need one more instance: vacant, just emptied, or about to get a new task beside their old one. */
-  readonly wanting: readonly Host[];
+  readonly needingInstance: readonly Host[];
   /** Hosts with a task, where Marathon would start another beside it. */
-  readonly unguarded: readonly Host[];
+  readonly withRoomForSecond: readonly Host[];
   /** The stored definition is the last good one. */
   readonly storesGood: boolean;
 };
 
 /** An instance that has found no place for this long will find none until a task is stopped. */
-const OFFER_WAIT = 45 * SECOND;
+const MAX_OFFER_WAIT = 45 * SECOND;
 
-export function singleFleet(
+export function toSingleFleet(
   fleet: Fleet,
   app: App,
   order: RolloutOrder | undefined,
@@ -39,22 +39,22 @@ export function singleFleet(
     ({ hostname, live, ineligibleReason }) =>
       live.length === 0 && ineligibleReason?.code === "in-use" && state.rollout && isOnTrial(state.rollout, hostname),
   );
-  const unguarded = hasFoundNoPlace(app, context.now) ? [] : hosts.filter(unguardedRule(app, context));
+  const withRoomForSecond = hasFoundNoPlace(app, context.now) ? [] : hosts.filter(secondTaskRule(app, context));
   const replaced = new Set(fleet.comparer.matches(app.definition) ? order?.replace : []);
-  const doubling = unguarded.filter((host) => replaced.has(host) && runsOnlyOld(host));
+  const doubling = withRoomForSecond.filter((host) => replaced.has(host) && runsOnlyOld(host));
   return {
     ...fleet,
     app,
-    tally: tallyOf(app, context.marathon),
+    counts: countInstances(app, context.marathon),
     vacant,
-    wanting: [...vacant, ...emptied, ...doubling],
-    unguarded,
+    needingInstance: [...vacant, ...emptied, ...doubling],
+    withRoomForSecond,
     storesGood: state.good !== undefined && comparerFor(state.good, context).matches(app.definition),
   };
 }
 
 export function hasFoundNoPlace({ queue, version }: App, now: number): boolean {
-  return queue.count > 0 && queue.delay === 0 && now - version >= OFFER_WAIT;
+  return queue.count > 0 && queue.delay === 0 && now - version >= MAX_OFFER_WAIT;
 }
 
 export function runsOnlyOld({ live }: Host): boolean {
@@ -62,7 +62,7 @@ export function runsOnlyOld({ live }: Host): boolean {
 }
 
 /** UNIQUE counts only the tasks launched since the definition was stored. Beside an older one, only room decides. */
-function unguardedRule(app: App, { marathon }: PlanContext): (host: Host) => boolean {
+function secondTaskRule(app: App, { marathon }: PlanContext): (host: Host) => boolean {
   const traits = traitsOf(app.definition);
   const demand = { traits, roles: usableRoles(traits, marathon), planned: [] };
   return ({ live, ineligibleReason, agents: [agent] }) =>
@@ -79,12 +79,12 @@ function unguardedRule(app: App, { marathon }: PlanContext): (host: Host) => boo
 }
 
 /** The count that gives each host its instance. Tasks about to leave are in it, so that they leave by name. */
-export function needed({ app, tally, wanting }: SingleFleet): number {
-  const placed = tally.live + tally.killing;
-  const countedUnreachable = Math.min(tally.unreachable.length, app.instances - placed - tally.pending.least);
-  return placed + Math.max(0, countedUnreachable) + wanting.length;
+export function neededInstances({ app, counts, needingInstance }: SingleFleet): number {
+  const placed = counts.live + counts.killing;
+  const countedUnreachable = Math.min(counts.unreachable.length, app.instances - placed - counts.pending.least);
+  return placed + Math.max(0, countedUnreachable) + needingInstance.length;
 }
 
-export function spareOf(fleet: SingleFleet): number {
-  return Math.max(0, fleet.app.instances - needed(fleet));
+export function spareInstances(fleet: SingleFleet): number {
+  return Math.max(0, fleet.app.instances - neededInstances(fleet));
 }

@@ -5,33 +5,40 @@ import { atLeast } from "../../../common/version.js";
 import { hasPersistentVolume, traitsOf } from "../../../descriptor/traits.js";
 import type { AppDefinition } from "../../../descriptor/types.js";
 import { planDepartures } from "../../coverage/departures.js";
-import { acts, combine, type Decision, type DesiredApp, type PlanContext, put } from "../../model/context.js";
+import {
+  combine,
+  type Decision,
+  type DesiredApp,
+  hasActions,
+  type PlanContext,
+  putDefinition,
+} from "../../model/context.js";
 import { isVacant } from "../../placement/hosts.js";
 import { checkRoleUsable } from "../../placement/roles.js";
-import { fallbackOf, openRollout } from "../../rollout/lifecycle.js";
+import { activeRollout, fallbackOf } from "../../rollout/lifecycle.js";
 import { guardActions } from "../../safety/guard.js";
-import { asDescriptor, complete, keeping } from "../definition.js";
+import { asDescriptor, definitionToSend, strategyThatKeeps } from "../definition.js";
+import { countInstances, scaleUpToSurplus } from "../instance-counts.js";
 import type { Fleet, Layout, LayoutPlan, RolloutOrder } from "../layout.js";
-import { cancel, DEPLOYING, isOverdue, lockOn, outlivedRetirement, writeBlocker } from "../pending-writes.js";
+import { cancelDeployment, DEPLOYING, isOverdue, isRetiredButListed, lockOn, writeBlocker } from "../pending-writes.js";
 import { restartSilent } from "../removal.js";
-import { coverSurplus, tallyOf } from "../tally.js";
 import {
-  evict,
-  grow,
-  leaveSpare,
+  evictBlacklisted,
   makeRoom,
   refillQueue,
+  reportSpares,
   resetDelay,
-  retire,
-  retireDoubles,
-  shrink,
-  unwanted,
+  retireDeparted,
+  retireDuplicates,
+  retireTasks,
+  scaleUp,
+  unwantedTasks,
   wipeOldFailure,
   wipeStale,
   wipeUnkillable,
 } from "./count.js";
-import { needed, type SingleFleet, singleFleet, spareOf } from "./fleet.js";
-import { leaveRoll, replaceTasks, store } from "./replace.js";
+import { neededInstances, type SingleFleet, spareInstances, toSingleFleet } from "./fleet.js";
+import { endMarathonRoll, replaceTasks, storeDefinition } from "./replace.js";
 import { risksOf } from "./risks.js";
 
 export const single: Layout = {
@@ -48,88 +55,97 @@ export const single: Layout = {
     const { app, task } = live;
     const hold = writeBlocker(app.id, context);
     if (hold || lockOn(app, context)) return hold;
-    const tally = tallyOf(app, context.marathon);
-    return wipeUnkillable({ app }, context) ?? retire([task], "it moves to an app of its own", { app, tally });
+    const counts = countInstances(app, context.marathon);
+    return wipeUnkillable({ app }, context) ?? retireTasks([task], "it moves to an app of its own", { app, counts });
   },
 };
 
 function plan(base: Fleet, order: RolloutOrder | undefined, context: PlanContext): LayoutPlan {
   const [app] = base.apps;
-  if (!app) return writeBlocker(base.id, context) ?? create(base, context);
+  if (!app) return writeBlocker(base.id, context) ?? createApp(base, context);
 
-  const fleet = singleFleet(base, app, order, context);
+  const fleet = toSingleFleet(base, app, order, context);
   const history = [...app.history, { from: app.configVersion, until: app.version, definition: app.definition }];
-  const decision = writeBlocker(app.id, context) ?? decide(fleet, order, context);
-  return { ...combine(decision, risksOf(fleet, context), { remember: { history } }), spare: spareOf(fleet) };
+  const decision = writeBlocker(app.id, context) ?? planExistingApp(fleet, order, context);
+  return { ...combine(decision, risksOf(fleet, context), { stateChanges: { history } }), spare: spareInstances(fleet) };
 }
 
 /** A fleet that was deleted comes back as it last worked, if the rollout of its target may not begin. */
 function firstDefinition(desired: DesiredApp): AppDefinition {
-  return openRollout(desired) ? desired.target : (fallbackOf(desired) ?? desired.target);
+  return activeRollout(desired) ? desired.target : (fallbackOf(desired) ?? desired.target);
 }
 
-function create(fleet: Fleet, context: PlanContext): Decision {
+function createApp(fleet: Fleet, context: PlanContext): Decision {
   const definition = firstDefinition(fleet);
   const refusal = checkRoleUsable(fleet.id, traitsOf(definition), context.marathon);
   if (refusal || context.mesos?.agents.length === 0) return refusal ?? {};
   const instances = fleet.hosts.filter(isVacant).length;
-  const strategy = keeping(instances - 1, instances);
+  const strategy = strategyThatKeeps(instances - 1, instances);
   const each = instances > 0 ? "one for each eligible agent" : "since no agent can take one yet";
   const why = `create with ${counted(instances, "instance")}, ${each}`;
-  return put(fleet, { app: complete(definition, instances, strategy), force: false }, why);
+  return putDefinition(fleet, { app: definitionToSend(definition, instances, strategy), force: false }, why);
 }
 
-function decide(fleet: SingleFleet, order: RolloutOrder | undefined, context: PlanContext): Decision {
+function planExistingApp(fleet: SingleFleet, order: RolloutOrder | undefined, context: PlanContext): Decision {
   const { app } = fleet;
   const lock = lockOn(app, context);
   // Only Marathon's own roll can give a task with a persistent volume a new definition.
   if (lock?.action === "restart")
-    return hasPersistentVolume(app.definition) ? DEPLOYING : leaveRoll(fleet, lock, context);
+    return hasPersistentVolume(app.definition) ? DEPLOYING : endMarathonRoll(fleet, lock, context);
 
   const overdue = lock && isOverdue(lock, context.now) && !needsQueue(fleet, order, context);
-  const waiting = lock && (overdue ? cancel(app, lock, "it is overdue") : DEPLOYING);
+  const waiting = lock && (overdue ? cancelDeployment(app, lock, "it is overdue") : DEPLOYING);
   // Until a retired task has ended, it still looks like one to count.
-  const retiring = app.tasks.some((task) => task.state === "killing" || outlivedRetirement(task, context));
+  const retiring = app.tasks.some((task) => task.state === "killing" || isRetiredButListed(task, context));
   if (lock?.own?.kind === "retire" && retiring) {
-    return isOverdue(lock, context.now) ? cancel(app, lock, "it is overdue") : DEPLOYING;
+    return isOverdue(lock, context.now) ? cancelDeployment(app, lock, "it is overdue") : DEPLOYING;
   }
 
   const move = nextMove(fleet, order, context);
-  if (!acts(move)) return combine(move, waiting);
+  if (!hasActions(move)) return combine(move, waiting);
   const forced = move.actions?.[0]?.call.kind === "put";
-  return combine(lock && !forced ? cancel(app, lock, "another move cannot wait for it") : undefined, move);
+  return combine(lock && !forced ? cancelDeployment(app, lock, "another move cannot wait for it") : undefined, move);
 }
 
 /** Before 1.8 a cancel empties the queue. A replaced host would lose its place, as would one not yet offered. */
-function needsQueue({ app, wanting }: SingleFleet, order: RolloutOrder | undefined, context: PlanContext): boolean {
-  if (order) return wanting.length > 0;
+function needsQueue(
+  { app, needingInstance }: SingleFleet,
+  order: RolloutOrder | undefined,
+  context: PlanContext,
+): boolean {
+  if (order) return needingInstance.length > 0;
   if (atLeast(context.marathon.version, 1, 8) || context.now - app.version >= context.policy.rollout.deadline)
     return false;
-  return app.queue.count > 0 && wanting.some(({ hostname }) => !app.queue.declined.has(hostname));
+  return app.queue.count > 0 && needingInstance.some(({ hostname }) => !app.queue.declined.has(hostname));
 }
 
 /** At most one move a pass, since each changes the numbers that the next rests on. */
 function nextMove(fleet: SingleFleet, order: RolloutOrder | undefined, context: PlanContext): Decision {
-  const { app, hosts, tally } = fleet;
+  const { app, hosts, counts } = fleet;
   const reconciling = context.scope === "reconcile";
   if (!reconciling && !order) return {};
   const mayRemove = reconciling && !context.incompleteObservation;
   const { due, decision } = planDepartures(
-    { leaving: hosts.filter((host) => unwanted(host, fleet).length > 0), size: tally.live + tally.unreachable.length },
+    {
+      leaving: hosts.filter((host) => unwantedTasks(host, fleet).length > 0),
+      size: counts.live + counts.unreachable.length,
+    },
     fleet,
     context,
   );
   const rules = [
     () => !context.incompleteObservation && wipeUnkillable(fleet, context),
-    () => coverSurplus(app, tally, needed(fleet)),
+    () => scaleUpToSurplus(app, counts, neededInstances(fleet)),
     () => wipeStale(fleet, context),
     () => mayRemove && makeRoom(fleet, context),
     // A host that joins is not to start a definition that is being given up.
-    () => order && !fleet.storesGood && store(fleet, order, context),
-    () => grow(fleet),
-    () => order && (store(fleet, order, context) ?? refillQueue(fleet, context) ?? replaceTasks(fleet, order, context)),
+    () => order && !fleet.storesGood && storeDefinition(fleet, order, context),
+    () => scaleUp(fleet),
+    () =>
+      order &&
+      (storeDefinition(fleet, order, context) ?? refillQueue(fleet, context) ?? replaceTasks(fleet, order, context)),
     () => mayRemove && !fleet.state.rollout && wipeOldFailure(fleet),
-    () => mayRemove && (evict(fleet, context) ?? retireDoubles(fleet) ?? shrink(due, fleet)),
+    () => mayRemove && (evictBlacklisted(fleet, context) ?? retireDuplicates(fleet) ?? retireDeparted(due, fleet)),
     () => mayRemove && restartSilent(app, context),
     () => resetDelay(fleet),
   ];
@@ -138,7 +154,7 @@ function nextMove(fleet: SingleFleet, order: RolloutOrder | undefined, context: 
     // A move that is held says why, and must not keep the next from being made.
     const move = guardActions(rule() || undefined, { ...fleet, kind: "fleet" }, context);
     decided.push(move);
-    if (acts(move)) return combine(...decided);
+    if (hasActions(move)) return combine(...decided);
   }
-  return combine(...decided, leaveSpare(fleet, context));
+  return combine(...decided, reportSpares(fleet, context));
 }

@@ -10,47 +10,54 @@ import { traitsOf } from "../../../descriptor/traits.js";
 import { formatHostsOf, taskIdsOf } from "../../coverage/departures.js";
 import { lastFailureOn } from "../../coverage/task-failures.js";
 import type { Task } from "../../model/cluster.js";
-import { act, combine, type Decision, type PlanContext, put, restarting } from "../../model/context.js";
+import {
+  combine,
+  type Decision,
+  markAsRestart,
+  type PlanContext,
+  putDefinition,
+  writeTo,
+} from "../../model/context.js";
 import { hostnamesOf, isVacant } from "../../placement/hosts.js";
-import { openRollout } from "../../rollout/lifecycle.js";
-import { complete, keeping } from "../definition.js";
+import { activeRollout } from "../../rollout/lifecycle.js";
+import { definitionToSend, strategyThatKeeps } from "../definition.js";
+import { fitsWithinCount } from "../instance-counts.js";
 import { describeUpdate, type RolloutOrder } from "../layout.js";
-import { cancel, type Lock, lockOn, outlivedRetirement } from "../pending-writes.js";
-import { addsUp } from "../tally.js";
-import { needed, runsOnlyOld, type SingleFleet, spareOf } from "./fleet.js";
+import { cancelDeployment, isRetiredButListed, type Lock, lockOn } from "../pending-writes.js";
+import { neededInstances, runsOnlyOld, type SingleFleet, spareInstances } from "./fleet.js";
 
 /** How long Marathon may take to show that it has ordered a kill. */
 const KILL_LAG = 10 * SECOND;
 
 /** Any agent that joins gets the stored definition, so an untried one is stored only once a host is to try it. */
-export function store(fleet: SingleFleet, { replace, proven }: RolloutOrder, context: PlanContext) {
+export function storeDefinition(fleet: SingleFleet, { replace, proven }: RolloutOrder, context: PlanContext) {
   const { app, hosts, target } = fleet;
   const keepsHostsServed = fleet.storesGood && hosts.some((host) => host.live.some((live) => live.outdated));
   if (fleet.comparer.matches(app.definition) || (keepsHostsServed && !proven && replace.length === 0)) return undefined;
 
-  const { instances, minHealthy } = harmlessRoll(fleet, replace, context);
-  const what = fleet.goingBack ? "the last good definition" : "the descriptor";
+  const { instances, minHealthy } = countsThatStopNothing(fleet, replace, context);
+  const what = fleet.isUndo ? "the last good definition" : "the descriptor";
   const toGo = hosts.filter((host) => host.live.some((live) => live.outdated)).length;
   const why = `store ${what} with no restart${toGo > 0 ? `, and then replace ${counted(toGo, "task")} by name` : ""}`;
-  const definition = complete(target, instances, keeping(minHealthy, instances));
+  const definition = definitionToSend(target, instances, strategyThatKeeps(minHealthy, instances));
   const call = { app: definition, force: lockOn(app, context) !== undefined, cancelRoll: true };
-  return combine(put(fleet, call, why), wipeDead(fleet, replace));
+  return combine(putDefinition(fleet, call, why), wipeDead(fleet, replace));
 }
 
 /**
  * A roll stops tasks at once if the count is below the records, or `minHealthy` below the healthy tasks. With both
  * at the count and every task healthy, it queues an instance beyond the count, and a scale check then kills one.
  */
-function harmlessRoll(fleet: SingleFleet, replace: RolloutOrder["replace"], { marathon, now }: PlanContext) {
-  const { app, tally, hosts } = fleet;
+function countsThatStopNothing(fleet: SingleFleet, replace: RolloutOrder["replace"], { marathon, now }: PlanContext) {
+  const { app, counts, hosts } = fleet;
   // Instances that were never placed keep their definition, which Marathon may never place. A count of 0 drops them.
   const placesNone = app.tasks.length === 0 && app.queue.declined.size > 0 && now - app.version >= MINUTE;
   if (placesNone && atLeast(marathon.version, 1, 8)) return { instances: 0, minHealthy: 0 };
   const countsHealth = atLeast(marathon.version, 1, 10) && traitsOf(app.definition).healthCheck !== "none";
-  const durable = atLeast(marathon.version, 1, 8);
+  const keepsInstances = atLeast(marathon.version, 1, 8);
   // A pending instance that was missed here could cost a healthy task only where the roll counts it as healthy.
-  const pending = durable && !countsHealth ? tally.pending.most : tally.pending.least;
-  const records = Math.max(app.instances, tally.live + tally.killing + tally.unreachable.length + pending);
+  const pending = keepsInstances && !countsHealth ? counts.pending.most : counts.pending.least;
+  const records = Math.max(app.instances, counts.live + counts.killing + counts.unreachable.length + pending);
   const isUnhealthy = (task: Task) =>
     task.healthy === false || (task.state === "dead" && lastFailureOn(app, task.hostname)?.taskId === task.id);
   const spareIsUsed = hosts.some((host) => host.live.some((live) => live.outdated && live.condition === "up"));
@@ -59,7 +66,7 @@ function harmlessRoll(fleet: SingleFleet, replace: RolloutOrder["replace"], { ma
   }
   // Before 1.8 the cancel empties the queue, and `refillQueue` then needs one instance to give up.
   const doubling = traitsOf(fleet.target).fixedPorts.length === 0 ? replace.filter(runsOnlyOld).length : 0;
-  const kept = durable ? records : Math.max(records, needed(fleet) + doubling);
+  const kept = keepsInstances ? records : Math.max(records, neededInstances(fleet) + doubling);
   return { instances: kept + 1, minHealthy: kept };
 }
 
@@ -67,17 +74,17 @@ export function replaceTasks(fleet: SingleFleet, order: RolloutOrder, context: P
   const { replace } = order;
   if (replace.length === 0 || !fleet.comparer.matches(fleet.app.definition)) return undefined;
   const outdated = replace
-    .filter((host) => !fleet.wanting.includes(host))
-    .flatMap((host) => host.live.filter((live) => live.outdated && !outlivedRetirement(live.task, context)))
+    .filter((host) => !fleet.needingInstance.includes(host))
+    .flatMap((host) => host.live.filter((live) => live.outdated && !isRetiredButListed(live.task, context)))
     .map(({ task }) => task);
   const doubled = new Set(hostnamesOf(replace.filter((host) => host.live.some((live) => !live.outdated))));
   const superseded = outdated.filter(({ hostname }) => doubled.has(hostname));
-  const durable = atLeast(context.marathon.version, 1, 8);
-  const spares = durable ? Math.min(spareOf(fleet), fleet.tally.pending.least) : spareOf(fleet);
+  const keepsInstances = atLeast(context.marathon.version, 1, 8);
+  const spares = keepsInstances ? Math.min(spareInstances(fleet), fleet.counts.pending.least) : spareInstances(fleet);
   const stop = (kind: "retire" | "wipe" | "kill", tasks: readonly Task[]) => {
-    if (tasks.length === 0 || (kind === "retire" && !addsUp(fleet.app, fleet.tally))) return undefined;
+    if (tasks.length === 0 || (kind === "retire" && !fitsWithinCount(fleet.app, fleet.counts))) return undefined;
     const why = describeUpdate(fleet, order, formatHostsOf(tasks), tasks.length);
-    return restarting(fleet, tasks, act(fleet.id, { kind, taskIds: taskIdsOf(tasks) }, why));
+    return markAsRestart(fleet, tasks, writeTo(fleet.id, { kind, taskIds: taskIdsOf(tasks) }, why));
   };
   return (
     wipeDead(fleet, replace) ??
@@ -85,7 +92,7 @@ export function replaceTasks(fleet: SingleFleet, order: RolloutOrder, context: P
     // A spare instance takes the place of each.
     stop("retire", outdated.slice(0, spares)) ??
     // From 1.8 on, an instance that is only killed comes back with the definition that it had.
-    stop(durable ? "wipe" : "kill", outdated)
+    stop(keepsInstances ? "wipe" : "kill", outdated)
   );
 }
 
@@ -94,7 +101,7 @@ function wipeDead({ id, hosts }: SingleFleet, replace: RolloutOrder["replace"]):
   const owners = [...new Set([...replace, ...hosts.filter((host) => !isVacant(host))])];
   const dead = owners.flatMap((host) => host.inactiveTasks.filter((task) => task.state === "dead"));
   if (dead.length === 0) return undefined;
-  return act(
+  return writeTo(
     id,
     { kind: "wipe", taskIds: taskIdsOf(dead) },
     `remove the dead task of ${formatHostsOf(dead)} from Marathon`,
@@ -102,18 +109,18 @@ function wipeDead({ id, hosts }: SingleFleet, replace: RolloutOrder["replace"]):
 }
 
 /** Ends a roll that Marathon runs for us: one whose cancel was lost, or that was taken over. */
-export function leaveRoll(fleet: SingleFleet, lock: Lock, { now }: PlanContext): Decision {
-  const { app, tally } = fleet;
+export function endMarathonRoll(fleet: SingleFleet, lock: Lock, { now }: PlanContext): Decision {
+  const { app, counts } = fleet;
   const why = "the operator replaces the outdated tasks itself";
   // With more instances than its count, a cancel would let Marathon kill the surplus at once.
-  const instances = tally.held + tally.unreachable.length;
-  const outgrow = { kind: "scale", running: app.definition, instances, force: true } as const;
+  const instances = counts.mostCounted + counts.unreachable.length;
+  const scaleUpCall = { kind: "scale", running: app.definition, instances, force: true } as const;
   const move =
-    tally.held > app.instances
-      ? act(app.id, outgrow, `scale to ${instances}, which ends Marathon's roll; ${why}`)
-      : cancel(app, lock, why);
+    counts.mostCounted > app.instances
+      ? writeTo(app.id, scaleUpCall, `scale to ${instances}, which ends Marathon's roll; ${why}`)
+      : cancelDeployment(app, lock, why);
   // The task that Marathon was about to stop must be seen to go before the operator stops another.
   const notBefore = now + KILL_LAG + Number(app.definition.taskKillGracePeriodSeconds ?? 0) * SECOND;
-  const rollout = openRollout(fleet);
-  return combine(move, rollout && { remember: { rollout: { ...rollout, notBefore } } });
+  const rollout = activeRollout(fleet);
+  return combine(move, rollout && { stateChanges: { rollout: { ...rollout, notBefore } } });
 }

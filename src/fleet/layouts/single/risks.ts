@@ -9,25 +9,25 @@ import type { SingleFleet } from "./fleet.js";
 
 export function risksOf(fleet: SingleFleet, context: PlanContext): Decision {
   return combine(
-    dangerousStall(fleet, context),
-    unsafeSettings(fleet),
-    wideRestart(fleet, context),
-    inexactBlacklist(fleet, context),
+    checkStalledRoll(fleet, context),
+    checkRunningSettings(fleet),
+    checkStoredStrategy(fleet, context),
+    checkBlacklistIsExact(fleet, context),
   );
 }
 
-function dangerousStall({ app, tally }: SingleFleet, context: PlanContext): Decision | undefined {
+function checkStalledRoll({ app, counts }: SingleFleet, context: PlanContext): Decision | undefined {
   const lock = lockOn(app, context);
-  const doomed = Math.min(tally.live, tally.live + tally.pending.least - app.instances);
-  if (lock?.action !== "restart" || lock.own || doomed <= 0) return undefined;
+  const atRisk = Math.min(counts.live, counts.live + counts.pending.least - app.instances);
+  if (lock?.action !== "restart" || lock.own || atRisk <= 0) return undefined;
   if (!atLeast(context.marathon.version, 1, 8) || traitsOf(app.definition).fixedPorts.length === 0) return undefined;
-  const fact = `a roll has queued new tasks that cannot get their port, and is one step from killing ${doomed} at once`;
+  const fact = `a roll has queued new tasks that cannot get their port, and is one step from killing ${atRisk} at once`;
   const avoid = "do not cancel it, roll it back, scale or edit the app, or change Marathon's leader";
   const fix = `kill one old task by hand to set it going, or run with --take-over ${lock.id}`;
   return notice("dangerous-stall", `${fact}: ${avoid}; ${fix}`);
 }
 
-function unsafeSettings({ app, target }: SingleFleet): Decision | undefined {
+function checkRunningSettings({ app, target }: SingleFleet): Decision | undefined {
   const { fixedPorts, healthCheck, upgradeStrategy, unreachableStrategy } = traitsOf(app.definition);
   if (fixedPorts.length === 0) return undefined;
   const risks = [
@@ -40,16 +40,16 @@ function unsafeSettings({ app, target }: SingleFleet): Decision | undefined {
 }
 
 /** The stored share suited the size that the fleet had at its last change, and changing it is a change too. */
-function wideRestart(fleet: SingleFleet, context: PlanContext): Decision | undefined {
-  const { app, tally } = fleet;
+function checkStoredStrategy(fleet: SingleFleet, context: PlanContext): Decision | undefined {
+  const { app, counts } = fleet;
   const share = traitsOf(app.definition).upgradeStrategy?.minimumHealthCapacity ?? 1;
-  const atOnce = tally.live - Math.ceil(app.instances * share);
-  if (atOnce <= maxUnavailable(fleet, tally.live, context)) return undefined;
+  const atOnce = counts.live - Math.ceil(app.instances * share);
+  if (atOnce <= maxUnavailable(fleet, counts.live, context)) return undefined;
   const fact = `under its stored upgradeStrategy, a restart or an edit in Marathon would stop ${atOnce} tasks at once`;
   return notice("risk", `${fact}; make changes in git, where the next one also stores a strategy for today's size`);
 }
 
-function inexactBlacklist({ hosts }: SingleFleet, { policy }: PlanContext): Decision | undefined {
+function checkBlacklistIsExact({ hosts }: SingleFleet, { policy }: PlanContext): Decision | undefined {
   if (policy.blacklist.quarantine || !hosts.some((host) => host.ineligibleReason?.code === "blacklisted"))
     return undefined;
   const fact = "one app cannot shut a host out: a task may land on a blacklisted agent, and is removed if it fails";

@@ -2,20 +2,20 @@ import { atLeast } from "../../common/version.js";
 import { isLive } from "../coverage/health.js";
 import type { App, MarathonState, Task } from "../model/cluster.js";
 import type { Decision } from "../model/context.js";
-import { scale } from "./pending-writes.js";
+import { scaleApp } from "./pending-writes.js";
 
 /** How Marathon counts an app's instances, as far as its lists tell. */
-export type Tally = {
+export type InstanceCounts = {
   readonly live: number;
   readonly killing: number;
   readonly unreachable: readonly Task[];
   /** Instances that wait for an offer. */
   readonly pending: { readonly least: number; readonly most: number };
   /** The most that a roll or a scale check could count. Before 1.8, waiting instances are only a number in a queue. */
-  readonly held: number;
+  readonly mostCounted: number;
 };
 
-export function tallyOf(app: App, marathon: MarathonState): Tally {
+export function countInstances(app: App, marathon: MarathonState): InstanceCounts {
   const count = (state: Task["state"]) => app.tasks.filter((task) => task.state === state).length;
   // An instance that is just being launched can show both as a task and in the queue.
   const least = Math.max(0, app.queue.count - count("starting"));
@@ -26,19 +26,19 @@ export function tallyOf(app: App, marathon: MarathonState): Tally {
     killing: count("killing"),
     unreachable: app.tasks.filter((task) => task.state === "unreachable"),
     pending: { least, most },
-    held: live + (atLeast(marathon.version, 1, 8) ? most : 0),
+    mostCounted: live + (atLeast(marathon.version, 1, 8) ? most : 0),
   };
 }
 
 /** Whether every record might count and still leave Marathon nothing to kill of its own choice. */
-export function addsUp(app: App, { live, killing, unreachable, pending }: Tally): boolean {
+export function fitsWithinCount(app: App, { live, killing, unreachable, pending }: InstanceCounts): boolean {
   return live + killing + unreachable.length + pending.most <= app.instances;
 }
 
 /** With more instances than its count, Marathon's next scale check would kill healthy tasks. */
-export function coverSurplus(app: App, { live, pending }: Tally, needed = 0): Decision | undefined {
+export function scaleUpToSurplus(app: App, { live, pending }: InstanceCounts, needed = 0): Decision | undefined {
   const instances = live + pending.least;
   if (instances <= app.instances) return undefined;
   const why = `Marathon holds ${instances} instances, and would kill running tasks to get down to its count`;
-  return scale(app, Math.max(needed, instances), why);
+  return scaleApp(app, Math.max(needed, instances), why);
 }
