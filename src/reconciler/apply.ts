@@ -1,4 +1,6 @@
-/** The one place that sends a write. It stores the intent before and the outcome after, so that a crash hides nothing. */
+/**
+ * The only place that sends a write. The intent is stored before it and the outcome after, so a crash loses neither.
+ */
 
 import { OperationError } from "../common/errors.js";
 import { SECOND } from "../common/units.js";
@@ -14,17 +16,17 @@ import { recordWrite } from "../fleet/rollout/history.js";
 import type { WriterLock } from "../state/store.js";
 import type { Operator } from "./observe.js";
 
-type Applier = Pick<Operator, "store" | "clock"> &
+type WriteContext = Pick<Operator, "store" | "clock"> &
   Partial<Pick<Operator, "mesos" | "marathon">> & {
     readonly lock: WriterLock;
-    /** What the action was planned from. A write to Mesos needs none. */
+    /** The snapshot that the actions were planned from. A write to Mesos needs none. */
     readonly snapshot?: Snapshot;
   };
 
 /** The intents of a batch hold whole definitions, and must fit in one ZooKeeper node. */
 const MAX_BATCH = 25;
 
-/** After a crash, a write gets its time to land from when its intent was stored, so it must be sent soon after that. */
+/** After a crash, the wait for a write's effect runs from when its intent was stored, so it must be sent soon after. */
 const INTENT_LIFETIME = 2 * SECOND;
 
 const NOT_SENT: WriteOutcome = { result: "refused", message: "it was not sent" };
@@ -34,7 +36,7 @@ const NOT_SENT: WriteOutcome = { result: "refused", message: "it was not sent" }
  * the rest for its subject are skipped.
  */
 export async function applyActions(
-  applier: Applier,
+  context: WriteContext,
   actions: readonly Action[],
   shouldStop = () => false,
 ): Promise<ReadonlyMap<Action, WriteOutcome>> {
@@ -42,7 +44,7 @@ export async function applyActions(
   const failed = new Set<string>();
   let waiting = actions;
   while (waiting.length > 0 && !shouldStop()) {
-    for (const { action, outcome } of await applyBatch(applier, firstBatchOf(waiting), shouldStop)) {
+    for (const { action, outcome } of await applyBatch(context, firstBatchOf(waiting), shouldStop)) {
       outcomes.set(action, outcome);
       if (outcome.result !== "done") failed.add(action.subject);
     }
@@ -61,17 +63,21 @@ function firstBatchOf(actions: readonly Action[]): readonly Action[] {
 type SentWrite = { readonly action: Action; readonly outcome: WriteOutcome; readonly at: number };
 
 /** Costs two writes to the state, however many apps it updates. It sends at least its first action. */
-async function applyBatch(applier: Applier, batch: readonly Action[], shouldStop: () => boolean): Promise<SentWrite[]> {
-  const { store, clock, lock, snapshot } = applier;
+async function applyBatch(
+  context: WriteContext,
+  batch: readonly Action[],
+  shouldStop: () => boolean,
+): Promise<SentWrite[]> {
+  const { store, clock, lock, snapshot } = context;
   const begin = clock.now();
   const withIntent = (state: State, action: Action) =>
     recordIntent(state, action, snapshot?.marathon.apps.get(action.subject), begin);
-  await saveState(applier, (state) => batch.reduce(withIntent, state));
+  await saveState(context, (state) => batch.reduce(withIntent, state));
 
   const sent: SentWrite[] = [];
   for (const action of batch) {
     if (!(await lock.confirm())) throw new OperationError(`lost the lock on ${store.location}; nothing more was sent`);
-    const outcome = masked(await send(applier, action), action);
+    const outcome = withSecretsMasked(await send(context, action), action);
     sent.push({ action, outcome, at: clock.now() });
     if (shouldStop() || clock.now() - begin > INTENT_LIFETIME) break;
   }
@@ -82,11 +88,11 @@ async function applyBatch(applier: Applier, batch: readonly Action[], shouldStop
       (next, record) => record(next, action, outcome, at),
       snapshot ? recordSentDefinition(state, action, outcome, snapshot) : state,
     );
-  await saveState(applier, (state) => sent.reduce(withOutcome, batch.slice(sent.length).reduce(withoutIntent, state)));
+  await saveState(context, (state) => sent.reduce(withOutcome, batch.slice(sent.length).reduce(withoutIntent, state)));
   return sent;
 }
 
-/** Writes nothing if nothing changes. */
+/** Does not write to the store if nothing has changed. */
 export function saveState({ store }: Pick<Operator, "store">, change: (stored: State) => State): Promise<State> {
   return store.update((stored) => {
     const next = change(stored);
@@ -94,13 +100,13 @@ export function saveState({ store }: Pick<Operator, "store">, change: (stored: S
   });
 }
 
-async function send({ mesos, marathon }: Applier, { call }: Action): Promise<WriteOutcome> {
+async function send({ mesos, marathon }: WriteContext, { call }: Action): Promise<WriteOutcome> {
   const outcome = await ("agentId" in call ? mesos?.write(call) : marathon?.write(call));
   return outcome ?? { result: "refused", message: "no address for its server; give --mesos and --marathon" };
 }
 
-/** Marathon's complaints can quote the definition. */
-function masked(outcome: WriteOutcome, { call }: Action): WriteOutcome {
+/** Marathon's error messages can quote the definition, secrets included. */
+function withSecretsMasked(outcome: WriteOutcome, { call }: Action): WriteOutcome {
   if (outcome.result === "done") return outcome;
   const definition = call.kind === "put" ? call.app : call.kind === "scale" ? call.running : {};
   return { ...outcome, message: maskQuotedValues(outcome.message, definition) };

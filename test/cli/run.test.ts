@@ -80,10 +80,10 @@ test("Marathon's events bring a pass long before the interval", async () => {
 
 test("an outage is logged once, and outlived", async () => {
   const { sim, args, served } = await liveCluster();
-  const mend = sim.faults.inject({ kind: "html" }, { server: "mesos", times: Number.POSITIVE_INFINITY });
+  const repair = sim.faults.inject({ kind: "html" }, { server: "mesos", times: Number.POSITIVE_INFINITY });
   const daemon = startCli(["run", "--interval", "50ms", ...args]);
   await until(() => sim.record.requests.filter(({ path }) => path === "/v2/leader").length >= 3);
-  mend();
+  repair();
   await until(() => served().length === 3);
   expect(logOf(daemon).slice(1, 3)).toEqual([expect.stringContaining("502"), "passes work again"]);
 });

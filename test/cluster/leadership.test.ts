@@ -3,7 +3,7 @@
 import { expect, test } from "vitest";
 import { SECOND } from "../../src/common/units.js";
 import { inLayout } from "../support/apps.js";
-import { breakListener, listener, mendListener } from "./support/listener.js";
+import { breakListener, listener, repairListener } from "./support/listener.js";
 import { Operator } from "./support/operator.js";
 import { covered, impactOn, ownCluster, settled, untouched } from "./support/scenario.js";
 import { MESOS_ZK, ZOOKEEPER } from "./support/servers.js";
@@ -38,7 +38,7 @@ test.for(["single", "per-agent"] as const)(
       expect(second.stderr()).not.toContain("taking over");
 
       await Promise.all([first.stop("SIGKILL"), leader.stop("SIGKILL")]);
-      await mendListener(culprit, 7337);
+      await repairListener(culprit, 7337);
       await until("the second daemon acts", () => second.stderr().includes("taking over"));
       expect((await operator.status()).blacklist).toEqual(blacklist);
 

@@ -12,10 +12,13 @@ const summaryOf = ({ apps }: Report) =>
 test.each(LAYOUTS)("%s: a commit that a host's fault had rejected goes through on a retry", async (layout) => {
   const service = inLayout(SERVICE, layout);
   const r = await convergedRig({ agents: 3, apps: [service] });
-  const mend = r.sim.workload.behave(({ app, hostname }) => app.env?.RELEASE === "2" && hostname === host(1), "crash");
+  const repair = r.sim.workload.behave(
+    ({ app, hostname }) => app.env?.RELEASE === "2" && hostname === host(1),
+    "crash",
+  );
   r.commit(release(service, 2));
   expect(codesIn(await r.converge())).toContain("rejected");
-  mend();
+  repair();
   await request(r, retry);
   const report = await r.converge();
   expect([report.converged, r.releases()]).toEqual([true, ["2"]]);

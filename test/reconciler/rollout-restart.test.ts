@@ -33,13 +33,13 @@ describe.each(EVERY_KIND)("Marathon $profile, $layout layout", ({ profile, layou
 
   test("a canary that fails costs one host, and a retry does the rest", async () => {
     const r = await fleetOf();
-    const mend = breakNewTasks(r);
+    const repair = breakNewTasks(r);
     await request(r, everywhere);
     const report = await r.run(5 * MINUTE);
     expect(noticeIn(report, "restart-failed")).toContain(`its task on ${host(1)} ended as TASK_FAILED`);
     expect([r.restarted(), report.apps[0]?.history?.[0]?.outcome]).toEqual([hosts(1), "failed"]);
 
-    mend();
+    repair();
     await request(r, retry);
     await r.run(20 * MINUTE, ({ plan }) => plan.report.converged && r.served().length === 3);
     expect([r.restarted(), r.served()]).toEqual([ALL, ALL]);

@@ -100,7 +100,7 @@ test.each(EVERY_KIND)(
 
 test.each(LAYOUTS)("a write that keeps failing is the reason given for the agent that waits: %s", async (layout) => {
   const r = await convergedRig({ apps: [inLayout(SERVICE, layout)] });
-  const mend = r.sim.faults.inject({ kind: "status", status: 409 }, { write: true, times: Infinity });
+  const repair = r.sim.faults.inject({ kind: "status", status: 409 }, { write: true, times: Infinity });
   const added = r.sim.agents.add();
   await r.run(5 * SECOND);
   r.sim.advance(30 * MINUTE);
@@ -108,7 +108,7 @@ test.each(LAYOUTS)("a write that keeps failing is the reason given for the agent
   expect(noticeIn(report, "write-failing")).toMatch(/failing for 30m.*409/);
   expect(agentIn(report, added)?.reason?.message).toMatch("409");
 
-  mend();
+  repair();
   expect(codesIn(await r.converge())).toEqual([]);
   expect((await r.operator.store.read()).failedWrites).toEqual({});
 });

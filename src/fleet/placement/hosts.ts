@@ -1,4 +1,4 @@
-/** Joins agents and tasks by hostname, which is what UNIQUE goes by. */
+/** Lists a fleet's hosts, each with its tasks and whether it is eligible. Like UNIQUE, this goes by hostname. */
 
 import { SECOND } from "../../common/units.js";
 import { hasPersistentVolume, traitsOf } from "../../descriptor/traits.js";
@@ -22,7 +22,7 @@ import { checkSpreadConstraints } from "./spread.js";
 export type Host = {
   readonly hostname: string;
   readonly agents: readonly Agent[];
-  /** The one worth keeping comes first. */
+  /** The tasks that are starting or running. If there are several, the one to keep comes first. */
   readonly live: readonly LiveTask[];
   /** Tasks that are being killed, unreachable or dead. */
   readonly inactiveTasks: readonly Task[];
@@ -41,30 +41,37 @@ export type HostQuery = {
   readonly hostnames?: readonly string[];
   /** A definition that is about to be rolled out. Hosts that it excludes are excluded already. */
   readonly incoming?: Traits;
-  /** Also ask whether hosts that have a task could take one with these traits in its place. */
+  /** Also checks whether each host that has a task could run one with these traits in its place. */
   readonly replacing?: boolean;
   /** Whether a task of this definition is up to date. By default, only the stored one is. */
   readonly isCurrent?: (definition: AppDefinition, task: Task) => boolean;
 };
 
-type Draft = { hostname: string; agents: Agent[]; live: LiveTask[]; inactiveTasks: Task[]; ineligibleReason?: Reason };
+type MutableHost = {
+  hostname: string;
+  agents: Agent[];
+  live: LiveTask[];
+  inactiveTasks: Task[];
+  ineligibleReason?: Reason;
+};
 
 /** Mesos and Marathon are read at slightly different moments, so a task that just died may still hold its port. */
-const RELEASE_LAG = 30 * SECOND;
+const PORT_RELEASE_LAG = 30 * SECOND;
 
+/** A host with a task is evaluated by the agent that runs it. Any other host is eligible if one of its agents is. */
 export function evaluateHosts(query: HostQuery, context: PlanContext): Host[] {
-  const hosts = gather(query, context);
-  const refusalOf = judge(query, context);
+  const hosts = groupByHost(query, context);
+  const checkEligibility = eligibilityRule(query, context);
   const recovering = new Set(context.mesos?.recovering.map(({ hostname }) => hostname));
   const placed: Agent[] = [];
-  const candidates = new Map<Agent, Draft>();
+  const candidates = new Map<Agent, MutableHost>();
 
   for (const host of hosts) {
     const occupied = host.agents.find((agent) => agent.id === host.live[0]?.task.agentId);
     const agents = host.live.length > 0 ? (occupied ? [occupied] : []) : host.agents;
-    const refusals = agents.map((agent) => refusalOf(agent, host));
-    const eligible = agents[refusals.indexOf(undefined)];
-    if (!eligible) host.ineligibleReason = refusals[0] ?? (recovering.has(host.hostname) ? RECOVERING : GONE);
+    const reasons = agents.map((agent) => checkEligibility(agent, host));
+    const eligible = agents[reasons.indexOf(undefined)];
+    if (!eligible) host.ineligibleReason = reasons[0] ?? (recovering.has(host.hostname) ? RECOVERING : GONE);
     if (occupied && !(query.replacing && eligible)) placed.push(occupied);
     else if (eligible) candidates.set(eligible, host);
   }
@@ -76,48 +83,62 @@ export function evaluateHosts(query: HostQuery, context: PlanContext): Host[] {
   return hosts;
 }
 
-function judge({ traits, incoming, apps, plannedTasks, replacing, hostnames = [] }: HostQuery, context: PlanContext) {
-  const belonging = exclusionRule(traits, context);
-  const willBelong = incoming && exclusionRule(incoming, context);
-  const availability = availabilityRule(traits, context);
+function eligibilityRule(query: HostQuery, context: PlanContext) {
+  const { traits, incoming, replacing } = query;
+  const checkExclusion = exclusionRule(traits, context);
+  const checkIncoming = incoming && exclusionRule(incoming, context);
+  const checkAvailability = availabilityRule(traits, context);
+  const checkCapacity = capacityRule(query, context);
+  return (agent: Agent, host: Host): Reason | undefined => {
+    const hasTask = host.live.length > 0;
+    // A host that the incoming definition wants back keeps its task, although the present one could not start there.
+    const exclusion =
+      checkIncoming && hasTask ? checkIncoming(agent) : (checkIncoming?.(agent) ?? checkExclusion(agent));
+    // A task that is running proves that its agent has the resources for it.
+    return exclusion ?? checkAvailability(agent) ?? (hasTask && !replacing ? undefined : checkCapacity(agent, host));
+  };
+}
+
+/** Checks whether a new task would fit, counting as free what the fleet's own task on the host would give back. */
+function capacityRule({ traits, apps, plannedTasks, hostnames = [] }: HostQuery, context: PlanContext) {
   const roles = usableRoles(traits, context.marathon);
   const reserved = firstReservedRole(roles);
-  const hidden = reserved === undefined ? undefined : hiddenReservationRule(reserved, context);
-  const justFailed = new Map(
-    apps.flatMap((app) => {
-      const failure = app.lastFailure;
-      return failure && context.now - failure.at < RELEASE_LAG
-        ? [[failure.hostname, definitionAt(app, failure.version) ?? app.definition] as const]
-        : [];
-    }),
-  );
+  const checkHidden = reserved === undefined ? undefined : hiddenReservationRule(reserved, context);
+  const justFailed = justFailedDefinitions(apps, context);
   const isResident = apps.some(({ definition }) => hasPersistentVolume(definition));
-  return (agent: Agent, { hostname, live, inactiveTasks }: Draft): Reason | undefined => {
-    // A host that the incoming definition wants back keeps its task, although the present one could not start there.
-    const exclusion = willBelong && live.length > 0 ? willBelong(agent) : (willBelong?.(agent) ?? belonging(agent));
-    const ineligibleReason = exclusion ?? availability(agent);
-    // A task that runs has proved that its agent has the room.
-    if (ineligibleReason || (live.length > 0 && !replacing)) return ineligibleReason;
+  return (agent: Agent, { hostname, live, inactiveTasks }: Host): Reason | undefined => {
     // Marathon keeps a resident task's resources for it alone, so they look taken even while it is stopped.
     if (isResident && (live.length + inactiveTasks.length > 0 || hostnames.includes(hostname))) return undefined;
-    const holder = live[0]?.definition ?? live[0]?.app.definition ?? justFailed.get(hostname);
-    const held = holder && traitsOf(holder);
-    const demand = { traits, roles, ownTask: held, planned: plannedTasks.get(hostname) ?? [] };
-    const lack = checkResources(agent, demand);
-    if (lack) return hidden?.(agent) ?? explainUnusableReservation(agent, lack, traits, context.marathon);
-    // Trying a vacant host costs nothing, but a task is stopped only for one that is sure to start.
+    const ownDefinition = live[0]?.definition ?? live[0]?.app.definition ?? justFailed.get(hostname);
+    const ownTask = ownDefinition && traitsOf(ownDefinition);
+    const request = { traits, roles, ownTask, planned: plannedTasks.get(hostname) ?? [] };
+    const shortage = checkResources(agent, request);
+    if (shortage) return checkHidden?.(agent) ?? explainUnusableReservation(agent, shortage, traits, context.marathon);
+    // Trying a host with no task costs nothing, but a task is stopped only if its replacement is sure to start.
     if (live.length === 0) return undefined;
     return (
       checkUpcomingMaintenance(agent, context) ??
-      checkGpuLabelKept(agent, held, traits) ??
-      (checkResources(withHiddenUse(agent), demand) && USE_HIDDEN)
+      checkGpuLabelKept(agent, ownTask, traits) ??
+      (checkResources(withHiddenUse(agent), request) && HIDDEN_USE)
     );
   };
 }
 
-function gather({ apps, hostnames = [], isCurrent }: HostQuery, context: PlanContext): Draft[] {
-  const hosts = new Map<string, Draft>();
-  const hostNamed = (hostname: string): Draft => {
+/** By hostname: the definition of a task that failed so recently that Mesos may still show its resources as in use. */
+function justFailedDefinitions(apps: readonly App[], { now }: PlanContext): Map<string, AppDefinition> {
+  return new Map(
+    apps.flatMap((app) => {
+      const failure = app.lastFailure;
+      return failure && now - failure.at < PORT_RELEASE_LAG
+        ? [[failure.hostname, definitionAt(app, failure.version) ?? app.definition] as const]
+        : [];
+    }),
+  );
+}
+
+function groupByHost({ apps, hostnames = [], isCurrent }: HostQuery, context: PlanContext): MutableHost[] {
+  const hosts = new Map<string, MutableHost>();
+  const hostFor = (hostname: string): MutableHost => {
     let host = hosts.get(hostname);
     if (!host) {
       host = { hostname, agents: [], live: [], inactiveTasks: [] };
@@ -126,21 +147,22 @@ function gather({ apps, hostnames = [], isCurrent }: HostQuery, context: PlanCon
     return host;
   };
   for (const agent of context.mesos?.agents ?? []) {
-    const host = hostNamed(agent.hostname);
+    const host = hostFor(agent.hostname);
     host.agents = appended(host.agents, agent);
   }
-  for (const { hostname } of context.mesos?.recovering ?? []) hostNamed(hostname);
-  hostnames.forEach(hostNamed);
+  for (const { hostname } of context.mesos?.recovering ?? []) hostFor(hostname);
+  hostnames.forEach(hostFor);
   for (const app of apps) {
     for (const live of liveTasksOf(app, context, isCurrent)) {
-      const host = hostNamed(live.task.hostname);
+      const host = hostFor(live.task.hostname);
       host.live = appended(host.live, live);
     }
-    for (const task of app.tasks) if (!isLive(task)) hostNamed(task.hostname).inactiveTasks.push(task);
+    for (const task of app.tasks) if (!isLive(task)) hostFor(task.hostname).inactiveTasks.push(task);
   }
   for (const host of hosts.values()) {
     if (host.agents.length > 1) host.agents.sort((a, b) => Number(b.active) - Number(a.active));
-    if (host.live.length > 1) host.live.sort((a, b) => worth(b, host) - worth(a, host) || age(b) - age(a));
+    if (host.live.length > 1)
+      host.live.sort((a, b) => keepPriority(b, host) - keepPriority(a, host) || age(b) - age(a));
   }
   return [...hosts.values()].sort((a, b) => (a.hostname < b.hostname ? -1 : 1));
 }
@@ -152,7 +174,8 @@ function appended<T>(list: T[], item: T): T[] {
   return list;
 }
 
-function worth({ task, condition, outdated }: LiveTask, host: Draft): number {
+/** Prefers a task on a connected agent, then a healthy one, then one that is up to date. */
+function keepPriority({ task, condition, outdated }: LiveTask, host: MutableHost): number {
   const connected = host.agents.some((agent) => agent.id === task.agentId && agent.active);
   return 4 * Number(connected) + 2 * Number(condition === "up") + Number(!outdated);
 }
@@ -161,7 +184,7 @@ function age({ task }: LiveTask): number {
   return -(task.startedAt ?? Number.MAX_SAFE_INTEGER);
 }
 
-const USE_HIDDEN: Reason = {
+const HIDDEN_USE: Reason = {
   code: "reservations-hidden",
   message:
     "an ACL hides whether other roles' tasks leave room for it; " +
@@ -179,12 +202,12 @@ export function isUp(host: Host): boolean {
   return host.live[0]?.condition === "up";
 }
 
-/** Eligible, and with no task that could be serving. */
+/** Whether the host is eligible, and has no task that could be serving. */
 export function isVacant(host: Host): boolean {
   return !host.ineligibleReason && host.live.length === 0 && host.inactiveTasks.every((task) => task.state === "dead");
 }
 
-/** The fleet has no business here. Every other refusal lets a task stay. */
+/** Whether the fleet must not run here. Every other reason for being ineligible lets a running task stay. */
 export function isExcluded({ ineligibleReason }: Host): boolean {
   return (
     ineligibleReason?.code === "not-in-role" ||

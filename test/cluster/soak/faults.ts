@@ -6,7 +6,7 @@ import { setTimeout } from "node:timers/promises";
 import { SECOND } from "../../../src/common/units.js";
 import type { Agent } from "../support/agent.js";
 import type { Cluster } from "../support/cluster.js";
-import { breakListener, faultFile, mendListener } from "../support/listener.js";
+import { breakListener, faultFile, repairListener } from "../support/listener.js";
 import { until } from "../support/wait.js";
 
 export const PORT = 7337;
@@ -40,7 +40,7 @@ export const FAULTS = {
     seconds: [2, 30],
     costsTask: true,
     begin: failService,
-    end: (agent) => mendListener(agent, PORT),
+    end: (agent) => repairListener(agent, PORT),
   },
 } satisfies Record<string, Fault>;
 

@@ -66,6 +66,6 @@ export async function breakListener(agent: Agent, port: number): Promise<void> {
   await agent.host.run("sh", "-c", `touch ${faultFile(port)} && kill -9 "$(cat ${pidFile(port)})"`);
 }
 
-export async function mendListener(agent: Agent, port: number): Promise<void> {
+export async function repairListener(agent: Agent, port: number): Promise<void> {
   await agent.host.run("rm", faultFile(port));
 }
