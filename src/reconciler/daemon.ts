@@ -1,6 +1,4 @@
-/**
- * The reconcile loop of `run`. Passes never overlap, and slow work such as fetching and probing runs in the background.
- */
+/** The reconcile loop of `run`. Passes never overlap, and slow work such as probing runs in the background. */
 
 import type { Logger } from "pino";
 import { messageOf, OperationError, UsageError } from "../common/errors.js";
@@ -148,8 +146,7 @@ export class Daemon {
       const backoff = Math.min(Math.min(interval, REQUEUE_DELAY) * 2 ** failures, Math.max(interval, MAX_BACKOFF));
       return { min: backoff, max: backoff };
     }
-    // However many events arrive, pause for at least as long as the pass took, so that a large cluster is not
-    // overloaded.
+    // However many events arrive, pause for as long as the pass took, so that a large cluster is not overloaded.
     const min = Math.max(DEBOUNCE, iteration.duration);
     if (iteration.kind !== "passed")
       return { min, max: iteration.kind === "locked" ? Math.min(interval, REQUEUE_DELAY) : interval };

@@ -50,9 +50,7 @@ export class Prober {
     return this.#summarise(unreachable, snapshot);
   }
 
-  /**
-   * Services freeze one at a time. If many fail the probe together, the fault is in the network between them and us.
-   */
+  /** Services freeze one at a time. If many fail the probe together, the fault is in the network. */
   #summarise(unreachable: ReadonlySet<string>, snapshot: Snapshot): ProbeRound {
     const { policy } = snapshot;
     const total = this.#records.size;

@@ -23,7 +23,7 @@ export type StorageBackend<Lock extends WriterLock> = {
   close(): Promise<void>;
 };
 
-export type LoadedDocument<Lock> = {
+type LoadedDocument<Lock> = {
   /** Absent until the first write. */
   readonly text?: string;
   /** Compare-and-set. Returns false and writes nothing if the text has changed since, or `writer` has lost its lock. */

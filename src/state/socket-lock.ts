@@ -47,7 +47,7 @@ async function tryAcquire(lockDir: string): Promise<WriterLock | undefined> {
     confirm: async () => server.listening && (await lstat(join(lockDir, name)).then(Boolean, () => false)),
     async release() {
       server.close();
-      // Closing the socket has freed the lock, so this clean-up may fail.
+      // Closing the socket has freed the lock, so it does no harm if this clean-up fails.
       await rm(join(lockDir, name), { force: true }).catch(() => undefined);
       await rmdir(lockDir).catch(() => undefined);
     },

@@ -80,7 +80,7 @@ describe.each(EVERY_KIND)("Marathon $profile, $layout layout", ({ profile, layou
     expect(r.sim.record.writes).toEqual([]);
   });
 
-  test("failures everywhere fill the blacklist only to its share, and are put down to the descriptor", async () => {
+  test("failures everywhere fill the blacklist only to maxShare, and are blamed on the descriptor", async () => {
     const r = await fleet();
     r.sim.workload.behave(({ app }) => app.id !== CLEANER.id, "unhealthy");
     const report = await r.run(8 * MINUTE);
@@ -118,7 +118,7 @@ describe.each(EVERY_KIND)("Marathon $profile, $layout layout", ({ profile, layou
   });
 });
 
-test("each repeat doubles the timeout up to the cap, and good behaviour resets it", async () => {
+test("each repeat doubles the timeout up to the cap, and a long time with no failure resets it", async () => {
   const r = await convergedRig({ policy: { blacklist: { timeout: 2 * MINUTE, maxTimeout: 5 * MINUTE } } });
   const nextSentence = async () => {
     await r.run(HOUR, (pass) => !isListed(pass));

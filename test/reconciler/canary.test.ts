@@ -1,4 +1,4 @@
-/** Promise 9, with the shipped descriptors and default settings on eight agents. */
+/** A bad commit costs one host. The shipped descriptors and the default settings are used, on eight agents. */
 
 import { describe, expect, test } from "vitest";
 import { HOUR, MINUTE, SECOND } from "../../src/common/units.js";
@@ -76,7 +76,7 @@ describe.each(EVERY_KIND)("Marathon $profile, $layout layout", ({ profile, layou
     expect(hostsOn(r, 2)).toEqual(hosts(1, 2, 3, 4));
   });
 
-  test("a service that forgets on a restart waits on the two hosts that a live job has used", async () => {
+  test("a service that loses its executors on a restart waits on the two hosts that a live job has used", async () => {
     const forgetful = inLayout(RECIPE, layout);
     const r = await fleetOf(forgetful);
     r.sim.advance(10 * MINUTE);

@@ -36,7 +36,7 @@ test("an agent that came back while no operator ran keeps its app, although its 
   expect((await r.pass()).writes.map(({ kind }) => kind)).toEqual(["wipe"]);
 });
 
-test("a task that cannot be killed is retired once, and then erased", async () => {
+test("a task that cannot be killed is retired once, and then wiped", async () => {
   const r = await convergedRig({ timings: { agentTimeout: HOUR } });
   r.sim.agents.partition(host(1));
   r.configure({ grace: 0 });

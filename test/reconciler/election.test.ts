@@ -56,7 +56,7 @@ test.each([
 test.each([
   [STANDBY, false],
   [new Error("refused"), "failed"],
-])("the leader makes way once its Marathon gives %s", async (answer, result) => {
+])("the leader resigns once its Marathon gives %s", async (answer, result) => {
   const { answers, round } = daemons(LEADER, PROXY);
   await round();
   answers[0] = answer;
@@ -82,7 +82,7 @@ test.each([
   const r = await rig({ mesosUrl: (await stoppedServer()).url });
   const lease = memoryStore(undefined);
   const stop = new AbortController();
-  const turns: string[] = [];
+  const outcomes: string[] = [];
   await new Daemon({
     operator: r.operator,
     source: r.source,
@@ -91,7 +91,7 @@ test.each([
     election: new LeaderElection({ lease }),
     log: pino({ enabled: false }),
     signal: stop.signal,
-    onIteration: ({ kind }) => turns.push(kind) === failures && stop.abort(),
+    onIteration: ({ kind }) => outcomes.push(kind) === failures && stop.abort(),
   }).run();
-  expect([turns, await new LeaderElection({ lease }).isLeader()]).toEqual([Array(failures).fill("failed"), mayLead]);
+  expect([outcomes, await new LeaderElection({ lease }).isLeader()]).toEqual([Array(failures).fill("failed"), mayLead]);
 });

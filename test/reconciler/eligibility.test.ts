@@ -108,7 +108,7 @@ describe.each(PROFILES)("Marathon %s", (profile) => {
   });
 });
 
-test("a definition that fits nowhere is refused while the only task is on an agent that is set aside", async () => {
+test("a definition that fits nowhere is refused while the only task is on an ineligible agent", async () => {
   const r = await convergedRig({ agents: 2 });
   r.sim.agents.deactivate(host(2));
   r.sim.workload.behave(host(1), "crash");

@@ -17,7 +17,7 @@ describe.each(PROFILES)("Marathon %s", (profile) => {
       return r;
     }
 
-    test("is given up although its canary was away for the whole trial", async () => {
+    test("is rejected although its canary was unreachable for the whole trial", async () => {
       const r = await withCanary(2);
       r.configure({ grace: HOUR, blacklist: { maxFailures: 100 } });
       const canary = r.tasks().find(({ healthy }) => !healthy)?.hostname ?? "";

@@ -26,15 +26,18 @@ describe.each(PROFILES)("a single app on Marathon %s", (profile) => {
     return r;
   }
 
-  test.each([0, 1, 2, 3])("restarts each host once, after a death before write %i", async (writesBefore) => {
+  test.each([0, 1, 2, 3])("restarts each host once, after the operator dies before write %i", async (writesBefore) => {
     const r = await interrupted(release(SERVICE, 2), writesBefore);
     expect([r.releases(), r.restarted(), r.fewestServed]).toEqual([["2"], [host(1), host(2)], 1]);
   });
 
-  test.each([1, 2, 3, 4])("loses one host to a bad commit, after a death before write %i", async (writesBefore) => {
-    const r = await interrupted(broken(SERVICE), writesBefore);
-    // Before 1.8 the undo's own roll can start a task on the emptied host, and goes on if nobody cancels it.
-    const restarted = profile === "1.7" && writesBefore === 4 ? [host(1), host(2)] : [host(1)];
-    expect([r.releases(), r.restarted(), r.served().length]).toEqual([["1"], restarted, 2]);
-  });
+  test.each([1, 2, 3, 4])(
+    "loses one host to a bad commit, after the operator dies before write %i",
+    async (writesBefore) => {
+      const r = await interrupted(broken(SERVICE), writesBefore);
+      // Before 1.8 the undo's own roll can start a task on the emptied host, and goes on if nobody cancels it.
+      const restarted = profile === "1.7" && writesBefore === 4 ? [host(1), host(2)] : [host(1)];
+      expect([r.releases(), r.restarted(), r.served().length]).toEqual([["1"], restarted, 2]);
+    },
+  );
 });

@@ -78,7 +78,7 @@ describe.each(KINDS)("$kind", ({ app: base, tasks }) => {
     await expectQuiet(r);
   });
 
-  test("an edit in Marathon is put right, even of the field that Marathon rewrites", async () => {
+  test("an edit in Marathon is reverted, even of the field that Marathon rewrites", async () => {
     const r = await rewritingRig(app, capGrace);
     const [id = ""] = r.sim.marathon.appIds();
     expect(r.sim.marathon.send("PUT", `/v2/apps${id}`, { taskKillGracePeriodSeconds: 5 }).status).toBe(200);

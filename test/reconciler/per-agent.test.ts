@@ -68,7 +68,7 @@ test("a batch that fails halts the rollout, and every updated host goes back", a
   expect(new Set(r.restarted())).toEqual(new Set([1, 2, 3].map(host)));
 });
 
-test("a host that was stopped for its update is started again by a writer that remembers nothing of it", async () => {
+test("a host that was stopped for its update is started again by a writer that has no state", async () => {
   const r = await convergedRig({ apps: [release(service, 1)] });
   const before = await r.operator.store.read();
   r.commit(release(service, 2));
@@ -78,7 +78,7 @@ test("a host that was stopped for its update is started again by a writer that r
   expect([r.releases(), r.fewestServed, r.restarted()]).toEqual([["2"], 3, r.served()]);
 });
 
-describe("a service that forgets on a restart", () => {
+describe("a service that loses its executors on a restart", () => {
   test("is restarted only once the applications that used its host have ended", async () => {
     const r = await forgetfulFleet();
     const job = r.sim.startSpark("nightly");
@@ -233,7 +233,7 @@ test("on 1.7, a host whose task was launched beside an unreachable one is still 
   expect([r.releases(), r.served().length]).toEqual([["2"], 2]);
 });
 
-test("a new agent's first task is not stopped beside the host whose turn it is", async () => {
+test("a new agent's first task is not stopped while another host is being updated", async () => {
   const service = inLayout(SERVICE, "per-agent");
   const r = await convergedRig({ apps: [service] });
   r.commit(release(service, 2));

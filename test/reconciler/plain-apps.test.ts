@@ -115,7 +115,7 @@ describe("hours after a single pass has sent a commit", () => {
     return r;
   }
 
-  test("a slip keeps what Marathon has rolled out", async () => {
+  test("a commit that is held keeps what Marathon has rolled out", async () => {
     const r = await sentLongAgo(PLAIN);
     r.commit({ ...PLAIN, envs: { RELEASE: "2" } });
     expect([codesIn(await r.converge()), r.sim.record.writes]).toEqual([["change-held"], []]);

@@ -37,7 +37,7 @@ async function services(count: number, answer = recorded("probe", "3.5")) {
   return { r, frozen, asked, round: (after = 0) => prober.round(snapshot, r.sim.clock.now() + after) };
 }
 
-test("a service is silent after two misses in a row, and cleared by one answer", async () => {
+test("a service counts as not answering after two misses in a row, and is cleared by one answer", async () => {
   const { r, frozen, round } = await services(3);
   frozen.add("127.0.0.2");
   expect((await round()).silent.size).toBe(0);
@@ -49,7 +49,7 @@ test("a service is silent after two misses in a row, and cleared by one answer",
 test.each([
   [1, 1],
   [4, 2],
-])("of %i services, %i silent at once is put down to the operator's own network", async (count, silent) => {
+])("of %i services, %i not answering at once is blamed on the operator's own network", async (count, silent) => {
   const { frozen, round } = await services(count);
   for (let number = 1; number <= silent; number++) frozen.add(`127.0.0.${number}`);
   await round();
@@ -74,7 +74,7 @@ test("a service that logs every probe is asked rarely", async () => {
   expect(asked).toHaveLength(2);
 });
 
-test("status --probe --drivers names the silent service and the driver's lost agent", async () => {
+test("status --probe --drivers names the service that does not answer and the driver's lost agent", async () => {
   const { r, frozen } = await services(3);
   frozen.add("127.0.0.3");
   const driver = r.sim.startSpark("nightly");

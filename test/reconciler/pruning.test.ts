@@ -1,4 +1,4 @@
-/** A descriptor that drops out of sight is not a deleted one. */
+/** An app is pruned only if its descriptor was deleted, and not if it was only misplaced. */
 
 import { mkdirSync, renameSync, rmSync, symlinkSync } from "node:fs";
 import { dirname, join } from "node:path";
@@ -101,7 +101,7 @@ describe.each(["git", "directory"] as const)("from %s", (kind) => {
     ["a list left empty", group({ ...FILES["ops/prod.json"], groups: [] }), ["/prod/jobs/etl"]],
     ["a changed id", write({ "ops/web.json": app("/site") }), ["/web"]],
     ["a move to a name that is read", move("ops/team/site.json"), []],
-  ])("%s is meant", async (_, edit, gone) => {
+  ])("%s does not hold the prune", async (_, edit, gone) => {
     const { dir, commit, sync, missing } = await applied(kind);
     edit(dir);
     commit({});
@@ -144,7 +144,7 @@ test("a directory that is not mounted holds the prune, and one that a commit del
   expect([mounted.missing(), committed.missing()]).toEqual([[], ["/db"]]);
 });
 
-test("a committed link that leads nowhere holds the prune of what was in its place", async () => {
+test("a committed dangling link holds the prune of what was in its place", async () => {
   const { dir, commit, sync, missing } = await applied("git");
   remove("ops/team")(dir);
   symlinkSync("/srv/team", join(dir, "ops/team"));
@@ -161,7 +161,7 @@ test("two sets of descriptors that take turns at one path never prune each other
   expect(r.sim.record.stops).toEqual([]);
 });
 
-test("a daemon prunes nothing that is missing for one reading, and notices when a mislaid file is deleted", async () => {
+test("a daemon prunes nothing that is missing for one reading, and notices when a misplaced file is deleted", async () => {
   const r = await rig({ apps: [app("/a"), app("/b")], policy: { prune: true } });
   await r.converge();
   r.commit(app("/a"));
@@ -206,12 +206,12 @@ test("--git . is another source in each repository", async () => {
   expect(sim.marathon.appIds().sort()).toEqual(["/a", "/b", "/common"]);
 });
 
-test("check --strict fails on a descriptor whose name is nearly right", async () => {
+test("check --strict fails on a descriptor whose file name is misspelt", async () => {
   const outcome = await runCli(["check", "--strict", scratchDir({ "a.json": app("/a"), "b.jsonc": app("/b") })]);
   expect(outcome).toMatchObject({ code: 2, stdout: expect.stringMatching(/b\.jsonc.*skipped-file/) });
 });
 
-test("an app that was only ever looked at is not pruned", async () => {
+test("an app that was never applied is not pruned", async () => {
   const policy = { prune: true, allowRestart: ["*"] };
   const r = await rig({ apps: [{ ...SERVICE, mem: 4096 }, CLEANER], policy });
   r.deployByHand(SERVICE, 4);

@@ -6,7 +6,7 @@ import { broken, excluding, RECIPE, release, SERVICE } from "../support/apps.js"
 import { convergedRig, host, rig } from "../support/rig.js";
 import { PATIENT } from "./support.js";
 
-test("a host whose old task keeps crashing, out of sight of any pass, is repaired", async () => {
+test("a host whose old task keeps crashing, unseen by any pass, is repaired", async () => {
   const r = await convergedRig({ apps: [{ ...SERVICE, backoffSeconds: 3600, maxLaunchDelaySeconds: 3600 }] });
   r.commit({ ...broken(SERVICE), backoffSeconds: 3600, maxLaunchDelaySeconds: 3600 });
   await r.run(MINUTE);

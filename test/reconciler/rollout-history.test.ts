@@ -34,7 +34,7 @@ test.each(LAYOUTS)("%s: a commit that a host's fault had rejected goes through o
   expect((await monitor.get("/")).body).toContain(`restarted ${host(1)}; its task on ${host(1)} ended as TASK_FAILED`);
 });
 
-test("an app that is no fleet has a history too, with the commit that Marathon refused", async () => {
+test("an app that is not a fleet has a history too, with the commit that Marathon refused", async () => {
   const web = { id: "/web", cmd: "serve", cpus: 0.1, mem: 32, instances: 1 };
   const r = await convergedRig({ agents: 1, apps: [web] });
   r.commit(release(web, 2));

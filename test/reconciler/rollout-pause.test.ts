@@ -73,7 +73,7 @@ test("a change of layout waits", async () => {
   expect(r.restarted()).toEqual([]);
 });
 
-test("an app that is no fleet is neither changed nor pruned", async () => {
+test("an app that is not a fleet is neither changed nor pruned", async () => {
   const web = { id: "/web", cmd: "serve", cpus: 0.1, mem: 32, instances: 1 };
   const r = await convergedRig({ agents: 1, apps: [SERVICE, web], policy: { prune: true } });
   await request(r, pause(undefined), web.id);

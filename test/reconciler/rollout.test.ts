@@ -19,7 +19,7 @@ describe.each(EVERY_KIND)("Marathon $profile, $layout layout", ({ profile, layou
     expect(r.fewestServed).toBe(agents - 1);
   });
 
-  test("a task that ends between the readings of Mesos and Marathon is not taken for a stranger", async () => {
+  test("a task that ends between the readings of Mesos and Marathon is not taken for another app's task that holds the port", async () => {
     const r = await fleet();
     const { mesos } = r.operator;
     assert(mesos);
@@ -93,7 +93,7 @@ describe.each(EVERY_KIND)("Marathon $profile, $layout layout", ({ profile, layou
     expect([r.releases(), r.fewestServed]).toEqual([["3"], 3]);
   });
 
-  test("a fleet that never worked is mended by a commit", async () => {
+  test("a fleet that never worked is repaired by a commit", async () => {
     const r = await fleet();
     r.sim.workload.behave(({ app }) => app.env?.RELEASE === "1", "crash");
     await r.run(3 * MINUTE);
@@ -176,7 +176,7 @@ describe.each(EVERY_KIND)("Marathon $profile, $layout layout", ({ profile, layou
     expect(r.fewestServed).toBe(4);
   });
 
-  test("a key deleted in git and an edit in Marathon are both put right", async () => {
+  test("a key that is deleted in git is removed, and an edit in Marathon is reverted", async () => {
     const r = await fleet();
     r.commit(service);
     await r.converge();
@@ -214,7 +214,7 @@ describe.each(EVERY_KIND)("Marathon $profile, $layout layout", ({ profile, layou
     expect(r.served()).toEqual([1, 3, 4].map(host));
   });
 
-  test("held restarts wait for leave, while new agents are still covered", async () => {
+  test("held restarts wait for --allow-restart, while new agents are still covered", async () => {
     const r = await fleet();
     r.configure({ apps: { [service.id]: { holdRestarts: true } } });
     r.commit(release(service, 2));

@@ -116,7 +116,7 @@ test.each(LAYOUTS)("a write that keeps failing is the reason given for the agent
 describe("an agent where Spark can find no service is named", () => {
   const NO_FLEET = { ...SERVICE, instances: 3, constraints: [["hostname", "MAX_PER", "1"]] };
 
-  test("when the service is no fleet", async () => {
+  test("when the service is not a fleet", async () => {
     const r = await rig({ apps: [NO_FLEET] });
     const report = await r.run(MINUTE);
     const [unserved] = [1, 2, 3, 4].map(host).filter((hostname) => !r.served().includes(hostname));
@@ -126,7 +126,7 @@ describe("an agent where Spark can find no service is named", () => {
     ]);
   });
 
-  test("as a risk only, when the config says that it is none", async () => {
+  test("as a risk only, when the config says that it is not a fleet", async () => {
     const r = await rig({ apps: [NO_FLEET], policy: { apps: { [SERVICE.id]: { fleet: false } } } });
     const report = await r.converge();
     expect([report.converged, codesIn(report)]).toEqual([true, ["risk"]]);

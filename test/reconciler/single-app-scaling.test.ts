@@ -1,4 +1,4 @@
-/** When the count of a single app may change, and when its tasks may be retired or erased. */
+/** When the count of a single app may change, and when its tasks may be retired or wiped. */
 
 import { describe, expect, test } from "vitest";
 import { MINUTE, SECOND } from "../../src/common/units.js";
@@ -28,7 +28,7 @@ const withApp =
   };
 
 describe("one app", () => {
-  test("has no record erased after its retirement was refused", async () => {
+  test("has no task wiped after its retirement was refused", async () => {
     const r = await convergedRig();
     r.sim.faults.inject({ kind: "status", status: 429 }, { path: RETIRE });
     r.sim.agents.crash(host(1));

@@ -131,7 +131,7 @@ describe.each(PROFILES)("Marathon %s", (profile) => {
     expect(codesIn(report)).toContain("rejected");
   });
 
-  test("tasks that an abandoned roll left behind are noticed, and replaced only with leave", async () => {
+  test("tasks that an abandoned roll left behind are noticed, and replaced only with --allow-restart", async () => {
     const r = await convergedRig({ profile, apps: [release(SERVICE, 1)] });
     const id = deploymentId(r.sim.marathon.send("PUT", APP, { env: release(SERVICE, 2).env }));
     r.sim.advance(3 * SECOND);
@@ -208,7 +208,7 @@ describe("Marathon 1.11", () => {
     expect([r.served().length, r.restarted()]).toEqual([5, []]);
   });
 
-  test("the tasks that a cancelled stall has doomed are saved before the next scale check", async () => {
+  test("after a stalled roll is cancelled, the next scale check finds no running task to kill", async () => {
     const r = await adopted("1.11", SERVICE);
     const id = deploymentId(r.sim.marathon.send("PUT", APP, { ...release(SERVICE, 2), instances: 4 }));
     r.sim.advance(10 * SECOND);

@@ -20,7 +20,7 @@ function holdUp(r: Rig, path: string, delay: number): void {
 }
 
 describe("a slow reading", () => {
-  test("does not pass a write that lands meanwhile for lost", async () => {
+  test("does not take a write that arrives meanwhile for lost", async () => {
     const r = await convergedRig();
     r.sim.faults.inject({ kind: "late", after: 40 * SECOND }, { path: "/v2/tasks/delete?scale=true" });
     r.sim.agents.crash(host(1));

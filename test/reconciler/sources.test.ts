@@ -64,7 +64,7 @@ test("sync applies a descriptor, and leaves a new agent to reconcile", async () 
   expect(apps.map(({ converged }) => converged)).toEqual([false, true]);
 });
 
-describe.each(PROFILES)("an app that is no fleet, on Marathon %s", (profile) => {
+describe.each(PROFILES)("an app that is not a fleet, on Marathon %s", (profile) => {
   test("gets the count that is written, with no restart", async () => {
     const r = await convergedRig({ profile, apps: [WEB] });
     r.commit({ ...WEB, instances: 3 });
@@ -105,7 +105,7 @@ describe("pruning", () => {
   });
 
   test.each(LAYOUTS)(
-    "blue/green into the %s layout restarts nothing, and blue goes only with leave",
+    "blue/green into the %s layout restarts nothing, and blue goes only with --allow-restart",
     async (layout) => {
       const green = inLayout(onPort(SERVICE, 7338), layout);
       const r = await convergedRig({

@@ -47,7 +47,7 @@ function slowWrites(r: Rig, duration: number, onWrite = async () => {}): void {
 }
 
 describe("a writer", () => {
-  test("that dies after its first move on a stalled roll leaves no task doomed", async () => {
+  test("that dies after its first move on a stalled roll leaves no task for the next scale check to kill", async () => {
     const r = await rig();
     r.deployByHand(SERVICE, 4);
     const { body } = r.sim.marathon.send("PUT", APP, { env: release(SERVICE, 2).env });

@@ -7,7 +7,7 @@ const PATIENTLY = { timeout: 60_000, interval: 100 };
 
 /** What every store that outlives its process promises. */
 export function storeContract(freshLocation: () => string): void {
-  test("a place never written reads as empty", async () => {
+  test("a location that was never written reads as empty", async () => {
     expect(await (await openTally(freshLocation())).read()).toEqual({ count: 0 });
   });
 
@@ -56,7 +56,7 @@ export function storeContract(freshLocation: () => string): void {
     expect(counts.sort((a, b) => a - b)).toEqual(Array.from({ length: 60 }, (_, index) => index + 1));
   });
 
-  test("kill -9 in a run of writes loses no acknowledged one, and wedges nothing", async () => {
+  test("kill -9 in a run of writes loses no acknowledged one, and leaves nothing locked", async () => {
     const location = freshLocation();
     const store = await openTally(location);
     await store.update(() => ({ count: 0, notes: { padding: "x".repeat(500_000) } }));

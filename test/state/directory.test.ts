@@ -55,7 +55,7 @@ test.each([
   expect(readFileSync(file, "utf8")).toBe(content);
 });
 
-test("a place that cannot be written says so, and still reads as empty", async () => {
+test("a directory that cannot be written says so, and still reads as empty", async () => {
   const store = await openTally(join(scratchDir({ file: "" }), "file/state"));
   await expect(store.lock()).rejects.toThrow(UnwritableStateError);
   await expect(store.update(increment)).rejects.toThrow(UnwritableStateError);
@@ -110,7 +110,7 @@ test.runIf(process.platform === "linux")("the lock works under a path too long f
   expect((await store.lock()).held).toBe(true);
 });
 
-test("what a crash left behind is cleared away", async () => {
+test("what a crash left behind is removed", async () => {
   const dir = scratchDir();
   writeFiles(dir, { "state.json.draft": '{"vers', "update.lock/1-restored": "" });
   mkdirSync(join(dir, ".claim-old"));

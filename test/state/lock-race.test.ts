@@ -10,7 +10,7 @@ vi.mock("node:fs/promises", async (importOriginal) => {
   return { ...real, rm: vi.fn(real.rm) };
 });
 
-test("a contender that is slow to clear away a dead holder does not unseat the one that won", async () => {
+test("a contender that is slow to remove a dead holder's socket does not take the lock from the winner", async () => {
   const dir = scratchDir({ "writer.lock/1-dead": "" });
   const [slow, quick] = [await openTally(dir), await openTally(dir)];
   let won: WriterLock | undefined;

@@ -117,7 +117,7 @@ test("restarts in a run of writes lose none and repeat none, with credentials to
   expect([await store.read(), await lock.confirm()]).toEqual([{ count: written }, true]);
 });
 
-test("a server that does not answer is passed over", async () => {
+test("a server that does not answer is skipped", async () => {
   const url = zk().freshUrl();
   const relay = await startRelay(zk(), url);
   relay.setSilent(true);

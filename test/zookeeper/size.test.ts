@@ -15,7 +15,7 @@ const keyOf = (seed: string) => `App.${noise(`key of ${seed}`).toString("base64u
 const recently = (seed: string) => NOW - (noise(seed).readUInt32BE() % (10 * MINUTE));
 const RESTART = { kind: "restart", revision: "r", fingerprint: "f", startedAt: NOW, outcome: "rolling" } as const;
 
-test("the state of 10,000 agents fits its node on their worst day", async () => {
+test("the state of 10,000 agents fits its node when every one of them keeps failing", async () => {
   const hostnames = Array.from(
     { length: 10_000 },
     (_, n) => `ip-10-${noise(`${n}`).subarray(0, 3).join("-")}.example.test`,

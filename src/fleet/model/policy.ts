@@ -22,7 +22,7 @@ export type Policy = {
 /** A number of hosts, or a share of the fleet. */
 export type HostCount = number | { readonly share: number };
 
-export type RolloutPolicy = {
+type RolloutPolicy = {
   readonly maxUnavailable: HostCount;
   /** How long a new task may take to turn healthy before the last good definition is put back. */
   readonly deadline: number;

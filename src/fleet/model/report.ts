@@ -36,7 +36,7 @@ export const AGENT_REASONS = [
   "unreachable",
   "waiting",
 ] as const;
-export type AgentReason = (typeof AGENT_REASONS)[number];
+type AgentReason = (typeof AGENT_REASONS)[number];
 
 /** What an app, or the whole pass, is waiting for or risks. */
 export const NOTICE_CODES = [

@@ -42,13 +42,10 @@ function checkScalars(
 ): Reason | undefined {
   let inUse: Reason | undefined;
   for (const name of SCALARS) {
-    const need = sumInThousandths([traits[name]]);
-    const total = sumInThousandths(pools.map((pool) => pool.total[name]));
-    const used = Math.max(
-      0,
-      sumInThousandths(pools.map((pool) => pool.used[name])) - sumInThousandths([ownTask?.[name] ?? 0]),
-    );
-    const free = Math.max(0, total - used - sumInThousandths(planned.map((other) => other[name])));
+    const need = thousandths([traits[name]]);
+    const total = thousandths(pools.map((pool) => pool.total[name]));
+    const used = Math.max(0, thousandths(pools.map((pool) => pool.used[name])) - thousandths([ownTask?.[name] ?? 0]));
+    const free = Math.max(0, total - used - thousandths(planned.map((other) => other[name])));
     if (need <= free) continue;
     const fact = `the task needs ${need / 1000} ${name}`;
     const fix = `raise ${formatResource(name, firstReservedRole(roles))} in its --resources`;
@@ -71,12 +68,10 @@ function checkPortsFree(pools: readonly Pool[], { traits, ownTask, planned }: Re
     return { code: "in-use", message: `another task holds port ${port}; stop it, or move this fleet to a free port` };
   }
   const portsNeededBy = (owner?: Traits) => (owner ? owner.fixedPorts.length + owner.dynamicPorts : 0);
+  const needed = portsNeededBy(traits);
+  const promised = planned.reduce((sum, other) => sum + portsNeededBy(other), 0);
   const free = countPorts(pools.flatMap((pool) => pool.total.ports)) - countPorts(used) + portsNeededBy(ownTask);
-  if (
-    free - planned.reduce((sum, other) => sum + portsNeededBy(other), 0) >= portsNeededBy(traits) ||
-    !portsNeededBy(traits)
-  )
-    return undefined;
+  if (needed === 0 || free - promised >= needed) return undefined;
   return { code: "in-use", message: "other tasks hold all its ports; stop one, or add ports to its --resources" };
 }
 
@@ -96,8 +91,8 @@ export function usesAnyPort(agent: Agent, ports: readonly number[]): boolean {
   return agent.pools.some((pool) => ports.some((port) => isInRanges(port, pool.used.ports)));
 }
 
-/** Mesos keeps three decimals, and floating point would turn an exact fit into a miss. */
-function sumInThousandths(amounts: readonly number[]): number {
+/** The sum in thousandths. Mesos keeps three decimals, and floating point would turn an exact fit into a miss. */
+function thousandths(amounts: readonly number[]): number {
   return amounts.reduce((sum, amount) => sum + Math.round(amount * 1000), 0);
 }
 

@@ -9,7 +9,7 @@ import { ban, wrote } from "./support.js";
 
 const APP = `/v2/apps${SERVICE.id}`;
 
-/** Leaves Mesos waiting for an agent that the fleet has no use for, so that nothing but doubt holds anything back. */
+/** Leaves Mesos waiting for an agent that the fleet has no use for, so that only the incomplete list holds anything back. */
 function incompleteObservation(r: Rig): () => void {
   const hostnames = r.sim.agents.list().map(({ hostname }) => hostname);
   r.sim.agents.add({ reservations: {} });
@@ -27,7 +27,7 @@ function abandonRoll(r: Rig): void {
   r.commit(release(SERVICE, 2));
 }
 
-describe.each(LAYOUTS)("in doubt, %s layout", (layout) => {
+describe.each(LAYOUTS)("while Mesos's list of agents is incomplete, %s layout", (layout) => {
   const service = inLayout(SERVICE, layout);
   const policy = { prune: true, allowRestart: ["*"], maxShed: 1, blacklist: { quarantine: true } };
   const fleet = () => convergedRig({ apps: [service, CLEANER], policy });
@@ -60,7 +60,7 @@ describe.each(LAYOUTS)("in doubt, %s layout", (layout) => {
     expect(r.sim.record.stops).toEqual([]);
   });
 
-  test("a silent service is not restarted", async () => {
+  test("a service that does not answer is not restarted", async () => {
     const r = await fleet();
     incompleteObservation(r);
     const silent = new Map(r.tasks().map(({ id }) => [id, "no answer"]));
@@ -102,7 +102,7 @@ describe.each(LAYOUTS)("in doubt, %s layout", (layout) => {
 });
 
 describe("one app", () => {
-  test("has no outdated task replaced in doubt", async () => {
+  test("has no outdated task replaced while the list of agents is incomplete", async () => {
     const r = await convergedRig({ policy: { allowRestart: ["*"] } });
     abandonRoll(r);
     incompleteObservation(r);
@@ -110,7 +110,7 @@ describe("one app", () => {
     expect(r.sim.record.writes).toEqual([]);
   });
 
-  test("has a retired record erased later, though not in doubt, so that it hides no new agent", async () => {
+  test("has a retired task wiped once the list of agents is complete, so that it hides no new agent", async () => {
     const r = await convergedRig();
     r.sim.faults.inject({ kind: "status", status: 429 }, { path: "/v2/tasks/delete?wipe=true" });
     r.sim.agents.crash(host(1));

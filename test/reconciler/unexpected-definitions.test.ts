@@ -1,4 +1,4 @@
-/** Whatever Marathon holds under one app's id, the other apps are looked after. */
+/** Whatever Marathon holds under one app's id, the other apps are still reconciled. */
 
 import { expect, test } from "vitest";
 import type { JsonObject } from "../../src/descriptor/types.js";
@@ -50,7 +50,7 @@ test("an odd definition in Marathon evicts nobody, and keeps no other fleet from
   }
 });
 
-test("an app that trips the operator gets no write and keeps its state, while the others go on", async () => {
+test("an app that causes an internal error gets no write and keeps its state, while the others go on", async () => {
   const { report, actions, state, snapshot } = (await planner())((app) => ({
     ...app,
     get queue(): never {

@@ -59,7 +59,7 @@ describe("a commit that loses a field", () => {
     expect(r.sim.record.writes).toEqual([]);
   });
 
-  test.each(LAYOUTS)("goes through once its app is named, and is then seen through: %s", async (layout) => {
+  test.each(LAYOUTS)("goes through once its app is named, and is then rolled out to the end: %s", async (layout) => {
     const app = inLayout(SERVICE, layout);
     const r = await convergedRig({ agents: 2, apps: [app] });
     r.commit(renamed(app, "maxLaunchDelaySeconds", "maxLaunchDelay"));
