@@ -31,3 +31,7 @@ export type SweepReport = {
   /** The first few of the `errorCount` errors. */
   readonly errors: readonly string[];
 };
+
+export function removedAny({ removed }: SweepReport): boolean {
+  return removed.files + removed.directories > 0;
+}

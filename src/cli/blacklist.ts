@@ -1,12 +1,10 @@
 import { Command } from "commander";
 import { systemClock as clock } from "../common/clock.js";
-import { OperationError, UsageError } from "../common/errors.js";
+import { UsageError } from "../common/errors.js";
 import { formatDuration } from "../common/units.js";
-import { banManually, blacklistEntries, liftBan } from "../fleet/blacklist/bans.js";
-import { planReactivations } from "../fleet/blacklist/quarantine.js";
+import { blacklistEntries } from "../fleet/blacklist/bans.js";
 import type { State } from "../fleet/model/state.js";
-import { applyActions } from "../reconciler/apply.js";
-import { withWriterLock } from "../reconciler/pass.js";
+import { banHost, unbanHost } from "../reconciler/manual-changes.js";
 import { durationOfAtLeast1s } from "../settings/value-types.js";
 import { STATE_FORMAT } from "../state/schema.js";
 import type { Store } from "../state/store.js";
@@ -68,12 +66,7 @@ async function ban(hostname: string, flags: AddFlags, store: Store<State>, setti
   checkReason(flags.reason);
   const length = flags.for === undefined ? settings.policy.blacklist.timeout : lengthOf(flags.for);
   await checkHostnames([hostname], settings);
-  await withWriterLock({ store, clock }, () => {
-    const since = clock.now();
-    return store.update((state) =>
-      banManually(state, hostname, { since, until: since + length, reason: flags.reason }),
-    );
-  });
+  await banHost(store, hostname, { duration: length, reason: flags.reason });
   return [
     `${hostname} is blacklisted for ${formatDuration(length)}, from the next pass on. A healthy task there stays.`,
   ];
@@ -86,25 +79,9 @@ function lengthOf(text: string): number {
 }
 
 async function unban(hostname: string, store: Store<State>, settings: Settings): Promise<string[]> {
-  return withWriterLock({ store, clock }, async (lock) => {
-    const before = await store.read();
-    const listed = blacklistEntries(before, clock.now()).map((entry) => entry.hostname);
-    const releases = planReactivations(before, (held) => held === hostname);
-    if (!listed.includes(hostname) && releases.length === 0) {
-      return [`${hostname} is not on the blacklist${hostSuggestion(hostname, listed)}`];
-    }
-    // Without Mesos the agent could not be reactivated, so that is found out before anything changes.
-    const mesos = releases.length > 0 ? await connectMesos(settings) : undefined;
-    try {
-      await store.update((state) => liftBan(state, hostname, clock.now()));
-      const outcomes = await applyActions({ store, clock, lock, mesos: mesos?.client }, releases);
-      for (const outcome of outcomes.values()) {
-        if (outcome.result !== "done") throw new OperationError(`${hostname} is still quarantined: ${outcome.message}`);
-      }
-    } finally {
-      await mesos?.http.close();
-    }
-    const off = `${hostname} is off the blacklist${mesos ? " and reactivated" : ""}.`;
-    return [`${off} If it has no task, the next pass gives it one.`];
-  });
+  const result = await unbanHost(store, hostname, () => connectMesos(settings));
+  if ("listedHosts" in result)
+    return [`${hostname} is not on the blacklist${hostSuggestion(hostname, result.listedHosts)}`];
+  const removed = `${hostname} is off the blacklist${result.reactivated ? " and reactivated" : ""}.`;
+  return [`${removed} If it has no task, the next pass gives it one.`];
 }

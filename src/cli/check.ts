@@ -1,15 +1,14 @@
 import { Command } from "commander";
-import { counted, nearest } from "../common/text.js";
-import { quote } from "../descriptor/diagnostics.js";
+import { counted } from "../common/text.js";
 import { readDescriptorFiles } from "../descriptor/directory.js";
 import { parseDocument } from "../descriptor/document.js";
 import { isOperatorConfig } from "../descriptor/extract-apps.js";
 import { buildRevision, type SourceFile } from "../descriptor/revision.js";
-import type { Diagnostic, Revision } from "../descriptor/types.js";
+import { strayAppSettings } from "../settings/unknown-apps.js";
 import { readOptionsOf } from "./connect.js";
 import { EXIT, printJson, printLines } from "./output.js";
 import { diagnosticLine, tallyOf, verdictOn } from "./print-diagnostics.js";
-import { addSettingFlags, type Settings, settingsOf } from "./settings.js";
+import { addSettingFlags, settingsOf } from "./settings.js";
 
 const EXAMPLES = `
 Examples:
@@ -37,13 +36,14 @@ async function check(command: Command, paths: readonly string[], strict: boolean
     command.setOptionValueWithSource("config", config.file, "cli");
   }
   const settings = await settingsOf(command);
-  const wholeSource = paths.every((path) => path === config?.file);
-  const inGit = wholeSource && settings.git !== undefined;
-  const files = await readDescriptorFiles(wholeSource && !inGit ? [settings.descriptors] : paths, settings);
+  const namesNoDescriptor = paths.every((path) => path === config?.file);
+  const descriptorsAreInGit = namesNoDescriptor && settings.git !== undefined;
+  const checksConfiguredDir = namesNoDescriptor && settings.git === undefined;
+  const files = await readDescriptorFiles(checksConfiguredDir ? [settings.descriptors] : paths, settings);
 
   const descriptorFiles = files.filter((each) => each.file !== config?.file || each.file !== settings.config);
   const revision = buildRevision("", descriptorFiles, readOptionsOf(settings));
-  const findings = [...revision.diagnostics, ...(wholeSource && !inGit ? strayAppSettings(settings, revision) : [])];
+  const findings = [...revision.diagnostics, ...(checksConfiguredDir ? strayAppSettings(settings, revision) : [])];
   const verdict = verdictOn(findings, strict);
   process.exitCode = verdict.ok ? EXIT.done : EXIT.usage;
 
@@ -56,7 +56,7 @@ async function check(command: Command, paths: readonly string[], strict: boolean
   printLines([
     ...findings.map(diagnosticLine),
     ...(settings.config === undefined ? [] : [`${settings.config} is a valid configuration`]),
-    inGit
+    descriptorsAreInGit
       ? "its descriptors are in git, and check stays offline; give the path of a checkout to check them"
       : `${checked}: ${tallyOf(verdict)}${onlyStrict ? ", which --strict does not allow" : ""}`,
   ]);
@@ -65,18 +65,4 @@ async function check(command: Command, paths: readonly string[], strict: boolean
 function isConfig(source: SourceFile): boolean {
   const document = "bytes" in source ? parseDocument(source.file, source.bytes) : source;
   return "value" in document && isOperatorConfig(document.value);
-}
-
-/** A misspelt id would leave an app unprotected by its `suspend` or `holdRestarts`. */
-function strayAppSettings({ policy, config, origins }: Settings, { descriptors, diagnostics }: Revision): Diagnostic[] {
-  if (config === undefined || diagnostics.some(({ severity }) => severity === "error")) return [];
-  const [, line = "1", column = "1"] = /:(\d+):(\d+): apps$/.exec(origins.get("apps") ?? "") ?? [];
-  const ids = descriptors.map(({ app }) => app.id);
-  return Object.keys(policy.apps)
-    .filter((id) => !ids.includes(id))
-    .map((id) => {
-      const near = nearest(id, ids);
-      const message = `no descriptor has the id ${quote(id)}; ${near ? `did you mean "${near}"?` : "remove its settings"}`;
-      return { severity: "warning", code: "unknown-app", file: config, line: +line, column: +column, message };
-    });
 }

@@ -1,16 +1,11 @@
-import { hostname } from "node:os";
 import { Command } from "commander";
 import type { Logger } from "pino";
 import { keepHeapSmall } from "../cleaner/heap.js";
 import { readJvms } from "../cleaner/jvms.js";
-import { validateMinFree } from "../cleaner/min-free.js";
-import type { SweepReport } from "../cleaner/report.js";
-import { computeHostOffset, runOnSchedule } from "../cleaner/schedule.js";
-import { formatSweepHeadline, formatSweepSummary, logSweepProblems } from "../cleaner/summary.js";
+import { removedAny, type SweepReport } from "../cleaner/report.js";
+import { formatSweepSummary, logSweepProblems } from "../cleaner/summary.js";
 import { type SweepEnvironment, type SweepRules, sweep } from "../cleaner/sweep.js";
 import { systemClock } from "../common/clock.js";
-import { messageOf } from "../common/errors.js";
-import { serve } from "../common/serve.js";
 import { buildSweepRules } from "./clean-rules.js";
 import { createLogger } from "./logger.js";
 import { clearProgress, EXIT, printJson, printLines, showProgress } from "./output.js";
@@ -60,7 +55,12 @@ async function clean(command: Command): Promise<void> {
     else {
       const signal = shutdownSignal();
       signal.addEventListener("abort", () => void applicationSources?.close());
-      await sweepOnSchedule(rules, { ...environment, signal }, { ...settings, schedule }, log);
+      const onSweepEnd = (report?: SweepReport) => {
+        clearProgress();
+        if (report && settings.json) printJson(report, { oneLine: true });
+      };
+      const { sweepOnSchedule } = await import("../cleaner/daemon.js");
+      await sweepOnSchedule(rules, { ...environment, signal }, { schedule, listen: settings.listen, log, onSweepEnd });
     }
   } finally {
     await applicationSources?.close();
@@ -81,56 +81,7 @@ async function sweepOnce(
   else if (report.dryRun && removedAny(report)) process.exitCode = EXIT.pending;
 }
 
-async function sweepOnSchedule(
-  rules: SweepRules,
-  environment: SweepEnvironment & { signal: AbortSignal },
-  { schedule: expression, listen, json }: Settings & { schedule: string },
-  log: Logger,
-): Promise<void> {
-  const { signal } = environment;
-  const { CleanerMetrics } = await import("../cleaner/metrics.js");
-  const metrics = new CleanerMetrics();
-  const listener = listen && (await serve(listen, metrics.routes));
-  if (listener) log.info({ url: listener.url }, "serving /health and /metrics");
-  let lastReport: SweepReport | undefined;
-
-  const offset = computeHostOffset(hostname(), expression);
-  await runOnSchedule({ expression, offset, clock: systemClock, log, signal }, async () => {
-    try {
-      const report = await sweepCheckingMinFree(rules, environment);
-      metrics.recordSweep(report, systemClock.now());
-      logSweepProblems(report, log, lastReport?.warnings);
-      const { removed, held, roots } = report;
-      log[removedAny(report) ? "info" : "debug"]({ removed, held, roots }, formatSweepHeadline(report));
-      if (json) printJson(report, { oneLine: true });
-      lastReport = report;
-    } catch (error) {
-      if (signal.aborted) return;
-      metrics.recordFailure(messageOf(error));
-      log.error(`the sweep failed: ${messageOf(error)}`);
-    } finally {
-      clearProgress();
-    }
-  });
-  await listener?.close();
-}
-
-/**
- * A root can appear, or its disk can change, after the start. If `--min-free` is then too large, stale files are still
- * deleted.
- */
-async function sweepCheckingMinFree(rules: SweepRules, environment: SweepEnvironment): Promise<SweepReport> {
-  const minFreeError = rules.pressure && validateMinFree(rules.pressure.minFree, rules.roots);
-  if (minFreeError === undefined) return sweep(rules, environment);
-  const report = await sweep({ ...rules, pressure: undefined }, environment);
-  return { ...report, errorCount: report.errorCount + 1, errors: [minFreeError, ...report.errors] };
-}
-
 function createRemovalLogger(log: Logger, { dryRun }: SweepRules): SweepEnvironment["onRemove"] {
   if (!log.isLevelEnabled("debug")) return undefined;
   return (path, reason) => log.debug({ path, reason }, dryRun ? "would remove" : "removed");
-}
-
-function removedAny({ removed }: SweepReport): boolean {
-  return removed.files + removed.directories > 0;
 }

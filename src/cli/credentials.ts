@@ -3,10 +3,10 @@ import { createSecureContext } from "node:tls";
 import { z } from "zod";
 import { UsageError } from "../common/errors.js";
 import type { HttpOptions } from "../http/client.js";
+import type { Settings } from "../settings/resolve.js";
 import { readSmallFile } from "../settings/small-file.js";
 import { loginUrl } from "../settings/value-types.js";
 import type { ZkAuth } from "../zookeeper/connection.js";
-import type { Settings } from "./settings.js";
 
 type AuthSection = "mesosAuth" | "marathonAuth";
 type Auth = NonNullable<HttpOptions["auth"]>;

@@ -3,16 +3,16 @@
 import { Command, Option } from "commander";
 import type { Logger } from "pino";
 import { UsageError } from "../common/errors.js";
-import { belongsTo } from "../fleet/layouts/per-agent/pinning.js";
-import type { AppReport, Report, Write } from "../fleet/model/report.js";
+import type { Report, Write } from "../fleet/model/report.js";
 import { emptyState } from "../fleet/model/state.js";
 import { converge } from "../reconciler/converge.js";
 import { type Operator, observeAndPlan, type PassInput } from "../reconciler/observe.js";
 import { type Pass, reportWrite, runPass, withWriterLock } from "../reconciler/pass.js";
 import { readSource } from "../reconciler/read-source.js";
 import { memoryStore, UnwritableStateError } from "../state/store.js";
+import { chooseExitCode, type PassFlags } from "./exit-code.js";
 import { createLogger } from "./logger.js";
-import { EXIT, printError, printJson, printLines } from "./output.js";
+import { printError, printJson, printLines } from "./output.js";
 import { reportLines, writeLines } from "./print-report.js";
 import { progressReporter } from "./progress.js";
 import { withSession } from "./session.js";
@@ -20,7 +20,6 @@ import { addSettingFlags, type Settings, settingsOf, showValuesOption } from "./
 import { shutdownSignal } from "./shutdown.js";
 
 type Scope = PassInput["scope"];
-type Flags = { readonly dryRun?: boolean; readonly wait?: boolean };
 
 export function oneShotCommand(scope: Scope): Command {
   const command = new Command(scope)
@@ -28,7 +27,7 @@ export function oneShotCommand(scope: Scope): Command {
     .addOption(new Option("--wait", "repeat until converged, or until --timeout").conflicts("dryRun"))
     .addOption(showValuesOption());
   addSettingFlags(command, ["wait", "mesos", "marathon", "descriptors", "git", "role", "state", "policy"]);
-  return command.action(async (flags: Flags) => {
+  return command.action(async (flags: PassFlags) => {
     const settings = await settingsOf(command);
     const signal = shutdownSignal();
     await withSession(settings, { mesosIsOptional: scope === "sync", signal }, async ({ operator, source }) => {
@@ -37,38 +36,34 @@ export function oneShotCommand(scope: Scope): Command {
       if (reading.error && scope === "sync") throw reading.error;
       const input = { scope, reading, signal };
       const { last, writes } = await (flags.dryRun
-        ? planOnly(operator, input)
+        ? dryRun(operator, input, settings)
         : perform(operator, input, flags, settings));
 
       const { report } = last.plan;
       if (settings.json) printJson({ ...report, writes });
       else printLines([...(writes.length > 0 ? [""] : []), ...closingLines(report, last, flags)]);
-      process.exitCode = exitCodeOf(last, flags, input);
+      process.exitCode = chooseExitCode(last, flags, input);
       if (reading.error) printError(reading.error.message);
     });
-
-    async function planOnly(operator: Operator, input: PassInput) {
-      const planned = await observeAndPlan(operator, input);
-      const writes = planned.plan.actions.map((action) => reportWrite(action));
-      if (!settings.json) printLines(writeLines(writes));
-      return { last: { ...planned, writes }, writes };
-    }
   });
 }
 
-async function perform(stateful: Operator, input: PassInput, flags: Flags, settings: Settings) {
+async function dryRun(operator: Operator, input: PassInput, { json }: Settings) {
+  const planned = await observeAndPlan(operator, input);
+  const writes = planned.plan.actions.map((action) => reportWrite(action));
+  if (!json) printLines(writeLines(writes));
+  return { last: { ...planned, writes }, writes };
+}
+
+async function perform(stateful: Operator, input: PassInput, flags: PassFlags, settings: Settings) {
   const log = createLogger(settings.logLevel);
   const operator = input.scope === "sync" ? await withAnyState(stateful, log, input.signal) : stateful;
   const writes: Write[] = [];
-  const unseen = new Set(operator.policy.takeOver);
+  let isFirstPass = true;
   const reportProgress = progressReporter(log);
   const onPass = (pass: Pass) => {
-    const locks = [...pass.snapshot.marathon.apps.values()].flatMap((app) => app.deployments);
-    for (const id of unseen) {
-      if (!locks.some((lock) => lock.id === id))
-        log.warn(`--take-over: no deployment ${id} locks an app of these descriptors`);
-    }
-    unseen.clear();
+    if (isFirstPass) warnAboutUnknownTakeOvers(pass, operator.policy.takeOver, log);
+    isFirstPass = false;
     writes.push(...pass.writes);
     if (!settings.json) printLines(writeLines(pass.writes));
     if (flags.wait) reportProgress(pass.plan.report);
@@ -80,6 +75,14 @@ async function perform(stateful: Operator, input: PassInput, flags: Flags, setti
   const last = await runPass(operator, input);
   onPass(last);
   return { last, writes };
+}
+
+function warnAboutUnknownTakeOvers({ snapshot }: Pass, deploymentIds: readonly string[], log: Logger): void {
+  const deployments = [...snapshot.marathon.apps.values()].flatMap((app) => app.deployments);
+  for (const id of new Set(deploymentIds)) {
+    if (deployments.some((deployment) => deployment.id === id)) continue;
+    log.warn(`--take-over: no deployment ${id} locks an app of these descriptors`);
+  }
 }
 
 /** A CI job may have nowhere to keep state. It can then still apply descriptors, but cannot know what is its own. */
@@ -95,7 +98,7 @@ async function withAnyState(operator: Operator, log: Logger, signal?: AbortSigna
 }
 
 /** The report was made before the writes, so after some it is already out of date. */
-function closingLines(report: Report, { writes }: Pass, flags: Flags): string[] {
+function closingLines(report: Report, { writes }: Pass, flags: PassFlags): string[] {
   const sent = writes.some(({ result }) => result === "done");
   if (!sent || flags.wait) return reportLines(report);
   return [
@@ -103,35 +106,4 @@ function closingLines(report: Report, { writes }: Pass, flags: Flags): string[] 
     ...reportLines(report).slice(0, -1),
     '"status" or --wait shows what came of the writes',
   ];
-}
-
-function exitCodeOf(
-  { plan: { report }, writes }: Pass,
-  { dryRun, wait }: Flags,
-  { reading, signal }: PassInput,
-): number {
-  const has = (...codes: string[]) =>
-    report.apps.some(({ notices }) => notices.some(({ code }) => codes.includes(code)));
-  if (reading.error) return reading.error instanceof UsageError ? EXIT.usage : EXIT.failed;
-  const pending = writes.length > 0 || has("change-held") || report.apps.some(({ changes }) => changes.length > 0);
-  // The report is from before the writes, which may have repaired what it shows as down.
-  const repairs = writes.filter(({ kind }) => kind !== "cancel");
-  const down = report.apps.some(
-    (app) => hasFailingTasks(app) && !repairs.some(({ subject }) => belongsTo(app.id, subject)),
-  );
-  if (dryRun) return pending || down ? EXIT.pending : EXIT.done;
-  if (writes.some(({ result }) => result === "invalid") || has("role-unusable", "roll-refused", "change-held"))
-    return EXIT.usage;
-  if (writes.some(({ result }) => result === "refused" || result === "unknown") || has("rejected", "restart-failed"))
-    return EXIT.failed;
-  return down || ((wait || signal?.aborted) && !report.converged) ? EXIT.pending : EXIT.done;
-}
-
-/** Tasks that are merely on their way up do not count. */
-function hasFailingTasks({ notices, fleet }: AppReport): boolean {
-  const agents = fleet?.agents ?? [];
-  return (
-    notices.some(({ code }) => code === "unavailable" || code === "unserved-agents") ||
-    agents.some(({ state, reason }) => state === "uncovered" && reason?.code !== "waiting")
-  );
 }

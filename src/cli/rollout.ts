@@ -1,14 +1,9 @@
 import { posix } from "node:path";
 import { Command, Option } from "commander";
-import { systemClock as clock } from "../common/clock.js";
-import { UsageError } from "../common/errors.js";
-import { nearest, someOf } from "../common/text.js";
-import { entryOf, type State } from "../fleet/model/state.js";
 import { rolloutHistoryOf } from "../fleet/rollout/history.js";
-import { withWriterLock } from "../reconciler/pass.js";
+import { appIn, apply } from "../reconciler/manual-changes.js";
 import { cancelRestart, pause, type RolloutRequest, restart, resume, retry } from "../reconciler/rollout-requests.js";
 import { STATE_FORMAT } from "../state/schema.js";
-import type { Store } from "../state/store.js";
 import { checkHostnames, checkReason } from "./arguments.js";
 import { connectStore } from "./connect.js";
 import { printJson, printLines } from "./output.js";
@@ -78,24 +73,4 @@ async function run(command: Command, id: string, requestOf: RequestOf): Promise<
   } finally {
     await store.close();
   }
-}
-
-/** Under the lock, since a pass stores the whole state as it read it. */
-function apply(request: RolloutRequest, id: string, store: Store<State>): Promise<ReturnType<RolloutRequest>> {
-  return withWriterLock({ store, clock }, async () => {
-    const result = request({ id, state: appIn(await store.read(), id, store) }, clock.now());
-    await store.update((state) => ({ ...state, apps: { ...state.apps, [id]: result.state } }));
-    return result;
-  });
-}
-
-function appIn({ apps }: State, id: string, { location }: Store<State>) {
-  const app = entryOf(apps, id);
-  if (app) return app;
-  const known = Object.keys(apps);
-  const near = nearest(id, known);
-  const others = known.length > 0 ? `it has ${someOf(known)}` : "it is empty, so give the --state that the daemon uses";
-  throw new UsageError(
-    `the state in ${location} has no app ${id.slice(0, 200)}; ${near ? `did you mean ${near}?` : others}`,
-  );
 }

@@ -1,123 +1,28 @@
-import { homedir } from "node:os";
-import { isAbsolute, join } from "node:path";
 import { type Command, Option } from "commander";
-import { UsageError } from "../common/errors.js";
-import { formatDuration } from "../common/units.js";
-import type { Policy } from "../fleet/model/policy.js";
-import { CLEANER_SETTINGS } from "../settings/cleaner.js";
-import { readConfigFile } from "../settings/config-file.js";
-import { CONFIG_VARIABLE, findUnknownVariables, readEnvironment } from "../settings/environment.js";
-import { expandPath } from "../settings/expand-path.js";
-import { findFlagValue, readFlags } from "../settings/flags.js";
-import type { SettingsLayer } from "../settings/layer.js";
-import { ENV_PREFIX, parseDefault, resolveSection, type SectionValues, type Setting } from "../settings/setting.js";
-import { GENERAL_SETTINGS, POLICY_SETTINGS } from "../settings/table.js";
+import { findUnknownVariables } from "../settings/environment.js";
+import { resolveSettings, type Settings } from "../settings/resolve.js";
+import { ENV_PREFIX } from "../settings/setting.js";
 import { toggle } from "../settings/value-types.js";
 import { createLogger } from "./logger.js";
 
 export { addSettingFlags } from "../settings/flags.js";
+export type { Settings };
 
-export type Settings = SectionValues<typeof GENERAL_SETTINGS> &
-  SectionValues<typeof CLEANER_SETTINGS> & {
-    readonly state: string;
-    readonly policy: Policy;
-    /** The config file that was read. */
-    readonly config?: string;
-    /** Where each setting that is not a default came from, by key. */
-    readonly origins: ReadonlyMap<string, string>;
-  };
-
-export const defaultPolicy: Policy = policyOf((_key, setting) => parseDefault(setting));
+/** Call it from a command's action, once the command line is parsed. */
+export async function settingsOf(command: Command, env = process.env): Promise<Settings> {
+  const unknown = findUnknownVariables(env);
+  const settings = await resolveSettings(command, env);
+  if (unknown.length > 0) createLogger(settings.logLevel).warn(`ignoring unknown variables: ${unknown.join(", ")}`);
+  return settings;
+}
 
 /** It has no variable and no config key, so that nobody leaves it on for a daemon or a CI job. */
 export function showValuesOption(): Option {
   return new Option("--show-values", "show the values that change, even those that may be secret");
 }
 
-/** Call it from a command's action. A flag outranks a variable, and that the config file. */
-export async function settingsOf(command: Command, env = process.env): Promise<Settings> {
-  const program = rootOf(command);
-  const strays = findUnknownVariables(env);
-  const named = findFlagValue(command, "config") ?? (env[CONFIG_VARIABLE] || undefined);
-  const config = named && expandPath(named);
-  const layers = [
-    readFlags(command),
-    readEnvironment(env),
-    ...(config === undefined ? [] : [await readConfigFile(config)]),
-  ];
-  const chosen: SettingsLayer = new Map(layers.toReversed().flatMap((layer) => [...layer]));
-  const valueAt = (key: string, setting: Setting) => chosen.get(key)?.value ?? parseDefault(setting);
-  const general = resolveSection(GENERAL_SETTINGS, valueAt);
-  program.setOptionValueWithSource("json", general.json, program.getOptionValueSource("json") ?? "config");
-
-  const settings: Settings = {
-    ...general,
-    ...resolveSection(CLEANER_SETTINGS, valueAt),
-    git: readsGit(layers) ? general.git : undefined,
-    state: general.state ?? defaultStateDir(env),
-    policy: { ...policyOf(valueAt), showValues: command.getOptionValue("showValues") },
-    config,
-    origins: new Map([...chosen].map(([key, { origin }]) => [key, origin])),
-  };
-  checkAgreement(settings);
-  if (strays.length > 0) createLogger(settings.logLevel).warn(`ignoring unknown variables: ${strays.join(", ")}`);
-  return settings;
-}
-
 /** Also answers after a failure that came before the settings were read. */
 export function wantsJson(program: Command): boolean {
   if (program.getOptionValueSource("json") !== undefined) return program.getOptionValue("json") === true;
   return process.argv.includes("--json") || toggle.fromText?.(process.env[`${ENV_PREFIX}JSON`] ?? "") === true;
-}
-
-function policyOf(valueAt: (key: string, setting: Setting) => unknown): Policy {
-  const policy = resolveSection(POLICY_SETTINGS, valueAt);
-  return { ...policy, apps: policy.apps ?? {} };
-}
-
-/** The highest layer that names a source of descriptors decides between a directory and a repository. */
-function readsGit(layers: readonly SettingsLayer[]): boolean {
-  const layer = layers.find((layer) => layer.has("git") || layer.has("descriptors"));
-  const [git, directory] = [layer?.get("git"), layer?.get("descriptors")];
-  if (git && directory) {
-    throw new UsageError(
-      `${git.origin} and ${directory.origin} are both given; keep one, and use --path for a directory in the repository`,
-    );
-  }
-  return git !== undefined;
-}
-
-function checkAgreement(settings: Settings): void {
-  const { origins } = settings;
-  for (const key of ["ref", "path", "verifySignature"] as const) {
-    const origin = origins.get(key);
-    // A directory given for one run may override a configured repository, and that repository's settings with it.
-    const overridden = origins.has("git") && !origin?.startsWith("--");
-    if (settings[key] && settings.git === undefined && !overridden) {
-      throw new UsageError(`${origin} applies only to a git repository; add --git URL`);
-    }
-  }
-  const { timeout, maxTimeout } = settings.policy.blacklist;
-  if (timeout > maxTimeout) {
-    const origin = origins.get("blacklist.timeout") ?? origins.get("blacklist.maxTimeout");
-    throw new UsageError(
-      `${origin}: blacklist.timeout (${formatDuration(timeout)}) exceeds blacklist.maxTimeout (${formatDuration(maxTimeout)}); change one`,
-    );
-  }
-}
-
-function defaultStateDir({ STATE_DIRECTORY, XDG_STATE_HOME, HOME }: NodeJS.ProcessEnv): string {
-  const [fromSystemd] = STATE_DIRECTORY?.split(":") ?? [];
-  if (fromSystemd) return fromSystemd;
-  if (XDG_STATE_HOME && isAbsolute(XDG_STATE_HOME)) return join(XDG_STATE_HOME, "shuffle-operator");
-  try {
-    return join(HOME || homedir(), ".local/state/shuffle-operator");
-  } catch {
-    // A container's user may have no home.
-    return "/var/lib/shuffle-operator";
-  }
-}
-
-function rootOf(command: Command): Command {
-  return command.parent ? rootOf(command.parent) : command;
 }

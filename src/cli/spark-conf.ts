@@ -1,13 +1,13 @@
 import { existsSync } from "node:fs";
 import { Command, InvalidArgumentError, Option } from "commander";
 import { UsageError } from "../common/errors.js";
-import { someOf } from "../common/text.js";
 import type { Version } from "../common/version.js";
 import { formatDiagnostic } from "../descriptor/diagnostics.js";
 import { mayBeShuffleService, shufflePortOf } from "../fleet/apps/kinds.js";
 import { readSmallBytes } from "../settings/small-file.js";
-import { type AgentSetup, explainUnrecognisedFleet, type ShuffleFleet } from "../spark/conf/agent-setup.js";
+import { type AgentSetup, explainUnrecognisedFleet } from "../spark/conf/agent-setup.js";
 import { checkSparkConf } from "../spark/conf/check.js";
+import { chooseService } from "../spark/conf/choose-fleet.js";
 import { DEFAULT_SPARK_VERSION } from "../spark/conf/keys.js";
 import { readAgentSetup } from "../spark/conf/read-agent-setup.js";
 import { formatConfSections, recommendSettings } from "../spark/conf/recommend.js";
@@ -105,19 +105,6 @@ function print(options: Options, site: AgentSetup | undefined, { json }: Setting
       ...formatConfSections(sections),
     ]);
   }
-}
-
-function chooseService(site: AgentSetup | undefined, wanted: string | undefined): ShuffleFleet | undefined {
-  const { services = [], unrecognisedFleets = [] } = site ?? {};
-  if (wanted === undefined && services.length <= 1) return services[0];
-  const isWanted = ({ id }: { id: string }) => id === wanted || id === `/${wanted}`;
-  const service = services.find(isWanted);
-  if (service) return service;
-  const unrecognised = unrecognisedFleets.find(isWanted);
-  if (unrecognised) throw new UsageError(explainUnrecognisedFleet(unrecognised.id));
-  const fault = wanted === undefined ? "there are several fleets" : `no shuffle service has the id ${wanted}`;
-  const ids = someOf(services.map(({ id }) => id));
-  throw new UsageError(`${fault}; ${ids ? `give --fleet with one of ${ids}` : "give --descriptors DIR"}`);
 }
 
 async function check(file: string, options: Options, site: AgentSetup | undefined, { json }: Settings): Promise<void> {

@@ -1,13 +1,9 @@
-import { isDeepStrictEqual } from "node:util";
 import { Command } from "commander";
-import { systemClock as clock } from "../common/clock.js";
 import { UsageError } from "../common/errors.js";
 import { counted } from "../common/text.js";
-import { emptyState, type State } from "../fleet/model/state.js";
-import { withWriterLock } from "../reconciler/pass.js";
+import { copy } from "../reconciler/manual-changes.js";
 import { expandPath } from "../settings/expand-path.js";
 import { STATE_FORMAT } from "../state/schema.js";
-import type { Store } from "../state/store.js";
 import { connectStore } from "./connect.js";
 import { printJson, printLines } from "./output.js";
 import { addSettingFlags, settingsOf } from "./settings.js";
@@ -39,20 +35,4 @@ function copyCommand(name: "backup" | "restore"): Command {
     if (settings.json) printJson({ from: from.location, to: to.location, apps });
     else printLines([`Copied the state of ${counted(apps.length, "app")} from ${from.location} to ${to.location}.`]);
   });
-}
-
-async function copy(from: Store<State>, to: Store<State>, force: boolean): Promise<State> {
-  const state = await from.read();
-  // A misspelt location reads as empty, and a copy of that would pass for a backup.
-  if (isEmpty(state)) throw new UsageError(`${from.location} holds no state; check that location`);
-  return withWriterLock({ store: to, clock }, () =>
-    to.update((current) => {
-      if (force || isEmpty(current)) return state;
-      throw new UsageError(`${to.location} already holds a state; add --force to replace it`);
-    }),
-  );
-}
-
-function isEmpty(state: State): boolean {
-  return isDeepStrictEqual(state, emptyState);
 }

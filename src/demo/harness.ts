@@ -1,7 +1,6 @@
 /** Runs the real operator and its HTTP clients against a simulated cluster, whose clock advances between passes. */
 
 import { type Logger, pino } from "pino";
-import { defaultPolicy } from "../cli/settings.js";
 import { OperationError } from "../common/errors.js";
 import { formatDuration, HOUR, SECOND } from "../common/units.js";
 import type { Iteration } from "../fleet/model/report.js";
@@ -16,6 +15,7 @@ import { ChangeLogger } from "../reconciler/change-logger.js";
 import type { Operator } from "../reconciler/observe.js";
 import { runPass } from "../reconciler/pass.js";
 import { readSource } from "../reconciler/read-source.js";
+import { defaultPolicy } from "../settings/resolve.js";
 import type { Simulator } from "../simulator/index.js";
 import { memoryStore } from "../state/store.js";
 import { OutcomeRecorder, type StepOutcome } from "./outcome.js";

@@ -2,7 +2,6 @@ import { type ChildProcess, fork } from "node:child_process";
 import { once } from "node:events";
 import { fileURLToPath } from "node:url";
 import type { Dispatcher } from "undici";
-import { defaultPolicy } from "../../src/cli/settings.js";
 import type { Clock } from "../../src/common/clock.js";
 import { MINUTE } from "../../src/common/units.js";
 import { fingerprint } from "../../src/descriptor/drift.js";
@@ -13,6 +12,7 @@ import { parseEndpoints } from "../../src/http/endpoints.js";
 import { MarathonClient } from "../../src/marathon/client.js";
 import { MesosClient } from "../../src/mesos/client.js";
 import type { SourceReading } from "../../src/reconciler/read-source.js";
+import { defaultPolicy } from "../../src/settings/resolve.js";
 import { memoryStore, type Store } from "../../src/state/store.js";
 
 export type Site = { readonly mesosUrl: string; readonly marathonUrl: string; readonly dispatcher?: Dispatcher };

@@ -2,9 +2,10 @@ import { dirname, join } from "node:path";
 import { inspect } from "node:util";
 import { Command } from "commander";
 import { describe, expect, test } from "vitest";
-import { addSettingFlags, defaultPolicy } from "../../src/cli/settings.js";
 import { UsageError } from "../../src/common/errors.js";
 import { HOUR, MINUTE, SECOND } from "../../src/common/units.js";
+import { addSettingFlags } from "../../src/settings/flags.js";
+import { defaultPolicy } from "../../src/settings/resolve.js";
 import { scratchDir } from "../support/files.js";
 import { type Sources, settingsFrom } from "./support.js";
 

@@ -1,6 +1,5 @@
 /** The real operator, as a process that can be killed at any step and that keeps nothing but its store. */
 
-import { defaultPolicy } from "../../src/cli/settings.js";
 import { OperationError, UsageError } from "../../src/common/errors.js";
 import { MINUTE } from "../../src/common/units.js";
 import type { Policy } from "../../src/fleet/model/policy.js";
@@ -12,6 +11,7 @@ import { MesosClient } from "../../src/mesos/client.js";
 import type { Operator } from "../../src/reconciler/observe.js";
 import { type Pass, runPass } from "../../src/reconciler/pass.js";
 import { readSource } from "../../src/reconciler/read-source.js";
+import { defaultPolicy } from "../../src/settings/resolve.js";
 import type { Store } from "../../src/state/store.js";
 import { serializingStore } from "../support/serializing-store.js";
 import type { Trap } from "./histories.js";

@@ -1,5 +1,4 @@
 import { expect, onTestFinished } from "vitest";
-import { defaultPolicy } from "../../src/cli/settings.js";
 import { HOUR, SECOND } from "../../src/common/units.js";
 import { directorySource } from "../../src/descriptor/source.js";
 import type { AppDefinition } from "../../src/descriptor/types.js";
@@ -13,6 +12,7 @@ import { MesosClient } from "../../src/mesos/client.js";
 import { type Operator, observeAndPlan, type PassInput } from "../../src/reconciler/observe.js";
 import { type Pass, runPass } from "../../src/reconciler/pass.js";
 import { readSource } from "../../src/reconciler/read-source.js";
+import { defaultPolicy } from "../../src/settings/resolve.js";
 import { type Simulator, type SimulatorOptions, startSimulator } from "../../src/simulator/index.js";
 import { SERVICE } from "./apps.js";
 import { replaceFiles, scratchDir } from "./files.js";

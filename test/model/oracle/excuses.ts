@@ -4,8 +4,8 @@
  * operator pass.
  */
 
-import { defaultPolicy } from "../../../src/cli/settings.js";
 import { MINUTE, SECOND } from "../../../src/common/units.js";
+import { defaultPolicy } from "../../../src/settings/resolve.js";
 import type { Stop } from "../../../src/simulator/index.js";
 import type { Executor } from "../jobs.js";
 import { eligibleFor } from "../outcome.js";
