@@ -11,7 +11,7 @@ export function checkReason(reason: string): void {
   if (reason.length > MAX_REASON_LENGTH) throw new UsageError(`--reason: keep it to ${MAX_REASON_LENGTH} characters`);
 }
 
-/** A misspelt name would do nothing, and look as if it had. So Mesos is asked, if its address is known. */
+/** Checks the names against Mesos, if its address is known, because a misspelt name would silently have no effect. */
 export async function checkHostnames(hostnames: readonly string[], settings: Settings): Promise<void> {
   const malformed = hostnames.find((hostname) => !/^[a-z0-9][\w.:-]{0,252}$/i.test(hostname));
   if (malformed !== undefined) {
@@ -22,10 +22,10 @@ export async function checkHostnames(hostnames: readonly string[], settings: Set
   const { agents, recovering } = await client.observe().finally(() => http.close());
   const known = [...agents, ...recovering].map((agent) => agent.hostname);
   const unknown = hostnames.find((hostname) => !known.includes(hostname));
-  if (unknown) throw new UsageError(`Mesos lists no agent ${unknown}${hostSuggestion(unknown, known)}`);
+  if (unknown) throw new UsageError(`Mesos lists no agent ${unknown}${suggestHostname(unknown, known)}`);
 }
 
-export function hostSuggestion(hostname: string, known: readonly string[]): string {
-  const near = known.find((name) => name.startsWith(`${hostname}.`)) ?? nearest(hostname, known);
-  return near ? `; did you mean ${near}?` : "";
+export function suggestHostname(hostname: string, known: readonly string[]): string {
+  const suggestion = known.find((name) => name.startsWith(`${hostname}.`)) ?? nearest(hostname, known);
+  return suggestion ? `; did you mean ${suggestion}?` : "";
 }

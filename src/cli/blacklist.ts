@@ -8,29 +8,34 @@ import { banHost, unbanHost } from "../reconciler/manual-changes.js";
 import { durationOfAtLeast1s } from "../settings/value-types.js";
 import { STATE_FORMAT } from "../state/schema.js";
 import type { Store } from "../state/store.js";
-import { checkHostnames, checkReason, hostSuggestion } from "./arguments.js";
+import { checkHostnames, checkReason, suggestHostname } from "./arguments.js";
 import { connectMesos, connectStore } from "./connect.js";
 import { printJson, printLines } from "./output.js";
-import { blacklistLines } from "./print-report.js";
-import { addSettingFlags, type Settings, settingsOf } from "./settings.js";
+import { formatBlacklist } from "./print-report.js";
+import { addSettingFlags, loadSettings, type Settings } from "./settings.js";
 
-const example = (words: string) =>
+const formatExample = (words: string) =>
   `\nExample:\n  shuffle-operator blacklist ${words} --state /var/lib/shuffle-operator`;
 
-export function blacklistCommand(): Command {
+export function createBlacklistCommand(): Command {
   const list = addSettingFlags(new Command("list").description("show the blacklisted agents"), ["state"])
-    .addHelpText("after", example("list"))
-    .action(() => withStore(list, async () => []));
+    .addHelpText("after", formatExample("list"))
+    .action(() => changeAndList(list, async () => []));
   const add = addSettingFlags(new Command("add").description("blacklist an agent for a time"), ["state", "mesos"])
-    .argument("<host>", "its hostname, as Mesos shows it")
-    .option("--for <duration>", "how long (default: blacklist.timeout)")
-    .option("--reason <text>", "why, for whoever reads the list", "added by hand")
-    .addHelpText("after", example('add agent-3 --for 1h --reason "failing disk"'))
-    .action((host: string, flags: AddFlags) => withStore(add, (store, settings) => ban(host, flags, store, settings)));
-  const remove = addSettingFlags(new Command("remove").description("let an agent back in now"), ["state", "mesos"])
-    .argument("<host>", "its hostname")
-    .addHelpText("after", example("remove agent-3"))
-    .action((host: string) => withStore(remove, (store, settings) => unban(host, store, settings)));
+    .argument("<host>", "the agent's hostname, as Mesos shows it")
+    .option("--for <duration>", "how long the agent stays blacklisted (default: blacklist.timeout)")
+    .option("--reason <text>", "a reason to show in the list", "added by hand")
+    .addHelpText("after", formatExample('add agent-3 --for 1h --reason "failing disk"'))
+    .action((host: string, flags: AddFlags) =>
+      changeAndList(add, (store, settings) => ban(host, flags, store, settings)),
+    );
+  const remove = addSettingFlags(new Command("remove").description("remove an agent from the blacklist now"), [
+    "state",
+    "mesos",
+  ])
+    .argument("<host>", "the agent's hostname")
+    .addHelpText("after", formatExample("remove agent-3"))
+    .action((host: string) => changeAndList(remove, (store, settings) => unban(host, store, settings)));
   const command = new Command("blacklist")
     .description("list, add or remove blacklisted agents")
     .enablePositionalOptions();
@@ -38,22 +43,22 @@ export function blacklistCommand(): Command {
     .addCommand(list)
     .addCommand(add)
     .addCommand(remove)
-    .addHelpText("after", example("list"));
+    .addHelpText("after", formatExample("list"));
 }
 
-/** Every subcommand ends by showing the list, after whatever `change` has to say. */
-async function withStore(command: Command, change: (store: Store<State>, settings: Settings) => Promise<string[]>) {
-  const settings = await settingsOf(command);
+/** Every subcommand prints the messages of its `change`, and then the blacklist. */
+async function changeAndList(command: Command, change: (store: Store<State>, settings: Settings) => Promise<string[]>) {
+  const settings = await loadSettings(command);
   const store = await connectStore(settings, STATE_FORMAT);
   try {
-    const said = await change(store, settings);
+    const messages = await change(store, settings);
     const now = clock.now();
     const blacklist = blacklistEntries(await store.read(), now);
     if (settings.json) printJson({ blacklist });
     else
       printLines([
-        ...said,
-        ...(blacklist.length > 0 ? blacklistLines(blacklist, now) : [`The blacklist in ${store.location} is empty.`]),
+        ...messages,
+        ...(blacklist.length > 0 ? formatBlacklist(blacklist, now) : [`The blacklist in ${store.location} is empty.`]),
       ]);
   } finally {
     await store.close();
@@ -64,15 +69,15 @@ type AddFlags = { readonly for?: string; readonly reason: string };
 
 async function ban(hostname: string, flags: AddFlags, store: Store<State>, settings: Settings): Promise<string[]> {
   checkReason(flags.reason);
-  const length = flags.for === undefined ? settings.policy.blacklist.timeout : lengthOf(flags.for);
+  const duration = flags.for === undefined ? settings.policy.blacklist.timeout : parseBanDuration(flags.for);
   await checkHostnames([hostname], settings);
-  await banHost(store, hostname, { duration: length, reason: flags.reason });
+  await banHost(store, hostname, { duration, reason: flags.reason });
   return [
-    `${hostname} is blacklisted for ${formatDuration(length)}, from the next pass on. A healthy task there stays.`,
+    `${hostname} is blacklisted for ${formatDuration(duration)}, from the next pass on. A healthy task there stays.`,
   ];
 }
 
-function lengthOf(text: string): number {
+function parseBanDuration(text: string): number {
   const { data, error } = durationOfAtLeast1s.schema.safeParse(text);
   if (error) throw new UsageError(`--for: ${error.issues[0]?.message}`);
   return data;
@@ -81,7 +86,7 @@ function lengthOf(text: string): number {
 async function unban(hostname: string, store: Store<State>, settings: Settings): Promise<string[]> {
   const result = await unbanHost(store, hostname, () => connectMesos(settings));
   if ("listedHosts" in result)
-    return [`${hostname} is not on the blacklist${hostSuggestion(hostname, result.listedHosts)}`];
+    return [`${hostname} is not on the blacklist${suggestHostname(hostname, result.listedHosts)}`];
   const removed = `${hostname} is off the blacklist${result.reactivated ? " and reactivated" : ""}.`;
   return [`${removed} If it has no task, the next pass gives it one.`];
 }

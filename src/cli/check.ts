@@ -4,11 +4,11 @@ import { readDescriptorFiles } from "../descriptor/directory.js";
 import { parseDocument } from "../descriptor/document.js";
 import { isOperatorConfig } from "../descriptor/extract-apps.js";
 import { buildRevision, type SourceFile } from "../descriptor/revision.js";
-import { strayAppSettings } from "../settings/unknown-apps.js";
-import { readOptionsOf } from "./connect.js";
-import { EXIT, printJson, printLines } from "./output.js";
-import { diagnosticLine, tallyOf, verdictOn } from "./print-diagnostics.js";
-import { addSettingFlags, settingsOf } from "./settings.js";
+import { findUnknownAppSettings } from "../settings/unknown-apps.js";
+import { toReadOptions } from "./connect.js";
+import { EXIT_CODE, printJson, printLines } from "./output.js";
+import { colouriseDiagnostic, formatDiagnosticCounts, summariseDiagnostics } from "./print-diagnostics.js";
+import { addSettingFlags, loadSettings } from "./settings.js";
 
 const EXAMPLES = `
 Examples:
@@ -18,7 +18,7 @@ Examples:
 The paths are checked as one set, so two descriptors with one id or one port are an error.
 Exit codes: 0 passed; 2 an error or, with --strict, a warning.`;
 
-export function checkCommand(): Command {
+export function createCheckCommand(): Command {
   const command = new Command("check")
     .description("validate descriptors and configuration, offline")
     .argument("[path...]", "descriptor files and directories (default: --descriptors)")
@@ -29,36 +29,39 @@ export function checkCommand(): Command {
 }
 
 async function check(command: Command, paths: readonly string[], strict: boolean): Promise<void> {
-  const named = await readDescriptorFiles(paths);
+  const namedFiles = await readDescriptorFiles(paths);
   // A pre-commit hook passes every changed JSON file, the configuration among them.
-  const config = named.find((each) => paths.includes(each.file) && isConfig(each));
+  const config = namedFiles.find((source) => paths.includes(source.file) && isConfig(source));
   if (config && command.getOptionValue("config") === undefined) {
     command.setOptionValueWithSource("config", config.file, "cli");
   }
-  const settings = await settingsOf(command);
+  const settings = await loadSettings(command);
   const namesNoDescriptor = paths.every((path) => path === config?.file);
   const descriptorsAreInGit = namesNoDescriptor && settings.git !== undefined;
   const checksConfiguredDir = namesNoDescriptor && settings.git === undefined;
   const files = await readDescriptorFiles(checksConfiguredDir ? [settings.descriptors] : paths, settings);
 
-  const descriptorFiles = files.filter((each) => each.file !== config?.file || each.file !== settings.config);
-  const revision = buildRevision("", descriptorFiles, readOptionsOf(settings));
-  const findings = [...revision.diagnostics, ...(checksConfiguredDir ? strayAppSettings(settings, revision) : [])];
-  const verdict = verdictOn(findings, strict);
-  process.exitCode = verdict.ok ? EXIT.done : EXIT.usage;
+  const descriptorFiles = files.filter((source) => source.file !== config?.file || source.file !== settings.config);
+  const revision = buildRevision("", descriptorFiles, toReadOptions(settings));
+  const diagnostics = [
+    ...revision.diagnostics,
+    ...(checksConfiguredDir ? findUnknownAppSettings(settings, revision) : []),
+  ];
+  const summary = summariseDiagnostics(diagnostics, strict);
+  process.exitCode = summary.ok ? EXIT_CODE.done : EXIT_CODE.usage;
 
   if (settings.json) {
     const descriptors = revision.descriptors.map(({ file, app }) => ({ id: app.id, file }));
-    return printJson({ ...verdict, descriptors, findings });
+    return printJson({ ...summary, descriptors, findings: diagnostics });
   }
   const checked = `${counted(revision.descriptors.length, "app")} read from ${counted(descriptorFiles.length, "file")}`;
-  const onlyStrict = !verdict.ok && verdict.errors === 0;
+  const failsOnlyWithStrict = !summary.ok && summary.errors === 0;
   printLines([
-    ...findings.map(diagnosticLine),
+    ...diagnostics.map(colouriseDiagnostic),
     ...(settings.config === undefined ? [] : [`${settings.config} is a valid configuration`]),
     descriptorsAreInGit
       ? "its descriptors are in git, and check stays offline; give the path of a checkout to check them"
-      : `${checked}: ${tallyOf(verdict)}${onlyStrict ? ", which --strict does not allow" : ""}`,
+      : `${checked}: ${formatDiagnosticCounts(summary)}${failsOnlyWithStrict ? ", which --strict does not allow" : ""}`,
   ]);
 }
 

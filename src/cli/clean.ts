@@ -6,13 +6,13 @@ import { removedAny, type SweepReport } from "../cleaner/report.js";
 import { formatSweepSummary, logSweepProblems } from "../cleaner/summary.js";
 import { type SweepEnvironment, type SweepRules, sweep } from "../cleaner/sweep.js";
 import { systemClock } from "../common/clock.js";
-import { buildSweepRules } from "./clean-rules.js";
+import { buildSweepRules } from "../settings/sweep-rules.js";
 import { createLogger } from "./logger.js";
-import { clearProgress, EXIT, printJson, printLines, showProgress } from "./output.js";
-import { addSettingFlags, type Settings, settingsOf } from "./settings.js";
-import { shutdownSignal } from "./shutdown.js";
+import { clearProgress, EXIT_CODE, printJson, printLines, showProgress } from "./output.js";
+import { addSettingFlags, loadSettings, type Settings } from "./settings.js";
+import { createShutdownSignal } from "./shutdown.js";
 
-// The metrics and the HTTP client are imported only where they are used, so that a plain sweep needs less memory.
+// The daemon and the HTTP client are imported only where they are used, so that a single sweep needs less memory.
 
 const EXAMPLES = `
 Examples:
@@ -22,8 +22,8 @@ Examples:
 With --mesos, the directories of ended applications are deleted whatever their age. "--mesos agent" asks this host's agent for the masters.
 Exit codes: 0 done; 1 something could not be read or deleted; 2 bad usage; 3 a dry run found something to delete.`;
 
-export function cleanCommand(): Command {
-  const command = new Command("clean").description("on an agent: delete the shuffle files that no job needs any more");
+export function createCleanCommand(): Command {
+  const command = new Command("clean").description("delete the shuffle files on this agent that no job needs any more");
   return addSettingFlags(command, ["clean", "mesos"])
     .option("--dry-run", "list what would be deleted, and change nothing")
     .addHelpText("after", EXAMPLES)
@@ -32,7 +32,7 @@ export function cleanCommand(): Command {
 
 async function clean(command: Command): Promise<void> {
   keepHeapSmall();
-  const settings = await settingsOf(command);
+  const settings = await loadSettings(command);
   const { mesos, schedule } = settings;
   const rules = buildSweepRules(settings, { dryRun: command.getOptionValue("dryRun") === true });
   const log = createLogger(settings.logLevel);
@@ -53,7 +53,7 @@ async function clean(command: Command): Promise<void> {
   try {
     if (schedule === undefined) await sweepOnce(rules, environment, settings, log);
     else {
-      const signal = shutdownSignal();
+      const signal = createShutdownSignal();
       signal.addEventListener("abort", () => void applicationSources?.close());
       const onSweepEnd = (report?: SweepReport) => {
         clearProgress();
@@ -77,8 +77,8 @@ async function sweepOnce(
   logSweepProblems(report, log);
   if (json) printJson(report);
   else printLines(formatSweepSummary(report));
-  if (report.errorCount > 0) process.exitCode = EXIT.failed;
-  else if (report.dryRun && removedAny(report)) process.exitCode = EXIT.pending;
+  if (report.errorCount > 0) process.exitCode = EXIT_CODE.failed;
+  else if (report.dryRun && removedAny(report)) process.exitCode = EXIT_CODE.pending;
 }
 
 function createRemovalLogger(log: Logger, { dryRun }: SweepRules): SweepEnvironment["onRemove"] {

@@ -1,13 +1,13 @@
 import { Command } from "commander";
-import { cleanCommand } from "./clean.js";
+import { createCleanCommand } from "./clean.js";
 
 /** Set by the bundler. */
 declare const VERSION: string;
 
-/** Stands in for `program.ts` in the single-file cleaner, where the word `clean` may be left out. */
+/** Replaces `program.ts` in the bundled cleaner, where the word `clean` may be left out. */
 export function createProgram(): Command {
   const program = new Command("shuffle-cleaner").version(VERSION).helpOption(false).enablePositionalOptions();
-  const clean = cleanCommand();
+  const clean = createCleanCommand();
   for (const command of [program, clean]) command.exitOverride().configureOutput({ outputError: () => undefined });
   return program.addCommand(clean, { isDefault: true });
 }

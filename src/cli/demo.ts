@@ -3,7 +3,7 @@ import { UsageError } from "../common/errors.js";
 import { listenAddress } from "../settings/value-types.js";
 import { printJson, printLines } from "./output.js";
 import { wantsJson } from "./settings.js";
-import { shutdownSignal } from "./shutdown.js";
+import { createShutdownSignal } from "./shutdown.js";
 
 const EXAMPLES = `
 Examples:
@@ -13,11 +13,11 @@ Examples:
 
 type Flags = { readonly serve?: boolean; readonly listen?: string };
 
-/** It reads no setting but --json, so that nothing in the environment can point it at a real cluster. */
-export function demoCommand(): Command {
+/** The demo reads no setting except --json, so that nothing in the environment can point it at a real cluster. */
+export function createDemoCommand(): Command {
   const command = new Command("demo")
-    .description("watch the real operator look after a simulated cluster")
-    .option("--listen <address>", "then stay up, with the status page on HOST:PORT, or on a loopback PORT")
+    .description("watch the real operator manage a simulated cluster")
+    .option("--listen <address>", "keep running afterwards, with the status page on HOST:PORT or a loopback PORT")
     .addOption(new Option("--serve", "only serve the simulated cluster, to try commands on").conflicts("listen"))
     .option("--json", "print results as JSON")
     .addHelpText("after", EXAMPLES);
@@ -25,13 +25,13 @@ export function demoCommand(): Command {
     const address = listenAddress.schema.optional().safeParse(listen);
     if (!address.success) throw new UsageError(`--listen: ${address.error.issues[0]?.message}`);
     const json = wantsJson(command.parent ?? command);
-    const show = (lines: readonly string[], result?: object) => {
+    const print = (lines: readonly string[], result?: object) => {
       if (!json) printLines(lines);
       else if (result) printJson(result);
     };
-    const signal = shutdownSignal();
+    const signal = createShutdownSignal();
     // Loaded late, since no other command needs the simulator.
-    if (serve) await (await import("../demo/serve.js")).serveCluster(show, signal);
-    else await (await import("../demo/tour.js")).runTour(address.data, show, signal);
+    if (serve) await (await import("../demo/serve.js")).serveCluster(print, signal);
+    else await (await import("../demo/tour.js")).runTour(address.data, print, signal);
   });
 }

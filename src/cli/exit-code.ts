@@ -5,17 +5,17 @@ import { belongsTo } from "../fleet/layouts/per-agent/pinning.js";
 import type { AppReport, NoticeCode, Write } from "../fleet/model/report.js";
 import type { PassInput } from "../reconciler/observe.js";
 import type { Pass } from "../reconciler/pass.js";
-import { EXIT } from "./output.js";
+import { EXIT_CODE } from "./output.js";
 
 export type PassFlags = { readonly dryRun?: boolean; readonly wait?: boolean };
 
 export function chooseExitCode(pass: Pass, { dryRun, wait }: PassFlags, { reading, signal }: PassInput): number {
-  if (reading.error) return reading.error instanceof UsageError ? EXIT.usage : EXIT.failed;
-  if (dryRun) return hasPendingChanges(pass) || leavesAppDown(pass) ? EXIT.pending : EXIT.done;
-  if (hasDescriptorProblem(pass)) return EXIT.usage;
-  if (hasFailed(pass)) return EXIT.failed;
+  if (reading.error) return reading.error instanceof UsageError ? EXIT_CODE.usage : EXIT_CODE.failed;
+  if (dryRun) return hasPendingChanges(pass) || leavesAppDown(pass) ? EXIT_CODE.pending : EXIT_CODE.done;
+  if (hasDescriptorProblem(pass)) return EXIT_CODE.usage;
+  if (hasFailed(pass)) return EXIT_CODE.failed;
   const stoppedBeforeConverging = (wait || signal?.aborted) && !pass.plan.report.converged;
-  return leavesAppDown(pass) || stoppedBeforeConverging ? EXIT.pending : EXIT.done;
+  return leavesAppDown(pass) || stoppedBeforeConverging ? EXIT_CODE.pending : EXIT_CODE.done;
 }
 
 function hasPendingChanges(pass: Pass): boolean {

@@ -1,23 +1,23 @@
 import { type LevelWithSilent, type Logger, pino } from "pino";
 import { prettyFactory } from "pino-pretty";
 import { printable } from "../common/text.js";
-import { clearProgress, hasColour } from "./output.js";
+import { clearProgress, supportsColour } from "./output.js";
 
 /** Logs to standard error: JSON lines, or readable ones on a terminal. */
 export function createLogger(level: LevelWithSilent): Logger {
   // `printable` writes JSON's own escapes, so a line still parses to the same record.
-  const format = process.stderr.isTTY ? readable() : (line: string) => `${printable(line.trimEnd())}\n`;
+  const format = process.stderr.isTTY ? createPrettyFormatter() : (line: string) => `${printable(line.trimEnd())}\n`;
   const write = (line: string) => {
     clearProgress();
     process.stderr.write(format(line));
   };
-  // pino would add a `hostname` of its own, and here that means an agent's.
+  // pino would add this machine's `hostname`, but in our logs that field names an agent.
   return pino({ level, base: { pid: process.pid } }, { write });
 }
 
-function readable(): (line: string) => string {
+function createPrettyFormatter(): (line: string) => string {
   const pretty = prettyFactory({
-    colorize: hasColour(process.stderr),
+    colorize: supportsColour(process.stderr),
     ignore: "pid",
     singleLine: true,
     translateTime: "SYS:HH:MM:ss",

@@ -2,7 +2,7 @@
 import { CommanderError } from "commander";
 import { codeOf, messageOf, OperationError, UsageError } from "../common/errors.js";
 import { maskSecrets } from "../descriptor/secrets.js";
-import { EXIT, printError, printJson } from "./output.js";
+import { EXIT_CODE, printError, printJson } from "./output.js";
 import { createProgram } from "./program.js";
 import { wantsJson } from "./settings.js";
 
@@ -13,7 +13,7 @@ process.stderr.on("error", () => undefined);
 process.stdout.on("error", (error) => {
   if (codeOf(error) === "EPIPE") return;
   printError(`cannot write to standard output: ${error.message}`);
-  process.exitCode = EXIT.failed;
+  process.exitCode = EXIT_CODE.failed;
 });
 process.on("uncaughtException", (error) => {
   report(error);
@@ -24,7 +24,7 @@ await program.parseAsync().catch(report);
 
 function report(error: unknown): void {
   if (error instanceof CommanderError && error.exitCode === 0) return;
-  const exitCode = error instanceof UsageError || error instanceof CommanderError ? EXIT.usage : EXIT.failed;
+  const exitCode = error instanceof UsageError || error instanceof CommanderError ? EXIT_CODE.usage : EXIT_CODE.failed;
   const message = describe(error);
   process.exitCode = exitCode;
   printError(message);

@@ -13,35 +13,36 @@ import { memoryStore, UnwritableStateError } from "../state/store.js";
 import { chooseExitCode, type PassFlags } from "./exit-code.js";
 import { createLogger } from "./logger.js";
 import { printError, printJson, printLines } from "./output.js";
-import { reportLines, writeLines } from "./print-report.js";
-import { progressReporter } from "./progress.js";
+import { formatReport, formatWrites } from "./print-report.js";
+import { createProgressReporter } from "./progress.js";
 import { withSession } from "./session.js";
-import { addSettingFlags, type Settings, settingsOf, showValuesOption } from "./settings.js";
-import { shutdownSignal } from "./shutdown.js";
+import { addSettingFlags, createShowValuesOption, loadSettings, type Settings } from "./settings.js";
+import { createShutdownSignal } from "./shutdown.js";
 
 type Scope = PassInput["scope"];
 
-export function oneShotCommand(scope: Scope): Command {
+export function createOneShotCommand(scope: Scope): Command {
   const command = new Command(scope)
     .option("--dry-run", "show what would be done, and change nothing")
     .addOption(new Option("--wait", "repeat until converged, or until --timeout").conflicts("dryRun"))
-    .addOption(showValuesOption());
+    .addOption(createShowValuesOption());
   addSettingFlags(command, ["wait", "mesos", "marathon", "descriptors", "git", "role", "state", "policy"]);
   return command.action(async (flags: PassFlags) => {
-    const settings = await settingsOf(command);
-    const signal = shutdownSignal();
+    const settings = await loadSettings(command);
+    const signal = createShutdownSignal();
     await withSession(settings, { mesosIsOptional: scope === "sync", signal }, async ({ operator, source }) => {
       const reading = await readSource(source, operator.clock, signal);
-      // Coverage goes on from the last good descriptors, but applying these is all that `sync` is for.
+      // `reconcile` can still cover agents from the last good descriptors, but `sync` exists only to apply the new
+      // ones.
       if (reading.error && scope === "sync") throw reading.error;
       const input = { scope, reading, signal };
       const { last, writes } = await (flags.dryRun
         ? dryRun(operator, input, settings)
-        : perform(operator, input, flags, settings));
+        : runPasses(operator, input, flags, settings));
 
       const { report } = last.plan;
       if (settings.json) printJson({ ...report, writes });
-      else printLines([...(writes.length > 0 ? [""] : []), ...closingLines(report, last, flags)]);
+      else printLines([...(writes.length > 0 ? [""] : []), ...formatFinalReport(report, last, flags)]);
       process.exitCode = chooseExitCode(last, flags, input);
       if (reading.error) printError(reading.error.message);
     });
@@ -51,21 +52,21 @@ export function oneShotCommand(scope: Scope): Command {
 async function dryRun(operator: Operator, input: PassInput, { json }: Settings) {
   const planned = await observeAndPlan(operator, input);
   const writes = planned.plan.actions.map((action) => reportWrite(action));
-  if (!json) printLines(writeLines(writes));
+  if (!json) printLines(formatWrites(writes));
   return { last: { ...planned, writes }, writes };
 }
 
-async function perform(stateful: Operator, input: PassInput, flags: PassFlags, settings: Settings) {
+async function runPasses(configured: Operator, input: PassInput, flags: PassFlags, settings: Settings) {
   const log = createLogger(settings.logLevel);
-  const operator = input.scope === "sync" ? await withAnyState(stateful, log, input.signal) : stateful;
+  const operator = input.scope === "sync" ? await fallBackToMemoryStore(configured, log, input.signal) : configured;
   const writes: Write[] = [];
   let isFirstPass = true;
-  const reportProgress = progressReporter(log);
+  const reportProgress = createProgressReporter(log);
   const onPass = (pass: Pass) => {
     if (isFirstPass) warnAboutUnknownTakeOvers(pass, operator.policy.takeOver, log);
     isFirstPass = false;
     writes.push(...pass.writes);
-    if (!settings.json) printLines(writeLines(pass.writes));
+    if (!settings.json) printLines(formatWrites(pass.writes));
     if (flags.wait) reportProgress(pass.plan.report);
   };
   if (flags.wait) {
@@ -85,8 +86,8 @@ function warnAboutUnknownTakeOvers({ snapshot }: Pass, deploymentIds: readonly s
   }
 }
 
-/** A CI job may have nowhere to keep state. It can then still apply descriptors, but cannot know what is its own. */
-async function withAnyState(operator: Operator, log: Logger, signal?: AbortSignal): Promise<Operator> {
+/** A CI job may have nowhere to store state. It can still apply descriptors, but cannot know which apps it owns. */
+async function fallBackToMemoryStore(operator: Operator, log: Logger, signal?: AbortSignal): Promise<Operator> {
   try {
     return await withWriterLock(operator, async () => operator, signal);
   } catch (error) {
@@ -97,13 +98,13 @@ async function withAnyState(operator: Operator, log: Logger, signal?: AbortSigna
   }
 }
 
-/** The report was made before the writes, so after some it is already out of date. */
-function closingLines(report: Report, { writes }: Pass, flags: PassFlags): string[] {
+/** The report describes the cluster before the pass's writes, so it is labelled as such if any were sent. */
+function formatFinalReport(report: Report, { writes }: Pass, flags: PassFlags): string[] {
   const sent = writes.some(({ result }) => result === "done");
-  if (!sent || flags.wait) return reportLines(report);
+  if (!sent || flags.wait) return formatReport(report);
   return [
     "Before these writes:",
-    ...reportLines(report).slice(0, -1),
-    '"status" or --wait shows what came of the writes',
+    ...formatReport(report).slice(0, -1),
+    'Run "status", or use --wait, to see the result of the writes.',
   ];
 }

@@ -1,6 +1,6 @@
 import { printable } from "../common/text.js";
 
-export const EXIT = { done: 0, failed: 1, usage: 2, pending: 3 } as const;
+export const EXIT_CODE = { done: 0, failed: 1, usage: 2, pending: 3 } as const;
 
 const STYLES = { bold: 1, dim: 2, red: 31, green: 32, yellow: 33, cyan: 36 } as const;
 export type Style = keyof typeof STYLES;
@@ -8,23 +8,23 @@ export type Style = keyof typeof STYLES;
 const ESCAPE = "\u001b";
 const STYLE_CODE = new RegExp(`(${ESCAPE}\\[(?:0|${Object.values(STYLES).join("|")})m)`);
 
-export function hasColour(stream: NodeJS.WriteStream): boolean {
+export function supportsColour(stream: NodeJS.WriteStream): boolean {
   return stream.isTTY === true && !process.env.NO_COLOR && process.env.TERM !== "dumb";
 }
 
 /** Colours `text` where standard output shows colour. Pad first: the codes add to the length. */
-export function paint(style: Style, text: string): string {
-  return hasColour(process.stdout) ? `${ESCAPE}[${STYLES[style]}m${printable(text)}${ESCAPE}[0m` : text;
+export function colourise(style: Style, text: string): string {
+  return supportsColour(process.stdout) ? `${ESCAPE}[${STYLES[style]}m${printable(text)}${ESCAPE}[0m` : text;
 }
 
-/** Prints a command's result. Every control character but those of `paint` is shown as text. */
+/** Prints a command's result. It escapes every control character except the colour codes of `colourise`. */
 export function printLines(lines: readonly string[]): void {
-  const safe = hasColour(process.stdout) ? printableButStyles : printable;
+  const escapeLine = supportsColour(process.stdout) ? escapeExceptStyles : printable;
   clearProgress();
-  process.stdout.write(lines.map((line) => `${safe(line)}\n`).join(""));
+  process.stdout.write(lines.map((line) => `${escapeLine(line)}\n`).join(""));
 }
 
-function printableButStyles(line: string): string {
+function escapeExceptStyles(line: string): string {
   return line
     .split(STYLE_CODE)
     .map((part, index) => (index % 2 === 1 ? part : printable(part)))
@@ -43,7 +43,7 @@ export function printError(message: string): void {
 
 let progressShown = false;
 
-/** Shows one line on standard error, until the next line of progress, result or log replaces it. False with no terminal. */
+/** Shows one line on standard error until the next output replaces it. Returns false if that is not a terminal. */
 export function showProgress(text: string): boolean {
   if (!process.stderr.isTTY || process.env.TERM === "dumb") return false;
   const width = (process.stderr.columns || 80) - 1;

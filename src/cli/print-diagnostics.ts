@@ -3,20 +3,20 @@
 import { counted } from "../common/text.js";
 import { formatDiagnostic } from "../descriptor/diagnostics.js";
 import type { Diagnostic } from "../descriptor/types.js";
-import { paint } from "./output.js";
+import { colourise } from "./output.js";
 
-type Verdict = { readonly ok: boolean; readonly errors: number; readonly warnings: number };
+type DiagnosticSummary = { readonly ok: boolean; readonly errors: number; readonly warnings: number };
 
-export function verdictOn(findings: readonly Diagnostic[], strict: boolean): Verdict {
-  const errors = findings.filter(({ severity }) => severity === "error").length;
-  const warnings = findings.length - errors;
+export function summariseDiagnostics(diagnostics: readonly Diagnostic[], strict: boolean): DiagnosticSummary {
+  const errors = diagnostics.filter(({ severity }) => severity === "error").length;
+  const warnings = diagnostics.length - errors;
   return { ok: errors === 0 && !(strict && warnings > 0), errors, warnings };
 }
 
-export function tallyOf({ errors, warnings }: Verdict): string {
+export function formatDiagnosticCounts({ errors, warnings }: DiagnosticSummary): string {
   return `${counted(errors, "error")}, ${counted(warnings, "warning")}`;
 }
 
-export function diagnosticLine(finding: Diagnostic): string {
-  return paint(finding.severity === "error" ? "red" : "yellow", formatDiagnostic(finding));
+export function colouriseDiagnostic(diagnostic: Diagnostic): string {
+  return colourise(diagnostic.severity === "error" ? "red" : "yellow", formatDiagnostic(diagnostic));
 }

@@ -1,11 +1,11 @@
-/** An app's rollouts as people read them. */
+/** Formats an app's past rollouts for the terminal. */
 
 import { counted } from "../common/text.js";
 import { formatTime } from "../common/units.js";
 import type { RolloutReport } from "../fleet/model/report.js";
-import { paint, type Style } from "./output.js";
+import { colourise, type Style } from "./output.js";
 
-const STYLES: Readonly<Record<RolloutReport["outcome"], Style>> = {
+const OUTCOME_STYLES: Readonly<Record<RolloutReport["outcome"], Style>> = {
   rolling: "cyan",
   complete: "green",
   rejected: "red",
@@ -14,7 +14,7 @@ const STYLES: Readonly<Record<RolloutReport["outcome"], Style>> = {
   cancelled: "yellow",
 };
 
-export function historyLines(id: string, history: readonly RolloutReport[]): string[] {
+export function formatHistory(id: string, history: readonly RolloutReport[]): string[] {
   if (history.length === 0) return [`${id} has had no rollout yet.`];
   return history.flatMap((rollout) => {
     const { startedAt, revision, kind, outcome, restarted, hosts, reason } = rollout;
@@ -23,7 +23,7 @@ export function historyLines(id: string, history: readonly RolloutReport[]): str
       formatTime(startedAt),
       revision.slice(0, 12),
       kind.padEnd(7),
-      paint(STYLES[outcome], outcome.padEnd(10)),
+      colourise(OUTCOME_STYLES[outcome], outcome.padEnd(10)),
     ];
     return [
       `${columns.join("  ")}  restarted ${counted(restarted, "host")}`,
@@ -33,8 +33,8 @@ export function historyLines(id: string, history: readonly RolloutReport[]): str
   });
 }
 
-/** For `status`. A first deployment or an adoption is not worth a line. */
-export function lastRolloutLines([last]: readonly RolloutReport[]): string[] {
+/** The line that `status` shows. There is none after a first deployment or an adoption, which restart nothing. */
+export function formatLastRollout([last]: readonly RolloutReport[]): string[] {
   if (!last?.endedAt || (last.outcome === "complete" && last.restarted === 0)) return [];
   const { kind, revision, outcome, restarted, endedAt } = last;
   const what = `${kind} at revision ${revision.slice(0, 12)}, ${outcome} at ${formatTime(endedAt)}`;

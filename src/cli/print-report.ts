@@ -1,13 +1,13 @@
-/** A report as people read it: the fact, the cause, the fix. */
+/** Formats a report for the terminal. Each problem is given as the fact, the cause and the fix. */
 
 import { counted } from "../common/text.js";
 import { formatDuration } from "../common/units.js";
 import type { Change } from "../descriptor/types.js";
 import type { AgentReport, AppReport, BlacklistEntry, Coverage, Notice, Report, Write } from "../fleet/model/report.js";
 import { DISCOVERED_SOURCE } from "../reconciler/discover.js";
-import { paint, type Style } from "./output.js";
-import { driverLines } from "./print-drivers.js";
-import { lastRolloutLines } from "./print-history.js";
+import { colourise, type Style } from "./output.js";
+import { formatDrivers } from "./print-drivers.js";
+import { formatLastRollout } from "./print-history.js";
 
 const AGENT_STATES: Readonly<Record<AgentReport["state"], readonly [label: string, style: Style]>> = {
   covered: ["covered", "green"],
@@ -17,7 +17,7 @@ const AGENT_STATES: Readonly<Record<AgentReport["state"], readonly [label: strin
   leaving: ["leaving", "yellow"],
 };
 
-const RESULTS: Readonly<Record<Write["result"], readonly [label: string, style: Style]>> = {
+const WRITE_RESULTS: Readonly<Record<Write["result"], readonly [label: string, style: Style]>> = {
   done: ["done", "green"],
   planned: ["to do", "cyan"],
   refused: ["failed", "red"],
@@ -25,80 +25,80 @@ const RESULTS: Readonly<Record<Write["result"], readonly [label: string, style: 
   unknown: ["unsure", "red"],
 };
 
-export function reportLines(report: Report): string[] {
+export function formatReport(report: Report): string[] {
   const { source, applied, attempted = applied } = report.revision;
   const latest = attempted === applied ? "" : `; last attempted ${attempted.slice(0, 12)}`;
   const revision = source === DISCOVERED_SOURCE ? "" : `, at revision ${applied.slice(0, 12)} of ${source}${latest}`;
   const sections = [
-    ...report.apps.map((app) => appLines(app, report.role)),
-    blacklistLines(report.blacklist, report.at),
-    report.drivers ? driverLines(report.drivers) : [],
+    ...report.apps.map((app) => formatApp(app, report.role)),
+    formatBlacklist(report.blacklist, report.at),
+    report.drivers ? formatDrivers(report.drivers) : [],
     [
-      ...report.notices.map(noticeLine),
-      `${report.converged ? paint("green", "Converged") : paint("yellow", "Not converged")}${revision}`,
+      ...report.notices.map(formatNotice),
+      `${report.converged ? colourise("green", "Converged") : colourise("yellow", "Not converged")}${revision}`,
     ],
   ];
   return sections.filter((lines) => lines.length > 0).flatMap((lines, index) => (index > 0 ? ["", ...lines] : lines));
 }
 
-function appLines(app: AppReport, role: string): string[] {
+function formatApp(app: AppReport, role: string): string[] {
   const { id, fleet, changes, notices, history = [] } = app;
   const details = [
-    ...agentLines(fleet?.agents ?? []),
-    ...changes.map(changeLine),
-    ...notices.map(noticeLine),
-    ...lastRolloutLines(history),
+    ...formatAgents(fleet?.agents ?? []),
+    ...changes.map(formatChange),
+    ...notices.map(formatNotice),
+    ...formatLastRollout(history),
   ];
   return [
-    `${paint("bold", id)}   ${fleet ? coverageLine(fleet, role) : plainAppLine(app)}`,
+    `${colourise("bold", id)}   ${fleet ? formatCoverage(fleet, role) : formatPlainApp(app)}`,
     ...details.map((line) => `  ${line}`),
   ];
 }
 
-function plainAppLine({ tasks, converged }: AppReport): string {
+function formatPlainApp({ tasks, converged }: AppReport): string {
   if (!tasks) return "has no descriptor";
   const state = converged ? "matches its descriptor" : "is not as described yet";
   return `${state}, ${tasks.working} of ${counted(tasks.wanted, "task")} working`;
 }
 
-export function coverageLine({ covered, total, outdated, rollout }: Coverage, role: string): string {
+export function formatCoverage({ covered, total, outdated, rollout }: Coverage, role: string): string {
   const progress = rollout ? `, ${rollout.done} updated` : "";
   const old = outdated > 0 ? `, ${outdated} outdated` : "";
   return `${covered} of ${counted(total, "agent")}${role === "*" ? "" : ` in role ${role}`} covered${progress}${old}`;
 }
 
-function agentLines(agents: readonly AgentReport[]): string[] {
-  // An agent that merely waits its turn in a rollout is counted in the headline.
-  const named = agents.filter(({ reason, state }) => reason && (state !== "covered" || reason.code !== "outdated"));
-  const width = named.reduce((widest, { hostname }) => Math.max(widest, hostname.length), 0);
-  return named.map(({ hostname, state, reason }) => {
+function formatAgents(agents: readonly AgentReport[]): string[] {
+  // An agent that is only waiting for its turn in a rollout is counted in the headline, and gets no line of its own.
+  const listed = agents.filter(({ reason, state }) => reason && (state !== "covered" || reason.code !== "outdated"));
+  const width = listed.reduce((widest, { hostname }) => Math.max(widest, hostname.length), 0);
+  return listed.map(({ hostname, state, reason }) => {
     const [label, style] = AGENT_STATES[state];
-    return `${hostname.padEnd(width)}  ${paint(style, label.padEnd(12))}   ${reason?.message}`;
+    return `${hostname.padEnd(width)}  ${colourise(style, label.padEnd(12))}   ${reason?.message}`;
   });
 }
 
-function changeLine({ path, from, to }: Change): string {
-  if (from === undefined) return paint("green", `+ ${path}: ${to}`);
-  return to === undefined ? paint("red", `- ${path}: ${from}`) : paint("yellow", `~ ${path}: ${from} -> ${to}`);
+function formatChange({ path, from, to }: Change): string {
+  if (from === undefined) return colourise("green", `+ ${path}: ${to}`);
+  return to === undefined ? colourise("red", `- ${path}: ${from}`) : colourise("yellow", `~ ${path}: ${from} -> ${to}`);
 }
 
-function noticeLine({ code, message }: Notice): string {
-  return `${paint(code === "dangerous-stall" ? "red" : "yellow", `${code}:`)} ${message}`;
+function formatNotice({ code, message }: Notice): string {
+  return `${colourise(code === "dangerous-stall" ? "red" : "yellow", `${code}:`)} ${message}`;
 }
 
-export function blacklistLines(entries: readonly BlacklistEntry[], now: number): string[] {
+export function formatBlacklist(entries: readonly BlacklistEntry[], now: number): string[] {
   if (entries.length === 0) return [];
   const width = entries.reduce((widest, { hostname }) => Math.max(widest, hostname.length), 0);
   const rows = entries.map(({ hostname, until, reason, quarantined }) => {
     const offered = quarantined ? "quarantined" : "not quarantined, so Spark can still be offered it";
     return `  ${hostname.padEnd(width)}  ${formatDuration(until - now)} left   ${reason}; ${offered}`;
   });
-  return [paint("bold", "Blacklist"), ...rows];
+  return [colourise("bold", "Blacklist"), ...rows];
 }
 
-export function writeLines(writes: readonly Write[]): string[] {
+export function formatWrites(writes: readonly Write[]): string[] {
   return writes.map(({ subject, why, result, message }) => {
-    const [label, style] = RESULTS[result];
-    return `${paint(style, label.padEnd(6))}  ${subject}   ${why}${message ? `: ${message}` : ""}`;
+    const [label, style] = WRITE_RESULTS[result];
+    return `${colourise(style, label.padEnd(6))}  ${subject}   ${why}${message ? `: ${message}` : ""}`;
   });
 }

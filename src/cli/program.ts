@@ -1,23 +1,23 @@
 import { createRequire } from "node:module";
 import { Command } from "commander";
-import { blacklistCommand } from "./blacklist.js";
-import { checkCommand } from "./check.js";
-import { cleanCommand } from "./clean.js";
-import { demoCommand } from "./demo.js";
-import { reconcileCommand } from "./reconcile.js";
-import { rolloutCommand } from "./rollout.js";
-import { runCommand } from "./run.js";
+import { createBlacklistCommand } from "./blacklist.js";
+import { createCheckCommand } from "./check.js";
+import { createCleanCommand } from "./clean.js";
+import { createDemoCommand } from "./demo.js";
+import { createReconcileCommand } from "./reconcile.js";
+import { createRolloutCommand } from "./rollout.js";
+import { createRunCommand } from "./run.js";
 import { addSettingFlags } from "./settings.js";
-import { sparkConfCommand } from "./spark-conf.js";
-import { stateCommand } from "./state.js";
-import { statusCommand } from "./status.js";
-import { syncCommand } from "./sync.js";
+import { createSparkConfCommand } from "./spark-conf.js";
+import { createStateCommand } from "./state.js";
+import { createStatusCommand } from "./status.js";
+import { createSyncCommand } from "./sync.js";
 
 const { version, description }: { version: string; description: string } = createRequire(import.meta.url)(
   "shuffle-operator/package.json",
 );
 
-const EPILOGUE = `
+const HELP_FOOTER = `
 Example:
   shuffle-operator status --mesos master-1:5050 --marathon master-1:8080
 
@@ -26,20 +26,20 @@ Exit codes: 0 done; 1 failed at run time; 2 bad usage, configuration or descript
 
 export function createProgram(): Command {
   const program = new Command("shuffle-operator").description(description).version(version);
-  addSettingFlags(program, ["shared"]).enablePositionalOptions().addHelpText("after", EPILOGUE);
+  addSettingFlags(program, ["shared"]).enablePositionalOptions().addHelpText("after", HELP_FOOTER);
 
   // Commands, in the order that --help lists them.
-  program.addCommand(runCommand());
-  program.addCommand(reconcileCommand());
-  program.addCommand(syncCommand());
-  program.addCommand(statusCommand());
-  program.addCommand(rolloutCommand());
-  program.addCommand(checkCommand());
-  program.addCommand(cleanCommand());
-  program.addCommand(blacklistCommand());
-  program.addCommand(stateCommand());
-  program.addCommand(sparkConfCommand());
-  program.addCommand(demoCommand());
+  program.addCommand(createRunCommand());
+  program.addCommand(createReconcileCommand());
+  program.addCommand(createSyncCommand());
+  program.addCommand(createStatusCommand());
+  program.addCommand(createRolloutCommand());
+  program.addCommand(createCheckCommand());
+  program.addCommand(createCleanCommand());
+  program.addCommand(createBlacklistCommand());
+  program.addCommand(createStateCommand());
+  program.addCommand(createSparkConfCommand());
+  program.addCommand(createDemoCommand());
 
   throwInsteadOfExiting(program);
   return program;

@@ -12,44 +12,45 @@ import type { Api } from "../monitor/metrics.js";
 import { Monitor } from "../monitor/monitor.js";
 import { Daemon } from "../reconciler/daemon.js";
 import { LeaderElection } from "../reconciler/election.js";
+import { loadZkAuth } from "../settings/credentials.js";
 import { zookeeperLease } from "../state/lease.js";
 import { isZkUrl, parseZkUrl } from "../zookeeper/address.js";
-import { zkAuthOf } from "./credentials.js";
 import { createLogger } from "./logger.js";
 import { printJson } from "./output.js";
 import { withSession } from "./session.js";
 import type { Settings } from "./settings.js";
-import { shutdownSignal } from "./shutdown.js";
+import { createShutdownSignal } from "./shutdown.js";
 
-export async function run(settings: Settings): Promise<void> {
+export async function runDaemon(settings: Settings): Promise<void> {
   if (settings.policy.blacklist.quarantine && settings.followLeader && !isZkUrl(settings.state)) {
     const cause = "after a change of leader nobody would reactivate a quarantined agent";
     throw new UsageError(
       `blacklist.quarantine needs shared state, or ${cause}; give --state zk://…, or --no-follow-leader`,
     );
   }
-  // A pass keeps almost nothing, yet V8 would let its heap grow to several passes' worth. A hard cap could crash it.
+  // A pass keeps almost nothing, but V8 would let the garbage of several passes pile up. A hard limit could crash the
+  // daemon.
   setFlagsFromString("--heap-growing-percent=15");
-  const signal = shutdownSignal();
+  const signal = createShutdownSignal();
   const log = createLogger(settings.logLevel);
   const monitor = new Monitor({ clock: systemClock, stuckAfter: maxIterationTime(settings) });
   const listener = settings.listen && (await serve(settings.listen, monitor.routes));
   if (listener) log.info({ url: listener.url }, "serving the status page, health and metrics");
   try {
-    await runDaemon(settings, { monitor, log, signal });
+    await runReconcileLoop(settings, { monitor, log, signal });
   } finally {
     await listener?.close();
   }
 }
 
-/** A pass that fails can first wait out every retry on every endpoint, and that is not a stuck loop. */
+/** A failing pass can first wait for every retry on every endpoint, which must not count as a hang. */
 function maxIterationTime({ interval, requestTimeout }: Settings): number {
   return interval + Math.max(5 * MINUTE, 20 * requestTimeout);
 }
 
 type DaemonEnvironment = { readonly monitor: Monitor; readonly log: Logger; readonly signal: AbortSignal };
 
-async function runDaemon(settings: Settings, { monitor, log, signal }: DaemonEnvironment): Promise<void> {
+async function runReconcileLoop(settings: Settings, { monitor, log, signal }: DaemonEnvironment): Promise<void> {
   const onError = (api: Api) => monitor.recordError(api);
   await withSession(settings, { onError, signal }, async ({ operator, source, marathonHttp }) => {
     const onIteration = (iteration: Iteration) => {
@@ -59,7 +60,7 @@ async function runDaemon(settings: Settings, { monitor, log, signal }: DaemonEnv
       }
     };
     const { state, followLeader } = settings;
-    const lease = isZkUrl(state) ? zookeeperLease(parseZkUrl(state), await zkAuthOf(settings)) : undefined;
+    const lease = isZkUrl(state) ? zookeeperLease(parseZkUrl(state), await loadZkAuth(settings)) : undefined;
     const election = new LeaderElection({
       lease,
       localMarathon: followLeader ? () => localMarathon(marathonHttp) : undefined,

@@ -9,7 +9,7 @@ import type { Operator } from "../reconciler/observe.js";
 import type { IdentifiedSource } from "../reconciler/read-source.js";
 import { repository } from "../settings/value-types.js";
 import { STATE_FORMAT } from "../state/schema.js";
-import { connectMarathon, connectMesos, connectStore, sourceOf } from "./connect.js";
+import { connectMarathon, connectMesos, connectStore, openSource } from "./connect.js";
 import type { Settings } from "./settings.js";
 
 export type Session = {
@@ -18,20 +18,27 @@ export type Session = {
   readonly marathonHttp: HttpClient;
 };
 
-type Options = {
+type SessionOptions = {
   readonly mesosIsOptional?: boolean;
-  /** Ends the wait for reads. */
+  /** Aborts the reads that are in flight. */
   readonly signal?: AbortSignal;
   onError?(api: "mesos" | "marathon"): void;
 };
 
-export async function withSession(settings: Settings, options: Options, work: (session: Session) => Promise<void>) {
+export async function withSession(
+  settings: Settings,
+  options: SessionOptions,
+  work: (session: Session) => Promise<void>,
+) {
   const skipMesos = options.mesosIsOptional && settings.mesos === undefined;
-  const hooks = (api: "mesos" | "marathon") => ({ signal: options.signal, onError: () => options.onError?.(api) });
-  const mesos = skipMesos ? undefined : await connectMesos(settings, hooks("mesos"));
-  const marathon = await connectMarathon(settings, hooks("marathon"));
+  const httpOptions = (api: "mesos" | "marathon") => ({
+    signal: options.signal,
+    onError: () => options.onError?.(api),
+  });
+  const mesos = skipMesos ? undefined : await connectMesos(settings, httpOptions("mesos"));
+  const marathon = await connectMarathon(settings, httpOptions("marathon"));
   const store = await connectStore(settings, STATE_FORMAT);
-  const source = { ...sourceOf(settings), id: sourceId(settings) };
+  const source = { ...openSource(settings), id: computeSourceId(settings) };
   const operator = {
     mesos: mesos?.client,
     marathon: marathon.client,
@@ -46,10 +53,10 @@ export async function withSession(settings: Settings, options: Options, work: (s
   }
 }
 
-function sourceId({ git, path = ".", descriptors }: Settings): string {
+function computeSourceId({ git, path = ".", descriptors }: Settings): string {
   if (git === undefined) return resolve(descriptors);
   const dir = posix.join(".", path, ".");
-  // "." is another repository in each working directory.
+  // A relative path is made absolute, because it names a different repository in each working directory.
   const url = repository.isPath?.(git) ? resolve(git) : git;
   return maskSecrets(dir === "." ? url : `${url} (${dir})`);
 }

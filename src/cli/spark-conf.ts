@@ -7,17 +7,17 @@ import { mayBeShuffleService, shufflePortOf } from "../fleet/apps/kinds.js";
 import { readSmallBytes } from "../settings/small-file.js";
 import { type AgentSetup, explainUnrecognisedFleet } from "../spark/conf/agent-setup.js";
 import { checkSparkConf } from "../spark/conf/check.js";
-import { chooseService } from "../spark/conf/choose-fleet.js";
+import { chooseFleet } from "../spark/conf/choose-fleet.js";
 import { DEFAULT_SPARK_VERSION } from "../spark/conf/keys.js";
 import { readAgentSetup } from "../spark/conf/read-agent-setup.js";
 import { formatConfSections, recommendSettings } from "../spark/conf/recommend.js";
-import { sourceOf } from "./connect.js";
-import { EXIT, printJson, printLines } from "./output.js";
-import { diagnosticLine, tallyOf, verdictOn } from "./print-diagnostics.js";
-import { addSettingFlags, type Settings, settingsOf } from "./settings.js";
-import { shutdownSignal } from "./shutdown.js";
+import { openSource } from "./connect.js";
+import { EXIT_CODE, printJson, printLines } from "./output.js";
+import { colouriseDiagnostic, formatDiagnosticCounts, summariseDiagnostics } from "./print-diagnostics.js";
+import { addSettingFlags, loadSettings, type Settings } from "./settings.js";
+import { createShutdownSignal } from "./shutdown.js";
 
-type Options = { check?: string; strict?: boolean; fleet?: string; addon?: string; sparkVersion?: Version };
+type Flags = { checkFile?: string; strict?: boolean; fleet?: string; addon?: string; sparkVersion?: Version };
 
 const MAX_DIAGNOSTICS_SHOWN = 200;
 
@@ -26,22 +26,26 @@ Examples:
   shuffle-operator spark-conf --spark-version 3.5 >> $SPARK_HOME/conf/spark-defaults.conf
   shuffle-operator spark-conf --check $SPARK_HOME/conf/spark-defaults.conf`;
 
-export function sparkConfCommand(): Command {
+export function createSparkConfCommand(): Command {
   const printOnly = (flag: string, help: string) => new Option(flag, help).conflicts("check");
   const command = new Command("spark-conf")
     .description("print the Spark settings that match a fleet, or check a spark-defaults.conf")
     .option("--check <file>", "check this file instead of printing settings")
     .option("--strict", "with --check, fail on warnings too")
-    .option("--spark-version <version>", "the applications' Spark (default: the fleet's, or else 3.5)", parseVersion)
+    .option(
+      "--spark-version <version>",
+      "the applications' Spark version (default: the fleet's, or else 3.5)",
+      parseVersion,
+    )
     .addOption(printOnly("--fleet <id>", "the fleet to use, where there are several"))
-    .addOption(printOnly("--addon <jar>", "switch the add-on on, with its jar at this path on drivers' hosts"))
+    .addOption(printOnly("--addon <jar>", "enable the add-on, with its jar at this path on drivers' hosts"))
     .addHelpText("after", EXAMPLES)
-    .action(async (options: Options) => {
-      if (options.strict && options.check === undefined) throw new UsageError("--strict needs --check FILE");
-      const settings = await settingsOf(command);
-      const site = await readSite(settings);
-      if (options.check === undefined) print(options, site, settings);
-      else await check(options.check, options, site, settings);
+    .action(async (flags: Flags) => {
+      if (flags.strict && flags.checkFile === undefined) throw new UsageError("--strict needs --check FILE");
+      const settings = await loadSettings(command);
+      const setup = await loadAgentSetup(settings);
+      if (flags.checkFile === undefined) printSettings(flags, setup, settings);
+      else await checkFile(flags.checkFile, flags, setup, settings);
     });
   return addSettingFlags(command, ["descriptors", "git"]);
 }
@@ -53,15 +57,15 @@ function parseVersion(text: string): Version {
 }
 
 /** Undefined if no descriptors were asked for and the default directory is not there. */
-async function readSite(settings: Settings): Promise<AgentSetup | undefined> {
-  const named = settings.git !== undefined || settings.origins.has("descriptors");
-  if (!named && !existsSync(settings.descriptors)) return undefined;
-  const source = sourceOf(settings);
+async function loadAgentSetup(settings: Settings): Promise<AgentSetup | undefined> {
+  const isSourceGiven = settings.git !== undefined || settings.origins.has("descriptors");
+  if (!isSourceGiven && !existsSync(settings.descriptors)) return undefined;
+  const source = openSource(settings);
   try {
-    const { descriptors, diagnostics } = await source.read(shutdownSignal());
-    const fault = diagnostics.find(({ severity }) => severity === "error");
-    if (fault)
-      throw new UsageError(`fix the descriptors first; "check" lists their errors\n${formatDiagnostic(fault)}`);
+    const { descriptors, diagnostics } = await source.read(createShutdownSignal());
+    const firstError = diagnostics.find(({ severity }) => severity === "error");
+    if (firstError)
+      throw new UsageError(`fix the descriptors first; "check" lists their errors\n${formatDiagnostic(firstError)}`);
     if (descriptors.length === 0) return undefined;
     return readAgentSetup(
       descriptors.map(({ app }) => app),
@@ -75,22 +79,22 @@ async function readSite(settings: Settings): Promise<AgentSetup | undefined> {
   }
 }
 
-function print(options: Options, site: AgentSetup | undefined, { json }: Settings): void {
-  const service = chooseService(site, options.fleet);
-  const version = options.sparkVersion ?? service?.version ?? DEFAULT_SPARK_VERSION;
+function printSettings(flags: Flags, setup: AgentSetup | undefined, { json }: Settings): void {
+  const service = chooseFleet(setup, flags.fleet);
+  const version = flags.sparkVersion ?? service?.version ?? DEFAULT_SPARK_VERSION;
   if (version.major > 3)
     throw new UsageError("Spark 4 and later do not run on Mesos; give --spark-version 3.5 or less");
   const sections = recommendSettings({
     version,
     service,
-    cleanerRoots: site?.cleanerRoots ?? [],
-    addOnJar: options.addon,
+    cleanerRoots: setup?.cleanerRoots ?? [],
+    addOnJar: flags.addon,
   });
-  const skipped = site?.unrecognisedFleets.map(({ id }) => id) ?? [];
+  const skipped = setup?.unrecognisedFleets.map(({ id }) => id) ?? [];
   if (json) {
     const settings = sections.flatMap((section) => (section.example ? [] : Object.entries(section.settings)));
     printJson({
-      sparkVersion: release(version),
+      sparkVersion: formatVersion(version),
       fleet: service?.id,
       unrecognisedFleets: skipped.length > 0 ? skipped : undefined,
       settings: Object.fromEntries(settings),
@@ -99,7 +103,7 @@ function print(options: Options, site: AgentSetup | undefined, { json }: Setting
     // The blank line ends the last line of a file that this is appended to.
     printLines([
       "",
-      `# For Spark ${release(version)}, from shuffle-operator spark-conf.`,
+      `# For Spark ${formatVersion(version)}, from shuffle-operator spark-conf.`,
       ...skipped.map((id) => `# A fleet was left out, since ${explainUnrecognisedFleet(id)}.`),
       "",
       ...formatConfSections(sections),
@@ -107,30 +111,26 @@ function print(options: Options, site: AgentSetup | undefined, { json }: Setting
   }
 }
 
-async function check(file: string, options: Options, site: AgentSetup | undefined, { json }: Settings): Promise<void> {
-  // Undecoded, because a byte-order mark changes what Spark reads.
+async function checkFile(file: string, flags: Flags, setup: AgentSetup | undefined, { json }: Settings): Promise<void> {
+  // The file is passed on as bytes, because a byte-order mark changes what Spark reads.
   const bytes = await readSmallBytes(file, file);
-  const {
-    version,
-    manager,
-    diagnostics: findings,
-  } = checkSparkConf(file, bytes, { setup: site, version: options.sparkVersion });
-  const verdict = verdictOn(findings, options.strict === true);
-  process.exitCode = verdict.ok ? EXIT.done : EXIT.usage;
+  const { version, manager, diagnostics } = checkSparkConf(file, bytes, { setup, version: flags.sparkVersion });
+  const summary = summariseDiagnostics(diagnostics, flags.strict === true);
+  process.exitCode = summary.ok ? EXIT_CODE.done : EXIT_CODE.usage;
 
-  const sparkVersion = release(version);
-  if (json) return printJson({ ...verdict, sparkVersion, manager, hasDescriptors: !!site, findings });
-  const shown = findings.slice(0, MAX_DIAGNOSTICS_SHOWN);
+  const sparkVersion = formatVersion(version);
+  if (json) return printJson({ ...summary, sparkVersion, manager, hasDescriptors: !!setup, findings: diagnostics });
+  const shown = diagnostics.slice(0, MAX_DIAGNOSTICS_SHOWN);
   printLines([
-    ...shown.map(diagnosticLine),
-    ...(findings.length > shown.length ? [`and ${findings.length - shown.length} more; --json lists all`] : []),
-    `${file}: ${tallyOf(verdict)} for Spark ${sparkVersion} (${manager})`,
-    ...(site || manager !== "mesos"
+    ...shown.map(colouriseDiagnostic),
+    ...(diagnostics.length > shown.length ? [`and ${diagnostics.length - shown.length} more; --json lists all`] : []),
+    `${file}: ${formatDiagnosticCounts(summary)} for Spark ${sparkVersion} (${manager})`,
+    ...(setup || manager !== "mesos"
       ? []
       : ["With no descriptors, the port and directories were not compared with a fleet."]),
   ]);
 }
 
-function release({ major, minor }: Version): string {
+function formatVersion({ major, minor }: Version): string {
   return `${major}.${minor}`;
 }

@@ -1,36 +1,36 @@
 import { Command } from "commander";
 import { UsageError } from "../common/errors.js";
 import { counted } from "../common/text.js";
-import { copy } from "../reconciler/manual-changes.js";
+import { copyState } from "../reconciler/manual-changes.js";
 import { expandPath } from "../settings/expand-path.js";
 import { STATE_FORMAT } from "../state/schema.js";
 import { connectStore } from "./connect.js";
 import { printJson, printLines } from "./output.js";
-import { addSettingFlags, settingsOf } from "./settings.js";
+import { addSettingFlags, loadSettings } from "./settings.js";
 
-const example = (name: string) =>
+const formatExample = (name: string) =>
   `\nExample:\n  shuffle-operator state ${name} /var/backups/shuffle-operator/monday --config config.json`;
 
-export function stateCommand(): Command {
+export function createStateCommand(): Command {
   const command = new Command("state").description("back up or restore the stored state").enablePositionalOptions();
   return addSettingFlags(command, ["state"])
-    .addCommand(copyCommand("backup").description("copy the state into a directory"))
-    .addCommand(copyCommand("restore").description("copy the state back from a directory"))
-    .addHelpText("after", example("backup"));
+    .addCommand(createCopyCommand("backup").description("copy the state into a directory"))
+    .addCommand(createCopyCommand("restore").description("copy the state back from a directory"))
+    .addHelpText("after", formatExample("backup"));
 }
 
-function copyCommand(name: "backup" | "restore"): Command {
+function createCopyCommand(name: "backup" | "restore"): Command {
   const command = addSettingFlags(new Command(name), ["state"])
     .argument("<dir>", "the directory of the backup")
     .option("--force", "replace a state that is already there")
-    .addHelpText("after", example(name));
+    .addHelpText("after", formatExample(name));
   return command.action(async (dir: string, { force = false }: { force?: boolean }) => {
     if (dir.trim() === "") throw new UsageError("the directory of the backup is empty text; give its path");
-    const settings = await settingsOf(command);
+    const settings = await loadSettings(command);
     const live = await connectStore(settings, STATE_FORMAT);
     const backup = await connectStore({ ...settings, state: expandPath(dir) }, STATE_FORMAT);
     const [from, to] = name === "backup" ? [live, backup] : [backup, live];
-    const state = await copy(from, to, force).finally(() => Promise.all([live.close(), backup.close()]));
+    const state = await copyState(from, to, force).finally(() => Promise.all([live.close(), backup.close()]));
     const apps = Object.keys(state.apps);
     if (settings.json) printJson({ from: from.location, to: to.location, apps });
     else printLines([`Copied the state of ${counted(apps.length, "app")} from ${from.location} to ${to.location}.`]);

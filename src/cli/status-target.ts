@@ -10,7 +10,7 @@ import type { Settings } from "./settings.js";
 
 type StatusTarget = { readonly operator: Operator; readonly reading: SourceReading; readonly note?: string };
 
-export async function statusTargetOf(
+export async function chooseStatusTarget(
   { operator, source }: Session,
   settings: Settings,
   signal: AbortSignal,
@@ -19,9 +19,9 @@ export async function statusTargetOf(
   if (!hasNoDescriptors(settings, reading)) return { operator, reading };
 
   const { revision: stored } = await operator.store.read();
-  // Descriptors that were here and have gone are a fault, and are reported as one.
+  // If this source had descriptors before, their absence is an error that the report must show.
   if (stored?.source === source.id) return { operator, reading };
-  if (!stored) return discovered(operator, settings);
+  if (!stored) return discoverFromMarathon(operator, settings);
   const note = `No descriptors were given, so these are the ones last applied, from the state in ${operator.store.location}.`;
   return { operator, reading: { source: stored.source, at: reading.at }, note };
 }
@@ -31,10 +31,10 @@ function hasNoDescriptors({ git, origins, descriptors }: Settings, { revision }:
   return revision ? revision.descriptors.length + revision.diagnostics.length === 0 : !existsSync(descriptors);
 }
 
-async function discovered(operator: Operator, settings: Settings): Promise<StatusTarget> {
+async function discoverFromMarathon(operator: Operator, settings: Settings): Promise<StatusTarget> {
   const services = await discoverServices(operator);
   if (services.length === 0) {
-    const fact = `there are no descriptors in ${settings.descriptors} or in the state, and no app in Marathon plainly starts a Spark shuffle service`;
+    const fact = `there are no descriptors in ${settings.descriptors} or in the state, and no app in Marathon clearly starts a Spark shuffle service`;
     throw new UsageError(`${fact}; give --descriptors or --git, or see docs/install.md to start one`);
   }
   const role = settings.origins.has("role") ? settings.policy.role : commonRoleOf(services);

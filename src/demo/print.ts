@@ -1,4 +1,4 @@
-import { paint } from "../cli/output.js";
+import { colourise } from "../cli/output.js";
 import { counted } from "../common/text.js";
 import { formatDuration, SECOND } from "../common/units.js";
 import type { DemoLogEntry } from "./harness.js";
@@ -20,11 +20,11 @@ export type StepResult = {
 export function formatStep({ title, event, log, outcome }: StepResult, number: number): string[] {
   const entries = log.map(({ after, level, subject, message }) => {
     const time = `+${after < SECOND ? "0s" : formatDuration(after)}`.padStart(8);
-    const prefix = subject ? `${paint("cyan", subject)}  ` : "";
-    return `${paint("dim", time)}  ${prefix}${level === "info" ? message : paint("yellow", message)}`;
+    const prefix = subject ? `${colourise("cyan", subject)}  ` : "";
+    return `${colourise("dim", time)}  ${prefix}${level === "info" ? message : colourise("yellow", message)}`;
   });
-  const record = paint("green", `  record  ${formatOutcome(outcome)}`);
-  return ["", paint("bold", `${number}. ${title}`), `   ${event}`, ...entries, record];
+  const record = colourise("green", `  record  ${formatOutcome(outcome)}`);
+  return ["", colourise("bold", `${number}. ${title}`), `   ${event}`, ...entries, record];
 }
 
 function formatOutcome({ writes, agents, fleets, stopped }: StepOutcome): string {

@@ -1,5 +1,5 @@
 import { createLogger } from "../cli/logger.js";
-import { EXIT, paint } from "../cli/output.js";
+import { colourise, EXIT_CODE } from "../cli/output.js";
 import { systemClock } from "../common/clock.js";
 import { type ListenAddress, type Listener, serve } from "../common/serve.js";
 import { formatDuration, SECOND } from "../common/units.js";
@@ -32,7 +32,7 @@ export async function runTour(
     for (const { title, event, run } of STEPS) {
       await run(demo);
       if (signal.aborted) {
-        process.exitCode = EXIT.failed;
+        process.exitCode = EXIT_CODE.failed;
         return;
       }
       const step = { title, event, ...demo.endStep() };
@@ -50,7 +50,7 @@ export async function runTour(
 function formatClosing(steps: readonly StepResult[], listener: Listener | undefined): string[] {
   const total = formatDuration(steps.reduce((sum, { duration }) => sum + duration, 0));
   const next = listener
-    ? [STATUS_PAGE_STEP.event, `Watch it in real time at ${paint("bold", listener.url)}. Ctrl-C ends the demo.`]
+    ? [STATUS_PAGE_STEP.event, `Watch it in real time at ${colourise("bold", listener.url)}. Ctrl-C ends the demo.`]
     : [
         'Next: "demo --listen 9464" shows the status page, and "demo --serve" gives you the cluster to try commands on.',
       ];

@@ -53,26 +53,30 @@ export function unbanHost(
   });
 }
 
-export function apply(request: RolloutRequest, id: string, store: Store<State>): Promise<ReturnType<RolloutRequest>> {
+export function applyRolloutRequest(
+  request: RolloutRequest,
+  id: string,
+  store: Store<State>,
+): Promise<ReturnType<RolloutRequest>> {
   return withWriterLock({ store, clock }, async () => {
-    const result = request({ id, state: appIn(await store.read(), id, store) }, clock.now());
+    const result = request({ id, state: getAppState(await store.read(), id, store) }, clock.now());
     await store.update((state) => ({ ...state, apps: { ...state.apps, [id]: result.state } }));
     return result;
   });
 }
 
-export function appIn({ apps }: State, id: string, { location }: Store<State>) {
+export function getAppState({ apps }: State, id: string, { location }: Store<State>) {
   const app = entryOf(apps, id);
   if (app) return app;
   const known = Object.keys(apps);
-  const near = nearest(id, known);
-  const others = known.length > 0 ? `it has ${someOf(known)}` : "it is empty, so give the --state that the daemon uses";
+  const suggestion = nearest(id, known);
+  const hint = known.length > 0 ? `it has ${someOf(known)}` : "it is empty, so give the --state that the daemon uses";
   throw new UsageError(
-    `the state in ${location} has no app ${id.slice(0, 200)}; ${near ? `did you mean ${near}?` : others}`,
+    `the state in ${location} has no app ${id.slice(0, 200)}; ${suggestion ? `did you mean ${suggestion}?` : hint}`,
   );
 }
 
-export async function copy(from: Store<State>, to: Store<State>, force: boolean): Promise<State> {
+export async function copyState(from: Store<State>, to: Store<State>, force: boolean): Promise<State> {
   const state = await from.read();
   // A misspelt location reads as empty, and a copy of that would pass for a backup.
   if (isEmpty(state)) throw new UsageError(`${from.location} holds no state; check that location`);

@@ -23,44 +23,44 @@ export type Settings = SectionValues<typeof GENERAL_SETTINGS> &
     readonly origins: ReadonlyMap<string, string>;
   };
 
-export const defaultPolicy: Policy = policyOf((_key, setting) => parseDefault(setting));
+export const defaultPolicy: Policy = resolvePolicy((_key, setting) => parseDefault(setting));
 
 /** A flag overrides an environment variable, and a variable overrides the config file. */
 export async function resolveSettings(command: Command, env: NodeJS.ProcessEnv): Promise<Settings> {
-  const program = rootOf(command);
-  const named = findFlagValue(command, "config") ?? (env[CONFIG_VARIABLE] || undefined);
-  const config = named && expandPath(named);
+  const program = findRootCommand(command);
+  const configPath = findFlagValue(command, "config") ?? (env[CONFIG_VARIABLE] || undefined);
+  const config = configPath && expandPath(configPath);
   const layers = [
     readFlags(command),
     readEnvironment(env),
     ...(config === undefined ? [] : [await readConfigFile(config)]),
   ];
-  const chosen: SettingsLayer = new Map(layers.toReversed().flatMap((layer) => [...layer]));
-  const valueAt = (key: string, setting: Setting) => chosen.get(key)?.value ?? parseDefault(setting);
-  const general = resolveSection(GENERAL_SETTINGS, valueAt);
+  const merged: SettingsLayer = new Map(layers.toReversed().flatMap((layer) => [...layer]));
+  const getValue = (key: string, setting: Setting) => merged.get(key)?.value ?? parseDefault(setting);
+  const general = resolveSection(GENERAL_SETTINGS, getValue);
   // Set now, so that an error in the checks below is printed as JSON too.
   program.setOptionValueWithSource("json", general.json, program.getOptionValueSource("json") ?? "config");
 
   const settings: Settings = {
     ...general,
-    ...resolveSection(CLEANER_SETTINGS, valueAt),
-    git: readsGit(layers) ? general.git : undefined,
+    ...resolveSection(CLEANER_SETTINGS, getValue),
+    git: usesGit(layers) ? general.git : undefined,
     state: general.state ?? defaultStateDir(env),
-    policy: { ...policyOf(valueAt), showValues: command.getOptionValue("showValues") },
+    policy: { ...resolvePolicy(getValue), showValues: command.getOptionValue("showValues") },
     config,
-    origins: new Map([...chosen].map(([key, { origin }]) => [key, origin])),
+    origins: new Map([...merged].map(([key, { origin }]) => [key, origin])),
   };
-  checkAgreement(settings);
+  checkConsistency(settings);
   return settings;
 }
 
-function policyOf(valueAt: (key: string, setting: Setting) => unknown): Policy {
-  const policy = resolveSection(POLICY_SETTINGS, valueAt);
+function resolvePolicy(getValue: (key: string, setting: Setting) => unknown): Policy {
+  const policy = resolveSection(POLICY_SETTINGS, getValue);
   return { ...policy, apps: policy.apps ?? {} };
 }
 
-/** The highest layer that names a source of descriptors decides between a directory and a repository. */
-function readsGit(layers: readonly SettingsLayer[]): boolean {
+/** Whether descriptors come from git or from a directory is decided by the highest layer that sets either. */
+function usesGit(layers: readonly SettingsLayer[]): boolean {
   const layer = layers.find((layer) => layer.has("git") || layer.has("descriptors"));
   const [git, directory] = [layer?.get("git"), layer?.get("descriptors")];
   if (git && directory) {
@@ -71,7 +71,7 @@ function readsGit(layers: readonly SettingsLayer[]): boolean {
   return git !== undefined;
 }
 
-function checkAgreement(settings: Settings): void {
+function checkConsistency(settings: Settings): void {
   const { origins } = settings;
   for (const key of ["ref", "path", "verifySignature"] as const) {
     const origin = origins.get(key);
@@ -102,6 +102,6 @@ function defaultStateDir({ STATE_DIRECTORY, XDG_STATE_HOME, HOME }: NodeJS.Proce
   }
 }
 
-function rootOf(command: Command): Command {
-  return command.parent ? rootOf(command.parent) : command;
+function findRootCommand(command: Command): Command {
+  return command.parent ? findRootCommand(command.parent) : command;
 }

@@ -4,7 +4,7 @@ import type { Diagnostic, Revision } from "../descriptor/types.js";
 import type { Settings } from "./resolve.js";
 
 /** A misspelt id would leave an app unprotected by its `suspend` or `holdRestarts`. */
-export function strayAppSettings(
+export function findUnknownAppSettings(
   { policy, config, origins }: Settings,
   { descriptors, diagnostics }: Revision,
 ): Diagnostic[] {
@@ -14,8 +14,8 @@ export function strayAppSettings(
   return Object.keys(policy.apps)
     .filter((id) => !ids.includes(id))
     .map((id) => {
-      const near = nearest(id, ids);
-      const message = `no descriptor has the id ${quote(id)}; ${near ? `did you mean "${near}"?` : "remove its settings"}`;
+      const suggestion = nearest(id, ids);
+      const message = `no descriptor has the id ${quote(id)}; ${suggestion ? `did you mean "${suggestion}"?` : "remove its settings"}`;
       return { severity: "warning", code: "unknown-app", file: config, line: +line, column: +column, message };
     });
 }

@@ -45,7 +45,7 @@ test.each([
   expect([outcome.code, outcome.stderr, await listed(state)]).toEqual([2, expect.stringContaining(message), []]);
 });
 
-test("remove releases a quarantined agent when no daemon runs", async () => {
+test("remove reactivates a quarantined agent when no daemon runs", async () => {
   const { sim, state, args } = await liveCluster();
   const deactivated = () => sim.agents.list().flatMap((agent) => (agent.deactivated ? agent.hostname : []));
   await runCli(["blacklist", "add", host(2), "--state", state]);

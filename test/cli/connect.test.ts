@@ -2,12 +2,12 @@ import { generateKeyPairSync } from "node:crypto";
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, onTestFinished, test } from "vitest";
-import { connectMarathon, connectMesos, connectStore, sourceOf } from "../../src/cli/connect.js";
+import { connectMarathon, connectMesos, connectStore, openSource } from "../../src/cli/connect.js";
 import { UsageError } from "../../src/common/errors.js";
+import { type Sources, settingsFrom } from "../settings/support.js";
 import { TALLY } from "../state/tally.js";
 import { scratchDir } from "../support/files.js";
 import { answering, reply, serve, type TestServer } from "../support/http-server.js";
-import { type Sources, settingsFrom } from "./support.js";
 
 const TLS = "test/fixtures/tls";
 const pem = (name: string) => readFileSync(join(TLS, name), "utf8");
@@ -100,7 +100,7 @@ describe("bad credentials are a usage error that shows no secret", () => {
 
 test("descriptors are read from the configured directory", async () => {
   const descriptors = scratchDir({ "web.json": { id: "web", cmd: "sleep 1000" } });
-  const source = sourceOf(await settingsFrom({ config: { descriptors } }));
+  const source = openSource(await settingsFrom({ config: { descriptors } }));
   onTestFinished(() => source.close());
   expect((await source.read()).descriptors.map(({ app }) => app.id)).toEqual(["/web"]);
 });

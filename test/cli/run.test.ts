@@ -11,7 +11,7 @@ import { host } from "../support/rig.js";
 const passesOf = ({ record }: Awaited<ReturnType<typeof liveCluster>>["sim"]) =>
   record.requests.filter(({ path }) => path === "/master/slaves").length;
 
-test("the daemon covers agents, then writes and logs nothing, and leaves on SIGTERM", async () => {
+test("the daemon covers agents, then writes and logs nothing, and exits on SIGTERM", async () => {
   const { sim, args, served } = await liveCluster();
   const daemon = startCli(["run", "--interval", "100ms", "--json", ...args]);
   await until(() => logOf(daemon).includes("converged"));
@@ -70,7 +70,7 @@ test.each([
   expect((await exited).code).toBe(code);
 });
 
-test("Marathon's events bring a pass long before the interval", async () => {
+test("Marathon's events trigger a pass long before the interval", async () => {
   const { sim, args } = await liveCluster();
   const daemon = startCli(["run", "--interval", "1h", ...args]);
   await until(() => logOf(daemon).includes("converged"));
@@ -78,7 +78,7 @@ test("Marathon's events bring a pass long before the interval", async () => {
   await until(() => logOf(daemon).some((line) => line.startsWith("blacklisted for 10m: 2 failures")));
 });
 
-test("an outage is logged once, and outlived", async () => {
+test("an outage is logged once, and the daemon survives it", async () => {
   const { sim, args, served } = await liveCluster();
   const repair = sim.faults.inject({ kind: "html" }, { server: "mesos", times: Number.POSITIVE_INFINITY });
   const daemon = startCli(["run", "--interval", "50ms", ...args]);

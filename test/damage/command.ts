@@ -1,7 +1,7 @@
 /** Runs the real command in this process, on the simulator's clock, so that minutes of `--wait` take no time. */
 
 import { vi } from "vitest";
-import { EXIT } from "../../src/cli/output.js";
+import { EXIT_CODE } from "../../src/cli/output.js";
 import { createProgram } from "../../src/cli/program.js";
 import { systemClock } from "../../src/common/clock.js";
 import { OperationError, UsageError } from "../../src/common/errors.js";
@@ -40,7 +40,7 @@ export async function runCommand(sim: Simulator, args: readonly string[], { cwd,
   } catch (error) {
     // Anything else would reach the user as an unexpected failure.
     if (!(error instanceof UsageError || error instanceof OperationError)) throw error;
-    return { code: error instanceof UsageError ? EXIT.usage : EXIT.failed, output: output + error.message };
+    return { code: error instanceof UsageError ? EXIT_CODE.usage : EXIT_CODE.failed, output: output + error.message };
   } finally {
     process.exitCode = undefined;
     process.chdir(home);

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { connectMesos, connectStore } from "../../src/cli/connect.js";
-import { settingsFrom } from "../cli/support.js";
+import { settingsFrom } from "../settings/support.js";
 import { increment, openTally, TALLY } from "../state/tally.js";
 import { answering, stoppedServer, type TestServer } from "../support/http-server.js";
 import { openNodes, useZooKeeper } from "./support.js";

@@ -1,7 +1,7 @@
 import { readFileSync } from "node:fs";
 import { describe, expect, test } from "vitest";
 import { z } from "zod";
-import { driverLines } from "../../../src/cli/print-drivers.js";
+import { formatDrivers } from "../../../src/cli/print-drivers.js";
 import { SECOND } from "../../../src/common/units.js";
 import type { Agent, Framework, FrameworkTask } from "../../../src/fleet/model/cluster.js";
 import { reportDrivers } from "../../../src/fleet/report/drivers.js";
@@ -89,7 +89,7 @@ test("does not call a disconnected driver aborted", () => {
 
 test("prints the worst first, with what to do, and escapes control characters in a name", () => {
   const hung = driver([], { id: "F2", name: "ad\u001b[31mhoc", active: false });
-  expect(driverLines(reportsOn(driver([]), driver(TWO_FAILURES), hung))).toEqual([
+  expect(formatDrivers(reportsOn(driver([]), driver(TWO_FAILURES), hung))).toEqual([
     "ad\\u001b[31mhoc (F2)   scheduler aborted",
     expect.stringMatching(/^ {2}restart the application.*port guard/),
     "nightly (F1)   has shut out at least 1 agent, 25% of the cluster",
@@ -98,5 +98,5 @@ test("prints the worst first, with what to do, and escapes control characters in
     "1 other Spark driver: none aborted, no agent seen shut out",
     expect.stringContaining("lower bound"),
   ]);
-  expect(driverLines([])).toEqual(["No Spark driver is running."]);
+  expect(formatDrivers([])).toEqual(["No Spark driver is running."]);
 });

@@ -9,7 +9,7 @@ import { defaultPolicy } from "../../src/settings/resolve.js";
 import { scratchDir } from "../support/files.js";
 import { type Sources, settingsFrom } from "./support.js";
 
-test("with nothing set, the defaults", async () => {
+test("the defaults apply when nothing is set", async () => {
   expect(defaultPolicy).toEqual({
     role: "shuffle",
     grace: 2 * MINUTE,
@@ -170,7 +170,7 @@ describe("a mistake is a usage error that says where it is", () => {
     expect(error.message).toContain(message);
   });
 
-  test("a config file past its limits", async () => {
+  test("a config file that exceeds its limits", async () => {
     await expect(settingsFrom({ config: " ".repeat(2 ** 21) })).rejects.toThrow("is larger than 1MiB");
     await expect(settingsFrom({ config: "[".repeat(500_000) })).rejects.toThrow("nested more than 32 deep");
   });

@@ -18,21 +18,24 @@ function status({ sim }: Rig, cwd: string, ...flags: string[]) {
   });
 }
 
-test.each(PROFILES)("finds the service that Marathon %s runs, names a gap, and writes nothing", async (profile) => {
-  const [r, home] = [await rig({ profile }), scratchDir()];
-  r.deployByHand(RECIPE, 4);
-  r.deployByHand(WEB, 1);
-  r.sim.record.clear();
-  const whole = await status(r, home);
-  expect([whole.code, whole.stdout]).toEqual([0, expect.stringContaining("4 of 4 agents in role shuffle covered")]);
-  expect(whole.stdout).not.toContain("/web");
-  expect(whole.stdout).toContain("\nConverged\nNo descriptors were given");
+test.each(PROFILES)(
+  "finds the service that Marathon %s runs, names an uncovered agent, and writes nothing",
+  async (profile) => {
+    const [r, home] = [await rig({ profile }), scratchDir()];
+    r.deployByHand(RECIPE, 4);
+    r.deployByHand(WEB, 1);
+    r.sim.record.clear();
+    const whole = await status(r, home);
+    expect([whole.code, whole.stdout]).toEqual([0, expect.stringContaining("4 of 4 agents in role shuffle covered")]);
+    expect(whole.stdout).not.toContain("/web");
+    expect(whole.stdout).toContain("\nConverged\nNo descriptors were given");
 
-  r.sim.agents.add();
-  const short = await status(r, home);
-  expect([short.code, short.stdout]).toEqual([3, expect.stringContaining(host(5))]);
-  expect([r.sim.record.writes, readdirSync(home)]).toEqual([[], []]);
-});
+    r.sim.agents.add();
+    const short = await status(r, home);
+    expect([short.code, short.stdout]).toEqual([3, expect.stringContaining(host(5))]);
+    expect([r.sim.record.writes, readdirSync(home)]).toEqual([[], []]);
+  },
+);
 
 test("a per-agent fleet is found as one", async () => {
   const r = await convergedRig({ apps: [inLayout(SERVICE, "per-agent")] });
@@ -58,7 +61,7 @@ test("a service with no role is measured against every agent, unless a role is g
   expect([await roleWith(), await roleWith("--role", "shuffle")]).toEqual(["*", "shuffle"]);
 });
 
-test("finding nothing is never a success, and descriptors that are named are never done without", async () => {
+test("it fails if it finds no service, or if the given descriptors are missing", async () => {
   const r = await rig();
   expect(await status(r, scratchDir())).toMatchObject({
     code: 2,

@@ -44,7 +44,7 @@ test("it says first that the cluster is simulated, and can be interrupted", asyn
   expect(stderr).toBe("");
 });
 
-test("the command that --serve prints covers the cluster, and its state goes when the demo does", async () => {
+test("the command that --serve prints covers the cluster, and its state is removed when the demo ends", async () => {
   const tmp = join(scratchDir(), "it's a dir");
   mkdirSync(tmp);
   const demo = startCli(["demo", "--serve", "--json"], { env: { TMPDIR: tmp } });

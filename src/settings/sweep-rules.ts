@@ -2,7 +2,7 @@ import { validateMinFree } from "../cleaner/min-free.js";
 import { resolveRoots } from "../cleaner/roots.js";
 import type { SweepRules } from "../cleaner/sweep.js";
 import { UsageError } from "../common/errors.js";
-import type { Settings } from "../settings/resolve.js";
+import type { Settings } from "./resolve.js";
 
 /** Checks that the cleaner's settings are complete and consistent, and turns them into the rules of a sweep. */
 export function buildSweepRules(settings: Settings, { dryRun }: { dryRun: boolean }): SweepRules {

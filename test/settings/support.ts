@@ -1,6 +1,6 @@
 import { join } from "node:path";
 import { Command } from "commander";
-import { addSettingFlags, type Settings, settingsOf } from "../../src/cli/settings.js";
+import { addSettingFlags, loadSettings, type Settings } from "../../src/cli/settings.js";
 import type { FlagGroup } from "../../src/settings/setting.js";
 import { scratchDir } from "../support/files.js";
 
@@ -34,5 +34,5 @@ export function settingsFrom({ before = [], flags = [], variables = {}, env, con
   const file = config === undefined ? [] : ["--config", join(scratchDir({ "config.json": config }), "config.json")];
   program.parse([...before, "work", ...file, ...flags], { from: "user" });
   const prefixed = Object.entries(variables).map(([name, value]) => [`SHUFFLE_OPERATOR_${name}`, value]);
-  return settingsOf(command, { ...Object.fromEntries(prefixed), ...env });
+  return loadSettings(command, { ...Object.fromEntries(prefixed), ...env });
 }

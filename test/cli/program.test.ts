@@ -33,7 +33,7 @@ test.each([
   expect(JSON.parse(stdout)).toMatchObject({ error: { exitCode: 2, message: expect.stringContaining("--nope") } });
 });
 
-test("a reader that has left is not an error", async () => {
+test("a closed pipe on standard output is not an error", async () => {
   const { child, exited } = startCli(["--help"]);
   child.stdout?.destroy();
   expect(await exited).toMatchObject({ code: 0, stderr: "" });
@@ -100,7 +100,7 @@ describe("logs", () => {
   });
 });
 
-test.each(["SIGTERM", "SIGINT"])("%s asks for an orderly end, and a second one ends the process", async (signal) => {
+test.each(["SIGTERM", "SIGINT"])("%s starts a clean shutdown, and a second one ends the process", async (signal) => {
   const { code, stdout } = await runScript(`
     setInterval(() => {}, 1000);
     shutdownSignal().addEventListener("abort", () => {

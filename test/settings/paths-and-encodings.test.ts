@@ -24,7 +24,7 @@ test.each<[string, (text: string) => Buffer]>([
   expect(await secretIn(save(" pä55 "))).toBe(" pä55 ");
 });
 
-test("a legacy code page is named where it matters, and is harmless in a comment", async () => {
+test("a legacy encoding is reported in a value, and ignored in a comment", async () => {
   const latin1 = (text: string) => Buffer.from(text, "latin1");
   expect((await settingsFrom({ config: latin1('// größe\n{"role": "a"}') })).policy.role).toBe("a");
   await expect(settingsFrom({ config: latin1('/* ö */\n{"role": "größe"}') })).rejects.toThrow(/json:2:13: .*UTF-8/);

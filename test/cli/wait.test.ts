@@ -3,7 +3,7 @@
 import { readdirSync } from "node:fs";
 import { pino } from "pino";
 import { expect, test } from "vitest";
-import { progressReporter } from "../../src/cli/progress.js";
+import { createProgressReporter } from "../../src/cli/progress.js";
 import { SECOND } from "../../src/common/units.js";
 import { startCli } from "../support/cli.js";
 import { scratchDir } from "../support/files.js";
@@ -15,7 +15,7 @@ test("with no terminal, progress is logged every half minute, with the agent tha
   const r = await rig();
   r.sim.workload.behave(host(2), "unhealthy");
   const logged: string[] = [];
-  const report = progressReporter(pino({}, { write: (line) => logged.push(JSON.parse(line).msg) }));
+  const report = createProgressReporter(pino({}, { write: (line) => logged.push(JSON.parse(line).msg) }));
   for (let seconds = 0; seconds <= 70; seconds += 10) {
     report((await r.pass()).plan.report);
     r.sim.advance(10 * SECOND);
