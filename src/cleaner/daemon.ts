@@ -5,7 +5,7 @@ import { messageOf } from "../common/errors.js";
 import { type ListenAddress, serve } from "../common/serve.js";
 import { CleanerMetrics } from "./metrics.js";
 import { validateMinFree } from "./min-free.js";
-import { removedAny, type SweepReport } from "./report.js";
+import { hasRemovedAnything, type SweepReport } from "./report.js";
 import { computeHostOffset, runOnSchedule } from "./schedule.js";
 import { formatSweepHeadline, logSweepProblems } from "./summary.js";
 import { type SweepEnvironment, type SweepRules, sweep } from "./sweep.js";
@@ -37,7 +37,7 @@ export async function sweepOnSchedule(
       metrics.recordSweep(report, systemClock.now());
       logSweepProblems(report, log, lastReport?.warnings);
       const { removed, held, roots } = report;
-      log[removedAny(report) ? "info" : "debug"]({ removed, held, roots }, formatSweepHeadline(report));
+      log[hasRemovedAnything(report) ? "info" : "debug"]({ removed, held, roots }, formatSweepHeadline(report));
       onSweepEnd(report);
       lastReport = report;
     } catch (error) {

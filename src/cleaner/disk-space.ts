@@ -1,7 +1,7 @@
 import { statfsSync } from "node:fs";
 
 export type DiskSpace = {
-  /** What an ordinary user may still fill. */
+  /** The bytes that a user other than root can still write. */
   readonly freeBytes: number;
   readonly totalBytes: number;
   /** What would be free on an empty disk: all but the part that is reserved for root. */
@@ -22,7 +22,9 @@ export function measureDiskSpace(path: string): DiskSpace {
   };
 }
 
-/** One device has a separate space for each project quota. Jobs write between two measurements, hence the margin. */
+/**
+ * Each project quota on a device has its own free space. The 1% margin allows for writes between the two measurements.
+ */
 export function isSameDiskSpace(a: DiskSpace, b: DiskSpace): boolean {
   return a.totalBytes === b.totalBytes && Math.abs(a.freeBytes - b.freeBytes) <= a.totalBytes / 100;
 }

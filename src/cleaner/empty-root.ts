@@ -1,4 +1,4 @@
-/** Tells a root that is idle from one that is wrong, and looks for the right one. */
+/** Works out whether an empty root is merely idle or is the wrong directory, and looks for the right one. */
 
 import { dirname } from "node:path";
 import { BlockDirReader } from "./block-dirs.js";
@@ -17,7 +17,8 @@ type HostView = { readonly roots: readonly Root[]; readonly mounts: Mounts; read
 
 /** Returns a warning for a root that holds no block directory, unless Spark uses the root and is merely idle. */
 export function diagnoseEmptyRoot(root: Root, host: HostView): string | undefined {
-  // The right root is often on a disk that is mounted below the wrong one. A network mount could hang.
+  // The right root is often on a disk that is mounted below the wrong one, so mounts are searched too. Network mounts
+  // are skipped, because they could hang.
   const reader = new BlockDirReader(new Map([...host.mounts].filter(([, { shared }]) => shared)), new SweepErrors());
   const isUsedBySpark = reader
     .listDirectories(root.path)

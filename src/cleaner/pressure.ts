@@ -55,7 +55,7 @@ type PressureContext = {
   yieldIfDue(): Promise<void>;
 };
 
-type Candidate = {
+type DeletionCandidate = {
   readonly block: Block;
   readonly possibleUse: number;
   readonly recordedUse: number;
@@ -79,7 +79,7 @@ export async function freeUpSpace(
 
   const removedBefore = { ...remover.removed.pressure };
   let round: Awaited<ReturnType<typeof findOldestBlocks>>;
-  let last: Candidate | undefined;
+  let last: DeletionCandidate | undefined;
   let after = before;
   do {
     round = await findOldestBlocks(last, disk, outputsPerRound, context);
@@ -116,10 +116,15 @@ function estimateFreeSpace({ roots, spaceBeforeSweep }: Disk, { remover, measure
   };
 }
 
-async function findOldestBlocks(last: Candidate | undefined, { roots }: Disk, limit: number, context: PressureContext) {
+async function findOldestBlocks(
+  last: DeletionCandidate | undefined,
+  { roots }: Disk,
+  limit: number,
+  context: PressureContext,
+) {
   const { reader, remover, maxAgeCutoff, minAgeCutoff } = context;
   const kept = { recent: { files: 0, bytes: 0 }, live: { files: 0, bytes: 0 } };
-  const oldest: Candidate[] = [];
+  const oldest: DeletionCandidate[] = [];
   const trim = () => oldest.sort(compareByAge).splice(limit);
 
   await context.scan((block) => {
@@ -160,7 +165,7 @@ async function findOldestBlocks(last: Candidate | undefined, { roots }: Disk, li
   return { oldest, kept };
 }
 
-function compareByAge(a: Candidate, b: Candidate): number {
+function compareByAge(a: DeletionCandidate, b: DeletionCandidate): number {
   return (
     a.possibleUse - b.possibleUse || a.recordedUse - b.recordedUse || Number(a.path > b.path) - Number(a.path < b.path)
   );

@@ -49,9 +49,10 @@ export class Remover {
     for (const file of block) {
       const stats = this.fileSystem.stat(file);
       if (!stats) return;
-      // A full disk cannot wait a day to learn whether an output was read a second time.
+      // Under disk pressure only recorded use counts, because it would take a day to rule out an unrecorded read.
       lastUse = Math.max(lastUse, reason === "pressure" ? lastRecordedUse(stats) : this.lastUse(file, stats));
-      // A service that finds an index without its data closes a connection that other readers share.
+      // The index is deleted first. A service that finds an index without its data closes a connection that other
+      // readers share.
       if (file.kind === "index") files.unshift({ file, stats });
       else files.push({ file, stats });
     }

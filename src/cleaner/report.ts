@@ -32,6 +32,6 @@ export type SweepReport = {
   readonly errors: readonly string[];
 };
 
-export function removedAny({ removed }: SweepReport): boolean {
+export function hasRemovedAnything({ removed }: SweepReport): boolean {
   return removed.files + removed.directories > 0;
 }

@@ -45,7 +45,7 @@ export function computeHostOffset(hostname: string, expression: string): number 
   return Math.floor(fraction * Math.min(shortestGap(expression) / 2, MAX_OFFSET));
 }
 
-type Schedule = {
+type SweepSchedule = {
   readonly expression: string;
   readonly offset: number;
   readonly clock: Clock;
@@ -54,7 +54,7 @@ type Schedule = {
 };
 
 /** Runs `job` at the start and after every tick, never twice at once, until `signal` aborts and the job has ended. */
-export async function runOnSchedule(schedule: Schedule, job: () => Promise<void>): Promise<void> {
+export async function runOnSchedule(schedule: SweepSchedule, job: () => Promise<void>): Promise<void> {
   const { expression, offset, clock, log, signal } = schedule;
   let running = Promise.resolve();
   const run = () => {

@@ -133,7 +133,7 @@ class Sweep {
     this.fileSystem.close();
   }
 
-  /** Spark computes a lost map output again. A lost spill or cached block fails the task that comes back for it. */
+  /** Spark recomputes a lost map output, but a lost spill or cached block fails the task that needs it. */
   private readonly mayBeNeededByJvm = ({ kind, subDir }: BlockFile) =>
     (kind === "temp" || kind === "cached") && this.ownerReasons.has(subDir.dir);
 
@@ -161,7 +161,7 @@ class Sweep {
     const { roots, mounts } = this;
     for (const root of roots) {
       findAtimeWarnings(root, mounts, jvms).forEach(this.warn);
-      // A root that could not be listed has its error already.
+      // A root that could not be listed was already reported as an error.
       if (this.reader.failures > 0 || this.dirs.some(({ path }) => path.startsWith(`${root.path}/`))) continue;
       const warning = diagnoseEmptyRoot(root, { roots, mounts, jvms });
       if (warning) this.warn(warning);

@@ -5,7 +5,7 @@ import { formatDuration } from "../common/units.js";
 import { blacklistEntries } from "../fleet/blacklist/bans.js";
 import type { State } from "../fleet/model/state.js";
 import { banHost, unbanHost } from "../reconciler/manual-changes.js";
-import { durationOfAtLeast1s } from "../settings/value-types.js";
+import { durationOfAtLeast1s } from "../settings/setting-types.js";
 import { STATE_FORMAT } from "../state/schema.js";
 import type { Store } from "../state/store.js";
 import { checkHostnames, checkReason, suggestHostname } from "./arguments.js";

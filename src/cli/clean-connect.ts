@@ -9,7 +9,7 @@ import type { Settings } from "./settings.js";
 /** `--mesos agent` means the masters that this host's agent uses. */
 const MASTERS_FROM_AGENT = "agent";
 const DEFAULT_AGENT = "127.0.0.1:5051";
-/** The next sweep is the retry: a struggling master must not get a burst from every agent. */
+/** The next sweep tries again anyway, and a struggling master must not get a burst of retries from every agent. */
 const WITHOUT_RETRIES = { retry: { retries: 0, delay: 0 } };
 
 export async function connectApplicationSources(mesos: string, settings: Settings) {

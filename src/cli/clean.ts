@@ -2,7 +2,7 @@ import { Command } from "commander";
 import type { Logger } from "pino";
 import { keepHeapSmall } from "../cleaner/heap.js";
 import { readJvms } from "../cleaner/jvms.js";
-import { removedAny, type SweepReport } from "../cleaner/report.js";
+import { hasRemovedAnything, type SweepReport } from "../cleaner/report.js";
 import { formatSweepSummary, logSweepProblems } from "../cleaner/summary.js";
 import { type SweepEnvironment, type SweepRules, sweep } from "../cleaner/sweep.js";
 import { systemClock } from "../common/clock.js";
@@ -78,7 +78,7 @@ async function sweepOnce(
   if (json) printJson(report);
   else printLines(formatSweepSummary(report));
   if (report.errorCount > 0) process.exitCode = EXIT_CODE.failed;
-  else if (report.dryRun && removedAny(report)) process.exitCode = EXIT_CODE.pending;
+  else if (report.dryRun && hasRemovedAnything(report)) process.exitCode = EXIT_CODE.pending;
 }
 
 function createRemovalLogger(log: Logger, { dryRun }: SweepRules): SweepEnvironment["onRemove"] {

@@ -1,6 +1,6 @@
 import { Command, Option } from "commander";
 import { UsageError } from "../common/errors.js";
-import { listenAddress } from "../settings/value-types.js";
+import { listenAddress } from "../settings/setting-types.js";
 import { printJson, printLines } from "./output.js";
 import { wantsJson } from "./settings.js";
 import { createShutdownSignal } from "./shutdown.js";
@@ -11,7 +11,7 @@ Examples:
   shuffle-operator demo --listen 9464
   shuffle-operator demo --serve`;
 
-type Flags = { readonly serve?: boolean; readonly listen?: string };
+type DemoFlags = { readonly serve?: boolean; readonly listen?: string };
 
 /** The demo reads no setting except --json, so that nothing in the environment can point it at a real cluster. */
 export function createDemoCommand(): Command {
@@ -21,7 +21,7 @@ export function createDemoCommand(): Command {
     .addOption(new Option("--serve", "only serve the simulated cluster, to try commands on").conflicts("listen"))
     .option("--json", "print results as JSON")
     .addHelpText("after", EXAMPLES);
-  return command.action(async ({ serve, listen }: Flags) => {
+  return command.action(async ({ serve, listen }: DemoFlags) => {
     const address = listenAddress.schema.optional().safeParse(listen);
     if (!address.success) throw new UsageError(`--listen: ${address.error.issues[0]?.message}`);
     const json = wantsJson(command.parent ?? command);

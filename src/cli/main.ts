@@ -8,7 +8,7 @@ import { wantsJson } from "./settings.js";
 
 const program = createProgram();
 
-// A reader that has left, such as `head`, must not end a pass between two writes.
+// A closed pipe, such as one to `head`, must not end the process between two writes of a pass.
 process.stderr.on("error", () => undefined);
 process.stdout.on("error", (error) => {
   if (codeOf(error) === "EPIPE") return;

@@ -1,4 +1,4 @@
-/** What `reconcile` and `sync` share: one pass, a dry run of it, or passes until converged. */
+/** Implements `reconcile` and `sync`: one pass, a dry run of it, or repeated passes until the cluster has converged. */
 
 import { Command, Option } from "commander";
 import type { Logger } from "pino";

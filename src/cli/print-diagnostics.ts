@@ -1,4 +1,4 @@
-/** What `check` and `spark-conf --check` share. */
+/** Formats diagnostics for `check` and `spark-conf --check`. */
 
 import { counted } from "../common/text.js";
 import { formatDiagnostic } from "../descriptor/diagnostics.js";

@@ -10,10 +10,10 @@ import { printJson, printLines } from "./output.js";
 import { formatHistory } from "./print-history.js";
 import { addSettingFlags, loadSettings, type Settings } from "./settings.js";
 
-type Flags = { readonly reason?: string; readonly host?: readonly string[]; readonly cancel?: boolean };
+type RolloutFlags = { readonly reason?: string; readonly host?: readonly string[]; readonly cancel?: boolean };
 
 /** Returns undefined for a subcommand that only reads. */
-type RequestBuilder = (flags: Flags, settings: Settings) => RolloutRequest | undefined | Promise<RolloutRequest>;
+type RequestBuilder = (flags: RolloutFlags, settings: Settings) => RolloutRequest | undefined | Promise<RolloutRequest>;
 
 const formatExample = (name: string, flags = "") =>
   `\nExample:\n  shuffle-operator rollout ${name} /shuffle-service-7337${flags} --state /var/lib/shuffle-operator`;
@@ -51,19 +51,19 @@ export function createRolloutCommand(): Command {
   return addSettingFlags(command, ["state"]).enablePositionalOptions().addHelpText("after", formatExample("history"));
 }
 
-function buildPauseRequest({ reason }: Flags): RolloutRequest {
+function buildPauseRequest({ reason }: RolloutFlags): RolloutRequest {
   if (reason !== undefined) checkReason(reason);
   return pause(reason);
 }
 
-async function buildRestartRequest({ host, cancel }: Flags, settings: Settings): Promise<RolloutRequest> {
+async function buildRestartRequest({ host, cancel }: RolloutFlags, settings: Settings): Promise<RolloutRequest> {
   if (host) await checkHostnames(host, settings);
   return cancel ? cancelRestart : restart(host && [...new Set(host)]);
 }
 
 async function runSubcommand(command: Command, id: string, buildRequest: RequestBuilder): Promise<void> {
   const settings = await loadSettings(command);
-  const request = await buildRequest(command.opts<Flags>(), settings);
+  const request = await buildRequest(command.opts<RolloutFlags>(), settings);
   const store = await connectStore(settings, STATE_FORMAT);
   try {
     // A misspelt id is refused without waiting for a daemon's pass to end.

@@ -7,7 +7,7 @@ import type { HttpClient } from "../http/client.js";
 import type { MarathonClient } from "../marathon/client.js";
 import type { Operator } from "../reconciler/observe.js";
 import type { IdentifiedSource } from "../reconciler/read-source.js";
-import { repository } from "../settings/value-types.js";
+import { repository } from "../settings/setting-types.js";
 import { STATE_FORMAT } from "../state/schema.js";
 import { connectMarathon, connectMesos, connectStore, openSource } from "./connect.js";
 import type { Settings } from "./settings.js";

@@ -2,7 +2,7 @@ import { type Command, Option } from "commander";
 import { findUnknownVariables } from "../settings/environment.js";
 import { resolveSettings, type Settings } from "../settings/resolve.js";
 import { ENV_PREFIX } from "../settings/setting.js";
-import { toggle } from "../settings/value-types.js";
+import { toggle } from "../settings/setting-types.js";
 import { createLogger } from "./logger.js";
 
 export { addSettingFlags } from "../settings/flags.js";

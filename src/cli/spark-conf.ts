@@ -17,7 +17,7 @@ import { colouriseDiagnostic, formatDiagnosticCounts, summariseDiagnostics } fro
 import { addSettingFlags, loadSettings, type Settings } from "./settings.js";
 import { createShutdownSignal } from "./shutdown.js";
 
-type Flags = { checkFile?: string; strict?: boolean; fleet?: string; addon?: string; sparkVersion?: Version };
+type SparkConfFlags = { checkFile?: string; strict?: boolean; fleet?: string; addon?: string; sparkVersion?: Version };
 
 const MAX_DIAGNOSTICS_SHOWN = 200;
 
@@ -40,7 +40,7 @@ export function createSparkConfCommand(): Command {
     .addOption(printOnly("--fleet <id>", "the fleet to use, where there are several"))
     .addOption(printOnly("--addon <jar>", "enable the add-on, with its jar at this path on drivers' hosts"))
     .addHelpText("after", EXAMPLES)
-    .action(async (flags: Flags) => {
+    .action(async (flags: SparkConfFlags) => {
       if (flags.strict && flags.checkFile === undefined) throw new UsageError("--strict needs --check FILE");
       const settings = await loadSettings(command);
       const setup = await loadAgentSetup(settings);
@@ -79,7 +79,7 @@ async function loadAgentSetup(settings: Settings): Promise<AgentSetup | undefine
   }
 }
 
-function printSettings(flags: Flags, setup: AgentSetup | undefined, { json }: Settings): void {
+function printSettings(flags: SparkConfFlags, setup: AgentSetup | undefined, { json }: Settings): void {
   const service = chooseFleet(setup, flags.fleet);
   const version = flags.sparkVersion ?? service?.version ?? DEFAULT_SPARK_VERSION;
   if (version.major > 3)
@@ -111,7 +111,12 @@ function printSettings(flags: Flags, setup: AgentSetup | undefined, { json }: Se
   }
 }
 
-async function checkFile(file: string, flags: Flags, setup: AgentSetup | undefined, { json }: Settings): Promise<void> {
+async function checkFile(
+  file: string,
+  flags: SparkConfFlags,
+  setup: AgentSetup | undefined,
+  { json }: Settings,
+): Promise<void> {
   // The file is passed on as bytes, because a byte-order mark changes what Spark reads.
   const bytes = await readSmallBytes(file, file);
   const { version, manager, diagnostics } = checkSparkConf(file, bytes, { setup, version: flags.sparkVersion });

@@ -2,7 +2,7 @@ import { createPrivateKey, type KeyObject, sign } from "node:crypto";
 import { z } from "zod";
 import { UsageError } from "../common/errors.js";
 import { MINUTE, SECOND } from "../common/units.js";
-import { decodeText, tryParseJson } from "./body.js";
+import { decodeBodyText, tryParseJson } from "./body.js";
 import { RequestError, type ServerName, summariseErrorBody } from "./errors.js";
 
 export type Auth =
@@ -54,7 +54,7 @@ function serviceAccount(serverName: ServerName, account: ServiceAccount, post: P
 
   async function logIn(url: URL): Promise<string> {
     const { status, body } = await post(url, { uid: account.uid, token: loginToken(account.uid, key) });
-    const text = decodeText(body);
+    const text = decodeBodyText(body);
     const login = Login.safeParse(tryParseJson(text));
     if (status === 200 && login.success) return `token=${login.data.token}`;
     throw new RequestError(serverName, url.origin, {

@@ -20,7 +20,7 @@ export async function readBody(stream: Readable, gzipped: boolean, maxBytes: num
 }
 
 /** Decodes UTF-8. Nearly every body is plain ASCII, which Node copies several times faster as Latin-1. */
-export function decodeText(bytes: Buffer): string {
+export function decodeBodyText(bytes: Buffer): string {
   return bytes.toString(isAscii(bytes) ? "latin1" : "utf8");
 }
 

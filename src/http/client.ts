@@ -2,7 +2,7 @@ import { setMaxListeners } from "node:events";
 import pRetry from "p-retry";
 import { messageOf, OperationError } from "../common/errors.js";
 import { type Auth, type Credentials, credentialsOf } from "./auth.js";
-import { decodeText, tryParseJson } from "./body.js";
+import { decodeBodyText, tryParseJson } from "./body.js";
 import { baseOf, mayHoldCredentials, redirectTarget } from "./endpoints.js";
 import {
   checkUrlAdvice,
@@ -230,7 +230,7 @@ export class HttpClient {
   }
 
   #withJson({ endpoint, url, status, headers, body }: RoutedResponse): JsonResponse {
-    const text = decodeText(body);
+    const text = decodeBodyText(body);
     return { serverName: this.#options.name, endpoint, url, status, headers, text, json: tryParseJson(text) };
   }
 
@@ -240,7 +240,7 @@ export class HttpClient {
     wanted: string,
   ): RequestError {
     const { name } = this.#options;
-    const text = decodeText(body);
+    const text = decodeBodyText(body);
     const call = `${method} ${url.pathname}`;
     if (status >= 300) return new RequestError(name, url.origin, statusProblem(name, call, status, text));
     // Anything but a web page is left unquoted: JSON that was cut short may hold an app's secrets.

@@ -3,7 +3,7 @@
  * more in garbage collection than in parsing. A small part is garbage before the collector would have to move it.
  */
 
-import { decodeText, tryParseJson } from "./body.js";
+import { decodeBodyText, tryParseJson } from "./body.js";
 
 /** Pages of 8 to 100 KiB are equally fast. V8 allocates any text over 128 KiB in a slower way. */
 export const PAGE_BYTES = 32 * 1024;
@@ -25,10 +25,10 @@ export function* pagesOf(body: Buffer, name: string, parse: (text: string) => un
     const start = rest ?? opening.length;
     const end = body.indexOf(BOUNDARY, start + PAGE_BYTES) + "}".length;
     // A cut inside an entry, inside a string or past the end of the list leaves something unbalanced.
-    const entries = end > start ? tryParseJson(`[${decodeText(body.subarray(start, end))}]`, parse) : undefined;
+    const entries = end > start ? tryParseJson(`[${decodeBodyText(body.subarray(start, end))}]`, parse) : undefined;
     if (entries === undefined) break;
     yield { [name]: entries };
     rest = end + ",".length;
   }
-  yield parse(rest === undefined ? decodeText(body) : opening + decodeText(body.subarray(rest)));
+  yield parse(rest === undefined ? decodeBodyText(body) : opening + decodeBodyText(body.subarray(rest)));
 }

@@ -3,7 +3,7 @@
 import { formatDuration, MINUTE } from "../common/units.js";
 import type { Iteration, Report, Write } from "../fleet/model/report.js";
 
-type SentWrite = Write & { readonly at: number };
+type RecentWrite = Write & { readonly at: number };
 
 export type DaemonHistory = {
   readonly startedAt: number;
@@ -13,7 +13,7 @@ export type DaemonHistory = {
   /** When the first iteration after that pass failed or found the lock taken. */
   readonly interruptedAt?: number;
   /** Newest first. */
-  readonly writes: readonly SentWrite[];
+  readonly writes: readonly RecentWrite[];
 };
 
 export type DaemonStatus = {

@@ -68,7 +68,7 @@ ${report && [renderBlacklistCard(report, now), renderDriversCard(report)]}${rend
 function chooseHeadline({ daemonStatus: { phase }, report }: StatusPageData): readonly [string, Tone] {
   if (phase !== "leading") return PHASE_HEADLINES[phase];
   const agents = report?.apps.flatMap(({ fleet }) => fleet?.agents ?? []) ?? [];
-  // A constraint leaves an agent out on purpose.
+  // An agent that a constraint excludes is left out on purpose, so it does not count.
   const notCovered = agents.filter(
     ({ state, reason }) => state !== "covered" && state !== "leaving" && reason?.code !== "constraint",
   );

@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { nearest } from "../common/text.js";
 import type { Policy } from "../fleet/model/policy.js";
-import { countOrShare, toggle, type ValueType } from "./value-types.js";
+import { countOrShare, type SettingType, toggle } from "./setting-types.js";
 
 const EXPECTED_PORT = "expected a port number, such as 7337";
 
@@ -35,7 +35,7 @@ const AppPolicy = z.strictObject(APP_SETTINGS, {
   },
 });
 
-export const apps: ValueType<Policy["apps"]> = {
+export const apps: SettingType<Policy["apps"]> = {
   schema: z.record(z.string(), AppPolicy, { error: "expected a JSON object, by app id" }).transform((byId, context) => {
     const byAbsoluteId: Record<string, z.infer<typeof AppPolicy>> = {};
     for (const [rawId, policy] of Object.entries(byId)) {

@@ -3,13 +3,13 @@ import type { MinFree } from "../cleaner/min-free.js";
 import { Cron } from "../cleaner/schedule.js";
 import { Duration, Share, Size } from "../common/units.js";
 import { setting } from "./setting.js";
-import * as types from "./value-types.js";
+import * as types from "./setting-types.js";
 
-const age: types.ValueType<number> = {
+const age: types.SettingType<number> = {
   schema: Duration.refine((length) => length > 0, "must be more than zero, or files that are in use would be deleted"),
 };
 
-const freeSpace: types.ValueType<MinFree> = {
+const freeSpace: types.SettingType<MinFree> = {
   schema: z
     .union([Size.transform((bytes) => ({ bytes })), Share.transform((share) => ({ share }))], {
       error: "expected a size such as 20GiB, or a share of the disk such as 10%",
@@ -17,7 +17,7 @@ const freeSpace: types.ValueType<MinFree> = {
     .refine((amount) => Object.values(amount).every((part) => part > 0), "must be more than zero"),
 };
 
-const directories: types.ValueType<readonly string[]> = {
+const directories: types.SettingType<readonly string[]> = {
   schema: z.array(z.string().min(1, "is empty; name a directory"), { error: "expected a list of directories" }),
   fromText: types.list.fromText,
   isPath: () => true,

@@ -2,14 +2,14 @@ import { createPrivateKey, X509Certificate } from "node:crypto";
 import { createSecureContext } from "node:tls";
 import { z } from "zod";
 import { UsageError } from "../common/errors.js";
+import type { Auth } from "../http/auth.js";
 import type { HttpOptions } from "../http/client.js";
 import type { ZkAuth } from "../zookeeper/connection.js";
 import type { Settings } from "./resolve.js";
+import { loginUrl } from "./setting-types.js";
 import { readSmallFile } from "./small-file.js";
-import { loginUrl } from "./value-types.js";
 
 type AuthSection = "mesosAuth" | "marathonAuth";
-type Auth = NonNullable<HttpOptions["auth"]>;
 type AuthKey = keyof Settings["auth"];
 
 const LOGIN_METHODS = ["passwordFile", "tokenFile", "serviceAccountFile", "privateKeyFile"] as const;

@@ -24,7 +24,7 @@ export function normaliseRepositoryPath(text: string): string {
   return toForwardSlashes(stripQuotes(text));
 }
 
-/** An environment file passes on quotes and the carriage return of a Windows line ending. */
+/** A value from an environment file may still have its quotes, and the carriage return of a Windows line ending. */
 function stripQuotes(text: string): string {
   return text.trim().replace(/^(["'])(.*)\1$/, "$2");
 }

@@ -1,4 +1,4 @@
-import type { ValueType } from "./value-types.js";
+import type { SettingType } from "./setting-types.js";
 
 /** A command names the groups whose flags it takes. `shared` flags may also come before the command's name. */
 export type FlagGroup =
@@ -24,16 +24,16 @@ type SettingOptions = {
   readonly groups?: readonly FlagGroup[];
 };
 
-export type Setting<T = unknown> = SettingOptions & { readonly type: ValueType<T> };
+export type Setting<T = unknown> = SettingOptions & { readonly type: SettingType<T> };
 export type Section = { readonly [key: string]: Setting | Section };
 export type SectionValues<S> = { readonly [K in keyof S]: S[K] extends Setting<infer T> ? T : SectionValues<S[K]> };
 
 export function setting<T>(
-  type: ValueType<T>,
+  type: SettingType<T>,
   options: SettingOptions & { default: NonNullable<SettingOptions["default"]> },
 ): Setting<T>;
-export function setting<T>(type: ValueType<T>, options: SettingOptions): Setting<T | undefined>;
-export function setting<T>(type: ValueType<T>, options: SettingOptions): Setting<T | undefined> {
+export function setting<T>(type: SettingType<T>, options: SettingOptions): Setting<T | undefined>;
+export function setting<T>(type: SettingType<T>, options: SettingOptions): Setting<T | undefined> {
   return { type, ...options };
 }
 

@@ -11,7 +11,7 @@ export function buildSweepRules(settings: Settings, { dryRun }: { dryRun: boolea
   if (maxAge === undefined) {
     throw new UsageError("--max-age is missing; say how long an unused file may stay, such as 12h");
   }
-  // A variable or a config file may be shared with a daemon, which does listen.
+  // Only the flag is refused, because a variable or a config file may be shared with the operator's daemon.
   if (schedule === undefined && origins.get("listen") === "--listen") {
     throw new UsageError("--listen applies only to a cleaner that runs on a schedule; add --schedule");
   }

@@ -1,7 +1,7 @@
 import { apps } from "./apps.js";
 import { CLEANER_SETTINGS } from "./cleaner.js";
 import { type FlagGroup, flattenSettings, setting } from "./setting.js";
-import * as types from "./value-types.js";
+import * as types from "./setting-types.js";
 
 function flag(flag: string, ...groups: FlagGroup[]) {
   return { flag, groups };

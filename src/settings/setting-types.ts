@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { UsageError } from "../common/errors.js";
+import type { ListenAddress } from "../common/serve.js";
 import { DAY, Duration, formatDuration, SECOND, Share } from "../common/units.js";
 import type { HostCount } from "../fleet/model/policy.js";
 import { parseEndpoints } from "../http/endpoints.js";
@@ -8,7 +9,7 @@ import { normaliseRepositoryPath } from "./expand-path.js";
 import { type Secret, secretFromFile, secretFromVariable } from "./secret.js";
 
 /** How a setting's value is parsed. */
-export type ValueType<T> = {
+export type SettingType<T> = {
   /** Parses the value as it is written in the config file. */
   readonly schema: z.ZodType<T>;
   /**
@@ -27,20 +28,20 @@ const EXPECTED_COUNT = "expected a whole number, 1 or more";
 const Count = z.int({ error: EXPECTED_COUNT }).min(1, EXPECTED_COUNT);
 const BOOLEANS = new Map(Object.entries({ true: true, yes: true, 1: true, false: false, no: false, 0: false }));
 
-export const text: ValueType<string> = { schema: Text };
-export const path: ValueType<string> = { schema: Text, isPath: () => true };
-export const pathInRepository: ValueType<string> = { schema: Text.transform(normaliseRepositoryPath) };
-export const share: ValueType<number> = { schema: Share };
-export const duration: ValueType<number> = { schema: Duration };
-export const toggle: ValueType<boolean> = {
+export const text: SettingType<string> = { schema: Text };
+export const path: SettingType<string> = { schema: Text, isPath: () => true };
+export const pathInRepository: SettingType<string> = { schema: Text.transform(normaliseRepositoryPath) };
+export const share: SettingType<number> = { schema: Share };
+export const duration: SettingType<number> = { schema: Duration };
+export const toggle: SettingType<boolean> = {
   schema: BooleanValue,
   fromText: (word) => BOOLEANS.get(word.toLowerCase()),
 };
-export const count: ValueType<number> = {
+export const count: SettingType<number> = {
   schema: Count,
   fromText: (digits) => (/^\d+$/.test(digits) ? +digits : digits),
 };
-export const secret: ValueType<Secret> = {
+export const secret: SettingType<Secret> = {
   schema: Text.transform(secretFromFile),
   isPath: () => true,
   fromInlineSecret: secretFromVariable,
@@ -57,14 +58,14 @@ const HostShare = z
   .transform((text) => ({ share: Number(/^(\d+(\.\d+)?)%$/.exec(text.trim())?.[1]) / 100 }))
   .refine(({ share }) => share > 0 && share <= 1, EXPECTED_HOST_COUNT);
 
-export const countOrShare: ValueType<HostCount> = {
+export const countOrShare: SettingType<HostCount> = {
   schema: z.union([z.int({ error: EXPECTED_HOST_COUNT }).min(1, EXPECTED_HOST_COUNT), HostShare], {
     error: EXPECTED_HOST_COUNT,
   }),
   fromText: count.fromText,
 };
 
-export const list: ValueType<readonly string[]> = {
+export const list: SettingType<readonly string[]> = {
   schema: z.array(Text, { error: "expected a list of text" }),
   fromText: (items) => items.split(",").map((item) => item.trim()),
 };
@@ -73,22 +74,22 @@ export const list: ValueType<readonly string[]> = {
 const MAX_TIMER_DELAY = 24 * DAY;
 
 /** A duration that a timer waits for. */
-export const timerDuration: ValueType<number> = {
+export const timerDuration: SettingType<number> = {
   schema: Duration.refine(
     (length) => length > 0 && length <= MAX_TIMER_DELAY,
     `must be more than 0s and at most ${formatDuration(MAX_TIMER_DELAY)}`,
   ),
 };
 
-export const durationOfAtLeast1s: ValueType<number> = {
+export const durationOfAtLeast1s: SettingType<number> = {
   schema: Duration.refine((length) => length >= SECOND, "must be at least 1s"),
 };
 
-export function oneOf<const T extends string>(...words: [T, ...T[]]): ValueType<T> {
+export function oneOf<const T extends string>(...words: [T, ...T[]]): SettingType<T> {
   return { schema: z.enum(words, { error: `expected one of ${words.join(", ")}` }) };
 }
 
-export const role: ValueType<string> = {
+export const role: SettingType<string> = {
   schema: Text.refine(
     (name) => name === "*" || name.split("/").every((part) => /^(?!-|\.\.?$|\*$)[^\s\p{Cc}\\,]+$/u.test(part)),
     "expected one Mesos role, such as shuffle or eng/shuffle, or * for every agent",
@@ -99,22 +100,22 @@ const Urls = z
   .union([Text, z.array(Text).min(1)], { error: "expected a URL or a list of URLs" })
   .transform((urls) => [urls].flat().join(","));
 
-export const urls: ValueType<string> = { schema: Urls.superRefine(validateWith(parseEndpoints)) };
+export const urls: SettingType<string> = { schema: Urls.superRefine(validateWith(parseEndpoints)) };
 
-export const urlsOrZk: ValueType<string> = {
+export const urlsOrZk: SettingType<string> = {
   schema: Urls.superRefine(
     validateWith((location) => (isZkUrl(location) ? parseZkUrl(location) : parseEndpoints(location))),
   ),
 };
 
-export const loginUrl: ValueType<string> = {
+export const loginUrl: SettingType<string> = {
   schema: Text.refine(
     (url) => URL.canParse(url) && /^https?:\/\/[^@]+$/.test(url),
     "expected an http(s) URL without credentials",
   ),
 };
 
-export const directoryOrZk: ValueType<string> = {
+export const directoryOrZk: SettingType<string> = {
   schema: Text.superRefine(
     validateWith((location) => {
       if (isZkUrl(location)) parseZkUrl(location);
@@ -125,13 +126,11 @@ export const directoryOrZk: ValueType<string> = {
 };
 
 /** As in git, a colon before the first slash means a remote URL. */
-export const repository: ValueType<string> = { schema: Text, isPath: (location) => !/^[^/]*:/.test(location) };
-
-type ListenAddress = { readonly host: string; readonly port: number };
+export const repository: SettingType<string> = { schema: Text, isPath: (location) => !/^[^/]*:/.test(location) };
 
 const EXPECTED_LISTEN_ADDRESS = "expected a port, or an address and a port such as 0.0.0.0:9464 or [::1]:9464";
 
-export const listenAddress: ValueType<ListenAddress> = {
+export const listenAddress: SettingType<Required<ListenAddress>> = {
   schema: z.union([z.string(), z.int()], { error: EXPECTED_LISTEN_ADDRESS }).transform((address, context) => {
     const [, name, ipv6, port] = /^(?:(?:([\w.-]*)|\[([\da-f:.]+)\]):)?(\d{1,5})$/i.exec(String(address)) ?? [];
     if (Number(port) < 65536) return { host: name || ipv6 || "127.0.0.1", port: Number(port) };
