@@ -27,12 +27,12 @@ import { DAY, SECOND } from "../../src/common/units.js";
 
 const FILES = Number(process.argv[2] ?? 400_000);
 const ROUNDS = Number(process.argv[3] ?? 5);
-const CHOSEN = process.argv.slice(4);
+const CHOSEN_LAYOUTS = process.argv.slice(4);
 const EXECUTORS = 100;
 const SUFFIXES = ["data", "index", "checksum.ADLER32"];
-const TICKS_A_SECOND = 100;
+const TICKS_PER_SECOND = 100;
 
-/** Spark's hash never parts an index from its data over two roots. Over three, it does. */
+/** Spark's hash puts an index and its data in the same root if there are two roots, but not if there are three. */
 const LAYOUTS = [
   { name: "one", title: "one root", rootCount: 1, together: false },
   { name: "three", title: "three roots", rootCount: 3, together: false },
@@ -48,10 +48,10 @@ type Tree = { readonly roots: readonly string[]; readonly stale: readonly string
 type Cost = { readonly wall: number; readonly cpu: number };
 /** One sweep that deletes a tenth of the files, and a later one that finds nothing to delete. */
 type Round = { readonly stale: Cost; readonly fresh: Cost; readonly peakKib: number };
-type Contender = (tree: Tree) => Round | Promise<Round>;
+type Tool = (tree: Tree) => Round | Promise<Round>;
 
 /** Every executor numbers its outputs alike, as applications that run the same job do. */
-function plant({ rootCount, together }: (typeof LAYOUTS)[number]): Tree {
+function createTree({ rootCount, together }: (typeof LAYOUTS)[number]): Tree {
   const top = mkdtempSync(join(work, "disks-"));
   const roots = Array.from({ length: rootCount }, (_, disk) => join(top, String(disk)));
   const executors = Array.from({ length: EXECUTORS }, () => roots.map((root) => `${root}/blockmgr-${randomUUID()}`));
@@ -75,7 +75,7 @@ function plant({ rootCount, together }: (typeof LAYOUTS)[number]): Tree {
   return { roots, stale };
 }
 
-function plantStale({ stale }: Tree): void {
+function createStaleFiles({ stale }: Tree): void {
   const then = (Date.now() - 2 * DAY) / SECOND;
   for (const path of stale) {
     mkdirSync(dirname(path), { recursive: true });
@@ -93,7 +93,7 @@ async function cleaner({ roots, stale }: Tree): Promise<Round> {
   const proc = (file: string) => readFileSync(`/proc/${child.pid}/${file}`, "utf8");
   const cpuSoFar = () => {
     const [user, system] = proc("stat").split(" ").slice(13);
-    return (Number(user) + Number(system)) / TICKS_A_SECOND;
+    return (Number(user) + Number(system)) / TICKS_PER_SECOND;
   };
   const reports = createInterface(child.stdout)[Symbol.asyncIterator]();
   async function nextSweep(expected: number): Promise<Cost> {
@@ -139,11 +139,11 @@ function medianCost(costs: readonly Cost[]): Cost {
   return { wall: median("wall"), cpu: median("cpu") };
 }
 
-async function race(title: string, tree: Tree, contenders: Record<string, Contender>): Promise<void> {
-  const entries = Object.entries(contenders).map(([name, run]) => ({ name, run, rounds: [] as Round[] }));
+async function compareTools(title: string, tree: Tree, tools: Record<string, Tool>): Promise<void> {
+  const entries = Object.entries(tools).map(([name, run]) => ({ name, run, rounds: [] as Round[] }));
   for (let round = 0; round < ROUNDS; round++) {
     for (const { name, run, rounds } of entries) {
-      plantStale(tree);
+      createStaleFiles(tree);
       rounds.push(await run(tree));
       if (tree.stale.some(existsSync)) throw new Error(`${name} left stale files`);
     }
@@ -165,9 +165,9 @@ async function race(title: string, tree: Tree, contenders: Record<string, Conten
 try {
   execFileSync("npx", ["tsx", "deploy/bundle-cleaner.ts", bundle]);
   const hasTmpfiles = spawnSync("systemd-tmpfiles", ["--version"]).status === 0;
-  const contenders = { cleaner, find, ...(hasTmpfiles && { "systemd-tmpfiles": tmpfiles }) };
-  for (const layout of LAYOUTS.filter(({ name }) => CHOSEN.length === 0 || CHOSEN.includes(name))) {
-    await race(`${FILES} files, ${EXECUTORS} executors, ${layout.title}`, plant(layout), contenders);
+  const tools = { cleaner, find, ...(hasTmpfiles && { "systemd-tmpfiles": tmpfiles }) };
+  for (const layout of LAYOUTS.filter(({ name }) => CHOSEN_LAYOUTS.length === 0 || CHOSEN_LAYOUTS.includes(name))) {
+    await compareTools(`${FILES} files, ${EXECUTORS} executors, ${layout.title}`, createTree(layout), tools);
   }
 } finally {
   await agent.close();

@@ -7,11 +7,11 @@ import { join } from "node:path";
 import { setTimeout } from "node:timers/promises";
 import { promisify } from "node:util";
 import { SECOND } from "../../src/common/units.js";
-import type { Frozen } from "./frozen-cluster.js";
+import type { FrozenCluster } from "./frozen-cluster.js";
 
 export const runNode = (args: readonly string[]) => promisify(execFile)(process.execPath, args);
 
-export function commandLine(command: string, { mesosUrl, marathonUrl, app }: Frozen, dir: string): string[] {
+export function commandLine(command: string, { mesosUrl, marathonUrl, app }: FrozenCluster, dir: string): string[] {
   const descriptors = join(dir, "descriptors");
   mkdirSync(descriptors, { recursive: true });
   writeFileSync(join(descriptors, "app.json"), JSON.stringify(app));
@@ -20,8 +20,8 @@ export function commandLine(command: string, { mesosUrl, marathonUrl, app }: Fro
 }
 
 /** The peak resident memory, in MiB, of the daemon making passes back to back. */
-export async function daemonPeak(site: Frozen, dir: string): Promise<number> {
-  const args = [...commandLine("run", site, dir), "--interval", "10ms", "--no-follow-leader"];
+export async function daemonPeakMemory(cluster: FrozenCluster, dir: string): Promise<number> {
+  const args = [...commandLine("run", cluster, dir), "--interval", "10ms", "--no-follow-leader"];
   const daemon = spawn(process.execPath, args, { stdio: "ignore" });
   try {
     await setTimeout(15 * SECOND);

@@ -9,94 +9,117 @@ import { systemClock } from "../../src/common/clock.js";
 import { runPass } from "../../src/reconciler/pass.js";
 import { STATE_FORMAT } from "../../src/state/schema.js";
 import { openStore } from "../../src/state/store.js";
-import { commandLine, daemonPeak, runNode } from "./command.js";
-import { fetchAndParse } from "./fetch-only.js";
-import type { Asked, Frozen, Scene } from "./frozen-cluster.js";
-import { alternate, operatorFor, printTable, readingOf, start } from "./support.js";
+import { commandLine, daemonPeakMemory, runNode } from "./command.js";
+import { fetchAndParse } from "./floor.js";
+import type { FrozenCluster, RecordedRequest, Scenario } from "./frozen-cluster.js";
+import { operatorFor, printTable, readingOf, startChild, timeInTurns, withUnit } from "./support.js";
 
-const ROUNDS = 21;
-const CASES = [
+const PASS_ROUNDS = 21;
+const PROCESS_ROUNDS = 7;
+const PASSES_PER_MINUTE = 6;
+
+/** `harder` is a scenario that is also timed at this size, beside the converged one. */
+type Case = {
+  readonly layout: string;
+  readonly agents: number;
+  readonly harder?: { readonly scenario: Scenario; readonly title: string };
+};
+
+const CASES: readonly Case[] = [
   { layout: "single", agents: 100 },
-  { layout: "single", agents: 1000, beside: "crowded" },
-  { layout: "single", agents: 10_000, beside: "rolling" },
+  { layout: "single", agents: 1000, harder: { scenario: "foreign-apps", title: "With 2,000 apps of other teams" } },
+  { layout: "single", agents: 10_000, harder: { scenario: "rolling", title: "While a rollout waits for a batch" } },
   { layout: "per-agent", agents: 1000 },
-] as const;
-type Case = { readonly layout: string; readonly agents: number; readonly beside?: Scene };
+];
 
 /** An operator whose clock and state are those of a frozen cluster, and what one of its passes asks for. */
-async function open({ layout, agents }: Case, scene: Scene) {
-  const [site, server] = await start<Frozen>(new URL("frozen-cluster.js", import.meta.url), [agents, layout, scene]);
+async function open({ layout, agents }: Case, scenario: Scenario) {
+  const [cluster, server] = await startChild<FrozenCluster>(new URL("frozen-cluster.js", import.meta.url), [
+    agents,
+    layout,
+    scenario,
+  ]);
   const dir = mkdtempSync(join(tmpdir(), "shuffle-bench-"));
   const store = await openStore(join(dir, "state"), STATE_FORMAT);
-  await store.update(() => site.state);
-  const { operator, close } = operatorFor(site, { ...systemClock, now: () => site.now }, store);
+  await store.update(() => cluster.state);
+  const { operator, close } = operatorFor(cluster, { ...systemClock, now: () => cluster.now }, store);
   const pass = async () => {
-    const { plan } = await runPass(operator, { scope: "reconcile", reading: readingOf(site.app, site.now) });
-    const asMeant = plan.report.converged === (scene !== "rolling") && plan.actions.length === 0;
-    if (!asMeant) throw new Error(`the pass did not find the cluster ${scene}, with nothing to send`);
+    const { plan } = await runPass(operator, { scope: "reconcile", reading: readingOf(cluster.app, cluster.now) });
+    const isAsExpected = plan.report.converged === (scenario !== "rolling") && plan.actions.length === 0;
+    if (!isAsExpected) throw new Error(`the pass did not find the cluster ${scenario}, with nothing to send`);
   };
-  const requestsOfPass = async (): Promise<Asked[]> => {
+  const requestsOfPass = async (): Promise<RecordedRequest[]> => {
     await pass();
-    server.send("asked");
+    server.send("requests");
     return (await once(server, "message"))[0];
   };
-  // The first pass also reads what later ones remember.
+  // The first pass also reads what later ones have cached.
   await requestsOfPass();
   const end = async () => {
     await close();
     server.disconnect();
     rmSync(dir, { recursive: true });
   };
-  return { site, dir, pass, asked: await requestsOfPass(), end };
+  return { cluster, dir, pass, requests: await requestsOfPass(), end };
 }
 
-const compared = ([floor = 0, time = 0]: number[]) => [
-  `${floor.toFixed(0)} ms`,
-  `${time.toFixed(0)} ms`,
-  (time / floor).toFixed(2),
-];
-
-function load(asked: readonly Asked[], server = ""): string {
-  const requests = asked.filter(({ url }) => url.startsWith(server));
-  return `${requests.length}, ${(requests.reduce((sum, { bytes }) => sum + bytes, 0) / 1e6).toFixed(2)} MB`;
+function timesAndRatio([baseline = 0, time = 0]: number[]): string[] {
+  return [withUnit(baseline, "ms"), withUnit(time, "ms"), (time / baseline).toFixed(2)];
 }
 
-const [converged, processes, harder]: [unknown[][], unknown[][], unknown[][]] = [[], [], []];
-for (const each of CASES.filter(({ agents }) => agents === Number(process.argv[2] ?? agents)) as Case[]) {
-  const { site, dir, pass, asked, end } = await open(each, "converged");
-  const name = [each.layout, each.agents];
-  const times = await alternate(ROUNDS, () => fetchAndParse(asked), pass);
-  const reads = [load(asked, site.mesosUrl), load(asked, site.marathonUrl)];
-  converged.push([...name, ...reads, ...compared(times), `${site.secondsToCover} s, ${site.mostDeployments}`]);
+function describeLoad(requests: readonly RecordedRequest[], passes = 1): string {
+  const megabytes = requests.reduce((sum, { bytes }) => sum + bytes, 0) / 1e6;
+  return `${passes * requests.length} requests, ${withUnit(passes * megabytes, "MB", 1)}`;
+}
 
-  const floor = [fileURLToPath(new URL("fetch-only.js", import.meta.url)), JSON.stringify(asked)];
-  const reconcile = commandLine("reconcile", site, dir);
-  const whole = await alternate(
-    7,
+type Rows = (string | number)[][];
+const [converged, harderPasses, loads, newFleets]: [Rows, Rows, Rows, Rows] = [[], [], [], []];
+
+for (const benchCase of CASES.filter(({ agents }) => agents === Number(process.argv[2] ?? agents))) {
+  const { layout, agents, harder } = benchCase;
+  const { cluster, dir, pass, requests, end } = await open(benchCase, "converged");
+  const passTimes = await timeInTurns(PASS_ROUNDS, () => fetchAndParse(requests), pass);
+
+  const floor = [fileURLToPath(new URL("floor.js", import.meta.url)), JSON.stringify(requests)];
+  const reconcile = commandLine("reconcile", cluster, dir);
+  const processTimes = await timeInTurns(
+    PROCESS_ROUNDS,
     () => runNode(floor),
     () => runNode(reconcile),
   );
-  processes.push([...name, ...compared(whole), `${await daemonPeak(site, dir)} MiB`]);
+  const peak = withUnit(await daemonPeakMemory(cluster, dir), "MiB");
+  converged.push([layout, agents, ...timesAndRatio(passTimes), ...timesAndRatio(processTimes), peak]);
 
-  if (each.beside) {
-    const other = await open(each, each.beside);
-    harder.push([
-      ...name,
-      each.beside,
-      load(asked),
-      load(other.asked),
-      ...compared(await alternate(ROUNDS, pass, other.pass)),
+  const loadOn = (server: string) =>
+    describeLoad(
+      requests.filter(({ url }) => url.startsWith(`${server}/`)),
+      PASSES_PER_MINUTE,
+    );
+  loads.push([layout, agents, loadOn(cluster.mesosUrl), loadOn(cluster.marathonUrl)]);
+  newFleets.push([layout, agents, withUnit(cluster.secondsToCover, "s"), cluster.peakDeployments]);
+
+  if (harder) {
+    const other = await open(benchCase, harder.scenario);
+    const times = await timeInTurns(PASS_ROUNDS, pass, other.pass);
+    harderPasses.push([
+      harder.title,
+      agents,
+      ...timesAndRatio(times),
+      describeLoad(requests),
+      describeLoad(other.requests),
     ]);
     await other.end();
   }
   await end();
 }
+
 printTable(
-  ["Layout", "Agents", "Mesos", "Marathon", "Floor", "Pass", "Ratio", "First cover, most deployments"],
+  ["Layout", "Agents", "Floor", "Pass", "Ratio", "Floor's process", "`reconcile`", "Ratio", "Daemon's peak"],
   converged,
 );
-printTable(["Layout", "Agents", "Floor process", "reconcile", "Ratio", "Daemon's peak"], processes);
 printTable(
-  ["Layout", "Agents", "Scene", "Converged reads", "Its reads", "Converged pass", "Its pass", "Ratio"],
-  harder,
+  ["Pass", "Agents", "Converged", "This pass", "Ratio", "Converged pass reads", "This pass reads"],
+  harderPasses,
 );
+printTable(["Layout", "Agents", "Mesos, each minute", "Marathon, each minute"], loads);
+printTable(["Layout", "Agents", "Time to cover every agent", "Most deployments at once"], newFleets);

@@ -6,7 +6,7 @@ import { converge } from "../../src/reconciler/converge.js";
 import { createSimulator } from "../../src/simulator/index.js";
 import { memoryStore, type Store } from "../../src/state/store.js";
 import { inLayout, release, SERVICE } from "../support/apps.js";
-import { median, operatorFor, printTable, readingOf } from "./support.js";
+import { median, operatorFor, printTable, readingOf, withUnit } from "./support.js";
 
 const BATCHES = 20;
 const CASES = [
@@ -15,7 +15,7 @@ const CASES = [
   { layout: "per-agent", agents: 200 },
 ] as const;
 
-async function measure({ layout, agents }: (typeof CASES)[number]): Promise<unknown[]> {
+async function measure({ layout, agents }: (typeof CASES)[number]): Promise<(string | number)[]> {
   const sim = createSimulator({ profile: "1.11", agents });
   const stored = memoryStore(emptyState);
   let stateWrites = 0;
@@ -36,7 +36,7 @@ async function measure({ layout, agents }: (typeof CASES)[number]): Promise<unkn
   };
   await apply(1);
 
-  // A task's start is timed on its own: from a kill by hand until its successor serves.
+  // A task's start is timed on its own: from a kill until the task that replaces it is healthy.
   const startTimes = sim
     .tasks()
     .slice(0, 9)
@@ -55,7 +55,7 @@ async function measure({ layout, agents }: (typeof CASES)[number]): Promise<unkn
   await apply(2);
   const [time, start] = [sim.clock.now() - begin, median(startTimes)];
   const limit = operator.policy.rollout.canary + (1 + BATCHES) * start;
-  const seconds = [start, limit, time].map((each) => `${(each / SECOND).toFixed(1)} s`);
+  const seconds = [start, limit, time].map((each) => withUnit(each / SECOND, "s", 1));
   return [layout, agents, ...seconds, (time / limit).toFixed(2), sim.record.writes.length, stateWrites];
 }
 
@@ -63,6 +63,6 @@ const rows = [];
 for (const each of CASES.filter(({ agents }) => agents === Number(process.argv[2] ?? agents)))
   rows.push(await measure(each));
 printTable(
-  ["Layout", "Agents", "A start", "Limit", "Rollout", "Ratio", "Writes to Marathon", "Writes to the state"],
+  ["Layout", "Agents", "A task's start", "Limit", "Rollout", "Ratio", "Writes to Marathon", "Writes to the state"],
   rows,
 );

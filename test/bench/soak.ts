@@ -12,7 +12,7 @@ import { Daemon } from "../../src/reconciler/daemon.js";
 import { STATE_FORMAT } from "../../src/state/schema.js";
 import { openStore } from "../../src/state/store.js";
 import { inLayout, onPort, release, SERVICE } from "../support/apps.js";
-import { operatorFor, printTable, type Site, start } from "./support.js";
+import { type ClusterAddress, operatorFor, printTable, startChild, withUnit } from "./support.js";
 
 const PASSES = Number(process.argv[2] ?? 10_000);
 const SPEED = 100;
@@ -34,9 +34,12 @@ async function read(): Promise<Revision> {
   };
 }
 
-const [site, cluster] = await start<Site>(new URL("restless-cluster.js", import.meta.url), [begin, SPEED]);
+const [cluster, server] = await startChild<ClusterAddress>(new URL("churning-cluster.js", import.meta.url), [
+  begin,
+  SPEED,
+]);
 const dir = mkdtempSync(join(tmpdir(), "shuffle-bench-"));
-const { operator, marathonHttp, close } = operatorFor(site, clock, await openStore(dir, STATE_FORMAT));
+const { operator, marathonHttp, close } = operatorFor(cluster, clock, await openStore(dir, STATE_FORMAT));
 const stop = new AbortController();
 const samples: { passes: number; writes: number; heap: number; sockets: number; timers: number; state: number }[] = [];
 let [passes, writes] = [0, 0];
@@ -74,12 +77,24 @@ await new Daemon({
   onIteration,
 }).run();
 await close();
-cluster.disconnect();
+server.disconnect();
 rmSync(dir, { recursive: true });
 
-printTable(["Passes", "Writes", "Heap, KiB", "Sockets", "Timers", "State, bytes"], samples.map(Object.values));
+printTable(
+  ["Passes", "Writes", "Heap after collection", "Sockets", "Timers", "Stored state"],
+  samples
+    .filter((_, index) => [0, 4, 9].includes(index))
+    .map(({ passes, writes, heap, sockets, timers, state }) => [
+      passes,
+      writes,
+      withUnit(heap / 1024, "MiB", 1),
+      sockets,
+      timers,
+      withUnit(state / 1000, "kB", 1),
+    ]),
+);
 const ALLOWANCE = { heap: 2048, sockets: 3, timers: 3, state: 4096 };
 for (const [key, allowance] of Object.entries(ALLOWANCE) as [keyof typeof ALLOWANCE, number][]) {
-  const most = (some: typeof samples) => Math.max(...some.map((sample) => sample[key]));
-  if (most(samples.slice(5)) > most(samples.slice(0, 5)) + allowance) throw new Error(`${key} grew`);
+  const peak = (some: typeof samples) => Math.max(...some.map((sample) => sample[key]));
+  if (peak(samples.slice(5)) > peak(samples.slice(0, 5)) + allowance) throw new Error(`${key} grew`);
 }

@@ -15,18 +15,22 @@ import type { SourceReading } from "../../src/reconciler/read-source.js";
 import { defaultPolicy } from "../../src/settings/resolve.js";
 import { memoryStore, type Store } from "../../src/state/store.js";
 
-export type Site = { readonly mesosUrl: string; readonly marathonUrl: string; readonly dispatcher?: Dispatcher };
+export type ClusterAddress = {
+  readonly mesosUrl: string;
+  readonly marathonUrl: string;
+  readonly dispatcher?: Dispatcher;
+};
 
-export function operatorFor(site: Site, clock: Clock, store: Store<State> = memoryStore(emptyState)) {
+export function operatorFor(cluster: ClusterAddress, clock: Clock, store: Store<State> = memoryStore(emptyState)) {
   const connect = (name: "Mesos" | "Marathon", urls: string) =>
     new HttpClient({
       name,
       endpoints: async () => parseEndpoints(urls),
       timeout: MINUTE,
       retry: { retries: 0, delay: 0 },
-      dispatcher: site.dispatcher,
+      dispatcher: cluster.dispatcher,
     });
-  const [mesos, marathon] = [connect("Mesos", site.mesosUrl), connect("Marathon", site.marathonUrl)];
+  const [mesos, marathon] = [connect("Mesos", cluster.mesosUrl), connect("Marathon", cluster.marathonUrl)];
   return {
     operator: {
       mesos: new MesosClient(mesos),
@@ -54,20 +58,20 @@ export function readingOf(app: AppDefinition, at: number): SourceReading {
 }
 
 /** Starts a script in a process of its own, and waits for its first message. */
-export async function start<Message>(script: URL, args: unknown[]): Promise<[Message, ChildProcess]> {
+export async function startChild<Message>(script: URL, args: unknown[]): Promise<[Message, ChildProcess]> {
   const child = fork(fileURLToPath(script), args.map(String));
   const failed = once(child, "exit").then(([code]) => Promise.reject(new Error(`${script} exited with ${code}`)));
   const [message] = await Promise.race([once(child, "message"), failed]);
   return [message, child];
 }
 
-/** Runs each piece of work in turn, `rounds` times over, and gives the median milliseconds of each. */
-export async function alternate(rounds: number, ...works: (() => Promise<unknown>)[]): Promise<number[]> {
-  const times = works.map((): number[] => []);
+/** Runs the jobs in turn, `rounds` times over, and returns the median milliseconds of each. */
+export async function timeInTurns(rounds: number, ...jobs: (() => Promise<unknown>)[]): Promise<number[]> {
+  const times = jobs.map((): number[] => []);
   for (let round = 0; round < rounds; round++) {
-    for (const [index, work] of works.entries()) {
+    for (const [index, job] of jobs.entries()) {
       const begin = performance.now();
-      await work();
+      await job();
       times[index]?.push(performance.now() - begin);
     }
   }
@@ -78,7 +82,14 @@ export function median(values: readonly number[]): number {
   return values.toSorted((a, b) => a - b)[Math.floor(values.length / 2)] ?? Number.NaN;
 }
 
-export function printTable(header: readonly string[], rows: readonly (readonly unknown[])[]): void {
-  const lines = [header, header.map(() => "---"), ...rows].map((cells) => `| ${cells.join(" | ")} |\n`);
-  process.stdout.write(`${lines.join("")}\n`);
+/** Prints a table as `docs/performance.md` has it. */
+export function printTable(header: readonly string[], rows: readonly (readonly (string | number)[])[]): void {
+  const lineOf = (cells: readonly (string | number)[]) =>
+    `| ${cells.map((cell) => cell.toLocaleString("en")).join(" | ")} |\n`;
+  process.stdout.write(`${lineOf(header)}${"|---".repeat(header.length)}|\n${rows.map(lineOf).join("")}\n`);
+}
+
+/** Such as `1,597 ms`. */
+export function withUnit(value: number, unit: string, decimals = 0): string {
+  return `${value.toLocaleString("en", { minimumFractionDigits: decimals, maximumFractionDigits: decimals })} ${unit}`;
 }

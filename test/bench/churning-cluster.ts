@@ -3,7 +3,7 @@
 import { MINUTE } from "../../src/common/units.js";
 import { startSimulator } from "../../src/simulator/index.js";
 import { Random } from "../../src/simulator/random.js";
-import type { Site } from "./support.js";
+import type { ClusterAddress } from "./support.js";
 
 const [begin = 0, speed = 1] = process.argv.slice(2).map(Number);
 const sim = await startSimulator({ profile: "1.11", agents: 10, start: begin });
@@ -13,7 +13,7 @@ const replace = (how: "crash" | "shutDown" | "markGone") => (hostname: string) =
   sim.agents[how](hostname);
   sim.agents.add();
 };
-const HAPPENINGS: readonly ((hostname: string) => void)[] = [
+const FAULTS: readonly ((hostname: string) => void)[] = [
   replace("crash"),
   replace("shutDown"),
   replace("markGone"),
@@ -31,9 +31,9 @@ setInterval(() => {
   if (sim.clock.now() < due) return;
   due = sim.clock.now() + MINUTE;
   const hostname = random.shuffled(sim.agents.list().filter(({ active }) => active))[0]?.hostname;
-  if (hostname) random.shuffled(HAPPENINGS)[0]?.(hostname);
+  if (hostname) random.shuffled(FAULTS)[0]?.(hostname);
   sim.record.clear();
 }, 10);
 
 process.on("disconnect", () => process.exit());
-process.send?.({ mesosUrl: sim.mesosUrl, marathonUrl: sim.marathonUrl } satisfies Site);
+process.send?.({ mesosUrl: sim.mesosUrl, marathonUrl: sim.marathonUrl } satisfies ClusterAddress);
