@@ -25,8 +25,8 @@ const OPTIONS = {
 } satisfies BuildOptions;
 
 /**
- * Writes the command as `main.js` in `outdir`. Node loads a few large files in less than half the time of several hundred
- * small ones. What the command imports on demand goes into chunks of its own.
+ * Writes the command as `main.js` in `outdir`. Node loads a few large files in less than half the time of several
+ * hundred small ones. What the command imports on demand goes into chunks of its own.
  */
 export async function bundleCommand(outdir: string): Promise<void> {
   rmSync(join(outdir, "chunks"), { recursive: true, force: true });

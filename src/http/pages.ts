@@ -12,7 +12,7 @@ export const PAGE_BYTES = 32 * 1024;
 const BOUNDARY = '},{"id":';
 
 /**
- * Splits a body `{"NAME":[…],…}` into pages of the same form, which together hold each entry of the list once and in
+ * Splits a body that starts with the list `name` into pages, each an object with a part of that list. The parts are in
  * order. The last page holds the body's other fields. A body in any other form is a single page.
  * Throws a `SyntaxError` if the body is not JSON, which may be after some pages.
  */

@@ -1,4 +1,4 @@
-/** Brings a simulated fleet up, then serves its responses from memory, so that rendering them is no part of any timing. */
+/** Brings a simulated fleet up, then serves its responses from memory, so that rendering them is not timed. */
 
 import { once } from "node:events";
 import { createServer } from "node:http";
