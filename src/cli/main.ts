@@ -1,10 +1,8 @@
 #!/usr/bin/env node
-import { CommanderError } from "commander";
-import { codeOf, messageOf, OperationError, UsageError } from "../common/errors.js";
-import { maskSecrets } from "../descriptor/secrets.js";
-import { EXIT_CODE, printError, printJson } from "./output.js";
+import { codeOf } from "../common/errors.js";
+import { EXIT_CODE, printError } from "./output.js";
 import { createProgram } from "./program.js";
-import { wantsJson } from "./settings.js";
+import { reportError } from "./report-error.js";
 
 const program = createProgram();
 
@@ -16,28 +14,8 @@ process.stdout.on("error", (error) => {
   process.exitCode = EXIT_CODE.failed;
 });
 process.on("uncaughtException", (error) => {
-  report(error);
+  reportError(program, error);
   process.exit();
 });
 
-await program.parseAsync().catch(report);
-
-function report(error: unknown): void {
-  if (error instanceof CommanderError && error.exitCode === 0) return;
-  const exitCode = error instanceof UsageError || error instanceof CommanderError ? EXIT_CODE.usage : EXIT_CODE.failed;
-  const message = describe(error);
-  process.exitCode = exitCode;
-  printError(message);
-  if (wantsJson(program)) printJson({ error: { message, exitCode } });
-}
-
-function describe(error: unknown): string {
-  if (error instanceof UsageError || error instanceof OperationError) return error.message;
-  if (error instanceof CommanderError) {
-    if (error.code === "commander.help") return "name one of the commands above";
-    // The value of an unknown option may be a secret, as in --password=….
-    return error.message.replace(/^error: /, "").replace(/^(unknown option '[^=]*)=.*'/s, "$1'");
-  }
-  if (error instanceof Error && process.env.NODE_DEBUG?.includes("shuffle-operator")) return String(error.stack);
-  return `unexpected failure: ${maskSecrets(messageOf(error))}; set NODE_DEBUG=shuffle-operator to see where`;
-}
+await program.parseAsync().catch((error: unknown) => reportError(program, error));
