@@ -1,4 +1,4 @@
-/** Seeded chance, for whatever the real servers leave to it: ids, delays and the order of offers and victims. */
+/** Seeded random numbers, for what is arbitrary on the real servers: ids, delays, and the order of offers and kills. */
 export class Random {
   private state: number;
 

@@ -46,7 +46,7 @@ export type Stop = StopOrder & {
 };
 
 /** What really happened, oldest first, for tests to assert on. */
-export class History {
+export class ClusterRecord {
   requests: RecordedRequest[] = [];
   stops: Stop[] = [];
 

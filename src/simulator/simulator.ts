@@ -11,12 +11,12 @@ import { defaultFlags, type MarathonFlags, PROFILES, type ProfileName } from "./
 import type { Definition } from "./marathon/schema.js";
 import { Agents } from "./mesos/agents.js";
 import { isMesosWrite, MesosApi } from "./mesos/api.js";
-import { Cluster } from "./mesos/cluster.js";
+import { MesosCluster } from "./mesos/cluster.js";
 import { Masters } from "./mesos/masters.js";
 import { DEFAULT_MASTER_FLAGS, type MasterFlags } from "./mesos/model.js";
 import { SparkDriver } from "./mesos/spark.js";
 import { Random } from "./random.js";
-import { History, type RecordedRequest } from "./record.js";
+import { ClusterRecord, type RecordedRequest } from "./record.js";
 import { Timeline } from "./timeline.js";
 import { Workload } from "./workload.js";
 import { DEFAULT_TIMINGS, type Timings, type World } from "./world.js";
@@ -39,7 +39,7 @@ export type SimulatorOptions = {
 };
 
 /** Where the servers are, as `host:port`. */
-type Site = { readonly mesos: readonly string[]; readonly marathon: readonly string[]; close(): Promise<void> };
+type Servers = { readonly mesos: readonly string[]; readonly marathon: readonly string[]; close(): Promise<void> };
 
 /** A process that is really alive, whatever Mesos and Marathon believe. */
 export type LiveTask = {
@@ -57,7 +57,7 @@ const REAL_TIME_STEP = 20;
 
 /** One simulated cluster. Nothing in it moves until its time is advanced. */
 export class Simulator {
-  readonly record = new History();
+  readonly record = new ClusterRecord();
   readonly agents: Pick<Agents, Exclude<keyof Agents, "find" | "loseMaster" | "recover" | "admit">>;
   readonly masters: Pick<Masters, "leader" | "failOver" | "beginFailover" | "hideReservations">;
   readonly marathon: MarathonControls;
@@ -78,52 +78,52 @@ export class Simulator {
       await setImmediate();
     },
   };
-  private readonly parts: { world: World; cluster: Cluster; agents: Agents; workload: Workload };
+  private readonly parts: { world: World; cluster: MesosCluster; agents: Agents; workload: Workload };
   private ticker: NodeJS.Timeout | undefined;
 
   constructor(
     options: SimulatorOptions,
-    private readonly site: Site,
+    private readonly servers: Servers,
   ) {
     const { marathonRole: role = "shuffle", seed = 1, start = DEFAULT_START, credentials = {} } = options;
     const timings = { ...DEFAULT_TIMINGS, ...options.timings };
     const world: World = { timeline: new Timeline(start), random: new Random(seed), record: this.record, timings };
-    const cluster = new Cluster(world, { ...DEFAULT_MASTER_FLAGS, ...options.masterFlags });
+    const cluster = new MesosCluster(world, { ...DEFAULT_MASTER_FLAGS, ...options.masterFlags });
     const [agents, workload] = [new Agents(world, cluster), new Workload(world, cluster)];
     this.parts = { world, cluster, agents, workload };
     const profile = PROFILES[options.profile];
     const flags = { ...defaultFlags(profile), ...options.marathonFlags };
-    const marathon = new Marathon(this.parts, { profile, role, flags }, site.marathon);
+    const marathon = new Marathon(this.parts, { profile, role, flags }, servers.marathon);
     // Marathon's leader exits when it loses the master.
     const onElection = (downtime: number) => marathon.elected && marathon.changeLeader(marathon.leader, downtime);
-    const masters = new Masters(world, { cluster, agents, onElection }, site.mesos);
+    const masters = new Masters(world, { cluster, agents, onElection }, servers.mesos);
     const mesos = new MesosApi(cluster, agents, masters, credentials.mesos);
     const faults = new Faults(world.timeline);
 
-    site.mesos.forEach((address, master) => {
+    servers.mesos.forEach((address, master) => {
       this.handlers.set(address, (request) => {
-        const entry = this.note("mesos", request);
-        return faults.pass(entry, () => this.settle(entry, mesos.handle(master, request)));
+        const entry = this.recordRequest("mesos", request);
+        return faults.intercept(entry, () => this.finishRequest(entry, mesos.handle(master, request)));
       });
     });
-    site.marathon.forEach((address, node) => {
+    servers.marathon.forEach((address, node) => {
       const server = { marathon, node, credentials: credentials.marathon };
       this.handlers.set(address, (request) => {
-        const entry = this.note("marathon", request);
-        return faults.pass(entry, () => this.settle(entry, serveMarathon(server, request, entry)));
+        const entry = this.recordRequest("marathon", request);
+        return faults.intercept(entry, () => this.finishRequest(entry, serveMarathon(server, request, entry)));
       });
     });
     this.marathon = new MarathonControls(marathon, (request) => {
-      const entry = this.note("marathon", request, true);
+      const entry = this.recordRequest("marathon", request, true);
       const server = { marathon, node: marathon.leader, credentials: undefined };
-      return this.settle(entry, serveMarathon(server, request, entry));
+      return this.finishRequest(entry, serveMarathon(server, request, entry));
     });
     this.agents = agents;
     this.masters = masters;
     this.workload = workload;
     this.faults = faults;
-    this.mesosUrls = site.mesos.map((address) => `http://${address}`);
-    this.marathonUrls = site.marathon.map((address) => `http://${address}`);
+    this.mesosUrls = servers.mesos.map((address) => `http://${address}`);
+    this.marathonUrls = servers.marathon.map((address) => `http://${address}`);
     for (let added = 0; added < (options.agents ?? 0); added++) agents.add();
   }
 
@@ -169,10 +169,10 @@ export class Simulator {
 
   async close(): Promise<void> {
     this.runAt(0);
-    await this.site.close();
+    await this.servers.close();
   }
 
-  private note(server: RecordedRequest["server"], request: Request, byHand = false): RecordedRequest {
+  private recordRequest(server: RecordedRequest["server"], request: Request, byHand = false): RecordedRequest {
     const { method, path, body } = request;
     const write = server === "mesos" ? isMesosWrite(request) : method !== "GET";
     const entry = { at: this.clock.now(), server, method, path, body, write, byHand };
@@ -180,7 +180,7 @@ export class Simulator {
     return entry;
   }
 
-  private settle(entry: RecordedRequest, answer: Answer): Answer {
+  private finishRequest(entry: RecordedRequest, answer: Answer): Answer {
     if (typeof answer !== "string") entry.status = answer.status;
     this.parts.world.timeline.react();
     return answer;

@@ -1,8 +1,8 @@
+import { HealthChecker } from "./health-checker.js";
 import { isMesosCheck } from "./marathon/normalise.js";
 import type { Definition } from "./marathon/schema.js";
-import type { Cluster } from "./mesos/cluster.js";
+import type { MesosCluster } from "./mesos/cluster.js";
 import { isLive, type Task } from "./mesos/model.js";
-import { Probe } from "./probe.js";
 import type { Timer } from "./timeline.js";
 import type { World } from "./world.js";
 
@@ -39,17 +39,17 @@ export class Workload {
 
   constructor(
     private readonly world: World,
-    private readonly cluster: Cluster,
+    private readonly cluster: MesosCluster,
   ) {}
 
-  /** Holds for running tasks and later ones; the newest matching rule wins. Returns the function that lifts it. */
+  /** Applies to running tasks and later ones; the newest matching rule wins. Returns the function that removes the rule. */
   behave(match: TaskMatch, behaviour: Behaviour): () => void {
     const rule = { match, behaviour };
     this.setRules([...this.rules, rule]);
     return () => this.setRules(this.rules.filter((other) => other !== rule));
   }
 
-  /** Lifts the rules for one hostname, or all that were given. */
+  /** Removes the rules for one hostname, or all that were given. */
   heal(hostname?: string): void {
     this.setRules(hostname ? this.rules.filter((rule) => rule.match !== hostname) : [BROKEN_COMMAND]);
   }
@@ -72,19 +72,19 @@ export class Workload {
     this.processes.set(task.id, process);
     task.watchers.push(() => isLive(task.actual) || this.recordStop(process));
     process.timer = timeline.after(random.between(300, 900), () => {
-      this.cluster.happen(task, { state: "TASK_STARTING" });
+      this.cluster.setTaskStatus(task, { state: "TASK_STARTING" });
       process.timer = timeline.after(50, () => {
         process.startedAt = timeline.now;
-        this.cluster.happen(task, { state: "TASK_RUNNING" });
+        this.cluster.setTaskStatus(task, { state: "TASK_RUNNING" });
         this.startMesosCheck(process);
-        this.follow(process);
+        this.applyScript(process);
       });
     });
   }
 
   private setRules(rules: Rule[]): void {
     this.rules = rules;
-    for (const process of this.processes.values()) this.follow(process);
+    for (const process of this.processes.values()) this.applyScript(process);
   }
 
   private scriptOf({ task, app }: Process): Script {
@@ -94,8 +94,8 @@ export class Workload {
     return typeof behaviour === "string" ? SCRIPTS[behaviour] : behaviour;
   }
 
-  /** Brings the process to where its script has it now, and waits for the script's next turn. */
-  private follow(process: Process): void {
+  /** Puts the process in the state that its script gives for its age, and sets a timer for the next change. */
+  private applyScript(process: Process): void {
     const { task, startedAt } = process;
     if (startedAt === undefined) return;
     const { servesAfter = 0, hangsAfter = Infinity, exitsAfter = Infinity, exitCode = 1 } = this.scriptOf(process);
@@ -103,12 +103,12 @@ export class Workload {
     const serving = age >= servesAfter && age < Math.min(hangsAfter, exitsAfter);
     if (serving !== task.serving) {
       task.serving = serving;
-      this.cluster.touch(task);
+      this.cluster.notifyWatchers(task);
     }
     process.timer?.cancel();
     const next = Math.min(...[servesAfter, hangsAfter, exitsAfter].filter((turn) => turn > age));
     if (age >= exitsAfter) this.exit(task, exitCode);
-    else if (next < Infinity) process.timer = this.world.timeline.after(next - age, () => this.follow(process));
+    else if (next < Infinity) process.timer = this.world.timeline.after(next - age, () => this.applyScript(process));
   }
 
   private exit(task: Task, code: number): void {
@@ -125,11 +125,11 @@ export class Workload {
     const check = app.healthChecks?.find(isMesosCheck);
     if (!check) return;
     const { timeline } = this.world;
-    const probe = new Probe(timeline, check, check.delaySeconds * 1000 + 100, {
+    const checker = new HealthChecker(timeline, check, check.delaySeconds * 1000 + 100, {
       answers: () => task.serving,
-      passed: () => task.actual.healthy || this.cluster.happen(task, { state: "TASK_RUNNING", healthy: true }),
+      passed: () => task.actual.healthy || this.cluster.setTaskStatus(task, { state: "TASK_RUNNING", healthy: true }),
       failed: (failures) => {
-        this.cluster.happen(task, { state: "TASK_RUNNING", healthy: false });
+        this.cluster.setTaskStatus(task, { state: "TASK_RUNNING", healthy: false });
         if (failures < check.maxConsecutiveFailures) return true;
         this.cluster.end(
           task,
@@ -140,7 +140,7 @@ export class Workload {
       },
     });
     task.watchers.push(() =>
-      isLive(task.actual) ? task.serving === task.actual.healthy || probe.wake() : probe.stop(),
+      isLive(task.actual) ? task.serving === task.actual.healthy || checker.wake() : checker.stop(),
     );
   }
 

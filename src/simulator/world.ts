@@ -1,5 +1,5 @@
 import type { Random } from "./random.js";
-import type { History } from "./record.js";
+import type { ClusterRecord } from "./record.js";
 import type { Timeline } from "./timeline.js";
 
 export const SECOND = 1000;
@@ -28,6 +28,6 @@ export const DEFAULT_TIMINGS: Timings = {
 export type World = {
   readonly timeline: Timeline;
   readonly random: Random;
-  readonly record: History;
+  readonly record: ClusterRecord;
   readonly timings: Timings;
 };

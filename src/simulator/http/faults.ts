@@ -20,9 +20,9 @@ export type FaultMatch = {
   /** A prefix of the path, or a pattern for it. */
   readonly path?: string | RegExp;
   readonly write?: boolean;
-  /** How many matching requests pass unharmed first. */
+  /** How many matching requests are served normally first. */
   readonly skip?: number;
-  /** How many it hits: 1 by default, `Infinity` until it is removed. */
+  /** How many requests it affects: 1 by default, `Infinity` until it is removed. */
   readonly times?: number;
 };
 
@@ -54,7 +54,7 @@ export class Faults {
     this.rules.clear();
   }
 
-  pass(request: RecordedRequest, serve: () => Answer): Answer {
+  intercept(request: RecordedRequest, serve: () => Answer): Answer {
     const fault = this.take(request);
     if (!fault) return serve();
     if ("applied" in fault && fault.applied) serve();

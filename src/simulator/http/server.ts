@@ -5,7 +5,7 @@ import { constants, gzipSync } from "node:zlib";
 import { messageOf } from "../../common/errors.js";
 import { type Answer, type Handler, json, type Reply, type Request } from "./message.js";
 
-const SMALLEST_GZIPPED = 1024;
+const MIN_GZIP_SIZE = 1024;
 
 export type Endpoint = { readonly address: string; close(): Promise<void> };
 
@@ -35,7 +35,7 @@ export async function listen(handler: Handler): Promise<Endpoint> {
   };
 }
 
-/** A request that the simulator cannot digest must not end the process that hosts it. */
+/** A request that the simulator cannot handle must not end the process that hosts it. */
 function answerOf(handler: Handler, request: Request): Answer {
   try {
     return handler(request);
@@ -53,7 +53,7 @@ function send(reply: Reply, request: IncomingMessage, response: ServerResponse):
     response.writeHead(status, { ...headers, "content-length": 2 * Buffer.byteLength(body) + 1 }).flushHeaders();
     response.write(body);
     request.socket.end();
-  } else if (body.length >= SMALLEST_GZIPPED && request.headers["accept-encoding"]?.includes("gzip")) {
+  } else if (body.length >= MIN_GZIP_SIZE && request.headers["accept-encoding"]?.includes("gzip")) {
     response.writeHead(status, { ...headers, "content-encoding": "gzip" });
     response.end(gzipSync(body, { level: constants.Z_BEST_SPEED }));
   } else {

@@ -1,20 +1,28 @@
-/** The steps of a deployment other than a roll. */
+/** The steps of a deployment other than a rolling restart. */
 
 import type { RecordedRequest, StopCause, StopOrder } from "../record.js";
 import { SECOND } from "../world.js";
 import type { Core } from "./core.js";
-import { type Change, type Instance, isActive, isOver, isPending, isTerminal, type Spec } from "./model.js";
-import { proposeScaling } from "./victims.js";
+import {
+  type Instance,
+  type InstanceChange,
+  isActive,
+  isPending,
+  isTerminal,
+  isTerminalOrUnreachable,
+  type RunSpec,
+} from "./model.js";
+import { proposeScaling } from "./scaling.js";
 
 const SYNC_INTERVAL = 5 * SECOND;
 
 /** One action of a deployment while it runs. Once closed, none of its watchers and timers fires again. */
-export class Run {
+export class ActionRun {
   private cleanUps: (() => void)[] = [];
 
   constructor(
     readonly core: Core,
-    readonly spec: Spec,
+    readonly spec: RunSpec,
     private readonly write: RecordedRequest | undefined,
     private readonly onDone: () => void,
   ) {}
@@ -26,7 +34,7 @@ export class Run {
     return { cause, orderedAt: this.core.world.timeline.now, write: this.write };
   }
 
-  watch(watcher: (change: Change) => void): void {
+  watch(watcher: (change: InstanceChange) => void): void {
     this.cleanUps.push(this.core.tracker.watch(this.spec.app.id, watcher));
   }
 
@@ -34,20 +42,22 @@ export class Run {
     this.cleanUps.push(this.core.world.timeline.after(delay, action).cancel);
   }
 
-  /** Whether this change is one of the deployment's own instances passing its gate. */
-  isReady({ instance, condition, turnedHealthy }: Change): boolean {
+  /** Whether one of the deployment's own instances has just become healthy or, with no health check, running. */
+  isReady({ instance, condition, turnedHealthy }: InstanceChange): boolean {
     if (instance.spec.version !== this.spec.version) return false;
     return this.spec.app.healthChecks ? turnedHealthy === true : condition === "Running";
   }
 
   awaitEnd(instances: readonly Instance[], next: () => void): void {
-    const left = new Set(instances.filter((each) => !each.expunged && isActive(each) && !isOver(each.condition)));
+    const left = new Set(
+      instances.filter((each) => !each.expunged && isActive(each) && !isTerminalOrUnreachable(each.condition)),
+    );
     if (left.size === 0) {
       next();
       return;
     }
     this.watch(({ instance, condition }) => {
-      if (!isOver(condition) || !left.delete(instance) || left.size > 0) return;
+      if (!isTerminalOrUnreachable(condition) || !left.delete(instance) || left.size > 0) return;
       this.close();
       next();
     });
@@ -65,17 +75,17 @@ export class Run {
   }
 }
 
-export function scale(run: Run, named: ReadonlySet<Instance>): void {
+export function scale(run: ActionRun, named: ReadonlySet<Instance>): void {
   const { core, spec } = run;
-  const { victims, missing } = proposeScaling(core, spec.app, named);
-  for (const victim of victims) {
-    core.tracker.decommission(victim, run.order(named.has(victim) ? "kill-and-scale" : "scale-down"));
+  const { toKill, missing } = proposeScaling(core, spec.app, named);
+  for (const instance of toKill) {
+    core.tracker.decommission(instance, run.order(named.has(instance) ? "kill-and-scale" : "scale-down"));
   }
-  run.awaitEnd(victims, () => (missing > 0 || core.profile.durableInstances ? start(run) : run.finish()));
+  run.awaitEnd(toKill, () => (missing > 0 || core.profile.durableInstances ? start(run) : run.finish()));
 }
 
-/** Waits only for the instances that it adds. The record of one that was given up counts as launched. */
-function start(run: Run): void {
+/** Waits only for the instances that it adds. A decommissioned instance counts as launched. */
+function start(run: ActionRun): void {
   const { tracker, profile, races } = run.core;
   const { spec } = run;
   const shortfall = () =>
@@ -103,7 +113,7 @@ function start(run: Run): void {
   races.queueTwice = false;
 }
 
-export function stop(run: Run): void {
+export function stop(run: ActionRun): void {
   const { tracker, backoff, events, lastFailures } = run.core;
   const appId = run.spec.app.id;
   tracker.purgeQueue(appId);

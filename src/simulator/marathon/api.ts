@@ -2,20 +2,20 @@ import { unescape as percentDecoded } from "node:querystring";
 import { type Answer, errorPage, isAuthorised, json, type Reply, type Request, text, urlOf } from "../http/message.js";
 import type { RecordedRequest } from "../record.js";
 import * as apps from "./api-apps.js";
+import { ApiError } from "./api-error.js";
 import * as tasks from "./api-tasks.js";
-import { type Call, deployed, flag } from "./call.js";
 import { createGroup, getGroup } from "./groups.js";
 import type { Marathon } from "./marathon.js";
 import { isPending } from "./model.js";
-import { absolute } from "./normalise.js";
-import { Refusal } from "./refusal.js";
+import { absoluteId } from "./normalise.js";
+import { booleanParam, deploymentResponse, type RequestContext } from "./request-context.js";
 import { deploymentView, queueViews } from "./views.js";
 
-type Route = readonly [path: RegExp, methods: Readonly<Record<string, (call: Call) => Reply>>];
+type Route = readonly [path: RegExp, methods: Readonly<Record<string, (context: RequestContext) => Reply>>];
 
 const leaderOf = ({ addresses, leader }: Marathon) => addresses[leader];
 
-function info({ marathon }: Call): Reply {
+function info({ marathon }: RequestContext): Reply {
   const { profile, role, flags, world } = marathon.core;
   const { hostname, port } = new URL(`http://${leaderOf(marathon)}`);
   return json(200, {
@@ -44,39 +44,39 @@ function info({ marathon }: Call): Reply {
   });
 }
 
-function cancelDeployment(call: Call): Reply {
-  const { deployments, store } = call.marathon;
-  const deployment = deployments.running.get(call.item);
-  if (!deployment) throw new Refusal(404, `DeploymentPlan ${call.item} does not exist`);
-  if (!flag(call, "force")) return deployed(store.rollBack(deployment, call.write));
-  for (const appId of deployment.before.keys()) deployments.noteWrite(appId, call.write);
+function cancelDeployment(context: RequestContext): Reply {
+  const { deployments, appManager } = context.marathon;
+  const deployment = deployments.running.get(context.item);
+  if (!deployment) throw new ApiError(404, `DeploymentPlan ${context.item} does not exist`);
+  if (!booleanParam(context, "force")) return deploymentResponse(appManager.rollBack(deployment, context.write));
+  for (const appId of deployment.before.keys()) deployments.recordWrite(appId, context.write);
   deployments.cancel(deployment);
   return text(202, "");
 }
 
-function listQueue({ marathon: { core, launcher }, query }: Call): Reply {
+function listQueue({ marathon: { core, launcher }, query }: RequestContext): Reply {
   const withOffers = query.getAll("embed").includes("lastUnusedOffers");
   const queue = [...launcher.statistics].flatMap(([appId, each]) => queueViews(core, appId, each, withOffers));
   return json(200, { queue });
 }
 
 /** Only the delay of the stored configuration is reset. */
-function resetDelay({ marathon: { core, launcher }, id }: Call): Reply {
+function resetDelay({ marathon: { core, launcher }, id }: RequestContext): Reply {
   const spec = core.apps.get(id);
   if (!spec || !core.tracker.of(id).some(isPending)) {
-    throw new Refusal(404, `Application ${id} not found in tasks queue.`);
+    throw new ApiError(404, `Application ${id} not found in tasks queue.`);
   }
   core.backoff.reset(spec);
-  launcher.reconsider(id);
+  launcher.requeue(id);
   return text(204, "");
 }
 
-function openEvents({ marathon, request, query }: Call): Reply {
+function openEvents({ marathon, request, query }: RequestContext): Reply {
   if (!request.headers.accept?.includes("text/event-stream")) return errorPage(405, "Method Not Allowed");
   return marathon.core.events.open(query.getAll("event_type"));
 }
 
-const ping = ({ request }: Call) =>
+const ping = ({ request }: RequestContext) =>
   request.headers.accept === "application/json" ? json(200, "pong") : text(200, "pong");
 
 const ROUTES: readonly Route[] = [
@@ -111,10 +111,10 @@ function route(marathon: Marathon, request: Request, write: RecordedRequest): Re
   if (!pattern || !methods) return json(500, { message: "URI not found" });
   const { id = "", item = "" } = pattern.exec(path)?.groups ?? {};
   try {
-    const reply = methods[request.method]?.({ marathon, request, write, query, id: absolute(id), item });
+    const reply = methods[request.method]?.({ marathon, request, write, query, id: absoluteId(id), item });
     return reply ?? json(405, { message: "Method Not Allowed" });
   } catch (error) {
-    if (error instanceof Refusal) return error.reply;
+    if (error instanceof ApiError) return error.reply;
     throw error;
   }
 }

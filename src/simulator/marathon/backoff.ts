@@ -1,10 +1,10 @@
 import type { Timeline } from "../timeline.js";
 import { SECOND } from "../world.js";
-import type { Spec } from "./model.js";
+import type { RunSpec } from "./model.js";
 
 type Delay = { since: number; readonly length: number };
 
-const keyOf = (spec: Spec) => `${spec.app.id} ${spec.configVersion}`;
+const keyOf = (spec: RunSpec) => `${spec.app.id} ${spec.configVersion}`;
 
 /** One launch delay for each configuration of an app, whichever hosts its tasks failed on. */
 export class Backoff {
@@ -12,12 +12,12 @@ export class Backoff {
 
   constructor(private readonly timeline: Timeline) {}
 
-  timeLeft(spec: Spec): number {
+  timeLeft(spec: RunSpec): number {
     const delay = this.current(spec);
     return delay ? Math.max(0, delay.since + delay.length - this.timeline.now) : 0;
   }
 
-  lengthen(spec: Spec): void {
+  lengthen(spec: RunSpec): void {
     const { backoffSeconds, backoffFactor, maxLaunchDelaySeconds } = spec.app;
     const before = this.current(spec);
     const length = before ? before.length * backoffFactor : backoffSeconds * SECOND;
@@ -28,12 +28,12 @@ export class Backoff {
   }
 
   /** A successful start does not clear the delay: it starts the wait again. */
-  restart(spec: Spec): void {
+  restart(spec: RunSpec): void {
     const delay = this.current(spec);
     if (delay) delay.since = this.timeline.now;
   }
 
-  reset(spec: Spec): void {
+  reset(spec: RunSpec): void {
     this.delays.delete(keyOf(spec));
   }
 
@@ -41,7 +41,7 @@ export class Backoff {
     this.delays.clear();
   }
 
-  private current(spec: Spec): Delay | undefined {
+  private current(spec: RunSpec): Delay | undefined {
     const delay = this.delays.get(keyOf(spec));
     return delay && this.timeline.now <= delay.since + spec.app.maxLaunchDelaySeconds * SECOND ? delay : undefined;
   }

@@ -1,11 +1,11 @@
-import type { Cluster } from "../mesos/cluster.js";
+import type { MesosCluster } from "../mesos/cluster.js";
 import type { TaskState } from "../mesos/model.js";
 import type { World } from "../world.js";
 import type { Backoff } from "./backoff.js";
 import type { EventStream } from "./events.js";
-import type { Spec } from "./model.js";
+import type { InstanceTracker } from "./instance-tracker.js";
+import type { RunSpec } from "./model.js";
 import type { MarathonConfig } from "./profile.js";
-import type { Tracker } from "./tracker.js";
 
 type TaskFailure = {
   readonly appId: string;
@@ -29,12 +29,12 @@ type Races = {
 /** The state that the parts of Marathon share. */
 export type Core = MarathonConfig & {
   readonly world: World;
-  readonly cluster: Cluster;
+  readonly cluster: MesosCluster;
   readonly events: EventStream;
-  readonly tracker: Tracker;
+  readonly tracker: InstanceTracker;
   readonly backoff: Backoff;
   /** The stored definitions: what GET returns, however far the deployments have got. */
-  readonly apps: Map<string, Spec>;
+  readonly apps: Map<string, RunSpec>;
   /** By the name of each top-level group: whether it enforces its role. A group outlives its apps. */
   readonly groups: Map<string, boolean>;
   readonly lastFailures: Map<string, TaskFailure>;

@@ -1,52 +1,56 @@
 import type { RecordedRequest } from "../record.js";
 import type { Timer } from "../timeline.js";
-import { Run, scale, stop } from "./actions.js";
+import { ActionRun, scale, stop } from "./actions.js";
+import { ApiError } from "./api-error.js";
 import type { Core } from "./core.js";
-import { type Instance, isPending, type Spec, timestamp } from "./model.js";
-import { Refusal } from "./refusal.js";
-import { Roll } from "./roll.js";
-import { proposeScaling } from "./victims.js";
+import { type Instance, isPending, type RunSpec, timestamp } from "./model.js";
+import { RollingRestart } from "./rolling-restart.js";
+import { proposeScaling } from "./scaling.js";
 
 /** Even a deployment with nothing to wait for holds its lock for a moment. */
-const WIND_UP = 50;
+const COMPLETION_DELAY = 50;
 const LOCKED =
   "App is locked by one or more deployments. Override with the option '?force=true'. " +
   "View details at '/v2/deployments/<DEPLOYMENT_ID>'.";
 
-export type Action = {
+export type DeploymentAction = {
   readonly kind: "StartApplication" | "ScaleApplication" | "RestartApplication" | "StopApplication";
-  readonly spec: Spec;
+  readonly spec: RunSpec;
 };
 
-export type Plan = {
+export type DeploymentPlan = {
   readonly id: string;
   readonly version: number;
-  readonly steps: readonly (readonly Action[])[];
+  readonly steps: readonly (readonly DeploymentAction[])[];
   /** Each affected app as it was before. */
-  readonly before: ReadonlyMap<string, Spec | undefined>;
+  readonly before: ReadonlyMap<string, RunSpec | undefined>;
   readonly write: RecordedRequest;
 };
 
-export type Deployment = Plan & { step: number; runs: Run[]; windUp?: Timer };
+export type Deployment = DeploymentPlan & { step: number; runs: ActionRun[]; completion?: Timer };
 
-export const stepView = (step: readonly Action[]) => ({
+export const stepView = (step: readonly DeploymentAction[]) => ({
   actions: step.map(({ kind, spec }) => ({ action: kind, app: spec.app.id })),
 });
 
-const planView = ({ id, steps, version }: Plan) => ({ id, steps: steps.map(stepView), version: timestamp(version) });
+const planView = ({ id, steps, version }: DeploymentPlan) => ({
+  id,
+  steps: steps.map(stepView),
+  version: timestamp(version),
+});
 
-function begin(kind: Action["kind"], run: Run, named: ReadonlySet<Instance>): void {
+function startAction(kind: DeploymentAction["kind"], run: ActionRun, named: ReadonlySet<Instance>): void {
   if (kind === "ScaleApplication") scale(run, named);
   else if (kind === "StopApplication") stop(run);
-  else if (kind === "RestartApplication" && run.spec.app.instances > 0) new Roll(run).begin();
+  else if (kind === "RestartApplication" && run.spec.app.instances > 0) new RollingRestart(run).begin();
   else run.finish();
 }
 
-/** Running deployments, and the scale checks that they keep away from their apps. */
+/** Running deployments, and scale checks, which skip an app that is being deployed. */
 export class Deployments {
   readonly running = new Map<string, Deployment>();
-  /** Who keeps scale checks away from each app. Clients cannot see this, and it can differ from `running`. */
-  private readonly guards = new Map<string, Deployment | Run>();
+  /** The deployment or action that blocks scale checks for each app. Clients cannot see this, and it can differ from `running`. */
+  private readonly scaleLocks = new Map<string, Deployment | ActionRun>();
   private readonly lastWrites = new Map<string, RecordedRequest>();
 
   constructor(private readonly core: Core) {}
@@ -55,29 +59,29 @@ export class Deployments {
     return [...this.running.values()].filter((deployment) => deployment.before.has(appId));
   }
 
-  /** Clears the way for a plan, or refuses it. */
-  admit(plan: Plan, force: boolean): void {
+  /** With `force`, cancels the deployments that conflict with a plan. Without it, a conflict rejects the plan. */
+  resolveConflicts(plan: DeploymentPlan, force: boolean): void {
     const appIds = [...plan.before.keys()];
     const conflicts = [...new Set(appIds.flatMap((appId) => this.locking(appId)))];
-    for (const appId of appIds) this.noteWrite(appId, plan.write);
+    for (const appId of appIds) this.recordWrite(appId, plan.write);
     if (force || conflicts.length === 0) {
       for (const conflict of conflicts) this.cancel(conflict);
       return;
     }
-    if (this.core.profile.refusalUnlocks) for (const appId of appIds) this.guards.delete(appId);
+    if (this.core.profile.refusalUnlocks) for (const appId of appIds) this.scaleLocks.delete(appId);
     this.fail(plan, LOCKED);
     for (const run of conflicts.flatMap((conflict) => conflict.runs)) run.onPurge();
-    throw new Refusal(409, LOCKED, { deployments: conflicts.map(({ id }) => ({ id })) });
+    throw new ApiError(409, LOCKED, { deployments: conflicts.map(({ id }) => ({ id })) });
   }
 
-  start(plan: Plan, named: ReadonlySet<Instance> = new Set()): void {
+  start(plan: DeploymentPlan, named: ReadonlySet<Instance> = new Set()): void {
     const deployment: Deployment = { ...plan, step: 0, runs: [] };
     if (plan.steps.length === 0) {
       this.succeed(plan);
       return;
     }
     this.running.set(plan.id, deployment);
-    for (const appId of plan.before.keys()) this.guard(appId, deployment);
+    for (const appId of plan.before.keys()) this.lockScaling(appId, deployment);
     this.runStep(deployment, named);
   }
 
@@ -86,33 +90,35 @@ export class Deployments {
     this.fail(deployment, "The upgrade has been cancelled");
   }
 
-  noteWrite(appId: string, write: RecordedRequest): void {
+  recordWrite(appId: string, write: RecordedRequest): void {
     this.lastWrites.set(appId, write);
   }
 
   scaleCheck(appId: string): void {
     const { apps, tracker, profile } = this.core;
     const spec = apps.get(appId);
-    if (!spec || this.guards.has(appId)) return;
-    const { victims, missing } = proposeScaling(this.core, spec.app);
-    if (victims.length === 0) {
+    if (!spec || this.scaleLocks.has(appId)) return;
+    const { toKill, missing } = proposeScaling(this.core, spec.app);
+    if (toKill.length === 0) {
       tracker.schedule(spec, missing - (profile.durableInstances ? 0 : tracker.of(appId).filter(isPending).length));
       return;
     }
-    const run: Run = new Run(this.core, spec, this.lastWrites.get(appId), () => this.unguard(appId, run));
+    const run: ActionRun = new ActionRun(this.core, spec, this.lastWrites.get(appId), () =>
+      this.unlockScaling(appId, run),
+    );
     const instances = tracker.of(appId);
     tracker.purgeQueue(appId);
-    for (const victim of victims) tracker.decommission(victim, run.order("scale-check"));
+    for (const instance of toKill) tracker.decommission(instance, run.order("scale-check"));
     if (!profile.durableInstances) return;
-    // 1.11 waits for every task of the app to end, not only its victims, and makes no further check until then.
-    this.guard(appId, run);
+    // 1.11 waits for every task of the app to end, not only those that it killed, and makes no further check until then.
+    this.lockScaling(appId, run);
     run.awaitEnd(instances, () => run.finish());
   }
 
-  /** The leader is gone, and with it all that was not stored. */
+  /** The leader has stopped, so whatever it held only in memory is lost. */
   suspend(): void {
-    for (const deployment of this.running.values()) this.halt(deployment);
-    for (const [appId, holder] of this.guards) this.unguard(appId, holder);
+    for (const deployment of this.running.values()) this.stopActions(deployment);
+    for (const [appId, holder] of this.scaleLocks) this.unlockScaling(appId, holder);
   }
 
   /** A new leader runs each stored plan from its start. */
@@ -133,48 +139,48 @@ export class Deployments {
         this.runStep(deployment, named);
         return;
       }
-      deployment.windUp = world.timeline.after(WIND_UP, () => {
+      deployment.completion = world.timeline.after(COMPLETION_DELAY, () => {
         this.release(deployment);
         this.succeed(deployment);
       });
     };
     events.emit("deployment_info", progress);
     for (const { kind, spec } of step) {
-      const run = new Run(this.core, spec, deployment.write, actionDone);
+      const run = new ActionRun(this.core, spec, deployment.write, actionDone);
       deployment.runs.push(run);
       const { deploymentStart } = world.timings;
-      if (deploymentStart > 0) run.after(deploymentStart, () => begin(kind, run, named));
-      else begin(kind, run, named);
+      if (deploymentStart > 0) run.after(deploymentStart, () => startAction(kind, run, named));
+      else startAction(kind, run, named);
     }
   }
 
-  private guard(appId: string, holder: Deployment | Run): void {
-    const previous = this.guards.get(appId);
-    if (previous) this.unguard(appId, previous);
-    this.guards.set(appId, holder);
+  private lockScaling(appId: string, holder: Deployment | ActionRun): void {
+    const previous = this.scaleLocks.get(appId);
+    if (previous) this.unlockScaling(appId, previous);
+    this.scaleLocks.set(appId, holder);
   }
 
-  private unguard(appId: string, holder: Deployment | Run): void {
-    if (holder instanceof Run) holder.close();
-    if (this.guards.get(appId) === holder) this.guards.delete(appId);
+  private unlockScaling(appId: string, holder: Deployment | ActionRun): void {
+    if (holder instanceof ActionRun) holder.close();
+    if (this.scaleLocks.get(appId) === holder) this.scaleLocks.delete(appId);
   }
 
-  private halt(deployment: Deployment): void {
-    deployment.windUp?.cancel();
+  private stopActions(deployment: Deployment): void {
+    deployment.completion?.cancel();
     for (const run of deployment.runs) run.close();
   }
 
   private release(deployment: Deployment): void {
-    this.halt(deployment);
+    this.stopActions(deployment);
     this.running.delete(deployment.id);
-    for (const appId of deployment.before.keys()) this.unguard(appId, deployment);
+    for (const appId of deployment.before.keys()) this.unlockScaling(appId, deployment);
   }
 
-  private succeed(plan: Plan): void {
+  private succeed(plan: DeploymentPlan): void {
     this.core.events.emit("deployment_success", () => ({ id: plan.id, plan: planView(plan) }));
   }
 
-  private fail(plan: Plan, reason: string): void {
+  private fail(plan: DeploymentPlan, reason: string): void {
     for (const appId of plan.before.keys()) this.core.tracker.purgeQueue(appId);
     this.core.events.emit("deployment_failed", () => ({ id: plan.id, plan: planView(plan), reason }));
   }

@@ -1,11 +1,11 @@
-import { Probe } from "../probe.js";
+import { HealthChecker } from "../health-checker.js";
 import { SECOND } from "../world.js";
 import type { Core } from "./core.js";
 import { type Health, type Instance, type Launch, timestamp } from "./model.js";
 import { isMesosCheck } from "./normalise.js";
 
-/** Notes a result for the task lists. Returns whether it differs from the one before. */
-export function noteHealth(core: Core, instance: Instance, level: keyof Instance["health"], alive: boolean): boolean {
+/** Records a health check result for the task lists. Returns whether it differs from the one before. */
+export function recordHealth(core: Core, instance: Instance, level: keyof Instance["health"], alive: boolean): boolean {
   const { now } = core.world.timeline;
   const before: Partial<Health> = instance.health[level] ?? {};
   instance.health[level] = alive
@@ -26,16 +26,16 @@ export function noteHealth(core: Core, instance: Instance, level: keyof Instance
 }
 
 /** Marathon runs `TCP` and `HTTP` checks itself, across the network, so a cut-off task fails them. */
-export function startMarathonCheck(core: Core, instance: Instance, launch: Launch): Probe | undefined {
+export function startMarathonCheck(core: Core, instance: Instance, launch: Launch): HealthChecker | undefined {
   const check = instance.spec.app.healthChecks?.find((each) => !isMesosCheck(each));
   if (!check) return undefined;
   const { timeline, random } = core.world;
   const { task } = launch;
   const current = () => instance.launch === launch && instance.condition === "Running" && !instance.expunged;
   const note = (alive: boolean) =>
-    noteHealth(core, instance, "marathon", alive) && core.tracker.reportHealth(instance, alive);
+    recordHealth(core, instance, "marathon", alive) && core.tracker.reportHealth(instance, alive);
 
-  const probe = new Probe(timeline, check, random.between(0, check.intervalSeconds * SECOND), {
+  const checker = new HealthChecker(timeline, check, random.between(0, check.intervalSeconds * SECOND), {
     answers: () => current() && task.serving && task.agent.machine === "up",
     passed: () => note(true),
     failed: (failures) => {
@@ -43,7 +43,7 @@ export function startMarathonCheck(core: Core, instance: Instance, launch: Launc
       note(false);
       if (failures !== check.maxConsecutiveFailures) return true;
       const { app, version } = instance.spec;
-      const reason = `Task was killed since health check failed. Reason: Connection refused`;
+      const reason = `Task was killed since health check failed. DeclineReason: Connection refused`;
       const { hostname: host, id: slaveId } = task.agent;
       const killed = { appId: app.id, taskId: task.id, version: timestamp(version), host, slaveId };
       core.events.emit("unhealthy_instance_kill_event", () => ({ ...killed, instanceId: instance.id, reason }));
@@ -57,6 +57,6 @@ export function startMarathonCheck(core: Core, instance: Instance, launch: Launc
       return false;
     },
   });
-  task.watchers.push(() => probe.wake());
-  return probe;
+  task.watchers.push(() => checker.wake());
+  return checker;
 }

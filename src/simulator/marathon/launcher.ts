@@ -4,14 +4,14 @@ import type { Workload } from "../workload.js";
 import { SECOND } from "../world.js";
 import { Constraint } from "./constraints.js";
 import type { Core } from "./core.js";
-import { match, type Offer, offerOf, type Placement, REASONS, type Reason } from "./matching.js";
-import { type Instance, isPending, type Launch, type Spec } from "./model.js";
-import type { Statuses } from "./statuses.js";
+import { type Instance, isPending, type Launch, type RunSpec } from "./model.js";
+import { DECLINE_REASONS, type DeclineReason, match, type Offer, offerOf, type Placement } from "./offer-matching.js";
+import type { StatusUpdates } from "./status-updates.js";
 
-const FASTEST_OFFER = 300;
+const MIN_OFFER_DELAY = 300;
 const MAX_TASK_ID = 255;
 
-export type Declined = { readonly offer: Offer; readonly reasons: readonly Reason[]; readonly at: number };
+export type DeclinedOffer = { readonly offer: Offer; readonly reasons: readonly DeclineReason[]; readonly at: number };
 
 export type QueueStatistics = {
   readonly since: number;
@@ -20,19 +20,20 @@ export type QueueStatistics = {
   lastUsedAt?: number;
   lastUnusedAt?: number;
   /** All declined offers, by their first reason. */
-  readonly declinedFor: Map<Reason, number>;
+  readonly declinedFor: Map<DeclineReason, number>;
   /** By agent id. */
-  readonly lastDeclined: Map<string, Declined>;
+  readonly lastDeclined: Map<string, DeclinedOffer>;
 };
 
-export const firstReason = (reasons: readonly Reason[]) => REASONS.find((reason) => reasons.includes(reason));
+export const firstReason = (reasons: readonly DeclineReason[]) =>
+  DECLINE_REASONS.find((reason) => reasons.includes(reason));
 
 /** Pending instances of one version, with their constraints' view of the tasks already placed. */
-type Batch = { readonly spec: Spec; readonly waiting: Instance[]; readonly constraints: readonly Constraint[] };
+type Batch = { readonly spec: RunSpec; readonly waiting: Instance[]; readonly constraints: readonly Constraint[] };
 
 /** Matches pending instances with offers. A round looks only at the apps and agents where something changed. */
 export class Launcher {
-  /** They outlive the wait that they describe, so they can name agents that have long gone. */
+  /** Marathon keeps these after an app has left the queue, so they can name agents that are long gone. */
   readonly statistics = new Map<string, QueueStatistics>();
   private readonly queued = new Map<string, QueueStatistics>();
   private changedApps = new Set<string>();
@@ -43,10 +44,10 @@ export class Launcher {
 
   constructor(
     private readonly core: Core,
-    private readonly parts: { statuses: Statuses; workload: Workload; framework: Framework },
+    private readonly parts: { statusUpdates: StatusUpdates; workload: Workload; framework: Framework },
   ) {}
 
-  reconsider(appId: string): void {
+  requeue(appId: string): void {
     if (!this.queued.has(appId)) {
       const fresh = { used: 0, unused: 0, declinedFor: new Map(), lastDeclined: new Map() };
       const statistics = { ...(this.statistics.get(appId) ?? fresh), since: this.core.world.timeline.now };
@@ -71,15 +72,18 @@ export class Launcher {
     this.paused = false;
     this.statistics.clear();
     this.queued.clear();
-    for (const appId of this.core.tracker.appIds()) this.reconsider(appId);
+    for (const appId of this.core.tracker.appIds()) this.requeue(appId);
   }
 
   private awaitOffers(): void {
     const { timeline, random, timings } = this.core.world;
-    this.round ??= timeline.after(random.between(FASTEST_OFFER, Math.max(FASTEST_OFFER, timings.slowestOffer)), () => {
-      this.round = undefined;
-      if (!this.paused) this.matchOffers();
-    });
+    this.round ??= timeline.after(
+      random.between(MIN_OFFER_DELAY, Math.max(MIN_OFFER_DELAY, timings.slowestOffer)),
+      () => {
+        this.round = undefined;
+        if (!this.paused) this.matchOffers();
+      },
+    );
   }
 
   private matchOffers(): void {
@@ -87,18 +91,22 @@ export class Launcher {
     this.changedApps = new Set();
     this.changedAgents = new Set();
     const offered = (agents: Iterable<Agent>) => this.core.world.random.shuffled(agents).filter(isActive);
-    const some = offered(changedAgents);
-    let every: Offered | undefined;
+    const changed = offered(changedAgents);
+    let all: AgentIndex | undefined;
     for (const [appId, statistics] of this.queued) {
       const batches = this.batchesOf(appId);
       if (batches.length === 0) continue;
-      if (changedApps.has(appId)) every ??= indexed(offered(this.core.cluster.agents.values()));
-      this.fill(batches, every && changedApps.has(appId) ? likelyFirst(some, every, batches) : some, statistics);
+      if (changedApps.has(appId)) all ??= indexAgents(offered(this.core.cluster.agents.values()));
+      this.launchOnAgents(
+        batches,
+        all && changedApps.has(appId) ? likelyFirst(changed, all, batches) : changed,
+        statistics,
+      );
       if (!this.core.tracker.of(appId).some(isPending)) this.queued.delete(appId);
     }
   }
 
-  /** Leaves out what must still wait, and comes back for it. */
+  /** Leaves out the versions whose launch delay has not passed, and sets a timer to retry them. */
   private batchesOf(appId: string): Batch[] {
     const { tracker, backoff, world, profile } = this.core;
     const instances = tracker.of(appId);
@@ -113,7 +121,7 @@ export class Launcher {
     if (wait < Infinity)
       this.backoffTimers.set(
         appId,
-        world.timeline.after(wait, () => this.reconsider(appId)),
+        world.timeline.after(wait, () => this.requeue(appId)),
       );
 
     return specs
@@ -126,12 +134,12 @@ export class Launcher {
       });
   }
 
-  private fill(batches: readonly Batch[], agents: Iterable<Agent>, statistics: QueueStatistics): void {
+  private launchOnAgents(batches: readonly Batch[], agents: Iterable<Agent>, statistics: QueueStatistics): void {
     for (const agent of agents) {
       if (batches.every((batch) => batch.waiting.length === 0)) return;
       for (const batch of batches) {
         for (let instance = batch.waiting.at(-1); instance; instance = batch.waiting.at(-1)) {
-          const placement = this.consider(batch, agent, statistics);
+          const placement = this.matchOffer(batch, agent, statistics);
           if (!placement) break;
           batch.waiting.pop();
           this.launch(instance, agent, placement);
@@ -141,7 +149,7 @@ export class Launcher {
     }
   }
 
-  private consider({ spec, constraints }: Batch, agent: Agent, statistics: QueueStatistics): Placement | undefined {
+  private matchOffer({ spec, constraints }: Batch, agent: Agent, statistics: QueueStatistics): Placement | undefined {
     const { cluster, flags, role, world } = this.core;
     const getsGpus = flags.features.includes("gpu_resources") || !cluster.flags.filterGpuResources;
     if (!getsGpus && agent.shares.some((share) => share.gpus)) return undefined;
@@ -166,50 +174,57 @@ export class Launcher {
     return undefined;
   }
 
-  private launch(instance: Instance, agent: Agent, { holds, ports }: Placement): void {
+  private launch(instance: Instance, agent: Agent, { allocated, ports }: Placement): void {
     const { cluster, tracker, backoff, profile, role, world } = this.core;
-    const { statuses, workload, framework } = this.parts;
+    const { statusUpdates, workload, framework } = this.parts;
     const { app, version } = instance.spec;
     instance.launches++;
     const id = profile.durableInstances
       ? `${instance.id}._app.${instance.launches}`
       : instance.id.replace(/marathon-(?=[^.]*$)/, "");
     const task = cluster.launch({
-      ...{ id, name: app.id.split("/").slice(1).reverse().join("."), framework, role: app.role ?? role, agent, holds },
-      onStatus: (status) => statuses.receive(instance, launch, status),
+      ...{
+        id,
+        name: app.id.split("/").slice(1).reverse().join("."),
+        framework,
+        role: app.role ?? role,
+        agent,
+        allocated,
+      },
+      onStatus: (status) => statusUpdates.receive(instance, launch, status),
     });
     const launch: Launch = { task, version, ports, stagedAt: world.timeline.now, state: "TASK_STAGING" };
     instance.launch = launch;
     tracker.move(instance, "Provisioned");
     backoff.restart(instance.spec);
     if (id.length > MAX_TASK_ID) {
-      cluster.happen(task, { state: "TASK_ERROR", message: "ID must not be greater than 255 characters" });
+      cluster.setTaskStatus(task, { state: "TASK_ERROR", message: "ID must not be greater than 255 characters" });
     } else if (agent.machine !== "up") {
       // Mesos offers a cut-off agent until it times out, and what it sends there is lost.
-      cluster.happen(task, { state: "TASK_DROPPED", message: "Reconciliation: task unknown to the agent" });
+      cluster.setTaskStatus(task, { state: "TASK_DROPPED", message: "Reconciliation: task unknown to the agent" });
     } else workload.start(task, app);
   }
 }
 
-/** Constraints ignore tasks of an older configuration, and those that have only just gone out of reach. */
+/** Constraints ignore tasks of an older configuration, and those that have only just become unreachable. */
 function addPeer({ spec, constraints }: Batch, instance: Instance): void {
   if (!instance.launch || isPending(instance) || instance.condition === "Unreachable") return;
   if (instance.spec.version < spec.configVersion) return;
   for (const constraint of constraints) constraint.addPeer(instance.launch.task.agent);
 }
 
-type Offered = { readonly agents: readonly Agent[]; readonly byHostname: ReadonlyMap<string, Agent> };
+type AgentIndex = { readonly agents: readonly Agent[]; readonly byHostname: ReadonlyMap<string, Agent> };
 
-const indexed = (agents: readonly Agent[]): Offered => ({
+const indexAgents = (agents: readonly Agent[]): AgentIndex => ({
   agents,
   byHostname: new Map(agents.map((agent) => [agent.hostname, agent])),
 });
 
 /** The order of offers is arbitrary. Taking the likely ones first spares a large cluster millions of matches. */
-function* likelyFirst(changed: readonly Agent[], every: Offered, batches: readonly Batch[]) {
+function* likelyFirst(changed: readonly Agent[], all: AgentIndex, batches: readonly Batch[]) {
   const host = batches[0]?.spec.app.constraints?.find(([field, , value]) => field?.endsWith("hostname") && value)?.[2];
-  const pinned = every.byHostname.get(host ?? "");
+  const pinned = all.byHostname.get(host ?? "");
   const likely = new Set(pinned ? [pinned, ...changed] : changed);
   yield* likely;
-  for (const agent of every.agents) if (!likely.has(agent)) yield agent;
+  for (const agent of all.agents) if (!likely.has(agent)) yield agent;
 }

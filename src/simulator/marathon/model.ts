@@ -3,7 +3,7 @@ import type { StopOrder } from "../record.js";
 import type { Definition } from "./schema.js";
 
 /** One stored version of an app. */
-export type Spec = {
+export type RunSpec = {
   readonly app: Definition;
   readonly version: number;
   readonly configVersion: number;
@@ -51,7 +51,7 @@ export type Launch = {
 export type Instance = {
   readonly id: string;
   readonly uuid: string;
-  spec: Spec;
+  spec: RunSpec;
   condition: Condition;
   /** Set once Marathon no longer wants it to run. */
   decommissioned?: StopOrder;
@@ -62,8 +62,8 @@ export type Instance = {
   health: { mesos?: Health; marathon?: Health };
 };
 
-/** An instance as it was when it changed. Deployments hear of it a moment later. */
-export type Change = {
+/** An instance as it was when it changed. Deployments are notified a moment later. */
+export type InstanceChange = {
   readonly instance: Instance;
   readonly condition: Condition;
   readonly wanted: boolean;
@@ -78,8 +78,8 @@ export const isTerminal = (condition: Condition) => TERMINAL.has(condition);
 
 export const isUnreachable = (condition: Condition) => condition.startsWith("Unreachable");
 
-/** Deployments wait for no task that is dead or out of reach. */
-export const isOver = (condition: Condition) => isTerminal(condition) || isUnreachable(condition);
+/** Deployments wait for no task that is terminal or unreachable. */
+export const isTerminalOrUnreachable = (condition: Condition) => isTerminal(condition) || isUnreachable(condition);
 
 export const isActive = (instance: Instance) => ACTIVE.has(instance.condition);
 

@@ -5,19 +5,23 @@ import type { Definition, HealthCheck, SubmittedApp } from "./schema.js";
 const ARCHIVE = /\.(tar|tar\.bz2|tar\.xz|gz|tgz|tbz2|txz|zip)$/;
 const DOCKER_NETWORKS = { HOST: "host", BRIDGE: "container/bridge", USER: "container" } as const;
 
-export const absolute = (id: string) => posix.resolve("/", id);
+export const absoluteId = (id: string) => posix.resolve("/", id);
 
 export const isMesosCheck = ({ protocol }: HealthCheck) => protocol === "COMMAND" || protocol.startsWith("MESOS_");
 
-const filled = <T extends object>(value: T | undefined) => (value && Object.keys(value).length > 0 ? value : undefined);
+const unlessEmpty = <T extends object>(value: T | undefined) =>
+  value && Object.keys(value).length > 0 ? value : undefined;
 
-const distinct = <T>(list: readonly T[] = []) => filled([...new Map(list.map((x) => [JSON.stringify(x), x])).values()]);
+const distinct = <T>(list: readonly T[] = []) =>
+  unlessEmpty([...new Map(list.map((x) => [JSON.stringify(x), x])).values()]);
 
 function networksOf({ networks, container, ipAddress }: SubmittedApp): Definition["networks"] {
-  if (networks?.length) return networks.map((network) => ({ ...network, labels: filled(network.labels) }));
+  if (networks?.length) return networks.map((network) => ({ ...network, labels: unlessEmpty(network.labels) }));
   const legacy = container?.docker?.network;
   const mode = legacy ? DOCKER_NETWORKS[legacy] : ipAddress ? "container" : "host";
-  return [mode === "container" ? { name: ipAddress?.networkName, mode, labels: filled(ipAddress?.labels) } : { mode }];
+  return [
+    mode === "container" ? { name: ipAddress?.networkName, mode, labels: unlessEmpty(ipAddress?.labels) } : { mode },
+  ];
 }
 
 function containerOf({ container }: SubmittedApp, networks: Definition["networks"]): Definition["container"] {
@@ -42,7 +46,7 @@ function containerOf({ container }: SubmittedApp, networks: Definition["networks
 }
 
 function portsOf({ portDefinitions, ports }: SubmittedApp): Definition["portDefinitions"] {
-  if (portDefinitions) return portDefinitions.map((each) => ({ ...each, labels: filled(each.labels) }));
+  if (portDefinitions) return portDefinitions.map((each) => ({ ...each, labels: unlessEmpty(each.labels) }));
   return ports?.map((port) => ({ port, protocol: "tcp" })) ?? [{ port: 0, name: "default", protocol: "tcp" }];
 }
 
@@ -64,7 +68,7 @@ function checkOf(check: HealthCheck, hasPorts: boolean): HealthCheck {
 export function normalise(app: SubmittedApp, config: MarathonConfig, posted: boolean): Definition {
   const { uris, ports, ipAddress: _, ...kept } = app;
   const { appRoles, defaultMaxLaunchDelaySeconds } = config.profile;
-  const id = absolute(app.id);
+  const id = absoluteId(app.id);
   const networks = networksOf(app);
   const onHost = networks[0]?.mode === "host";
   const container = containerOf(app, networks);
@@ -82,20 +86,20 @@ export function normalise(app: SubmittedApp, config: MarathonConfig, posted: boo
     ...kept,
     id,
     acceptedResourceRoles: distinct(app.acceptedResourceRoles),
-    args: filled(app.args),
+    args: unlessEmpty(app.args),
     constraints: distinct(app.constraints),
     container,
     dependencies: distinct(app.dependencies?.map((other) => posix.resolve(id, "..", other))),
-    env: filled(app.env),
-    fetch: filled(app.fetch) ?? filled(uris?.map(fetchOf)),
+    env: unlessEmpty(app.env),
+    fetch: unlessEmpty(app.fetch) ?? unlessEmpty(uris?.map(fetchOf)),
     healthChecks: distinct(app.healthChecks?.map((check) => checkOf(check, Boolean(declared?.length)))),
     maxLaunchDelaySeconds: app.maxLaunchDelaySeconds ?? defaultMaxLaunchDelaySeconds,
     networks,
     portDefinitions,
-    readinessChecks: filled(app.readinessChecks),
+    readinessChecks: unlessEmpty(app.readinessChecks),
     residency: resident ? { relaunchEscalationTimeoutSeconds: 3600, taskLostBehavior: "WAIT_FOREVER" } : undefined,
     requirePorts: onHost && app.requirePorts,
-    secrets: filled(app.secrets),
+    secrets: unlessEmpty(app.secrets),
     upgradeStrategy:
       app.upgradeStrategy ??
       (stateful

@@ -1,7 +1,7 @@
 /** The app fields that Marathon reads, with their defaults. Unknown ones are dropped without a word. */
 
 import { z } from "zod";
-import { Refusal } from "./refusal.js";
+import { ApiError } from "./api-error.js";
 
 const LABEL = "[a-z0-9]([a-z0-9-]*[a-z0-9])?";
 const SEGMENT = new RegExp(`^(${LABEL}(\\.${LABEL})*|\\.\\.?)$`);
@@ -197,7 +197,7 @@ export function parse<T>(schema: z.ZodType<T>, body: unknown): T {
     path: issue.path.map((key) => (typeof key === "number" ? `(${key})` : `/${String(key)}`)).join(""),
     errors: [errorOf(issue)],
   }));
-  throw new Refusal(422, "Invalid JSON", { details });
+  throw new ApiError(422, "Invalid JSON", { details });
 }
 
 export const parseApp = (body: unknown) => parse(SubmittedApp, body);

@@ -1,8 +1,8 @@
+import { ApiError, validationError } from "./api-error.js";
 import { patternOf } from "./constraints.js";
 import type { Core } from "./core.js";
 import { enforcedRole, groupOf } from "./groups.js";
 import { isMesosCheck } from "./normalise.js";
-import { invalid, Refusal } from "./refusal.js";
 import type { Definition, SubmittedApp } from "./schema.js";
 
 /** Whether it is broken, where, and Marathon's message. */
@@ -27,7 +27,7 @@ function constraintError(constraint: readonly string[]): string | false {
     case "UNLIKE":
       return !(value && patternOf(value)) && "is not a valid regular expression";
     default:
-      throw new Refusal(500, `illegal constraint specification ${constraint.join(",")}`);
+      throw new ApiError(500, `illegal constraint specification ${constraint.join(",")}`);
   }
 }
 
@@ -135,5 +135,5 @@ export function validate(submitted: SubmittedApp, app: Definition, core: Core): 
     ...schedulingRules(app),
   ];
   const problems = rules.filter(([broken]) => broken).map(([, path, error]) => ({ path, errors: [error] }));
-  if (problems.length > 0) throw invalid(problems);
+  if (problems.length > 0) throw validationError(problems);
 }

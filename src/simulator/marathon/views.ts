@@ -1,24 +1,24 @@
 /** The JSON that Marathon gives for apps, tasks, deployments and the queue. */
 
-import { SCALARS, type Share } from "../mesos/resources.js";
+import { type RoleResources, SCALARS } from "../mesos/resources.js";
 import type { Core } from "./core.js";
 import { type Deployment, stepView } from "./deployments.js";
-import { type Declined, firstReason, type QueueStatistics } from "./launcher.js";
+import { type DeclinedOffer, firstReason, type QueueStatistics } from "./launcher.js";
 import type { Marathon } from "./marathon.js";
-import { REASONS, type Reason } from "./matching.js";
 import {
   type Instance,
   isPending,
   isTerminal,
   isUnreachable,
   optionalTimestamp,
-  type Spec,
+  type RunSpec,
   timestamp,
 } from "./model.js";
+import { DECLINE_REASONS, type DeclineReason } from "./offer-matching.js";
 
 const healthOf = ({ health }: Instance) => [health.mesos, health.marathon].filter((result) => result !== undefined);
 
-export function definitionView({ app, version, configVersion, scaledAt }: Spec) {
+export function definitionView({ app, version, configVersion, scaledAt }: RunSpec) {
   const versionInfo = { lastScalingAt: timestamp(scaledAt), lastConfigChangeAt: timestamp(configVersion) };
   return { ...app, version: timestamp(version), versionInfo };
 }
@@ -60,7 +60,7 @@ export function taskViews(instances: readonly Instance[]) {
   });
 }
 
-export function appView({ core, deployments }: Marathon, spec: Spec, embeds: (name: string) => boolean) {
+export function appView({ core, deployments }: Marathon, spec: RunSpec, embeds: (name: string) => boolean) {
   const appId = spec.app.id;
   const instances = core.tracker.of(appId);
   const count = (test: (instance: Instance) => boolean) => instances.filter(test).length;
@@ -91,16 +91,16 @@ export function deploymentView({ id, version, before, steps, step }: Deployment)
 }
 
 /** Each reason sees only the offers that got past the ones before it. */
-function funnel(offers: number, declinedFor: (reason: Reason) => number) {
+function rejectSummary(offers: number, declinedFor: (reason: DeclineReason) => number) {
   let processed = offers;
-  return REASONS.map((reason) => {
+  return DECLINE_REASONS.map((reason) => {
     const line = { reason, declined: declinedFor(reason), processed };
     processed -= line.declined;
     return line;
   });
 }
 
-function offeredResources({ role, ports = [], ...amounts }: Share) {
+function offeredResources({ role, ports = [], ...amounts }: RoleResources) {
   const ranges = ports.map(([begin, end]) => ({ begin, end }));
   return [
     ...SCALARS.filter((name) => amounts[name]).map((name) => ({ name, role, scalar: amounts[name] })),
@@ -108,7 +108,7 @@ function offeredResources({ role, ports = [], ...amounts }: Share) {
   ];
 }
 
-function declinedView({ offer: { agent, shares }, reasons, at }: Declined) {
+function declinedView({ offer: { agent, shares }, reasons, at }: DeclinedOffer) {
   const attributes = Object.entries(agent.attributes).map(([name, value]) =>
     typeof value === "number" ? { name, scalar: value } : { name, text: value },
   );
@@ -148,11 +148,11 @@ export function queueViews(core: Core, appId: string, statistics: QueueStatistic
         unusedOffersCount: unused,
         lastUnusedOfferAt: optionalTimestamp(lastUnusedAt),
         lastUsedOfferAt: optionalTimestamp(lastUsedAt),
-        rejectSummaryLastOffers: funnel(
+        rejectSummaryLastOffers: rejectSummary(
           last.length,
           (reason) => lastReasons.filter((first) => first === reason).length,
         ),
-        rejectSummaryLaunchAttempt: funnel(used + unused, (reason) => declinedFor.get(reason) ?? 0),
+        rejectSummaryLaunchAttempt: rejectSummary(used + unused, (reason) => declinedFor.get(reason) ?? 0),
       },
       lastUnusedOffers: withOffers ? last.map(declinedView) : undefined,
       app: definitionView(spec),

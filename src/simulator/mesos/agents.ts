@@ -1,16 +1,16 @@
 import type { StopOrder } from "../record.js";
 import { MINUTE, type World } from "../world.js";
-import type { Cluster } from "./cluster.js";
-import { type Agent, heldOn, isActive, isLive, MASTER_REGION, type Status } from "./model.js";
-import { type Amounts, covers, type Share } from "./resources.js";
+import type { MesosCluster } from "./cluster.js";
+import { type Agent, allocatedOn, isActive, isLive, MASTER_REGION, type Status } from "./model.js";
+import { covers, type Resources, type RoleResources } from "./resources.js";
 
 /** By role. */
-type Reservations = Readonly<Record<string, Amounts & { readonly dynamic?: boolean }>>;
+type Reservations = Readonly<Record<string, Resources & { readonly dynamic?: boolean }>>;
 
 export type AgentOptions = {
   readonly hostname?: string;
   readonly reservations?: Reservations;
-  readonly unreserved?: Amounts;
+  readonly unreserved?: Resources;
   readonly attributes?: Agent["attributes"];
   readonly region?: string;
   readonly zone?: string;
@@ -23,11 +23,11 @@ type AgentSummary = Pick<Agent, "id" | "hostname" | "machine" | "standing" | "de
 };
 
 const PUBLISHED_RESERVATION: Reservations = { shuffle: { cpus: 2, mem: 2048, ports: [[7337, 7339]] } };
-const UNRESERVED: Amounts = { cpus: 8, mem: 16384, disk: 100_000, ports: [[31000, 32000]] };
+const UNRESERVED: Resources = { cpus: 8, mem: 16384, disk: 100_000, ports: [[31000, 32000]] };
 /** Marathon declines an offer for this long, so it is slow to notice the end of a maintenance window. */
 const DECLINE_DURATION = 2 * MINUTE;
 
-const sharesOf = (reservations: Reservations): Share[] =>
+const sharesOf = (reservations: Reservations): RoleResources[] =>
   Object.entries(reservations).map(([role, amounts]) => ({ ...amounts, role }));
 
 /** Everything that can happen to an agent. `host` is an agent id, or a hostname for the newest agent there. */
@@ -39,7 +39,7 @@ export class Agents {
 
   constructor(
     private readonly world: World,
-    private readonly cluster: Cluster,
+    private readonly cluster: MesosCluster,
   ) {}
 
   /** Returns the hostname. */
@@ -148,7 +148,7 @@ export class Agents {
   reserve(host: string, reservations: Reservations): boolean {
     const agent = this.find(host);
     const shares = [...sharesOf(reservations), ...agent.shares.filter((share) => share.role === "*")];
-    if (!covers(shares, heldOn(agent))) return false;
+    if (!covers(shares, allocatedOn(agent))) return false;
     agent.shares = shares;
     this.cluster.onOffer(agent);
     return true;
@@ -165,7 +165,7 @@ export class Agents {
     }
   }
 
-  /** The new master has read its registry, and gives each agent ten minutes to call. */
+  /** The new master has read its registry, and gives each agent ten minutes to re-register. */
   recover(): void {
     for (const agent of this.waiting ?? []) this.startTimeout(agent);
   }
@@ -210,7 +210,7 @@ export class Agents {
     agent.connected = true;
     agent.reregisteredAt = now;
     for (const task of agent.tasks) {
-      if (task.known !== task.actual) this.cluster.announce(task, task.actual);
+      if (task.known !== task.actual) this.cluster.publishStatus(task, task.actual);
       const kill = agent.drainingSince === undefined ? task.undeliveredKill : this.order("drain");
       if (kill && isLive(task.actual)) this.cluster.kill(task, kill);
     }
@@ -219,7 +219,7 @@ export class Agents {
 
   private setMachine(agent: Agent, machine: Agent["machine"]): void {
     agent.machine = machine;
-    for (const task of agent.tasks) this.cluster.touch(task);
+    for (const task of agent.tasks) this.cluster.notifyWatchers(task);
   }
 
   private powerOff(agent: Agent): void {
@@ -253,7 +253,7 @@ export class Agents {
     if (standing !== "unreachable") this.cluster.agents.delete(agent.id);
     for (const task of agent.tasks) {
       task.undeliveredKill = undefined;
-      this.cluster.announce(task, status);
+      this.cluster.publishStatus(task, status);
     }
   }
 

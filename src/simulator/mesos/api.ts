@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { type Answer, isAuthorised, json, parseJson, type Reply, type Request, text, urlOf } from "../http/message.js";
 import type { Agents } from "./agents.js";
-import type { Cluster } from "./cluster.js";
+import type { MesosCluster } from "./cluster.js";
 import type { Masters } from "./masters.js";
 import { type Agent, MASTER_REGION } from "./model.js";
 import * as view from "./views.js";
@@ -16,7 +16,7 @@ export const isMesosWrite = ({ method, body }: Request) =>
 /** The HTTP API of the Mesos masters. */
 export class MesosApi {
   constructor(
-    private readonly cluster: Cluster,
+    private readonly cluster: MesosCluster,
     private readonly agents: Agents,
     private readonly masters: Masters,
     private readonly credentials: string | undefined,
@@ -55,7 +55,7 @@ export class MesosApi {
 
   private read(endpoint: string, query: URLSearchParams): object | undefined {
     const selected = (name: string) => (item: { id: string }) => (query.get(name) ?? item.id) === item.id;
-    const frameworks = this.known(this.cluster.frameworks.values()).filter(selected("framework_id"));
+    const frameworks = this.visibleAfterRecovery(this.cluster.frameworks.values()).filter(selected("framework_id"));
     switch (endpoint) {
       case "/frameworks":
         return {
@@ -154,18 +154,18 @@ export class MesosApi {
   }
 
   private windows() {
-    return this.known(this.cluster.maintenance).map(([hostname, { start, duration }]) => ({
+    return this.visibleAfterRecovery(this.cluster.maintenance).map(([hostname, { start, duration }]) => ({
       machine_ids: [{ hostname, ip: this.agents.find(hostname).ip }],
       unavailability: { duration: view.nanoseconds(duration), start: view.nanoseconds(start) },
     }));
   }
 
   private standing(standing: Agent["standing"]): Agent[] {
-    return this.known(this.cluster.agents.values()).filter((agent) => agent.standing === standing);
+    return this.visibleAfterRecovery(this.cluster.agents.values()).filter((agent) => agent.standing === standing);
   }
 
   /** A master that has not read its registry answers as if the cluster were empty. */
-  private known<T>(items: Iterable<T>): T[] {
+  private visibleAfterRecovery<T>(items: Iterable<T>): T[] {
     return this.masters.phase === "serving" ? [...items] : [];
   }
 }

@@ -2,27 +2,27 @@ import type { StopOrder } from "../record.js";
 import type { World } from "../world.js";
 import {
   type Agent,
+  canReachMaster,
   type Framework,
-  inTouch,
   isLive,
+  type MaintenanceWindow,
   type MasterFlags,
   type Status,
   type Task,
   type TaskState,
-  type Window,
 } from "./model.js";
 
 const STATUS_LATENCY = 20;
 const KILL_DURATION = 200;
 
-type Launch = Pick<Task, "id" | "name" | "framework" | "role" | "agent" | "holds" | "onStatus">;
+type Launch = Pick<Task, "id" | "name" | "framework" | "role" | "agent" | "allocated" | "onStatus">;
 
 /** Mesos's agents, frameworks and tasks, and the gap between what a task does and what the master knows of it. */
-export class Cluster {
+export class MesosCluster {
   readonly agents = new Map<string, Agent>();
   readonly frameworks = new Map<string, Framework>();
   /** By hostname. */
-  readonly maintenance = new Map<string, Window>();
+  readonly maintenance = new Map<string, MaintenanceWindow>();
   masterId: string;
   /** Called when an agent has something new to offer. */
   onOffer: (agent: Agent) => void = () => {};
@@ -51,21 +51,21 @@ export class Cluster {
     return task;
   }
 
-  /** Something happened to the process. The master hears of it now, or when the agent is next in touch. */
-  happen(task: Task, status: Status): void {
+  /** Changes the process's real status. The master learns of it now, or when the agent reconnects. */
+  setTaskStatus(task: Task, status: Status): void {
     if (!isLive(task.actual)) return;
     task.actual = status;
-    if (inTouch(task.agent)) this.announce(task, status);
-    this.touch(task);
+    if (canReachMaster(task.agent)) this.publishStatus(task, status);
+    this.notifyWatchers(task);
   }
 
   end(task: Task, status: Status, order: StopOrder): void {
     task.stoppedBy ??= order;
-    this.happen(task, status);
+    this.setTaskStatus(task, status);
   }
 
   kill(task: Task, order: StopOrder): void {
-    if (!inTouch(task.agent)) {
+    if (!canReachMaster(task.agent)) {
       task.undeliveredKill ??= order;
       return;
     }
@@ -77,12 +77,12 @@ export class Cluster {
     this.world.timeline.after(KILL_DURATION, () => this.end(task, killed, order));
   }
 
-  touch(task: Task): void {
+  notifyWatchers(task: Task): void {
     for (const watcher of task.watchers) watcher();
   }
 
-  /** The master takes `status` for true and passes it on. */
-  announce(task: Task, status: Status): void {
+  /** The master records `status` and sends it to the framework. */
+  publishStatus(task: Task, status: Status): void {
     if (!task.agent.tasks.has(task)) return;
     task.known = status;
     if (task.statuses.at(-1)?.state === status.state) task.statuses.pop();
@@ -97,7 +97,7 @@ export class Cluster {
     this.onOffer(task.agent);
   }
 
-  /** The answer to a framework that asks after a task. There is none while the agent may yet re-register. */
+  /** The answer to a framework that reconciles a task. There is none while the agent may yet re-register. */
   reconcile(task: Task): TaskState | undefined {
     if (task.agent.standing === "recovered") return undefined;
     return task.agent.standing === "removed" ? "TASK_UNKNOWN" : task.known.state;

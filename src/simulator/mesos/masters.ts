@@ -1,6 +1,6 @@
 import { SECOND, type World } from "../world.js";
 import type { Agents } from "./agents.js";
-import type { Cluster } from "./cluster.js";
+import type { MesosCluster } from "./cluster.js";
 
 /** A failover in progress. Each step also takes those before it. */
 type Failover = {
@@ -39,7 +39,7 @@ export class Masters {
 
   constructor(
     private readonly world: World,
-    private readonly parts: { cluster: Cluster; agents: Agents; onElection(marathonDowntime: number): void },
+    private readonly parts: { cluster: MesosCluster; agents: Agents; onElection(marathonDowntime: number): void },
     readonly addresses: readonly string[],
   ) {
     this.electedAt = world.timeline.now;

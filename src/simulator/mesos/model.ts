@@ -1,6 +1,6 @@
 import type { StopOrder } from "../record.js";
 import type { Timer } from "../timeline.js";
-import type { Share } from "./resources.js";
+import type { RoleResources } from "./resources.js";
 
 export const MASTER_REGION = "region-1";
 
@@ -23,8 +23,8 @@ export type Agent = {
   readonly ip: string;
   readonly attributes: Readonly<Record<string, string | number>>;
   readonly domain?: { readonly region: string; readonly zone: string };
-  shares: readonly Share[];
-  /** The truth about the machine. */
+  shares: readonly RoleResources[];
+  /** The machine's real state, whatever the master believes. */
   machine: "up" | "cut-off" | "dead";
   /** What the master believes. Only `registered` agents are listed in `slaves`. */
   standing: "registered" | "recovered" | "unreachable" | "removed" | "gone";
@@ -35,7 +35,7 @@ export type Agent = {
   registeredAt: number;
   reregisteredAt?: number;
   timeout?: Timer;
-  /** Those that the master has not seen end. */
+  /** The tasks that the master has not seen end. */
   readonly tasks: Set<Task>;
 };
 
@@ -55,19 +55,19 @@ export type Task = {
   readonly framework: Framework;
   readonly role: string;
   readonly agent: Agent;
-  readonly holds: readonly Share[];
-  /** The truth about the process. */
+  readonly allocated: readonly RoleResources[];
+  /** The process's real status, whatever the master believes. */
   actual: Status;
   serving: boolean;
   stoppedBy?: StopOrder;
   /** What the master last heard. */
   known: Status;
   readonly statuses: (Status & { readonly at: number })[];
-  /** A kill that waits for the agent to be in touch again. */
+  /** A kill that waits for the agent to reconnect. */
   undeliveredKill?: StopOrder;
-  /** Told of every change in the truth, the machine's included. */
+  /** Called whenever the real state of the process or of its machine changes. */
   readonly watchers: (() => void)[];
-  /** The framework's end of the status updates. */
+  /** Delivers a status update to the framework. */
   readonly onStatus?: (status: Status) => void;
 };
 
@@ -82,13 +82,13 @@ export type Framework = {
   completed: Task[];
 };
 
-export type Window = { readonly start: number; readonly duration?: number };
+export type MaintenanceWindow = { readonly start: number; readonly duration?: number };
 
 export const isLive = ({ state }: Status) =>
   state === "TASK_STAGING" || state === "TASK_STARTING" || state === "TASK_RUNNING";
 
-export const inTouch = (agent: Agent) => agent.machine === "up" && agent.standing === "registered";
+export const canReachMaster = (agent: Agent) => agent.machine === "up" && agent.standing === "registered";
 
 export const isActive = (agent: Agent) => agent.standing === "registered" && agent.connected && !agent.deactivated;
 
-export const heldOn = (agent: Agent) => [...agent.tasks].flatMap((task) => task.holds);
+export const allocatedOn = (agent: Agent) => [...agent.tasks].flatMap((task) => task.allocated);

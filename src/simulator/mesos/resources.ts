@@ -4,21 +4,21 @@ export type Scalar = (typeof SCALARS)[number];
 /** Both ends included. */
 export type Range = readonly [begin: number, end: number];
 
-export type Amounts = { readonly [name in Scalar]?: number } & { readonly ports?: readonly Range[] };
+export type Resources = { readonly [name in Scalar]?: number } & { readonly ports?: readonly Range[] };
 
-/** Amounts in one role; `*` is unreserved. */
-export type Share = Amounts & { readonly role: string; readonly dynamic?: boolean };
+/** The resources of one role; `*` is unreserved. */
+export type RoleResources = Resources & { readonly role: string; readonly dynamic?: boolean };
 
 /** Mesos keeps three decimals. */
 export const rounded = (value: number) => Math.round(value * 1000) / 1000;
 
-export function sum(parts: readonly Amounts[]): Required<Amounts> {
+export function sum(parts: readonly Resources[]): Required<Resources> {
   const total = (name: Scalar) => rounded(parts.reduce((amount, part) => amount + (part[name] ?? 0), 0));
   const ports = merged(parts.flatMap((part) => part.ports ?? []));
   return { disk: total("disk"), mem: total("mem"), gpus: total("gpus"), cpus: total("cpus"), ports };
 }
 
-export function remainder(share: Share, held: readonly Share[]): Share {
+export function remainder(share: RoleResources, held: readonly RoleResources[]): RoleResources {
   const same = held.filter((part) => part.role === share.role);
   if (same.length === 0) return share;
   const used = sum(same);
@@ -27,7 +27,7 @@ export function remainder(share: Share, held: readonly Share[]): Share {
   return { role: share.role, cpus: left("cpus"), mem: left("mem"), disk: left("disk"), gpus: left("gpus"), ports };
 }
 
-export const isEmpty = (amounts: Amounts) => !amounts.ports?.length && SCALARS.every((name) => !amounts[name]);
+export const isEmpty = (amounts: Resources) => !amounts.ports?.length && SCALARS.every((name) => !amounts[name]);
 
 export function without(ranges: readonly Range[], [from, to]: Range): readonly Range[] {
   return ranges
@@ -48,7 +48,7 @@ function merged(ranges: Range[]): Range[] {
   return result;
 }
 
-export function covers(shares: readonly Share[], held: readonly Share[]): boolean {
+export function covers(shares: readonly RoleResources[], held: readonly RoleResources[]): boolean {
   return held.every(({ role }) =>
     isEmpty(remainder({ ...sum(held.filter((part) => part.role === role)), role }, shares)),
   );

@@ -1,7 +1,7 @@
 import type { World } from "../world.js";
 import type { Agents } from "./agents.js";
-import type { Cluster } from "./cluster.js";
-import { type Framework, inTouch, type Status, type Task } from "./model.js";
+import type { MesosCluster } from "./cluster.js";
+import { canReachMaster, type Framework, type Status, type Task } from "./model.js";
 
 const COMPLETED_FRAMEWORKS_KEPT = 50;
 
@@ -11,7 +11,7 @@ export class SparkDriver {
   private executors = 0;
 
   constructor(
-    private readonly parts: { world: World; cluster: Cluster; agents: Agents },
+    private readonly parts: { world: World; cluster: MesosCluster; agents: Agents },
     name: string,
     role: string,
   ) {
@@ -26,14 +26,14 @@ export class SparkDriver {
   run(host: string): boolean {
     const { cluster, agents } = this.parts;
     const agent = agents.find(host);
-    if (!inTouch(agent) || agent.deactivated || this.framework.endedAt !== undefined) return false;
+    if (!canReachMaster(agent) || agent.deactivated || this.framework.endedAt !== undefined) return false;
     const id = String(this.executors++);
     const { role } = this.framework;
-    const holds = [{ role: agent.shares.some((share) => share.role === role) ? role : "*", cpus: 1, mem: 1408 }];
+    const allocated = [{ role: agent.shares.some((share) => share.role === role) ? role : "*", cpus: 1, mem: 1408 }];
     const name = `${this.framework.name} ${id}`;
-    const task = cluster.launch({ id, name, framework: this.framework, role, agent, holds });
-    cluster.happen(task, { state: "TASK_STARTING" });
-    cluster.happen(task, { state: "TASK_RUNNING" });
+    const task = cluster.launch({ id, name, framework: this.framework, role, agent, allocated });
+    cluster.setTaskStatus(task, { state: "TASK_STARTING" });
+    cluster.setTaskStatus(task, { state: "TASK_RUNNING" });
     return true;
   }
 
@@ -56,8 +56,8 @@ export class SparkDriver {
     const { cluster, world } = this.parts;
     const killed: Status = { state: "TASK_KILLED" };
     for (const task of this.framework.tasks) {
-      cluster.happen(task, killed);
-      cluster.announce(task, killed);
+      cluster.setTaskStatus(task, killed);
+      cluster.publishStatus(task, killed);
     }
     this.framework.connected = false;
     this.framework.endedAt ??= world.timeline.now;
@@ -71,6 +71,6 @@ export class SparkDriver {
   }
 
   private stop(tasks: readonly Task[], status: Status): void {
-    for (const task of tasks) this.parts.cluster.happen(task, status);
+    for (const task of tasks) this.parts.cluster.setTaskStatus(task, status);
   }
 }

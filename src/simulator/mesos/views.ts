@@ -1,7 +1,7 @@
 /** The JSON that a Mesos master gives for agents, frameworks and tasks. */
 
-import { type Agent, type Framework, heldOn, isActive, type MasterFlags, type Task } from "./model.js";
-import { type Amounts, SCALARS, type Share, sum } from "./resources.js";
+import { type Agent, allocatedOn, type Framework, isActive, type MasterFlags, type Task } from "./model.js";
+import { type Resources, type RoleResources, SCALARS, sum } from "./resources.js";
 
 export const MESOS_VERSION = "1.12.0";
 const AGENT_PORT = 5051;
@@ -28,12 +28,12 @@ export const flagsView = (flags: MasterFlags) => [
   { name: "max_completed_tasks_per_framework", value: String(flags.maxCompletedTasksPerFramework) },
 ];
 
-function summary(parts: readonly Amounts[]) {
+function summary(parts: readonly Resources[]) {
   const { ports, ...scalars } = sum(parts);
   return { ...scalars, ports: ports.length > 0 ? `[${ports.map((range) => range.join("-")).join(", ")}]` : undefined };
 }
 
-function resources(share: Share, allocatedTo?: string) {
+function resources(share: RoleResources, allocatedTo?: string) {
   const { role, dynamic, ports = [] } = share;
   const owner = {
     role,
@@ -55,10 +55,10 @@ function resources(share: Share, allocatedTo?: string) {
 }
 
 /** Mesos adds up what different tasks hold of one reservation for one role. A hidden role's use is hidden too. */
-function allocated(agent: Agent, visible: readonly Share[], hiddenRoles: readonly string[]) {
+function allocatedResources(agent: Agent, visible: readonly RoleResources[], hiddenRoles: readonly string[]) {
   const tasks = [...agent.tasks].filter((task) => !hiddenRoles.includes(task.role));
   return [...new Set(tasks.map((task) => task.role))].flatMap((consumer) => {
-    const held = tasks.filter((task) => task.role === consumer).flatMap((task) => task.holds);
+    const held = tasks.filter((task) => task.role === consumer).flatMap((task) => task.allocated);
     return visible.flatMap(({ role, dynamic }) =>
       resources({ ...sum(held.filter((part) => part.role === role)), role, dynamic }, consumer),
     );
@@ -84,7 +84,7 @@ function slaveView(agent: Agent, hiddenRoles: readonly string[]) {
     registered_time: seconds(agent.registeredAt),
     reregistered_time: seconds(agent.reregisteredAt),
     resources: summary(agent.shares),
-    used_resources: summary(heldOn(agent)),
+    used_resources: summary(allocatedOn(agent)),
     offered_resources: summary([]),
     reserved_resources: Object.fromEntries(reserved.map((share) => [share.role, summary([share])])),
     unreserved_resources: summary(unreserved),
@@ -96,7 +96,7 @@ function slaveView(agent: Agent, hiddenRoles: readonly string[]) {
     estimated_drain_start_time_seconds: seconds(agent.drainingSince),
     reserved_resources_full: Object.fromEntries(reserved.map((share) => [share.role, resources(share)])),
     unreserved_resources_full: unreserved.flatMap((share) => resources(share)),
-    used_resources_full: allocated(agent, visible, hiddenRoles),
+    used_resources_full: allocatedResources(agent, visible, hiddenRoles),
     offered_resources_full: [],
   };
 }
@@ -140,7 +140,7 @@ export function v1AgentView(agent: Agent, hiddenRoles: readonly string[]) {
     registered_time: nanoseconds(agent.registeredAt),
     reregistered_time: nanoseconds(agent.reregisteredAt),
     total_resources: unlessEmpty(visible.flatMap((share) => resources(share))),
-    allocated_resources: unlessEmpty(allocated(agent, visible, hiddenRoles)),
+    allocated_resources: unlessEmpty(allocatedResources(agent, visible, hiddenRoles)),
     capabilities: CAPABILITIES.map((type) => ({ type })),
     drain_info: drainInfo(agent),
     estimated_drain_start_time: nanoseconds(agent.drainingSince),
@@ -155,7 +155,7 @@ export function taskView(task: Task) {
     executor_id: "",
     slave_id: task.agent.id,
     state: task.known.state,
-    resources: summary(task.holds),
+    resources: summary(task.allocated),
     role: task.role,
     statuses: task.statuses.map(({ state, at, healthy }) => ({ state, timestamp: seconds(at), healthy })),
   };
@@ -168,7 +168,7 @@ export const knownTasks = (framework: Framework) =>
 export function frameworkView(framework: Framework) {
   const tasks = knownTasks(framework);
   const reachable = tasks.filter((task) => task.known.state !== "TASK_UNREACHABLE");
-  const used = summary(reachable.flatMap((task) => task.holds));
+  const used = summary(reachable.flatMap((task) => task.allocated));
   return {
     id: framework.id,
     name: framework.name,

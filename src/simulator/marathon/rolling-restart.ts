@@ -1,6 +1,6 @@
 import { SECOND } from "../world.js";
-import type { Run } from "./actions.js";
-import { type Change, type Instance, isActive, isOver, isPending } from "./model.js";
+import type { ActionRun } from "./actions.js";
+import { type Instance, type InstanceChange, isActive, isPending, isTerminalOrUnreachable } from "./model.js";
 
 const RESTART_BACKOFF = 5 * SECOND;
 
@@ -10,12 +10,12 @@ function countsAsHealthy({ spec: { app }, launch }: Instance): boolean {
 }
 
 /**
- * A rolling restart. Its sums are done once, at the start. After that it moves only when an old instance ends or a
+ * A rolling restart. It computes its capacity once, at the start. After that it moves only when an old instance ends or a
  * new one turns ready, which is why it can stall for good.
  */
-export class Roll {
+export class RollingRestart {
   private readonly old: Set<Instance>;
-  /** The last goes first. */
+  /** Killed from the end of the list. */
   private readonly toKill: Instance[];
   private readonly ready: Set<Instance>;
   private readonly capacity: number;
@@ -24,17 +24,17 @@ export class Roll {
   /** Killed, but still wanted until its next task starts. */
   private relaunching: Instance | undefined;
 
-  constructor(private readonly run: Run) {
+  constructor(private readonly run: ActionRun) {
     const { tracker, profile, world } = run.core;
     const { app, version } = run.spec;
     const records = tracker.of(app.id).filter((instance) => profile.durableInstances || isActive(instance));
     const wanted = records.filter((instance) => !profile.durableInstances || !instance.decommissioned);
-    const fresh = records.filter((instance) => instance.spec.version === version);
+    const upToDate = records.filter((instance) => instance.spec.version === version);
     this.toKill = world.random.shuffled(wanted.filter((instance) => instance.spec.version !== version));
     if (profile.rollsByHealth) this.toKill.sort((a, b) => Number(countsAsHealthy(b)) - Number(countsAsHealthy(a)));
     this.old = new Set(this.toKill);
-    this.started = fresh.length;
-    this.ready = new Set(fresh.filter((instance) => !app.healthChecks || instance.launch?.healthy));
+    this.started = upToDate.length;
+    this.ready = new Set(upToDate.filter((instance) => !app.healthChecks || instance.launch?.healthy));
 
     const healthy = profile.rollsByHealth ? wanted.filter(countsAsHealthy).length : wanted.length;
     const floor = Math.ceil(app.instances * app.upgradeStrategy.minimumHealthCapacity);
@@ -44,14 +44,14 @@ export class Roll {
   }
 
   begin(): void {
-    this.run.watch((change) => this.hear(change));
+    this.run.watch((change) => this.onInstanceChange(change));
     for (let killed = 0; killed < this.killedAtOnce; killed++) this.killNext();
     this.run.core.backoff.reset(this.run.spec);
     this.launchMore();
     this.finishIfDone();
   }
 
-  private hear(change: Change): void {
+  private onInstanceChange(change: InstanceChange): void {
     const { instance, turnedHealthy } = change;
     if (this.run.isReady(change)) {
       if (turnedHealthy && this.ready.has(instance)) return;
@@ -59,28 +59,28 @@ export class Roll {
       this.killNext();
       this.finishIfDone();
     } else if (turnedHealthy) return;
-    else if (instance.spec.version === this.run.spec.version) this.hearOfNew(change);
-    else this.hearOfOld(change);
+    else if (instance.spec.version === this.run.spec.version) this.onNewInstanceChange(change);
+    else this.onOldInstanceChange(change);
   }
 
-  private hearOfNew({ instance, condition, wanted }: Change): void {
-    if (!isOver(condition)) return;
+  private onNewInstanceChange({ instance, condition, wanted }: InstanceChange): void {
+    if (!isTerminalOrUnreachable(condition)) return;
     const { durableInstances } = this.run.core.profile;
     if (wanted || !durableInstances) this.ready.delete(instance);
     if (!wanted || !durableInstances) this.started--;
     if (!durableInstances) this.launchMore();
   }
 
-  private hearOfOld({ instance, condition, wanted }: Change): void {
+  private onOldInstanceChange({ instance, condition, wanted }: InstanceChange): void {
     const { tracker, profile } = this.run.core;
     if (instance === this.relaunching) {
-      if (condition === "Starting") this.drop(instance);
+      if (condition === "Starting") this.decommission(instance);
       return;
     }
-    if (!isOver(condition) && (wanted || condition !== "Scheduled")) return;
+    if (!isTerminalOrUnreachable(condition) && (wanted || condition !== "Scheduled")) return;
     const known = this.old.delete(instance);
     if (profile.durableInstances && wanted) {
-      // Giving up a record that is already expunged crashes the roll, and its supervisor starts it afresh.
+      // Decommissioning an instance that is already expunged crashes the roll, and its supervisor starts it afresh.
       if (instance.expunged && !instance.decommissioned) this.restart();
       else tracker.decommission(instance, this.run.order("roll"));
     } else if (known || profile.durableInstances) {
@@ -89,19 +89,19 @@ export class Roll {
     }
   }
 
-  /** One that has gone meanwhile still takes its turn. */
+  /** An instance that has ended meanwhile still uses up one kill. */
   private killNext(): void {
     const { tracker, profile, races, world } = this.run.core;
-    const victim = this.toKill.pop();
-    if (races.relaunch && profile.durableInstances && victim?.condition === "Running") {
+    const instance = this.toKill.pop();
+    if (races.relaunch && profile.durableInstances && instance?.condition === "Running") {
       races.relaunch = false;
-      this.relaunching = victim;
-      tracker.kill(victim, this.run.order("roll"));
-      this.run.after(2 * world.timings.slowestOffer + SECOND, () => this.drop(victim));
-    } else if (victim) this.drop(victim);
+      this.relaunching = instance;
+      tracker.kill(instance, this.run.order("roll"));
+      this.run.after(2 * world.timings.slowestOffer + SECOND, () => this.decommission(instance));
+    } else if (instance) this.decommission(instance);
   }
 
-  private drop(instance: Instance): void {
+  private decommission(instance: Instance): void {
     if (instance === this.relaunching) this.relaunching = undefined;
     this.run.core.tracker.decommission(instance, this.run.order("roll"));
   }
@@ -124,6 +124,6 @@ export class Roll {
 
   private restart(): void {
     this.run.close();
-    this.run.after(RESTART_BACKOFF, () => new Roll(this.run).begin());
+    this.run.after(RESTART_BACKOFF, () => new RollingRestart(this.run).begin());
   }
 }

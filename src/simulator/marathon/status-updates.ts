@@ -1,8 +1,8 @@
+import type { HealthChecker } from "../health-checker.js";
 import type { Status, TaskState } from "../mesos/model.js";
-import type { Probe } from "../probe.js";
 import { SECOND } from "../world.js";
 import type { Core } from "./core.js";
-import { noteHealth, startMarathonCheck } from "./health.js";
+import { recordHealth, startMarathonCheck } from "./health.js";
 import { type Condition, type Instance, isTerminal, isUnreachable, type Launch, timestamp } from "./model.js";
 
 const CONDITIONS: Readonly<Record<TaskState, Condition>> = {
@@ -29,9 +29,9 @@ const FAILURES = new Set<TaskState>([
 ]);
 const DELAYING = new Set<Condition>(["Error", "Failed", "Dropped", "Gone", "Finished"]);
 
-/** What Marathon makes of Mesos's status updates. */
-export class Statuses {
-  private readonly probes = new WeakMap<Launch, Probe>();
+/** Applies Mesos's status updates to Marathon's instances. */
+export class StatusUpdates {
+  private readonly checkers = new WeakMap<Launch, HealthChecker>();
   /** While Marathon has no leader, Mesos keeps its updates for the next one. */
   private held: (() => void)[] | undefined;
 
@@ -72,18 +72,18 @@ export class Statuses {
     }
     launch.unreachableSince = undefined;
     tracker.move(instance, condition);
-    if (status.healthy !== undefined && !instance.expunged) noteHealth(this.core, instance, "mesos", status.healthy);
+    if (status.healthy !== undefined && !instance.expunged) recordHealth(this.core, instance, "mesos", status.healthy);
     if (launch.healthy !== undefined && launch.healthy !== wasHealthy) tracker.reportHealth(instance, launch.healthy);
     if (condition === "Running") {
       launch.startedAt ??= world.timeline.now;
       this.check(instance, launch);
     } else if (isTerminal(condition)) {
       instance.health.marathon = undefined;
-      this.probes.get(launch)?.stop();
+      this.checkers.get(launch)?.stop();
     }
   }
 
-  /** Asks Mesos after the tasks that are out of reach. Only now do their timeouts take effect. */
+  /** Asks Mesos for the state of unreachable tasks. Their `unreachableStrategy` timeouts take effect only then. */
   reconcile(): void {
     for (const instance of this.core.tracker.all()) {
       const { launch } = instance;
@@ -95,12 +95,12 @@ export class Statuses {
     }
   }
 
-  /** Starts Marathon's own check on a running task, or has it look again. */
+  /** Starts Marathon's own check on a running task, or makes it check again. */
   check(instance: Instance, launch: Launch): void {
-    const probe = this.probes.get(launch) ?? startMarathonCheck(this.core, instance, launch);
-    if (!probe) return;
-    this.probes.set(launch, probe);
-    probe.wake();
+    const checker = this.checkers.get(launch) ?? startMarathonCheck(this.core, instance, launch);
+    if (!checker) return;
+    this.checkers.set(launch, checker);
+    checker.wake();
   }
 
   private applyUnreachableStrategy(instance: Instance, launch: Launch): void {

@@ -1,16 +1,16 @@
-import type { Cluster } from "../mesos/cluster.js";
+import type { MesosCluster } from "../mesos/cluster.js";
 import type { StopOrder } from "../record.js";
 import type { World } from "../world.js";
 import type { EventStream } from "./events.js";
 import {
-  type Change,
   type Condition,
   type Instance,
+  type InstanceChange,
   isActive,
   isPending,
   isTerminal,
   isUnreachable,
-  type Spec,
+  type RunSpec,
   timestamp,
 } from "./model.js";
 import type { Profile } from "./profile.js";
@@ -18,16 +18,16 @@ import type { Profile } from "./profile.js";
 const callsForScaleCheck = (condition: Condition) => condition === "UnreachableInactive" || isTerminal(condition);
 
 /** Marathon's instance records, and every way in which it changes them by itself. */
-export class Tracker {
-  /** Called when an instance waits for an offer, or its going may let another be placed. */
-  onVacancy: (appId: string) => void = () => {};
+export class InstanceTracker {
+  /** Called when an instance waits for an offer, or has ended and so may let another be placed. */
+  onLaunchPossible: (appId: string) => void = () => {};
   onScaleCheck: (appId: string) => void = () => {};
   private readonly byApp = new Map<string, Map<string, Instance>>();
-  private readonly watchers = new Map<string, Set<(change: Change) => void>>();
+  private readonly watchers = new Map<string, Set<(change: InstanceChange) => void>>();
 
   constructor(
     private readonly world: World,
-    private readonly cluster: Cluster,
+    private readonly cluster: MesosCluster,
     private readonly events: EventStream,
     private readonly profile: Profile,
   ) {}
@@ -49,7 +49,7 @@ export class Tracker {
   }
 
   /** Returns the function that stops watching. */
-  watch(appId: string, watcher: (change: Change) => void): () => void {
+  watch(appId: string, watcher: (change: InstanceChange) => void): () => void {
     const watchers = this.watchers.get(appId) ?? new Set();
     this.watchers.set(appId, watchers.add(watcher));
     return () => {
@@ -57,7 +57,7 @@ export class Tracker {
     };
   }
 
-  schedule(spec: Spec, count: number): void {
+  schedule(spec: RunSpec, count: number): void {
     if (count <= 0) return;
     const appId = spec.app.id;
     const instances = this.byApp.get(appId) ?? new Map<string, Instance>();
@@ -72,13 +72,13 @@ export class Tracker {
       instances.set(uuid, instance);
       if (durableInstances) this.publish(instance);
     }
-    this.onVacancy(appId);
+    this.onLaunchPossible(appId);
   }
 
   /** Where the queue is only a counter, sets it to zero. */
   purgeQueue(appId: string): void {
     if (this.profile.durableInstances) return;
-    for (const instance of this.of(appId).filter(isPending)) this.forget(instance);
+    for (const instance of this.of(appId).filter(isPending)) this.remove(instance);
   }
 
   move(instance: Instance, condition: Condition): void {
@@ -91,10 +91,10 @@ export class Tracker {
     }
     this.publish(instance);
     if (callsForScaleCheck(condition) && !callsForScaleCheck(before)) this.askForScaleCheck(instance);
-    if (isTerminal(condition) || isUnreachable(condition)) this.onVacancy(instance.spec.app.id);
+    if (isTerminal(condition) || isUnreachable(condition)) this.onLaunchPossible(instance.spec.app.id);
   }
 
-  /** Gives the instance up. The record of an unreachable one stays where instances are durable. */
+  /** Marks the instance as no longer wanted. With durable instances, the record of an unreachable one stays. */
   decommission(instance: Instance, order: StopOrder): void {
     if (instance.expunged || instance.decommissioned) return;
     const pending = isPending(instance);
@@ -122,20 +122,20 @@ export class Tracker {
   expunge(instance: Instance, condition: Condition): void {
     if (instance.expunged) return;
     instance.condition = condition;
-    this.forget(instance);
+    this.remove(instance);
     this.publish(instance);
     if (callsForScaleCheck(condition)) this.askForScaleCheck(instance);
-    this.onVacancy(instance.spec.app.id);
+    this.onLaunchPossible(instance.spec.app.id);
   }
 
   reportHealth(instance: Instance, healthy: boolean): void {
     const { app, version } = instance.spec;
     const runSpec = () => ({ instanceId: instance.id, runSpecId: app.id, runSpecVersion: timestamp(version) });
     this.events.emit("instance_health_changed_event", () => ({ ...runSpec(), healthy }));
-    if (healthy) this.tell(instance, true);
+    if (healthy) this.notifyWatchers(instance, true);
   }
 
-  private forget(instance: Instance): void {
+  private remove(instance: Instance): void {
     const appId = instance.spec.app.id;
     instance.expunged = true;
     const instances = this.byApp.get(appId);
@@ -155,10 +155,10 @@ export class Tracker {
       host: instance.launch?.task.agent.hostname ?? null,
       runSpecVersion: timestamp(instance.spec.version),
     }));
-    this.tell(instance, false);
+    this.notifyWatchers(instance, false);
   }
 
-  private tell(instance: Instance, turnedHealthy: boolean): void {
+  private notifyWatchers(instance: Instance, turnedHealthy: boolean): void {
     const change = { instance, condition: instance.condition, wanted: !instance.decommissioned, turnedHealthy };
     const watchers = this.watchers.get(instance.spec.app.id);
     for (const watcher of watchers ?? []) this.world.timeline.soon(() => watchers?.has(watcher) && watcher(change));

@@ -2,15 +2,15 @@ import type { HealthCheck } from "./marathon/schema.js";
 import type { Timeline, Timer } from "./timeline.js";
 import { SECOND } from "./world.js";
 
-type Probed = {
+type CheckedTask = {
   answers(): boolean;
   passed(): void;
-  /** Returns whether to go on. */
+  /** Returns whether to keep checking. */
   failed(consecutiveFailures: number): boolean;
 };
 
 /** A health check on one task. It sleeps while nothing can change, so a healthy fleet costs no events. */
-export class Probe {
+export class HealthChecker {
   private readonly interval: number;
   private readonly graceEnds: number;
   private readonly firstAt: number;
@@ -22,7 +22,7 @@ export class Probe {
     private readonly timeline: Timeline,
     check: HealthCheck,
     firstAfter: number,
-    private readonly target: Probed,
+    private readonly target: CheckedTask,
   ) {
     this.interval = Math.max(1, check.intervalSeconds) * SECOND;
     this.graceEnds = timeline.now + check.gracePeriodSeconds * SECOND;
@@ -30,14 +30,14 @@ export class Probe {
     this.timer = timeline.after(firstAfter, () => this.run());
   }
 
-  /** The answer may have changed: probe at the next turn. */
+  /** The result may have changed, so check again at the next interval. */
   wake(): void {
     const wait = this.interval - ((this.timeline.now - this.firstAt) % this.interval);
     this.timer ??= this.timeline.after(wait, () => this.run());
   }
 
   stop(): void {
-    // The cancelled timer stays in place, so that nothing wakes the probe again.
+    // The cancelled timer stays in place, so that nothing wakes the checker again.
     this.wake();
     this.timer?.cancel();
   }

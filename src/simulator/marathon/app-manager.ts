@@ -1,10 +1,10 @@
 import type { RecordedRequest } from "../record.js";
+import { ApiError, validationError } from "./api-error.js";
 import type { Core } from "./core.js";
-import type { Action, Deployment, Deployments, Plan } from "./deployments.js";
+import type { Deployment, DeploymentAction, DeploymentPlan, Deployments } from "./deployments.js";
 import { groupOf } from "./groups.js";
-import type { Instance, Spec } from "./model.js";
+import type { Instance, RunSpec } from "./model.js";
 import { isUpgrade, servicePortsOf, withServicePorts } from "./normalise.js";
-import { invalid, Refusal } from "./refusal.js";
 import type { Definition } from "./schema.js";
 
 const MAX_DEPLOYMENTS = 100;
@@ -22,8 +22,8 @@ type Update = {
 };
 
 /** Stores changes to the apps, and turns each into a deployment. */
-export class Store {
-  private readonly history = new Map<string, Spec[]>();
+export class AppManager {
+  private readonly history = new Map<string, RunSpec[]>();
   private lastVersion = 0;
 
   constructor(
@@ -31,58 +31,58 @@ export class Store {
     private readonly deployments: Deployments,
   ) {}
 
-  versionsOf(appId: string): readonly Spec[] {
+  versionsOf(appId: string): readonly RunSpec[] {
     return this.history.get(appId) ?? [];
   }
 
-  update(update: Update): Plan {
+  update(update: Update): DeploymentPlan {
     // Writes come while time stands still. The odd numbers are left for rollbacks.
     this.lastVersion = Math.max(this.core.world.timeline.now, this.lastVersion + 2);
     return this.deploy(update, this.lastVersion);
   }
 
   /** The earlier definition returns under a version from just after its own, so no task counts as current. */
-  rollBack({ before, version }: Deployment, write: RecordedRequest): Plan {
+  rollBack({ before, version }: Deployment, write: RecordedRequest): DeploymentPlan {
     const apps = new Map([...before].map(([appId, spec]) => [appId, spec?.app]));
     const versions = [...before.values()].flatMap((spec) => spec?.version ?? []);
     return this.deploy({ apps, force: true, write }, (versions.length > 0 ? Math.max(...versions) : version) + 1);
   }
 
-  private deploy(update: Update, version: number): Plan {
+  private deploy(update: Update, version: number): DeploymentPlan {
     const { apps, world } = this.core;
     if (this.deployments.running.size >= MAX_DEPLOYMENTS) {
       const advice = "Wait for existing deployments to complete or cancel one using force=true parameter.";
-      throw new Refusal(403, `Max number (${MAX_DEPLOYMENTS}) of running deployments is achieved. ${advice}`);
+      throw new ApiError(403, `Max number (${MAX_DEPLOYMENTS}) of running deployments is achieved. ${advice}`);
     }
     const freePort = this.servicePorts();
-    const actions = [...update.apps].flatMap(([appId, app]): Action[] => {
+    const actions = [...update.apps].flatMap(([appId, app]): DeploymentAction[] => {
       const before = apps.get(appId);
       if (!app) return before ? [{ kind: "StopApplication", spec: before }] : [];
-      if (!before) this.checkPlace(appId);
+      if (!before) this.checkIdIsNoGroup(appId);
       return this.actionsFor(withServicePorts(app, before?.app, freePort), before, version, update.restart === true);
     });
-    const ofKind = (...kinds: Action["kind"][]) => actions.filter(({ kind }) => kinds.includes(kind));
+    const ofKind = (...kinds: DeploymentAction["kind"][]) => actions.filter(({ kind }) => kinds.includes(kind));
     const steps = [
       ofKind("StopApplication"),
       ofKind("StartApplication"),
       ofKind("ScaleApplication", "RestartApplication"),
     ];
-    const plan: Plan = {
+    const plan: DeploymentPlan = {
       id: world.random.uuid(),
       version,
       steps: steps.filter((step) => step.length > 0),
       before: new Map(actions.map(({ spec }) => [spec.app.id, apps.get(spec.app.id)])),
       write: update.write,
     };
-    this.deployments.admit(plan, update.force);
+    this.deployments.resolveConflicts(plan, update.force);
     for (const { kind, spec } of actions) if (kind !== "StartApplication") this.save(spec, kind === "StopApplication");
     this.deployments.start(plan, update.named);
-    this.stopIfDue(plan);
+    this.stopLeaderIfAsked(plan);
     return plan;
   }
 
   /** Marathon stores the plan first and the definitions second, so a stop between the two keeps only the plan. */
-  private stopIfDue({ before }: Plan): void {
+  private stopLeaderIfAsked({ before }: DeploymentPlan): void {
     const { apps, races } = this.core;
     const stop = races.stopInWrite;
     const earlier = [...before.values()].flatMap((spec) => spec ?? []);
@@ -92,15 +92,20 @@ export class Store {
     stop();
   }
 
-  private actionsFor(app: Definition, before: Spec | undefined, version: number, restart: boolean): Action[] {
-    const changed: Spec = { app, version, configVersion: version, scaledAt: version };
+  private actionsFor(
+    app: Definition,
+    before: RunSpec | undefined,
+    version: number,
+    restart: boolean,
+  ): DeploymentAction[] {
+    const changed: RunSpec = { app, version, configVersion: version, scaledAt: version };
     if (!before) {
       return [
         { kind: "StartApplication", spec: changed },
         { kind: "ScaleApplication", spec: changed },
       ];
     }
-    const scaled: Spec = { ...changed, configVersion: before.configVersion };
+    const scaled: RunSpec = { ...changed, configVersion: before.configVersion };
     if (restart) {
       const spec = this.core.profile.restartChangesConfig ? { ...changed, scaledAt: before.scaledAt } : scaled;
       return [{ kind: "RestartApplication", spec }];
@@ -111,7 +116,7 @@ export class Store {
     return app.instances === before.app.instances ? [] : [{ kind: "ScaleApplication", spec: scaled }];
   }
 
-  private save(spec: Spec, deleted: boolean): void {
+  private save(spec: RunSpec, deleted: boolean): void {
     const appId = spec.app.id;
     if (deleted) {
       this.core.apps.delete(appId);
@@ -125,10 +130,10 @@ export class Store {
     this.history.set(appId, [...this.versionsOf(appId), spec].slice(-VERSIONS_KEPT));
   }
 
-  private checkPlace(appId: string): void {
+  private checkIdIsNoGroup(appId: string): void {
     for (const other of this.core.apps.keys()) {
       if (other.startsWith(`${appId}/`) || appId.startsWith(`${other}/`)) {
-        throw invalid([{ path: "/", errors: ["Groups and Applications may not have the same identifier."] }]);
+        throw validationError([{ path: "/", errors: ["Groups and Applications may not have the same identifier."] }]);
       }
     }
   }
