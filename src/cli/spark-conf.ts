@@ -17,7 +17,7 @@ import { colouriseDiagnostic, formatDiagnosticCounts, summariseDiagnostics } fro
 import { addSettingFlags, loadSettings, type Settings } from "./settings.js";
 import { createShutdownSignal } from "./shutdown.js";
 
-type SparkConfFlags = { checkFile?: string; strict?: boolean; fleet?: string; addon?: string; sparkVersion?: Version };
+type SparkConfFlags = { check?: string; strict?: boolean; fleet?: string; addon?: string; sparkVersion?: Version };
 
 const MAX_DIAGNOSTICS_SHOWN = 200;
 
@@ -41,11 +41,11 @@ export function createSparkConfCommand(): Command {
     .addOption(printOnly("--addon <jar>", "enable the add-on, with its jar at this path on drivers' hosts"))
     .addHelpText("after", EXAMPLES)
     .action(async (flags: SparkConfFlags) => {
-      if (flags.strict && flags.checkFile === undefined) throw new UsageError("--strict needs --check FILE");
+      if (flags.strict && flags.check === undefined) throw new UsageError("--strict needs --check FILE");
       const settings = await loadSettings(command);
       const setup = await loadAgentSetup(settings);
-      if (flags.checkFile === undefined) printSettings(flags, setup, settings);
-      else await checkFile(flags.checkFile, flags, setup, settings);
+      if (flags.check === undefined) printSettings(flags, setup, settings);
+      else await checkFile(flags.check, flags, setup, settings);
     });
   return addSettingFlags(command, ["descriptors", "git"]);
 }
