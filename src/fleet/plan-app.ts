@@ -2,7 +2,7 @@
 
 import { formatTime } from "../common/units.js";
 import { maskQuotedValues } from "../descriptor/secrets.js";
-import type { Change, Descriptor } from "../descriptor/types.js";
+import type { Descriptor } from "../descriptor/types.js";
 import { waitForDependencies } from "./apps/dependencies.js";
 import { chooseDesiredApp } from "./apps/desired-app.js";
 import { checkOrphanCoverage, planPrune } from "./apps/prune.js";
@@ -10,11 +10,12 @@ import { withFailedWrites } from "./layouts/failed-writes.js";
 import { appsInAnyLayout } from "./layouts/layouts.js";
 import type { Action } from "./model/action.js";
 import { combine, type Decision, type DesiredApp, notice, type PlanContext, withState } from "./model/context.js";
-import type { AppReport, Coverage, Notice, NoticeCode } from "./model/report.js";
+import type { AppReport, Notice } from "./model/report.js";
 import type { AppState } from "./model/state.js";
 import type { PlannedTasks } from "./placement/hosts.js";
 import { type PlainPlan, planPlainApp } from "./plain/plan.js";
 import { type FleetPlan, planFleet } from "./plan-fleet.js";
+import { isBlocked, needsRolloutCommand, runsTarget } from "./report/convergence.js";
 import { recordPass, rolloutHistoryOf } from "./rollout/history.js";
 import { guardActions } from "./safety/guard.js";
 
@@ -28,13 +29,7 @@ export type AppPlan = {
   readonly fleet?: FleetPlan;
 };
 
-/** Notices that ask for nothing to be done, or nothing that a pass could do. */
-const ADVISORY_NOTICES = new Set<NoticeCode>(["blacklist-not-exact", "risk", "spare"]);
-
-/** Notices that no further pass over this app would clear. */
-const BLOCKING_NOTICES = new Set<NoticeCode>(["dependency-waiting", "prune-held", "role-unusable", "suspended"]);
-
-/** Marathon may hold anything under an app's id. An app that trips the operator is left alone, and the others go on. */
+/** Marathon may hold anything under an app's id. An app that makes the planner throw is left alone, and the others go on. */
 export function planApp(descriptor: Descriptor, plannedTasks: PlannedTasks, context: PlanContext): AppPlan {
   try {
     return planOrThrow(descriptor, plannedTasks, context);
@@ -65,7 +60,7 @@ function planOrThrow(descriptor: Descriptor, plannedTasks: PlannedTasks, context
   const hold = suspension ?? (exists ? undefined : waitForDependencies(app, context));
 
   const state = recordPass(hold ? desired : withState(desired, decision), context);
-  // The end of a rollout changes which definition is in force, and a host that it concerns is not to wait a pass.
+  // The end of a rollout changes which definition is in force, so the app is planned again at once.
   if ((state.rejected && !refusal) || (fleet && desired.state.rollout && !state.rollout)) {
     const apps = { ...context.state.apps, [app.id]: state };
     return planOrThrow(descriptor, plannedTasks, { ...context, state: { ...context.state, apps } });
@@ -76,21 +71,19 @@ function planOrThrow(descriptor: Descriptor, plannedTasks: PlannedTasks, context
   );
 
   const { changes, tasks } = decision;
-  const quiet = decision.actions.length === 0 && changes.length === 0 && !state.rollout && !state.restart;
-  const covered = !fleet || isCovered(fleet.coverage, state, context);
-  const settled = quiet && covered && decision.notices.every(({ code }) => ADVISORY_NOTICES.has(code));
-  const isHalted = notices.some(({ code }) => code === "restart-failed") && !state.rollout;
-  const awaitsPerson = !usable || isHalted || (state.paused !== undefined && onlyPauseRemains(fleet, changes));
-  const stuck = isBlocked(actions, notices) || (actions.length === 0 && awaitsPerson);
+  const planned = { ...decision, state };
+  const isSettled = runsTarget(planned, context);
+  const needsPerson = actions.length === 0 && (!usable || needsRolloutCommand(planned));
 
+  // Only an app that the operator has written, or has found as declared, may later be pruned.
   const known = context.state.apps[app.id];
   const foundAsDeclared = exists && !hold && !refusal && changes.length === 0;
-  const ours = (known && !known.onlySeen) || actions.length > 0 || foundAsDeclared;
+  const isOwned = (known && !known.onlySeen) || actions.length > 0 || foundAsDeclared;
   return {
     report: {
       id: app.id,
       file,
-      converged: settled && !refusal,
+      converged: isSettled && !refusal,
       changes,
       notices,
       fleet: fleet?.coverage,
@@ -99,8 +92,8 @@ function planOrThrow(descriptor: Descriptor, plannedTasks: PlannedTasks, context
     },
     actions,
     fleet,
-    atRest: settled || stuck,
-    state: { ...state, onlySeen: ours ? undefined : true },
+    atRest: isSettled || needsPerson || isBlocked({ actions, notices }),
+    state: { ...state, onlySeen: isOwned ? undefined : true },
   };
 }
 
@@ -110,17 +103,7 @@ function pauseNotice({ id, state: { paused } }: DesiredApp): Decision | undefine
   return notice("paused", `${fact}, so no healthy task is restarted; run "rollout resume ${id}" to go on`);
 }
 
-/** Whether all that is left to do is what a pause holds back. */
-function onlyPauseRemains(fleet: FleetPlan | undefined, changes: readonly Change[]): boolean {
-  return fleet ? fleet.coverage.covered === fleet.coverage.eligible : changes.length > 0;
-}
-
-function isCovered({ eligible, covered, agents }: Coverage, { leaving }: AppState, { scope }: PlanContext): boolean {
-  const isHidden = agents.some(({ reason }) => reason?.code === "reservations-hidden");
-  return covered === eligible && !isHidden && (scope === "sync" || Object.keys(leaving).length === 0);
-}
-
-/** For an app that was ours, and whose descriptor is gone. */
+/** Plans for an app that the operator manages, and whose descriptor is gone. */
 export function planOrphan(id: string, state: AppState, context: PlanContext): AppPlan {
   const pruning = guardActions(planPrune(id, state, context), { kind: "orphan", id }, context);
   const { actions, notices } = withFailedWrites(pruning, context);
@@ -132,11 +115,7 @@ export function planOrphan(id: string, state: AppState, context: PlanContext): A
     changes: [],
     notices: dedupeNotices(combine({ notices }, gap).notices),
   };
-  return { report, actions, atRest: kept || isBlocked(actions, notices), state };
-}
-
-function isBlocked(actions: readonly Action[], notices: readonly Notice[]): boolean {
-  return actions.length === 0 && notices.some(({ code }) => BLOCKING_NOTICES.has(code));
+  return { report, actions, atRest: kept || isBlocked({ actions, notices }), state };
 }
 
 /** A per-agent fleet can give one notice for each of a thousand apps. A few of each kind say as much. */

@@ -1,151 +1,85 @@
 /** One fleet's pass, in the steps that both layouts share. */
 
 import { traitsOf } from "../descriptor/traits.js";
-import type { AppDefinition, Change } from "../descriptor/types.js";
-import { ghostRule } from "./coverage/ghosts.js";
-import { changesOf, comparerFor } from "./layouts/compare.js";
+import type { Change } from "../descriptor/types.js";
+import { admitRollout } from "./admit-rollout.js";
+import { changesOf } from "./layouts/compare.js";
 import { withFailedWrites } from "./layouts/failed-writes.js";
-import { LAYOUTS } from "./layouts/layouts.js";
-import { planMigration, splitByLayout } from "./layouts/migration.js";
-import type { App, Task } from "./model/cluster.js";
-import { combine, type Decision, type DesiredApp, notice, type PlanContext, withState } from "./model/context.js";
-import type { AgentReport, Coverage, Notice } from "./model/report.js";
-import type { Rollout } from "./model/state.js";
-import { withDeclinedOffers } from "./placement/declined-offers.js";
-import { evaluateHosts, type Host, isUp, isVacant, liveTasksOn, type PlannedTasks } from "./placement/hosts.js";
-import { admitRollout, planRollout } from "./plan-rollout.js";
-import { reportAgent } from "./report/agents.js";
-import { activeRollout } from "./rollout/lifecycle.js";
-import { isOnTrial } from "./rollout/model.js";
-import { activeRestart, oldTaskRule, planRestart } from "./rollout/restart.js";
+import { driftedAppOf, type Fleet } from "./layouts/layout.js";
+import { planMigration } from "./layouts/migration.js";
+import { type ObservedFleet, observeFleet } from "./layouts/observe-fleet.js";
+import { combine, type Decision, type DesiredApp, type PlanContext, withState } from "./model/context.js";
+import type { Coverage } from "./model/report.js";
+import { type Host, isVacant, type PlannedTasks } from "./placement/hosts.js";
+import { planRollout } from "./plan-rollout.js";
+import { checkAnyEligible, reportCoverage } from "./report/coverage.js";
+import { planRestart } from "./rollout/restart.js";
 import { guardActions } from "./safety/guard.js";
 
 export type FleetPlan = Required<Decision> & {
   readonly changes: readonly Change[];
   readonly coverage: Coverage;
   readonly vacant: readonly Host[];
-  /** Hosts with no task, where others take up the room. */
+  /** Hosts with no task, where other tasks use the resources that it needs. */
   readonly crowded: readonly Host[];
   /** It cannot tell which hosts are idle without the frameworks' task history. */
   readonly needsHistory: boolean;
-  /** Whether Marathon holds an instance that could start on this host. */
   hasQueuedInstanceFor(hostname: string): boolean;
 };
 
-export function planFleet(declared: DesiredApp, plannedTasks: PlannedTasks, context: PlanContext): FleetPlan {
-  const { id, target } = declared;
-  const layoutName = traitsOf(target).layout;
-  const layout = LAYOUTS[layoutName];
-  const former = LAYOUTS[layoutName === "single" ? "per-agent" : "single"];
-  const apps = layout.appsOf(id, context.marathon);
-  const formerApps = former.appsOf(id, context.marathon);
-  const comparer = comparerFor(target, context);
-  const drifted = apps.find(({ definition }) => !comparer.matches(definition));
+export function planFleet(desired: DesiredApp, plannedTasks: PlannedTasks, context: PlanContext): FleetPlan {
+  const before = observeFleet(desired, plannedTasks, context);
+  const { hold, admission } = admitRolloutOrRestart(before, context);
+  // A new rollout changes which tasks are outdated, and which hosts belong to the fleet.
+  const admitted = withState(desired, admission);
+  const observed =
+    admitted.state.rollout === desired.state.rollout ? before : observeFleet(admitted, plannedTasks, context);
+  const { layout, hosts, formerLayout, declined, appOn } = observed;
 
-  const formerIds = new Set(formerApps.map((app) => app.id));
-  const appOn = (hostname: string) => context.marathon.apps.get(layout.appIdFor(id, hostname));
-  const surveyHosts = (desired: DesiredApp) => {
-    const isOld = oldTaskRule(activeRestart(desired));
-    const isCurrent = (definition: AppDefinition, task: Task) =>
-      formerIds.has(definition.id) || (comparer.matches(definition) && !isOld(task.id));
-    const incoming = activeRollout(desired) && traitsOf(target);
-    const query = { ...layout.query(desired, apps), apps: [...apps, ...formerApps], incoming, plannedTasks, isCurrent };
-    const { hosts, declined } = withDeclinedOffers(
-      evaluateHosts(query, context),
-      { ...desired, appOn, comparer },
-      context.now,
-    );
-    const { own, formerLayout } = splitByLayout(hosts, former, formerApps);
-    return { hosts, formerLayout, declined, fleet: { ...desired, apps, hosts: own, comparer } };
-  };
-
-  const first = surveyHosts(declared);
-  const { hold, opening: change } = admitRollout(first.fleet, layout, context);
-  const changing = drifted || first.formerLayout || withState(declared, change).state.rollout;
-  const restart = planRestart(withState(first.fleet, change), { changing: Boolean(changing) }, context);
-  const opening = combine(change, restart);
-  const admitted = withState(declared, opening);
-  const { hosts, formerLayout, declined, ...seen } =
-    admitted.state.rollout === declared.state.rollout ? first : surveyHosts(admitted);
-  const rolling = planRollout(withState(seen.fleet, opening), layout, { held: hold !== undefined }, context);
-  const fleet = withState(seen.fleet, combine(opening, rolling));
-  const steps = layout.plan(fleet, rolling.order, context);
+  // The engine chooses the hosts to replace. The layout turns that choice, and the hosts' other needs, into calls.
+  const rolloutPlan = planRollout(withState(observed.fleet, admission), layout, { held: hold !== undefined }, context);
+  const fleet = withState(observed.fleet, combine(admission, rolloutPlan));
+  const layoutPlan = layout.plan(fleet, rolloutPlan.order, context);
   const migration = formerLayout && planMigration(fleet, formerLayout, context);
-  const planned = combine(opening, hold, rolling, steps, migration, checkAnyEligible(hosts, context), {
+  const planned = combine(admission, hold, rolloutPlan, layoutPlan, migration, checkAnyEligible(hosts, context), {
     stateChanges: { declined },
   });
   const decision = withFailedWrites(guardActions(planned, { ...fleet, hosts, kind: "fleet" }, context), context);
 
-  const { rollout } = withState(fleet, steps).state;
-  const replacing = new Set(rollout && hosts.filter((host) => !isUp(host) && isOnTrial(rollout, host.hostname)));
-  const blocker = decision.notices.find(blocksScaleUp)?.message;
-  const ghost = ghostRule(liveTasksOn(hosts), context);
-  const known = { context, appOn, heldHosts: rolling.heldHosts, replacing, blocker, ghost };
-  const agents = hosts.map((host) => reportAgent(host, known)).filter((agent) => agent !== undefined);
+  const { rollout } = withState(fleet, layoutPlan).state;
+  const { heldHosts } = rolloutPlan;
+  const { agents, ...totals } = reportCoverage(
+    { hosts, notices: decision.notices, rollout, heldHosts, appOn },
+    context,
+  );
   const vacant = fleet.hosts.filter(isVacant);
   return {
     ...decision,
-    changes: [
-      ...(drifted ? changesOf(comparer.differences(drifted.definition), context) : []),
-      ...(context.scope === "sync" ? pendingScaleUp(apps, vacant) : []),
-    ],
-    coverage: { layout: layoutName, ...summariseCoverage(agents, hosts, rollout), spare: steps.spare ?? 0, agents },
+    changes: [...definitionChanges(fleet, context), ...(context.scope === "sync" ? pendingScaleUp(fleet, vacant) : [])],
+    coverage: { layout: traitsOf(fleet.target).layout, ...totals, spare: layoutPlan.spare ?? 0, agents },
     vacant,
-    crowded: fleet.hosts.filter(
-      ({ live, ineligibleReason }) => live.length === 0 && ineligibleReason?.code === "in-use",
-    ),
-    needsHistory: [...(rolling.heldHosts?.values() ?? [])].some(({ code }) => code === "busy"),
+    crowded: fleet.hosts.filter((host) => host.live.length === 0 && host.ineligibleReason?.code === "in-use"),
+    needsHistory: [...(heldHosts?.values() ?? [])].some(({ code }) => code === "busy"),
     hasQueuedInstanceFor: (hostname) => decision.actions.length === 0 && (appOn(hostname)?.queue.count ?? 0) > 0,
   };
 }
 
-/** A `sync` plans no growth, and its dry run must still show that the count is about to rise. */
-function pendingScaleUp(apps: readonly App[], vacant: readonly Host[]): Change[] {
+/** A change of definition or of layout goes first, and a requested restart waits for it. */
+function admitRolloutOrRestart({ fleet, layout, formerLayout }: ObservedFleet, context: PlanContext) {
+  const { hold, decision } = admitRollout(fleet, layout, context);
+  const admitted = withState(fleet, decision);
+  const changing = Boolean(driftedAppOf(fleet) ?? formerLayout ?? admitted.state.rollout);
+  return { hold, admission: combine(decision, planRestart(admitted, { changing }, context)) };
+}
+
+function definitionChanges(fleet: Fleet, context: PlanContext): Change[] {
+  const drifted = driftedAppOf(fleet);
+  return drifted ? changesOf(fleet.comparer.differences(drifted.definition), context) : [];
+}
+
+/** A `sync` leaves scaling up to `reconcile`, but its dry run must still show that the count is about to rise. */
+function pendingScaleUp({ apps }: Fleet, vacant: readonly Host[]): Change[] {
   const count = apps.reduce((sum, { instances }) => sum + instances, 0);
   const missing = apps.reduce((left, { queue }) => left - queue.count, vacant.length);
   return count > 0 && missing > 0 ? [{ path: "instances", from: `${count}`, to: `${count + missing}` }] : [];
-}
-
-function checkAnyEligible(
-  hosts: readonly Host[],
-  { policy, incompleteObservation }: PlanContext,
-): Decision | undefined {
-  if (incompleteObservation || hosts.some((host) => !host.ineligibleReason || host.live.length > 0)) return undefined;
-  if (
-    hosts.some(({ ineligibleReason }) => ineligibleReason?.code !== "not-in-role" && ineligibleReason?.code !== "gone")
-  ) {
-    return notice("no-eligible-agent", "no agent can take a task, for the reasons given with each");
-  }
-  const fix = "reserve some in each agent's --resources, or give --role '*' to cover every agent";
-  return notice("no-eligible-agent", `no agent reserves resources for role ${policy.role}; ${fix}`);
-}
-
-function blocksScaleUp({ code }: Notice): boolean {
-  return [
-    "locked",
-    "write-unsettled",
-    "write-failing",
-    "count-would-restart",
-    "role-unusable",
-    "deployment-limit",
-  ].includes(code);
-}
-
-function summariseCoverage(agents: readonly AgentReport[], hosts: readonly Host[], rollout: Rollout | undefined) {
-  const inState = (...states: string[]) => agents.filter(({ state }) => states.includes(state));
-  const eligible = inState("covered", "starting", "uncovered").length;
-  const isRestarting = ({ hostname, reason }: AgentReport) =>
-    rollout && isOnTrial(rollout, hostname) && (reason?.code === "starting" || reason?.code === "waiting");
-  return {
-    total: agents.length - inState("leaving").length,
-    eligible,
-    covered: inState("covered").length,
-    outdated: hosts.filter((host) => host.live[0]?.outdated).length,
-    rollout: rollout && {
-      done: Math.min(rollout.done, eligible),
-      total: eligible,
-      startedAt: rollout.startedAt,
-      restarting: inState("starting", "uncovered").filter(isRestarting).length,
-    },
-  };
 }

@@ -21,11 +21,7 @@ export function hostStatuses(fleet: Fleet, layout: Layout, rollout: Rollout, con
   const { marathon, state, now } = context;
   const trusted = [fleet.state.good, rollout.previous].flatMap((each) => (each ? comparerFor(each, context) : []));
   const failures = failuresOfTarget(fleet, rollout, context);
-  const busy = idleRule(fleet, rollout, context);
-  const query = { traits: traitsOf(fleet.target), apps: fleet.apps, plannedTasks: new Map(), replacing: true };
-  const obstacles = new Map(
-    evaluateHosts(query, context).map(({ hostname, ineligibleReason }) => [hostname, ineligibleReason]),
-  );
+  const holdOn = holdRule(fleet, rollout, context);
 
   // A task with no health result may be serving: it is too young, or a new leader has lost its result.
   const mayServe = (live: LiveTask | undefined) => {
@@ -43,9 +39,6 @@ export function hostStatuses(fleet: Fleet, layout: Layout, rollout: Rollout, con
     const [updated, running] = [live.find((each) => !each.outdated), live.find((each) => each.outdated)];
     const outdated = running ?? (app && outdatedLaunch(fleet, { host, app, served: updated !== undefined }));
     const lost = live.length === 0 && unreachableTasksOn(host).length > 0;
-    const obstacle = lost
-      ? UNREACHABLE
-      : running && (ineligibleReason ?? (updated ? undefined : obstacles.get(hostname)));
     return {
       hostname,
       updated: updated && { condition: updated.condition, age: now - (updated.task.startedAt ?? now) },
@@ -54,9 +47,7 @@ export function hostStatuses(fleet: Fleet, layout: Layout, rollout: Rollout, con
         trusted: trusted.some(({ matches }) => matches(outdated.definition)),
       },
       failure: failures.get(hostname),
-      hold: obstacle
-        ? { code: "outdated", message: `its task could not be replaced: ${obstacle.message}` }
-        : running && (fleet.state.paused && !updated && running.condition === "up" ? PAUSED : busy(host, running)),
+      hold: lost ? cannotReplace("it is unreachable") : running && holdOn(host, running, updated),
       // A task that was just stopped may still hold its port.
       setAside: lost || (ineligibleReason !== undefined && ineligibleReason.code !== "in-use"),
       flaky: entryOf(state.hosts, hostname)?.failures.some(({ counted }) => counted),
@@ -68,10 +59,24 @@ export function hostStatuses(fleet: Fleet, layout: Layout, rollout: Rollout, con
   return fleet.hosts.filter((host) => !isExcluded(host)).map(statusOf);
 }
 
-const PAUSED: Reason = { code: "outdated", message: "its restart waits until the rollout is resumed" };
-const UNREACHABLE: Reason = { code: "unreachable", message: "it is unreachable" };
+/** Says why a host's outdated task has to stay for now, if it has to. */
+function holdRule(fleet: Fleet, rollout: Rollout, context: PlanContext) {
+  const whyBusy = idleRule(fleet, rollout, context);
+  const query = { traits: traitsOf(fleet.target), apps: fleet.apps, plannedTasks: new Map(), replacing: true };
+  const obstacles = new Map(evaluateHosts(query, context).map((host) => [host.hostname, host.ineligibleReason]));
+  return (host: Host, outdated: LiveTask, updated: LiveTask | undefined): Reason | undefined => {
+    const obstacle = host.ineligibleReason ?? (updated ? undefined : obstacles.get(host.hostname));
+    if (obstacle) return cannotReplace(obstacle.message);
+    if (!fleet.state.paused || updated || outdated.condition !== "up") return whyBusy(host, outdated);
+    return { code: "outdated", message: "its restart waits until the rollout is resumed" };
+  };
+}
 
-/** Another definition than the target, that Marathon would start or bring back on a host where none runs now. */
+function cannotReplace(cause: string): Reason {
+  return { code: "outdated", message: `its task could not be replaced: ${cause}` };
+}
+
+/** An outdated definition that Marathon would start or bring back on this host, although no task of it runs now. */
 function outdatedLaunch({ comparer }: Fleet, { host, app, served }: { host: Host; app: App; served: boolean }) {
   const failed = host.inactiveTasks.some(({ id, state }) => state === "dead" && id === app.lastFailure?.taskId);
   const others = [...unreachableTasksOn(host).map(({ version }) => version), app.version];

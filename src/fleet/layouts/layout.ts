@@ -1,4 +1,4 @@
-/** The seam between decisions about hosts and the Marathon calls that carry them out. */
+/** The interface between decisions about hosts and the Marathon calls that carry them out. */
 
 import { counted } from "../../common/text.js";
 import type { AppDefinition } from "../../descriptor/types.js";
@@ -16,6 +16,11 @@ export type Fleet = DesiredApp & {
   /** Compares a definition with the target. */
   readonly comparer: Comparer;
 };
+
+/** An app whose stored definition is not the fleet's target. */
+export function driftedAppOf({ apps, comparer }: Fleet): App | undefined {
+  return apps.find(({ definition }) => !comparer.matches(definition));
+}
 
 /** What the rollout engine wants of a layout in this pass. */
 export type RolloutOrder = {
@@ -43,7 +48,7 @@ export type Layout = {
   appIdFor(fleetId: string, hostname: string): string;
   /** The descriptor that would have made this definition. */
   descriptorOf(fleetId: string, definition: AppDefinition): AppDefinition;
-  /** What hosts are to be judged by. */
+  /** The definition that decides which hosts are eligible, and any hosts that only an app names. */
   query(desired: DesiredApp, apps: readonly App[]): Pick<HostQuery, "traits" | "hostnames">;
   /** With no order, no rollout is open or it may not go on. */
   plan(fleet: Fleet, order: RolloutOrder | undefined, context: PlanContext): LayoutPlan;

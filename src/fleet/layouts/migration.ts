@@ -12,9 +12,9 @@ import type { Fleet, Layout } from "./layout.js";
 import { removeApp } from "./removal.js";
 
 /** What is left of a fleet in the layout that its descriptor no longer asks for. */
-type FormerLayout = { readonly layout: Layout; readonly apps: readonly App[]; readonly hosts: readonly Host[] };
+export type FormerLayout = { readonly layout: Layout; readonly apps: readonly App[]; readonly hosts: readonly Host[] };
 
-/** The wanted layout is to see none of the former one's tasks, and no host that only those serve. */
+/** The new layout must see neither the former one's tasks, nor a host that only those tasks serve. */
 export function splitByLayout(
   hosts: readonly Host[],
   former: Layout,

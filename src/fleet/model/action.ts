@@ -8,7 +8,7 @@ export type MarathonCall =
   | { readonly kind: "scale"; readonly running: AppDefinition; readonly instances: number; readonly force?: true }
   /** Kills the named tasks and lowers the count by as many. Unsafe to repeat. */
   | { readonly kind: "retire"; readonly taskIds: readonly string[] }
-  /** Kills the named tasks and erases their records. */
+  /** Kills the named tasks and removes them from Marathon. */
   | { readonly kind: "wipe"; readonly taskIds: readonly string[] }
   /** Kills the named tasks; Marathon replaces them. */
   | { readonly kind: "kill"; readonly taskIds: readonly string[] }

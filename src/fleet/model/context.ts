@@ -86,7 +86,7 @@ export function mayRestart(id: string, policy: Policy): boolean {
   return policy.allowRestart.includes("*") || isAllowedByName(id, policy);
 }
 
-/** `--allow-restart` for every app is often a standing setting, so it cannot vouch for what looks like a slip. */
+/** `--allow-restart` for every app is often a standing setting, so it does not allow what looks like a mistake. */
 export function isAllowedByName(id: string, { allowRestart }: Policy): boolean {
   return allowRestart.some((name) => name === id || `/${name}` === id);
 }

@@ -130,7 +130,7 @@ export type AppReport = {
   readonly history?: readonly RolloutReport[];
   /** Only for a fleet. */
   readonly fleet?: Coverage;
-  /** Only for an app that is no fleet. */
+  /** Only for an app that is not a fleet. */
   readonly tasks?: { readonly working: number; readonly wanted: number };
 };
 

@@ -223,6 +223,6 @@ export function liveTasksOn(hosts: readonly Host[]): LiveTask[] {
   return tasks;
 }
 
-export function hostnamesOf(hosts: readonly Host[]): string[] {
+export function hostnamesOf(hosts: readonly Pick<Host, "hostname">[]): string[] {
   return hosts.map((host) => host.hostname);
 }

@@ -1,4 +1,4 @@
-/** Whether a change of definition may begin, and how fast it may go. */
+/** Whether a change of definition may begin. */
 
 import { someOf } from "../../common/text.js";
 import { atLeast } from "../../common/version.js";
@@ -13,17 +13,7 @@ import { checkRoleUsable } from "../placement/roles.js";
 import { protectsTasks, settingsForUnknownApps } from "../safety/unknown-names.js";
 import { activeRollout } from "./lifecycle.js";
 
-/** How many of a fleet's `size` hosts may restart at once. Never none, or no rollout could end. */
-export function maxUnavailable({ policy, target }: DesiredApp, size: number, context: PlanContext): number {
-  const { upgradeStrategy, layout } = traitsOf(target);
-  const kept = upgradeStrategy?.minimumHealthCapacity;
-  // An app of one instance needs 0 to restart at all, so there it says nothing about the fleet's pace.
-  const fromStrategy = kept === undefined || (kept === 0 && layout === "per-agent") ? undefined : { share: 1 - kept };
-  const limit = policy.maxUnavailable ?? fromStrategy ?? context.policy.rollout.maxUnavailable;
-  return Math.max(1, typeof limit === "number" ? limit : Math.floor(size * limit.share + 1e-9));
-}
-
-/** Why the people in charge do not want this app restarted now. */
+/** Says why this app may not be restarted now: a pause, a faulty source, the config or a dependency. */
 export function checkRestartAllowed(desired: DesiredApp, context: PlanContext): Decision | undefined {
   if (activeRollout(desired) || (desired.isUndo && desired.state.rollout)) return undefined;
   // A host that an unfinished rollout has taken down is repaired all the same, and the engine spares the others.
@@ -44,7 +34,7 @@ export function checkRestartAllowed(desired: DesiredApp, context: PlanContext): 
   return desired.isUndo ? undefined : waitForDependencies(desired.target, context);
 }
 
-/** Why a rollout of the fleet's target may not begin, or go on. */
+/** Says why a rollout of the fleet's target may not begin or go on. */
 export function checkAdmission(fleet: DesiredApp, apps: readonly App[], context: PlanContext): Decision | undefined {
   const traits = traitsOf(fleet.target);
   const refusal = checkRoleUsable(fleet.id, traits, context.marathon) ?? checkRestartAllowed(fleet, context);
@@ -66,7 +56,7 @@ export function checkAdmission(fleet: DesiredApp, apps: readonly App[], context:
   if (fitsNowhere && !serving.some(isExcluded)) {
     const [first] = serving;
     const example = first ? `; on ${first.hostname}, ${first.ineligibleReason?.message}` : "";
-    return notice("roll-held", `the roll starts once an agent can take a task, and so show that it fits${example}`);
+    return notice("roll-held", `the rollout starts once an agent can take a task, which shows that it fits${example}`);
   }
   const excluded = { leaving: hostnamesOf(serving.filter(isExcluded)), size: serving.length };
   return checkShedLimit(fleet.id, excluded, context.policy) ?? checkDefaultRoles(traits, apps, context);

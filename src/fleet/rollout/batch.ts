@@ -32,7 +32,7 @@ function countUnavailable({ hosts, rollout }: RolloutInput): number {
   return hosts.filter((host) => isOnTrial(rollout, host.hostname) || isDown(host)).length;
 }
 
-/** One healthy host at most, besides those that an earlier commit took down and that have nothing to lose. */
+/** Chooses one healthy host at most. Hosts that an earlier commit took down have nothing to lose, so they go too. */
 function chooseCanary(
   { broken, healthy }: Record<"broken" | "healthy", HostStatus[]>,
   input: RolloutInput,

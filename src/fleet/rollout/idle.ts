@@ -1,4 +1,4 @@
-/** Whether a service that forgets its executors on a restart has any to forget. */
+/** Keeps a service that forgets its executors on a restart from being restarted while a job needs it. */
 
 import { someOf } from "../../common/text.js";
 import { MINUTE } from "../../common/units.js";
@@ -15,7 +15,7 @@ const RECONNECT_TIME = 5 * MINUTE;
 
 const UNFINISHED = /^TASK_(STAGING|STARTING|RUNNING|KILLING|UNREACHABLE)$/;
 
-/** Gives why a task's restart has to wait for the jobs on its host, if it has to. */
+/** Says why a task's restart has to wait for the jobs on its host, if it has to. */
 export function idleRule({ policy }: DesiredApp, { startedAt, resumedAt = startedAt }: Rollout, context: PlanContext) {
   const { allowRestart, rollout } = context.policy;
   const waitedEnough =
@@ -31,7 +31,7 @@ export function idleRule({ policy }: DesiredApp, { startedAt, resumedAt = starte
   };
 }
 
-/** Gives who holds a host, or nothing if it is idle. When unsure, a host is busy. */
+/** Says why a host is busy, or nothing if it is idle. A host counts as busy whenever that cannot be ruled out. */
 function busyRule({ history, mesos, marathon, policy, now }: PlanContext): (host: Host) => string | undefined {
   if (!history || !mesos) return () => "the task history of Mesos could not be read";
   if (!history.frameworks.some(({ id, tasks }) => id === marathon.frameworkId && tasks.length > 0)) {

@@ -1,17 +1,17 @@
-/** Opens a fleet's rollout, and turns each of the engine's steps into what is stored and said. */
+/** The stored record of a fleet's rollout: how it begins, and how each of the engine's steps changes it. */
 
 import { counted, someOf } from "../../common/text.js";
 import { formatDuration } from "../../common/units.js";
 import { fingerprint } from "../../descriptor/drift.js";
 import { traitsOf } from "../../descriptor/traits.js";
 import type { AppDefinition } from "../../descriptor/types.js";
-import { combine, type Decision, type DesiredApp, mayRestart, notice, type PlanContext } from "../model/context.js";
+import { combine, type Decision, type DesiredApp, notice, type PlanContext } from "../model/context.js";
 import type { Rollout } from "../model/state.js";
-import { type Host, hostnamesOf, isUp, liveTasksOn } from "../placement/hosts.js";
+import { type Host, hostnamesOf, isUp } from "../placement/hosts.js";
 import type { RolloutStep } from "./engine.js";
 import { isOnProbation, type RolloutInput } from "./model.js";
 
-/** The rollout of the app's present target, if it has been let begin. */
+/** The rollout of the app's present target, if it has begun. */
 export function activeRollout({ state, fingerprint }: DesiredApp): Rollout | undefined {
   return state.rollout?.fingerprint === fingerprint ? state.rollout : undefined;
 }
@@ -31,7 +31,7 @@ export function fallbackOf(desired: DesiredApp): AppDefinition | undefined {
   return good && canUndo(desired) && traitsOf(good).layout === traitsOf(desired.target).layout ? good : undefined;
 }
 
-/** Over an unfinished rollout, the hosts that it broke still count as served: they are this one's to repair. */
+/** The hosts that an unfinished rollout has broken still count as serving, so that the new rollout repairs them. */
 export function beginRollout({ state, fingerprint }: DesiredApp, hosts: readonly Host[], now: number): Rollout {
   if (state.probation?.fingerprint === fingerprint) return { ...state.probation, startedAt: now };
   const unfinished = state.rollout ?? state.probation;
@@ -39,30 +39,6 @@ export function beginRollout({ state, fingerprint }: DesiredApp, hosts: readonly
   // A host on trial may look well while the write that restarts it is still on its way.
   const trial = Object.fromEntries(Object.keys(unfinished?.trial ?? {}).map((hostname) => [hostname, now]));
   return { fingerprint, startedAt: now, serving: [...serving], done: 0, progressAt: now, trial };
-}
-
-type FleetFacts = {
-  readonly hosts: readonly Host[];
-  /** What Marathon stores or does calls for a rollout, whatever the tasks run. */
-  readonly due: boolean;
-  /** Another definition than the target, that some host is served by, and whether all have long been. */
-  readonly working?: { readonly descriptor: AppDefinition; readonly everywhere: boolean };
-};
-
-/** Opens a rollout where one is due. Where none is, a definition that is seen working becomes the last good one. */
-export function beginIfDue(desired: DesiredApp, { hosts, due, working }: FleetFacts, context: PlanContext): Decision {
-  const { id, state, target } = desired;
-  const outdated = liveTasksOn(hosts).filter((live) => live.outdated);
-  const expected = isProven(desired) && outdated.every((live) => live.definition);
-  if (due || state.rollout || (outdated.length > 0 && (expected || mayRestart(id, context.policy)))) {
-    // With no daemon, the end of the previous rollout may have passed unseen.
-    const endedUnseen = state.rollout && working?.everywhere && !desired.isUndo && !isProven(desired);
-    const good = endedUnseen ? working.descriptor : (state.good ?? working?.descriptor);
-    return { stateChanges: { good, rollout: beginRollout(desired, hosts, context.now), probation: undefined } };
-  }
-  if (outdated.length === 0) return hosts.some(isUp) ? { stateChanges: { good: target } } : {};
-  const fact = `an abandoned roll has left ${counted(outdated.length, "task")} on an old configuration`;
-  return notice("outdated-tasks", `${fact}; run with --wait --allow-restart ${id} to replace them one by one`);
 }
 
 export function recordStep(desired: DesiredApp, step: RolloutStep, { policy, now }: PlanContext): Decision {
@@ -94,6 +70,6 @@ export function describeStep(
   );
   const [first] = toGo;
   if (!first?.hold || onTrial.length > 0 || !toGo.every((host) => host.hold)) return progress;
-  const fact = `the rollout waits only for ${someOf(toGo.map(({ hostname }) => hostname))}`;
+  const fact = `the rollout waits only for ${someOf(hostnamesOf(toGo))}`;
   return combine(progress, notice("roll-held", `${fact}; on ${first.hostname}, ${first.hold.message}`));
 }

@@ -47,7 +47,7 @@ export function isOnTrial({ trial }: Rollout, hostname: string): boolean {
   return Object.hasOwn(trial, hostname);
 }
 
-/** Trouble this soon after a host was replaced is put down to the release, and not to the agents. */
+/** A failure this soon after a host was replaced is blamed on the release, and not on the agent. */
 export function probationTime(limits: Times): number {
   return limits.canary + limits.deadline;
 }

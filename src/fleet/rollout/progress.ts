@@ -1,6 +1,7 @@
-/** Keeps the rollout's record of which hosts can tell against the release, and since when. */
+/** Keeps the rollout's record of which hosts count against the release if they fail, and since when. */
 
 import { entryOf, type Rollout } from "../model/state.js";
+import { hostnamesOf } from "../placement/hosts.js";
 import { type HostStatus, isOnProbation, isOnTrial, isServed, probationTime, type RolloutInput } from "./model.js";
 
 export function trackProgress(input: RolloutInput): Rollout {
@@ -14,16 +15,16 @@ export function trackProgress(input: RolloutInput): Rollout {
   );
   return {
     ...rollout,
-    serving: toHostnames(serving),
+    serving: hostnamesOf(serving),
     done: hosts.filter(({ updated }) => updated?.condition === "up").length,
     trial: Object.fromEntries(trial),
     failed: isOnProbation(rollout, limits, now)
-      ? [...new Set([...(rollout.failed ?? []), ...toHostnames(failed)])]
+      ? [...new Set([...(rollout.failed ?? []), ...hostnamesOf(failed)])]
       : [],
   };
 }
 
-/** While Mesos's list of agents is incomplete, nothing is learnt about a release, and its time does not run. */
+/** While Mesos's list of agents is incomplete, nothing is learnt about a release, so its deadlines start again. */
 export function restartDeadlines({ rollout, limits, now }: RolloutInput): Rollout {
   const trial = Object.fromEntries(Object.keys(rollout.trial).map((hostname) => [hostname, now]));
   return { ...rollout, trial, progressAt: isOnProbation(rollout, limits, now) ? now : rollout.progressAt };
@@ -31,7 +32,7 @@ export function restartDeadlines({ rollout, limits, now }: RolloutInput): Rollou
 
 export function putOnTrial(replaced: readonly HostStatus[], { rollout, now }: RolloutInput): Rollout {
   const serving = new Set(rollout.serving);
-  const started = toHostnames(replaced).flatMap((hostname) => (serving.has(hostname) ? [[hostname, now]] : []));
+  const started = hostnamesOf(replaced).flatMap((hostname) => (serving.has(hostname) ? [[hostname, now]] : []));
   if (started.length === 0) return rollout;
   return { ...rollout, progressAt: now, trial: { ...Object.fromEntries(started), ...rollout.trial } };
 }
@@ -69,8 +70,4 @@ function staysOnTrial(host: HostStatus, input: RolloutInput): boolean {
 function trialStart(host: HostStatus, { rollout, now }: RolloutInput): number {
   if (host.awaitsLaunch || (host.outdated && !host.updated)) return now;
   return Math.min(entryOf(rollout.trial, host.hostname) ?? now, now);
-}
-
-function toHostnames(hosts: readonly HostStatus[]): string[] {
-  return hosts.map(({ hostname }) => hostname);
 }

@@ -13,18 +13,18 @@ export function activeRestart(desired: DesiredApp): Restart | undefined {
   return activeRollout(desired)?.restart && desired.state.restart;
 }
 
-/** Gives whether a task is one to restart. Tasks are named, and not dated, so that no two clocks have to agree. */
+/** Says whether a task is to be restarted. It goes by task ids, and not by times, so that no clocks have to agree. */
 export function oldTaskRule(restart: Restart | undefined): (taskId: string) => boolean {
   const tasks = new Set(restart?.tasks);
   return (taskId) => tasks.size > 0 && tasks.has(digestOf(taskId));
 }
 
-/** Short, since thousands of these must fit in one ZooKeeper node. */
+/** The digest is short, because thousands of them must fit in one ZooKeeper node. */
 function digestOf(taskId: string): string {
   return createHash("sha256").update(taskId).digest("base64url").slice(0, 10);
 }
 
-/** Takes a requested restart up, opens its rollout once the fleet is not `changing`, and ends it with its last task. */
+/** Notes which tasks to restart, begins the rollout once the fleet is not `changing`, and ends when none is left. */
 export function planRestart(
   fleet: DesiredApp & { readonly hosts: readonly Host[] },
   { changing }: { changing: boolean },

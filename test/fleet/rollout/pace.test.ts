@@ -4,7 +4,7 @@ import type { JsonObject } from "../../../src/descriptor/types.js";
 import type { DesiredApp, PlanContext } from "../../../src/fleet/model/context.js";
 import type { HostCount } from "../../../src/fleet/model/policy.js";
 import { emptyState } from "../../../src/fleet/model/state.js";
-import { maxUnavailable } from "../../../src/fleet/rollout/admission.js";
+import { maxUnavailable } from "../../../src/fleet/rollout/pace.js";
 import { defaultPolicy } from "../../../src/settings/resolve.js";
 import { SERVICE } from "../../support/apps.js";
 

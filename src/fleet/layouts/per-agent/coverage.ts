@@ -1,21 +1,17 @@
 /** Gives each eligible host its app, and takes it from hosts that have left or are blacklisted. */
 
 import type { AppDefinition } from "../../../descriptor/types.js";
-import {
-  lostTasksOn,
-  planDepartures,
-  staleUnreachableTasks,
-  taskIdsOf,
-  unreachableTasksOn,
-} from "../../coverage/departures.js";
-import type { App, Task } from "../../model/cluster.js";
+import { lostTasksOn, planDepartures, staleUnreachableTasks, unreachableTasksOn } from "../../coverage/departures.js";
+import type { App } from "../../model/cluster.js";
 import { type Decision, type PlanContext, putDefinition, writeTo } from "../../model/context.js";
 import { type Host, isExcluded, isUp, isVacant } from "../../placement/hosts.js";
 import { countInstances, scaleUpToSurplus } from "../instance-counts.js";
 import type { Fleet } from "../layout.js";
 import { cancelDeployment, DEPLOYING, isOverdue, lockOn, scaleApp, writeBlocker } from "../pending-writes.js";
-import { removeApp, restartSilent } from "../removal.js";
+import { removeApp, restartSilent, wipeTasks } from "../removal.js";
 import { pinnedApp } from "./pinning.js";
+
+const BACK_WITHOUT_TASK = "the agent is back without it";
 
 /** A host, with the app that is pinned to it. */
 type HostApp = { readonly host: Host; readonly appId: string; readonly app?: App };
@@ -33,8 +29,8 @@ export function planHostApps(fleet: Fleet, hostApps: readonly HostApp[], inForce
     if (hold) return hold;
     if (!app) return isVacant(host) ? createHostApp(fleet, host, inForce) : undefined;
     if (removing && dueHosts.has(host)) {
-      // An agent that is back would get its task at once, only to lose it with the app.
-      if (!host.ineligibleReason) return wipeUnreachable(unreachableTasksOn(host), host, app);
+      // An agent that is back keeps its app. Otherwise it could get a task, and lose it again with the app.
+      if (!host.ineligibleReason) return wipeTasks(app.id, unreachableTasksOn(host), BACK_WITHOUT_TASK);
       return removeApp(app, `${host.hostname} has left the fleet past the grace period`, context);
     }
     if (removing && host.ineligibleReason?.code === "blacklisted" && !isUp(host)) {
@@ -61,16 +57,11 @@ function createHostApp(fleet: Fleet, { hostname }: Host, definition: AppDefiniti
     : writeTo(app.id, { kind: "put", app, force: false }, why);
 }
 
-function wipeUnreachable(inactiveTasks: readonly Task[], host: Host, app: App): Decision {
-  const why = `erase the unreachable task of ${host.hostname}: the agent is back without it`;
-  return writeTo(app.id, { kind: "wipe", taskIds: taskIdsOf(inactiveTasks) }, why);
-}
-
 function maintainHostApp(host: Host, app: App, context: PlanContext): Decision | undefined {
   // Marathon may have launched a successor beside the record, which would keep the host from being updated.
   const stale =
     isUp(host) && !context.incompleteObservation ? unreachableTasksOn(host) : staleUnreachableTasks(host, app, context);
-  if (stale.length > 0) return wipeUnreachable(stale, host, app);
+  if (stale.length > 0) return wipeTasks(app.id, stale, BACK_WITHOUT_TASK);
   const lock = lockOn(app, context);
   if (lock) {
     // Every lock takes one of the cluster's few deployment slots.

@@ -22,22 +22,19 @@ import { countInstances, scaleUpToSurplus } from "../instance-counts.js";
 import type { Fleet, Layout, LayoutPlan, RolloutOrder } from "../layout.js";
 import { cancelDeployment, DEPLOYING, isOverdue, isRetiredButListed, lockOn, writeBlocker } from "../pending-writes.js";
 import { restartSilent } from "../removal.js";
+import { refillQueue, reportSpares, resetDelay, scaleUp } from "./count.js";
+import { neededInstances, type SingleFleet, spareInstances, toSingleFleet } from "./fleet.js";
 import {
   evictBlacklisted,
   makeRoom,
-  refillQueue,
-  reportSpares,
-  resetDelay,
   retireDeparted,
   retireDuplicates,
   retireTasks,
-  scaleUp,
   unwantedTasks,
   wipeOldFailure,
   wipeStale,
   wipeUnkillable,
-} from "./count.js";
-import { neededInstances, type SingleFleet, spareInstances, toSingleFleet } from "./fleet.js";
+} from "./removals.js";
 import { endMarathonRoll, replaceTasks, storeDefinition } from "./replace.js";
 import { risksOf } from "./risks.js";
 
@@ -70,7 +67,7 @@ function plan(base: Fleet, order: RolloutOrder | undefined, context: PlanContext
   return { ...combine(decision, risksOf(fleet, context), { stateChanges: { history } }), spare: spareInstances(fleet) };
 }
 
-/** A fleet that was deleted comes back as it last worked, if the rollout of its target may not begin. */
+/** A fleet that was deleted comes back with its last good definition, unless the rollout of its target may begin. */
 function firstDefinition(desired: DesiredApp): AppDefinition {
   return activeRollout(desired) ? desired.target : (fallbackOf(desired) ?? desired.target);
 }
@@ -104,10 +101,10 @@ function planExistingApp(fleet: SingleFleet, order: RolloutOrder | undefined, co
   const move = nextMove(fleet, order, context);
   if (!hasActions(move)) return combine(move, waiting);
   const forced = move.actions?.[0]?.call.kind === "put";
-  return combine(lock && !forced ? cancelDeployment(app, lock, "another move cannot wait for it") : undefined, move);
+  return combine(lock && !forced ? cancelDeployment(app, lock, "the next change cannot wait for it") : undefined, move);
 }
 
-/** Before 1.8 a cancel empties the queue. A replaced host would lose its place, as would one not yet offered. */
+/** Before 1.8 a cancel empties the queue, which a host needs if it was just replaced or has not been offered yet. */
 function needsQueue(
   { app, needingInstance }: SingleFleet,
   order: RolloutOrder | undefined,
@@ -119,7 +116,7 @@ function needsQueue(
   return app.queue.count > 0 && needingInstance.some(({ hostname }) => !app.queue.declined.has(hostname));
 }
 
-/** At most one move a pass, since each changes the numbers that the next rests on. */
+/** Makes at most one move in a pass, because each changes the numbers that the next one depends on. */
 function nextMove(fleet: SingleFleet, order: RolloutOrder | undefined, context: PlanContext): Decision {
   const { app, hosts, counts } = fleet;
   const reconciling = context.scope === "reconcile";
@@ -138,7 +135,7 @@ function nextMove(fleet: SingleFleet, order: RolloutOrder | undefined, context: 
     () => scaleUpToSurplus(app, counts, neededInstances(fleet)),
     () => wipeStale(fleet, context),
     () => mayRemove && makeRoom(fleet, context),
-    // A host that joins is not to start a definition that is being given up.
+    // This comes before the scale-up, so that a new host does not start a definition that is being given up.
     () => order && !fleet.storesGood && storeDefinition(fleet, order, context),
     () => scaleUp(fleet),
     () =>
@@ -151,7 +148,7 @@ function nextMove(fleet: SingleFleet, order: RolloutOrder | undefined, context: 
   ];
   const decided = reconciling ? [decision] : [];
   for (const rule of rules) {
-    // A move that is held says why, and must not keep the next from being made.
+    // If the guard holds a move, its notice is kept and the next rule is tried.
     const move = guardActions(rule() || undefined, { ...fleet, kind: "fleet" }, context);
     decided.push(move);
     if (hasActions(move)) return combine(...decided);

@@ -24,6 +24,7 @@ import { definitionToSend, strategyThatKeeps } from "../definition.js";
 import { fitsWithinCount } from "../instance-counts.js";
 import { describeUpdate, type RolloutOrder } from "../layout.js";
 import { cancelDeployment, isRetiredButListed, type Lock, lockOn } from "../pending-writes.js";
+import { wipeTasks } from "../removal.js";
 import { neededInstances, runsOnlyOld, type SingleFleet, spareInstances } from "./fleet.js";
 
 /** How long Marathon may take to show that it has ordered a kill. */
@@ -89,7 +90,7 @@ export function replaceTasks(fleet: SingleFleet, order: RolloutOrder, context: P
   return (
     wipeDead(fleet, replace) ??
     stop("retire", superseded) ??
-    // A spare instance takes the place of each.
+    // A spare instance takes the place of each task that is retired.
     stop("retire", outdated.slice(0, spares)) ??
     // From 1.8 on, an instance that is only killed comes back with the definition that it had.
     stop(keepsInstances ? "wipe" : "kill", outdated)
@@ -100,15 +101,10 @@ export function replaceTasks(fleet: SingleFleet, order: RolloutOrder, context: P
 function wipeDead({ id, hosts }: SingleFleet, replace: RolloutOrder["replace"]): Decision | undefined {
   const owners = [...new Set([...replace, ...hosts.filter((host) => !isVacant(host))])];
   const dead = owners.flatMap((host) => host.inactiveTasks.filter((task) => task.state === "dead"));
-  if (dead.length === 0) return undefined;
-  return writeTo(
-    id,
-    { kind: "wipe", taskIds: taskIdsOf(dead) },
-    `remove the dead task of ${formatHostsOf(dead)} from Marathon`,
-  );
+  return wipeTasks(id, dead, "it has ended, and would be started again with its old definition");
 }
 
-/** Ends a roll that Marathon runs for us: one whose cancel was lost, or that was taken over. */
+/** Ends a roll that Marathon is running for the operator, because its cancel was lost or it was taken over. */
 export function endMarathonRoll(fleet: SingleFleet, lock: Lock, { now }: PlanContext): Decision {
   const { app, counts } = fleet;
   const why = "the operator replaces the outdated tasks itself";

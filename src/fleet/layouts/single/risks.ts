@@ -3,7 +3,7 @@
 import { atLeast } from "../../../common/version.js";
 import { traitsOf } from "../../../descriptor/traits.js";
 import { combine, type Decision, notice, type PlanContext } from "../../model/context.js";
-import { maxUnavailable } from "../../rollout/admission.js";
+import { maxUnavailable } from "../../rollout/pace.js";
 import { lockOn } from "../pending-writes.js";
 import type { SingleFleet } from "./fleet.js";
 

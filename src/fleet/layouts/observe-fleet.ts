@@ -1,0 +1,47 @@
+/** Finds a fleet's apps and hosts in the snapshot, in the layout that it is to have and in the other one. */
+
+import { traitsOf } from "../../descriptor/traits.js";
+import type { AppDefinition } from "../../descriptor/types.js";
+import type { App, Task } from "../model/cluster.js";
+import type { DesiredApp, PlanContext } from "../model/context.js";
+import type { AppState } from "../model/state.js";
+import { withDeclinedOffers } from "../placement/declined-offers.js";
+import { evaluateHosts, type Host, type PlannedTasks } from "../placement/hosts.js";
+import { activeRollout } from "../rollout/lifecycle.js";
+import { activeRestart, oldTaskRule } from "../rollout/restart.js";
+import { comparerFor } from "./compare.js";
+import type { Fleet, Layout } from "./layout.js";
+import { LAYOUTS } from "./layouts.js";
+import { type FormerLayout, splitByLayout } from "./migration.js";
+
+export type ObservedFleet = {
+  readonly fleet: Fleet;
+  readonly layout: Layout;
+  /** Unlike the fleet's own list, this includes the hosts that the former layout still serves. */
+  readonly hosts: readonly Host[];
+  readonly formerLayout?: FormerLayout;
+  readonly declined: AppState["declined"];
+  appOn(hostname: string): App | undefined;
+};
+
+export function observeFleet(desired: DesiredApp, plannedTasks: PlannedTasks, context: PlanContext): ObservedFleet {
+  const { id, target } = desired;
+  const traits = traitsOf(target);
+  const layout = LAYOUTS[traits.layout];
+  const former = LAYOUTS[traits.layout === "single" ? "per-agent" : "single"];
+  const apps = layout.appsOf(id, context.marathon);
+  const formerApps = former.appsOf(id, context.marathon);
+  const appOn = (hostname: string) => context.marathon.apps.get(layout.appIdFor(id, hostname));
+
+  const comparer = comparerFor(target, context);
+  const formerIds = new Set(formerApps.map((app) => app.id));
+  const isOld = oldTaskRule(activeRestart(desired));
+  const isCurrent = (definition: AppDefinition, task: Task) =>
+    formerIds.has(definition.id) || (comparer.matches(definition) && !isOld(task.id));
+  const incoming = activeRollout(desired) && traits;
+  const query = { ...layout.query(desired, apps), apps: [...apps, ...formerApps], incoming, plannedTasks, isCurrent };
+  const evaluated = evaluateHosts(query, context);
+  const { hosts, declined } = withDeclinedOffers(evaluated, { ...desired, appOn, comparer }, context.now);
+  const { own, formerLayout } = splitByLayout(hosts, former, formerApps);
+  return { fleet: { ...desired, apps, hosts: own, comparer }, layout, hosts, formerLayout, declined, appOn };
+}
