@@ -182,6 +182,37 @@ const HISTORIES: Record<string, History> = {
       { event: { kind: "mesos-failover", stuckIn: "recover", lasts: 2000 }, traps: [], pause: 220000 },
     ],
   },
+  "an overdue deployment on 1.7 keeps its place in the queue for an agent that is leaving quarantine": {
+    profile: "1.7",
+    layout: "per-agent",
+    seed: 775,
+    agents: 3,
+    service: "shipped",
+    others: ["second"],
+    quarantine: true,
+    maxUnavailable: 1,
+    warm: true,
+    idleDeadline: undefined,
+    steps: [
+      {
+        event: { kind: "flap", host: 2, how: "partition", away: 5000 },
+        traps: [{ kind: "kill", skip: 11, downtime: 200000 }],
+        pause: 220000,
+      },
+      { event: { kind: "edit", fleet: 2, host: 3, what: "restart" }, traps: [], pause: 100000 },
+      { event: { kind: "job", hosts: [5, 0, 2], executorsLast: 10000, lasts: 1800000 }, traps: [], pause: 3000 },
+      {
+        event: { kind: "fail", host: 2, how: "unhealthy", lasts: 900000 },
+        traps: [{ kind: "bad-write", skip: 0, fault: { kind: "html", status: 200, applied: false } }],
+        pause: 600000,
+      },
+      {
+        event: { kind: "fail", host: 4, how: "crash", lasts: 90000 },
+        traps: [{ kind: "kill", skip: 11, downtime: 1000 }],
+        pause: 3000,
+      },
+    ],
+  },
 };
 
 test.for(Object.entries(HISTORIES))("%s", async ([, history]) => {

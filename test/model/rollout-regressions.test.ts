@@ -725,6 +725,121 @@ const HISTORIES: Record<string, History> = {
       },
     ],
   },
+  "a canary stays the only one while its host lists the task of a former agent": {
+    profile: "1.11",
+    layout: "single",
+    seed: 936,
+    agents: 4,
+    service: "shipped",
+    others: [],
+    quarantine: true,
+    maxUnavailable: 2,
+    warm: true,
+    idleDeadline: undefined,
+    steps: [
+      { event: { kind: "join", host: 3, reservation: "published" }, traps: [], pause: 20000 },
+      {
+        event: { kind: "fail", host: 3, how: "crash", lasts: 900000 },
+        traps: [
+          {
+            kind: "race",
+            before: "read",
+            skip: 7,
+            event: { kind: "commit", fleet: 0, host: 4, change: "crashes" },
+            delay: 100,
+          },
+          { kind: "kill", skip: 6, downtime: 20000 },
+        ],
+        pause: 3000,
+      },
+      {
+        event: { kind: "rebirth", host: 4, reservation: "none" },
+        traps: [
+          {
+            kind: "race",
+            before: "read",
+            skip: 15,
+            event: { kind: "rebirth", host: 0, reservation: "published" },
+            delay: 9000,
+          },
+        ],
+        pause: 220000,
+      },
+    ],
+  },
+  "a canary that its health check killed has failed, although an old instance took its place": {
+    profile: "1.11",
+    layout: "single",
+    seed: 261,
+    agents: 5,
+    service: "recipe",
+    others: ["second", "cleaner"],
+    quarantine: true,
+    maxUnavailable: 1,
+    warm: true,
+    idleDeadline: undefined,
+    steps: [
+      { event: { kind: "plain", change: "recount" }, traps: [], pause: 600000 },
+      { event: { kind: "commit", fleet: 0, host: 2, change: "never-listens" }, traps: [], pause: 60000 },
+      {
+        event: { kind: "edit", fleet: 1, host: 1, what: "kill-task" },
+        traps: [
+          { kind: "bad-write", skip: 0, fault: { kind: "late", after: 30000 } },
+          {
+            kind: "race",
+            before: "write",
+            skip: 16,
+            event: { kind: "edit", fleet: 2, host: 4, what: "kill-task" },
+            delay: 2000,
+          },
+        ],
+        pause: 100000,
+      },
+      { event: { kind: "fail", host: 2, how: "crash", lasts: 900000 }, traps: [], pause: 600000 },
+      { event: { kind: "job", hosts: [0], executorsLast: 1800000, lasts: 600000 }, traps: [], pause: 20000 },
+    ],
+  },
+  "a definition is not sent while the only host that it does not exclude is out of service": {
+    profile: "1.7",
+    layout: "per-agent",
+    seed: 490,
+    agents: 2,
+    service: "shipped",
+    others: [],
+    quarantine: false,
+    maxUnavailable: 1,
+    warm: true,
+    idleDeadline: undefined,
+    steps: [
+      { event: { kind: "commit", fleet: 1, host: 5, change: "exclude-host" }, traps: [], pause: 8000 },
+      {
+        event: { kind: "deactivate", host: 2 },
+        traps: [
+          {
+            kind: "race",
+            before: "read",
+            skip: 6,
+            event: { kind: "flap", host: 2, how: "crash", away: 400000 },
+            delay: 100,
+          },
+        ],
+        pause: 1000,
+      },
+      {
+        event: { kind: "job", hosts: [4], executorsLast: 1800000, lasts: 1800000 },
+        traps: [
+          {
+            kind: "race",
+            before: "read",
+            skip: 8,
+            event: { kind: "commit", fleet: 1, host: 3, change: "too-large" },
+            delay: 0,
+          },
+        ],
+        pause: 100000,
+      },
+    ],
+  },
 };
 
 test.for(Object.entries(HISTORIES))("%s", async ([, history]) => {

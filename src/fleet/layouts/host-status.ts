@@ -4,7 +4,7 @@ import { traitsOf } from "../../descriptor/traits.js";
 import { unreachableTasksOn } from "../coverage/departures.js";
 import { type LiveTask, MIN_UPTIME_WITHOUT_CHECK } from "../coverage/health.js";
 import { describeTaskEnd, failedTasks } from "../coverage/task-failures.js";
-import type { App, TaskEvent } from "../model/cluster.js";
+import type { App, Task, TaskEvent } from "../model/cluster.js";
 import { definitionAt } from "../model/cluster.js";
 import type { PlanContext } from "../model/context.js";
 import type { Reason } from "../model/report.js";
@@ -38,7 +38,10 @@ export function hostStatuses(fleet: Fleet, layout: Layout, rollout: Rollout, con
     const live = host.live.filter(({ app, task }) => app.instances > 0 && !isRetiredButListed(task, context));
     const [updated, running] = [live.find((each) => !each.outdated), live.find((each) => each.outdated)];
     const outdated = running ?? (app && outdatedLaunch(fleet, { host, app, served: updated !== undefined }));
-    const lost = live.length === 0 && unreachableTasksOn(host).length > 0;
+    const unreachable = live.length === 0 ? unreachableTasksOn(host) : [];
+    const lost = unreachable.some((task) => !isOfFormerAgent(task, host));
+    // The task of a former agent is about to be removed from Marathon, and the host can be replaced after that.
+    const isChanging = mayServe(running) || (unreachable.length > 0 && !lost) || writeBlocker(appId, context);
     return {
       hostname,
       updated: updated && { condition: updated.condition, age: now - (updated.task.startedAt ?? now) },
@@ -51,12 +54,16 @@ export function hostStatuses(fleet: Fleet, layout: Layout, rollout: Rollout, con
       // A task that was just stopped may still hold its port.
       setAside: lost || (ineligibleReason !== undefined && ineligibleReason.code !== "in-use"),
       flaky: entryOf(state.hosts, hostname)?.failures.some(({ counted }) => counted),
-      unsettled: mayServe(running) || now < (rollout.notBefore ?? 0) || writeBlocker(appId, context) !== undefined,
+      unsettled: Boolean(isChanging) || now < (rollout.notBefore ?? 0),
       awaitsLaunch:
         live.length === 0 && !failures.has(hostname) && (!app?.queue.count || ineligibleReason !== undefined),
     };
   };
   return fleet.hosts.filter((host) => !isExcluded(host)).map(statusOf);
+}
+
+function isOfFormerAgent({ agentId }: Task, { agents }: Host): boolean {
+  return agents.some(({ active }) => active) && agents.every(({ id }) => id !== agentId);
 }
 
 /** Says why a host's outdated task has to stay for now, if it has to. */

@@ -1,6 +1,7 @@
 /** The record of our own writes: which may still land, and which deployments they started. */
 
 import { MINUTE, SECOND } from "../../common/units.js";
+import { atLeast } from "../../common/version.js";
 import { asObjects } from "../../descriptor/json.js";
 import { traitsOf } from "../../descriptor/traits.js";
 import { isLive } from "../coverage/health.js";
@@ -8,6 +9,7 @@ import type { Action, WriteOutcome } from "../model/action.js";
 import type { App, Deployment, MarathonState, Task } from "../model/cluster.js";
 import { type Decision, notice, type PlanContext, writeTo } from "../model/context.js";
 import { entryOf, type Intent, type OwnDeployment, omitKey, type State } from "../model/state.js";
+import type { Host } from "../placement/hosts.js";
 import { type CompareContext, differencesFrom } from "./compare.js";
 
 /** A write that has shown no effect for this long is taken not to have happened. */
@@ -169,6 +171,13 @@ export const DEPLOYING = notice("deploying", "waiting for tasks to start or stop
 
 export function isOverdue(lock: Lock, now: number): boolean {
   return lock.own !== undefined && now - lock.own.at >= SCALE_DEADLINE;
+}
+
+/** Whether a cancel, which empties the queue before 1.8, would keep a host waiting that has not been offered yet. */
+export function awaitsOffer(app: App, hosts: readonly Pick<Host, "hostname">[], context: PlanContext): boolean {
+  const { marathon, policy, now } = context;
+  if (atLeast(marathon.version, 1, 8) || now - app.version >= policy.rollout.deadline) return false;
+  return app.queue.count > 0 && hosts.some(({ hostname }) => !app.queue.declined.has(hostname));
 }
 
 export function cancelDeployment(app: App, lock: Lock, why: string): Decision {

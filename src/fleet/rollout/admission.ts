@@ -53,7 +53,8 @@ export function checkAdmission(fleet: DesiredApp, apps: readonly App[], context:
     const fact = `the new definition could not be placed on ${someOf(hostnamesOf(tooSmall))}`;
     return notice("roll-refused", `${fact}: ${tooSmall[0].ineligibleReason?.message}`);
   }
-  if (fitsNowhere && !serving.some(isExcluded)) {
+  const excludesEveryHost = serving.length > 0 && hosts.every(isExcluded);
+  if (fitsNowhere && !excludesEveryHost) {
     const [first] = serving;
     const example = first ? `; on ${first.hostname}, ${first.ineligibleReason?.message}` : "";
     return notice("roll-held", `the rollout starts once an agent can take a task, which shows that it fits${example}`);

@@ -5,23 +5,31 @@ import { hostnamesOf } from "../placement/hosts.js";
 import { type HostStatus, isOnProbation, isOnTrial, isServed, probationTime, type RolloutInput } from "./model.js";
 
 export function trackProgress(input: RolloutInput): Rollout {
-  const { hosts, rollout, limits, now } = input;
+  const { hosts, rollout } = input;
   const serving = hosts.filter(servingRule(input));
   const trial = serving.flatMap((host) =>
     staysOnTrial(host, input) ? [[host.hostname, trialStart(host, input)] as const] : [],
-  );
-  const failed = serving.filter(
-    ({ failure, setAside }) => failure && now - failure.at < probationTime(limits) && !setAside,
   );
   return {
     ...rollout,
     serving: hostnamesOf(serving),
     done: hosts.filter(({ updated }) => updated?.condition === "up").length,
     trial: Object.fromEntries(trial),
-    failed: isOnProbation(rollout, limits, now)
-      ? [...new Set([...(rollout.failed ?? []), ...hostnamesOf(failed)])]
-      : [],
+    failed: failedHosts(serving, input),
   };
+}
+
+function failedHosts(serving: readonly HostStatus[], { rollout, proven, limits, now }: RolloutInput): string[] {
+  const before = new Set(rollout.failed);
+  // Marathon records no failure when Mesos's health check kills a task, so a canary that fails its check is noted.
+  const isFailingCanary = ({ hostname, updated }: HostStatus) =>
+    updated?.condition === "failing" || (before.has(hostname) && updated?.condition !== "up");
+  if (!proven) return hostnamesOf(serving.filter((host) => !host.setAside && isFailingCanary(host)));
+  if (!isOnProbation(rollout, limits, now)) return [];
+  const failed = serving.filter(
+    ({ failure, setAside }) => failure && now - failure.at < probationTime(limits) && !setAside,
+  );
+  return [...new Set([...before, ...hostnamesOf(failed)])];
 }
 
 /** While Mesos's list of agents is incomplete, nothing is learnt about a release, so its deadlines start again. */

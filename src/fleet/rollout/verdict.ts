@@ -17,11 +17,19 @@ export function canaryPassed({ hosts, limits }: RolloutInput): boolean {
 export function whyFailed(input: RolloutInput): string | undefined {
   const serving = new Set(input.rollout.serving);
   const counting = input.hosts.filter((host) => serving.has(host.hostname) && !host.setAside);
-  const crashed = input.proven ? undefined : counting.find((host) => host.failure);
-  const failedHost = crashed ?? counting.find((host) => missedDeadline(host, input));
-  if (!failedHost) return input.proven ? failedOnSeveral(counting, input) : undefined;
-  const failure = failedHost.failure?.message ?? `was not healthy within ${formatDuration(input.limits.deadline)}`;
-  return `its task on ${failedHost.hostname} ${failure}`;
+  const explain = (host: HostStatus | undefined, fallback: string) =>
+    host && `its task on ${host.hostname} ${host.failure?.message ?? fallback}`;
+  const crashed = input.proven ? undefined : counting.find((host) => host.failure || endedUnhealthy(host, input));
+  const late = counting.find((host) => missedDeadline(host, input));
+  return (
+    explain(crashed, "ended after it had failed its health check") ??
+    explain(late, `was not healthy within ${formatDuration(input.limits.deadline)}`) ??
+    (input.proven ? failedOnSeveral(counting, input) : undefined)
+  );
+}
+
+function endedUnhealthy({ hostname, updated }: HostStatus, { rollout }: RolloutInput): boolean {
+  return updated?.condition !== "failing" && (rollout.failed ?? []).includes(hostname);
 }
 
 function missedDeadline({ hostname, updated }: HostStatus, input: RolloutInput): boolean {

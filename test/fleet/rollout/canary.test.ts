@@ -115,6 +115,17 @@ describe("a canary fails, and no other host is touched", () =>
       "when a new agent is the only one left to try it",
       [...canaryOnA({}), ["1m", { a: UNREACHABLE, b: CRASHED }, "failed: its task on b exited"]],
     ],
+    ...Object.entries({ queued: QUEUED, starting: STARTING, "replaced by an old one": OLD }).map(
+      ([state, a]) =>
+        [
+          `when its task has failed its health check, and the next is ${state}`,
+          [
+            ["0s", all("a b", OLD), "replace a"],
+            ["3m", { a: UNHEALTHY }, "wait"],
+            ["4m", { a }, "failed: its task on a ended after it had failed its health check"],
+          ],
+        ] as const,
+    ),
     ["in a fleet of one", [...canaryOnA({}), ["70s", { a: CRASHED }, "failed: its task on a exited"]]],
     ...Object.entries({ queued: QUEUED, starting: STARTING, unhealthy: UNHEALTHY }).map(
       ([state, a]) =>

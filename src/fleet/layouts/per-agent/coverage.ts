@@ -1,13 +1,23 @@
 /** Gives each eligible host its app, and takes it from hosts that have left or are blacklisted. */
 
-import type { AppDefinition } from "../../../descriptor/types.js";
+import { traitsOf } from "../../../descriptor/traits.js";
 import { lostTasksOn, planDepartures, staleUnreachableTasks, unreachableTasksOn } from "../../coverage/departures.js";
 import type { App } from "../../model/cluster.js";
 import { type Decision, type PlanContext, putDefinition, writeTo } from "../../model/context.js";
+import { exclusionRule } from "../../placement/eligibility.js";
 import { type Host, isExcluded, isUp, isVacant } from "../../placement/hosts.js";
+import { fallbackOf } from "../../rollout/lifecycle.js";
 import { countInstances, scaleUpToSurplus } from "../instance-counts.js";
 import type { Fleet } from "../layout.js";
-import { cancelDeployment, DEPLOYING, isOverdue, lockOn, scaleApp, writeBlocker } from "../pending-writes.js";
+import {
+  awaitsOffer,
+  cancelDeployment,
+  DEPLOYING,
+  isOverdue,
+  lockOn,
+  scaleApp,
+  writeBlocker,
+} from "../pending-writes.js";
 import { removeApp, restartSilent, wipeTasks } from "../removal.js";
 import { pinnedApp } from "./pinning.js";
 
@@ -16,8 +26,7 @@ const BACK_WITHOUT_TASK = "the agent is back without it";
 /** A host, with the app that is pinned to it. */
 type HostApp = { readonly host: Host; readonly appId: string; readonly app?: App };
 
-/** `inForce` is the definition that a new host gets. */
-export function planHostApps(fleet: Fleet, hostApps: readonly HostApp[], inForce: AppDefinition, context: PlanContext) {
+export function planHostApps(fleet: Fleet, hostApps: readonly HostApp[], context: PlanContext) {
   const withApp = hostApps.filter(({ app }) => app);
   const leaving = withApp.flatMap(({ host, app }) => (app && isLeaving(host, app) ? host : []));
   const { due, decision } = planDepartures({ leaving, size: withApp.length }, fleet, context);
@@ -27,7 +36,7 @@ export function planHostApps(fleet: Fleet, hostApps: readonly HostApp[], inForce
   const moves = hostApps.map(({ host, appId, app }): Decision | undefined => {
     const hold = writeBlocker(appId, context);
     if (hold) return hold;
-    if (!app) return isVacant(host) ? createHostApp(fleet, host, inForce) : undefined;
+    if (!app) return isVacant(host) ? createHostApp(fleet, host, context) : undefined;
     if (removing && dueHosts.has(host)) {
       // An agent that is back keeps its app. Otherwise it could get a task, and lose it again with the app.
       if (!host.ineligibleReason) return wipeTasks(app.id, unreachableTasksOn(host), BACK_WITHOUT_TASK);
@@ -49,7 +58,10 @@ function isLeaving(host: Host, app: App): boolean {
   );
 }
 
-function createHostApp(fleet: Fleet, { hostname }: Host, definition: AppDefinition): Decision {
+/** Until a canary has passed, a new host gets the last good definition, unless that definition excludes it. */
+function createHostApp(fleet: Fleet, { hostname, agents }: Host, context: PlanContext): Decision {
+  const fallback = fallbackOf(fleet);
+  const definition = fallback && !agents.every(exclusionRule(traitsOf(fallback), context)) ? fallback : fleet.target;
   const app = pinnedApp(definition, hostname, 1);
   const why = `create an app to cover ${hostname}`;
   return definition === fleet.target
@@ -67,8 +79,8 @@ function maintainHostApp(host: Host, app: App, context: PlanContext): Decision |
     // Every lock takes one of the cluster's few deployment slots.
     const cannotFinish =
       host.ineligibleReason !== undefined && host.ineligibleReason.code !== "in-use" && host.live.length === 0;
-    if (cannotFinish || isOverdue(lock, context.now))
-      return cancelDeployment(app, lock, "it is not going to finish soon");
+    const isStuck = isOverdue(lock, context.now) && !(isVacant(host) && awaitsOffer(app, [host], context));
+    if (cannotFinish || isStuck) return cancelDeployment(app, lock, "it is not going to finish soon");
     return DEPLOYING;
   }
   if (app.instances > 0) return scaleUpToSurplus(app, countInstances(app, context.marathon));

@@ -1,9 +1,8 @@
 /** A fleet as one pinned Marathon app for each host. */
 
 import { atLeast } from "../../../common/version.js";
-import { jsonEquals } from "../../../descriptor/json.js";
 import { traitsOf } from "../../../descriptor/traits.js";
-import type { AppDefinition } from "../../../descriptor/types.js";
+import type { Traits } from "../../../descriptor/types.js";
 import type { Action } from "../../model/action.js";
 import {
   combine,
@@ -35,19 +34,17 @@ export const perAgent: Layout = {
   appIdFor: pinnedId,
   descriptorOf: unpin,
   query: (desired, apps) => ({
-    traits: traitsOf(definitionForNewHosts(desired)),
+    traits: traitsForNewHosts(desired),
     hostnames: apps.flatMap(({ definition }) => pinOf(definition) ?? []),
   }),
   plan,
   release: ({ live: [live] }, context) => live && removeApp(live.app, "its host moves to the single app", context),
 };
 
-/** What a new host gets: the last good definition, until a canary has proved the target. */
-function definitionForNewHosts(desired: DesiredApp): AppDefinition {
-  const { target } = desired;
-  const fallback = fallbackOf(desired) ?? target;
-  // The only hosts that can try new constraints may be those that the old ones exclude.
-  return activeRollout(desired) && !jsonEquals(fallback.constraints, target.constraints) ? target : fallback;
+/** New hosts get the last good definition, but they belong to the fleet as soon as the rollout's constraints say so. */
+function traitsForNewHosts(desired: DesiredApp): Traits {
+  const traits = traitsOf(fallbackOf(desired) ?? desired.target);
+  return activeRollout(desired) ? { ...traits, constraints: traitsOf(desired.target).constraints } : traits;
 }
 
 function plan(fleet: Fleet, order: RolloutOrder | undefined, context: PlanContext): LayoutPlan {
@@ -58,7 +55,7 @@ function plan(fleet: Fleet, order: RolloutOrder | undefined, context: PlanContex
     const appId = pinnedId(fleet.id, host.hostname);
     return { host, appId, app: context.marathon.apps.get(appId) };
   });
-  const { moves, decision } = planHostApps(fleet, hostApps, definitionForNewHosts(fleet), context);
+  const { moves, decision } = planHostApps(fleet, hostApps, context);
   const previewing = order !== undefined && needsPreview(fleet, order, context);
   const preview = planPreview(fleet, { wanted: previewing }, context);
   const updates = order && !previewing ? order.replace.map((host) => updateHostApp(fleet, host, order, context)) : [];

@@ -1,7 +1,6 @@
 /** A fleet as one Marathon app with `["hostname", "UNIQUE"]`, as in the published recipe. */
 
 import { counted } from "../../../common/text.js";
-import { atLeast } from "../../../common/version.js";
 import { hasPersistentVolume, traitsOf } from "../../../descriptor/traits.js";
 import type { AppDefinition } from "../../../descriptor/types.js";
 import { planDepartures } from "../../coverage/departures.js";
@@ -20,7 +19,15 @@ import { guardActions } from "../../safety/guard.js";
 import { asDescriptor, definitionToSend, strategyThatKeeps } from "../definition.js";
 import { countInstances, scaleUpToSurplus } from "../instance-counts.js";
 import type { Fleet, Layout, LayoutPlan, RolloutOrder } from "../layout.js";
-import { cancelDeployment, DEPLOYING, isOverdue, isRetiredButListed, lockOn, writeBlocker } from "../pending-writes.js";
+import {
+  awaitsOffer,
+  cancelDeployment,
+  DEPLOYING,
+  isOverdue,
+  isRetiredButListed,
+  lockOn,
+  writeBlocker,
+} from "../pending-writes.js";
 import { restartSilent } from "../removal.js";
 import { refillQueue, reportSpares, resetDelay, scaleUp } from "./count.js";
 import { neededInstances, type SingleFleet, spareInstances, toSingleFleet } from "./fleet.js";
@@ -104,16 +111,13 @@ function planExistingApp(fleet: SingleFleet, order: RolloutOrder | undefined, co
   return combine(lock && !forced ? cancelDeployment(app, lock, "the next change cannot wait for it") : undefined, move);
 }
 
-/** Before 1.8 a cancel empties the queue, which a host needs if it was just replaced or has not been offered yet. */
+/** Before 1.8 a cancel empties the queue, where a host that was just replaced has its new task. */
 function needsQueue(
   { app, needingInstance }: SingleFleet,
   order: RolloutOrder | undefined,
   context: PlanContext,
 ): boolean {
-  if (order) return needingInstance.length > 0;
-  if (atLeast(context.marathon.version, 1, 8) || context.now - app.version >= context.policy.rollout.deadline)
-    return false;
-  return app.queue.count > 0 && needingInstance.some(({ hostname }) => !app.queue.declined.has(hostname));
+  return order ? needingInstance.length > 0 : awaitsOffer(app, needingInstance, context);
 }
 
 /** Makes at most one move in a pass, because each changes the numbers that the next one depends on. */
