@@ -83,7 +83,8 @@ function planOrThrow(descriptor: Descriptor, plannedTasks: PlannedTasks, context
     report: {
       id: app.id,
       file,
-      converged: isSettled && !refusal,
+      // While agents have not reported to Mesos, Marathon may list tasks that have ended.
+      converged: isSettled && !refusal && !context.incompleteObservation,
       changes,
       notices,
       fleet: fleet?.coverage,

@@ -213,6 +213,22 @@ const HISTORIES: Record<string, History> = {
       },
     ],
   },
+  "no app is called converged while its agents have not reported to a new master": {
+    profile: "1.7",
+    layout: "single",
+    seed: 111,
+    agents: 1,
+    service: "shipped",
+    others: ["plain"],
+    quarantine: true,
+    maxUnavailable: 2,
+    idleDeadline: 300000,
+    warm: true,
+    steps: [
+      { event: { kind: "mesos-failover", stuckIn: "recover", lasts: 300000 }, traps: [], pause: 60000 },
+      { event: { kind: "fail", host: 4, how: "crash", lasts: 2000 }, traps: [], pause: 1000 },
+    ],
+  },
 };
 
 test.for(Object.entries(HISTORIES))("%s", async ([, history]) => {

@@ -840,6 +840,23 @@ const HISTORIES: Record<string, History> = {
       },
     ],
   },
+  "a host's app that somebody edited is put right, although its task never got the edit": {
+    profile: "1.11",
+    layout: "per-agent",
+    seed: 850,
+    agents: 1,
+    service: "shipped",
+    others: [],
+    quarantine: false,
+    maxUnavailable: 1,
+    idleDeadline: 300000,
+    warm: true,
+    steps: [
+      { event: { kind: "edit", fleet: 0, host: 0, what: "scale-up" }, traps: [], pause: 600000 },
+      { event: { kind: "edit", fleet: 2, host: 3, what: "cancel" }, traps: [], pause: 8000 },
+      { event: { kind: "edit", fleet: 0, host: 0, what: "env" }, traps: [], pause: 1000 },
+    ],
+  },
 };
 
 test.for(Object.entries(HISTORIES))("%s", async ([, history]) => {

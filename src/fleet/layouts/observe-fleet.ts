@@ -36,8 +36,11 @@ export function observeFleet(desired: DesiredApp, plannedTasks: PlannedTasks, co
   const comparer = comparerFor(target, context);
   const formerIds = new Set(formerApps.map((app) => app.id));
   const isOld = oldTaskRule(activeRestart(desired));
+  // A host's own app cannot be given the target without a restart, so its task is outdated with it.
+  const isAppCurrent = (appId: string) =>
+    appId === id || comparer.matches(context.marathon.apps.get(appId)?.definition);
   const isCurrent = (definition: AppDefinition, task: Task) =>
-    formerIds.has(definition.id) || (comparer.matches(definition) && !isOld(task.id));
+    formerIds.has(definition.id) || (comparer.matches(definition) && isAppCurrent(definition.id) && !isOld(task.id));
   const incoming = activeRollout(desired) && traits;
   const query = { ...layout.query(desired, apps), apps: [...apps, ...formerApps], incoming, plannedTasks, isCurrent };
   const evaluated = evaluateHosts(query, context);

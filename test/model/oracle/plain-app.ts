@@ -28,7 +28,10 @@ export function judgePlainWrite(evidence: Evidence, sent: Sent, app: ListedApp |
   forbid(2, "a count was sent that nobody asked for", isInForce && instances !== wanted);
   if (request.method === "PATCH") return;
   const [release, running] = [marksOf(env).release, marksOf(app.env).release];
-  forbid(4, "a misspelt key was applied", Number.isNaN(release) && !Number.isNaN(running));
+  // A new app has nothing to lose, so it is created as it is written, and an undo may go back to that.
+  const hasRun = [...evidence.world.taskRecords.values()].some(({ marks }) => Number.isNaN(marks.release));
+  const isUndo = hasRun && !isInForce && head.flaw !== "misspelt";
+  forbid(4, "a misspelt key was applied", Number.isNaN(release) && !Number.isNaN(running) && !isUndo);
   forbid(2, "a plain app was restarted with no change", release === running);
   forbid(2, "a sound release was taken back", isInForce && release !== head.release);
 }
