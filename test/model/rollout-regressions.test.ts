@@ -857,6 +857,47 @@ const HISTORIES: Record<string, History> = {
       { event: { kind: "edit", fleet: 0, host: 0, what: "env" }, traps: [], pause: 1000 },
     ],
   },
+  "hosts whose tasks have never listened are repaired, although no pass sees their health check fail": {
+    profile: "1.11",
+    layout: "per-agent",
+    seed: 373,
+    agents: 3,
+    service: "recipe",
+    others: [],
+    quarantine: false,
+    maxUnavailable: 1,
+    warm: false,
+    idleDeadline: undefined,
+    steps: [
+      { event: { kind: "commit", fleet: 1, host: 3, change: "never-listens" }, traps: [], pause: 20000 },
+      {
+        event: { kind: "mesos-failover", stuckIn: "noLeader", lasts: 30000 },
+        traps: [{ kind: "kill", skip: 2, downtime: 1000 }],
+        pause: 220000,
+      },
+      {
+        event: { kind: "join", host: 2, reservation: "published" },
+        traps: [
+          { kind: "kill", skip: 3, downtime: 1000 },
+          { kind: "kill", skip: 4, downtime: 200000 },
+        ],
+        pause: 20000,
+      },
+      {
+        event: { kind: "commit", fleet: 0, host: 5, change: "exclude-host" },
+        traps: [
+          {
+            kind: "race",
+            before: "read",
+            skip: 3,
+            event: { kind: "flap", host: 1, how: "crash", away: 210000 },
+            delay: 0,
+          },
+        ],
+        pause: 0,
+      },
+    ],
+  },
 };
 
 test.for(Object.entries(HISTORIES))("%s", async ([, history]) => {

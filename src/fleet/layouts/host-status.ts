@@ -22,12 +22,14 @@ export function hostStatuses(fleet: Fleet, layout: Layout, rollout: Rollout, con
   const trusted = [fleet.state.good, rollout.previous].flatMap((each) => (each ? comparerFor(each, context) : []));
   const failures = failuresOfTarget(fleet, rollout, context);
   const holdOn = holdRule(fleet, rollout, context);
+  const serving = new Set(rollout.serving);
 
   // A task with no health result may be serving: it is too young, or a new leader has lost its result.
   const mayServe = (live: LiveTask | undefined) => {
     if (live?.condition !== "starting") return false;
     const isYoung = now - (live.task.startedAt ?? now) < MIN_UPTIME_WITHOUT_CHECK;
-    return !isOnTrial(rollout, live.task.hostname) || (isYoung && !fleet.isUndo);
+    const { hostname } = live.task;
+    return isOnTrial(rollout, hostname) ? isYoung && !fleet.isUndo : isYoung || serving.has(hostname);
   };
 
   const statusOf = (host: Host): HostStatus => {
