@@ -5,7 +5,7 @@ import { createCleanCommand } from "./clean.js";
 declare const VERSION: string;
 
 /** Replaces `program.ts` in the bundled cleaner, where the word `clean` may be left out. */
-export function createProgram(): Command {
+export function createCleanerProgram(): Command {
   const program = new Command("shuffle-cleaner").version(VERSION).helpOption(false).enablePositionalOptions();
   const clean = createCleanCommand();
   for (const command of [program, clean]) command.exitOverride().configureOutput({ outputError: () => undefined });

@@ -31,7 +31,7 @@ export function createStatusCommand(): Command {
       const probeResults = settings.probe ? await prober.round(snapshot, at, signal) : undefined;
       const drivers = settings.drivers ? await readDrivers(operator, snapshot) : undefined;
       signal.throwIfAborted();
-      const probed = probeResults ? plan({ ...snapshot, silent: probeResults.silent }, at) : initialPlan;
+      const probed = probeResults ? plan({ ...snapshot, unanswered: probeResults.unanswered }, at) : initialPlan;
 
       const report = withCheckResults(probed.report, probeResults, drivers);
       if (settings.json) printJson(report);

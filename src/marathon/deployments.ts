@@ -15,7 +15,7 @@ export const Steps = z.array(
 );
 
 const Deployments = z.array(z.looseObject({ affectedApps: z.array(z.string()) }));
-const Plan = z.object({ id: z.string().min(1), version: Timestamp, steps: Steps });
+const DeploymentPlan = z.object({ id: z.string().min(1), version: Timestamp, steps: Steps });
 
 /** From `/v2/deployments`. Only those that touch a wanted app are read in full. */
 export function parseDeployments(body: unknown, wanted: (appId: string) => boolean): RunningDeployments {
@@ -24,7 +24,7 @@ export function parseDeployments(body: unknown, wanted: (appId: string) => boole
   for (const [index, deployment] of deployments.entries()) {
     const appIds = deployment.affectedApps.filter((appId) => wanted(appId));
     if (appIds.length === 0) continue;
-    const { id, version, steps } = parsePart(Plan, deployment, [index]);
+    const { id, version, steps } = parsePart(DeploymentPlan, deployment, [index]);
     const actions = actionsOf(steps);
     for (const appId of appIds) {
       byApp.set(appId, [...(byApp.get(appId) ?? []), { id, version, action: actions.get(appId) ?? "scale" }]);

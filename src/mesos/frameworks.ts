@@ -2,7 +2,7 @@ import { z } from "zod";
 import { SECOND } from "../common/units.js";
 import type { Framework, FrameworkTask } from "../fleet/model/cluster.js";
 
-const Task = z.object({
+const MesosTask = z.object({
   id: z.string(),
   slave_id: z.string(),
   state: z.string(),
@@ -16,9 +16,9 @@ const Frameworks = z.object({
       name: z.string(),
       active: z.boolean(),
       connected: z.boolean().optional(),
-      tasks: z.array(Task),
-      unreachable_tasks: z.array(Task).default([]),
-      completed_tasks: z.array(Task),
+      tasks: z.array(MesosTask),
+      unreachable_tasks: z.array(MesosTask).default([]),
+      completed_tasks: z.array(MesosTask),
     }),
   ),
   completed_frameworks: z.array(z.object({ completed_tasks: z.array(z.unknown()).default([]) })).default([]),
@@ -51,7 +51,7 @@ export function listsAsEnded(body: unknown, frameworkId: string): boolean {
   return completed_frameworks.some(isIt) && !frameworks.some(isIt);
 }
 
-function taskOf({ id, slave_id, state, statuses }: z.infer<typeof Task>): FrameworkTask {
+function taskOf({ id, slave_id, state, statuses }: z.infer<typeof MesosTask>): FrameworkTask {
   const times = statuses.flatMap(({ timestamp }) => (timestamp === undefined ? [] : [Math.round(timestamp * SECOND)]));
   return { id, agentId: slave_id, mesosState: state, firstSeenAt: times[0], lastSeenAt: times.at(-1) };
 }

@@ -108,8 +108,8 @@ export class Daemon {
     this.#feed.start();
     const reading = await this.#readSource();
     const events = this.#feed.pending();
-    const silent = this.#probes.latest?.silent;
-    const pass = await tryPass(operator, { scope: "reconcile", reading, events, silent, signal });
+    const unanswered = this.#probes.latest?.unanswered;
+    const pass = await tryPass(operator, { scope: "reconcile", reading, events, unanswered, signal });
     if ("holder" in pass) return { kind: "locked", holder: pass.holder };
 
     this.#feed.forget(events);
@@ -135,7 +135,7 @@ export class Daemon {
   #runPeriodicTasks({ snapshot, plan }: Pass): void {
     const { operator, driversInterval, signal } = this.#options;
     const prober = this.#prober;
-    const triggerIfUnanswered = ({ silent }: ProbeRound) => silent.size > 0 && this.#trigger.fire();
+    const triggerIfUnanswered = ({ unanswered }: ProbeRound) => unanswered.size > 0 && this.#trigger.fire();
     if (prober) this.#probes.runIfDue(() => prober.round(snapshot, plan.report.at, signal), triggerIfUnanswered);
     if (driversInterval !== undefined) this.#drivers.runIfDue(() => readDrivers(operator, snapshot));
   }

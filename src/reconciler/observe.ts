@@ -30,7 +30,7 @@ export type PassInput = {
   readonly scope: Snapshot["scope"];
   readonly reading: SourceReading;
   readonly events?: readonly TaskEvent[];
-  readonly silent?: Snapshot["silent"];
+  readonly unanswered?: Snapshot["unanswered"];
   /** Stops the pass before its next write. */
   readonly signal?: AbortSignal;
 };
@@ -59,7 +59,7 @@ export async function observeAndPlan(operator: Operator, input: PassInput): Prom
 /** `at` is taken before Marathon is read, so that a write that arrives during a slow read is not taken for lost. */
 async function observe(
   operator: Operator,
-  { scope, reading, events = [], silent = new Map() }: PassInput,
+  { scope, reading, events = [], unanswered = new Map() }: PassInput,
 ): Promise<{ snapshot: Snapshot; at: number }> {
   const { policy, store } = operator;
   const stored = await store.read();
@@ -104,7 +104,7 @@ async function observe(
     mesos,
     marathon,
     events,
-    silent,
+    unanswered,
     state: { ...stored, cluster, revision },
   };
   return { snapshot, at };

@@ -13,7 +13,7 @@ const CONCURRENCY = 64;
 /** Some services log a stack trace for every probe, so they are probed only this often. */
 const NOISY_INTERVAL = 15 * MINUTE;
 
-export type ProbeRound = { readonly silent: Snapshot["silent"]; readonly notices: readonly Notice[] };
+export type ProbeRound = { readonly unanswered: Snapshot["unanswered"]; readonly notices: readonly Notice[] };
 
 type ProbeRecord = { readonly at: number; readonly noisy: boolean; readonly misses: number; readonly message?: string };
 
@@ -57,14 +57,14 @@ export class Prober {
     const missed = [...this.#records].filter(([, { misses }]) => misses > 0);
     const isNetworkFault = missed.length === total || missed.length > Math.max(1, total * policy.blacklist.maxShare);
     const notCounted = missed.filter(([taskId]) => isNetworkFault || unreachable.has(taskId));
-    const silent = missed.filter(
+    const unanswered = missed.filter(
       ([taskId, { misses }]) => !isNetworkFault && !unreachable.has(taskId) && misses >= this.#missesNeeded,
     );
 
     const fact = `the probe cannot reach ${notCounted.length} of ${counted(total, "service")} (${notCounted[0]?.[1].message})`;
     const message = `${fact}, so it suspects the network and counts none of them as failing; check DNS and firewalls between here and the agents`;
     return {
-      silent: new Map(silent.map(([taskId, { message = "" }]) => [taskId, message])),
+      unanswered: new Map(unanswered.map(([taskId, { message = "" }]) => [taskId, message])),
       notices: [
         ...(notCounted.length > 0 ? [{ code: "probe-blind", message } as const] : []),
         ...skippedNotices(snapshot),
@@ -82,7 +82,7 @@ function probeTargets(snapshot: Snapshot, now: number) {
   const connected = new Set(
     snapshot.mesos?.agents.filter((agent) => agent.active || agent.deactivated).map(({ id }) => id),
   );
-  return serviceTasks({ ...snapshot, silent: new Map() }, now)
+  return serviceTasks({ ...snapshot, unanswered: new Map() }, now)
     .filter(({ task }) => connected.has(task.agentId))
     .map(({ task, port }) => ({ taskId: task.id, host: task.hostname, port }));
 }

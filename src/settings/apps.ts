@@ -25,7 +25,7 @@ export const APP_SETTINGS = {
     .describe("the shuffle service's port, if its command does not show it"),
 };
 
-const AppPolicy = z.strictObject(APP_SETTINGS, {
+const AppPolicySchema = z.strictObject(APP_SETTINGS, {
   error: (issue) => {
     if (issue.code !== "unrecognized_keys") return "expected an object";
     const [key = ""] = issue.keys;
@@ -36,16 +36,18 @@ const AppPolicy = z.strictObject(APP_SETTINGS, {
 });
 
 export const apps: SettingType<Policy["apps"]> = {
-  schema: z.record(z.string(), AppPolicy, { error: "expected a JSON object, by app id" }).transform((byId, context) => {
-    const byAbsoluteId: Record<string, z.infer<typeof AppPolicy>> = {};
-    for (const [rawId, policy] of Object.entries(byId)) {
-      const id = `/${rawId.split("/").filter(Boolean).join("/")}`;
-      if (!/^(\/[a-z\d]([a-z\d.-]*[a-z\d])?)+$/.test(id)) context.addIssue(`"${rawId}" is not a Marathon app id`);
-      if (id in byAbsoluteId) context.addIssue(`${id} is given twice; merge the two entries`);
-      byAbsoluteId[id] = policy;
-    }
-    return byAbsoluteId;
-  }),
+  schema: z
+    .record(z.string(), AppPolicySchema, { error: "expected a JSON object, by app id" })
+    .transform((byId, context) => {
+      const byAbsoluteId: Record<string, z.infer<typeof AppPolicySchema>> = {};
+      for (const [rawId, policy] of Object.entries(byId)) {
+        const id = `/${rawId.split("/").filter(Boolean).join("/")}`;
+        if (!/^(\/[a-z\d]([a-z\d.-]*[a-z\d])?)+$/.test(id)) context.addIssue(`"${rawId}" is not a Marathon app id`);
+        if (id in byAbsoluteId) context.addIssue(`${id} is given twice; merge the two entries`);
+        byAbsoluteId[id] = policy;
+      }
+      return byAbsoluteId;
+    }),
   fromText(json) {
     try {
       return JSON.parse(json);

@@ -90,9 +90,9 @@ describe.each(EVERY_KIND)("Marathon $profile, $layout layout", ({ profile, layou
 
   test("a service that does not answer the probe is restarted once", async () => {
     const r = await fleet();
-    const silent = new Map([[taskOn(r, host(2)), "no answer in 5s"]]);
+    const unanswered = new Map([[taskOn(r, host(2)), "no answer in 5s"]]);
     for (let passes = 0; passes < 20; passes++) {
-      await r.pass({ silent });
+      await r.pass({ unanswered });
       r.sim.advance(SECOND);
     }
     expect([r.restarted(), r.served().length, r.sim.record.writes.length]).toEqual([[host(2)], 5, 1]);

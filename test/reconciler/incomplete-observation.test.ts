@@ -63,8 +63,8 @@ describe.each(LAYOUTS)("while Mesos's list of agents is incomplete, %s layout", 
   test("a service that does not answer is not restarted", async () => {
     const r = await fleet();
     incompleteObservation(r);
-    const silent = new Map(r.tasks().map(({ id }) => [id, "no answer"]));
-    expect((await r.pass({ silent })).writes).toEqual([]);
+    const unanswered = new Map(r.tasks().map(({ id }) => [id, "no answer"]));
+    expect((await r.pass({ unanswered })).writes).toEqual([]);
   });
 
   test("failures blacklist nobody", async () => {

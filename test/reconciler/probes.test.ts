@@ -40,20 +40,22 @@ async function services(count: number, answer = recorded("probe", "3.5")) {
 test("a service counts as not answering after two misses in a row, and is cleared by one answer", async () => {
   const { r, frozen, round } = await services(3);
   frozen.add("127.0.0.2");
-  expect((await round()).silent.size).toBe(0);
-  expect([...(await round()).silent.keys()]).toEqual([r.tasks().find(({ hostname }) => hostname === "127.0.0.2")?.id]);
+  expect((await round()).unanswered.size).toBe(0);
+  expect([...(await round()).unanswered.keys()]).toEqual([
+    r.tasks().find(({ hostname }) => hostname === "127.0.0.2")?.id,
+  ]);
   frozen.clear();
-  expect(await round()).toEqual({ silent: new Map(), notices: [] });
+  expect(await round()).toEqual({ unanswered: new Map(), notices: [] });
 });
 
 test.each([
   [1, 1],
   [4, 2],
-])("of %i services, %i not answering at once is blamed on the operator's own network", async (count, silent) => {
+])("of %i services, %i not answering at once is blamed on the operator's own network", async (count, unanswered) => {
   const { frozen, round } = await services(count);
-  for (let number = 1; number <= silent; number++) frozen.add(`127.0.0.${number}`);
+  for (let number = 1; number <= unanswered; number++) frozen.add(`127.0.0.${number}`);
   await round();
-  expect(await round()).toMatchObject({ silent: new Map(), notices: [{ code: "probe-blind" }] });
+  expect(await round()).toMatchObject({ unanswered: new Map(), notices: [{ code: "probe-blind" }] });
 });
 
 test("a fleet whose command shows no service is skipped with a notice, until the config declares its port", async () => {

@@ -61,8 +61,8 @@ describe("a writer", () => {
 
   test("does not repeat a kill while its task is ending", async () => {
     const r = await convergedRig();
-    const silent = new Map([[r.tasks()[0]?.id ?? "", "no answer"]]);
-    expect([wrote(await r.pass({ silent })), wrote(await r.pass({ silent }))]).toEqual([true, false]);
+    const unanswered = new Map([[r.tasks()[0]?.id ?? "", "no answer"]]);
+    expect([wrote(await r.pass({ unanswered })), wrote(await r.pass({ unanswered }))]).toEqual([true, false]);
   });
 
   test("that dies with a retirement on its way does not send another", async () => {

@@ -29,7 +29,7 @@ export function isLive(task: Task): boolean {
 
 export function liveTasksOf(
   app: App,
-  { now, silent }: Pick<PlanContext, "now" | "silent">,
+  { now, unanswered }: Pick<PlanContext, "now" | "unanswered">,
   isCurrent = (definition: AppDefinition, _task: Task) => definition === app.definition,
 ): LiveTask[] {
   const timeForCurrent = timeToHealthResult(app.definition);
@@ -39,7 +39,7 @@ export function liveTasksOf(
     const resultDue = definition === app.definition ? timeForCurrent : timeToHealthResult(definition);
     let condition: TaskCondition = "starting";
     if (task.state === "running") {
-      if (task.healthy === false || silent.has(task.id)) condition = "failing";
+      if (task.healthy === false || unanswered.has(task.id)) condition = "failing";
       else if (task.healthy || now - (task.startedAt ?? 0) >= resultDue) condition = "up";
     }
     const unconfirmed = condition === "up" && !task.healthy && isCheckedByMarathon(definition);

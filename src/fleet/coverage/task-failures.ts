@@ -22,7 +22,7 @@ export function failedTasks(apps: readonly App[], context: PlanContext): { app: 
   );
 }
 
-function failureEventsOf(app: App, events: readonly TaskEvent[], { now, silent }: PlanContext): TaskEvent[] {
+function failureEventsOf(app: App, events: readonly TaskEvent[], { now, unanswered }: PlanContext): TaskEvent[] {
   const toEvent = (task: Task, message = ""): TaskEvent => ({
     ...task,
     appId: app.id,
@@ -37,8 +37,8 @@ function failureEventsOf(app: App, events: readonly TaskEvent[], { now, silent }
   const ended = [...events, ...last, ...dead.map((task) => toEvent(task))].filter(
     ({ mesosState, unhealthy }) => FAILED_STATE.test(mesosState) || (mesosState === "TASK_KILLED" && unhealthy),
   );
-  const notAnswering = silent.size > 0 ? app.tasks.filter(({ id }) => silent.has(id)) : [];
-  return [...ended, ...notAnswering.map((task) => toEvent(task, silent.get(task.id)))];
+  const notAnswering = unanswered.size > 0 ? app.tasks.filter(({ id }) => unanswered.has(id)) : [];
+  return [...ended, ...notAnswering.map((task) => toEvent(task, unanswered.get(task.id)))];
 }
 
 /** The app's last failure, if it happened on this host and under the present configuration. */

@@ -27,9 +27,9 @@ export function removeApp(app: App, why: string, context: PlanContext): Decision
 }
 
 /** Restarts tasks whose JVM has stopped answering behind an open port, which no TCP check notices. */
-export function restartSilent(app: App, { silent }: PlanContext): Decision | undefined {
-  const task = app.tasks.find(({ id, state }) => state === "running" && silent.has(id));
+export function restartUnresponsive(app: App, { unanswered }: PlanContext): Decision | undefined {
+  const task = app.tasks.find(({ id, state }) => state === "running" && unanswered.has(id));
   if (!task) return undefined;
-  const why = `restart the task on ${task.hostname}: ${silent.get(task.id)}`;
+  const why = `restart the task on ${task.hostname}: ${unanswered.get(task.id)}`;
   return writeTo(app.id, { kind: "kill", taskIds: [task.id] }, why);
 }

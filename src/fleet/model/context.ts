@@ -16,14 +16,14 @@ export type Snapshot = {
   readonly sourceProblem?: string;
   /** Absent if `descriptors` come from the state, and not from this reading of the source. */
   readonly inventory?: FileInventory;
-  /** Absent only in a `sync` of descriptors among which is no fleet. */
+  /** Absent only in a `sync` of descriptors that include no fleet. */
   readonly mesos?: MesosState;
   readonly marathon: MarathonState;
   /** Read only while a rollout waits for idle hosts. */
   readonly history?: FrameworkHistory;
   readonly events: readonly TaskEvent[];
   /** By task id: why the service does not answer the probe. */
-  readonly silent: ReadonlyMap<string, string>;
+  readonly unanswered: ReadonlyMap<string, string>;
   readonly state: State;
 };
 

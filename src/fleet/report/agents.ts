@@ -62,7 +62,7 @@ function stateOfHostWithTask(host: Host, live: LiveTask, { context, heldHosts, g
   if (ghostReason) return result(host.agents.length > 0 ? "uncovered" : "leaving", ghostReason);
   if (condition === "starting" || live.unconfirmed) return result("starting", STARTING);
   if (condition === "failing") {
-    const probeError = context.silent.get(task.id);
+    const probeError = context.unanswered.get(task.id);
     const fix = `read the log of task ${task.id} in its sandbox`;
     const reason: Reason = probeError
       ? { code: "no-answer", message: `its service does not answer: ${probeError}; ${fix}` }

@@ -14,11 +14,14 @@ import { executorHosts } from "./drivers.js";
 type ServiceTask = LiveTask & { readonly port: number };
 
 /** The working tasks of every shuffle service that is declared now or was before. */
-export function serviceTasks({ descriptors, state, marathon, policy, silent }: Snapshot, now: number): ServiceTask[] {
+export function serviceTasks(
+  { descriptors, state, marathon, policy, unanswered }: Snapshot,
+  now: number,
+): ServiceTask[] {
   const ids = new Set([...descriptors.map(({ app }) => app.id), ...Object.keys(state.apps)]);
   return [...ids].flatMap((id) =>
     appsInAnyLayout(id, marathon)
-      .flatMap((app) => liveTasksOf(app, { now, silent }))
+      .flatMap((app) => liveTasksOf(app, { now, unanswered }))
       .flatMap((live) => {
         const port = shufflePortOf(id, live.definition ?? live.app.definition, policy);
         return port !== undefined && live.condition === "up" ? { ...live, port } : [];

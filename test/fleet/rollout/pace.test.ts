@@ -39,7 +39,7 @@ function paceOf({ global = 1, app, strategy, layout = "single" }: Given, size: n
       deploymentCount: 0,
     },
     events: [],
-    silent: new Map(),
+    unanswered: new Map(),
     state: emptyState,
     now: 0,
   };

@@ -18,7 +18,7 @@ import {
   scaleApp,
   writeBlocker,
 } from "../pending-writes.js";
-import { removeApp, restartSilent, wipeTasks } from "../removal.js";
+import { removeApp, restartUnresponsive, wipeTasks } from "../removal.js";
 import { pinnedApp } from "./pinning.js";
 
 const BACK_WITHOUT_TASK = "the agent is back without it";
@@ -45,7 +45,7 @@ export function planHostApps(fleet: Fleet, hostApps: readonly HostApp[], context
     if (removing && host.ineligibleReason?.code === "blacklisted" && !isUp(host)) {
       return removeApp(app, `${host.hostname} is blacklisted and its task is not healthy`, context);
     }
-    return maintainHostApp(host, app, context) ?? (removing ? restartSilent(app, context) : undefined);
+    return maintainHostApp(host, app, context) ?? (removing ? restartUnresponsive(app, context) : undefined);
   });
   return { moves, decision: context.scope === "reconcile" ? decision : undefined };
 }

@@ -28,7 +28,7 @@ import {
   lockOn,
   writeBlocker,
 } from "../pending-writes.js";
-import { restartSilent } from "../removal.js";
+import { restartUnresponsive } from "../removal.js";
 import { refillQueue, reportSpares, resetDelay, scaleUp } from "./count.js";
 import { neededInstances, type SingleFleet, spareInstances, toSingleFleet } from "./fleet.js";
 import {
@@ -147,7 +147,7 @@ function nextMove(fleet: SingleFleet, order: RolloutOrder | undefined, context: 
       (storeDefinition(fleet, order, context) ?? refillQueue(fleet, context) ?? replaceTasks(fleet, order, context)),
     () => mayRemove && !fleet.state.rollout && wipeOldFailure(fleet),
     () => mayRemove && (evictBlacklisted(fleet, context) ?? retireDuplicates(fleet) ?? retireDeparted(due, fleet)),
-    () => mayRemove && restartSilent(app, context),
+    () => mayRemove && restartUnresponsive(app, context),
     () => resetDelay(fleet),
   ];
   const decided = reconciling ? [decision] : [];
