@@ -5,16 +5,16 @@ import { findPinnedHost, isObviouslyFleet, LAYOUT_LABEL, traitsOf } from "../tra
 import type { AppDefinition, Diagnostic, Traits } from "../types.js";
 
 /** `configuredAsFleet` is the app's `fleet` setting in the configuration, if it has one. */
-type FleetStatus = { readonly isFleet: boolean; readonly configuredAsFleet: boolean | undefined };
+type FleetFlags = { readonly isFleet: boolean; readonly configuredAsFleet: boolean | undefined };
 
-export function* lintFleet(app: AppDefinition, at: Locate, status: FleetStatus): Iterable<Diagnostic> {
+export function* lintFleet(app: AppDefinition, at: Locate, flags: FleetFlags): Iterable<Diagnostic> {
   const traits = traitsOf(app);
-  yield* checkLayoutLabel(traits, at, status);
-  if (status.isFleet) {
-    yield* checkMeantAsFleet(app, at, status);
+  yield* checkLayoutLabel(traits, at, flags);
+  if (flags.isFleet) {
+    yield* checkMeantAsFleet(app, at, flags);
     yield* checkZeroInstances(app, at);
   } else {
-    yield* checkMissingUnique(app, at, status);
+    yield* checkMissingUnique(app, at, flags);
     yield* checkPinnedPort(traits, at);
   }
 }
@@ -23,7 +23,7 @@ function formatFleetSetting({ id }: AppDefinition, value: boolean): string {
   return `"apps": {"${id}": {"fleet": ${value}}}`;
 }
 
-function* checkMeantAsFleet(app: AppDefinition, at: Locate, { configuredAsFleet }: FleetStatus): Iterable<Diagnostic> {
+function* checkMeantAsFleet(app: AppDefinition, at: Locate, { configuredAsFleet }: FleetFlags): Iterable<Diagnostic> {
   if (configuredAsFleet || isObviouslyFleet(app)) return;
   const fact = "UNIQUE makes this app a fleet, with a task on every agent whatever its count";
   const fix = `confirm that with ${formatFleetSetting(app, true)} in the config, or set false`;
@@ -36,7 +36,7 @@ function* checkZeroInstances(app: AppDefinition, at: Locate): Iterable<Diagnosti
   yield warning("zero-instances", at("instances"), `"instances": 0 does not stop a fleet; to stop it, ${fix}`);
 }
 
-function* checkMissingUnique(app: AppDefinition, at: Locate, { configuredAsFleet }: FleetStatus): Iterable<Diagnostic> {
+function* checkMissingUnique(app: AppDefinition, at: Locate, { configuredAsFleet }: FleetFlags): Iterable<Diagnostic> {
   const { uniquePerHost, service } = traitsOf(app);
   const shouldBeFleet = configuredAsFleet ?? service !== undefined;
   if (uniquePerHost || !shouldBeFleet) return;
@@ -56,7 +56,7 @@ function* checkPinnedPort(traits: Traits, at: Locate): Iterable<Diagnostic> {
 function* checkLayoutLabel(
   { labels, uniquePerHost }: Traits,
   at: Locate,
-  { isFleet }: FleetStatus,
+  { isFleet }: FleetFlags,
 ): Iterable<Diagnostic> {
   const value = labels[LAYOUT_LABEL];
   if (value !== undefined && value !== "single" && value !== "per-agent") {
