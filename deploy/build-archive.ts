@@ -4,7 +4,7 @@ import { execFileSync } from "node:child_process";
 import { cpSync, mkdirSync, mkdtempSync, readdirSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
-import { messageOf } from "../src/common/errors.js";
+import { getErrorMessage } from "../src/common/errors.js";
 import { bundle, version } from "./bundle.js";
 import { describeRuntime, findRuntimeLicense } from "./runtime.js";
 
@@ -51,7 +51,7 @@ const stagingDir = mkdtempSync(join(tmpdir(), "shuffle-archive-"));
 try {
   await buildArchive(resolve(process.argv[2] ?? `${NAME}-${version}-linux-${process.arch}.tgz`), stagingDir);
 } catch (error) {
-  process.stderr.write(`error: ${messageOf(error)}\n`);
+  process.stderr.write(`error: ${getErrorMessage(error)}\n`);
   process.exitCode = 1;
 } finally {
   rmSync(stagingDir, { recursive: true });

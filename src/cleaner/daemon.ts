@@ -1,7 +1,7 @@
 import { hostname } from "node:os";
 import type { Logger } from "pino";
 import { systemClock } from "../common/clock.js";
-import { messageOf } from "../common/errors.js";
+import { getErrorMessage } from "../common/errors.js";
 import { type ListenAddress, serve } from "../common/serve.js";
 import { CleanerMetrics } from "./metrics.js";
 import { validateMinFree } from "./min-free.js";
@@ -43,8 +43,8 @@ export async function sweepOnSchedule(
     } catch (error) {
       onSweepEnd(undefined);
       if (signal.aborted) return;
-      metrics.recordFailure(messageOf(error));
-      log.error(`the sweep failed: ${messageOf(error)}`);
+      metrics.recordFailure(getErrorMessage(error));
+      log.error(`the sweep failed: ${getErrorMessage(error)}`);
     }
   });
   await listener?.close();

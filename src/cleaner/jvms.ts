@@ -1,6 +1,6 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { basename } from "node:path";
-import { codeOf } from "../common/errors.js";
+import { getErrorCode } from "../common/errors.js";
 import { SECOND } from "../common/units.js";
 import { type Mounts, parseMounts } from "./mounts.js";
 import { describeFileError } from "./sweep-errors.js";
@@ -60,7 +60,7 @@ function readJvm(dir: string, bootedAt: number): Jvm | undefined {
     const serviceMounts = args.some((arg) => SERVICE_CLASS.test(arg)) ? readProcessMounts(dir) : undefined;
     return { pid: Number(basename(dir)), uid: Number(uid), startedAt, args, serviceMounts };
   } catch (error) {
-    if (codeOf(error) === "ENOENT" || codeOf(error) === "ESRCH") return undefined;
+    if (getErrorCode(error) === "ENOENT" || getErrorCode(error) === "ESRCH") return undefined;
     throw error;
   }
 }

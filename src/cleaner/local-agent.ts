@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { messageOf, OperationError } from "../common/errors.js";
+import { getErrorMessage, OperationError } from "../common/errors.js";
 import type { HttpClient } from "../http/client.js";
 import { parseResponse } from "../http/response.js";
 
@@ -43,7 +43,7 @@ export class LocalAgent {
       .then((response) => parseResponse(response, (body) => AgentState.parse(body)))
       .catch((error) => {
         throw new OperationError(
-          `cannot read the state of this host's Mesos agent (set its address with --agent): ${messageOf(error)}`,
+          `cannot read the state of this host's Mesos agent (set its address with --agent): ${getErrorMessage(error)}`,
         );
       });
     this.master = findMasterAddress(state) ?? this.master;

@@ -1,6 +1,6 @@
 import { readFileSync } from "node:fs";
 import { join, relative } from "node:path";
-import { messageOf, OperationError } from "../common/errors.js";
+import { getErrorMessage, OperationError } from "../common/errors.js";
 
 export type AtimePolicy = "strictatime" | "relatime" | "noatime";
 
@@ -36,7 +36,7 @@ export function readMounts(): Mounts {
   try {
     return parseMounts(readFileSync("/proc/self/mountinfo", "utf8"));
   } catch (error) {
-    throw new OperationError(`the cleaner needs Linux with /proc mounted: ${messageOf(error)}`);
+    throw new OperationError(`the cleaner needs Linux with /proc mounted: ${getErrorMessage(error)}`);
   }
 }
 

@@ -11,7 +11,7 @@ import {
   unlinkSync,
 } from "node:fs";
 import { basename, dirname } from "node:path";
-import { codeOf } from "../common/errors.js";
+import { getErrorCode } from "../common/errors.js";
 import type { BlockFile } from "./block-dirs.js";
 import type { Root } from "./roots.js";
 import { isNotFound, type SweepErrors } from "./sweep-errors.js";
@@ -71,7 +71,7 @@ export class SafeFileSystem {
       if (!this.dryRun) rmdirSync(this.safePath(root, dirname(path), basename(path)));
       return true;
     } catch (error) {
-      if (codeOf(error) !== "ENOTEMPTY") this.errors.addUnlessNotFound(`cannot remove ${path}`, error);
+      if (getErrorCode(error) !== "ENOTEMPTY") this.errors.addUnlessNotFound(`cannot remove ${path}`, error);
       return false;
     }
   }

@@ -3,7 +3,7 @@ import { createTask, validateDetailed } from "node-cron";
 import type { Logger } from "pino";
 import { z } from "zod";
 import type { Clock } from "../common/clock.js";
-import { messageOf } from "../common/errors.js";
+import { getErrorMessage } from "../common/errors.js";
 import { formatDuration, MINUTE } from "../common/units.js";
 
 const MAX_OFFSET = 15 * MINUTE;
@@ -65,7 +65,7 @@ export async function runOnSchedule(schedule: SweepSchedule, job: () => Promise<
     debug: () => undefined,
     info: () => undefined,
     warn: (message: string) => log.debug(message),
-    error: (error: string | Error) => log.error(messageOf(error)),
+    error: (error: string | Error) => log.error(getErrorMessage(error)),
   };
   const task = createTask(expression, run, { noOverlap: true, logger, missedExecutionTolerance: MINUTE });
   task.on("execution:overlap", () => log.warn("skipping a sweep, since the last one is still running"));

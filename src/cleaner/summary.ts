@@ -1,5 +1,5 @@
 import type { Logger } from "pino";
-import { counted } from "../common/text.js";
+import { pluralize } from "../common/text.js";
 import { formatDuration, formatSize } from "../common/units.js";
 import { type DiskShortage, isStillShort } from "./pressure.js";
 import { type FileTotals, REMOVAL_REASONS, type RemovalReason } from "./remover.js";
@@ -12,12 +12,12 @@ const REASON_LABELS: Readonly<Record<RemovalReason, string>> = {
 };
 
 function formatFileTotals({ files, bytes }: FileTotals): string {
-  return `${counted(files, "file")} (${formatSize(bytes)})`;
+  return `${pluralize(files, "file")} (${formatSize(bytes)})`;
 }
 
 export function formatSweepHeadline({ dryRun, removed, examined, durationMs }: SweepReport): string {
   const what = `${formatFileTotals(removed)} and ${formatDirectoryCount(removed.directories)}`;
-  return `${dryRun ? "would remove" : "removed"} ${what}; examined ${counted(examined, "file")} in ${formatDuration(durationMs)}`;
+  return `${dryRun ? "would remove" : "removed"} ${what}; examined ${pluralize(examined, "file")} in ${formatDuration(durationMs)}`;
 }
 
 export function formatSweepSummary(report: SweepReport): string[] {
@@ -38,7 +38,7 @@ export function logSweepProblems(report: SweepReport, log: Logger, alreadyLogged
   for (const warning of report.warnings) if (!alreadyLogged.includes(warning)) log.warn(warning);
   for (const error of report.errors) log.error(error);
   const unlisted = report.errorCount - report.errors.length;
-  if (unlisted > 0) log.error(`and ${counted(unlisted, "more error")}`);
+  if (unlisted > 0) log.error(`and ${pluralize(unlisted, "more error")}`);
   for (const shortage of report.shortages) {
     log[isStillShort(shortage) ? "error" : "warn"](shortage, describeShortage(shortage, report.dryRun));
   }
@@ -49,7 +49,7 @@ function describeShortage(shortage: DiskShortage, dryRun: boolean): string {
   const formatShortfall = (bytes: number, inodes: number) =>
     bytes < wantedBytes
       ? `${formatSize(bytes)} free, below ${formatSize(wantedBytes)}`
-      : `${counted(inodes, "inode")} free, below ${wantedInodes}`;
+      : `${pluralize(inodes, "inode")} free, below ${wantedInodes}`;
   const fact = `DISK PRESSURE: ${root} had ${formatShortfall(shortage.freeBytesBefore, shortage.freeInodesBefore)}`;
   const deleted = `${formatFileTotals(removed)} ${dryRun ? "would be" : "had to be"} deleted although not stale`;
   const done =

@@ -1,5 +1,5 @@
 import { getSystemErrorMap } from "node:util";
-import { codeOf, messageOf } from "../common/errors.js";
+import { getErrorCode, getErrorMessage } from "../common/errors.js";
 
 const MAX_LISTED = 20;
 
@@ -21,13 +21,13 @@ export class SweepErrors {
 }
 
 export function isNotFound(error: unknown): boolean {
-  return codeOf(error) === "ENOENT";
+  return getErrorCode(error) === "ENOENT";
 }
 
 /** Gives only the cause, because Node's own message repeats the system call and the path. */
 export function describeFileError(error: unknown): string {
-  const code = codeOf(error);
+  const code = getErrorCode(error);
   const [, reason] = [...getSystemErrorMap().values()].find(([name]) => name === code) ?? [];
   const advice = code === "EACCES" || code === "EPERM" ? "; run the cleaner as root, or as the user of the jobs" : "";
-  return (reason ?? messageOf(error)) + advice;
+  return (reason ?? getErrorMessage(error)) + advice;
 }

@@ -1,7 +1,7 @@
 /** Checks the hostnames and reasons that commands store in the state. */
 
 import { UsageError } from "../common/errors.js";
-import { nearest } from "../common/text.js";
+import { findClosestMatch } from "../common/text.js";
 import { connectMesos } from "./connect.js";
 import type { Settings } from "./settings.js";
 
@@ -26,6 +26,6 @@ export async function checkHostnames(hostnames: readonly string[], settings: Set
 }
 
 export function suggestHostname(hostname: string, known: readonly string[]): string {
-  const suggestion = known.find((name) => name.startsWith(`${hostname}.`)) ?? nearest(hostname, known);
+  const suggestion = known.find((name) => name.startsWith(`${hostname}.`)) ?? findClosestMatch(hostname, known);
   return suggestion ? `; did you mean ${suggestion}?` : "";
 }

@@ -1,5 +1,5 @@
 import { Command } from "commander";
-import { counted } from "../common/text.js";
+import { pluralize } from "../common/text.js";
 import { readDescriptorFiles } from "../descriptor/directory.js";
 import { parseDocument } from "../descriptor/document.js";
 import { isOperatorConfig } from "../descriptor/extract-apps.js";
@@ -54,7 +54,7 @@ async function check(command: Command, paths: readonly string[], strict: boolean
     const descriptors = revision.descriptors.map(({ file, app }) => ({ id: app.id, file }));
     return printJson({ ...summary, descriptors, findings: diagnostics });
   }
-  const checked = `${counted(revision.descriptors.length, "app")} read from ${counted(descriptorFiles.length, "file")}`;
+  const checked = `${pluralize(revision.descriptors.length, "app")} read from ${pluralize(descriptorFiles.length, "file")}`;
   const failsOnlyWithStrict = !summary.ok && summary.errors === 0;
   printLines([
     ...diagnostics.map(colouriseDiagnostic),

@@ -1,5 +1,5 @@
 #!/usr/bin/env node
-import { codeOf } from "../common/errors.js";
+import { getErrorCode } from "../common/errors.js";
 import { EXIT_CODE, printError } from "./output.js";
 import { createProgram } from "./program.js";
 import { reportError } from "./report-error.js";
@@ -9,7 +9,7 @@ const program = createProgram();
 // A closed pipe, such as one to `head`, must not end the process between two writes of a pass.
 process.stderr.on("error", () => undefined);
 process.stdout.on("error", (error) => {
-  if (codeOf(error) === "EPIPE") return;
+  if (getErrorCode(error) === "EPIPE") return;
   printError(`cannot write to standard output: ${error.message}`);
   process.exitCode = EXIT_CODE.failed;
 });

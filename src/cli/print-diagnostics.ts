@@ -1,6 +1,6 @@
 /** Formats diagnostics for `check` and `spark-conf --check`. */
 
-import { counted } from "../common/text.js";
+import { pluralize } from "../common/text.js";
 import { formatDiagnostic } from "../descriptor/diagnostics.js";
 import type { Diagnostic } from "../descriptor/types.js";
 import { colourise } from "./output.js";
@@ -14,7 +14,7 @@ export function summariseDiagnostics(diagnostics: readonly Diagnostic[], strict:
 }
 
 export function formatDiagnosticCounts({ errors, warnings }: DiagnosticSummary): string {
-  return `${counted(errors, "error")}, ${counted(warnings, "warning")}`;
+  return `${pluralize(errors, "error")}, ${pluralize(warnings, "warning")}`;
 }
 
 export function colouriseDiagnostic(diagnostic: Diagnostic): string {

@@ -1,6 +1,6 @@
 /** Formats an app's past rollouts for the terminal. */
 
-import { counted } from "../common/text.js";
+import { pluralize } from "../common/text.js";
 import { formatTime } from "../common/units.js";
 import type { RolloutReport } from "../fleet/model/report.js";
 import { colourise, type Style } from "./output.js";
@@ -26,7 +26,7 @@ export function formatHistory(id: string, history: readonly RolloutReport[]): st
       colourise(OUTCOME_STYLES[outcome], outcome.padEnd(10)),
     ];
     return [
-      `${columns.join("  ")}  restarted ${counted(restarted, "host")}`,
+      `${columns.join("  ")}  restarted ${pluralize(restarted, "host")}`,
       ...(restarted > 0 ? [`  ${hosts.join(", ")}${more}`] : []),
       ...(reason ? [`  ${reason}`] : []),
     ];
@@ -38,5 +38,5 @@ export function formatLastRollout([last]: readonly RolloutReport[]): string[] {
   if (!last?.endedAt || (last.outcome === "complete" && last.restarted === 0)) return [];
   const { kind, revision, outcome, restarted, endedAt } = last;
   const what = `${kind} at revision ${revision.slice(0, 12)}, ${outcome} at ${formatTime(endedAt)}`;
-  return [`last rollout: ${what}, restarted ${counted(restarted, "host")}`];
+  return [`last rollout: ${what}, restarted ${pluralize(restarted, "host")}`];
 }

@@ -1,6 +1,6 @@
 /** Formats a report for the terminal. Each problem is given as the fact, the cause and the fix. */
 
-import { counted } from "../common/text.js";
+import { pluralize } from "../common/text.js";
 import { formatDuration } from "../common/units.js";
 import type { Change } from "../descriptor/types.js";
 import type { AgentReport, AppReport, BlacklistEntry, Coverage, Notice, Report, Write } from "../fleet/model/report.js";
@@ -58,13 +58,13 @@ function formatApp(app: AppReport, role: string): string[] {
 function formatPlainApp({ tasks, converged }: AppReport): string {
   if (!tasks) return "has no descriptor";
   const state = converged ? "matches its descriptor" : "is not as described yet";
-  return `${state}, ${tasks.working} of ${counted(tasks.wanted, "task")} working`;
+  return `${state}, ${tasks.working} of ${pluralize(tasks.wanted, "task")} working`;
 }
 
 export function formatCoverage({ covered, total, outdated, rollout }: Coverage, role: string): string {
   const progress = rollout ? `, ${rollout.done} updated` : "";
   const old = outdated > 0 ? `, ${outdated} outdated` : "";
-  return `${covered} of ${counted(total, "agent")}${role === "*" ? "" : ` in role ${role}`} covered${progress}${old}`;
+  return `${covered} of ${pluralize(total, "agent")}${role === "*" ? "" : ` in role ${role}`} covered${progress}${old}`;
 }
 
 function formatAgents(agents: readonly AgentReport[]): string[] {

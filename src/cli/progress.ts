@@ -1,7 +1,7 @@
 /** Reports progress during `--wait`. */
 
 import type { Logger } from "pino";
-import { someOf } from "../common/text.js";
+import { formatList } from "../common/text.js";
 import { SECOND } from "../common/units.js";
 import type { AppReport, Report } from "../fleet/model/report.js";
 import { showProgress } from "./output.js";
@@ -24,7 +24,7 @@ export function createProgressReporter(log: Logger): (report: Report) => void {
 
 function formatProgress({ apps, role, notices }: Report): string {
   const pending = apps.filter(({ converged }) => !converged).map((app) => formatAppProgress(app, role));
-  return `waiting: ${someOf([...pending, ...notices.map(({ message }) => message)])}`;
+  return `waiting: ${formatList([...pending, ...notices.map(({ message }) => message)])}`;
 }
 
 function formatAppProgress({ id, fleet, notices }: AppReport, role: string): string {

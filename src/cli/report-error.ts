@@ -1,5 +1,5 @@
 import { type Command, CommanderError } from "commander";
-import { messageOf, OperationError, UsageError } from "../common/errors.js";
+import { getErrorMessage, OperationError, UsageError } from "../common/errors.js";
 import { maskSecrets } from "../descriptor/secrets.js";
 import { EXIT_CODE, printError, printJson } from "./output.js";
 import { wantsJson } from "./settings.js";
@@ -22,5 +22,5 @@ function describe(error: unknown): string {
     return error.message.replace(/^error: /, "").replace(/^(unknown option '[^=]*)=.*'/s, "$1'");
   }
   if (error instanceof Error && process.env.NODE_DEBUG?.includes("shuffle-operator")) return String(error.stack);
-  return `unexpected failure: ${maskSecrets(messageOf(error))}; set NODE_DEBUG=shuffle-operator to see where`;
+  return `unexpected failure: ${maskSecrets(getErrorMessage(error))}; set NODE_DEBUG=shuffle-operator to see where`;
 }

@@ -1,6 +1,6 @@
 import { Command } from "commander";
 import { UsageError } from "../common/errors.js";
-import { counted } from "../common/text.js";
+import { pluralize } from "../common/text.js";
 import { copyState } from "../reconciler/manual-changes.js";
 import { expandPath } from "../settings/expand-path.js";
 import { STATE_FORMAT } from "../state/schema.js";
@@ -33,6 +33,6 @@ function createCopyCommand(name: "backup" | "restore"): Command {
     const state = await copyState(from, to, force).finally(() => Promise.all([live.close(), backup.close()]));
     const apps = Object.keys(state.apps);
     if (settings.json) printJson({ from: from.location, to: to.location, apps });
-    else printLines([`Copied the state of ${counted(apps.length, "app")} from ${from.location} to ${to.location}.`]);
+    else printLines([`Copied the state of ${pluralize(apps.length, "app")} from ${from.location} to ${to.location}.`]);
   });
 }

@@ -1,7 +1,7 @@
 import { once } from "node:events";
 import { createServer, type IncomingMessage } from "node:http";
 import type { AddressInfo } from "node:net";
-import { codeOf, messageOf, OperationError } from "./errors.js";
+import { getErrorCode, getErrorMessage, OperationError } from "./errors.js";
 import { SECOND } from "./units.js";
 
 /** The host defaults to loopback. Port 0 means any free port. */
@@ -47,7 +47,7 @@ export async function serve({ host = "127.0.0.1", port }: ListenAddress, routes:
   try {
     await once(server.listen(port, host), "listening");
   } catch (error) {
-    const reason = LISTEN_ERROR_ADVICE[codeOf(error) ?? ""] ?? messageOf(error);
+    const reason = LISTEN_ERROR_ADVICE[getErrorCode(error) ?? ""] ?? getErrorMessage(error);
     throw new OperationError(`cannot listen on ${name}:${port}: ${reason}`);
   }
   return {
@@ -69,6 +69,6 @@ async function handleRequest({ method, url = "" }: IncomingMessage, routes: Rout
   try {
     return await route();
   } catch (error) {
-    return { status: 500, body: `${messageOf(error)}\n` };
+    return { status: 500, body: `${getErrorMessage(error)}\n` };
   }
 }

@@ -10,7 +10,7 @@ export function escapeCharacter(character: string): string {
 }
 
 /** The known name that `name` is probably a misspelling of. */
-export function nearest(name: string, known: Iterable<string>): string | undefined {
+export function findClosestMatch(name: string, known: Iterable<string>): string | undefined {
   let best: string | undefined;
   let fewestEdits = Math.max(2, Math.floor(name.length / 3)) + 1;
   for (const candidate of known) {
@@ -21,12 +21,12 @@ export function nearest(name: string, known: Iterable<string>): string | undefin
 }
 
 /** Such as `1 app` or `3 apps`. */
-export function counted(count: number, noun: string): string {
+export function pluralize(count: number, noun: string): string {
   return `${count} ${noun}${count === 1 ? "" : "s"}`;
 }
 
 /** Lists the first few names, and says how many more there are. */
-export function someOf(names: readonly string[], max = 5): string {
+export function formatList(names: readonly string[], max = 5): string {
   const shown = names.slice(0, max).join(", ");
   return names.length > max ? `${shown} and ${names.length - max} more` : shown;
 }

@@ -1,6 +1,6 @@
 import { lookup } from "node:dns/promises";
 import { hostname, networkInterfaces } from "node:os";
-import { codeOf, messageOf, OperationError } from "./errors.js";
+import { getErrorCode, getErrorMessage, OperationError } from "./errors.js";
 
 /** Whether a URL's host name or address is one of this machine's. */
 export async function isThisHost(name: string): Promise<boolean> {
@@ -23,7 +23,7 @@ async function resolveAddresses(name: string): Promise<string[]> {
   try {
     return (await lookup(name, { all: true })).map(({ address }) => address);
   } catch (error) {
-    if (codeOf(error) === "ENOTFOUND") return [];
-    throw new OperationError(`cannot tell whether ${name} is this host (${messageOf(error)}); check DNS`);
+    if (getErrorCode(error) === "ENOTFOUND") return [];
+    throw new OperationError(`cannot tell whether ${name} is this host (${getErrorMessage(error)}); check DNS`);
   }
 }

@@ -1,5 +1,5 @@
 import { colourise } from "../cli/output.js";
-import { counted } from "../common/text.js";
+import { pluralize } from "../common/text.js";
 import { formatDuration, SECOND } from "../common/units.js";
 import type { DemoLogEntry } from "./harness.js";
 import type { StepOutcome } from "./outcome.js";
@@ -32,6 +32,6 @@ function formatOutcome({ writes, agents, fleets, stopped }: StepOutcome): string
   const lowest = fewest < Math.min(before, serving) ? ` (${fewest} at worst)` : "";
   const hosts = [...new Set(stopped.map(({ hostname }) => hostname.split(".")[0]))].join(", ");
   const stoppedTasks =
-    stopped.length === 0 ? "no healthy task" : `${counted(stopped.length, "healthy task")}, on ${hosts}`;
-  return `the service is on ${serving} of ${agents} agents${lowest}; ${counted(writes, "write")}; Marathon stopped ${stoppedTasks}`;
+    stopped.length === 0 ? "no healthy task" : `${pluralize(stopped.length, "healthy task")}, on ${hosts}`;
+  return `the service is on ${serving} of ${agents} agents${lowest}; ${pluralize(writes, "write")}; Marathon stopped ${stoppedTasks}`;
 }

@@ -2,7 +2,7 @@ import { mkdtemp, rm } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { systemClock } from "../common/clock.js";
-import { messageOf, OperationError } from "../common/errors.js";
+import { getErrorMessage, OperationError } from "../common/errors.js";
 import { MINUTE } from "../common/units.js";
 import { startSimulator } from "../simulator/index.js";
 import type { PrintOutput } from "./print.js";
@@ -12,7 +12,9 @@ import { CLUSTER } from "./steps.js";
 export async function serveCluster(print: PrintOutput, signal: AbortSignal): Promise<void> {
   // A stored state belongs to one Marathon, so the default location must stay free for a real one.
   const state = await mkdtemp(join(tmpdir(), "shuffle-operator-demo-")).catch((error: unknown) => {
-    throw new OperationError(`cannot make a scratch directory: ${messageOf(error)}; set TMPDIR to a writable one`);
+    throw new OperationError(
+      `cannot make a scratch directory: ${getErrorMessage(error)}; set TMPDIR to a writable one`,
+    );
   });
   const sim = await startSimulator({ ...CLUSTER, masters: 1, start: Date.now() });
   try {

@@ -1,7 +1,7 @@
 import type { Stats } from "node:fs";
 import { readdir, readFile, realpath, stat } from "node:fs/promises";
 import { extname, join } from "node:path";
-import { codeOf, messageOf, UsageError } from "../common/errors.js";
+import { getErrorCode, getErrorMessage, UsageError } from "../common/errors.js";
 import { fileError } from "./diagnostics.js";
 import { createFileFilter, isAlmostJsonName, isJsonName, NO_PATTERNS, wrongExtensionWarning } from "./file-patterns.js";
 import { checkTotalLimits, FILE_TOO_LARGE, LIMITS } from "./limits.js";
@@ -42,11 +42,12 @@ export async function readDescriptorFiles(
       else found.push(checkFile(file, stats) ?? { file, realPath, size: stats.size });
     } catch (cause) {
       signal?.throwIfAborted();
-      if (depth === 0 && ["ENOENT", "ENOTDIR"].includes(codeOf(cause) ?? "")) {
+      if (depth === 0 && ["ENOENT", "ENOTDIR"].includes(getErrorCode(cause) ?? "")) {
         throw new UsageError(`${file} does not exist; give the path of the descriptors`);
       }
       // A broken link with no extension may have led to a directory of descriptors.
-      if (isWanted || extname(file) === "" || codeOf(cause) !== "ENOENT") found.push(unreadableError(file, cause));
+      if (isWanted || extname(file) === "" || getErrorCode(cause) !== "ENOENT")
+        found.push(unreadableError(file, cause));
     }
   }
 
@@ -87,6 +88,6 @@ function readListedFile({ file, realPath }: ListedFile): Promise<SourceFile> {
 }
 
 function unreadableError(file: string, cause: unknown): Diagnostic {
-  const advice = READ_ERROR_ADVICE[codeOf(cause) ?? ""] ?? messageOf(cause);
+  const advice = READ_ERROR_ADVICE[getErrorCode(cause) ?? ""] ?? getErrorMessage(cause);
   return fileError(file, "unreadable", `this cannot be read: ${advice}`);
 }

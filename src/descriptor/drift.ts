@@ -2,6 +2,7 @@ import { createHash } from "node:crypto";
 import { memoize } from "../common/memoize.js";
 import { printable } from "../common/text.js";
 import { atLeast, type Version } from "../common/version.js";
+import { hasPersistentVolume } from "./app-spec.js";
 import { canonicalize } from "./canonical.js";
 import {
   asArray,
@@ -18,7 +19,6 @@ import {
   stableStringify,
 } from "./json.js";
 import { maskValues } from "./secrets.js";
-import { hasPersistentVolume } from "./traits.js";
 import type { AppDefinition, Change, Json, JsonObject } from "./types.js";
 
 const NEWEST_MARATHON: Version = { major: 1, minor: 11, patch: 0 };

@@ -1,7 +1,7 @@
 /** Finds the apps in a file, which may hold one app, a list, a group, or a saved response from Marathon's API. */
 
 import { posix } from "node:path";
-import { nearest } from "../common/text.js";
+import { findClosestMatch } from "../common/text.js";
 import { error, type Locate, quote, warning } from "./diagnostics.js";
 import { omitLegacyFields } from "./drift.js";
 import { asArray, asObject, asStrings, isArray, isObject, type JsonPath, omit } from "./json.js";
@@ -101,7 +101,7 @@ function checkUnknownGroupKey(key: string, at: Locate): Diagnostic | undefined {
   if (isCommentKey(key)) return undefined;
   if (TYPICAL_APP_FIELDS.includes(key))
     return error("misplaced-key", at(key), `"${key}" is not a group field; it belongs inside an app`);
-  const suggestion = nearest(key, GROUP_FIELDS);
+  const suggestion = findClosestMatch(key, GROUP_FIELDS);
   // Skipping a misspelt "apps" would make its apps look deleted.
   const report = suggestion === "apps" || suggestion === "groups" ? error : warning;
   const fix = suggestion ? `did you mean "${suggestion}"?` : "remove it";

@@ -1,6 +1,6 @@
 /** Finds the fields that a commit dropped by misspelling their keys. Marathon would reset each to its default. */
 
-import { nearest } from "../common/text.js";
+import { findClosestMatch } from "../common/text.js";
 import { asObject, isArray, type JsonPath, stableStringify, valueAt } from "./json.js";
 import { findUnknownKeys } from "./lint/fields.js";
 import type { AppDefinition, Json } from "./types.js";
@@ -20,7 +20,7 @@ export function findMisspeltFields(descriptor: AppDefinition, before: AppDefinit
     const removed = Object.keys(earlier).filter((name) => !Object.hasOwn(now, name));
     const hasSameValue = (name: string) => stableStringify(earlier[name] ?? null) === stableStringify(now[key] ?? null);
     const meant =
-      nearest(key, removed) ??
+      findClosestMatch(key, removed) ??
       removed.find((name) => key.startsWith(name) || name.startsWith(key) || hasSameValue(name));
     if (meant === undefined) return [];
     const restored = asObject(withValueAt(descriptor, [...parent, meant], earlier[meant]));

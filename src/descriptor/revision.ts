@@ -1,4 +1,4 @@
-import { counted } from "../common/text.js";
+import { pluralize } from "../common/text.js";
 import { fileError } from "./diagnostics.js";
 import { parseDocument } from "./document.js";
 import { extractApps } from "./extract-apps.js";
@@ -95,6 +95,6 @@ function sortAndLimit(diagnostics: readonly Diagnostic[]): Diagnostic[] {
   const shown = ranked.slice(0, MAX_DIAGNOSTICS_PER_FILE).sort((a, b) => a.line - b.line || a.column - b.column);
   const firstHidden = ranked[MAX_DIAGNOSTICS_PER_FILE];
   if (firstHidden === undefined) return shown;
-  const message = `this file has ${counted(ranked.length - shown.length, "more finding")}; fix those above to see them`;
+  const message = `this file has ${pluralize(ranked.length - shown.length, "more finding")}; fix those above to see them`;
   return [...shown, { ...firstHidden, code: "limit", message }];
 }

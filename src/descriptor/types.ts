@@ -70,7 +70,7 @@ export type ShuffleService = {
 };
 
 /** The parts of an app definition that placement and rollouts depend on, with Marathon's defaults filled in. */
-export type Traits = {
+export type AppSpec = {
   readonly cpus: number;
   readonly mem: number;
   readonly disk: number;

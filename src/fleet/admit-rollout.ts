@@ -1,6 +1,6 @@
 /** Decides whether a fleet's rollout begins in this pass, or why it may not begin or go on. */
 
-import { counted } from "../common/text.js";
+import { pluralize } from "../common/text.js";
 import type { AppDefinition } from "../descriptor/types.js";
 import type { LiveTask } from "./coverage/health.js";
 import { comparerFor } from "./layouts/compare.js";
@@ -55,7 +55,7 @@ function mayReplace(outdated: readonly LiveTask[], fleet: Fleet, { policy }: Pla
 /** With no rollout due, a target that is seen working becomes the last good definition. */
 function withoutRollout({ id, hosts, target }: Fleet, outdated: readonly LiveTask[]): Decision {
   if (outdated.length === 0) return hosts.some(isUp) ? { stateChanges: { good: target } } : {};
-  const fact = `an abandoned roll has left ${counted(outdated.length, "task")} on an old configuration`;
+  const fact = `an abandoned roll has left ${pluralize(outdated.length, "task")} on an old configuration`;
   return notice("outdated-tasks", `${fact}; run with --wait --allow-restart ${id} to replace them one by one`);
 }
 

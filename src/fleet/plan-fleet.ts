@@ -1,6 +1,6 @@
 /** One fleet's pass, in the steps that both layouts share. */
 
-import { traitsOf } from "../descriptor/traits.js";
+import { getAppSpec } from "../descriptor/app-spec.js";
 import type { Change } from "../descriptor/types.js";
 import { admitRollout } from "./admit-rollout.js";
 import { changesOf } from "./layouts/compare.js";
@@ -56,7 +56,7 @@ export function planFleet(desired: DesiredApp, plannedTasks: PlannedTasks, conte
   return {
     ...decision,
     changes: [...definitionChanges(fleet, context), ...(context.scope === "sync" ? pendingScaleUp(fleet, vacant) : [])],
-    coverage: { layout: traitsOf(fleet.target).layout, ...totals, spare: layoutPlan.spare ?? 0, agents },
+    coverage: { layout: getAppSpec(fleet.target).layout, ...totals, spare: layoutPlan.spare ?? 0, agents },
     vacant,
     crowded: fleet.hosts.filter((host) => host.live.length === 0 && host.ineligibleReason?.code === "in-use"),
     needsHistory: [...(heldHosts?.values() ?? [])].some(({ code }) => code === "busy"),

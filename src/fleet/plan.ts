@@ -1,8 +1,8 @@
 /** From one snapshot to the writes that it calls for, the state to keep, and the report. Pure. */
 
-import { counted } from "../common/text.js";
-import { traitsOf } from "../descriptor/traits.js";
-import type { Descriptor, Traits } from "../descriptor/types.js";
+import { pluralize } from "../common/text.js";
+import { getAppSpec } from "../descriptor/app-spec.js";
+import type { AppSpec, Descriptor } from "../descriptor/types.js";
 import { sortByDependencies } from "./apps/dependencies.js";
 import { isFleet } from "./apps/kinds.js";
 import { recordOrigins } from "./apps/origins.js";
@@ -90,7 +90,7 @@ function refreshState(snapshot: Snapshot, now: number): { context: PlanContext; 
   if (mesos && snapshot.scope === "reconcile") {
     const services = snapshot.descriptors.flatMap(({ app }) => {
       const known = state.apps[app.id];
-      const judged = known && isFleet(app, policy) && isBlacklistable(traitsOf(app)) && !policy.apps[app.id]?.suspend;
+      const judged = known && isFleet(app, policy) && isBlacklistable(getAppSpec(app)) && !policy.apps[app.id]?.suspend;
       return judged ? { apps: appsInAnyLayout(app.id, marathon), state: known } : [];
     });
     const verdict = updateBlacklist(services, { ...snapshot, state, now, incompleteObservation });
@@ -102,7 +102,7 @@ function refreshState(snapshot: Snapshot, now: number): { context: PlanContext; 
 
 function whyIncomplete({ agents, recovering }: MesosState): string | undefined {
   if (recovering.length > 0)
-    return `Mesos has failed over, and waits for ${counted(recovering.length, "agent")} to report`;
+    return `Mesos has failed over, and waits for ${pluralize(recovering.length, "agent")} to report`;
   return agents.length === 0 ? "Mesos lists no agents, as it also does while a master is starting" : undefined;
 }
 
@@ -115,11 +115,11 @@ function afterFailover(state: State, { masterId }: MesosState): State {
 
 /** Apps are planned in turn, so that two do not count on the same room on an agent, or the same deployment slot. */
 function planDescriptors(context: PlanContext): AppPlan[] {
-  const plannedTasks = new Map<string, Traits[]>();
+  const plannedTasks = new Map<string, AppSpec[]>();
   const crowded = new Set<string>();
   const unready = new Set<string>();
   let { deploymentCount } = context.marathon;
-  const isService = ({ app }: Descriptor) => Number(isBlacklistable(traitsOf(app)));
+  const isService = ({ app }: Descriptor) => Number(isBlacklistable(getAppSpec(app)));
   const servicesFirst = context.descriptors.toSorted(
     (a, b) => isService(b) - isService(a) || (a.app.id < b.app.id ? -1 : 1),
   );
@@ -130,11 +130,11 @@ function planDescriptors(context: PlanContext): AppPlan[] {
       unready,
       marathon: { ...context.marathon, deploymentCount },
     });
-    const traits = traitsOf(descriptor.app);
+    const spec = getAppSpec(descriptor.app);
     const growing = result.actions.length > 0;
     for (const { hostname } of result.fleet?.vacant ?? []) {
       if (growing || result.fleet?.hasQueuedInstanceFor(hostname))
-        plannedTasks.set(hostname, [...(plannedTasks.get(hostname) ?? []), traits]);
+        plannedTasks.set(hostname, [...(plannedTasks.get(hostname) ?? []), spec]);
     }
     for (const { hostname } of result.fleet?.crowded ?? []) crowded.add(hostname);
     if (!result.report.converged) unready.add(descriptor.app.id);

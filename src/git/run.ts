@@ -1,5 +1,5 @@
 import { spawn } from "node:child_process";
-import { codeOf, messageOf, OperationError } from "../common/errors.js";
+import { getErrorCode, getErrorMessage, OperationError } from "../common/errors.js";
 import { printable } from "../common/text.js";
 import { maskSecrets } from "../descriptor/secrets.js";
 
@@ -29,8 +29,8 @@ export function createGitRunner(signal: AbortSignal): RunGit {
       const child = spawn("git", args, { env, detached: true });
       child.on("error", (cause) => {
         const advice =
-          codeOf(cause) === "ENOENT" ? "it is not on the PATH; install it, or use --descriptors" : undefined;
-        reject(new OperationError(`cannot run git: ${advice ?? messageOf(cause)}`));
+          getErrorCode(cause) === "ENOENT" ? "it is not on the PATH; install it, or use --descriptors" : undefined;
+        reject(new OperationError(`cannot run git: ${advice ?? getErrorMessage(cause)}`));
       });
       // git did not start. If the cause is a lack of file descriptors, the child has no pipes either.
       if (child.pid === undefined) return;

@@ -1,7 +1,7 @@
 import { mkdir, mkdtemp, rm } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join, posix } from "node:path";
-import { codeOf, OperationError, UsageError } from "../common/errors.js";
+import { getErrorCode, OperationError, UsageError } from "../common/errors.js";
 import { printable } from "../common/text.js";
 import { formatDuration } from "../common/units.js";
 import { fileError } from "../descriptor/diagnostics.js";
@@ -141,7 +141,7 @@ async function withTemporaryRepository<T>(git: RunGit, id: string, work: (local:
   const repository = await mkdir(parent, { recursive: true })
     .then(() => mkdtemp(join(parent, "shuffle-operator-git-")))
     .catch((cause) => {
-      throw new OperationError(`cannot fetch into ${parent} (${codeOf(cause)}); make it writable, or set TMPDIR`);
+      throw new OperationError(`cannot fetch into ${parent} (${getErrorCode(cause)}); make it writable, or set TMPDIR`);
     });
   try {
     await git([

@@ -1,6 +1,6 @@
 import { setMaxListeners } from "node:events";
 import pRetry from "p-retry";
-import { messageOf, OperationError } from "../common/errors.js";
+import { getErrorMessage, OperationError } from "../common/errors.js";
 import { type Auth, type Credentials, credentialsOf } from "./auth.js";
 import { decodeBodyText, tryParseJson } from "./body.js";
 import { baseOf, mayHoldCredentials, redirectTarget } from "./endpoints.js";
@@ -111,7 +111,7 @@ export class HttpClient {
     } catch (error) {
       // Any other error is from before the first request: there was no endpoint to ask.
       const sent = error instanceof RequestError && !error.details.unsent;
-      return { result: sent ? "unknown" : "refused", message: messageOf(error) };
+      return { result: sent ? "unknown" : "refused", message: getErrorMessage(error) };
     }
   }
 

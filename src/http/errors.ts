@@ -1,5 +1,5 @@
 import { STATUS_CODES } from "node:http";
-import { codeOf, messageOf, OperationError } from "../common/errors.js";
+import { getErrorCode, getErrorMessage, OperationError } from "../common/errors.js";
 import { printable } from "../common/text.js";
 
 export type ServerName = "Mesos" | "Marathon";
@@ -70,7 +70,7 @@ const NETWORK_PROBLEMS: Readonly<Record<string, string>> = {
 
 /** Explains an error from the socket, TLS or the HTTP parser. */
 export function networkProblem(serverName: ServerName, error: unknown, unsent: boolean): ErrorDetails {
-  const code = codeOf(error) ?? "";
+  const code = getErrorCode(error) ?? "";
   if (code === "ERR_SSL_WRONG_VERSION_NUMBER") {
     return { problem: "does not speak TLS", fix: `use http:// in ${FLAGS[serverName]}, or its TLS port`, unsent };
   }
@@ -78,7 +78,7 @@ export function networkProblem(serverName: ServerName, error: unknown, unsent: b
     const fix = `check the host name in ${FLAGS[serverName]}, and the settings for the CA and the client certificate`;
     return { problem: `failed the TLS handshake (${code})`, fix, unsent };
   }
-  const problem = NETWORK_PROBLEMS[code] ?? `gave no usable answer (${quote(messageOf(error))})`;
+  const problem = NETWORK_PROBLEMS[code] ?? `gave no usable answer (${quote(getErrorMessage(error))})`;
   return { problem, fix: `check that it is running, and the address in ${FLAGS[serverName]}`, transient: true, unsent };
 }
 

@@ -2,7 +2,7 @@ import type { IncomingHttpHeaders } from "node:http";
 import type { Readable } from "node:stream";
 import { createSecureContext, type SecureContext } from "node:tls";
 import { Agent, type Dispatcher, Pool } from "undici";
-import { codeOf, messageOf, UsageError } from "../common/errors.js";
+import { getErrorCode, getErrorMessage, UsageError } from "../common/errors.js";
 import { formatDuration, formatSize, SECOND } from "../common/units.js";
 import { readBody } from "./body.js";
 import { checkUrlAdvice, networkProblem, RequestError, type ServerName } from "./errors.js";
@@ -126,9 +126,9 @@ export class Transport {
 
   #requestError(url: URL, error: unknown, timedOut: boolean): RequestError {
     const { name, timeout, proxies } = this.#options;
-    const unsent = codeOf(error) === "ECONNREFUSED" || (error instanceof Error && this.#connectErrors.has(error));
+    const unsent = getErrorCode(error) === "ECONNREFUSED" || (error instanceof Error && this.#connectErrors.has(error));
     const slow = (problem: string) => ({ problem, fix: "check its load and the network to it", transient: true });
-    if (codeOf(error) === "UND_ERR_BODY_TIMEOUT") {
+    if (getErrorCode(error) === "UND_ERR_BODY_TIMEOUT") {
       return new RequestError(name, url.origin, slow(`was silent for ${formatDuration(this.#streamIdleTimeout())}`));
     }
     if (timedOut && !unsent) {
@@ -172,6 +172,8 @@ function secureContextOf({ name, tls }: TransportOptions): SecureContext | undef
   try {
     return createSecureContext(tls);
   } catch (error) {
-    throw new UsageError(`the client certificate and key for ${name} are not a pair in PEM form (${messageOf(error)})`);
+    throw new UsageError(
+      `the client certificate and key for ${name} are not a pair in PEM form (${getErrorMessage(error)})`,
+    );
   }
 }

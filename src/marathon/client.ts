@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { messageOf, OperationError } from "../common/errors.js";
+import { getErrorMessage, OperationError } from "../common/errors.js";
 import { atLeast, type Version } from "../common/version.js";
 import type { AppDefinition } from "../descriptor/types.js";
 import type { MarathonCall, WriteOutcome } from "../fleet/model/action.js";
@@ -95,7 +95,7 @@ export class MarathonClient {
     try {
       request = requestFor(call, this.#version);
     } catch (error) {
-      return { result: "invalid", message: messageOf(error) };
+      return { result: "invalid", message: getErrorMessage(error) };
     }
     const outcome = outcomeOf(call, await this.#http.write(request));
     const cancels = call.kind === "put" && call.cancelRoll && outcome.result === "done";

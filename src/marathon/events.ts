@@ -1,5 +1,5 @@
 import type { Clock } from "../common/clock.js";
-import { messageOf } from "../common/errors.js";
+import { getErrorMessage } from "../common/errors.js";
 import { SECOND } from "../common/units.js";
 import type { TaskEvent } from "../fleet/model/cluster.js";
 import { tryParseJson } from "../http/body.js";
@@ -39,7 +39,7 @@ export async function watchEvents(
       [connectedAt, reported] = [clock.now(), undefined];
       await follow(chunks, handlers);
     } catch (error) {
-      why = messageOf(error);
+      why = getErrorMessage(error);
     }
     if (signal.aborted) return;
     if (why !== reported) handlers.onState(false, why);

@@ -1,6 +1,6 @@
 /** An app's last rollouts on the status page. */
 
-import { counted } from "../common/text.js";
+import { pluralize } from "../common/text.js";
 import { formatTime } from "../common/units.js";
 import type { RolloutReport } from "../fleet/model/report.js";
 import { type Html, html } from "./html.js";
@@ -16,7 +16,7 @@ const TONES: Readonly<Record<RolloutReport["outcome"], Tone>> = {
 };
 
 export function renderHistory(id: string, history: readonly RolloutReport[]): Html {
-  const summary = html`<summary>${counted(history.length, "rollout")}</summary>`;
+  const summary = html`<summary>${pluralize(history.length, "rollout")}</summary>`;
   return html`<details id="history-${id}">${summary}<ul class="rows">${history.map(renderRolloutRow)}</ul></details>`;
 }
 

@@ -2,7 +2,7 @@
 
 import { createHash } from "node:crypto";
 import type { Page } from "../common/serve.js";
-import { counted } from "../common/text.js";
+import { pluralize } from "../common/text.js";
 import { formatDuration, SECOND } from "../common/units.js";
 import type { Report } from "../fleet/model/report.js";
 import type { DaemonHistory, DaemonStatus } from "./daemon-status.js";
@@ -75,7 +75,7 @@ function chooseHeadline({ daemonStatus: { phase }, report }: StatusPageData): re
   const hosts = new Set(notCovered.map(({ hostname }) => hostname)).size;
   if (hosts === 0) return report?.converged ? ["Every eligible agent is covered", "good"] : ["Not converged", "warn"];
   const tone = notCovered.some(({ state }) => state === "uncovered") ? "bad" : "warn";
-  return [`${counted(hosts, "agent")} ${hosts === 1 ? "is" : "are"} not covered`, tone];
+  return [`${pluralize(hosts, "agent")} ${hosts === 1 ? "is" : "are"} not covered`, tone];
 }
 
 function renderSummary({ daemonStatus: { phase, message }, report, now }: StatusPageData): Html {
@@ -111,7 +111,7 @@ function renderDriversCard({ drivers = [] }: Report): Html | false {
     .map(({ name, aborted, shutOut, advice }) => {
       const state = aborted
         ? renderBadge("aborted", "bad")
-        : renderBadge(`${counted(shutOut.length, "agent")} shut out`, "warn");
+        : renderBadge(`${pluralize(shutOut.length, "agent")} shut out`, "warn");
       const hosts = shutOut.map(({ hostname }) => hostname).join(", ");
       return html`<li><b>${name}</b><span>${state}</span><span>${hosts} <small>${advice.join("; ")}</small></span></li>`;
     });

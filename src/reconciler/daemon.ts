@@ -1,7 +1,7 @@
 /** The reconcile loop of `run`. Passes never overlap, and slow work such as probing runs in the background. */
 
 import type { Logger } from "pino";
-import { messageOf, OperationError, UsageError } from "../common/errors.js";
+import { getErrorMessage, OperationError, UsageError } from "../common/errors.js";
 import { SECOND } from "../common/units.js";
 import { maskSecrets } from "../descriptor/secrets.js";
 import { belongsTo } from "../fleet/layouts/per-agent/pinning.js";
@@ -80,7 +80,7 @@ export class Daemon {
           if (error instanceof UsageError && !hasWorked) throw error;
           // The operator's own messages hold no secrets, but an unexpected exception can quote anything.
           const isExpected = error instanceof UsageError || error instanceof OperationError;
-          return { kind: "failed", message: isExpected ? error.message : maskSecrets(messageOf(error)) };
+          return { kind: "failed", message: isExpected ? error.message : maskSecrets(getErrorMessage(error)) };
         });
         if (signal.aborted && outcome.kind === "failed") break;
         const iteration = { ...outcome, at, duration: operator.clock.now() - at };

@@ -1,6 +1,6 @@
 /** The shuffle services that Marathon already runs, as if their definitions were the descriptors. */
 
-import { traitsOf } from "../descriptor/traits.js";
+import { getAppSpec } from "../descriptor/app-spec.js";
 import type { AppDefinition } from "../descriptor/types.js";
 import { isFleet } from "../fleet/apps/kinds.js";
 import { descriptorOfRunningApp } from "../fleet/apps/running-app.js";
@@ -14,7 +14,7 @@ export async function discoverServices({ marathon, policy }: Operator): Promise<
   const { apps } = await marathon.observe(() => true);
   const services = [...apps.values()]
     // An app that was scaled to zero has been switched off.
-    .filter(({ definition, instances }) => instances > 0 && traitsOf(definition).service)
+    .filter(({ definition, instances }) => instances > 0 && getAppSpec(definition).service)
     .toSorted((a, b) => a.configVersion - b.configVersion)
     .map((app) => descriptorOfRunningApp(descriptorIdOf(app.id), app, { fleet: isFleet(app.definition, policy) }));
   // Of a per-agent fleet's apps, the one that changed last gives the descriptor.
@@ -28,6 +28,6 @@ function descriptorIdOf(appId: string): string {
 
 /** The role that the services are confined to, or else `*`. */
 export function commonRoleOf(services: readonly AppDefinition[]): string {
-  const [role = "*", ...others] = new Set(services.flatMap((app) => traitsOf(app).acceptedRoles ?? "*"));
+  const [role = "*", ...others] = new Set(services.flatMap((app) => getAppSpec(app).acceptedRoles ?? "*"));
   return others.length === 0 ? role : "*";
 }

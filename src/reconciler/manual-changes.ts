@@ -3,7 +3,7 @@
 import { isDeepStrictEqual } from "node:util";
 import { systemClock as clock } from "../common/clock.js";
 import { OperationError, UsageError } from "../common/errors.js";
-import { nearest, someOf } from "../common/text.js";
+import { findClosestMatch, formatList } from "../common/text.js";
 import { banManually, blacklistEntries, liftBan } from "../fleet/blacklist/bans.js";
 import { planReactivations } from "../fleet/blacklist/quarantine.js";
 import { emptyState, entryOf, type State } from "../fleet/model/state.js";
@@ -69,8 +69,9 @@ export function getAppState({ apps }: State, id: string, { location }: Store<Sta
   const app = entryOf(apps, id);
   if (app) return app;
   const known = Object.keys(apps);
-  const suggestion = nearest(id, known);
-  const hint = known.length > 0 ? `it has ${someOf(known)}` : "it is empty, so give the --state that the daemon uses";
+  const suggestion = findClosestMatch(id, known);
+  const hint =
+    known.length > 0 ? `it has ${formatList(known)}` : "it is empty, so give the --state that the daemon uses";
   throw new UsageError(
     `the state in ${location} has no app ${id.slice(0, 200)}; ${suggestion ? `did you mean ${suggestion}?` : hint}`,
   );

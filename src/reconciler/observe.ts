@@ -1,8 +1,8 @@
 import type { Clock } from "../common/clock.js";
 import { OperationError, UsageError } from "../common/errors.js";
 import { SECOND } from "../common/units.js";
+import { getAppSpec } from "../descriptor/app-spec.js";
 import { fingerprint } from "../descriptor/drift.js";
-import { traitsOf } from "../descriptor/traits.js";
 import { isFleet } from "../fleet/apps/kinds.js";
 import { belongsTo } from "../fleet/layouts/per-agent/pinning.js";
 import type { TaskEvent } from "../fleet/model/cluster.js";
@@ -84,7 +84,7 @@ async function observe(
   const declared = descriptors.map(({ app }) => ({
     id: app.id,
     fingerprint: fingerprint(app),
-    group: traitsOf(app).group,
+    group: getAppSpec(app).group,
   }));
   const isOurs = (appId: string) => ids.some((id) => belongsTo(id, appId));
   const marathon = await operator.marathon.observe(isOurs, { ids, historyOf, declared });

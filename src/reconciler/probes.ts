@@ -1,6 +1,6 @@
 /** Asks the shuffle services whether they answer, which a TCP health check cannot tell. */
 
-import { counted } from "../common/text.js";
+import { pluralize } from "../common/text.js";
 import { MINUTE } from "../common/units.js";
 import { mayBeShuffleService } from "../fleet/apps/kinds.js";
 import type { Snapshot } from "../fleet/model/context.js";
@@ -61,7 +61,7 @@ export class Prober {
       ([taskId, { misses }]) => !isNetworkFault && !unreachable.has(taskId) && misses >= this.#missesNeeded,
     );
 
-    const fact = `the probe cannot reach ${notCounted.length} of ${counted(total, "service")} (${notCounted[0]?.[1].message})`;
+    const fact = `the probe cannot reach ${notCounted.length} of ${pluralize(total, "service")} (${notCounted[0]?.[1].message})`;
     const message = `${fact}, so it suspects the network and counts none of them as failing; check DNS and firewalls between here and the agents`;
     return {
       unanswered: new Map(unanswered.map(([taskId, { message = "" }]) => [taskId, message])),

@@ -1,8 +1,8 @@
 /** What the `rollout` commands store for the next pass to act on. Each returns the app's new state and a message. */
 
 import { OperationError, UsageError } from "../common/errors.js";
-import { someOf } from "../common/text.js";
-import { hasPersistentVolume } from "../descriptor/traits.js";
+import { formatList } from "../common/text.js";
+import { hasPersistentVolume } from "../descriptor/app-spec.js";
 import type { AppState, Rollout } from "../fleet/model/state.js";
 import { recordCancelledRestart } from "../fleet/rollout/history.js";
 
@@ -56,7 +56,7 @@ export function restart(hosts: readonly string[] | undefined): RolloutRequest {
     if (state.restart && !state.restart.failure) {
       throw new OperationError(`a restart of ${id} has not ended yet; wait for it, or drop it with --cancel`);
     }
-    const what = hosts ? `on ${someOf(hosts)}` : "on every host";
+    const what = hosts ? `on ${formatList(hosts)}` : "on every host";
     return {
       state: { ...state, restart: { requestedAt: now, hosts } },
       message: `${id} restarts ${what}, canary first, ${whenItStarts(state)}.`,

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { nearest } from "../common/text.js";
+import { findClosestMatch } from "../common/text.js";
 import type { Policy } from "../fleet/model/policy.js";
 import { countOrShare, type SettingType, toggle } from "./setting-types.js";
 
@@ -30,7 +30,7 @@ const AppPolicySchema = z.strictObject(APP_SETTINGS, {
     if (issue.code !== "unrecognized_keys") return "expected an object";
     const [key = ""] = issue.keys;
     const known = Object.keys(APP_SETTINGS);
-    const suggestion = nearest(key, known);
+    const suggestion = findClosestMatch(key, known);
     return `unknown key ${JSON.stringify(key)}; ${suggestion ? `did you mean "${suggestion}"?` : `use ${known.join(", ")}`}`;
   },
 });

@@ -1,6 +1,6 @@
 import { dirname, resolve } from "node:path";
 import { UsageError } from "../common/errors.js";
-import { nearest } from "../common/text.js";
+import { findClosestMatch } from "../common/text.js";
 import { parseDocument } from "../descriptor/document.js";
 import { isObject } from "../descriptor/json.js";
 import type { Json, SourceLocation } from "../descriptor/types.js";
@@ -50,7 +50,7 @@ function describeUnknownKey(name: string, section: Section, parents: readonly st
   const misplaced = SETTINGS.find(({ key }) => `.${key}`.endsWith(`.${name}`))?.key.split(".");
   if (misplaced?.length === 1) return `${unknown}; "${name}" belongs at the top level`;
   if (misplaced) return `${unknown}; "${misplaced[1]}" belongs inside "${misplaced[0]}": { … }`;
-  const suggestion = nearest(name, Object.keys(section));
+  const suggestion = findClosestMatch(name, Object.keys(section));
   return suggestion
     ? `${unknown}; did you mean "${prefix}${suggestion}"?`
     : `${unknown}; docs/configuration.md lists the keys`;

@@ -1,5 +1,5 @@
 import { UsageError } from "../common/errors.js";
-import { nearest } from "../common/text.js";
+import { findClosestMatch } from "../common/text.js";
 import { parseSettingText, type SettingsLayer, type SettingValue } from "./layer.js";
 import { ENV_PREFIX } from "./setting.js";
 import { SETTINGS } from "./table.js";
@@ -35,7 +35,7 @@ export function findUnknownVariables(env: NodeJS.ProcessEnv): string[] {
     const candidates = known.toSorted((a, b) => Math.abs(a.length - name.length) - Math.abs(b.length - name.length));
     const suggestion = withAuthSection
       ? stripPrefix(withAuthSection)
-      : nearest(stripPrefix(name), candidates.map(stripPrefix));
+      : findClosestMatch(stripPrefix(name), candidates.map(stripPrefix));
     if (suggestion) throw new UsageError(`unknown variable ${name}; did you mean ${ENV_PREFIX}${suggestion}?`);
   }
   return unknown;

@@ -1,6 +1,6 @@
 import { createReadStream } from "node:fs";
 import { buffer } from "node:stream/consumers";
-import { codeOf, UsageError } from "../common/errors.js";
+import { getErrorCode, UsageError } from "../common/errors.js";
 import { formatSize } from "../common/units.js";
 import { decodeText } from "../descriptor/decode.js";
 
@@ -22,7 +22,7 @@ export async function readSmallFile(path: string, name: string): Promise<string>
 
 export async function readSmallBytes(path: string, name: string): Promise<Buffer> {
   const bytes = await buffer(createReadStream(path, { end: MAX_BYTES })).catch((error: unknown) => {
-    const code = codeOf(error) ?? "unknown cause";
+    const code = getErrorCode(error) ?? "unknown cause";
     throw new UsageError(`cannot read ${name}: ${READ_ERRORS.get(code) ?? code}`);
   });
   if (bytes.length > MAX_BYTES) throw new UsageError(`${name} is larger than ${formatSize(MAX_BYTES)}`);

@@ -1,4 +1,4 @@
-import { nearest } from "../common/text.js";
+import { findClosestMatch } from "../common/text.js";
 import { quote } from "../descriptor/diagnostics.js";
 import type { Diagnostic, Revision } from "../descriptor/types.js";
 import type { Settings } from "./resolve.js";
@@ -14,7 +14,7 @@ export function findUnknownAppSettings(
   return Object.keys(policy.apps)
     .filter((id) => !ids.includes(id))
     .map((id) => {
-      const suggestion = nearest(id, ids);
+      const suggestion = findClosestMatch(id, ids);
       const message = `no descriptor has the id ${quote(id)}; ${suggestion ? `did you mean "${suggestion}"?` : "remove its settings"}`;
       return { severity: "warning", code: "unknown-app", file: config, line: +line, column: +column, message };
     });

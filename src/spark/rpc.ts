@@ -1,5 +1,5 @@
 import { Socket } from "node:net";
-import { codeOf, messageOf, OperationError } from "../common/errors.js";
+import { getErrorCode, getErrorMessage, OperationError } from "../common/errors.js";
 import { printable } from "../common/text.js";
 import { formatDuration } from "../common/units.js";
 import {
@@ -83,9 +83,9 @@ function toNoAnswerError(error: unknown, target: ShuffleAddress, connected: bool
   if (error instanceof NoAnswerError) return error;
   if (error instanceof ProtocolError) return new NoAnswerError("not-spark", target, error.message);
   // A name with several addresses fails once for each, and a refusal shows that the host was reached.
-  const codes = (error instanceof AggregateError ? error.errors : [error]).map(codeOf);
+  const codes = (error instanceof AggregateError ? error.errors : [error]).map(getErrorCode);
   if (codes.includes("ECONNREFUSED")) return new NoAnswerError("refused", target, "refused the connection");
-  const detail = codes[0] ?? messageOf(error);
+  const detail = codes[0] ?? getErrorMessage(error);
   return connected || detail === "ECONNRESET"
     ? new NoAnswerError("not-spark", target, `dropped the connection (${detail})`)
     : new NoAnswerError("unreachable", target, `cannot be reached (${detail})`);

@@ -1,6 +1,6 @@
 import { readFile } from "node:fs/promises";
 import { join, resolve } from "node:path";
-import { codeOf, messageOf, OperationError } from "../common/errors.js";
+import { getErrorCode, getErrorMessage, OperationError } from "../common/errors.js";
 import { type StorageBackend, UnwritableStateError, type WriterLock } from "./backend.js";
 import { ignoreErrorCodes, makePrivateDirectory, replaceFileAtomically } from "./files.js";
 import { trySocketLock } from "./socket-lock.js";
@@ -17,7 +17,7 @@ export function directoryBackend(location: string): StorageBackend<WriterLock> {
       return await readFile(file, "utf8").catch(ignoreErrorCodes("ENOENT", "ENOTDIR"));
     } catch (error) {
       throw new OperationError(
-        `cannot read the state in ${dir}: ${messageOf(error)}; run as its owner, or give another --state`,
+        `cannot read the state in ${dir}: ${getErrorMessage(error)}; run as its owner, or give another --state`,
       );
     }
   }
@@ -40,8 +40,8 @@ export function directoryBackend(location: string): StorageBackend<WriterLock> {
       return await work();
     } catch (error) {
       if (error instanceof OperationError) throw error;
-      const problem = `cannot write the state in ${dir}: ${messageOf(error)}`;
-      if (!UNWRITABLE_CODES.includes(codeOf(error) ?? "")) throw new OperationError(problem);
+      const problem = `cannot write the state in ${dir}: ${getErrorMessage(error)}`;
+      if (!UNWRITABLE_CODES.includes(getErrorCode(error) ?? "")) throw new OperationError(problem);
       throw new UnwritableStateError(`${problem}; give --state a directory that this user can write`);
     }
   }

@@ -1,11 +1,11 @@
 import { lchown, mkdir, open, rename, rm, stat } from "node:fs/promises";
 import { dirname } from "node:path";
-import { codeOf } from "../common/errors.js";
+import { getErrorCode } from "../common/errors.js";
 
 /** For `catch`: these error codes give `undefined`. */
 export function ignoreErrorCodes(...codes: string[]): (error: unknown) => undefined {
   return (error) => {
-    if (codes.includes(codeOf(error) ?? "")) return undefined;
+    if (codes.includes(getErrorCode(error) ?? "")) return undefined;
     throw error;
   };
 }

@@ -3,7 +3,7 @@ import { once } from "node:events";
 import { lstat, mkdir, open, readdir, rename, rm, rmdir } from "node:fs/promises";
 import { connect, createServer } from "node:net";
 import { basename, dirname, join } from "node:path";
-import { codeOf } from "../common/errors.js";
+import { getErrorCode } from "../common/errors.js";
 import { MINUTE } from "../common/units.js";
 import type { LockAttempt, WriterLock } from "./backend.js";
 import { chownToOwnerOf, ignoreErrorCodes } from "./files.js";
@@ -89,7 +89,7 @@ async function isListening(socketPath: string): Promise<boolean> {
     return true;
   } catch (error) {
     // The connection backlog of a suspended holder fills up, and a live holder may close the connection first.
-    if (codeOf(error) === "EAGAIN" || codeOf(error) === "ECONNRESET") return true;
+    if (getErrorCode(error) === "EAGAIN" || getErrorCode(error) === "ECONNRESET") return true;
     return ignoreErrorCodes("ECONNREFUSED", "ENOENT", "ENOTSOCK")(error) ?? false;
   }
 }

@@ -1,6 +1,6 @@
 import type { Socket } from "node:net";
 import zookeeper, { type Client } from "node-zookeeper-client";
-import { codeOf } from "../common/errors.js";
+import { getErrorCode } from "../common/errors.js";
 import { formatDuration, SECOND } from "../common/units.js";
 
 export type ZkAuth = { readonly user: string; readonly password: string };
@@ -69,7 +69,7 @@ export class ZkConnection {
 
     const { onSocketData } = internals;
     internals.connect = () => this.#drop();
-    internals.onSocketError = (error) => this.#drop(codeOf(error) ?? error.message);
+    internals.onSocketError = (error) => this.#drop(getErrorCode(error) ?? error.message);
     internals.onSocketData = (data) => {
       try {
         onSocketData.call(internals, data);

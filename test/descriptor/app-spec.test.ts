@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { traitsOf } from "../../src/descriptor/traits.js";
+import { getAppSpec } from "../../src/descriptor/app-spec.js";
 import type { JsonObject } from "../../src/descriptor/types.js";
 import { SHIPPED, shipped, WEB } from "./support.js";
 
@@ -7,24 +7,24 @@ const MESOS = "bin/spark-class org.apache.spark.deploy.mesos.MesosExternalShuffl
 const PLAIN = "bin/spark-class org.apache.spark.deploy.ExternalShuffleService";
 
 test("a bare app has Marathon's defaults, and states no strategy", () => {
-  expect(traitsOf(WEB)).toEqual({
+  expect(getAppSpec(WEB)).toEqual({
     ...{ cpus: 1, mem: 128, disk: 0, gpus: 0, fixedPorts: [], dynamicPorts: 1, constraints: [], labels: {} },
     ...{ uniquePerHost: false, layout: "single", healthCheck: "none" },
   });
 });
 
 test("the shipped service survives a restart, and two leave room for the cleaner in the reservation", () => {
-  const traits = traitsOf(SHIPPED);
-  expect(traits).toMatchObject({ fixedPorts: [7337], dynamicPorts: 0, uniquePerHost: true, healthCheck: "mesos" });
-  expect(traits.service).toEqual({
+  const spec = getAppSpec(SHIPPED);
+  expect(spec).toMatchObject({ fixedPorts: [7337], dynamicPorts: 0, uniquePerHost: true, healthCheck: "mesos" });
+  expect(spec.service).toEqual({
     kind: "plain",
     port: 7337,
     localDirs: ["/var/lib/spark/local"],
     survivesRestart: true,
   });
-  expect(2 - 2 * traits.cpus).toBeCloseTo(0.2);
-  expect(2048 - 2 * traits.mem).toBe(192);
-  expect(traitsOf(shipped({}, { SHUFFLE_LOCAL_DIRS: "/a,/b/" })).service?.localDirs).toEqual(["/a", "/b"]);
+  expect(2 - 2 * spec.cpus).toBeCloseTo(0.2);
+  expect(2048 - 2 * spec.mem).toBe(192);
+  expect(getAppSpec(shipped({}, { SHUFFLE_LOCAL_DIRS: "/a,/b/" })).service?.localDirs).toEqual(["/a", "/b"]);
 });
 
 test.each<[JsonObject, number[], number]>([
@@ -35,13 +35,13 @@ test.each<[JsonObject, number[], number]>([
   [{ networks: [{ name: "overlay" }], container: { type: "MESOS", portMappings: [{ containerPort: 80 }] } }, [], 0],
   [{ container: null, ipAddress: null, ports: [1], portDefinitions: [{ port: 1 }], requirePorts: true }, [1], 0],
 ])("the host ports of %j", (fields, fixedPorts, dynamicPorts) => {
-  expect(traitsOf({ ...WEB, ...fields })).toMatchObject({ fixedPorts, dynamicPorts });
+  expect(getAppSpec({ ...WEB, ...fields })).toMatchObject({ fixedPorts, dynamicPorts });
 });
 
 test("a response of Marathon 1.4 gives the same spec as the descriptor", () => {
-  const traits = traitsOf({ ...WEB, constraints: [["hostname", "UNIQUE", ""]], args: null, readinessChecks: [] });
-  expect(traits).toMatchObject({ uniquePerHost: true, healthCheck: "none" });
-  expect(traits.constraints).toEqual([{ field: "hostname", operator: "UNIQUE" }]);
+  const spec = getAppSpec({ ...WEB, constraints: [["hostname", "UNIQUE", ""]], args: null, readinessChecks: [] });
+  expect(spec).toMatchObject({ uniquePerHost: true, healthCheck: "none" });
+  expect(spec.constraints).toEqual([{ field: "hostname", operator: "UNIQUE" }]);
 });
 
 test.each<[JsonObject, object | undefined]>([
@@ -64,7 +64,7 @@ test.each<[JsonObject, object | undefined]>([
   [{ cmd: "echo start-mesos-shuffle-service.sh" }, undefined],
   [{ cmd: "spark-submit --conf spark.shuffle.service.enabled=true job.py" }, undefined],
 ])("the service of %j", (fields, expected) => {
-  const { service } = traitsOf({ id: "/a", portDefinitions: [{ port: 7339 }], requirePorts: true, ...fields });
+  const { service } = getAppSpec({ id: "/a", portDefinitions: [{ port: 7339 }], requirePorts: true, ...fields });
   expect(service).toEqual(expected && expect.objectContaining(expected));
 });
 
@@ -73,6 +73,6 @@ test.each([
   ["scratch", false],
 ])("in an image, a database on a volume from %s", (hostPath, survivesRestart) => {
   const volumes = [{ containerPath: "/var/lib/spark", hostPath, mode: "RW" }];
-  const { service } = traitsOf(shipped({ container: { type: "MESOS", docker: { image: "spark" }, volumes } }));
+  const { service } = getAppSpec(shipped({ container: { type: "MESOS", docker: { image: "spark" }, volumes } }));
   expect(service).toMatchObject({ survivesRestart });
 });

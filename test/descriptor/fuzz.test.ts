@@ -1,10 +1,10 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
+import { getAppSpec } from "../../src/descriptor/app-spec.js";
 import { formatDiagnostic } from "../../src/descriptor/diagnostics.js";
 import { findDrift, fingerprint } from "../../src/descriptor/drift.js";
 import { MarathonApp } from "../../src/descriptor/schema.js";
 import { maskSecrets } from "../../src/descriptor/secrets.js";
-import { traitsOf } from "../../src/descriptor/traits.js";
 import type { Revision } from "../../src/descriptor/types.js";
 import { codesOf, read, SHIPPED, SHIPPED_TEXT, shipped, UNIQUE, WEB } from "./support.js";
 
@@ -31,7 +31,7 @@ const textOf = (...pieces: string[]) =>
 function expectUsable({ descriptors, diagnostics }: Revision): void {
   for (const { app } of descriptors) {
     expect(app.id).toMatch(/^(\/[a-z0-9.-]+)+$/);
-    expect(traitsOf(app).dynamicPorts).toBeGreaterThanOrEqual(0);
+    expect(getAppSpec(app).dynamicPorts).toBeGreaterThanOrEqual(0);
     for (const minor of [4, 7, 11])
       expect(findDrift(app, structuredClone(app), { major: 1, minor, patch: 0 })).toEqual([]);
   }

@@ -15,7 +15,7 @@ const MAY_IMPORT: Record<string, readonly string[]> = {
   simulator: ["common/*"],
   fleet: [
     ...["memoize", "text", "units", "version"].map((name) => `common/${name}.js`),
-    ...["drift", "json", "misspelt-fields", "constraint-pattern", "secrets", "traits", "types"].map(
+    ...["drift", "json", "misspelt-fields", "constraint-pattern", "secrets", "app-spec", "types"].map(
       (name) => `descriptor/${name}.js`,
     ),
   ],

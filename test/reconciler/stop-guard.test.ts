@@ -1,8 +1,8 @@
 /** The last check on every call, given calls that no rule would ask for. */
 
 import { expect, test } from "vitest";
+import { getAppSpec } from "../../src/descriptor/app-spec.js";
 import { fingerprint } from "../../src/descriptor/drift.js";
-import { traitsOf } from "../../src/descriptor/traits.js";
 import type { Action } from "../../src/fleet/model/action.js";
 import { writeTo } from "../../src/fleet/model/context.js";
 import type { Policy } from "../../src/fleet/model/policy.js";
@@ -19,7 +19,7 @@ async function verdictOn(callFor: (taskIds: string[]) => Action["call"], policy:
   const r = await convergedRig({ agents: 2, policy });
   const context = { ...(await r.pass()).snapshot, now: r.sim.clock.now() };
   const apps = [...context.marathon.apps.values()];
-  const hosts = evaluateHosts({ traits: traitsOf(SERVICE), apps, plannedTasks: new Map() }, context);
+  const hosts = evaluateHosts({ spec: getAppSpec(SERVICE), apps, plannedTasks: new Map() }, context);
   const state = { source: "test", fleet: true, leaving: {} };
   const owner = {
     kind: "fleet",

@@ -1,9 +1,9 @@
+import { getAppSpec } from "../app-spec.js";
 import type { Locate } from "../diagnostics.js";
 import { parseNetworking } from "../networking.js";
 import type { ReadOptions } from "../revision.js";
 import { MarathonApp } from "../schema.js";
 import { parseServiceCommand } from "../service-command.js";
-import { traitsOf } from "../traits.js";
 import type { AppDefinition, Diagnostic } from "../types.js";
 import { lintConstraints } from "./constraints.js";
 import { explainTypeError, lintKeys } from "./fields.js";
@@ -17,16 +17,16 @@ export function lintApp(definition: AppDefinition, at: Locate, { notFleets, flee
   const { data: app, error } = MarathonApp.safeParse(definition);
   if (error) return [...error.issues.map((issue) => explainTypeError(definition, issue, at)), ...keyDiagnostics];
 
-  const traits = traitsOf(definition);
+  const spec = getAppSpec(definition);
   const configuredAsFleet = notFleets.has(app.id) ? false : fleets?.has(app.id) || undefined;
-  const isFleet = traits.uniquePerHost && configuredAsFleet !== false;
+  const isFleet = spec.uniquePerHost && configuredAsFleet !== false;
   const networking = parseNetworking(definition);
-  const command = parseServiceCommand(definition, traits.fixedPorts);
+  const command = parseServiceCommand(definition, spec.fixedPorts);
   return [
     ...keyDiagnostics,
     ...lintMarathonRules(app, at, networking),
     ...lintConstraints(app, at, isFleet),
     ...lintFleet(definition, at, { isFleet, configuredAsFleet }),
-    ...(command ? lintShuffleService({ app, at, traits, networking, command, isFleet }) : []),
+    ...(command ? lintShuffleService({ app, at, spec, networking, command, isFleet }) : []),
   ];
 }

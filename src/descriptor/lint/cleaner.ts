@@ -4,10 +4,10 @@
 
 import { posix } from "node:path";
 import { isUnder } from "../../common/paths.js";
+import { getAppSpec } from "../app-spec.js";
 import { type CleanerCommand, parseCleanerCommand } from "../cleaner-command.js";
 import { quote, warning } from "../diagnostics.js";
 import { asObject, asObjects, asString } from "../json.js";
-import { traitsOf } from "../traits.js";
 import type { AppDefinition, Diagnostic, ShuffleService } from "../types.js";
 import { cannotShareAgent, type LocatedApp } from "./conflicts.js";
 
@@ -22,7 +22,7 @@ const DATABASE_DIR = /(?:^|[-_.])(?:db|database|recovery)(?:$|[-_.\d])/i;
 
 export function* lintCleaners(apps: readonly LocatedApp[]): Iterable<Diagnostic> {
   const cleaners = selectApps(apps, parseCleanerCommand).slice(0, MAX_CLEANERS);
-  const services = selectApps(apps, (app) => traitsOf(app).service);
+  const services = selectApps(apps, (app) => getAppSpec(app).service);
   for (const service of services) {
     const onSameAgent = cleaners.filter((cleaner) => mayShareAgent(cleaner, service));
     yield* checkReadOnlyVolume(service, onSameAgent);
@@ -110,7 +110,7 @@ function selectApps<Details>(apps: readonly LocatedApp[], read: (app: AppDefinit
 }
 
 function mayShareAgent(a: LocatedApp, b: LocatedApp): boolean {
-  return !cannotShareAgent(traitsOf(a.app).constraints, traitsOf(b.app).constraints);
+  return !cannotShareAgent(getAppSpec(a.app).constraints, getAppSpec(b.app).constraints);
 }
 
 function listDataDirs({ localDirs }: ShuffleService): string[] {

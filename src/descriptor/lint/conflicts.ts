@@ -1,15 +1,15 @@
 /** Finds conflicts between two descriptors: the same id, port or recovery database. */
 
+import { getAppSpec } from "../app-spec.js";
 import { error, quote, warning } from "../diagnostics.js";
 import { parseServiceCommand, type ServiceCommand } from "../service-command.js";
-import { traitsOf } from "../traits.js";
-import type { Constraint, Descriptor, Diagnostic, SourceLocation, Traits } from "../types.js";
+import type { AppSpec, Constraint, Descriptor, Diagnostic, SourceLocation } from "../types.js";
 
 /** The locations are looked up in advance, so that a file's parse tree is freed before the next file is read. */
 export type LocatedApp = Descriptor & {
   readonly locations: Readonly<Record<"id" | "ports" | "command", SourceLocation>>;
 };
-type LocatedFleet = LocatedApp & { readonly traits: Traits; readonly serviceCommand?: ServiceCommand };
+type LocatedFleet = LocatedApp & { readonly spec: AppSpec; readonly serviceCommand?: ServiceCommand };
 
 export function* lintConflicts(apps: readonly LocatedApp[], notFleets: ReadonlySet<string>): Iterable<Diagnostic> {
   const byId = new Map<string, LocatedApp>();
@@ -24,9 +24,9 @@ export function* lintConflicts(apps: readonly LocatedApp[], notFleets: ReadonlyS
     }
   }
   const fleets = [...byId.values()]
-    .map((located) => ({ ...located, traits: traitsOf(located.app) }))
-    .filter(({ app, traits }) => traits.uniquePerHost && !notFleets.has(app.id))
-    .map((fleet) => ({ ...fleet, serviceCommand: parseServiceCommand(fleet.app, fleet.traits.fixedPorts) }));
+    .map((located) => ({ ...located, spec: getAppSpec(located.app) }))
+    .filter(({ app, spec }) => spec.uniquePerHost && !notFleets.has(app.id))
+    .map((fleet) => ({ ...fleet, serviceCommand: parseServiceCommand(fleet.app, fleet.spec.fixedPorts) }));
   yield* checkNestedIds(byId, fleets);
   yield* checkSharedResources(fleets);
   yield* checkFallbackDatabases(fleets);
@@ -37,7 +37,7 @@ function formatLocation({ file, locations }: LocatedApp): string {
 }
 
 function* checkNestedIds(byId: ReadonlyMap<string, LocatedApp>, fleets: readonly LocatedFleet[]): Iterable<Diagnostic> {
-  const perAgent = fleets.filter(({ traits }) => traits.layout === "per-agent");
+  const perAgent = fleets.filter(({ spec }) => spec.layout === "per-agent");
   const reserved = new Map(perAgent.map((fleet) => [`${fleet.app.id}-agents`, fleet]));
   for (const [id, located] of byId) {
     for (const group of listIdPrefixes(id)) {
@@ -64,13 +64,13 @@ function* checkSharedResources(fleets: readonly LocatedFleet[]): Iterable<Diagno
   /** Claims a port or a directory for `fleet`. If another fleet already has it, returns that fleet's name. */
   const claim = (fleet: LocatedFleet, resource: string | number) => {
     const earlier = holders.get(resource) ?? [];
-    const holder = earlier.find(({ traits }) => !cannotShareAgent(traits.constraints, fleet.traits.constraints));
+    const holder = earlier.find(({ spec }) => !cannotShareAgent(spec.constraints, fleet.spec.constraints));
     if (holder === undefined) holders.set(resource, [...earlier, fleet]);
     return holder && `the fleet ${quote(holder.app.id)} (${formatLocation(holder)})`;
   };
   for (const fleet of fleets) {
     const { serviceCommand } = fleet;
-    const ports = [...new Set([...fleet.traits.fixedPorts, ...(serviceCommand ? [serviceCommand.service.port] : [])])];
+    const ports = [...new Set([...fleet.spec.fixedPorts, ...(serviceCommand ? [serviceCommand.service.port] : [])])];
     const taken = ports.map((port) => ({ port, holder: claim(fleet, port) })).find(({ holder }) => holder);
     if (taken) {
       const fact = `${taken.holder} already has port ${taken.port} on each agent`;
@@ -97,7 +97,7 @@ function* checkFallbackDatabases(fleets: readonly LocatedFleet[]): Iterable<Diag
       (other) =>
         other !== fleet &&
         fallbacks.has(other.serviceCommand?.databaseDir ?? "") &&
-        !cannotShareAgent(other.traits.constraints, fleet.traits.constraints),
+        !cannotShareAgent(other.spec.constraints, fleet.spec.constraints),
     );
     if (owner === undefined) continue;
     const fact = `on its first start, the service opens and destroys the recovery database of ${quote(owner.app.id)}`;

@@ -1,10 +1,10 @@
 import { RE2JS } from "re2js";
-import { messageOf } from "../../common/errors.js";
-import { nearest } from "../../common/text.js";
+import { getErrorMessage } from "../../common/errors.js";
+import { findClosestMatch } from "../../common/text.js";
+import { CONSTRAINT_OPERATORS } from "../app-spec.js";
 import { compileConstraintPattern, MAX_PATTERN_LENGTH, replaceEscapes } from "../constraint-pattern.js";
 import { error, type Locate, quote } from "../diagnostics.js";
 import type { MarathonApp } from "../schema.js";
-import { CONSTRAINT_OPERATORS } from "../traits.js";
 import type { Diagnostic } from "../types.js";
 
 /** RE2's errors that are errors in Java too. Its other errors may be about syntax that only Java supports. */
@@ -51,7 +51,7 @@ function validateConstraint(terms: readonly string[]): string | undefined {
     case "UNLIKE":
       return value === undefined ? `${operator} needs a regular expression; add one` : validateJavaPattern(value);
     default: {
-      const suggestion = nearest(operator.slice(0, 100), CONSTRAINT_OPERATORS);
+      const suggestion = findClosestMatch(operator.slice(0, 100), CONSTRAINT_OPERATORS);
       return `${quote(operator)} is not a constraint operator; write ${suggestion ?? `one of ${CONSTRAINT_OPERATORS.join(", ")}`}`;
     }
   }
@@ -78,6 +78,6 @@ function findCompileError(pattern: string): string | undefined {
     RE2JS.compile(pattern);
     return undefined;
   } catch (cause) {
-    return messageOf(cause);
+    return getErrorMessage(cause);
   }
 }

@@ -1,7 +1,7 @@
 /** Checks keys and types. Marathon silently drops a key that it does not know. */
 
 import { z } from "zod";
-import { nearest } from "../../common/text.js";
+import { findClosestMatch } from "../../common/text.js";
 import { error, type Locate, quote, warning } from "../diagnostics.js";
 import { TEMPLATE_ADVICE } from "../document.js";
 import { isCommentKey } from "../extract-apps.js";
@@ -135,7 +135,7 @@ function explainUnknownKey(unknown: UnknownKey, at: Locate): Diagnostic {
   const { parent, key, validKeys } = unknown;
   const parentName = parent.filter((step) => typeof step === "string").join(".");
   const fact = `${quote(key)} is not ${parentName ? `a field of "${parentName}"` : "an app field"}`;
-  const suggestion = key.length < 100 ? nearest(key, validKeys) : undefined;
+  const suggestion = key.length < 100 ? findClosestMatch(key, validKeys) : undefined;
   const rightParent = findRightParent(unknown);
   if (rightParent === undefined) {
     const fix = suggestion ? `did you mean "${suggestion}"?` : "remove it";

@@ -1,21 +1,21 @@
 /** Finds apps that are fleets by accident, or that were probably meant to be fleets and are not. */
 
+import { findPinnedHost, getAppSpec, isObviouslyFleet, LAYOUT_LABEL } from "../app-spec.js";
 import { error, type Locate, warning } from "../diagnostics.js";
-import { findPinnedHost, isObviouslyFleet, LAYOUT_LABEL, traitsOf } from "../traits.js";
-import type { AppDefinition, Diagnostic, Traits } from "../types.js";
+import type { AppDefinition, AppSpec, Diagnostic } from "../types.js";
 
 /** `configuredAsFleet` is the app's `fleet` setting in the configuration, if it has one. */
 type FleetFlags = { readonly isFleet: boolean; readonly configuredAsFleet: boolean | undefined };
 
 export function* lintFleet(app: AppDefinition, at: Locate, flags: FleetFlags): Iterable<Diagnostic> {
-  const traits = traitsOf(app);
-  yield* checkLayoutLabel(traits, at, flags);
+  const spec = getAppSpec(app);
+  yield* checkLayoutLabel(spec, at, flags);
   if (flags.isFleet) {
     yield* checkMeantAsFleet(app, at, flags);
     yield* checkZeroInstances(app, at);
   } else {
     yield* checkMissingUnique(app, at, flags);
-    yield* checkPinnedPort(traits, at);
+    yield* checkPinnedPort(spec, at);
   }
 }
 
@@ -37,7 +37,7 @@ function* checkZeroInstances(app: AppDefinition, at: Locate): Iterable<Diagnosti
 }
 
 function* checkMissingUnique(app: AppDefinition, at: Locate, { configuredAsFleet }: FleetFlags): Iterable<Diagnostic> {
-  const { uniquePerHost, service } = traitsOf(app);
+  const { uniquePerHost, service } = getAppSpec(app);
   const shouldBeFleet = configuredAsFleet ?? service !== undefined;
   if (uniquePerHost || !shouldBeFleet) return;
   const fact = `this app is not a fleet, so agents beyond its count get no ${service ? "shuffle service" : "task"}`;
@@ -45,16 +45,16 @@ function* checkMissingUnique(app: AppDefinition, at: Locate, { configuredAsFleet
   yield warning("not-a-fleet", at("constraints"), `${fact}; ${fix}`);
 }
 
-function* checkPinnedPort(traits: Traits, at: Locate): Iterable<Diagnostic> {
-  const [host, [port]] = [findPinnedHost(traits), traits.fixedPorts];
-  if (host === undefined || port === undefined || traits.upgradeStrategy?.minimumHealthCapacity === 0) return;
+function* checkPinnedPort(spec: AppSpec, at: Locate): Iterable<Diagnostic> {
+  const [host, [port]] = [findPinnedHost(spec), spec.fixedPorts];
+  if (host === undefined || port === undefined || spec.upgradeStrategy?.minimumHealthCapacity === 0) return;
   const fact = `no deployment could finish, since the old task holds port ${port} on the only host until the new one runs`;
   const fix = 'set "upgradeStrategy": {"minimumHealthCapacity": 0, "maximumOverCapacity": 0}';
   yield warning("never-rolls", at("constraints"), `${fact}; ${fix}`);
 }
 
 function* checkLayoutLabel(
-  { labels, uniquePerHost }: Traits,
+  { labels, uniquePerHost }: AppSpec,
   at: Locate,
   { isFleet }: FleetFlags,
 ): Iterable<Diagnostic> {

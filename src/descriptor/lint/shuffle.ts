@@ -5,12 +5,12 @@ import { type Locate, warning } from "../diagnostics.js";
 import type { Networking } from "../networking.js";
 import type { MarathonApp } from "../schema.js";
 import type { ServiceCommand } from "../service-command.js";
-import type { Diagnostic, SourceLocation, Traits } from "../types.js";
+import type { AppSpec, Diagnostic, SourceLocation } from "../types.js";
 
 type RuleInput = {
   app: MarathonApp;
   at: Locate;
-  traits: Traits;
+  spec: AppSpec;
   networking: Networking;
   command: ServiceCommand;
   isFleet: boolean;
@@ -85,17 +85,17 @@ function checkRecoveryDatabase({ app, command, at }: RuleInput): Diagnostic | un
   return warning("no-lock", locateCommand(app, at), message);
 }
 
-function checkHeapSize({ traits, command, at }: RuleInput): Diagnostic | undefined {
+function checkHeapSize({ spec, command, at }: RuleInput): Diagnostic | undefined {
   const [, count, unit = ""] = /^(\d+)([kmgt]?)$/i.exec(command.variables.get("SPARK_DAEMON_MEMORY") || "1g") ?? [];
   const size = Math.round(Number(count) * (MIB_PER_UNIT[unit.toLowerCase()] ?? 1));
-  if (!(size > traits.mem * 0.9)) return undefined;
+  if (!(size > spec.mem * 0.9)) return undefined;
   const message =
-    `a heap of ${size} MiB leaves the JVM no room in ${traits.mem} MiB, so Mesos kills it under load; set "mem" ` +
-    `to ${Math.ceil(size * 1.5)}, or SPARK_DAEMON_MEMORY to ${Math.floor(traits.mem / 1.5)}m`;
+    `a heap of ${size} MiB leaves the JVM no room in ${spec.mem} MiB, so Mesos kills it under load; set "mem" ` +
+    `to ${Math.ceil(size * 1.5)}, or SPARK_DAEMON_MEMORY to ${Math.floor(spec.mem / 1.5)}m`;
   return warning("heap", at("mem"), message);
 }
 
-function checkServicePort({ app, traits, networking, command, at }: RuleInput): Diagnostic | undefined {
+function checkServicePort({ app, spec, networking, command, at }: RuleInput): Diagnostic | undefined {
   const { port } = command.service;
   if (!networking.usesHostNetwork) {
     const message = `executors reach the service at their agent's own address; use "networks": [{"mode": "host"}]`;
@@ -110,24 +110,24 @@ function checkServicePort({ app, traits, networking, command, at }: RuleInput): 
       `the service listens on port ${port}, which the app does not declare; ${fix}`,
     );
   }
-  if (traits.fixedPorts.includes(port)) return undefined;
+  if (spec.fixedPorts.includes(port)) return undefined;
   const message = `Marathon reserves a random port instead of ${port}; add "requirePorts": true`;
   return warning("no-require-ports", at(app.requirePorts === undefined ? portsKey : "requirePorts"), message);
 }
 
-function checkHealthCheck({ traits, isFleet, at }: RuleInput): Diagnostic | undefined {
-  if (traits.healthCheck === "none") {
+function checkHealthCheck({ spec, isFleet, at }: RuleInput): Diagnostic | undefined {
+  if (spec.healthCheck === "none") {
     const alternative = isFleet ? ", or the operator adds one with the next change" : "";
     const message = `there is no health check, so a rollout cannot tell that a service came up; add a MESOS_TCP check${alternative}`;
     return warning("no-health-check", at(), message);
   }
-  if (traits.healthCheck === "mesos" || isFleet) return undefined;
+  if (spec.healthCheck === "mesos" || isFleet) return undefined;
   const message = "a check that Marathon runs itself stalls every deployment on Marathon 1.9 and later; use MESOS_TCP";
   return warning("marathon-health-check", at("healthChecks", 0, "protocol"), message);
 }
 
-function checkUnreachableStrategy({ traits, at }: RuleInput): Diagnostic | undefined {
-  if (traits.unreachableStrategy !== "timed") return undefined;
+function checkUnreachableStrategy({ spec, at }: RuleInput): Diagnostic | undefined {
+  if (spec.unreachableStrategy !== "timed") return undefined;
   const message =
     'with timeouts, Marathon kills a healthy service whose agent was unreachable for a while; set this to "disabled"';
   return warning("timed-unreachable", at("unreachableStrategy"), message);

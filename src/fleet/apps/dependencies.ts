@@ -1,6 +1,6 @@
 /** An app's `dependencies` are deployed before it, as they would be within one Marathon deployment. */
 
-import { someOf } from "../../common/text.js";
+import { formatList } from "../../common/text.js";
 import { asStrings } from "../../descriptor/json.js";
 import type { AppDefinition, Descriptor } from "../../descriptor/types.js";
 import { type Decision, mayRestart, notice, type PlanContext } from "../model/context.js";
@@ -31,6 +31,6 @@ export function waitForDependencies(
 ): Decision | undefined {
   const pending = dependenciesOf(app, descriptors).flatMap(({ app: { id } }) => (unready?.has(id) ? id : []));
   if (pending.length === 0 || mayRestart(app.id, policy)) return undefined;
-  const fact = `it waits until what it depends on has converged: ${someOf(pending)}`;
+  const fact = `it waits until what it depends on has converged: ${formatList(pending)}`;
   return notice("dependency-waiting", `${fact}; to go ahead anyway, run with --allow-restart ${app.id}`);
 }

@@ -1,7 +1,7 @@
 /** Deletes the apps that this operator applied and whose descriptor is gone, once that is safe. */
 
-import { someOf } from "../../common/text.js";
-import { traitsOf } from "../../descriptor/traits.js";
+import { formatList } from "../../common/text.js";
+import { getAppSpec } from "../../descriptor/app-spec.js";
 import { isLive } from "../coverage/health.js";
 import { appsInAnyLayout } from "../layouts/layouts.js";
 import { removeApp } from "../layouts/removal.js";
@@ -61,10 +61,10 @@ function holdServingFleet(id: string, { fleet }: AppState, apps: readonly App[],
 export function checkOrphanCoverage(id: string, { fleet, good }: AppState, context: PlanContext): Decision | undefined {
   const apps = appsInAnyLayout(id, context.marathon);
   if (!fleet || !good || context.scope === "sync" || apps.every(({ instances }) => instances === 0)) return undefined;
-  const hosts = evaluateHosts({ traits: traitsOf(good), apps, plannedTasks: new Map() }, context);
+  const hosts = evaluateHosts({ spec: getAppSpec(good), apps, plannedTasks: new Map() }, context);
   const unserved = hosts.filter((host) => !host.ineligibleReason && !isUp(host));
   if (unserved.length === 0) return undefined;
-  const fact = `it has no working task on ${someOf(hostnamesOf(unserved))}, and the operator does not manage it without its descriptor`;
+  const fact = `it has no working task on ${formatList(hostnamesOf(unserved))}, and the operator does not manage it without its descriptor`;
   return notice(
     "unserved-agents",
     `${fact}; restore the descriptor, or delete the app with --prune --allow-restart ${id}`,

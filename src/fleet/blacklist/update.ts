@@ -1,6 +1,6 @@
 /** Bans the hosts where a service keeps failing, and forgets old failures and bans. */
 
-import { counted, someOf } from "../../common/text.js";
+import { formatList, pluralize } from "../../common/text.js";
 import { formatDuration } from "../../common/units.js";
 import type { PlanContext } from "../model/context.js";
 import type { BlacklistPolicy } from "../model/policy.js";
@@ -93,7 +93,7 @@ function countedFailures({ failures, ban }: HostRecord, { now, policy }: PlanCon
 function nextBan({ ban }: HostRecord, cause: string | undefined, policy: BlacklistPolicy, now: number): Ban {
   const offences = (ban?.offences ?? 0) + 1;
   const duration = Math.min(policy.maxTimeout, policy.timeout * 2 ** Math.min(offences - 1, 30));
-  const reason = `${counted(policy.maxFailures, "failure")} within ${formatDuration(policy.window)}${cause ? `: ${cause}` : ""}`;
+  const reason = `${pluralize(policy.maxFailures, "failure")} within ${formatDuration(policy.window)}${cause ? `: ${cause}` : ""}`;
   return { since: now, until: now + duration, reason, offences };
 }
 
@@ -108,7 +108,7 @@ function blacklistFullNotice(
   { failing, size }: { failing: number; size: number },
 ): Notice[] {
   if (notBanned.length === 0) return [];
-  const fact = `the service keeps failing on ${someOf(notBanned)} too, but the blacklist is full`;
+  const fact = `the service keeps failing on ${formatList(notBanned)} too, but the blacklist is full`;
   const advice =
     2 * failing > size
       ? `with ${failing} of ${size} agents failing, the descriptor or something that they share is at fault; fix that`

@@ -1,7 +1,7 @@
 /** Decides which hosts leave a fleet, and when. Both layouts use these rules. */
 
-import { counted, someOf } from "../../common/text.js";
-import { traitsOf } from "../../descriptor/traits.js";
+import { formatList, pluralize } from "../../common/text.js";
+import { getAppSpec } from "../../descriptor/app-spec.js";
 import type { App, Task } from "../model/cluster.js";
 import { definitionAt } from "../model/cluster.js";
 import { combine, type Decision, type DesiredApp, notice, type PlanContext } from "../model/context.js";
@@ -31,7 +31,7 @@ export function checkShedLimit(
   { maxShed }: Policy,
 ): Decision | undefined {
   if (leaving.length <= Math.max(1, Math.floor(size * maxShed + 1e-9))) return undefined;
-  const fact = `${leaving.length} of ${counted(size, "host")} would leave ${id} (${someOf(leaving)})`;
+  const fact = `${leaving.length} of ${pluralize(size, "host")} would leave ${id} (${formatList(leaving)})`;
   const fix = `if that is right, run once with --max-shed ${Math.min(100, Math.ceil((100 * leaving.length) / size))}%`;
   return notice("shed-limit", `${fact}, more than the ${Math.round(maxShed * 100)}% allowed at once; ${fix}`);
 }
@@ -65,7 +65,7 @@ export function staleUnreachableTasks(host: Host, app: App, { mesos }: PlanConte
 }
 
 function fixedPortsOf(task: Task, app: App): readonly number[] {
-  return traitsOf(definitionAt(app, task.version) ?? app.definition).fixedPorts;
+  return getAppSpec(definitionAt(app, task.version) ?? app.definition).fixedPorts;
 }
 
 /** The tasks to take off a blacklisted host. A healthy one stays, since a host with no service is worse for Spark. */
@@ -79,5 +79,5 @@ export function taskIdsOf(tasks: readonly Task[]): string[] {
 }
 
 export function formatHostsOf(tasks: readonly Task[]): string {
-  return someOf([...new Set(tasks.map((task) => task.hostname))]);
+  return formatList([...new Set(tasks.map((task) => task.hostname))]);
 }

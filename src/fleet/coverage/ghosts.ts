@@ -4,7 +4,7 @@
  */
 
 import { SECOND } from "../../common/units.js";
-import { traitsOf } from "../../descriptor/traits.js";
+import { getAppSpec } from "../../descriptor/app-spec.js";
 import type { Agent } from "../model/cluster.js";
 import type { PlanContext } from "../model/context.js";
 import type { Reason } from "../model/report.js";
@@ -21,7 +21,7 @@ export function ghostRule(tasks: readonly LiveTask[], { mesos, incompleteObserva
   if (!mesos || incompleteObservation) return () => undefined;
   const agents = new Map<string, Agent>();
   for (const agent of mesos.agents) agents.set(agent.id, agent);
-  const fixedPortsOf = ({ definition }: LiveTask) => (definition ? traitsOf(definition).fixedPorts : []);
+  const fixedPortsOf = ({ definition }: LiveTask) => (definition ? getAppSpec(definition).fixedPorts : []);
   const holdsPort = (live: LiveTask, agent: Agent | undefined) =>
     agent !== undefined && usesAnyPort(agent, fixedPortsOf(live));
   // An ACL that hides used ports hides them on every agent, so a free port means something only if some use shows.

@@ -1,6 +1,6 @@
 import { SECOND } from "../../common/units.js";
+import { getAppSpec } from "../../descriptor/app-spec.js";
 import { asObjects } from "../../descriptor/json.js";
-import { traitsOf } from "../../descriptor/traits.js";
 import type { AppDefinition } from "../../descriptor/types.js";
 import type { App, Task } from "../model/cluster.js";
 import { definitionAt } from "../model/cluster.js";
@@ -52,7 +52,7 @@ export function liveTasksOf(
  * success only once, and a new leader can lose that for good. So with a Mesos check, no result means healthy.
  */
 function isCheckedByMarathon(definition: AppDefinition | undefined): boolean {
-  return definition !== undefined && traitsOf(definition).healthCheck === "marathon";
+  return definition !== undefined && getAppSpec(definition).healthCheck === "marathon";
 }
 
 /** By this age, a health check would have reported a task that does not work. */

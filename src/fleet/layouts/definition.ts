@@ -1,9 +1,9 @@
 /** The values that the operator supplies where a fleet's descriptor is silent. */
 
 import type { Version } from "../../common/version.js";
+import { getAppSpec } from "../../descriptor/app-spec.js";
 import { type Difference, findDrift, omitLegacyFields } from "../../descriptor/drift.js";
 import { asObjects } from "../../descriptor/json.js";
-import { traitsOf } from "../../descriptor/traits.js";
 import type { AppDefinition, JsonObject, UpgradeStrategy } from "../../descriptor/types.js";
 
 /** What is sent to Marathon for `target`. A stated `upgradeStrategy` only sets the operator's pace. */
@@ -45,7 +45,7 @@ export function strategyThatKeeps(minHealthy: number, instances: number): Upgrad
 /** Only for a fixed TCP port: any app has a default port, on which nothing need listen. */
 function defaultHealthChecks(target: AppDefinition): JsonObject[] | undefined {
   const ports = asObjects(target.portDefinitions);
-  const { fixedPorts, service } = traitsOf(target);
+  const { fixedPorts, service } = getAppSpec(target);
   const portIndex = Math.max(0, service ? fixedPorts.indexOf(service.port) : 0);
   if (fixedPorts.length === 0 || ports[portIndex]?.protocol === "udp") return undefined;
   const timing = { delaySeconds: 0, gracePeriodSeconds: 120, intervalSeconds: 5, timeoutSeconds: 4 };

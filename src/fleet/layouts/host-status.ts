@@ -1,6 +1,6 @@
 /** Reads Marathon's apps and tasks into the facts about each host that the rollout engine goes by. */
 
-import { traitsOf } from "../../descriptor/traits.js";
+import { getAppSpec } from "../../descriptor/app-spec.js";
 import { unreachableTasksOn } from "../coverage/departures.js";
 import { type LiveTask, MIN_UPTIME_WITHOUT_CHECK } from "../coverage/health.js";
 import { describeTaskEnd, failedTasks } from "../coverage/task-failures.js";
@@ -71,7 +71,7 @@ function isOfFormerAgent({ agentId }: Task, { agents }: Host): boolean {
 /** Says why a host's outdated task has to stay for now, if it has to. */
 function holdRule(fleet: Fleet, rollout: Rollout, context: PlanContext) {
   const whyBusy = idleRule(fleet, rollout, context);
-  const query = { traits: traitsOf(fleet.target), apps: fleet.apps, plannedTasks: new Map(), replacing: true };
+  const query = { spec: getAppSpec(fleet.target), apps: fleet.apps, plannedTasks: new Map(), replacing: true };
   const obstacles = new Map(evaluateHosts(query, context).map((host) => [host.hostname, host.ineligibleReason]));
   return (host: Host, outdated: LiveTask, updated: LiveTask | undefined): Reason | undefined => {
     const obstacle = host.ineligibleReason ?? (updated ? undefined : obstacles.get(host.hostname));

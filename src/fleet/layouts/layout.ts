@@ -1,6 +1,6 @@
 /** The interface between decisions about hosts and the Marathon calls that carry them out. */
 
-import { counted } from "../../common/text.js";
+import { pluralize } from "../../common/text.js";
 import type { AppDefinition } from "../../descriptor/types.js";
 import type { App, MarathonState } from "../model/cluster.js";
 import type { Decision, DesiredApp, PlanContext } from "../model/context.js";
@@ -34,7 +34,7 @@ export function describeUpdate(fleet: Fleet, { proven }: RolloutOrder, hosts: st
   const role = proven ? "" : " as the canary";
   if (activeRestart(fleet)) return `restart ${hosts}${role}, on request`;
   const what = fleet.isUndo ? `put ${hosts} back on the last good definition` : `update ${hosts}${role}`;
-  return `${what}: ${tasks > 0 ? `restarts ${counted(tasks, "task")}` : "no task is running there"}`;
+  return `${what}: ${tasks > 0 ? `restarts ${pluralize(tasks, "task")}` : "no task is running there"}`;
 }
 
 export type LayoutPlan = Decision & {
@@ -49,7 +49,7 @@ export type Layout = {
   /** The descriptor that would have made this definition. */
   descriptorOf(fleetId: string, definition: AppDefinition): AppDefinition;
   /** The definition that decides which hosts are eligible, and any hosts that only an app names. */
-  query(desired: DesiredApp, apps: readonly App[]): Pick<HostQuery, "traits" | "hostnames">;
+  query(desired: DesiredApp, apps: readonly App[]): Pick<HostQuery, "spec" | "hostnames">;
   /** With no order, no rollout is open or it may not go on. */
   plan(fleet: Fleet, order: RolloutOrder | undefined, context: PlanContext): LayoutPlan;
   /** Takes a host's task away and touches no other, so that the other layout can have the host. */

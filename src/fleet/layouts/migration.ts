@@ -1,8 +1,8 @@
 /** Moves a running fleet from one layout to the other in place, one host at a time. */
 
-import { counted } from "../../common/text.js";
+import { pluralize } from "../../common/text.js";
+import { getAppSpec, LAYOUT_LABEL } from "../../descriptor/app-spec.js";
 import { asStringMap } from "../../descriptor/json.js";
-import { LAYOUT_LABEL, traitsOf } from "../../descriptor/traits.js";
 import type { App } from "../model/cluster.js";
 import { combine, type Decision, mayRestart, notice, type PlanContext } from "../model/context.js";
 import { evaluateHosts, type Host, isUp } from "../placement/hosts.js";
@@ -43,16 +43,16 @@ export function planMigration(fleet: Fleet, formerLayout: FormerLayout, context:
   const emptied = formerLayout.apps.find(isEmpty);
   if (emptied) return removeApp(emptied, "the other layout has taken its place", context);
 
-  const fact = `${counted(formerLayout.hosts.length, "host")} must restart once to change layout`;
+  const fact = `${pluralize(formerLayout.hosts.length, "host")} must restart once to change layout`;
   if (changesMoreThanLayout(fleet, formerLayout, context)) {
     return notice("migration", `${fact}; let the commit that changes ${LAYOUT_LABEL} change nothing else`);
   }
   if (fleet.state.paused) return notice("migration", `${fact}, once the rollout is resumed`);
   // The other layout's apps are in another group, which may give them another role.
-  const traits = traitsOf(fleet.target);
-  const unusable = checkRoleUsable(fleet.id, traits, context.marathon);
+  const spec = getAppSpec(fleet.target);
+  const unusable = checkRoleUsable(fleet.id, spec, context.marathon);
   if (unusable) return unusable;
-  const moved = evaluateHosts({ traits, apps: formerLayout.apps, plannedTasks: new Map(), replacing: true }, context);
+  const moved = evaluateHosts({ spec, apps: formerLayout.apps, plannedTasks: new Map(), replacing: true }, context);
   const obstacles = new Map(moved.map(({ hostname, ineligibleReason }) => [hostname, ineligibleReason]));
   const allowed = formerLayout.hosts.filter(
     (host) => mayRestart(fleet.id, policy) || policy.allowRestart.includes(host.hostname),

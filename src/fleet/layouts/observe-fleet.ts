@@ -1,6 +1,6 @@
 /** Finds a fleet's apps and hosts in the snapshot, in the layout that it is to have and in the other one. */
 
-import { traitsOf } from "../../descriptor/traits.js";
+import { getAppSpec } from "../../descriptor/app-spec.js";
 import type { AppDefinition } from "../../descriptor/types.js";
 import type { App, Task } from "../model/cluster.js";
 import type { DesiredApp, PlanContext } from "../model/context.js";
@@ -26,9 +26,9 @@ export type ObservedFleet = {
 
 export function observeFleet(desired: DesiredApp, plannedTasks: PlannedTasks, context: PlanContext): ObservedFleet {
   const { id, target } = desired;
-  const traits = traitsOf(target);
-  const layout = LAYOUTS[traits.layout];
-  const former = LAYOUTS[traits.layout === "single" ? "per-agent" : "single"];
+  const spec = getAppSpec(target);
+  const layout = LAYOUTS[spec.layout];
+  const former = LAYOUTS[spec.layout === "single" ? "per-agent" : "single"];
   const apps = layout.appsOf(id, context.marathon);
   const formerApps = former.appsOf(id, context.marathon);
   const appOn = (hostname: string) => context.marathon.apps.get(layout.appIdFor(id, hostname));
@@ -41,7 +41,7 @@ export function observeFleet(desired: DesiredApp, plannedTasks: PlannedTasks, co
     appId === id || comparer.matches(context.marathon.apps.get(appId)?.definition);
   const isCurrent = (definition: AppDefinition, task: Task) =>
     formerIds.has(definition.id) || (comparer.matches(definition) && isAppCurrent(definition.id) && !isOld(task.id));
-  const incoming = activeRollout(desired) && traits;
+  const incoming = activeRollout(desired) && spec;
   const query = { ...layout.query(desired, apps), apps: [...apps, ...formerApps], incoming, plannedTasks, isCurrent };
   const evaluated = evaluateHosts(query, context);
   const { hosts, declined } = withDeclinedOffers(evaluated, { ...desired, appOn, comparer }, context.now);

@@ -2,8 +2,8 @@
 
 import { MINUTE, SECOND } from "../../common/units.js";
 import { atLeast } from "../../common/version.js";
+import { getAppSpec } from "../../descriptor/app-spec.js";
 import { asObjects } from "../../descriptor/json.js";
-import { traitsOf } from "../../descriptor/traits.js";
 import { isLive } from "../coverage/health.js";
 import type { Action, WriteOutcome } from "../model/action.js";
 import type { App, Deployment, MarathonState, Task } from "../model/cluster.js";
@@ -200,7 +200,7 @@ export function scaleApp(app: App, instances: number, why: string): Decision {
 }
 
 function countChangeRestarts({ definition }: App): boolean {
-  const { fixedPorts, dynamicPorts } = traitsOf(definition);
+  const { fixedPorts, dynamicPorts } = getAppSpec(definition);
   return (
     fixedPorts.length + dynamicPorts > 0 &&
     asObjects(definition.healthChecks).some(

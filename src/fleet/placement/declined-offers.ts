@@ -5,7 +5,7 @@
  */
 
 import { MINUTE } from "../../common/units.js";
-import { traitsOf } from "../../descriptor/traits.js";
+import { getAppSpec } from "../../descriptor/app-spec.js";
 import { lastFailureOn } from "../coverage/task-failures.js";
 import type { Comparer } from "../layouts/compare.js";
 import type { App } from "../model/cluster.js";
@@ -69,14 +69,14 @@ function settingReason(decline: Decline, { agents }: Host, app: App): Reason | u
   if (decline.reasons.includes("AgentMaintenance")) return UPCOMING_MAINTENANCE;
   if (decline.reasons.includes("DeclinedScarceResources")) return SCARCE_GPUS;
   const hasOneRole = agents.every(({ pools }) => pools.filter(({ total }) => total.cpus > 0).length === 1);
-  const isDueToDefaultRoles = !traitsOf(app.definition).acceptedRoles && decline.reasons.includes("UnfulfilledRole");
+  const isDueToDefaultRoles = !getAppSpec(app.definition).acceptedRoles && decline.reasons.includes("UnfulfilledRole");
   return isDueToDefaultRoles && hasOneRole ? generalReason(decline, app) : undefined;
 }
 
 function generalReason({ reasons }: Decline, app: App): Reason {
   const isAboutResources = reasons.some((reason) => /^Insufficient|^UnfulfilledRole/.test(reason));
   const fix =
-    isAboutResources && !traitsOf(app.definition).acceptedRoles
+    isAboutResources && !getAppSpec(app.definition).acceptedRoles
       ? "state acceptedResourceRoles in the descriptor, since Marathon's default may leave a role out"
       : "compare the descriptor with the offer in Marathon's /v2/queue?embed=lastUnusedOffers";
   const why = reasons.join(", ") || "it gives no reason, as when a scheduler plugin objects";

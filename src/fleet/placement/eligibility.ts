@@ -2,7 +2,7 @@
 
 import { formatDuration, MINUTE } from "../../common/units.js";
 import { atLeast } from "../../common/version.js";
-import type { Traits } from "../../descriptor/types.js";
+import type { AppSpec } from "../../descriptor/types.js";
 import { activeBan } from "../blacklist/bans.js";
 import type { Agent } from "../model/cluster.js";
 import type { PlanContext } from "../model/context.js";
@@ -14,9 +14,9 @@ import { mayUseReservation } from "./roles.js";
 type AgentCheck = (agent: Agent) => Reason | undefined;
 
 /** Why the fleet must not run on an agent at all. A task that it has there is stopped. */
-export function exclusionRule(traits: Traits, context: PlanContext): AgentCheck {
+export function exclusionRule(spec: AppSpec, context: PlanContext): AgentCheck {
   const role = roleRule(context);
-  const constraints = constraintRule(traits.constraints, context.marathon.version);
+  const constraints = constraintRule(spec.constraints, context.marathon.version);
   return (agent) => role(agent) ?? constraints(agent);
 }
 
@@ -49,20 +49,20 @@ export function hiddenReservationRule(role: string, { mesos }: PlanContext): Age
 }
 
 /** Why no new task can start on an agent now. A task that it has may stay. */
-export function availabilityRule(traits: Traits, context: PlanContext): AgentCheck {
-  const anyBans = isBlacklistable(traits) && Object.values(context.state.hosts).some(({ ban }) => ban);
+export function availabilityRule(spec: AppSpec, context: PlanContext): AgentCheck {
+  const anyBans = isBlacklistable(spec) && Object.values(context.state.hosts).some(({ ban }) => ban);
   return (agent) =>
     (anyBans ? checkBlacklist(agent, context) : undefined) ??
     checkActive(agent, context) ??
     checkMaintenance(agent, context) ??
-    checkRegion(agent, traits, context) ??
-    checkGpus(agent, traits, context) ??
-    checkPublicAgent(agent, traits);
+    checkRegion(agent, spec, context) ??
+    checkGpus(agent, spec, context) ??
+    checkPublicAgent(agent, spec);
 }
 
 /** The blacklist applies only to a fleet that serves a port, since a failing agent may need the cleaner. */
-export function isBlacklistable(traits: Traits): boolean {
-  return traits.service !== undefined || traits.fixedPorts.length > 0;
+export function isBlacklistable(spec: AppSpec): boolean {
+  return spec.service !== undefined || spec.fixedPorts.length > 0;
 }
 
 function checkBlacklist(agent: Agent, { state, now }: PlanContext): Reason | undefined {
@@ -115,7 +115,11 @@ export function checkUpcomingMaintenance({ maintenance }: Agent, { marathon, now
   };
 }
 
-function checkRegion({ region }: Agent, { constraints }: Traits, { mesos, marathon }: PlanContext): Reason | undefined {
+function checkRegion(
+  { region }: Agent,
+  { constraints }: AppSpec,
+  { mesos, marathon }: PlanContext,
+): Reason | undefined {
   if (region === undefined || region === mesos?.region) return undefined;
   const fact = `it is in region ${region}, and the master is not`;
   if (!atLeast(marathon.version, 1, 6)) {
@@ -128,25 +132,25 @@ function checkRegion({ region }: Agent, { constraints }: Traits, { mesos, marath
 const GPU_LABEL = 'the label "GPU_SCHEDULING_BEHAVIOR": "unrestricted"';
 
 /** With no label, `--gpu_scheduling_behavior` decides. It cannot be read, and its default is `restricted` from 1.8 on. */
-function checkGpus(agent: Agent, traits: Traits, { mesos, marathon }: PlanContext): Reason | undefined {
+function checkGpus(agent: Agent, spec: AppSpec, { mesos, marathon }: PlanContext): Reason | undefined {
   if (!agent.hasGpus) return undefined;
   if (!marathon.asksForGpus && !mesos?.offersGpusToAll) {
     const fix = `start Marathon with --enable_features gpu_resources, and give the app ${GPU_LABEL}`;
     return { code: "gpu-agent", message: `Mesos offers agents with GPUs only to frameworks that ask for them; ${fix}` };
   }
-  if (mayUseGpuAgents(traits)) return undefined;
-  if (traits.labels.GPU_SCHEDULING_BEHAVIOR === "restricted" && atLeast(marathon.version, 1, 5)) {
+  if (mayUseGpuAgents(spec)) return undefined;
+  if (spec.labels.GPU_SCHEDULING_BEHAVIOR === "restricted" && atLeast(marathon.version, 1, 5)) {
     return { code: "gpu-agent", message: `its label keeps the app off agents with GPUs; give it ${GPU_LABEL}` };
   }
   return atLeast(marathon.version, 1, 8) ? NEEDS_GPU_LABEL : undefined;
 }
 
 /** A Marathon before 1.8 may have that flag set too, and then runs the present task only because of its label. */
-export function checkGpuLabelKept(agent: Agent, running: Traits | undefined, wanted: Traits): Reason | undefined {
+export function checkGpuLabelKept(agent: Agent, running: AppSpec | undefined, wanted: AppSpec): Reason | undefined {
   return agent.hasGpus && running && mayUseGpuAgents(running) && !mayUseGpuAgents(wanted) ? NEEDS_GPU_LABEL : undefined;
 }
 
-function mayUseGpuAgents({ gpus, labels }: Traits): boolean {
+function mayUseGpuAgents({ gpus, labels }: AppSpec): boolean {
   return gpus > 0 || labels.GPU_SCHEDULING_BEHAVIOR === "unrestricted";
 }
 
@@ -158,7 +162,7 @@ const NEEDS_GPU_LABEL: Reason = {
 const PUBLIC_ROLE = "slave_public";
 
 /** DC/OS reserves all of a public agent, and its Marathon uses that only for an app that names the role. */
-function checkPublicAgent({ pools }: Agent, { acceptedRoles }: Traits): Reason | undefined {
+function checkPublicAgent({ pools }: Agent, { acceptedRoles }: AppSpec): Reason | undefined {
   if (!pools.some(({ role }) => role === PUBLIC_ROLE) || acceptedRoles?.includes(PUBLIC_ROLE)) return undefined;
   if (pools.some(({ role, total }) => role !== PUBLIC_ROLE && total.cpus > 0)) return undefined;
   const fix = `if Spark runs there, add ${PUBLIC_ROLE} to acceptedResourceRoles`;

@@ -1,8 +1,8 @@
 /** Lists a fleet's hosts, each with its tasks and whether it is eligible. Like UNIQUE, this goes by hostname. */
 
 import { SECOND } from "../../common/units.js";
-import { hasPersistentVolume, traitsOf } from "../../descriptor/traits.js";
-import type { AppDefinition, Traits } from "../../descriptor/types.js";
+import { getAppSpec, hasPersistentVolume } from "../../descriptor/app-spec.js";
+import type { AppDefinition, AppSpec } from "../../descriptor/types.js";
 import { isLive, type LiveTask, liveTasksOf } from "../coverage/health.js";
 import type { Agent, App, Task } from "../model/cluster.js";
 import { definitionAt } from "../model/cluster.js";
@@ -31,16 +31,16 @@ export type Host = {
 };
 
 /** By hostname: the tasks that fleets planned earlier in the pass are about to start. */
-export type PlannedTasks = ReadonlyMap<string, readonly Traits[]>;
+export type PlannedTasks = ReadonlyMap<string, readonly AppSpec[]>;
 
 export type HostQuery = {
-  readonly traits: Traits;
+  readonly spec: AppSpec;
   readonly apps: readonly App[];
   readonly plannedTasks: PlannedTasks;
   /** Hosts to include even if neither an agent nor a task names them. */
   readonly hostnames?: readonly string[];
   /** A definition that is about to be rolled out. Hosts that it excludes are excluded already. */
-  readonly incoming?: Traits;
+  readonly incoming?: AppSpec;
   /** Also checks whether each host that has a task could run one with these traits in its place. */
   readonly replacing?: boolean;
   /** Whether a task of this definition is up to date. By default, only the stored one is. */
@@ -76,7 +76,7 @@ export function evaluateHosts(query: HostQuery, context: PlanContext): Host[] {
     else if (eligible) candidates.set(eligible, host);
   }
   const spread = { placed, candidates: [...candidates.keys()] };
-  for (const [agent, reason] of checkSpreadConstraints(query.traits.constraints, spread, context.marathon.version)) {
+  for (const [agent, reason] of checkSpreadConstraints(query.spec.constraints, spread, context.marathon.version)) {
     const host = candidates.get(agent);
     if (host) host.ineligibleReason = reason;
   }
@@ -84,10 +84,10 @@ export function evaluateHosts(query: HostQuery, context: PlanContext): Host[] {
 }
 
 function eligibilityRule(query: HostQuery, context: PlanContext) {
-  const { traits, incoming, replacing } = query;
-  const checkExclusion = exclusionRule(traits, context);
+  const { spec, incoming, replacing } = query;
+  const checkExclusion = exclusionRule(spec, context);
   const checkIncoming = incoming && exclusionRule(incoming, context);
-  const checkAvailability = availabilityRule(traits, context);
+  const checkAvailability = availabilityRule(spec, context);
   const checkCapacity = capacityRule(query, context);
   return (agent: Agent, host: Host): Reason | undefined => {
     const hasTask = host.live.length > 0;
@@ -100,8 +100,8 @@ function eligibilityRule(query: HostQuery, context: PlanContext) {
 }
 
 /** Checks whether a new task would fit, counting as free what the fleet's own task on the host would give back. */
-function capacityRule({ traits, apps, plannedTasks, hostnames = [] }: HostQuery, context: PlanContext) {
-  const roles = usableRoles(traits, context.marathon);
+function capacityRule({ spec, apps, plannedTasks, hostnames = [] }: HostQuery, context: PlanContext) {
+  const roles = usableRoles(spec, context.marathon);
   const reserved = firstReservedRole(roles);
   const checkHidden = reserved === undefined ? undefined : hiddenReservationRule(reserved, context);
   const justFailed = justFailedDefinitions(apps, context);
@@ -110,15 +110,15 @@ function capacityRule({ traits, apps, plannedTasks, hostnames = [] }: HostQuery,
     // Marathon keeps a resident task's resources for it alone, so they look taken even while it is stopped.
     if (isResident && (live.length + inactiveTasks.length > 0 || hostnames.includes(hostname))) return undefined;
     const ownDefinition = live[0]?.definition ?? live[0]?.app.definition ?? justFailed.get(hostname);
-    const ownTask = ownDefinition && traitsOf(ownDefinition);
-    const request = { traits, roles, ownTask, planned: plannedTasks.get(hostname) ?? [] };
+    const ownTask = ownDefinition && getAppSpec(ownDefinition);
+    const request = { spec, roles, ownTask, planned: plannedTasks.get(hostname) ?? [] };
     const shortage = checkResources(agent, request);
-    if (shortage) return checkHidden?.(agent) ?? explainUnusableReservation(agent, shortage, traits, context.marathon);
+    if (shortage) return checkHidden?.(agent) ?? explainUnusableReservation(agent, shortage, spec, context.marathon);
     // Trying a host with no task costs nothing, but a task is stopped only if its replacement is sure to start.
     if (live.length === 0) return undefined;
     return (
       checkUpcomingMaintenance(agent, context) ??
-      checkGpuLabelKept(agent, ownTask, traits) ??
+      checkGpuLabelKept(agent, ownTask, spec) ??
       (checkResources(withHiddenUse(agent), request) && HIDDEN_USE)
     );
   };

@@ -1,15 +1,15 @@
-import type { Traits } from "../../descriptor/types.js";
+import type { AppSpec } from "../../descriptor/types.js";
 import type { Agent, Pool, PortRange } from "../model/cluster.js";
 import type { Reason } from "../model/report.js";
 import { firstReservedRole } from "./roles.js";
 
 type ResourceRequest = {
-  readonly traits: Traits;
+  readonly spec: AppSpec;
   readonly roles: readonly string[];
   /** What the fleet's own task holds on the agent, and would give back. */
-  readonly ownTask?: Traits;
+  readonly ownTask?: AppSpec;
   /** Other fleets' tasks that are about to start there. */
-  readonly planned: readonly Traits[];
+  readonly planned: readonly AppSpec[];
 };
 
 const SCALARS = ["cpus", "mem", "disk", "gpus"] as const;
@@ -17,16 +17,16 @@ const SCALARS = ["cpus", "mem", "disk", "gpus"] as const;
 /** Why the task does not fit on the agent, if it does not. */
 export function checkResources(agent: Agent, asked: ResourceRequest): Reason | undefined {
   // If the app states no role, do not advise a reservation for Marathon's own role, which on DC/OS is `slave_public`.
-  const isRelevant = (role: string) => asked.traits.acceptedRoles || agent.pools.some((pool) => pool.role === role);
+  const isRelevant = (role: string) => asked.spec.acceptedRoles || agent.pools.some((pool) => pool.role === role);
   const request = { ...asked, roles: asked.roles.filter(isRelevant) };
   const pools = agent.pools.filter((pool) => request.roles.includes(pool.role));
   return checkPortsOffered(pools, request) ?? checkScalars(pools, request) ?? checkPortsFree(pools, request);
 }
 
-function checkPortsOffered(pools: readonly Pool[], { traits, roles }: ResourceRequest): Reason | undefined {
+function checkPortsOffered(pools: readonly Pool[], { spec, roles }: ResourceRequest): Reason | undefined {
   const offered = pools.flatMap((pool) => pool.total.ports);
-  const port = traits.fixedPorts.find((port) => !isInRanges(port, offered));
-  if (port === undefined && countPorts(offered) >= traits.fixedPorts.length + traits.dynamicPorts) return undefined;
+  const port = spec.fixedPorts.find((port) => !isInRanges(port, offered));
+  if (port === undefined && countPorts(offered) >= spec.fixedPorts.length + spec.dynamicPorts) return undefined;
   const role = firstReservedRole(roles);
   const fact =
     port === undefined
@@ -36,13 +36,10 @@ function checkPortsOffered(pools: readonly Pool[], { traits, roles }: ResourceRe
   return { code: "port-missing", message: `${fact}; ${fix}` };
 }
 
-function checkScalars(
-  pools: readonly Pool[],
-  { traits, roles, ownTask, planned }: ResourceRequest,
-): Reason | undefined {
+function checkScalars(pools: readonly Pool[], { spec, roles, ownTask, planned }: ResourceRequest): Reason | undefined {
   let inUse: Reason | undefined;
   for (const name of SCALARS) {
-    const need = thousandths([traits[name]]);
+    const need = thousandths([spec[name]]);
     const total = thousandths(pools.map((pool) => pool.total[name]));
     const used = Math.max(0, thousandths(pools.map((pool) => pool.used[name])) - thousandths([ownTask?.[name] ?? 0]));
     const free = Math.max(0, total - used - thousandths(planned.map((other) => other[name])));
@@ -58,17 +55,17 @@ function checkScalars(
   return inUse;
 }
 
-function checkPortsFree(pools: readonly Pool[], { traits, ownTask, planned }: ResourceRequest): Reason | undefined {
+function checkPortsFree(pools: readonly Pool[], { spec, ownTask, planned }: ResourceRequest): Reason | undefined {
   const used = pools.flatMap((pool) => pool.used.ports);
   const isTaken = (port: number) =>
     (isInRanges(port, used) && !ownTask?.fixedPorts.includes(port)) ||
     planned.some((other) => other.fixedPorts.includes(port));
-  const port = traits.fixedPorts.find(isTaken);
+  const port = spec.fixedPorts.find(isTaken);
   if (port !== undefined) {
     return { code: "in-use", message: `another task holds port ${port}; stop it, or move this fleet to a free port` };
   }
-  const portsNeededBy = (owner?: Traits) => (owner ? owner.fixedPorts.length + owner.dynamicPorts : 0);
-  const needed = portsNeededBy(traits);
+  const portsNeededBy = (owner?: AppSpec) => (owner ? owner.fixedPorts.length + owner.dynamicPorts : 0);
+  const needed = portsNeededBy(spec);
   const promised = planned.reduce((sum, other) => sum + portsNeededBy(other), 0);
   const free = countPorts(pools.flatMap((pool) => pool.total.ports)) - countPorts(used) + portsNeededBy(ownTask);
   if (needed === 0 || free - promised >= needed) return undefined;

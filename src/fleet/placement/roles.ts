@@ -1,5 +1,5 @@
 import { atLeast } from "../../common/version.js";
-import type { Traits } from "../../descriptor/types.js";
+import type { AppSpec } from "../../descriptor/types.js";
 import type { Agent, MarathonState } from "../model/cluster.js";
 import { type Decision, notice } from "../model/context.js";
 import type { Reason } from "../model/report.js";
@@ -10,9 +10,9 @@ export function mayUseReservation(role: string, reservedFor: string): boolean {
 }
 
 /** The roles whose resources Marathon both gets offered and accepts for this app. */
-export function usableRoles(traits: Traits, marathon: MarathonState): string[] {
-  const role = appRole(traits, marathon);
-  const accepted = traits.acceptedRoles ?? ["*", role];
+export function usableRoles(spec: AppSpec, marathon: MarathonState): string[] {
+  const role = appRole(spec, marathon);
+  const accepted = spec.acceptedRoles ?? ["*", role];
   return [...new Set(accepted)].filter((reservedFor) => reservedFor === "*" || mayUseReservation(role, reservedFor));
 }
 
@@ -26,12 +26,12 @@ export function firstReservedRole(roles: readonly string[]): string | undefined 
 export function explainUnusableReservation(
   { pools }: Agent,
   shortage: Reason,
-  traits: Traits,
+  spec: AppSpec,
   marathon: MarathonState,
 ): Reason {
-  const role = appRole(traits, marathon);
+  const role = appRole(spec, marathon);
   const pool = pools.find(
-    (pool) => traits.acceptedRoles?.includes(pool.role) && pool.role !== "*" && !mayUseReservation(role, pool.role),
+    (pool) => spec.acceptedRoles?.includes(pool.role) && pool.role !== "*" && !mayUseReservation(role, pool.role),
   );
   if (!pool) return shortage;
   return {
@@ -40,11 +40,11 @@ export function explainUnusableReservation(
   };
 }
 
-function appRole(traits: Traits, marathon: MarathonState): string {
-  return (atLeast(marathon.version, 1, 9) && traits.role) || (enforcedRole(traits, marathon) ?? marathon.role);
+function appRole(spec: AppSpec, marathon: MarathonState): string {
+  return (atLeast(marathon.version, 1, 9) && spec.role) || (enforcedRole(spec, marathon) ?? marathon.role);
 }
 
-function enforcedRole({ group }: Traits, { enforcedRoles }: MarathonState): string | undefined {
+function enforcedRole({ group }: AppSpec, { enforcedRoles }: MarathonState): string | undefined {
   return group !== undefined && enforcedRoles?.has(group) ? group : undefined;
 }
 
@@ -52,13 +52,13 @@ function enforcedRole({ group }: Traits, { enforcedRoles }: MarathonState): stri
  * Refuses an app that needs a role that Marathon cannot give it. Depending on its version, Marathon would reject such
  * an app, rewrite it, or accept it and never launch it.
  */
-export function checkRoleUsable(id: string, traits: Traits, marathon: MarathonState): Decision | undefined {
-  const usable = usableRoles(traits, marathon);
-  const role = traits.acceptedRoles?.find((accepted) => !usable.includes(accepted));
-  const enforced = enforcedRole(traits, marathon);
+export function checkRoleUsable(id: string, spec: AppSpec, marathon: MarathonState): Decision | undefined {
+  const usable = usableRoles(spec, marathon);
+  const role = spec.acceptedRoles?.find((accepted) => !usable.includes(accepted));
+  const enforced = enforcedRole(spec, marathon);
   // An app may keep the role that it had before its group began to enforce another.
   const existingRole = id.startsWith(`/${enforced}/`) ? marathon.apps.get(id)?.definition.role : undefined;
-  const stated = traits.role === enforced || traits.role === existingRole ? undefined : traits.role;
+  const stated = spec.role === enforced || spec.role === existingRole ? undefined : spec.role;
   const needed = stated ?? role;
   if (enforced && needed) {
     const cause = `${id} needs role ${needed}, but Marathon's group /${enforced} enforces role ${enforced} on its apps`;
@@ -68,6 +68,6 @@ export function checkRoleUsable(id: string, traits: Traits, marathon: MarathonSt
   const perAppRoles = atLeast(marathon.version, 1, 9);
   if (role === undefined || (!perAppRoles && usable.length > 0)) return undefined;
   const group = perAppRoles ? `, or give the app an id under /${role}/ and "role": "${role}"` : "";
-  const cause = `${id} accepts role ${role}, but Marathon would run it in role ${appRole(traits, marathon)}`;
+  const cause = `${id} accepts role ${role}, but Marathon would run it in role ${appRole(spec, marathon)}`;
   return notice("role-unusable", `${cause}; start Marathon with --mesos_role ${role}${group}`);
 }

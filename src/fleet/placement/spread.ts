@@ -1,6 +1,6 @@
 /** The constraints that compare an app's tasks with each other, such as `MAX_PER` and `GROUP_BY`. */
 
-import { counted, someOf } from "../../common/text.js";
+import { formatList, pluralize } from "../../common/text.js";
 import { atLeast, type Version } from "../../common/version.js";
 import type { Constraint } from "../../descriptor/types.js";
 import type { Agent } from "../model/cluster.js";
@@ -75,7 +75,7 @@ function findViolation(spread: Spread, value: string, marathon: Version): Violat
   const limit = operator === "MAX_PER" ? Math.max(1, Number(constraint.value) || 0) : 1;
   if ((counts.get(value) ?? 0) < limit) return undefined;
   return () =>
-    `allows only ${counted(limit, "task")} in ${field} ${value}, and that limit is reached; loosen the constraint`;
+    `allows only ${pluralize(limit, "task")} in ${field} ${value}, and that limit is reached; loosen the constraint`;
 }
 
 function findGroupByViolation(spread: Spread, value: string, marathon: Version): Violation | undefined {
@@ -92,7 +92,7 @@ function findGroupByViolation(spread: Spread, value: string, marathon: Version):
       `allows no ${field} besides ${formatValues(spread)}, and it is in ${value}; raise the number or remove it`;
   }
   if (counts.size < groups) {
-    const fact = `the eligible agents are in only ${counted(counts.size, "group")}`;
+    const fact = `the eligible agents are in only ${pluralize(counts.size, "group")}`;
     return () => `keeps room for ${groups} groups, and ${fact}; lower the number or remove the constraint`;
   }
   const [smaller] = [...counts].find(([, other]) => other < count) ?? [];
@@ -106,5 +106,5 @@ function limitsGroups(marathon: Version): boolean {
 }
 
 function formatValues({ counts }: Spread): string {
-  return someOf([...counts.keys()]);
+  return formatList([...counts.keys()]);
 }

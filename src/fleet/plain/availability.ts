@@ -1,6 +1,6 @@
 /** How many of a plain app's tasks work, and why the rest do not. */
 
-import { counted, someOf } from "../../common/text.js";
+import { formatList, pluralize } from "../../common/text.js";
 import { formatDuration } from "../../common/units.js";
 import { formatHostsOf } from "../coverage/departures.js";
 import { ghostRule } from "../coverage/ghosts.js";
@@ -17,7 +17,7 @@ export function workingTasks(app: App, context: PlanContext): LiveTask[] {
 
 export function explainMissingTasks(app: App, working: number, context: PlanContext): Decision | undefined {
   if (working >= app.instances) return undefined;
-  const fact = `${working} of ${counted(app.instances, "task")} working`;
+  const fact = `${working} of ${pluralize(app.instances, "task")} working`;
   const cause = whyTasksAreMissing(app, context);
   return cause
     ? notice("unavailable", `${fact}: ${cause}`)
@@ -39,7 +39,7 @@ function whyTasksAreMissing(app: App, context: PlanContext): string | undefined 
   const reasons = [...new Set([...declined.values()].flat())];
   // Marathon considers no offers during a launch delay, so its reasons may then be out of date.
   if (count > 0 && delay === 0 && reasons.length > 0) {
-    const fact = `Marathon declines the offers of ${someOf([...declined.keys()])} (${reasons.join(", ")})`;
+    const fact = `Marathon declines the offers of ${formatList([...declined.keys()])} (${reasons.join(", ")})`;
     return `${fact}; lower the app's resources, loosen its constraints, or add an agent`;
   }
   const failure = app.lastFailure && lastFailureOn(app, app.lastFailure.hostname);

@@ -1,8 +1,8 @@
 /** Refuses a deployment that Marathon would never finish: no new task can start, and no old one is stopped first. */
 
-import { someOf } from "../../common/text.js";
+import { formatList } from "../../common/text.js";
 import { atLeast } from "../../common/version.js";
-import { findPinnedHost, traitsOf } from "../../descriptor/traits.js";
+import { findPinnedHost, getAppSpec } from "../../descriptor/app-spec.js";
 import type { AppDefinition } from "../../descriptor/types.js";
 import { isLive } from "../coverage/health.js";
 import type { App } from "../model/cluster.js";
@@ -15,7 +15,7 @@ export function checkRollDeadlock(
   app: App,
   context: PlanContext,
 ): Decision | undefined {
-  const [incoming, running] = [traitsOf(target), traitsOf(app.definition)];
+  const [incoming, running] = [getAppSpec(target), getAppSpec(app.definition)];
   const port = incoming.fixedPorts.find((each) => running.fixedPorts.includes(each));
   const live = app.tasks.filter(isLive);
   if (port === undefined || live.length === 0 || live.length > instances) return undefined;
@@ -24,7 +24,7 @@ export function checkRollDeadlock(
   if (hosts.length === 0 || hosts.some((hostname) => !live.some((task) => task.hostname === hostname)))
     return undefined;
 
-  const fact = `the change was not sent, since its roll would never end: old tasks hold port ${port} on ${someOf(hosts)}, and a new one may run nowhere else`;
+  const fact = `the change was not sent, since its roll would never end: old tasks hold port ${port} on ${formatList(hosts)}, and a new one may run nowhere else`;
   if (running.healthCheck === "marathon" && atLeast(context.marathon.version, 1, 10)) {
     const cause = "with a health check of its own, Marathon stops no old task first, whatever the upgradeStrategy";
     return notice(
@@ -41,9 +41,9 @@ export function checkRollDeadlock(
 
 /** The hosts that the app's constraints allow. The list is empty if Mesos was not read. */
 function allowedHosts(target: AppDefinition, { mesos, marathon }: PlanContext): string[] {
-  const traits = traitsOf(target);
-  const pinned = findPinnedHost(traits);
+  const spec = getAppSpec(target);
+  const pinned = findPinnedHost(spec);
   if (pinned !== undefined) return [pinned];
-  const isExcluded = constraintRule(traits.constraints, marathon.version);
+  const isExcluded = constraintRule(spec.constraints, marathon.version);
   return mesos?.agents.filter((agent) => !isExcluded(agent)).map(({ hostname }) => hostname) ?? [];
 }

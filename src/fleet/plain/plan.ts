@@ -1,8 +1,8 @@
 /** Plans a plain app, which is any app that is not a fleet. Marathon gets it as it is written, count included. */
 
-import { counted } from "../../common/text.js";
+import { pluralize } from "../../common/text.js";
+import { getAppSpec } from "../../descriptor/app-spec.js";
 import { asNumber } from "../../descriptor/json.js";
-import { traitsOf } from "../../descriptor/traits.js";
 import type { AppDefinition, Change } from "../../descriptor/types.js";
 import { descriptorOfRunningApp } from "../apps/running-app.js";
 import { isLive, type LiveTask } from "../coverage/health.js";
@@ -59,9 +59,9 @@ export function planPlainApp(declared: DesiredApp, context: PlanContext): PlainP
     const create = putDefinition(
       desired,
       { app: target, force: false },
-      `create with ${counted(instances, "instance")}`,
+      `create with ${pluralize(instances, "instance")}`,
     );
-    const decision = writeBlocker(id, context) ?? checkRoleUsable(id, traitsOf(target), context.marathon) ?? create;
+    const decision = writeBlocker(id, context) ?? checkRoleUsable(id, getAppSpec(target), context.marathon) ?? create;
     return { ...guarded(decision), changes: [], tasks: { working: 0, wanted: instances } };
   }
 
@@ -85,14 +85,14 @@ export function planPlainApp(declared: DesiredApp, context: PlanContext): PlainP
 function planUpdate(plain: PlainApp, context: PlanContext): Decision {
   const { id, app, target, instances, isUndo } = plain;
   const hold =
-    checkRoleUsable(id, traitsOf(target), context.marathon) ??
+    checkRoleUsable(id, getAppSpec(target), context.marathon) ??
     checkRestartAllowed(plain, context) ??
     (isUndo ? undefined : checkRollDeadlock(target, instances, app, context));
   if (hold) return hold;
 
   const what = isUndo ? "put the last good definition back" : "apply the descriptor";
   const running = app.tasks.filter(isLive);
-  const why = `${what}: restarts ${counted(running.length, "task")}`;
+  const why = `${what}: restarts ${pluralize(running.length, "task")}`;
   const call = { app: { ...target, instances }, force: lockOn(app, context) !== undefined };
   const stateChanges = {
     good: lastGoodDefinition(plain),

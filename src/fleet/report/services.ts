@@ -1,7 +1,7 @@
 /** Where Spark can find a shuffle service, whichever app runs it. */
 
-import { someOf } from "../../common/text.js";
-import { traitsOf } from "../../descriptor/traits.js";
+import { formatList } from "../../common/text.js";
+import { getAppSpec } from "../../descriptor/app-spec.js";
 import { mayBeShuffleService, shufflePortOf } from "../apps/kinds.js";
 import { isLive, type LiveTask, liveTasksOf } from "../coverage/health.js";
 import { appsInAnyLayout } from "../layouts/layouts.js";
@@ -36,12 +36,12 @@ export function checkUnservedAgents({ id, target, policy }: DesiredApp, context:
   const served = new Set(
     serviceTasks(context, context.now).flatMap((each) => (each.port === port ? each.task.hostname : [])),
   );
-  const checkExclusion = exclusionRule({ ...traitsOf(target), constraints: [] }, context);
+  const checkExclusion = exclusionRule({ ...getAppSpec(target), constraints: [] }, context);
   const unserved = context.mesos.agents.filter(
     (agent) => agent.active && !served.has(agent.hostname) && !checkExclusion(agent),
   );
   if (unserved.length === 0) return undefined;
-  const fact = `Spark finds no service on port ${port} of ${someOf(unserved.map(({ hostname }) => hostname))}`;
+  const fact = `Spark finds no service on port ${port} of ${formatList(unserved.map(({ hostname }) => hostname))}`;
   if (policy.fleet === false) return notice("risk", `${fact}, since the config says that this app is not a fleet`);
   return notice(
     "unserved-agents",
@@ -63,7 +63,7 @@ export function checkUnservedExecutors(history: FrameworkHistory, snapshot: Snap
     (host) => !served.has(host),
   );
   if (unserved.length === 0) return [];
-  const fact = `Spark has executors on ${someOf(unserved, 20)}, where no shuffle service works`;
+  const fact = `Spark has executors on ${formatList(unserved, 20)}, where no shuffle service works`;
   const fix = `reserve resources for role ${policy.role} there, or keep Spark off with the port guard or spark.mesos.constraints`;
   return [{ code: "unserved-agents", message: `${fact}; ${fix}` }];
 }

@@ -1,8 +1,8 @@
 /** Whether a change of definition may begin. */
 
-import { someOf } from "../../common/text.js";
+import { formatList } from "../../common/text.js";
 import { atLeast } from "../../common/version.js";
-import { hasPersistentVolume, traitsOf } from "../../descriptor/traits.js";
+import { getAppSpec, hasPersistentVolume } from "../../descriptor/app-spec.js";
 import { waitForDependencies } from "../apps/dependencies.js";
 import { checkShedLimit } from "../coverage/departures.js";
 import type { App } from "../model/cluster.js";
@@ -36,13 +36,13 @@ export function checkRestartAllowed(desired: DesiredApp, context: PlanContext): 
 
 /** Says why a rollout of the fleet's target may not begin or go on. */
 export function checkAdmission(fleet: DesiredApp, apps: readonly App[], context: PlanContext): Decision | undefined {
-  const traits = traitsOf(fleet.target);
-  const refusal = checkRoleUsable(fleet.id, traits, context.marathon) ?? checkRestartAllowed(fleet, context);
+  const spec = getAppSpec(fleet.target);
+  const refusal = checkRoleUsable(fleet.id, spec, context.marathon) ?? checkRestartAllowed(fleet, context);
   if (refusal || fleet.isUndo) return refusal;
   const forVolumes = checkPersistentVolumes(fleet, apps, context);
   if (forVolumes) return forVolumes;
 
-  const query = { traits, apps, plannedTasks: new Map(), replacing: true };
+  const query = { spec, apps, plannedTasks: new Map(), replacing: true };
   const hosts = evaluateHosts(query, context);
   const serving = hosts.filter((host) => host.live.length > 0);
   const fitsNowhere = hosts.every((host) => host.ineligibleReason);
@@ -50,7 +50,7 @@ export function checkAdmission(fleet: DesiredApp, apps: readonly App[], context:
     ({ ineligibleReason }) => ineligibleReason && NO_ROOM_REASONS.has(ineligibleReason.code),
   );
   if (tooSmall[0]) {
-    const fact = `the new definition could not be placed on ${someOf(hostnamesOf(tooSmall))}`;
+    const fact = `the new definition could not be placed on ${formatList(hostnamesOf(tooSmall))}`;
     return notice("roll-refused", `${fact}: ${tooSmall[0].ineligibleReason?.message}`);
   }
   const excludesEveryHost = serving.length > 0 && hosts.every(isExcluded);
@@ -60,7 +60,7 @@ export function checkAdmission(fleet: DesiredApp, apps: readonly App[], context:
     return notice("roll-held", `the rollout starts once an agent can take a task, which shows that it fits${example}`);
   }
   const excluded = { leaving: hostnamesOf(serving.filter(isExcluded)), size: serving.length };
-  return checkShedLimit(fleet.id, excluded, context.policy) ?? checkDefaultRoles(traits, apps, context);
+  return checkShedLimit(fleet.id, excluded, context.policy) ?? checkDefaultRoles(spec, apps, context);
 }
 
 /** Only a host's own app on Marathon 1.8 or later can be stopped and started again with its persistent volume. */
@@ -71,7 +71,7 @@ function checkPersistentVolumes(
 ): Decision | undefined {
   const [app] = apps;
   if (!app || ![target, ...apps.map(({ definition }) => definition)].some(hasPersistentVolume)) return undefined;
-  if (traitsOf(target).layout === "single") {
+  if (getAppSpec(target).layout === "single") {
     const cause = "in a single app, replacing a task by name would destroy its persistent volume";
     const count = `commit "instances": ${app.instances} and an upgradeStrategy`;
     return notice("roll-refused", `${cause}; ${count}, and then set "fleet": false for it, so that Marathon rolls it`);

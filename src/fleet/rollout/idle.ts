@@ -1,8 +1,8 @@
 /** Keeps a service that forgets its executors on a restart from being restarted while a job needs it. */
 
-import { someOf } from "../../common/text.js";
+import { formatList } from "../../common/text.js";
 import { MINUTE } from "../../common/units.js";
-import { traitsOf } from "../../descriptor/traits.js";
+import { getAppSpec } from "../../descriptor/app-spec.js";
 import type { LiveTask } from "../coverage/health.js";
 import type { Framework, FrameworkTask } from "../model/cluster.js";
 import type { DesiredApp, PlanContext } from "../model/context.js";
@@ -22,7 +22,7 @@ export function idleRule({ policy }: DesiredApp, { startedAt, resumedAt = starte
     context.now - Math.max(startedAt, resumedAt) >= (rollout.idleDeadline ?? Number.POSITIVE_INFINITY);
   const whyBusy = busyRule(context);
   return (host: Host, { condition, definition, app }: LiveTask): Reason | undefined => {
-    const { service, fixedPorts } = traitsOf(definition ?? app.definition);
+    const { service, fixedPorts } = getAppSpec(definition ?? app.definition);
     const survives = policy.survivesRestart ?? service?.survivesRestart ?? fixedPorts.length === 0;
     if (survives || condition !== "up" || waitedEnough || allowRestart.includes(host.hostname)) return undefined;
     const cause = whyBusy(host);
@@ -68,7 +68,7 @@ function lastUseByAgent(tasks: readonly FrameworkTask[]): Map<string, number> {
 }
 
 function formatNames(holders: readonly { framework: Framework }[]): string {
-  return someOf(
+  return formatList(
     holders.map(({ framework }) => `"${framework.name}"`),
     3,
   );

@@ -1,9 +1,9 @@
 /** The stored record of a fleet's rollout: how it begins, and how each of the engine's steps changes it. */
 
-import { counted, someOf } from "../../common/text.js";
+import { formatList, pluralize } from "../../common/text.js";
 import { formatDuration } from "../../common/units.js";
+import { getAppSpec } from "../../descriptor/app-spec.js";
 import { fingerprint } from "../../descriptor/drift.js";
-import { traitsOf } from "../../descriptor/traits.js";
 import type { AppDefinition } from "../../descriptor/types.js";
 import { combine, type Decision, type DesiredApp, notice, type PlanContext } from "../model/context.js";
 import type { Rollout } from "../model/state.js";
@@ -28,7 +28,7 @@ export function canUndo(desired: DesiredApp): boolean {
 /** The last good definition, while the target is not proven and the fleet's layout can run it. */
 export function fallbackOf(desired: DesiredApp): AppDefinition | undefined {
   const { good } = desired.state;
-  return good && canUndo(desired) && traitsOf(good).layout === traitsOf(desired.target).layout ? good : undefined;
+  return good && canUndo(desired) && getAppSpec(good).layout === getAppSpec(desired.target).layout ? good : undefined;
 }
 
 /** The hosts that an unfinished rollout has broken still count as serving, so that the new rollout repairs them. */
@@ -62,14 +62,14 @@ export function describeStep(
   if (incompleteObservation) return notice("roll-held", `the rollout waits: ${incompleteObservation}`);
   const toGo = hosts.filter((host) => host.outdated);
   const onTrial = Object.keys(step.rollout.trial);
-  const awaited = step.proven ? someOf(onTrial) : `a canary to stay healthy for ${formatDuration(limits.canary)}`;
-  const pace = `${counted(toGo.length, "host")} to go, ${limits.maxUnavailable} at a time`;
+  const awaited = step.proven ? formatList(onTrial) : `a canary to stay healthy for ${formatDuration(limits.canary)}`;
+  const pace = `${pluralize(toGo.length, "host")} to go, ${limits.maxUnavailable} at a time`;
   const progress = notice(
     "rolling",
     `${step.rollout.restart ? "a requested restart has " : ""}${pace}${awaited && `; waiting for ${awaited}`}`,
   );
   const [first] = toGo;
   if (!first?.hold || onTrial.length > 0 || !toGo.every((host) => host.hold)) return progress;
-  const fact = `the rollout waits only for ${someOf(hostnamesOf(toGo))}`;
+  const fact = `the rollout waits only for ${formatList(hostnamesOf(toGo))}`;
   return combine(progress, notice("roll-held", `${fact}; on ${first.hostname}, ${first.hold.message}`));
 }

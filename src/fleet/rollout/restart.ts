@@ -1,7 +1,7 @@
 /** A restart with no change: the tasks that ran when it was requested count as outdated, and the engine does the rest. */
 
 import { createHash } from "node:crypto";
-import { counted, someOf } from "../../common/text.js";
+import { formatList, pluralize } from "../../common/text.js";
 import { combine, type Decision, type DesiredApp, notice, type PlanContext } from "../model/context.js";
 import type { Restart } from "../model/state.js";
 import { type Host, isExcluded, isUp } from "../placement/hosts.js";
@@ -54,7 +54,7 @@ export function planRestart(
     (changing ? "a change to the fleet to be rolled out first" : undefined) ??
     (unreachable ? "their unreachable tasks" : undefined);
   if (obstacle) {
-    const waiting = notice("restart-waiting", `the restart of ${counted(toGo.length, "host")} waits for ${obstacle}`);
+    const waiting = notice("restart-waiting", `the restart of ${pluralize(toGo.length, "host")} waits for ${obstacle}`);
     return combine({ stateChanges: { restart } }, waiting);
   }
   const fresh = { ...fleet, state: { ...state, probation: undefined } };
@@ -67,7 +67,7 @@ function withTasksToRestart(restart: Restart, hosts: readonly Host[]): Restart {
   const named = restart.hosts;
   // A misspelt name would restart nothing, and look as if it had.
   const unknown = named?.filter((name) => !hosts.some(({ hostname }) => hostname === name)) ?? [];
-  if (unknown.length > 0) return { ...restart, failure: `the fleet has no host ${someOf(unknown)}` };
+  if (unknown.length > 0) return { ...restart, failure: `the fleet has no host ${formatList(unknown)}` };
   const chosen = hosts.filter(({ hostname }) => !named || named.includes(hostname));
   return { ...restart, tasks: chosen.flatMap(taskIdsOn).map(digestOf) };
 }

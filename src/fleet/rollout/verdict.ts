@@ -1,6 +1,6 @@
 /** Whether a release has passed its canary, or has failed. */
 
-import { someOf } from "../../common/text.js";
+import { formatList } from "../../common/text.js";
 import { formatDuration } from "../../common/units.js";
 import { entryOf } from "../model/state.js";
 import { type HostStatus, isOnProbation, probationTime, type RolloutInput } from "./model.js";
@@ -46,5 +46,5 @@ function failedOnSeveral(counting: readonly HostStatus[], { rollout, limits, now
   const failed = [...new Set([...(rollout.failed ?? []), ...unhealthy])].sort();
   if (failed.length < Math.max(MAX_FAILED.hosts, MAX_FAILED.share * rollout.done)) return undefined;
   const example = counting.find((host) => host.failure)?.failure;
-  return `it passed its canary, and then failed on ${someOf(failed)}${example ? `, where it ${example.message}` : ""}`;
+  return `it passed its canary, and then failed on ${formatList(failed)}${example ? `, where it ${example.message}` : ""}`;
 }

@@ -3,8 +3,8 @@
  * volumes the call would destroy, and lets the call through only if somebody has asked for each of those losses.
  */
 
-import { counted } from "../../common/text.js";
-import { hasPersistentVolume, traitsOf } from "../../descriptor/traits.js";
+import { pluralize } from "../../common/text.js";
+import { getAppSpec, hasPersistentVolume } from "../../descriptor/app-spec.js";
 import { formatHostsOf } from "../coverage/departures.js";
 import { isLive, liveTasksOf } from "../coverage/health.js";
 import { comparerFor } from "../layouts/compare.js";
@@ -71,7 +71,7 @@ function holdUnrequestedStops(
   const isRequested = stopRequestedRule(call, app, owner, context);
   const unrequested = healthy.map(({ task }) => task).filter((task) => !isRequested(task));
   if (unrequested.length === 0) return undefined;
-  const fact = `"${why}" would stop ${counted(unrequested.length, "healthy task")} (${formatHostsOf(unrequested)})`;
+  const fact = `"${why}" would stop ${pluralize(unrequested.length, "healthy task")} (${formatHostsOf(unrequested)})`;
   const cause =
     owner.kind === "fleet" && !isRoleInUse(owner.hosts)
       ? `only because no agent reserves resources for role ${context.policy.role}; check --role`
@@ -115,7 +115,7 @@ function stopRequestedRule(call: Call, app: App, owner: Owner, context: PlanCont
 
   const hosts = new Map(owner.hosts.map((host) => [host.hostname, host]));
   const isPinned = app.id !== owner.id;
-  const changesLayout = isPinned !== (traitsOf(owner.target).layout === "per-agent");
+  const changesLayout = isPinned !== (getAppSpec(owner.target).layout === "per-agent");
   // A host's own app cannot be given another definition without a restart.
   const redefines = call.kind === "put" && isPinned && !comparerFor(owner.target, context).matches(app.definition);
   return (task) => {

@@ -1,10 +1,10 @@
 /** Holds a change that would do harm only through what it leaves out, since a missing key is often a mistake. */
 
-import { counted, printable } from "../../common/text.js";
+import { pluralize, printable } from "../../common/text.js";
+import { getAppSpec, LAYOUT_LABEL } from "../../descriptor/app-spec.js";
 import { fingerprint } from "../../descriptor/drift.js";
 import { formatJsonPath } from "../../descriptor/json.js";
 import { findMisspeltFields } from "../../descriptor/misspelt-fields.js";
-import { LAYOUT_LABEL, traitsOf } from "../../descriptor/traits.js";
 import type { AppDefinition } from "../../descriptor/types.js";
 import { isFleet, isUndeclaredFleet, shufflePortOf } from "../apps/kinds.js";
 import { descriptorOfRunningApp } from "../apps/running-app.js";
@@ -30,7 +30,7 @@ function findMissingFleetSetting(app: AppDefinition, context: PlanContext): Omis
   const [unknownId] = Object.entries(context.policy.apps).flatMap(([id, { fleet }]) =>
     fleet === false && !context.descriptors.some((each) => each.app.id === id) ? id : [],
   );
-  const wasPlain = stored?.good && traitsOf(stored.good).uniquePerHost;
+  const wasPlain = stored?.good && getAppSpec(stored.good).uniquePerHost;
   if (!unknownId && !wasPlain) return undefined;
   const cause = unknownId
     ? `the config's "fleet": false is under ${unknownId}, which no descriptor declares`
@@ -60,7 +60,7 @@ function findMissingField(app: AppDefinition, context: PlanContext): Omission | 
   if (!before) return undefined;
 
   const fleet = isFleet(before, policy);
-  const tasks = counted(running.flatMap((each) => each.tasks).filter(isLive).length, "task");
+  const tasks = pluralize(running.flatMap((each) => each.tasks).filter(isLive).length, "task");
   const update = { app, before, running, tasks };
   const missing =
     misspeltKey(update, context) ??
@@ -93,14 +93,14 @@ function misspeltKey({ app, before, tasks }: Update, context: PlanContext): Miss
 /** A canary would not always show this, since it can be given the right port by chance. */
 function missingServicePort({ app, before, tasks }: Update, { policy }: PlanContext): MissingField | undefined {
   const port = shufflePortOf(app.id, app, policy);
-  const reservesPort = (descriptor: AppDefinition) => traitsOf(descriptor).fixedPorts.some((each) => each === port);
+  const reservesPort = (descriptor: AppDefinition) => getAppSpec(descriptor).fixedPorts.some((each) => each === port);
   if (!reservesPort(before) || reservesPort(app)) return undefined;
   const fact = `Marathon would restart ${tasks} without reserving port ${port}, where the service listens`;
   return { fact, fix: 'declare that port in "portDefinitions", with "requirePorts": true' };
 }
 
 function missingUniqueConstraint({ app, tasks }: Update): MissingField | undefined {
-  if (traitsOf(app).uniquePerHost) return undefined;
+  if (getAppSpec(app).uniquePerHost) return undefined;
   const effect = `Marathon would restart ${tasks} on hosts of its choice`;
   const fact = `without ["hostname", "UNIQUE"] it would stop being a fleet, and ${effect}`;
   return { fact, fix: "put the constraint back" };
@@ -114,7 +114,7 @@ function missingLayoutLabel({ app, running, tasks }: Update, { policy }: PlanCon
   const isPerAgent = running.length > 0 && running.every(({ id }) => id !== app.id);
   const names = ["*", ...running.flatMap((each) => each.tasks.map(({ hostname }) => hostname))];
   const isConfirmed = policy.allowRestart.some((name) => names.includes(name));
-  if (!isPerAgent || isConfirmed || LAYOUT_LABEL in traitsOf(app).labels) return undefined;
+  if (!isPerAgent || isConfirmed || LAYOUT_LABEL in getAppSpec(app).labels) return undefined;
   const fact = `without the label ${LAYOUT_LABEL} it would become a single app, and restart ${tasks}`;
   return { fact, fix: "put the label back" };
 }

@@ -1,6 +1,6 @@
 /** Finds settings that name an unknown app or host. With a misspelt id, an app lacks the protection meant for it. */
 
-import { nearest, printable } from "../../common/text.js";
+import { findClosestMatch, printable } from "../../common/text.js";
 import type { Snapshot } from "../model/context.js";
 import type { AppPolicy } from "../model/policy.js";
 import type { Notice } from "../model/report.js";
@@ -31,14 +31,14 @@ export function checkUnknownNames(snapshot: Snapshot): Notice[] {
     const effect = protectsTasks(entry) ? ", so every restart is held" : "";
     return unknownName(
       `the config has settings for ${entry.id}, which no descriptor declares${effect}`,
-      nearest(entry.id, ids),
+      findClosestMatch(entry.id, ids),
     );
   });
   const allowRestartNotices = policy.allowRestart.flatMap((name) => {
     if (name === "*" || isKnownApp(name, snapshot) || isKnownApp(`/${name}`, snapshot)) return [];
     const hosts = [...(mesos?.agents ?? []), ...(mesos?.recovering ?? [])].map(({ hostname }) => hostname);
     if (hosts.includes(name)) return [];
-    return unknownName(`--allow-restart ${name} names no app and no agent`, nearest(name, [...ids, ...hosts]));
+    return unknownName(`--allow-restart ${name} names no app and no agent`, findClosestMatch(name, [...ids, ...hosts]));
   });
   return [...configNotices, ...allowRestartNotices];
 }

@@ -2,7 +2,7 @@ import { once } from "node:events";
 import { createServer, type IncomingMessage, type ServerResponse } from "node:http";
 import { text } from "node:stream/consumers";
 import { constants, gzipSync } from "node:zlib";
-import { messageOf } from "../../common/errors.js";
+import { getErrorMessage } from "../../common/errors.js";
 import { type Answer, type Handler, json, type Reply, type Request } from "./message.js";
 
 const MIN_GZIP_SIZE = 1024;
@@ -40,7 +40,7 @@ function answerOf(handler: Handler, request: Request): Answer {
   try {
     return handler(request);
   } catch (error) {
-    return json(500, { message: `The simulator failed: ${messageOf(error)}` });
+    return json(500, { message: `The simulator failed: ${getErrorMessage(error)}` });
   }
 }
 

@@ -1,5 +1,5 @@
 import { UsageError } from "../../common/errors.js";
-import { someOf } from "../../common/text.js";
+import { formatList } from "../../common/text.js";
 import { type AgentSetup, explainUnrecognisedFleet, type ShuffleFleet } from "./agent-setup.js";
 
 /** The fleet that `--fleet` names. Without that flag it is the only fleet, or undefined if there is none. */
@@ -12,6 +12,6 @@ export function chooseFleet(setup: AgentSetup | undefined, wantedId: string | un
   const unrecognised = unrecognisedFleets.find(isWanted);
   if (unrecognised) throw new UsageError(explainUnrecognisedFleet(unrecognised.id));
   const problem = wantedId === undefined ? "there are several fleets" : `no shuffle service has the id ${wantedId}`;
-  const ids = someOf(services.map(({ id }) => id));
+  const ids = formatList(services.map(({ id }) => id));
   throw new UsageError(`${problem}; ${ids ? `give --fleet with one of ${ids}` : "give --descriptors DIR"}`);
 }

@@ -1,7 +1,7 @@
 /** Checks that an application's settings match the fleet that it uses. */
 
 import { isUnder } from "../../common/paths.js";
-import { someOf } from "../../common/text.js";
+import { formatList } from "../../common/text.js";
 import { atLeast } from "../../common/version.js";
 import { error, warning } from "../../descriptor/diagnostics.js";
 import { DEFAULT_SHUFFLE_PORT } from "../../descriptor/service-command.js";
@@ -42,7 +42,7 @@ function* checkPort(conf: SparkConf, setup: AgentSetup): Iterable<Diagnostic> {
     );
     return;
   }
-  const served = someOf(setup.services.map((each) => `${each.port} (${each.id})`));
+  const served = formatList(setup.services.map((each) => `${each.port} (${each.id})`));
   const fix = served ? `set ${PORT} to one of ${served}` : "add a descriptor for one";
   const fact = `no fleet serves port ${wanted}, so the first executor would abort the driver's scheduler`;
   yield error("unserved-port", locateFleetChoice(conf), `${fact}; ${fix}`);
@@ -69,7 +69,7 @@ function* checkDirectories(conf: SparkConf, setup: AgentSetup): Iterable<Diagnos
   for (const dir of dirs) {
     if (fleet?.dirs && !fleet.dirs.some((root) => isUnder(dir, root))) {
       const fact = `${fleet.id} does not serve ${formatDir(dir)}, so executors or their reads would fail`;
-      const fix = fleet.dirs.length > 0 ? `set spark.local.dir within ${someOf(fleet.dirs)}, or add` : "add";
+      const fix = fleet.dirs.length > 0 ? `set spark.local.dir within ${formatList(fleet.dirs)}, or add` : "add";
       yield error("unserved-dir", location, `${fact}; ${fix} the directory to the fleet's descriptor`);
     } else if (!setup.cleanerRoots.some((root) => isCleanedUnder(dir, root))) {
       const fact = `no cleaner in the descriptors covers ${formatDir(dir)}, so its disk may fill`;

@@ -2,10 +2,10 @@
 
 import { isSameDir, isUnder } from "../../common/paths.js";
 import type { Version } from "../../common/version.js";
+import { getAppSpec } from "../../descriptor/app-spec.js";
 import { parseCleanerCommand } from "../../descriptor/cleaner-command.js";
 import { asObject, asObjects, asString, asStringMap, asStrings } from "../../descriptor/json.js";
 import { parseServiceCommand, parseSparkOptions, type ServiceCommand } from "../../descriptor/service-command.js";
-import { traitsOf } from "../../descriptor/traits.js";
 import type { AppDefinition, ShuffleService } from "../../descriptor/types.js";
 import type { AgentSetup, ShuffleFleet } from "./agent-setup.js";
 import { SECRET } from "./authentication.js";
@@ -21,13 +21,13 @@ export function readAgentSetup(apps: readonly AppDefinition[], configured?: Conf
     services: apps.flatMap((app) => readShuffleFleet(app, configured?.shufflePort(app)) ?? []),
     unrecognisedFleets: apps
       .filter((app) => configured?.mayBeService(app))
-      .map((app) => ({ id: app.id, ports: traitsOf(app).fixedPorts })),
+      .map((app) => ({ id: app.id, ports: getAppSpec(app).fixedPorts })),
     cleanerRoots: [...new Set(apps.flatMap((app) => parseCleanerCommand(app)?.roots ?? []))],
   };
 }
 
 function readShuffleFleet(app: AppDefinition, configuredPort: number | undefined): ShuffleFleet | undefined {
-  const serviceCommand = parseServiceCommand(app, traitsOf(app).fixedPorts);
+  const serviceCommand = parseServiceCommand(app, getAppSpec(app).fixedPorts);
   const port = serviceCommand?.service.port ?? configuredPort;
   if (port === undefined) return undefined;
   return {

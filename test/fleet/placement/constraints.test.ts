@@ -1,12 +1,12 @@
 import { expect, test } from "vitest";
 import type { Version } from "../../../src/common/version.js";
-import { traitsOf } from "../../../src/descriptor/traits.js";
+import { getAppSpec } from "../../../src/descriptor/app-spec.js";
 import type { Agent } from "../../../src/fleet/model/cluster.js";
 import { constraintRule } from "../../../src/fleet/placement/constraints.js";
 import { checkSpreadConstraints } from "../../../src/fleet/placement/spread.js";
 
 const v = (minor: number, patch = 0): Version => ({ major: 1, minor, patch });
-const parsed = (constraint: readonly string[]) => traitsOf({ id: "/a", constraints: [[...constraint]] }).constraints;
+const parsed = (constraint: readonly string[]) => getAppSpec({ id: "/a", constraints: [[...constraint]] }).constraints;
 const inRack = (rack: string | number): Agent => ({
   ...{ id: "S1", hostname: "host", zone: "z", attributes: { rack }, pools: [] },
   ...{ active: true, deactivated: false, draining: false, hidesReservations: false },

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { LAYOUT_LABEL } from "../../../src/descriptor/traits.js";
+import { LAYOUT_LABEL } from "../../../src/descriptor/app-spec.js";
 import type { JsonObject } from "../../../src/descriptor/types.js";
 import type { DesiredApp, PlanContext } from "../../../src/fleet/model/context.js";
 import type { HostCount } from "../../../src/fleet/model/policy.js";

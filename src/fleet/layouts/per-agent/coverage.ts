@@ -1,6 +1,6 @@
 /** Gives each eligible host its app, and takes it from hosts that have left or are blacklisted. */
 
-import { traitsOf } from "../../../descriptor/traits.js";
+import { getAppSpec } from "../../../descriptor/app-spec.js";
 import { lostTasksOn, planDepartures, staleUnreachableTasks, unreachableTasksOn } from "../../coverage/departures.js";
 import type { App } from "../../model/cluster.js";
 import { type Decision, type PlanContext, putDefinition, writeTo } from "../../model/context.js";
@@ -61,7 +61,7 @@ function isLeaving(host: Host, app: App): boolean {
 /** Until a canary has passed, a new host gets the last good definition, unless that definition excludes it. */
 function createHostApp(fleet: Fleet, { hostname, agents }: Host, context: PlanContext): Decision {
   const fallback = fallbackOf(fleet);
-  const definition = fallback && !agents.every(exclusionRule(traitsOf(fallback), context)) ? fallback : fleet.target;
+  const definition = fallback && !agents.every(exclusionRule(getAppSpec(fallback), context)) ? fallback : fleet.target;
   const app = pinnedApp(definition, hostname, 1);
   const why = `create an app to cover ${hostname}`;
   return definition === fleet.target

@@ -1,8 +1,8 @@
 /** A fleet as one pinned Marathon app for each host. */
 
 import { atLeast } from "../../../common/version.js";
-import { traitsOf } from "../../../descriptor/traits.js";
-import type { Traits } from "../../../descriptor/types.js";
+import { getAppSpec } from "../../../descriptor/app-spec.js";
+import type { AppSpec } from "../../../descriptor/types.js";
 import type { Action } from "../../model/action.js";
 import {
   combine,
@@ -34,7 +34,7 @@ export const perAgent: Layout = {
   appIdFor: pinnedId,
   descriptorOf: unpin,
   query: (desired, apps) => ({
-    traits: traitsForNewHosts(desired),
+    spec: traitsForNewHosts(desired),
     hostnames: apps.flatMap(({ definition }) => pinOf(definition) ?? []),
   }),
   plan,
@@ -42,13 +42,13 @@ export const perAgent: Layout = {
 };
 
 /** New hosts get the last good definition, but they belong to the fleet as soon as the rollout's constraints say so. */
-function traitsForNewHosts(desired: DesiredApp): Traits {
-  const traits = traitsOf(fallbackOf(desired) ?? desired.target);
-  return activeRollout(desired) ? { ...traits, constraints: traitsOf(desired.target).constraints } : traits;
+function traitsForNewHosts(desired: DesiredApp): AppSpec {
+  const spec = getAppSpec(fallbackOf(desired) ?? desired.target);
+  return activeRollout(desired) ? { ...spec, constraints: getAppSpec(desired.target).constraints } : spec;
 }
 
 function plan(fleet: Fleet, order: RolloutOrder | undefined, context: PlanContext): LayoutPlan {
-  const refusal = fleet.apps.length === 0 && checkRoleUsable(fleet.id, traitsOf(fleet.target), context.marathon);
+  const refusal = fleet.apps.length === 0 && checkRoleUsable(fleet.id, getAppSpec(fleet.target), context.marathon);
   if (refusal) return refusal;
 
   const hostApps = fleet.hosts.map((host) => {

@@ -1,6 +1,6 @@
 /** Raises the count of a single app, so that Marathon has an instance queued for each host that needs one. */
 
-import { counted, someOf } from "../../../common/text.js";
+import { formatList, pluralize } from "../../../common/text.js";
 import { atLeast } from "../../../common/version.js";
 import { type Decision, notice, type PlanContext, writeTo } from "../../model/context.js";
 import { type Host, hostnamesOf } from "../../placement/hosts.js";
@@ -14,7 +14,8 @@ export function scaleUp(fleet: SingleFleet): Decision | undefined {
   // Instances meant for a vacant host can land beside old tasks instead, so each round sends twice as many.
   const withTwoTasks = vacant.length > 0 ? hosts.filter((host) => host.live.length > 1).length : 0;
   const extra = Math.min(withTwoTasks, withRoomForSecond.filter((host) => !needingInstance.includes(host)).length);
-  const why = vacant.length > 0 ? `cover ${someOf(hostnamesOf(vacant))}` : "start new tasks in place of outdated ones";
+  const why =
+    vacant.length > 0 ? `cover ${formatList(hostnamesOf(vacant))}` : "start new tasks in place of outdated ones";
   return scaleApp(app, neededInstances(fleet) + extra, why);
 }
 
@@ -31,7 +32,7 @@ export function refillQueue(fleet: SingleFleet, context: PlanContext): Decision 
   if (!fitsWithinCount(lower, counts)) return undefined;
   // With nothing queued, a count that covers every record leaves Marathon nothing to kill.
   const mayLower = !atLeast(context.marathon.version, 1, 8) && app.queue.count === 0 && spareInstances(fleet) > 0;
-  const why = `queue a task for ${someOf(hostnamesOf(needingInstance))}`;
+  const why = `queue a task for ${formatList(hostnamesOf(needingInstance))}`;
   return scaleApp(app, mayLower ? lower.instances : app.instances + 1, why);
 }
 
@@ -55,7 +56,7 @@ export function reportSpares(fleet: SingleFleet, { incompleteObservation, now }:
   if (maySpareStart(fleet, now)) return DEPLOYING;
   const cause = "lowering the count could kill a healthy task";
   const fix = "it does no harm, and the next new agent or roll takes it";
-  return notice("spare", `${counted(spare, "spare instance")} pending, since ${cause}; ${fix}`);
+  return notice("spare", `${pluralize(spare, "spare instance")} pending, since ${cause}; ${fix}`);
 }
 
 /** A spare can start beside an old task. With the constraints that it was queued with, it can start on an excluded host. */

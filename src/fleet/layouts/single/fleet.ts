@@ -1,7 +1,7 @@
 /** A single-app fleet, with the count that its hosts call for. */
 
 import { SECOND } from "../../../common/units.js";
-import { traitsOf } from "../../../descriptor/traits.js";
+import { getAppSpec } from "../../../descriptor/app-spec.js";
 import type { App } from "../../model/cluster.js";
 import type { PlanContext } from "../../model/context.js";
 import { type Host, isVacant } from "../../placement/hosts.js";
@@ -63,18 +63,18 @@ export function runsOnlyOld({ live }: Host): boolean {
 
 /** UNIQUE counts only the tasks launched since the definition was stored. Beside an older one, only room decides. */
 function secondTaskRule(app: App, { marathon }: PlanContext): (host: Host) => boolean {
-  const traits = traitsOf(app.definition);
-  const demand = { traits, roles: usableRoles(traits, marathon), planned: [] };
+  const spec = getAppSpec(app.definition);
+  const demand = { spec, roles: usableRoles(spec, marathon), planned: [] };
   return ({ live, ineligibleReason, agents: [agent] }) =>
     live.length > 0 &&
     live.every(({ task }) => (task.version ?? app.version) < app.configVersion) &&
-    !live.some(({ definition }) => traitsOf(definition ?? app.definition).fixedPorts.some(isTaken)) &&
+    !live.some(({ definition }) => getAppSpec(definition ?? app.definition).fixedPorts.some(isTaken)) &&
     !ineligibleReason &&
     agent !== undefined &&
     !checkResources(agent, demand);
 
   function isTaken(port: number): boolean {
-    return traits.fixedPorts.includes(port);
+    return spec.fixedPorts.includes(port);
   }
 }
 

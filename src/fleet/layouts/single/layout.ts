@@ -1,7 +1,7 @@
 /** A fleet as one Marathon app with `["hostname", "UNIQUE"]`, as in the published recipe. */
 
-import { counted } from "../../../common/text.js";
-import { hasPersistentVolume, traitsOf } from "../../../descriptor/traits.js";
+import { pluralize } from "../../../common/text.js";
+import { getAppSpec, hasPersistentVolume } from "../../../descriptor/app-spec.js";
 import type { AppDefinition } from "../../../descriptor/types.js";
 import { planDepartures } from "../../coverage/departures.js";
 import {
@@ -52,7 +52,7 @@ export const single: Layout = {
   },
   appIdFor: (fleetId) => fleetId,
   descriptorOf: (_fleetId, definition) => asDescriptor(definition),
-  query: (desired, [app]) => ({ traits: traitsOf(app?.definition ?? firstDefinition(desired)) }),
+  query: (desired, [app]) => ({ spec: getAppSpec(app?.definition ?? firstDefinition(desired)) }),
   plan,
   release({ live: [live] }, context) {
     if (!live) return undefined;
@@ -81,12 +81,12 @@ function firstDefinition(desired: DesiredApp): AppDefinition {
 
 function createApp(fleet: Fleet, context: PlanContext): Decision {
   const definition = firstDefinition(fleet);
-  const refusal = checkRoleUsable(fleet.id, traitsOf(definition), context.marathon);
+  const refusal = checkRoleUsable(fleet.id, getAppSpec(definition), context.marathon);
   if (refusal || context.mesos?.agents.length === 0) return refusal ?? {};
   const instances = fleet.hosts.filter(isVacant).length;
   const strategy = strategyThatKeeps(instances - 1, instances);
   const each = instances > 0 ? "one for each eligible agent" : "since no agent can take one yet";
-  const why = `create with ${counted(instances, "instance")}, ${each}`;
+  const why = `create with ${pluralize(instances, "instance")}, ${each}`;
   return putDefinition(fleet, { app: definitionToSend(definition, instances, strategy), force: false }, why);
 }
 

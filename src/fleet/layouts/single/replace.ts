@@ -3,10 +3,10 @@
  * roll is cancelled, and hosts are then replaced by name.
  */
 
-import { counted } from "../../../common/text.js";
+import { pluralize } from "../../../common/text.js";
 import { MINUTE, SECOND } from "../../../common/units.js";
 import { atLeast } from "../../../common/version.js";
-import { traitsOf } from "../../../descriptor/traits.js";
+import { getAppSpec } from "../../../descriptor/app-spec.js";
 import { formatHostsOf, taskIdsOf } from "../../coverage/departures.js";
 import { lastFailureOn } from "../../coverage/task-failures.js";
 import type { Task } from "../../model/cluster.js";
@@ -39,7 +39,7 @@ export function storeDefinition(fleet: SingleFleet, { replace, proven }: Rollout
   const { instances, minHealthy } = countsThatStopNothing(fleet, replace, context);
   const what = fleet.isUndo ? "the last good definition" : "the descriptor";
   const toGo = hosts.filter((host) => host.live.some((live) => live.outdated)).length;
-  const why = `store ${what} with no restart${toGo > 0 ? `, and then replace ${counted(toGo, "task")} by name` : ""}`;
+  const why = `store ${what} with no restart${toGo > 0 ? `, and then replace ${pluralize(toGo, "task")} by name` : ""}`;
   const definition = definitionToSend(target, instances, strategyThatKeeps(minHealthy, instances));
   const call = { app: definition, force: lockOn(app, context) !== undefined, cancelRoll: true };
   return combine(putDefinition(fleet, call, why), wipeDead(fleet, replace));
@@ -54,7 +54,7 @@ function countsThatStopNothing(fleet: SingleFleet, replace: RolloutOrder["replac
   // Instances that were never placed keep their definition, which Marathon may never place. A count of 0 drops them.
   const placesNone = app.tasks.length === 0 && app.queue.declined.size > 0 && now - app.version >= MINUTE;
   if (placesNone && atLeast(marathon.version, 1, 8)) return { instances: 0, minHealthy: 0 };
-  const countsHealth = atLeast(marathon.version, 1, 10) && traitsOf(app.definition).healthCheck !== "none";
+  const countsHealth = atLeast(marathon.version, 1, 10) && getAppSpec(app.definition).healthCheck !== "none";
   const keepsInstances = atLeast(marathon.version, 1, 8);
   // A pending instance that was missed here could cost a healthy task only where the roll counts it as healthy.
   const pending = keepsInstances && !countsHealth ? counts.pending.most : counts.pending.least;
@@ -66,7 +66,7 @@ function countsThatStopNothing(fleet: SingleFleet, replace: RolloutOrder["replac
     return { instances: records, minHealthy: records };
   }
   // Before 1.8 the cancel empties the queue, and `refillQueue` then needs one instance to give up.
-  const doubling = traitsOf(fleet.target).fixedPorts.length === 0 ? replace.filter(runsOnlyOld).length : 0;
+  const doubling = getAppSpec(fleet.target).fixedPorts.length === 0 ? replace.filter(runsOnlyOld).length : 0;
   const kept = keepsInstances ? records : Math.max(records, neededInstances(fleet) + doubling);
   return { instances: kept + 1, minHealthy: kept };
 }

@@ -1,7 +1,7 @@
 /** What a running single-app fleet is exposed to, though nothing needs doing now. */
 
 import { atLeast } from "../../../common/version.js";
-import { traitsOf } from "../../../descriptor/traits.js";
+import { getAppSpec } from "../../../descriptor/app-spec.js";
 import { combine, type Decision, notice, type PlanContext } from "../../model/context.js";
 import { maxUnavailable } from "../../rollout/pace.js";
 import { lockOn } from "../pending-writes.js";
@@ -20,7 +20,7 @@ function checkStalledRoll({ app, counts }: SingleFleet, context: PlanContext): D
   const lock = lockOn(app, context);
   const atRisk = Math.min(counts.live, counts.live + counts.pending.least - app.instances);
   if (lock?.action !== "restart" || lock.own || atRisk <= 0) return undefined;
-  if (!atLeast(context.marathon.version, 1, 8) || traitsOf(app.definition).fixedPorts.length === 0) return undefined;
+  if (!atLeast(context.marathon.version, 1, 8) || getAppSpec(app.definition).fixedPorts.length === 0) return undefined;
   const fact = `a roll has queued new tasks that cannot get their port, and is one step from killing ${atRisk} at once`;
   const avoid = "do not cancel it, roll it back, scale or edit the app, or change Marathon's leader";
   const fix = `kill one old task by hand to set it going, or run with --take-over ${lock.id}`;
@@ -28,7 +28,7 @@ function checkStalledRoll({ app, counts }: SingleFleet, context: PlanContext): D
 }
 
 function checkRunningSettings({ app, target }: SingleFleet): Decision | undefined {
-  const { fixedPorts, healthCheck, upgradeStrategy, unreachableStrategy } = traitsOf(app.definition);
+  const { fixedPorts, healthCheck, upgradeStrategy, unreachableStrategy } = getAppSpec(app.definition);
   if (fixedPorts.length === 0) return undefined;
   const risks = [
     unreachableStrategy !== "disabled" && !target.unreachableStrategy && "a network partition restarts a task",
@@ -42,7 +42,7 @@ function checkRunningSettings({ app, target }: SingleFleet): Decision | undefine
 /** The stored share suited the size that the fleet had at its last change, and changing it is a change too. */
 function checkStoredStrategy(fleet: SingleFleet, context: PlanContext): Decision | undefined {
   const { app, counts } = fleet;
-  const share = traitsOf(app.definition).upgradeStrategy?.minimumHealthCapacity ?? 1;
+  const share = getAppSpec(app.definition).upgradeStrategy?.minimumHealthCapacity ?? 1;
   const atOnce = counts.live - Math.ceil(app.instances * share);
   if (atOnce <= maxUnavailable(fleet, counts.live, context)) return undefined;
   const fact = `under its stored upgradeStrategy, a restart or an edit in Marathon would stop ${atOnce} tasks at once`;

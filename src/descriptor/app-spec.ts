@@ -4,7 +4,7 @@ import { parseCleanerCommand } from "./cleaner-command.js";
 import { asArray, asNumber, asObject, asObjects, asString, asStringMap, asStrings, isObject } from "./json.js";
 import { parseNetworking } from "./networking.js";
 import { parseServiceCommand } from "./service-command.js";
-import type { AppDefinition, Constraint, Json, JsonObject, Traits } from "./types.js";
+import type { AppDefinition, AppSpec, Constraint, Json, JsonObject } from "./types.js";
 
 export const LAYOUT_LABEL = "SHUFFLE_OPERATOR_LAYOUT";
 export const CONSTRAINT_OPERATORS = ["UNIQUE", "CLUSTER", "LIKE", "UNLIKE", "MAX_PER", "IS", "GROUP_BY"] as const;
@@ -12,9 +12,9 @@ export const CONSTRAINT_OPERATORS = ["UNIQUE", "CLUSTER", "LIKE", "UNLIKE", "MAX
 /**
  * Accepts a descriptor, or a definition from Marathon 1.4 to 1.11. It is cached, since thousands of tasks share one.
  */
-export const traitsOf = memoize(readTraits);
+export const getAppSpec = memoize(parseAppSpec);
 
-function readTraits(app: AppDefinition): Traits {
+function parseAppSpec(app: AppDefinition): AppSpec {
   const hostPorts = listHostPorts(app);
   const fixedPorts = hostPorts.filter((port) => port !== 0);
   const constraints = asArray(app.constraints).flatMap(parseConstraint);
@@ -53,7 +53,7 @@ export function hasPersistentVolume({ container }: JsonObject): boolean {
 }
 
 /** The hostname that a `CLUSTER` or `IS` constraint pins the app to, if any. */
-export function findPinnedHost({ constraints }: Traits): string | undefined {
+export function findPinnedHost({ constraints }: AppSpec): string | undefined {
   return constraints.find(
     ({ field, operator, value }) =>
       /^@?hostname$/.test(field) && value && (operator === "CLUSTER" || operator === "IS"),
@@ -62,7 +62,7 @@ export function findPinnedHost({ constraints }: Traits): string | undefined {
 
 /** True for a shuffle service, the cleaner, or an app with a layout label. Those are always meant for every agent. */
 export function isObviouslyFleet(app: AppDefinition): boolean {
-  const { service, labels } = traitsOf(app);
+  const { service, labels } = getAppSpec(app);
   return service !== undefined || LAYOUT_LABEL in labels || parseCleanerCommand(app) !== undefined;
 }
 
@@ -80,7 +80,7 @@ function parseConstraint(terms: Json): Constraint[] {
   return [value ? { field, operator, value } : { field, operator }];
 }
 
-function classifyHealthCheck(app: AppDefinition): Traits["healthCheck"] {
+function classifyHealthCheck(app: AppDefinition): AppSpec["healthCheck"] {
   const checks = asObjects(app.healthChecks);
   if (checks.some(isMesosHealthCheck)) return "mesos";
   return checks.length > 0 || asObjects(app.readinessChecks).length > 0 ? "marathon" : "none";
