@@ -41,7 +41,7 @@ export type HostQuery = {
   readonly hostnames?: readonly string[];
   /** A definition that is about to be rolled out. Hosts that it excludes are excluded already. */
   readonly incoming?: AppSpec;
-  /** Also checks whether each host that has a task could run one with these traits in its place. */
+  /** Also checks whether each host that has a task could run one with this spec in its place. */
   readonly replacing?: boolean;
   /** Whether a task of this definition is up to date. By default, only the stored one is. */
   readonly isCurrent?: (definition: AppDefinition, task: Task) => boolean;

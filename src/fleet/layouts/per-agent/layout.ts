@@ -34,7 +34,7 @@ export const perAgent: Layout = {
   appIdFor: pinnedId,
   descriptorOf: unpin,
   query: (desired, apps) => ({
-    spec: traitsForNewHosts(desired),
+    spec: specForNewHosts(desired),
     hostnames: apps.flatMap(({ definition }) => pinOf(definition) ?? []),
   }),
   plan,
@@ -42,7 +42,7 @@ export const perAgent: Layout = {
 };
 
 /** New hosts get the last good definition, but they belong to the fleet as soon as the rollout's constraints say so. */
-function traitsForNewHosts(desired: DesiredApp): AppSpec {
+function specForNewHosts(desired: DesiredApp): AppSpec {
   const spec = getAppSpec(fallbackOf(desired) ?? desired.target);
   return activeRollout(desired) ? { ...spec, constraints: getAppSpec(desired.target).constraints } : spec;
 }
