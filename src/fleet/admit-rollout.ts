@@ -19,23 +19,31 @@ export function admitRollout(fleet: Fleet, layout: Layout, context: PlanContext)
   const isDrifted = driftedAppOf(fleet) !== undefined;
   const outdated = liveTasksOn(hosts).filter((live) => live.outdated);
   const definition = outdated.find((live) => live.condition === "up" && live.definition)?.definition;
-  const working = definition && layout.descriptorOf(fleet.id, definition);
+  const healthyOldDescriptor = definition && layout.descriptorOf(fleet.id, definition);
 
   // An edit in Marathon interrupts a requested restart, which begins again once the edit is undone.
   if (activeRollout(fleet) && !(isDrifted && activeRestart(fleet))) {
     // The old tasks may have been only starting when the rollout began.
-    const decision = { stateChanges: { good: state.good ?? working } };
+    const decision = { stateChanges: { good: state.good ?? healthyOldDescriptor } };
     return { hold: isDrifted ? checkAdmission(fleet, apps, context) : undefined, decision };
   }
 
   // A deleted fleet comes back with a canary, unless its target is the last good definition.
   const needsDefinition = isDrifted || (apps.length === 0 && fallbackOf(fleet) !== undefined);
-  if (!needsDefinition && !state.rollout && !hasOwnRoll(fleet, context) && !mayReplace(outdated, fleet, context)) {
+  if (
+    !needsDefinition &&
+    !state.rollout &&
+    !hasOwnRoll(fleet, context) &&
+    !mayReplaceLeftovers(outdated, fleet, context)
+  ) {
     return { decision: withoutRollout(fleet, outdated) };
   }
   const hold = needsDefinition || outdated.length > 0 ? checkAdmission(fleet, apps, context) : undefined;
   if (hold) return { hold };
-  const good = working && hasEndedUnseen(working, fleet, context) ? working : (state.good ?? working);
+  const good =
+    healthyOldDescriptor && hasEndedBetweenPasses(healthyOldDescriptor, fleet, context)
+      ? healthyOldDescriptor
+      : (state.good ?? healthyOldDescriptor);
   return {
     decision: { stateChanges: { good, rollout: beginRollout(fleet, hosts, context.now), probation: undefined } },
   };
@@ -47,7 +55,7 @@ function hasOwnRoll({ apps }: Fleet, context: PlanContext): boolean {
 }
 
 /** Tasks that somebody's abandoned roll has left are replaced unasked only by a definition that is known to work. */
-function mayReplace(outdated: readonly LiveTask[], fleet: Fleet, { policy }: PlanContext): boolean {
+function mayReplaceLeftovers(outdated: readonly LiveTask[], fleet: Fleet, { policy }: PlanContext): boolean {
   if (outdated.length === 0) return false;
   return (isProven(fleet) && outdated.every((live) => live.definition)) || mayRestart(fleet.id, policy);
 }
@@ -60,10 +68,10 @@ function withoutRollout({ id, hosts, target }: Fleet, outdated: readonly LiveTas
 }
 
 /** With no daemon, no pass may have seen the previous rollout end, although every host has long run its definition. */
-function hasEndedUnseen(working: AppDefinition, fleet: Fleet, context: PlanContext): boolean {
+function hasEndedBetweenPasses(healthyOldDescriptor: AppDefinition, fleet: Fleet, context: PlanContext): boolean {
   if (!fleet.state.rollout || fleet.isUndo || isProven(fleet)) return false;
   const { policy, now } = context;
-  const { matches } = comparerFor(working, context);
+  const { matches } = comparerFor(healthyOldDescriptor, context);
   const hasPassed = ({ task, definition }: LiveTask) =>
     now - (task.startedAt ?? now) >= policy.rollout.canary && matches(definition);
   return fleet.hosts.every((host) => (host.ineligibleReason || isUp(host)) && host.live.every(hasPassed));

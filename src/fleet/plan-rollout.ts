@@ -31,7 +31,7 @@ export function planRollout(
   // A rollout that is held or on probation can still fail, but it replaces no host.
   const mayReplace = !held && state.rollout !== undefined;
   const statuses = hostStatuses(fleet, layout, rollout, context);
-  const hosts = mayReplace ? statuses : statuses.map((host) => ({ ...host, unsettled: true }));
+  const hosts = mayReplace ? statuses : statuses.map((host) => ({ ...host, notYetReplaceable: true }));
   const input = engineInput(fleet, rollout, hosts, context);
   const proposed = stepRollout(input);
   const isEarly = proposed.outcome === "complete" && isMarathonBehind(fleet, hosts);
@@ -57,7 +57,7 @@ function engineInput(fleet: Fleet, rollout: Rollout, hosts: readonly HostStatus[
     hosts: hosts.filter(scopeRule(fleet)),
     rollout,
     proven,
-    canUndo: activeRestart(fleet) !== undefined || (proven ? rollout.previous : fleet.state.good) !== undefined,
+    canActOnFailure: activeRestart(fleet) !== undefined || (proven ? rollout.previous : fleet.state.good) !== undefined,
     isObservationIncomplete: context.incompleteObservation !== undefined,
     limits: { ...context.policy.rollout, maxUnavailable: maxUnavailable(fleet, size, context) },
     now: context.now,

@@ -37,12 +37,12 @@ export type Plan = {
 export function plan(snapshot: Snapshot, now: number): Plan {
   const { context, notices } = refreshState(snapshot, now);
   const plans = [...planDescriptors(context), ...planOrphans(context)];
-  const isAwaited = (hostname: string) =>
+  const hasTasksQueuedFor = (hostname: string) =>
     plans.every(
       ({ fleet }) => !fleet?.vacant.some((host) => host.hostname === hostname) || fleet.hasQueuedInstanceFor(hostname),
     );
   const quarantine = withFailedWrites(
-    snapshot.scope === "reconcile" ? planQuarantine(isAwaited, context) : undefined,
+    snapshot.scope === "reconcile" ? planQuarantine(hasTasksQueuedFor, context) : undefined,
     context,
   );
   const actions = [...plans.flatMap((app) => app.actions), ...quarantine.actions];

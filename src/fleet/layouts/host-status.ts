@@ -56,7 +56,7 @@ export function hostStatuses(fleet: Fleet, layout: Layout, rollout: Rollout, con
       // A task that was just stopped may still hold its port.
       setAside: lost || (ineligibleReason !== undefined && ineligibleReason.code !== "in-use"),
       flaky: entryOf(state.hosts, hostname)?.failures.some(({ counted }) => counted),
-      unsettled: Boolean(isChanging) || now < (rollout.notBefore ?? 0),
+      notYetReplaceable: Boolean(isChanging) || now < (rollout.notBefore ?? 0),
       awaitsLaunch:
         live.length === 0 && !failures.has(hostname) && (!app?.queue.count || ineligibleReason !== undefined),
     };

@@ -30,7 +30,7 @@ export function countInstances(app: App, marathon: MarathonState): InstanceCount
   };
 }
 
-/** Whether every record might count and still leave Marathon nothing to kill of its own choice. */
+/** Whether the count has room for every instance, so that Marathon has nothing to kill of its own choice. */
 export function fitsWithinCount(app: App, { live, killing, unreachable, pending }: InstanceCounts): boolean {
   return live + killing + unreachable.length + pending.most <= app.instances;
 }

@@ -53,5 +53,5 @@ export type Layout = {
   /** With no order, no rollout is open or it may not go on. */
   plan(fleet: Fleet, order: RolloutOrder | undefined, context: PlanContext): LayoutPlan;
   /** Takes a host's task away and touches no other, so that the other layout can have the host. */
-  release(host: Host, context: PlanContext): Decision | undefined;
+  vacateHost(host: Host, context: PlanContext): Decision | undefined;
 };

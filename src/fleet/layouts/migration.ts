@@ -75,7 +75,7 @@ export function planMigration(fleet: Fleet, formerLayout: FormerLayout, context:
   if (held) return notice("migration", `${fact}, and none could start its task again: ${held.message}`);
   const next = isAnyHostDown || busy ? undefined : movable;
   const progress = notice("migration", `${fact}, one at a time, while every other eligible host is covered`);
-  return combine(progress, next && formerLayout.layout.release(next, context));
+  return combine(progress, next && formerLayout.layout.vacateHost(next, context));
 }
 
 /** A move has no canary and no way back, so it must start only what is known to work. */

@@ -1,6 +1,7 @@
 /**
- * Lets Marathon be the judge of what a descriptor means. An app's `configVersion` moves with every edit, so as long as it
- * is that of our own write, or of a time when the app matched, whatever differs is Marathon's own doing.
+ * Learns which values Marathon rewrites when it stores a descriptor, so that those differences restart nothing. Every edit
+ * moves an app's `configVersion`. While that is still the one of our own write, or of a time when the app matched,
+ * any difference must come from Marathon.
  */
 
 import { type Difference, findDrift, fingerprint } from "../../descriptor/drift.js";

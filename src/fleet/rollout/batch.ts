@@ -4,7 +4,7 @@ import { type HostStatus, isOnProbation, isOnTrial, isServed, type RolloutInput 
 
 export function nextBatch(input: RolloutInput): HostStatus[] {
   const { hosts, rollout } = input;
-  const replaceable = hosts.filter((host) => host.outdated && !host.hold && !host.unsettled);
+  const replaceable = hosts.filter((host) => host.outdated && !host.hold && !host.notYetReplaceable);
   // A task of a trusted definition that is only starting may be serving by the time that a write lands.
   const broken = replaceable.filter(({ hostname, outdated }) =>
     outdated?.condition === "starting"
@@ -16,9 +16,9 @@ export function nextBatch(input: RolloutInput): HostStatus[] {
     .sort((a, b) => replacementOrder(a) - replacementOrder(b));
   if (!input.proven) return chooseCanary({ broken, healthy }, input);
 
-  const superseded = replaceable.filter(({ updated }) => updated?.condition === "up");
+  const withHealthySuccessor = replaceable.filter(({ updated }) => updated?.condition === "up");
   const room = Math.max(0, input.limits.maxUnavailable - countUnavailable(input));
-  return [...new Set([...broken, ...superseded, ...healthy.slice(0, room)])];
+  return [...new Set([...broken, ...withHealthySuccessor, ...healthy.slice(0, room)])];
 }
 
 /** A host on an untried definition goes first, and a flaky one last, since its failure would mislead. */
@@ -41,7 +41,7 @@ function chooseCanary(
   const repairs = broken.filter(({ hostname, outdated }) => !outdated?.trusted || isOnTrial(rollout, hostname));
   const isTrying = ({ updated, failure, setAside }: HostStatus) =>
     updated && updated.condition !== "failing" && !failure && !setAside;
-  // A host that joined can try the release too, but may be restarted by its health check for ever.
+  // A new agent that runs the release acts as the canary, but only for a while, in case it never turns healthy.
   if (hosts.some(isTrying) && isOnProbation(rollout, limits, now)) return repairs;
   if (countUnavailable(input) > 0)
     return [...repairs, ...healthy.filter(({ hostname }) => isOnTrial(rollout, hostname))];

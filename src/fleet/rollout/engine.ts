@@ -13,11 +13,11 @@ export type RolloutStep = {
 } & ({ readonly outcome: "rolling" | "complete" } | { readonly outcome: "failed"; readonly reason: string });
 
 export function stepRollout(before: RolloutInput): RolloutStep {
-  const { proven, isObservationIncomplete, canUndo } = before;
+  const { proven, isObservationIncomplete, canActOnFailure } = before;
   if (isObservationIncomplete) return { outcome: "rolling", rollout: restartDeadlines(before), proven, replace: [] };
 
   const tracked = { ...before, rollout: trackProgress(before) };
-  const reason = canUndo ? whyFailed(tracked) : undefined;
+  const reason = canActOnFailure ? whyFailed(tracked) : undefined;
   if (reason) return { outcome: "failed", reason, rollout: tracked.rollout, proven, replace: [] };
 
   const input = !proven && canaryPassed(tracked) ? asProven(tracked) : tracked;
@@ -31,11 +31,11 @@ function asProven(input: RolloutInput): RolloutInput {
   return { ...proven, rollout: trackProgress(proven) };
 }
 
-function isComplete({ hosts, rollout, proven, canUndo, limits, now }: RolloutInput): boolean {
+function isComplete({ hosts, rollout, proven, canActOnFailure, limits, now }: RolloutInput): boolean {
   if (hosts.some((host) => host.outdated)) return false;
-  if (Object.keys(rollout.trial).length > 0 && (canUndo || isOnProbation(rollout, limits, now))) return false;
+  if (Object.keys(rollout.trial).length > 0 && (canActOnFailure || isOnProbation(rollout, limits, now))) return false;
   if (proven) return true;
   if (isOnProbation(rollout, limits, now) && hosts.some((host) => !host.updated && !host.setAside)) return false;
-  // A release that works nowhere stays on trial, unless no verdict could change anything.
-  return !canUndo && rollout.done === 0;
+  // No canary has passed, so the rollout stays open, unless there is nothing to go back to and no updated host is up.
+  return !canActOnFailure && rollout.done === 0;
 }

@@ -18,8 +18,8 @@ export type HostStatus = {
   readonly setAside?: boolean;
   /** Its service failed lately, and no release explains that. */
   readonly flaky?: boolean;
-  /** An earlier write may still change it. */
-  readonly unsettled?: boolean;
+  /** It is not to be replaced in this pass: a write may still change it, or its task may yet turn out to serve. */
+  readonly notYetReplaceable?: boolean;
   /** It has no task, and nothing has been launched or queued for it yet. */
   readonly awaitsLaunch?: boolean;
 };
@@ -32,7 +32,7 @@ export type RolloutInput = {
   /** The target has passed its canary, in this rollout or an earlier one. */
   readonly proven: boolean;
   /** A failure can be acted on: there is an earlier definition to return to, or a restart to stop. */
-  readonly canUndo: boolean;
+  readonly canActOnFailure: boolean;
   /** Mesos's list of agents is incomplete. */
   readonly isObservationIncomplete: boolean;
   readonly limits: Times & { readonly maxUnavailable: number };
@@ -43,6 +43,7 @@ export function isServed({ updated, outdated }: HostStatus): boolean {
   return updated?.condition === "up" || outdated?.condition === "up";
 }
 
+/** A host is on trial from its replacement until its new task is up. The canary stays on trial until it has passed. */
 export function isOnTrial({ trial }: Rollout, hostname: string): boolean {
   return Object.hasOwn(trial, hostname);
 }
@@ -52,6 +53,7 @@ export function probationTime(limits: Times): number {
   return limits.canary + limits.deadline;
 }
 
+/** Whether failures still count against the release. */
 export function isOnProbation({ progressAt }: Rollout, limits: Times, now: number): boolean {
   return now - progressAt < probationTime(limits);
 }

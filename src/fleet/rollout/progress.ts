@@ -60,17 +60,18 @@ function servingRule({ hosts, rollout, proven, limits, now }: RolloutInput): (ho
 /** Whether the rollout waits for this host to come up on the target. */
 function staysOnTrial(host: HostStatus, input: RolloutInput): boolean {
   const { updated, outdated } = host;
-  const { rollout, proven, canUndo, limits, now } = input;
+  const { rollout, proven, canActOnFailure, limits, now } = input;
   const already = isOnTrial(rollout, host.hostname);
   // The write that restarts it may still land, whatever has become of its agent.
   if (host.setAside || (host.hold && !updated))
-    return already && outdated?.condition === "up" && host.unsettled === true;
+    return already && outdated?.condition === "up" && host.notYetReplaceable === true;
   if (updated?.condition === "up") return already && !proven;
   // An old task serves. A new one may be starting beside it, the write may yet land, or the canary has to try again.
   const isCanary = !proven && Object.keys(rollout.trial).length === 1;
-  if (outdated?.condition === "up") return updated !== undefined || (already && (isCanary || host.unsettled === true));
+  if (outdated?.condition === "up")
+    return updated !== undefined || (already && (isCanary || host.notYetReplaceable === true));
   // With nothing to go back to, a host that stays down while others work must not keep the rest waiting.
-  if (proven && !canUndo && rollout.done > 0 && now - trialStart(host, input) >= limits.deadline) return false;
+  if (proven && !canActOnFailure && rollout.done > 0 && now - trialStart(host, input) >= limits.deadline) return false;
   return already || (!proven && outdated?.condition !== "starting");
 }
 

@@ -45,7 +45,11 @@ describe("after the canary", () =>
     ],
     [
       "a write that may still land counts as a host that is down",
-      [...canaryOnA(all("b c", OLD)), ["3m", {}, "replace b"], ["3m5s", { b: { ...OLD, unsettled: true } }, "wait"]],
+      [
+        ...canaryOnA(all("b c", OLD)),
+        ["3m", {}, "replace b"],
+        ["3m5s", { b: { ...OLD, notYetReplaceable: true } }, "wait"],
+      ],
     ],
     [
       "an updated host that goes down pauses the rollout until it is back",

@@ -40,7 +40,7 @@ describe("the choice of canary", () =>
       "a write that may still land keeps a second host from being chosen",
       [
         ["0s", all("a b", OLD), "replace a"],
-        ["10s", { a: { ...OLD, unsettled: true } }, "wait"],
+        ["10s", { a: { ...OLD, notYetReplaceable: true } }, "wait"],
       ],
     ],
     [
@@ -166,6 +166,6 @@ describe("a commit over one that failed", () =>
         ["10s", { a: CRASHED }, "wait"],
         ["1h", {}, "wait"],
       ],
-      { canUndo: false },
+      { canActOnFailure: false },
     ],
   ]));

@@ -35,10 +35,10 @@ export const UNLISTED = undefined;
 type Changes = Readonly<Record<string, Host | undefined>>;
 export type Pass = readonly [at: string, changes: Changes, decision: string, incompleteObservation?: "in doubt"];
 
-type Options = { readonly maxUnavailable?: number; readonly proven?: boolean; readonly canUndo?: boolean };
+type Options = { readonly maxUnavailable?: number; readonly proven?: boolean; readonly canActOnFailure?: boolean };
 type Scenario = readonly [name: string, passes: readonly Pass[], options?: Options];
 
-export const UNDO: Options = { proven: true, canUndo: false };
+export const UNDO: Options = { proven: true, canActOnFailure: false };
 
 /** The default settings: a canary of 2 minutes, and a deadline of 10. */
 export function scenarios(table: readonly Scenario[]): void {
@@ -60,7 +60,7 @@ export function canaryOnA(others: Changes): Pass[] {
   ];
 }
 
-function play(passes: readonly Pass[], { maxUnavailable = 1, proven = false, canUndo = true }: Options = {}) {
+function play(passes: readonly Pass[], { maxUnavailable = 1, proven = false, canActOnFailure = true }: Options = {}) {
   const limits = { maxUnavailable, canary: 2 * MINUTE, deadline: 10 * MINUTE };
   const known = new Map<string, { host: Host | undefined; since: number }>();
   let last: RolloutStep | undefined;
@@ -73,7 +73,7 @@ function play(passes: readonly Pass[], { maxUnavailable = 1, proven = false, can
       rollout: state.rollout,
       proven: state.proven,
       hosts,
-      canUndo,
+      canActOnFailure,
       isObservationIncomplete: !!incompleteObservation,
       limits,
       now,

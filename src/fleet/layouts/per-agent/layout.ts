@@ -38,7 +38,7 @@ export const perAgent: Layout = {
     hostnames: apps.flatMap(({ definition }) => pinOf(definition) ?? []),
   }),
   plan,
-  release: ({ live: [live] }, context) => live && removeApp(live.app, "its host moves to the single app", context),
+  vacateHost: ({ live: [live] }, context) => live && removeApp(live.app, "its host moves to the single app", context),
 };
 
 /** New hosts get the last good definition, but they belong to the fleet as soon as the rollout's constraints say so. */

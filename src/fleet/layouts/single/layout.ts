@@ -54,7 +54,7 @@ export const single: Layout = {
   descriptorOf: (_fleetId, definition) => asDescriptor(definition),
   query: (desired, [app]) => ({ spec: getAppSpec(app?.definition ?? firstDefinition(desired)) }),
   plan,
-  release({ live: [live] }, context) {
+  vacateHost({ live: [live] }, context) {
     if (!live) return undefined;
     const { app, task } = live;
     const hold = writeBlocker(app.id, context);

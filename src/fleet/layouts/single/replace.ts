@@ -46,8 +46,9 @@ export function storeDefinition(fleet: SingleFleet, { replace, proven }: Rollout
 }
 
 /**
- * A roll stops tasks at once if the count is below the records, or `minHealthy` below the healthy tasks. With both
- * at the count and every task healthy, it queues an instance beyond the count, and a scale check then kills one.
+ * Marathon's roll kills tasks at once if the count is below the instances that it tracks, or if `minHealthy` is below
+ * the healthy ones. If all are healthy and both numbers equal the count, it queues an extra instance, and its next scale
+ * check kills a task. So the count is raised by one.
  */
 function countsThatStopNothing(fleet: SingleFleet, replace: RolloutOrder["replace"], { marathon, now }: PlanContext) {
   const { app, counts, hosts } = fleet;
@@ -79,9 +80,10 @@ export function replaceTasks(fleet: SingleFleet, order: RolloutOrder, context: P
     .flatMap((host) => host.live.filter((live) => live.outdated && !isRetiredButListed(live.task, context)))
     .map(({ task }) => task);
   const doubled = new Set(hostnamesOf(replace.filter((host) => host.live.some((live) => !live.outdated))));
-  const superseded = outdated.filter(({ hostname }) => doubled.has(hostname));
+  const withSuccessor = outdated.filter(({ hostname }) => doubled.has(hostname));
   const keepsInstances = atLeast(context.marathon.version, 1, 8);
   const spares = keepsInstances ? Math.min(spareInstances(fleet), fleet.counts.pending.least) : spareInstances(fleet);
+  // "retire" also lowers the count, "wipe" makes Marathon forget the instance, and "kill" lets it relaunch it.
   const stop = (kind: "retire" | "wipe" | "kill", tasks: readonly Task[]) => {
     if (tasks.length === 0 || (kind === "retire" && !fitsWithinCount(fleet.app, fleet.counts))) return undefined;
     const why = describeUpdate(fleet, order, formatHostsOf(tasks), tasks.length);
@@ -89,7 +91,7 @@ export function replaceTasks(fleet: SingleFleet, order: RolloutOrder, context: P
   };
   return (
     wipeDead(fleet, replace) ??
-    stop("retire", superseded) ??
+    stop("retire", withSuccessor) ??
     // A spare instance takes the place of each task that is retired.
     stop("retire", outdated.slice(0, spares)) ??
     // From 1.8 on, an instance that is only killed comes back with the definition that it had.
