@@ -14,6 +14,7 @@ const BOUNDARY = '},{"id":';
 /**
  * Splits a body that starts with the list `name` into pages, each an object with a part of that list. The parts are in
  * order. The last page holds the body's other fields. A body in any other form is a single page.
+ * Unlike `JSON.parse`, it takes for granted that the body does not repeat the key `name`.
  * Throws a `SyntaxError` if the body is not JSON, which may be after some pages.
  */
 export function* pagesOf(body: Buffer, name: string, parse: (text: string) => unknown = JSON.parse): Iterable<unknown> {

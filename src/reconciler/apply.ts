@@ -1,5 +1,6 @@
 /**
- * The only place that sends a write. The intent is stored before it and the outcome after, so a crash loses neither.
+ * The only place that sends a write. The intents of a batch of writes are stored before the first is sent, and their
+ * outcomes after the last. After a crash, the next pass learns from Marathon which of them took effect.
  */
 
 import { OperationError } from "../common/errors.js";
@@ -79,7 +80,8 @@ async function applyBatch(
     if (!(await lock.confirm())) throw new OperationError(`lost the lock on ${store.location}; nothing more was sent`);
     const outcome = withSecretsMasked(await send(context, action), action);
     sent.push({ action, outcome, at: clock.now() });
-    if (shouldStop() || clock.now() - begin > INTENT_LIFETIME) break;
+    // Marathon shows no trace of a failed write, so its outcome is stored at once.
+    if (outcome.result !== "done" || shouldStop() || clock.now() - begin > INTENT_LIFETIME) break;
   }
 
   const withoutIntent = (state: State, action: Action) => recordOutcome(state, action, NOT_SENT, begin);

@@ -229,6 +229,57 @@ const HISTORIES: Record<string, History> = {
       { event: { kind: "fail", host: 4, how: "crash", lasts: 2000 }, traps: [], pause: 1000 },
     ],
   },
+  "a host's first deployment is not cancelled because its agent has yet to report to a new master": {
+    profile: "1.7",
+    layout: "per-agent",
+    seed: 747,
+    agents: 1,
+    service: "shipped",
+    others: ["plain"],
+    quarantine: true,
+    maxUnavailable: 1,
+    warm: false,
+    idleDeadline: undefined,
+    steps: [
+      { event: { kind: "flap", host: 0, how: "crash", away: 210000 }, traps: [], pause: 60000 },
+      {
+        event: { kind: "plain", change: "misspelt" },
+        traps: [
+          {
+            kind: "race",
+            before: "write",
+            skip: 9,
+            event: { kind: "mesos-failover", stuckIn: "half-reregistered", lasts: 30000 },
+            delay: 9000,
+          },
+        ],
+        pause: 60000,
+      },
+      {
+        event: { kind: "scheduleMaintenance", host: 5 },
+        traps: [
+          {
+            kind: "race",
+            before: "read",
+            skip: 3,
+            event: { kind: "fail", host: 4, how: "unhealthy", lasts: 90000 },
+            delay: 100,
+          },
+          { kind: "kill", skip: 8, downtime: 1000 },
+        ],
+        pause: 0,
+      },
+      {
+        event: { kind: "plain", change: "release" },
+        traps: [
+          { kind: "race", before: "read", skip: 0, event: { kind: "marathon-failover", downtime: 3000 }, delay: 2000 },
+        ],
+        pause: 3000,
+      },
+      { event: { kind: "join", host: 1, reservation: "published" }, traps: [], pause: 3000 },
+      { event: { kind: "plain", change: "misspelt" }, traps: [], pause: 20000 },
+    ],
+  },
 };
 
 test.for(Object.entries(HISTORIES))("%s", async ([, history]) => {

@@ -898,6 +898,38 @@ const HISTORIES: Record<string, History> = {
       },
     ],
   },
+  "tasks that no pass has seen healthy are not all replaced by an untried release": {
+    profile: "1.11",
+    layout: "single",
+    seed: 346,
+    agents: 4,
+    service: "shipped",
+    others: [],
+    quarantine: true,
+    maxUnavailable: 2,
+    warm: false,
+    idleDeadline: undefined,
+    steps: [
+      {
+        event: { kind: "flap", host: 4, how: "partition", away: 400000 },
+        traps: [{ kind: "kill", skip: 4, downtime: 20000 }],
+        pause: 1000,
+      },
+      {
+        event: { kind: "marathon-failover", downtime: 3000 },
+        traps: [
+          {
+            kind: "race",
+            before: "read",
+            skip: 1,
+            event: { kind: "commit", fleet: 0, host: 2, change: "crashes-late" },
+            delay: 0,
+          },
+        ],
+        pause: 20000,
+      },
+    ],
+  },
 };
 
 test.for(Object.entries(HISTORIES))("%s", async ([, history]) => {

@@ -3,7 +3,7 @@
 import { describe, expect, test } from "vitest";
 import { HOUR, MINUTE, SECOND } from "../../src/common/units.js";
 import { CLEANER, inLayout, release, SERVICE } from "../support/apps.js";
-import { convergedRig, host, type Rig, rig } from "../support/rig.js";
+import { codesIn, convergedRig, host, type Rig, rig } from "../support/rig.js";
 import { wrote } from "./support.js";
 
 const APP = `/v2/apps${SERVICE.id}`;
@@ -94,6 +94,19 @@ describe("a writer", () => {
     r.sim.agents.add();
     expect((await r.pass()).writes.map(({ result }) => result)).toEqual(["done", "planned"]);
     expect((await r.operator.store.read()).intents).toEqual({});
+  });
+
+  test("that dies in the middle of a batch knows its own deployments, and then sends only the rest", async () => {
+    const r = await rig({ agents: 5, apps: [inLayout(SERVICE, "per-agent")] });
+    let calls = 0;
+    slowWrites(r, 0, async () => {
+      if (++calls === 3) throw new Error("killed");
+    });
+    await expect(r.pass()).rejects.toThrow("killed");
+    expect(codesIn((await r.pass()).plan.report)).not.toContain("locked");
+    await r.converge();
+    expect(r.sim.record.writes).toHaveLength(5);
+    expect(r.served()).toHaveLength(5);
   });
 
   test("sends no write whose stored intent is more than two seconds old", async () => {

@@ -22,15 +22,6 @@ export function hostStatuses(fleet: Fleet, layout: Layout, rollout: Rollout, con
   const trusted = [fleet.state.good, rollout.previous].flatMap((each) => (each ? comparerFor(each, context) : []));
   const failures = failuresOfTarget(fleet, rollout, context);
   const holdOn = holdRule(fleet, rollout, context);
-  const serving = new Set(rollout.serving);
-
-  // A task with no health result may be serving: it is too young, or a new leader has lost its result.
-  const mayServe = (live: LiveTask | undefined) => {
-    if (live?.condition !== "starting") return false;
-    const isYoung = now - (live.task.startedAt ?? now) < MIN_UPTIME_WITHOUT_CHECK;
-    const { hostname } = live.task;
-    return isOnTrial(rollout, hostname) ? isYoung && !fleet.isUndo : isYoung || serving.has(hostname);
-  };
 
   const statusOf = (host: Host): HostStatus => {
     const { hostname, ineligibleReason } = host;
@@ -43,7 +34,10 @@ export function hostStatuses(fleet: Fleet, layout: Layout, rollout: Rollout, con
     const unreachable = live.length === 0 ? unreachableTasksOn(host) : [];
     const lost = unreachable.some((task) => !isOfFormerAgent(task, host));
     // The task of a former agent is about to be removed from Marathon, and the host can be replaced after that.
-    const isChanging = mayServe(running) || (unreachable.length > 0 && !lost) || writeBlocker(appId, context);
+    const isChanging =
+      (running && mayServe(running, fleet, rollout, now)) ||
+      (unreachable.length > 0 && !lost) ||
+      writeBlocker(appId, context);
     return {
       hostname,
       updated: updated && { condition: updated.condition, age: now - (updated.task.startedAt ?? now) },
@@ -62,6 +56,16 @@ export function hostStatuses(fleet: Fleet, layout: Layout, rollout: Rollout, con
     };
   };
   return fleet.hosts.filter((host) => !isExcluded(host)).map(statusOf);
+}
+
+/** A task with no health result may be serving: it is too young to have one, or a new leader has lost it. */
+function mayServe({ task, condition }: LiveTask, { isUndo }: Fleet, rollout: Rollout, now: number): boolean {
+  if (condition !== "starting") return false;
+  const { hostname, startedAt = now } = task;
+  const isYoung = now - startedAt < MIN_UPTIME_WITHOUT_CHECK;
+  if (isOnTrial(rollout, hostname)) return isYoung && !isUndo;
+  // Only the task that the rollout found gets the time to show a result, because each of its successors may hang too.
+  return isYoung || startedAt < rollout.startedAt;
 }
 
 function isOfFormerAgent({ agentId }: Task, { agents }: Host): boolean {

@@ -3,14 +3,8 @@
 import { type HostStatus, isOnProbation, isOnTrial, isServed, type RolloutInput } from "./model.js";
 
 export function nextBatch(input: RolloutInput): HostStatus[] {
-  const { hosts, rollout } = input;
-  const replaceable = hosts.filter((host) => host.outdated && !host.hold && !host.notYetReplaceable);
-  // A task of a trusted definition that is only starting may be serving by the time that a write lands.
-  const broken = replaceable.filter(({ hostname, outdated }) =>
-    outdated?.condition === "starting"
-      ? !outdated.trusted || isOnTrial(rollout, hostname)
-      : outdated?.condition === "failing",
-  );
+  const replaceable = input.hosts.filter((host) => host.outdated && !host.hold && !host.notYetReplaceable);
+  const broken = replaceable.filter((host) => isBroken(host, input));
   const healthy = replaceable
     .filter(({ updated, outdated }) => outdated?.condition === "up" && !updated)
     .sort((a, b) => replacementOrder(a) - replacementOrder(b));
@@ -19,6 +13,13 @@ export function nextBatch(input: RolloutInput): HostStatus[] {
   const withHealthySuccessor = replaceable.filter(({ updated }) => updated?.condition === "up");
   const room = Math.max(0, input.limits.maxUnavailable - countUnavailable(input));
   return [...new Set([...broken, ...withHealthySuccessor, ...healthy.slice(0, room)])];
+}
+
+/** Whether its outdated task has nothing to lose. */
+function isBroken({ hostname, outdated }: HostStatus, { rollout, proven, limits, now }: RolloutInput): boolean {
+  if (outdated?.condition !== "starting") return outdated?.condition === "failing";
+  // A task of a trusted definition gets time to finish starting, but not for ever, since each may hang in turn.
+  return !outdated.trusted || isOnTrial(rollout, hostname) || (proven && !isOnProbation(rollout, limits, now));
 }
 
 /** A host on an untried definition goes first, and a flaky one last, since its failure would mislead. */

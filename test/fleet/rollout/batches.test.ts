@@ -73,6 +73,10 @@ describe("after the canary", () =>
       [...canaryOnA({ b: OLD_STARTING }), ["3m", {}, "wait"], ["3m10s", { b: OLD }, "replace b"]],
     ],
     [
+      "a host whose tasks never finish starting is replaced in the end",
+      [...canaryOnA({ b: OLD_STARTING }), ["3m", {}, "wait"], ["14m", {}, "wait"], ["15m", {}, "replace b"]],
+    ],
+    [
       "a fleet with no fixed port keeps the same pace",
       [
         ...canaryOnA(all("b c", OLD)),

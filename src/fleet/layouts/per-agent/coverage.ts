@@ -77,8 +77,8 @@ function maintainHostApp(host: Host, app: App, context: PlanContext): Decision |
   const lock = lockOn(app, context);
   if (lock) {
     // Every lock takes one of the cluster's few deployment slots.
-    const cannotFinish =
-      host.ineligibleReason !== undefined && host.ineligibleReason.code !== "in-use" && host.live.length === 0;
+    const isUnplaceable = host.live.length === 0 && host.ineligibleReason && host.ineligibleReason.code !== "in-use";
+    const cannotFinish = isUnplaceable && !context.incompleteObservation;
     const isStuck = isOverdue(lock, context.now) && !(isVacant(host) && awaitsOffer(app, [host], context));
     if (cannotFinish || isStuck) return cancelDeployment(app, lock, "it is not going to finish soon");
     return DEPLOYING;
