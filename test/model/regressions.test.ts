@@ -280,6 +280,30 @@ const HISTORIES: Record<string, History> = {
       { event: { kind: "plain", change: "misspelt" }, traps: [], pause: 20000 },
     ],
   },
+  "a plain app's release is not undone because the only agent is in quarantine": {
+    profile: "1.11",
+    layout: "per-agent",
+    seed: 804,
+    agents: 1,
+    service: "shipped",
+    others: [],
+    quarantine: true,
+    maxUnavailable: 1,
+    warm: false,
+    idleDeadline: undefined,
+    steps: [
+      {
+        event: { kind: "commit", fleet: 0, host: 1, change: "crashes-late" },
+        traps: [{ kind: "race", before: "read", skip: 6, event: { kind: "plain", change: "release" }, delay: 0 }],
+        pause: 220000,
+      },
+      {
+        event: { kind: "marathon-failover", downtime: 0 },
+        traps: [{ kind: "race", before: "read", skip: 11, event: { kind: "plain", change: "misspelt" }, delay: 9000 }],
+        pause: 100000,
+      },
+    ],
+  },
 };
 
 test.for(Object.entries(HISTORIES))("%s", async ([, history]) => {

@@ -22,7 +22,14 @@ export function watchPlainRollout(plain: PlainApp, context: PlanContext): Decisi
   if (lateResult) return lateResult;
   if (!lock && updated >= app.instances) return acceptRelease(plain, before, context);
   if (!before) return watchProbation(plain, context);
-  return checkProgress(updated > before.done ? { ...before, done: updated, progressAt: now } : before, plain, context);
+  const startsAgain = updated > before.done || !canAnyTaskStart(context);
+  const done = Math.max(updated, before.done);
+  return checkProgress(startsAgain ? { ...before, done, progressAt: now } : before, plain, context);
+}
+
+/** While Mesos offers no agent at all, a deployment that makes no progress says nothing about its release. */
+function canAnyTaskStart({ mesos }: PlanContext): boolean {
+  return !mesos || mesos.agents.some(({ active, deactivated }) => active && !deactivated);
 }
 
 /** With no daemon, a deployment ends unseen. A failure hours later does not count against a release that still runs. */

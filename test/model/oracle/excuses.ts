@@ -57,6 +57,14 @@ export function lockedByAPerson({ world }: Evidence, fleet: Fleet): boolean {
     .some((appId) => isOf(fleet, appId) && world.edits.some((edit) => edit.appId === appId && edit.deploymentId));
 }
 
+/** Their roll of a fleet with no port can put a second task in the room that a restarting service has left. */
+export function roomTakenByLockedApp(evidence: Evidence, hostname: string): boolean {
+  const { world } = evidence;
+  return world.repository.fleets.some(
+    (fleet) => world.tasksOf(fleet, hostname).length > 1 && lockedByAPerson(evidence, fleet),
+  );
+}
+
 /** A person who edits, scales or deletes the app of a host that is being replaced has ended that host's trial. */
 export function personInterfered({ world }: Evidence, { stop, sent }: Replacement, until: number): boolean {
   return world.edits.some(({ appId, at }) => appId === stop.appId && at >= sent.observation.at && at <= until);

@@ -51,6 +51,7 @@ export class Vacancies {
         !records.some(({ host, state }) => host === hostname && state === "TASK_UNREACHABLE") &&
         !evidence.isBanned(hostname, observation.at) &&
         !mayExclude(evidence, fleet, hostname, observation) &&
+        !excuses.roomTakenByLockedApp(evidence, hostname) &&
         !excuses.marathonDelaysLaunches(evidence, fleet, hostname),
     );
   }
@@ -66,6 +67,7 @@ export function judgeCoverage(evidence: Evidence, observation: Observation): voi
         // Bans are waited out, unless some fleet needs a person first.
         !evidence.isBanned(hostname, observation.at) &&
         !mayExclude(evidence, fleet, hostname, observation) &&
+        !excuses.roomTakenByLockedApp(evidence, hostname) &&
         !world.tasksOf(fleet, hostname).some(({ healthy, app }) => healthy && !flawOf(fleet, marksOf(app.env))),
     );
     if (gap) throw new BrokenPromise(1, "an eligible agent stays uncovered", `${fleet.id} on ${gap}`);
