@@ -1,6 +1,5 @@
 import { expect, onTestFinished } from "vitest";
 import { HOUR, SECOND } from "../../src/common/units.js";
-import { directorySource } from "../../src/descriptor/source.js";
 import type { AppDefinition } from "../../src/descriptor/types.js";
 import { belongsTo } from "../../src/fleet/layouts/per-agent/pinning.js";
 import type { Policy } from "../../src/fleet/model/policy.js";
@@ -15,6 +14,7 @@ import { readSource } from "../../src/reconciler/read-source.js";
 import { defaultPolicy } from "../../src/settings/resolve.js";
 import { type Simulator, type SimulatorOptions, startSimulator } from "../../src/simulator/index.js";
 import { SERVICE } from "./apps.js";
+import { cachedDirectorySource } from "./cached-source.js";
 import { replaceFiles, scratchDir } from "./files.js";
 import { serializingStore } from "./serializing-store.js";
 
@@ -70,7 +70,7 @@ export async function convergedRig(options: Options = {}): Promise<Rig> {
 
 export class Rig {
   readonly dir = scratchDir();
-  readonly source = { ...directorySource(this.dir, { notFleets: new Set() }), id: this.dir };
+  readonly source = { ...cachedDirectorySource(this.dir), id: this.dir };
   scope: PassInput["scope"] = "reconcile";
   /** The fewest hosts seen served by the service, looking every quarter of a second. */
   fewestServed = Number.POSITIVE_INFINITY;
