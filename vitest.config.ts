@@ -17,6 +17,9 @@ export default defineConfig({
           name: "default",
           include: ["test/**/*.test.ts"],
           exclude: [...configDefaults.exclude, ...SUITES.map((suite) => `test/${suite}/**`)],
+          // Files share a worker's modules, since a pass is several times cheaper once V8 has optimised it.
+          // So a test must undo whatever it changes in the process, and cannot use `vi.mock`.
+          isolate: false,
           testTimeout: 2 * MINUTE,
           hookTimeout: 2 * MINUTE,
         },

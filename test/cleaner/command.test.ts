@@ -6,6 +6,7 @@ import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { HOUR, MINUTE } from "../../src/common/units.js";
 import { runCli, startCli } from "../support/cli.js";
 import { scratchDir } from "../support/files.js";
+import { runInProcess } from "../support/in-process.js";
 import { createBlockDir, createFile, createOutput, createRoot, existing } from "./support.js";
 
 const EVERY_SECOND = "* * * * * *";
@@ -30,7 +31,7 @@ test.each([
 ])("refuses %j", async (args, message) => {
   const cwd = scratchDir({ file: "" });
   const { all } = createOutput([createBlockDir(cwd)], 0);
-  const { code, stderr } = await runCli(["clean", ...args], { cwd });
+  const { code, stderr } = await runInProcess(["clean", ...args], { cwd });
   expect({ code, stderr }).toEqual({ code: 2, stderr: expect.stringContaining(message) });
   expect(existing(all)).toEqual(all);
 });
@@ -50,7 +51,7 @@ test("its settings come from flags, variables and the config file, in that order
   const dir = scratchDir({ "config.json": { root: ["a", "b"], maxAge: "1h", service: [7337, "localhost:7338"] } });
   createOutput([createBlockDir(`${dir}/a`), createBlockDir(`${dir}/b`)], 0, 5 * HOUR);
   const exitCode = async (flags: string[], env = {}) =>
-    (await runCli(["clean", "--config", `${dir}/config.json`, "--dry-run", ...flags], { env })).code;
+    (await runInProcess(["clean", "--config", `${dir}/config.json`, "--dry-run", ...flags], { env })).code;
   const patient = { SHUFFLE_OPERATOR_MAX_AGE: "6h" };
   expect([await exitCode([]), await exitCode([], patient), await exitCode(["--max-age", "4h"], patient)]).toEqual([
     3, 0, 3,

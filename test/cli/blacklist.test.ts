@@ -1,12 +1,14 @@
 import { expect, test } from "vitest";
-import { HOUR } from "../../src/common/units.js";
+import type { Clock } from "../../src/common/clock.js";
+import { HOUR, SECOND } from "../../src/common/units.js";
 import { runCli } from "../support/cli.js";
 import { scratchDir } from "../support/files.js";
-import { liveCluster, until } from "../support/live.js";
+import { runInProcess } from "../support/in-process.js";
+import { steppedCluster } from "../support/live.js";
 import { host } from "../support/rig.js";
 
-const listed = async (state: string) =>
-  JSON.parse((await runCli(["blacklist", "list", "--json", "--state", state])).stdout).blacklist;
+const listed = async (state: string, clock?: Clock) =>
+  JSON.parse((await runInProcess(["blacklist", "list", "--json", "--state", state], { clock })).stdout).blacklist;
 
 test("entries are added, listed and removed with no daemon and no cluster", async () => {
   const state = scratchDir();
@@ -28,11 +30,13 @@ test("entries are added, listed and removed with no daemon and no cluster", asyn
 });
 
 test("an entry expires with nothing running", async () => {
-  const state = scratchDir();
-  expect((await runCli(["blacklist", "add", host(1), "--for", "1s", "--state", state])).stdout).toContain(
+  const { sim, state, run } = await steppedCluster();
+  expect((await run(["blacklist", "add", host(1), "--for", "1s", "--state", state])).stdout).toContain(
     "blacklisted for 1s",
   );
-  await until(async () => (await listed(state)).length === 0);
+  expect(await listed(state, sim.clock)).toHaveLength(1);
+  sim.advance(SECOND);
+  expect(await listed(state, sim.clock)).toEqual([]);
 });
 
 test.each([
@@ -40,24 +44,24 @@ test.each([
   [[host(1), "--for", "10"], "--for:"],
   [["agent-2"], `Mesos lists no agent agent-2; did you mean ${host(2)}?`],
 ])("add %j is refused", async (words, message) => {
-  const { sim, state } = await liveCluster();
-  const outcome = await runCli(["blacklist", "add", ...words, "--state", state, "--mesos", sim.mesosUrl]);
+  const { sim, state, run } = await steppedCluster();
+  const outcome = await run(["blacklist", "add", ...words, "--state", state, "--mesos", sim.mesosUrl]);
   expect([outcome.code, outcome.stderr, await listed(state)]).toEqual([2, expect.stringContaining(message), []]);
 });
 
 test("remove reactivates a quarantined agent when no daemon runs", async () => {
-  const { sim, state, args } = await liveCluster();
+  const { sim, state, args, run } = await steppedCluster();
   const deactivated = () => sim.agents.list().flatMap((agent) => (agent.deactivated ? agent.hostname : []));
-  await runCli(["blacklist", "add", host(2), "--state", state]);
-  await runCli(["reconcile", ...args], { env: { SHUFFLE_OPERATOR_BLACKLIST_QUARANTINE: "true" } });
+  await run(["blacklist", "add", host(2), "--state", state]);
+  await run(["reconcile", ...args], { env: { SHUFFLE_OPERATOR_BLACKLIST_QUARANTINE: "true" } });
   expect(deactivated()).toEqual([host(2)]);
 
-  const blind = await runCli(["blacklist", "remove", host(2), "--state", state]);
+  const blind = await run(["blacklist", "remove", host(2), "--state", state]);
   expect([blind.code, blind.stderr, await listed(state)]).toMatchObject([
     2,
     expect.stringContaining("--mesos"),
     [{ quarantined: true }],
   ]);
-  const { code } = await runCli(["blacklist", "remove", host(2), "--state", state, "--mesos", sim.mesosUrl]);
+  const { code } = await run(["blacklist", "remove", host(2), "--state", state, "--mesos", sim.mesosUrl]);
   expect([code, deactivated(), await listed(state)]).toEqual([0, [], []]);
 });

@@ -2,9 +2,10 @@ import { expect, test } from "vitest";
 import { SHIPPED, WEB } from "../descriptor/support.js";
 import { runCli } from "../support/cli.js";
 import { scratchDir } from "../support/files.js";
+import { runInProcess } from "../support/in-process.js";
 
 function check(files: Record<string, string | object>, ...args: string[]) {
-  return runCli(["check", ...args], { cwd: scratchDir(files) });
+  return runInProcess(["check", ...args], { cwd: scratchDir(files) });
 }
 
 test("the shipped descriptors pass --strict", async () => {

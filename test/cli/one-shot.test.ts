@@ -7,40 +7,39 @@ import { runCli } from "../support/cli.js";
 import { scratchDir, writeFiles } from "../support/files.js";
 import { repository } from "../support/git.js";
 import { answering, stoppedServer } from "../support/http-server.js";
-import { liveCluster, QUICK } from "../support/live.js";
+import { runInProcess } from "../support/in-process.js";
+import { liveCluster, QUICK, steppedCluster } from "../support/live.js";
 import { host, rig } from "../support/rig.js";
 
 const WEB = { id: "/web", cmd: "serve", cpus: 0.1, mem: 32 };
 
 test("a dry run, a pass and the status go from pending to converged", async () => {
-  const { sim, args, served } = await liveCluster();
+  const { sim, args, served, run } = await steppedCluster();
   sim.agents.add({ reservations: { shuffle: { cpus: 2, mem: 2048 } } });
-  expect(await runCli(["status", ...args])).toMatchObject({ code: 3 });
-  const rehearsal = await runCli(["reconcile", "--dry-run", ...args]);
+  expect(await run(["status", ...args])).toMatchObject({ code: 3 });
+  const rehearsal = await run(["reconcile", "--dry-run", ...args]);
   expect([rehearsal.code, sim.record.writes]).toEqual([3, []]);
   expect(rehearsal.stdout).toContain("to do   /shuffle-service-7337   create with 3 instances");
 
-  expect(await runCli(["reconcile", "--wait", ...args])).toMatchObject({ code: 0, stderr: "" });
+  expect(await run(["reconcile", "--wait", ...args])).toMatchObject({ code: 0, stderr: "" });
   expect(served()).toEqual([1, 2, 3].map(host));
-  const status = await runCli(["status", ...args]);
+  const status = await run(["status", ...args]);
   expect([status.code, ...status.stdout.split("\n").slice(0, 2)]).toEqual([
     0,
     "/shuffle-service-7337   3 of 4 agents in role shuffle covered",
     "  agent-4.example.test  cannot place   port 7337 is not reserved for role shuffle; add ports(shuffle):[7337-7337] to its --resources",
   ]);
-  const again = await runCli(["reconcile", "--dry-run", "--json", ...args]);
+  const again = await run(["reconcile", "--dry-run", "--json", ...args]);
   expect([again.code, JSON.parse(again.stdout)]).toMatchObject([0, { converged: true, writes: [] }]);
 });
 
 test("a dry run shows each changed field with secrets masked, and how many tasks restart", async () => {
-  const { args, descriptors } = await liveCluster();
-  await runCli(["sync", "--wait", ...args]);
+  const { args, descriptors, run } = await steppedCluster();
+  await run(["sync", "--wait", ...args]);
   writeFiles(descriptors, { "service.json": { ...withEnv(QUICK, { DB_PASSWORD: "hunter2" }), mem: 1000 } });
-  const [text, asked, json] = await Promise.all([
-    runCli(["sync", "--dry-run", ...args]),
-    runCli(["sync", "--dry-run", "--show-values", ...args]),
-    runCli(["sync", "--dry-run", "--json", ...args]),
-  ]);
+  const text = await run(["sync", "--dry-run", ...args]);
+  const asked = await run(["sync", "--dry-run", "--show-values", ...args]);
+  const json = await run(["sync", "--dry-run", "--json", ...args]);
   expect(text.code).toBe(3);
   expect(text.stdout).toContain("replace 3 tasks");
   expect(text.stdout).toContain("~ mem: 928 -> 1000");
@@ -60,7 +59,7 @@ test("a pass that writes to one app does not exit with 0 while another is down",
   const r = await rig({ apps: [broken(WEB)], start: Date.now() - HOUR });
   r.deployByHand(broken(WEB), 1);
   r.commit(broken(WEB), { ...WEB, id: "/other" });
-  const { code, stdout } = await runCli([
+  const { code, stdout } = await runInProcess([
     "sync",
     "--marathon",
     r.sim.marathonUrl,
@@ -74,9 +73,9 @@ test("a pass that writes to one app does not exit with 0 while another is down",
 });
 
 test("a hostname cannot write to the terminal", async () => {
-  const { sim, args } = await liveCluster({ agents: 0 });
+  const { sim, args, run } = await steppedCluster({ agents: 0 });
   sim.agents.add({ hostname: "evil\u001b[2J\nConverged" });
-  const { stdout } = await runCli(["reconcile", "--dry-run", ...args]);
+  const { stdout } = await run(["reconcile", "--dry-run", ...args]);
   expect(stdout).toContain("evil\\u001b[2J\\u000aConverged");
   expect(stdout).not.toContain("\u001b");
 });
@@ -91,8 +90,8 @@ describe("one clear message and the right exit code", () => {
     ["a missing directory", async () => ["--descriptors", join(scratchDir(), "nowhere")], 2, /nowhere.*does not exist/],
     ["an empty directory", async () => ["--descriptors", scratchDir()], 2, /holds no descriptors/],
   ])("for %s", async (_, override, code, message) => {
-    const { sim, args } = await liveCluster();
-    const outcome = await runCli(["reconcile", ...args, ...(await override())]);
+    const { sim, args, run } = await steppedCluster();
+    const outcome = await run(["reconcile", ...args, ...(await override())]);
     expect(outcome).toEqual({ code, stdout: "", stderr: expect.stringMatching(/^error: [^\n]+\n$/) });
     expect(outcome.stderr).toMatch(message);
     expect(sim.record.writes).toEqual([]);
@@ -109,8 +108,8 @@ describe("one clear message and the right exit code", () => {
   });
 
   test("for a role that Marathon cannot use", async () => {
-    const { args } = await liveCluster({ marathonRole: "*" });
-    expect(await runCli(["reconcile", "--wait", ...args])).toMatchObject({
+    const { args, run } = await steppedCluster({ marathonRole: "*" });
+    expect(await run(["reconcile", "--wait", ...args])).toMatchObject({
       code: 2,
       stdout: expect.stringContaining("--mesos_role shuffle"),
     });
@@ -118,31 +117,31 @@ describe("one clear message and the right exit code", () => {
 });
 
 test("sync follows a repository through a commit, a broken commit, a force-push and an outage", async () => {
-  const { sim, servers, state } = await liveCluster();
+  const { sim, servers, state, run } = await steppedCluster();
   const repo = repository({ "apps/service.json": release(QUICK, 1) });
   const config = join(scratchDir({ "config.json": { rollout: { canary: "0s" } } }), "config.json");
   const args = [...servers, "--config", config, "--state", state, "--git", repo.dir, "--path", "apps"];
   const running = () => [...new Set(sim.tasks(QUICK.id).map(({ app }) => app.env?.RELEASE))];
-  expect((await runCli(["sync", "--wait", ...args])).code).toBe(0);
+  expect((await run(["sync", "--wait", ...args])).code).toBe(0);
   const good = repo.commit({ "apps/service.json": release(QUICK, 2) });
-  expect([(await runCli(["sync", "--wait", ...args])).code, running()]).toEqual([0, ["2"]]);
+  expect([(await run(["sync", "--wait", ...args])).code, running()]).toEqual([0, ["2"]]);
 
   sim.record.clear();
   const bad = repo.commit({ "apps/service.json": { ...release(QUICK, 3), minimumHealthCapacity: 1 } });
-  expect(await runCli(["sync", ...args])).toMatchObject({
+  expect(await run(["sync", ...args])).toMatchObject({
     code: 2,
     stderr: expect.stringMatching(/apps\/service.json:\d+:3 +error/),
   });
-  const status = await runCli(["status", "--json", ...args]);
+  const status = await run(["status", "--json", ...args]);
   expect([status.code, JSON.parse(status.stdout).revision]).toMatchObject([3, { applied: good, attempted: bad }]);
   expect(sim.record.writes).toEqual([]);
 
   repo.git("reset", "--hard", repo.first);
-  expect([(await runCli(["sync", "--wait", ...args])).code, running()]).toEqual([0, ["1"]]);
+  expect([(await run(["sync", "--wait", ...args])).code, running()]).toEqual([0, ["1"]]);
 
   repo.git("config", "core.repositoryformatversion", "99");
   sim.agents.add();
-  expect(await runCli(["reconcile", "--wait", ...args])).toMatchObject({
+  expect(await run(["reconcile", "--wait", ...args])).toMatchObject({
     code: 1,
     stdout: expect.stringContaining("source-stale"),
   });
@@ -150,16 +149,16 @@ test("sync follows a repository through a commit, a broken commit, a force-push 
 });
 
 test("with nowhere to keep state, sync still applies but does not prune, and needs Mesos only for a fleet", async () => {
-  const { sim, descriptors } = await liveCluster();
+  const { sim, descriptors, run } = await steppedCluster();
   const args = ["--marathon", sim.marathonUrl, "--state", join(descriptors, "service.json", "state")];
-  expect(await runCli(["sync", ...args, "--descriptors", descriptors])).toMatchObject({
+  expect(await run(["sync", ...args, "--descriptors", descriptors])).toMatchObject({
     code: 2,
     stderr: expect.stringContaining("give --mesos"),
   });
   args.push("--descriptors", scratchDir({ "web.json": WEB }));
-  expect(await runCli(["sync", "--prune", ...args])).toMatchObject({
+  expect(await run(["sync", "--prune", ...args])).toMatchObject({
     code: 2,
     stderr: expect.stringContaining("--prune needs"),
   });
-  expect([(await runCli(["sync", "--wait", ...args])).code, sim.marathon.appIds()]).toEqual([0, ["/web"]]);
+  expect([(await run(["sync", "--wait", ...args])).code, sim.marathon.appIds()]).toEqual([0, ["/web"]]);
 });

@@ -4,6 +4,7 @@ import { STATE_FORMAT } from "../../src/state/schema.js";
 import { openStore } from "../../src/state/store.js";
 import { runCli, startCli } from "../support/cli.js";
 import { scratchDir } from "../support/files.js";
+import { runInProcess } from "../support/in-process.js";
 import { liveCluster, logOf, QUICK, until } from "../support/live.js";
 import { host } from "../support/rig.js";
 
@@ -41,7 +42,8 @@ test("beside a daemon, a restart waits for the resume, and then shows in the his
 
 test("a retry drops the rejection", async () => {
   const state = await stateWith({ "/a": { ...FLEET, rejected: { fingerprint: "f", reason: "it crashed" } } });
-  const json = async (name: string) => JSON.parse((await runCli(["rollout", name, "/a", "--json", ...state])).stdout);
+  const json = async (name: string) =>
+    JSON.parse((await runInProcess(["rollout", name, "/a", "--json", ...state])).stdout);
   expect(await json("history")).toEqual({ id: "/a", rejected: { reason: "it crashed" }, history: [] });
   expect(await json("retry")).toEqual({ id: "/a", history: [] });
 });
@@ -56,7 +58,7 @@ test("a retry of a restart leaves an earlier rejection alone", async () => {
       rollouts: [{ ...record, kind: "restart", outcome: "failed" }],
     },
   });
-  const { rejected, restart } = JSON.parse((await runCli(["rollout", "retry", "/a", "--json", ...state])).stdout);
+  const { rejected, restart } = JSON.parse((await runInProcess(["rollout", "retry", "/a", "--json", ...state])).stdout);
   expect([rejected, restart]).toEqual([{ reason: "it crashed" }, { requestedAt: 0 }]);
 });
 
@@ -74,7 +76,7 @@ test.each([
     "/db": { ...FLEET, good: { id: "/db", container: { volumes: VOLUMES } } },
     "/restarting": { ...FLEET, restart: { requestedAt: 0 } },
   });
-  expect(await runCli(["rollout", ...words, ...state])).toMatchObject({
+  expect(await runInProcess(["rollout", ...words, ...state])).toMatchObject({
     code,
     stderr: expect.stringContaining(message),
   });

@@ -10,6 +10,7 @@ import { openStore } from "../../src/state/store.js";
 import { inLayout, release, SERVICE } from "../support/apps.js";
 import { runCli } from "../support/cli.js";
 import { scratchDir } from "../support/files.js";
+import { runInProcess } from "../support/in-process.js";
 import { convergedRig, LAYOUTS } from "../support/rig.js";
 
 /** The state of a converged fleet, in a directory that the command can open. */
@@ -37,8 +38,8 @@ test("a backup is private, and restores the same state somewhere else", async ()
 test("a state is replaced only with --force, and never by nothing", async () => {
   const store = await stateOnDisk();
   const [before, other, misspelt] = [await store.read(), scratchDir(), join(scratchDir(), "bakcup")];
-  await runCli(["blacklist", "add", "agent-9", "--state", other]);
-  const restore = (...args: string[]) => runCli(["state", "restore", ...args, "--state", store.location]);
+  await runInProcess(["blacklist", "add", "agent-9", "--state", other]);
+  const restore = (...args: string[]) => runInProcess(["state", "restore", ...args, "--state", store.location]);
   expect(await restore(other)).toMatchObject({ code: 2, stderr: expect.stringContaining("--force") });
   expect(await restore(misspelt, "--force")).toMatchObject({ code: 2, stderr: expect.stringContaining("no state") });
   expect([await store.read(), existsSync(misspelt)]).toEqual([before, false]);

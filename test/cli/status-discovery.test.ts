@@ -4,15 +4,15 @@ import { readdirSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { inLayout, RECIPE, SERVICE } from "../support/apps.js";
-import { runCli } from "../support/cli.js";
 import { scratchDir } from "../support/files.js";
-import { liveCluster, QUICK } from "../support/live.js";
+import { runInProcess } from "../support/in-process.js";
+import { QUICK, steppedCluster } from "../support/live.js";
 import { convergedRig, host, PROFILES, type Rig, rig } from "../support/rig.js";
 
 const WEB = { id: "/web", cmd: "serve", cpus: 0.1, mem: 32 };
 
 function status({ sim }: Rig, cwd: string, ...flags: string[]) {
-  return runCli(["status", "--mesos", sim.mesosUrl, "--marathon", sim.marathonUrl, ...flags], {
+  return runInProcess(["status", "--mesos", sim.mesosUrl, "--marathon", sim.marathonUrl, ...flags], {
     cwd,
     env: { HOME: cwd },
   });
@@ -74,13 +74,13 @@ test("it fails if it finds no service, or if the given descriptors are missing",
 });
 
 test("uses the descriptors in the state, and reports their loss where they used to be", async () => {
-  const { servers, state } = await liveCluster();
+  const { servers, state, run } = await steppedCluster();
   const [args, checkout] = [[...servers, "--state", state], scratchDir({ "descriptors/all.json": [QUICK, WEB] })];
-  await runCli(["reconcile", "--wait", ...args], { cwd: checkout });
-  const elsewhere = await runCli(["status", ...args], { cwd: scratchDir() });
+  await run(["reconcile", "--wait", ...args], { cwd: checkout });
+  const elsewhere = await run(["status", ...args], { cwd: scratchDir() });
   expect([elsewhere.code, elsewhere.stdout]).toEqual([0, expect.stringMatching(/\/web .*from the state/s)]);
 
   rmSync(join(checkout, "descriptors"), { recursive: true });
-  const lost = await runCli(["status", ...args], { cwd: checkout });
+  const lost = await run(["status", ...args], { cwd: checkout });
   expect([lost.code, lost.stdout]).toEqual([3, expect.stringContaining("source-stale")]);
 });

@@ -3,7 +3,7 @@
 import { execFileSync } from "node:child_process";
 import { mkdirSync } from "node:fs";
 import { join, posix } from "node:path";
-import { expect, vi } from "vitest";
+import { expect } from "vitest";
 import { MINUTE } from "../../src/common/units.js";
 import { belongsTo } from "../../src/fleet/layouts/per-agent/pinning.js";
 import type { Simulator } from "../../src/simulator/index.js";
@@ -48,21 +48,20 @@ export async function play(story: Story): Promise<void> {
   } catch (cause) {
     throw new Error(`${cause}\n${transcript.join("\n")}`, { cause });
   } finally {
-    vi.unstubAllEnvs();
     await sim.close();
   }
 }
 
 async function playOn(sim: Simulator, { site, command, slips }: Story, transcript: string[]): Promise<void> {
-  const { dir, commit } = repositoryFor(site);
+  const { dir, env, commit } = repositoryFor(site);
   const good = goodFiles(site);
   const ordered = slips.flatMap((slip) => orderedDeletions(slip, site));
   const firstHosts = hostsOf(sim);
   let expected = PLAIN_APPS;
   let eachSecond = () => {};
 
-  async function run(...args: string[]): Promise<number> {
-    const { code, output } = await runCommand(sim, [...args, "--config", CONFIG], { cwd: dir, eachSecond });
+  async function run(...args: string[]): Promise<number | null> {
+    const { code, output } = await runCommand(sim, [...args, "--config", CONFIG], { cwd: dir, env, eachSecond });
     transcript.push(`$ ${args.join(" ")}\n${output}\nexit code ${code}`);
     // Covering a new agent is not what `sync` is for.
     const hosts = args[0] === "sync" ? firstHosts : hostsOf(sim);
@@ -106,7 +105,7 @@ function repositoryFor({ source }: Site) {
   const dir = join(home, "repository");
   mkdirSync(dir);
   // Where the state goes when the config loses its own.
-  vi.stubEnv("XDG_STATE_HOME", home);
+  const env = { XDG_STATE_HOME: home };
   const shell = (script: string) => execFileSync("sh", ["-c", script], { cwd: dir, stdio: "pipe" });
   shell("git init -b main --template=");
   const commit = (files: Files) => {
@@ -114,7 +113,7 @@ function repositoryFor({ source }: Site) {
     if (source === "git")
       shell("git add -A && git -c user.name=t -c user.email=t@example.test commit --allow-empty -m Change");
   };
-  return { dir, commit };
+  return { dir, env, commit };
 }
 
 function hostsOf(sim: Simulator): string[] {

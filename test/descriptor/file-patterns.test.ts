@@ -8,9 +8,9 @@ import { type FilePatterns, NO_PATTERNS } from "../../src/descriptor/file-patter
 import { directorySource } from "../../src/descriptor/source.js";
 import { gitSource } from "../../src/git/source.js";
 import { readSource } from "../../src/reconciler/read-source.js";
-import { runCli } from "../support/cli.js";
 import { scratchDir } from "../support/files.js";
 import { repository } from "../support/git.js";
+import { runInProcess } from "../support/in-process.js";
 import { noticeIn, rig } from "../support/rig.js";
 import { WEB } from "./support.js";
 
@@ -68,6 +68,7 @@ describe.each(["git", "directory"])("from %s", (kind) => {
 test("check takes the patterns from flags and from the config", async () => {
   const cwd = scratchDir({ ...FILES, "config.json": { descriptors: "ops", exclude: ["grafana/"] } });
   const runs = [["ops"], ["ops", "--include", "marathon.json"], ["--config", "config.json"]];
-  const outcomes = await Promise.all(runs.map((args) => runCli(["check", ...args], { cwd })));
-  expect(outcomes.map(({ code }) => code)).toEqual([2, 0, 0]);
+  const codes = [];
+  for (const args of runs) codes.push((await runInProcess(["check", ...args], { cwd })).code);
+  expect(codes).toEqual([2, 0, 0]);
 });

@@ -8,10 +8,10 @@ import { directorySource } from "../../src/descriptor/source.js";
 import { gitSource } from "../../src/git/source.js";
 import { readSource } from "../../src/reconciler/read-source.js";
 import { CLEANER, inLayout, SERVICE } from "../support/apps.js";
-import { runCli } from "../support/cli.js";
 import { replaceFiles, scratchDir, writeFiles } from "../support/files.js";
 import { repository } from "../support/git.js";
-import { liveCluster } from "../support/live.js";
+import { runInProcess } from "../support/in-process.js";
+import { steppedCluster } from "../support/live.js";
 import { convergedRig, host, LAYOUTS, noticeIn, rig } from "../support/rig.js";
 
 const app = (id: string) => ({ id, cmd: "serve", cpus: 0.01, mem: 32, instances: 1 });
@@ -197,17 +197,17 @@ test.each(LAYOUTS)("a %s fleet with no descriptor is not converged while all its
 });
 
 test("--git . is another source in each repository", async () => {
-  const { sim } = await liveCluster();
+  const { sim, run } = await steppedCluster();
   const args = ["sync", "--wait", "--prune", "--git", ".", "--marathon", sim.marathonUrl, "--state", scratchDir()];
   for (const id of ["/a", "/b"]) {
     const { dir } = repository({ "app.json": app(id), "common.json": app("/common") });
-    expect((await runCli(args, { cwd: dir })).code).toBe(0);
+    expect((await run(args, { cwd: dir })).code).toBe(0);
   }
   expect(sim.marathon.appIds().sort()).toEqual(["/a", "/b", "/common"]);
 });
 
 test("check --strict fails on a descriptor whose file name is misspelt", async () => {
-  const outcome = await runCli(["check", "--strict", scratchDir({ "a.json": app("/a"), "b.jsonc": app("/b") })]);
+  const outcome = await runInProcess(["check", "--strict", scratchDir({ "a.json": app("/a"), "b.jsonc": app("/b") })]);
   expect(outcome).toMatchObject({ code: 2, stdout: expect.stringMatching(/b\.jsonc.*skipped-file/) });
 });
 

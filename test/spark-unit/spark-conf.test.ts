@@ -3,12 +3,12 @@ import { describe, expect, test } from "vitest";
 import type { Diagnostic } from "../../src/descriptor/types.js";
 import { parseProperties } from "../../src/spark/conf/properties.js";
 import { readAgentSetup } from "../../src/spark/conf/read-agent-setup.js";
-import { runCli } from "../support/cli.js";
 import { scratchDir, writeFiles } from "../support/files.js";
+import { runInProcess } from "../support/in-process.js";
 
 const SHIPPED = ["--descriptors", resolve("descriptors")];
 
-const sparkConf = (args: string[], cwd = scratchDir()) => runCli(["spark-conf", ...args], { cwd });
+const sparkConf = (args: string[], cwd = scratchDir()) => runInProcess(["spark-conf", ...args], { cwd });
 const settingsIn = (text: string) => Object.fromEntries(parseProperties(text).map(({ key, value }) => [key, value]));
 
 function fleet(port: number, home = "/opt/spark") {

@@ -2,11 +2,11 @@ import { mkdir, mkdtemp, readdir, rm } from "node:fs/promises";
 import { join, resolve } from "node:path";
 import { build } from "esbuild";
 import type { TestProject } from "vitest/node";
-import { bundleCommand } from "../../deploy/bundle.js";
+import { bundle, bundleCommand } from "../../deploy/bundle.js";
 
 declare module "vitest" {
   interface ProvidedContext {
-    /** Laid out like `dist/`. */
+    /** Laid out like `dist/`, with the whole command as `bundle.mjs` besides. */
     buildDir: string;
   }
 }
@@ -18,6 +18,7 @@ export default async function setup(project: TestProject): Promise<() => Promise
   const sources = (await readdir("src", { recursive: true })).filter((path) => path.endsWith(".ts"));
   await build({ entryPoints: sources.map((path) => join("src", path)), outbase: "src", outdir, target: "node20" });
   await bundleCommand(join(outdir, "cli"));
+  await bundle("shuffle-operator", join(outdir, "bundle.mjs"));
   project.provide("buildDir", outdir);
   return () => rm(outdir, { recursive: true, force: true });
 }

@@ -1,13 +1,13 @@
 import { lstatSync, readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
-import { directorySource, type Source } from "../../src/descriptor/source.js";
+import { type DescriptorSource, directorySource } from "../../src/descriptor/source.js";
 import type { Revision } from "../../src/descriptor/types.js";
 
 /**
  * The real source for `dir`, which is not asked again while neither the files nor its answer change. One reading makes
  * some thirty asynchronous calls to the file system, and they cost more than all the rest of a pass.
  */
-export function cachedDirectorySource(dir: string): Source {
+export function cachedDirectorySource(dir: string): DescriptorSource {
   const source = directorySource(dir, { notFleets: new Set() });
   let last: { readonly contents: string; readonly revision: Revision; readonly settled: boolean } | undefined;
   return {

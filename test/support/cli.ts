@@ -4,11 +4,11 @@ import { inject, onTestFinished } from "vitest";
 
 export type Outcome = { code: number | null; stdout: string; stderr: string };
 export type Running = { child: ChildProcess; stdout(): string; stderr(): string; exited: Promise<Outcome> };
-type Options = { cwd?: string; env?: Record<string, string> };
+export type CliOptions = { cwd?: string; env?: Record<string, string> };
 
-/** Starts the real command. It is killed when the test ends. */
-export function startCli(args: readonly string[], options: Options = {}): Running {
-  const child = spawn(process.execPath, [join(inject("buildDir"), "cli/main.js"), ...args], {
+/** Starts the real command from its bundle, which loads in half the time. It is killed when the test ends. */
+export function startCli(args: readonly string[], options: CliOptions = {}): Running {
+  const child = spawn(process.execPath, [join(inject("buildDir"), "bundle.mjs"), ...args], {
     cwd: options.cwd,
     env: { PATH: process.env.PATH, ...options.env },
     stdio: ["ignore", "pipe", "pipe"],
@@ -27,6 +27,6 @@ export function startCli(args: readonly string[], options: Options = {}): Runnin
   return { child, stdout: () => output.stdout, stderr: () => output.stderr, exited };
 }
 
-export function runCli(args: readonly string[], options: Options = {}): Promise<Outcome> {
+export function runCli(args: readonly string[], options: CliOptions = {}): Promise<Outcome> {
   return startCli(args, options).exited;
 }

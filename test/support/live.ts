@@ -1,12 +1,13 @@
-/** For tests of the real command, which has the real clock: a simulated cluster that keeps pace with it. */
+/** Simulated clusters for tests of the real command, with the flags that lead to them. */
 
 import { onTestFinished, vi } from "vitest";
 import { MINUTE } from "../../src/common/units.js";
 import type { AppDefinition } from "../../src/descriptor/types.js";
 import { type SimulatorOptions, startSimulator } from "../../src/simulator/index.js";
 import { SERVICE } from "./apps.js";
-import type { Running } from "./cli.js";
+import type { CliOptions, Running } from "./cli.js";
 import { scratchDir } from "./files.js";
+import { runInProcess } from "./in-process.js";
 
 /** The shipped service, with a check that reports at once. */
 export const QUICK: AppDefinition = {
@@ -14,7 +15,22 @@ export const QUICK: AppDefinition = {
   healthChecks: [{ protocol: "MESOS_TCP", portIndex: 0, delaySeconds: 0, intervalSeconds: 2, timeoutSeconds: 1 }],
 };
 
+/** Keeps pace with the real clock, which a command in a process of its own has. */
 export async function liveCluster(options: Partial<SimulatorOptions> = {}) {
+  const cluster = await startCluster(options);
+  cluster.sim.runAt(1);
+  return cluster;
+}
+
+/** Its time passes only while a command waits. `run` runs one in this process, on the cluster's clock. */
+export async function steppedCluster(options: Partial<SimulatorOptions> = {}) {
+  const cluster = await startCluster(options);
+  const run = (args: readonly string[], cliOptions: CliOptions = {}) =>
+    runInProcess(args, { ...cliOptions, clock: cluster.sim.clock });
+  return { ...cluster, run };
+}
+
+async function startCluster(options: Partial<SimulatorOptions>) {
   const sim = await startSimulator({
     profile: "1.11",
     agents: 3,
@@ -23,7 +39,6 @@ export async function liveCluster(options: Partial<SimulatorOptions> = {}) {
     ...options,
   });
   onTestFinished(() => sim.close());
-  sim.runAt(1);
   const [descriptors, state] = [scratchDir({ "service.json": QUICK }), scratchDir()];
   const servers = ["--mesos", sim.mesosUrl, "--marathon", sim.marathonUrl];
   const served = () =>

@@ -22,6 +22,8 @@ export const PROFILES = ["1.7", "1.11"] as const;
 export const LAYOUTS = ["single", "per-agent"] as const;
 export const EVERY_KIND = PROFILES.flatMap((profile) => LAYOUTS.map((layout) => ({ profile, layout })));
 
+const INTERVAL = 10 * SECOND;
+
 export const host = (number: number) => `agent-${number}.example.test`;
 
 export type PolicyChanges = Partial<Omit<Policy, "rollout" | "blacklist">> & {
@@ -109,17 +111,38 @@ export class Rig {
     return (await observeAndPlan(this.operator, { scope: "reconcile", reading })).plan.report;
   }
 
-  /** Passes for `duration`, or until `done`. Gives the last report. */
+  /**
+   * Passes for `duration`, or until `done`. Gives the last report. Like the daemon, it passes a second after a write and
+   * otherwise at the interval. While nothing happens it leaves some out, so a timer may be noticed a quarter late.
+   */
   async run(duration: number, done: (pass: Pass) => boolean = () => false): Promise<Report> {
-    const end = this.sim.clock.now() + duration;
+    const { clock } = this.sim;
+    const end = clock.now() + duration;
+    let quiet = { since: clock.now(), summary: "" };
     for (;;) {
       const pass = await this.pass();
-      if (done(pass) || this.sim.clock.now() >= end) return pass.plan.report;
-      for (let left = pass.writes.length > 0 ? SECOND : 10 * SECOND; left > 0; left -= 250) {
-        this.sim.advance(250);
-        this.fewestServed = Math.min(this.fewestServed, this.served().length);
-      }
+      if (done(pass) || clock.now() >= end) return pass.plan.report;
+      const [summary, wrote] = [summarize(pass.plan.report), pass.writes.length > 0];
+      if (wrote || summary !== quiet.summary) quiet = { since: clock.now(), summary };
+      const latest = Math.min(end, clock.now() + (clock.now() - quiet.since) / 4);
+      const tasks = this.taskSummary();
+      do this.advance(wrote ? SECOND : INTERVAL);
+      while (clock.now() + INTERVAL <= latest && this.taskSummary() === tasks);
     }
+  }
+
+  private advance(duration: number): void {
+    for (let left = duration; left > 0; left -= 250) {
+      this.sim.advance(250);
+      this.fewestServed = Math.min(this.fewestServed, this.tasks().filter(({ healthy }) => healthy).length);
+    }
+  }
+
+  private taskSummary(): string {
+    return this.sim
+      .tasks()
+      .map(({ id, healthy }) => `${id} ${healthy}`)
+      .join();
   }
 
   /** Passes until there is nothing left to do, and ends on a pass that writes nothing. */
@@ -156,6 +179,12 @@ export class Rig {
   releases(): (string | undefined)[] {
     return [...new Set(this.tasks().map(({ app }) => app.env?.RELEASE as string | undefined))];
   }
+}
+
+/** A report without its times and messages. */
+function summarize(report: Report): string {
+  const agents = report.apps.flatMap(({ fleet }) => fleet?.agents ?? []);
+  return [report.converged, codesIn(report), agents.map(({ state, taskId }) => `${state} ${taskId}`)].join();
 }
 
 export function codesIn(report: Report): string[] {
