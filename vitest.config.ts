@@ -2,7 +2,7 @@ import { availableParallelism } from "node:os";
 import { configDefaults, defineConfig } from "vitest/config";
 
 /** Suites that need more than Node and git. Each has a folder in `test/` and an npm script. */
-const SUITES = ["corpus", "zookeeper", "spark", "deploy", "cluster"];
+const SUITES = ["corpus", "zookeeper", "real-spark", "deploy", "cluster"];
 const SOAK = "test/cluster/soak/*.test.ts";
 const MINUTE = 60_000;
 

@@ -6,7 +6,7 @@ import { expect, inject, onTestFinished, test } from "vitest";
 import { MINUTE } from "../../src/common/units.js";
 import { HttpClient } from "../../src/http/client.js";
 import { MesosClient } from "../../src/mesos/client.js";
-import { privateNetwork } from "../spark/support/network.js";
+import { privateNetwork } from "../real-spark/support/network.js";
 import { scratchDir } from "../support/files.js";
 import { HIDE_CGROUPS } from "./support/host.js";
 import { findPrograms } from "./support/programs.js";

@@ -5,7 +5,7 @@ import { join } from "node:path";
 import { beforeAll, expect, test } from "vitest";
 import { MINUTE, SECOND } from "../../src/common/units.js";
 import type { AppDefinition } from "../../src/descriptor/types.js";
-import { NOTHING_RECOMPUTED } from "../spark/support/job.js";
+import { NOTHING_RECOMPUTED } from "../real-spark/support/job.js";
 import { CLEANER, onPort, release, withEnv } from "../support/apps.js";
 import { sharedCluster } from "./support/cluster.js";
 import { Operator } from "./support/operator.js";

@@ -3,7 +3,7 @@
 import { spawnSync } from "node:child_process";
 import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
-import { privateNetwork } from "../spark/support/network.js";
+import { privateNetwork } from "../real-spark/support/network.js";
 
 const UNIT = "deploy/port-guard.service";
 

@@ -1,6 +1,6 @@
 /**
  * Spark's verdicts on settings files. `conf-verdicts.test.ts` holds the checker to them for every release, and
- * `test/spark/verdicts.test.ts` holds them to real Spark.
+ * `test/real-spark/verdicts.test.ts` holds them to real Spark.
  */
 
 import type { AgentSetup } from "../../src/spark/conf/agent-setup.js";

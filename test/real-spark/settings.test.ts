@@ -49,7 +49,7 @@ test("the properties reader agrees with Java's on random files", () => {
     .map((file) => `${file}\n\n`);
   const base64 = (text: string) => Buffer.from(text).toString("base64");
   const input = files.map((file) => `${base64(file)}\n`).join("");
-  const java = execFileSync("java", ["test/spark/settings/ReadProperties.java"], { input, encoding: "utf8" }).split(
+  const java = execFileSync("java", ["test/real-spark/settings/ReadProperties.java"], { input, encoding: "utf8" }).split(
     "\n",
   );
 

@@ -35,7 +35,7 @@ async function submit(
   const sources = ["addon/MesosSchedulerDriver.java", "settings/StartDrivers.java"];
   if (releaseOf(home) >= "3.0") sources.push("settings/RemoteStorage.java", "settings/RegisterExecutor.java");
   execFileSync(tool("javac"), ["-proc:none", "-cp", `${home}/jars/*`, "-d", dir, ...sources], {
-    cwd: "test/spark",
+    cwd: "test/real-spark",
     stdio: "pipe",
   });
 

@@ -20,7 +20,7 @@ beforeAll(() => {
   execFileSync("deploy/spark-addon/build.sh", [JAR], { env: { ...process.env, SPARK_HOME: sparkHome() } });
   const compile = (into: string, ...files: string[]) =>
     execFileSync("javac", ["-proc:none", "-cp", `${sparkHome()}/jars/*`, "-d", join(built, into), ...files], {
-      cwd: "test/spark/addon",
+      cwd: "test/real-spark/addon",
     });
   compile("driver", "MesosSchedulerDriver.java", "SteeredDriver.java");
   compile("unfamiliar", "unfamiliar/Agent.java");
