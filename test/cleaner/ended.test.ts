@@ -6,7 +6,7 @@ import { findMasterAddress, LocalAgent } from "../../src/cleaner/local-agent.js"
 import { MINUTE } from "../../src/common/units.js";
 import { MesosClient } from "../../src/mesos/client.js";
 import { fetchLocalDirs } from "../../src/spark/local-dirs.js";
-import { dirsFrame, recorded, replyTo, serve as serveSpark } from "../spark-unit/support.js";
+import { dirsFrame, recorded, replyTo, serve as serveSpark } from "../spark/support.js";
 import { runCli } from "../support/cli.js";
 import { httpTo, reply, serve } from "../support/http-server.js";
 import {

@@ -2,9 +2,9 @@ import { expect, test } from "vitest";
 import type { Clock } from "../../src/common/clock.js";
 import { HOUR, SECOND } from "../../src/common/units.js";
 import { runCli } from "../support/cli.js";
+import { steppedCluster } from "../support/command-cluster.js";
 import { scratchDir } from "../support/files.js";
 import { runInProcess } from "../support/in-process.js";
-import { steppedCluster } from "../support/live.js";
 import { host } from "../support/rig.js";
 
 const listed = async (state: string, clock?: Clock) =>

@@ -4,11 +4,11 @@ import { describe, expect, test } from "vitest";
 import { HOUR } from "../../src/common/units.js";
 import { broken, release, withEnv } from "../support/apps.js";
 import { runCli } from "../support/cli.js";
+import { liveCluster, QUICK_SERVICE, steppedCluster } from "../support/command-cluster.js";
 import { scratchDir, writeFiles } from "../support/files.js";
 import { repository } from "../support/git.js";
 import { answering, stoppedServer } from "../support/http-server.js";
 import { runInProcess } from "../support/in-process.js";
-import { liveCluster, QUICK, steppedCluster } from "../support/live.js";
 import { host, rig } from "../support/rig.js";
 
 const WEB = { id: "/web", cmd: "serve", cpus: 0.1, mem: 32 };
@@ -36,7 +36,7 @@ test("a dry run, a pass and the status go from pending to converged", async () =
 test("a dry run shows each changed field with secrets masked, and how many tasks restart", async () => {
   const { args, descriptors, run } = await steppedCluster();
   await run(["sync", "--wait", ...args]);
-  writeFiles(descriptors, { "service.json": { ...withEnv(QUICK, { DB_PASSWORD: "hunter2" }), mem: 1000 } });
+  writeFiles(descriptors, { "service.json": { ...withEnv(QUICK_SERVICE, { DB_PASSWORD: "hunter2" }), mem: 1000 } });
   const text = await run(["sync", "--dry-run", ...args]);
   const asked = await run(["sync", "--dry-run", "--show-values", ...args]);
   const json = await run(["sync", "--dry-run", "--json", ...args]);
@@ -118,16 +118,16 @@ describe("one clear message and the right exit code", () => {
 
 test("sync follows a repository through a commit, a broken commit, a force-push and an outage", async () => {
   const { sim, servers, state, run } = await steppedCluster();
-  const repo = repository({ "apps/service.json": release(QUICK, 1) });
+  const repo = repository({ "apps/service.json": release(QUICK_SERVICE, 1) });
   const config = join(scratchDir({ "config.json": { rollout: { canary: "0s" } } }), "config.json");
   const args = [...servers, "--config", config, "--state", state, "--git", repo.dir, "--path", "apps"];
-  const running = () => [...new Set(sim.tasks(QUICK.id).map(({ app }) => app.env?.RELEASE))];
+  const running = () => [...new Set(sim.tasks(QUICK_SERVICE.id).map(({ app }) => app.env?.RELEASE))];
   expect((await run(["sync", "--wait", ...args])).code).toBe(0);
-  const good = repo.commit({ "apps/service.json": release(QUICK, 2) });
+  const good = repo.commit({ "apps/service.json": release(QUICK_SERVICE, 2) });
   expect([(await run(["sync", "--wait", ...args])).code, running()]).toEqual([0, ["2"]]);
 
   sim.record.clear();
-  const bad = repo.commit({ "apps/service.json": { ...release(QUICK, 3), minimumHealthCapacity: 1 } });
+  const bad = repo.commit({ "apps/service.json": { ...release(QUICK_SERVICE, 3), minimumHealthCapacity: 1 } });
   expect(await run(["sync", ...args])).toMatchObject({
     code: 2,
     stderr: expect.stringMatching(/apps\/service.json:\d+:3 +error/),
@@ -145,7 +145,7 @@ test("sync follows a repository through a commit, a broken commit, a force-push 
     code: 1,
     stdout: expect.stringContaining("source-stale"),
   });
-  expect(sim.tasks(QUICK.id)).toHaveLength(4);
+  expect(sim.tasks(QUICK_SERVICE.id)).toHaveLength(4);
 });
 
 test("with nowhere to keep state, sync still applies but does not prune, and needs Mesos only for a fleet", async () => {

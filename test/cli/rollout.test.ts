@@ -3,9 +3,9 @@ import type { AppState } from "../../src/fleet/model/state.js";
 import { STATE_FORMAT } from "../../src/state/schema.js";
 import { openStore } from "../../src/state/store.js";
 import { runCli, startCli } from "../support/cli.js";
+import { liveCluster, logOf, QUICK_SERVICE, until } from "../support/command-cluster.js";
 import { scratchDir } from "../support/files.js";
 import { runInProcess } from "../support/in-process.js";
-import { liveCluster, logOf, QUICK, until } from "../support/live.js";
 import { host } from "../support/rig.js";
 
 const FLEET: AppState = { source: "git", fleet: true, leaving: {} };
@@ -26,16 +26,16 @@ test("beside a daemon, a restart waits for the resume, and then shows in the his
   const timesLogged = (start: string) => logOf(daemon).filter((line) => line.startsWith(start)).length;
   await until(() => timesLogged("converged") === 1);
 
-  const paused = await rollout("pause", QUICK.id.slice(1), "--reason", "month end", "--json");
-  expect(JSON.parse(paused.stdout)).toMatchObject({ id: QUICK.id, paused: { reason: "month end" } });
-  expect((await rollout("restart", QUICK.id, "--host", host(2))).stdout).toContain("once it is resumed");
+  const paused = await rollout("pause", QUICK_SERVICE.id.slice(1), "--reason", "month end", "--json");
+  expect(JSON.parse(paused.stdout)).toMatchObject({ id: QUICK_SERVICE.id, paused: { reason: "month end" } });
+  expect((await rollout("restart", QUICK_SERVICE.id, "--host", host(2))).stdout).toContain("once it is resumed");
   await until(() => timesLogged("the restart of 1 host waits") === 1);
   expect(sim.record.stops).toEqual([]);
 
-  await rollout("resume", QUICK.id);
+  await rollout("resume", QUICK_SERVICE.id);
   await until(() => timesLogged("converged") === 2);
   expect(sim.record.stops.map(({ hostname }) => hostname)).toEqual([host(2)]);
-  const [history, status] = await Promise.all([rollout("history", QUICK.id), runCli(["status", ...args])]);
+  const [history, status] = await Promise.all([rollout("history", QUICK_SERVICE.id), runCli(["status", ...args])]);
   expect(history.stdout).toMatch(/^\S+Z {2}\w+ {2}restart {2}complete +restarted 1 host\n {2}agent-2/);
   expect(status.stdout).toContain("last rollout: restart at revision");
 });

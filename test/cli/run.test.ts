@@ -2,10 +2,10 @@ import { expect, test } from "vitest";
 import { adminRouter } from "../support/admin-router.js";
 import { release } from "../support/apps.js";
 import { runCli, startCli } from "../support/cli.js";
+import { liveCluster, logOf, QUICK_SERVICE, until } from "../support/command-cluster.js";
 import { scratchDir } from "../support/files.js";
 import { repository } from "../support/git.js";
 import { reply, serve } from "../support/http-server.js";
-import { liveCluster, logOf, QUICK, until } from "../support/live.js";
 import { host } from "../support/rig.js";
 
 const passesOf = ({ record }: Awaited<ReturnType<typeof liveCluster>>["sim"]) =>
@@ -128,7 +128,7 @@ test("commands beside a daemon never repeat its writes", async () => {
 
 test("through a bad commit and a dead remote the daemon keeps covering agents, also after a restart", async () => {
   const { sim, servers, state, served } = await liveCluster();
-  const repo = repository({ "service.json": QUICK });
+  const repo = repository({ "service.json": QUICK_SERVICE });
   const start = () =>
     startCli([
       "run",
@@ -144,7 +144,7 @@ test("through a bad commit and a dead remote the daemon keeps covering agents, a
     ]);
   const daemon = start();
   await until(() => served().length === 3);
-  repo.commit({ "service.json": release(QUICK, 2), "other.json": "{" });
+  repo.commit({ "service.json": release(QUICK_SERVICE, 2), "other.json": "{" });
   await until(() => logOf(daemon).some((line) => /other\.json:1.*agents stay covered/.test(line)));
   daemon.child.kill("SIGKILL");
 

@@ -4,9 +4,9 @@ import { readdirSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { inLayout, RECIPE, SERVICE } from "../support/apps.js";
+import { QUICK_SERVICE, steppedCluster } from "../support/command-cluster.js";
 import { scratchDir } from "../support/files.js";
 import { runInProcess } from "../support/in-process.js";
-import { QUICK, steppedCluster } from "../support/live.js";
 import { convergedRig, host, PROFILES, type Rig, rig } from "../support/rig.js";
 
 const WEB = { id: "/web", cmd: "serve", cpus: 0.1, mem: 32 };
@@ -75,7 +75,10 @@ test("it fails if it finds no service, or if the given descriptors are missing",
 
 test("uses the descriptors in the state, and reports their loss where they used to be", async () => {
   const { servers, state, run } = await steppedCluster();
-  const [args, checkout] = [[...servers, "--state", state], scratchDir({ "descriptors/all.json": [QUICK, WEB] })];
+  const [args, checkout] = [
+    [...servers, "--state", state],
+    scratchDir({ "descriptors/all.json": [QUICK_SERVICE, WEB] }),
+  ];
   await run(["reconcile", "--wait", ...args], { cwd: checkout });
   const elsewhere = await run(["status", ...args], { cwd: scratchDir() });
   expect([elsewhere.code, elsewhere.stdout]).toEqual([0, expect.stringMatching(/\/web .*from the state/s)]);

@@ -6,9 +6,9 @@ import { expect, test } from "vitest";
 import { createProgressReporter } from "../../src/cli/progress.js";
 import { SECOND } from "../../src/common/units.js";
 import { startCli } from "../support/cli.js";
+import { liveCluster, until } from "../support/command-cluster.js";
 import { scratchDir } from "../support/files.js";
 import { serve } from "../support/http-server.js";
-import { liveCluster, until } from "../support/live.js";
 import { host, rig } from "../support/rig.js";
 
 test("with no terminal, progress is logged every half minute, with the agent that is waited for", async () => {

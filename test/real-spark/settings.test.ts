@@ -49,9 +49,10 @@ test("the properties reader agrees with Java's on random files", () => {
     .map((file) => `${file}\n\n`);
   const base64 = (text: string) => Buffer.from(text).toString("base64");
   const input = files.map((file) => `${base64(file)}\n`).join("");
-  const java = execFileSync("java", ["test/real-spark/settings/ReadProperties.java"], { input, encoding: "utf8" }).split(
-    "\n",
-  );
+  const java = execFileSync("java", ["test/real-spark/settings/ReadProperties.java"], {
+    input,
+    encoding: "utf8",
+  }).split("\n");
 
   for (const [index, file] of files.entries()) {
     const properties = parseProperties(file);

@@ -5,7 +5,7 @@ import { readdirSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { KNOWN_KEYS } from "../../src/spark/conf/keys.js";
-import { confText, listErrorCodes, REGISTRATIONS, serviceEnv, verdictsFor } from "../spark-unit/verdicts.js";
+import { confText, listErrorCodes, REGISTRATIONS, serviceEnv, verdictsFor } from "../spark/conf/verdicts.js";
 import { scratchDir } from "../support/files.js";
 import { sparkEnv, sparkHome } from "./support/install.js";
 import { type Network, privateNetwork } from "./support/network.js";

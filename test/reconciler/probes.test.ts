@@ -4,7 +4,7 @@ import { expect, onTestFinished, test } from "vitest";
 import { MINUTE } from "../../src/common/units.js";
 import { asObjects } from "../../src/descriptor/json.js";
 import { Prober } from "../../src/reconciler/probes.js";
-import { recorded, replyTo } from "../spark-unit/support.js";
+import { recorded, replyTo } from "../spark/support.js";
 import { onPort, SERVICE } from "../support/apps.js";
 import { runCli } from "../support/cli.js";
 import { scratchDir } from "../support/files.js";

@@ -8,10 +8,10 @@ import { directorySource } from "../../src/descriptor/source.js";
 import { gitSource } from "../../src/git/source.js";
 import { readSource } from "../../src/reconciler/read-source.js";
 import { CLEANER, inLayout, SERVICE } from "../support/apps.js";
+import { steppedCluster } from "../support/command-cluster.js";
 import { replaceFiles, scratchDir, writeFiles } from "../support/files.js";
 import { repository } from "../support/git.js";
 import { runInProcess } from "../support/in-process.js";
-import { steppedCluster } from "../support/live.js";
 import { convergedRig, host, LAYOUTS, noticeIn, rig } from "../support/rig.js";
 
 const app = (id: string) => ({ id, cmd: "serve", cpus: 0.01, mem: 32, instances: 1 });

@@ -6,7 +6,7 @@ import { SERVICE } from "../support/apps.js";
 import type { Rig } from "../support/rig.js";
 
 /** A failing task is not restarted, so no pass finds its host empty. */
-export const PATIENT = {
+export const NON_KILLING_CHECK = {
   healthChecks: [
     { protocol: "MESOS_TCP", port: 7337, intervalSeconds: 5, timeoutSeconds: 2, maxConsecutiveFailures: 10_000 },
   ],

@@ -2,7 +2,7 @@ import { afterAll, beforeAll, expect, test } from "vitest";
 import { SECOND } from "../../src/common/units.js";
 import { adminRouter } from "../support/admin-router.js";
 import { runCli, startCli } from "../support/cli.js";
-import { liveCluster, logOf, until } from "../support/live.js";
+import { liveCluster, logOf, until } from "../support/command-cluster.js";
 import { host } from "../support/rig.js";
 import { startZooKeeper, type ZooKeeper } from "../support/zookeeper.js";
 

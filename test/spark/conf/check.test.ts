@@ -1,5 +1,5 @@
 import { describe, expect, test } from "vitest";
-import type { AgentSetup } from "../../src/spark/conf/agent-setup.js";
+import type { AgentSetup } from "../../../src/spark/conf/agent-setup.js";
 import { checkText, confText, reference } from "./verdicts.js";
 
 const SETUP: AgentSetup = {

@@ -3,8 +3,8 @@
  * `test/real-spark/verdicts.test.ts` holds them to real Spark.
  */
 
-import type { AgentSetup } from "../../src/spark/conf/agent-setup.js";
-import { checkSparkConf } from "../../src/spark/conf/check.js";
+import type { AgentSetup } from "../../../src/spark/conf/agent-setup.js";
+import { checkSparkConf } from "../../../src/spark/conf/check.js";
 
 /** Settings are separated by `; `, leave out `spark.`, and write `DA` for `dynamicAllocation`. */
 export function confText(settings: string): string {

@@ -1,7 +1,7 @@
 import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
-import type { AppDefinition } from "../../src/descriptor/types.js";
-import { readAgentSetup } from "../../src/spark/conf/read-agent-setup.js";
+import type { AppDefinition } from "../../../src/descriptor/types.js";
+import { readAgentSetup } from "../../../src/spark/conf/read-agent-setup.js";
 import { listErrorCodes, REGISTRATIONS, serviceEnv, verdictsFor } from "./verdicts.js";
 
 const SHIPPED: AppDefinition & { env: object } = JSON.parse(

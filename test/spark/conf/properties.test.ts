@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { parseProperties } from "../../src/spark/conf/properties.js";
+import { parseProperties } from "../../../src/spark/conf/properties.js";
 
 const pairsIn = (text: string) => parseProperties(text).map(({ key, value }) => [key, value]);
 

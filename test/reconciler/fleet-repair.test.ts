@@ -4,7 +4,7 @@ import { expect, test } from "vitest";
 import { MINUTE, SECOND } from "../../src/common/units.js";
 import { broken, excluding, RECIPE, release, SERVICE } from "../support/apps.js";
 import { convergedRig, host, rig } from "../support/rig.js";
-import { PATIENT } from "./support.js";
+import { NON_KILLING_CHECK } from "./support.js";
 
 test("a host whose old task keeps crashing, unseen by any pass, is repaired", async () => {
   const r = await convergedRig({ apps: [{ ...SERVICE, backoffSeconds: 3600, maxLaunchDelaySeconds: 3600 }] });
@@ -48,7 +48,7 @@ test("a commit that excludes a host gets past a stalled roll that cannot be canc
   r.sim.workload.behave(({ app }) => app.env?.RELEASE === "2", "unhealthy");
   r.sim.agents.drain(host(3));
   r.sim.advance(MINUTE);
-  r.commit(release({ ...RECIPE, ...PATIENT }, 2));
+  r.commit(release({ ...RECIPE, ...NON_KILLING_CHECK }, 2));
   await r.run(10 * MINUTE, ({ writes }) => writes[0]?.kind === "kill");
   r.sim.advance(10 * SECOND);
   const [excluded = ""] = r.served();

@@ -10,7 +10,7 @@ import { scratchDir } from "./files.js";
 import { runInProcess } from "./in-process.js";
 
 /** The shipped service, with a check that reports at once. */
-export const QUICK: AppDefinition = {
+export const QUICK_SERVICE: AppDefinition = {
   ...SERVICE,
   healthChecks: [{ protocol: "MESOS_TCP", portIndex: 0, delaySeconds: 0, intervalSeconds: 2, timeoutSeconds: 1 }],
 };
@@ -39,11 +39,11 @@ async function startCluster(options: Partial<SimulatorOptions>) {
     ...options,
   });
   onTestFinished(() => sim.close());
-  const [descriptors, state] = [scratchDir({ "service.json": QUICK }), scratchDir()];
+  const [descriptors, state] = [scratchDir({ "service.json": QUICK_SERVICE }), scratchDir()];
   const servers = ["--mesos", sim.mesosUrl, "--marathon", sim.marathonUrl];
   const served = () =>
     sim
-      .tasks(QUICK.id)
+      .tasks(QUICK_SERVICE.id)
       .flatMap(({ hostname, healthy }) => (healthy ? hostname : []))
       .sort();
   return {

@@ -4,7 +4,7 @@ import { describe, expect, test } from "vitest";
 import { HOUR, MINUTE, SECOND } from "../../src/common/units.js";
 import { broken, CLEANER, inLayout, release, SERVICE, withEnv } from "../support/apps.js";
 import { agentIn, codesIn, convergedRig, EVERY_KIND, host, PROFILES, type Rig } from "../support/rig.js";
-import { PATIENT } from "./support.js";
+import { NON_KILLING_CHECK } from "./support.js";
 
 describe.each(PROFILES)("Marathon %s", (profile) => {
   describe("a per-agent release that never listens", () => {
@@ -94,7 +94,7 @@ test.each(PROFILES)("a broken roll on %s is undone although another agent is rep
 });
 
 test.each(PROFILES)("on %s, a canary that was failing already does not hold a rollout for ever", async (profile) => {
-  const service = inLayout({ ...SERVICE, ...PATIENT }, "per-agent");
+  const service = inLayout({ ...SERVICE, ...NON_KILLING_CHECK }, "per-agent");
   const r = await convergedRig({ profile, apps: [service] });
   r.sim.workload.behave(host(1), "unhealthy");
   await r.run(MINUTE, ({ plan }) => agentIn(plan.report, host(1))?.reason?.code === "failing");
