@@ -43,9 +43,9 @@ test("a closed pipe on standard output is not an error", async () => {
 function runScript(body: string, { terminal = false, env = {} } = {}): Promise<Outcome> {
   const module = (name: string) => JSON.stringify(pathToFileURL(join(inject("buildDir"), `cli/${name}.js`)));
   const script = `
-    import { paint, printJson, printLines, showProgress } from ${module("output")};
+    import { colourise, printJson, printLines, showProgress } from ${module("output")};
     import { createLogger } from ${module("logger")};
-    import { shutdownSignal } from ${module("shutdown")};
+    import { createShutdownSignal } from ${module("shutdown")};
     process.stdout.isTTY = process.stderr.isTTY = ${terminal};
     const outside = "a\\u001b[2J\\u009b\\u202e\\nb";
     ${body}`;
@@ -60,7 +60,7 @@ const OUTSIDE = "a\u001b[2J\u009b\u202e\nb";
 const ESCAPED = "a\\u001b[2J\\u009b\\u202e\\u000ab";
 
 describe("results", () => {
-  const PRINT = 'printLines([paint("red", "bad") + " " + outside])';
+  const PRINT = 'printLines([colourise("red", "bad") + " " + outside])';
 
   test.each([
     [{ terminal: true }, `\u001b[31mbad\u001b[0m ${ESCAPED}\n`],
@@ -103,7 +103,7 @@ describe("logs", () => {
 test.each(["SIGTERM", "SIGINT"])("%s starts a clean shutdown, and a second one ends the process", async (signal) => {
   const { code, stdout } = await runScript(`
     setInterval(() => {}, 1000);
-    shutdownSignal().addEventListener("abort", () => {
+    createShutdownSignal().addEventListener("abort", () => {
       printLines(["asked"]);
       process.kill(process.pid, "${signal}");
     });
