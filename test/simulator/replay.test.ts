@@ -11,6 +11,9 @@ const SEEDS_TO_SEARCH = 400;
  */
 const BY_CHANCE = /^(04|27|30|32|33|35|37|38|39|44|45|46|64|65|70|88)-/;
 
+/** Seeds that have matched, where few do. They only shorten the search, which goes on if the simulator has changed. */
+const LIKELY_SEEDS = [48, 61, 208];
+
 /** Their subject is the event stream. */
 const NOT_REPLAYED = /^73-/;
 
@@ -24,13 +27,17 @@ function stepsOf(name: string): Step[] {
 }
 
 function findSeed(name: string, steps: readonly Step[]): Replay {
-  for (let seed = 1; ; seed++) {
+  const seeds = new Set([...SEEDS, ...LIKELY_SEEDS, ...Array.from({ length: SEEDS_TO_SEARCH }, (_, at) => at + 1)]);
+  let divergence: unknown;
+  for (const seed of seeds) {
     try {
       return new Replay(name, steps, seed).run();
     } catch (error) {
-      if (!(error instanceof Divergence) || seed === SEEDS_TO_SEARCH) throw error;
+      if (!(error instanceof Divergence)) throw error;
+      divergence = error;
     }
   }
+  throw divergence;
 }
 
 describe("the simulator does what the real Marathon did", () => {
