@@ -65,7 +65,8 @@ export function recordOutcome(state: State, action: Action, outcome: WriteOutcom
 
   // A kill is answered before the task ends, and a repeat could hit its successor.
   if (outcome.result === "unknown" || (outcome.result === "done" && call.kind === "kill")) {
-    return { ...state, intents: { ...state.intents, [subject]: { ...intent, at: now } } };
+    const unsettled = { ...intent, at: now, storedAs: outcome.version };
+    return { ...state, intents: { ...state.intents, [subject]: unsettled } };
   }
   const concluded = { ...state, intents: omitKey(state.intents, subject) };
   if (outcome.result === "done" && outcome.deploymentId) {
@@ -108,6 +109,7 @@ export function settleWrites(state: State, marathon: MarathonState, now: number)
 }
 
 function deploymentOf(intent: Intent, app: App, context: CompareContext): Deployment | undefined {
+  if (intent.storedAs !== undefined) return app.deployments.find(({ version }) => version === intent.storedAs);
   if (app.version !== intent.version) {
     return app.deployments.find(({ version }) => version === app.version && leftAsIntended(intent, app, context));
   }
@@ -127,9 +129,12 @@ function tookEffect({ kind, taskIds, version, instances = 0 }: Intent, app: App 
 function leftAsIntended(intent: Intent, app: App, context: CompareContext): boolean {
   // The same change, made long after ours could have landed, is somebody else's.
   if (app.instances !== intent.instances || app.version - intent.at > 2 * SETTLE_TIME) return false;
+  const isRolling = app.deployments.some(({ action }) => action === "restart");
+  // Creating an app starts no roll.
+  if (intent.version === undefined && isRolling) return false;
   if (intent.app) return differencesFrom(intent.app, app.definition, context).length === 0;
   // A restart leaves the configuration's date alone too.
-  return app.configVersion !== app.version && !app.deployments.some(({ action }) => action === "restart");
+  return app.configVersion !== app.version && !isRolling;
 }
 
 /** A task that cannot be killed, as on a silent agent or a hung disk, goes on being listed as running. */

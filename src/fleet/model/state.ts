@@ -131,6 +131,8 @@ const Intent = z.object({
   at: z.number(),
   /** The app's version before the write; absent if there was no app. */
   version: z.number().optional(),
+  /** The version that it made, if Marathon answered and only the cancel of its roll is in doubt. */
+  storedAs: z.number().optional(),
   /** The count and definition that it would leave, by which its deployment is recognised. */
   instances: z.number().optional(),
   app: Definition.optional(),

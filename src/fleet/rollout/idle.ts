@@ -13,6 +13,9 @@ import type { Host } from "../placement/hosts.js";
 /** After a failover, a driver with no running executor is listed nowhere until it reconnects. */
 const RECONNECT_TIME = 5 * MINUTE;
 
+/** How long a new master waits for its agents, by default and at least. */
+const AGENT_REREGISTER_TIMEOUT = 10 * MINUTE;
+
 const UNFINISHED = /^TASK_(STAGING|STARTING|RUNNING|KILLING|UNREACHABLE)$/;
 
 /** Says why a task's restart has to wait for the jobs on its host, if it has to. */
@@ -51,8 +54,10 @@ function busyRule({ history, mesos, marathon, policy, now }: PlanContext): (host
     );
     if (holders.length > 0) return `it holds shuffle files of ${formatNames(holders)}`;
 
+    // A new master never learns of an executor that ended before its agent had reconnected.
+    const hasGap = history.since + AGENT_REREGISTER_TIMEOUT > serviceStart;
     // A framework's id begins with that of the master that it first registered with.
-    const predatesHistory = ({ id }: Framework) => history.since > serviceStart && !id.startsWith(mesos.masterId);
+    const predatesHistory = ({ id }: Framework) => hasGap && !id.startsWith(mesos.masterId);
     const unknown = frameworks.filter(({ framework }) => framework.historyTruncated || predatesHistory(framework));
     return unknown.length > 0 ? `Mesos has forgotten whether ${formatNames(unknown)} ran an executor there` : undefined;
   };

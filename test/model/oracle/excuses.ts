@@ -14,7 +14,7 @@ import { type Fleet, headOf, type Release } from "../repository.js";
 import { instanceOf, overlaps } from "../tasks.js";
 import { appsIn, type ListedApp, type ListedTask, type Sent } from "../wire.js";
 import { type Agent, isOf } from "../world.js";
-import { bodyOf, type Evidence, type OrderedStop, type Replacement, scales } from "./evidence.js";
+import { bodyOf, type Evidence, type OrderedStop, type Replacement, scales, targetOf } from "./evidence.js";
 
 /** The operator sends nothing to an app for this long after a write that got no answer. */
 const WRITE_SETTLES = 45 * SECOND;
@@ -30,9 +30,14 @@ export function editRacedTheWrite({ world }: Evidence, { observation, landedBy }
 
 /** A count that the operator sent with no answer, or died about to send, cannot be told from one that a person then set. */
 export function countLooksLikeOurs({ wire, world, passes }: Evidence, app: ListedApp | undefined): boolean {
-  const unanswered = [...wire.sent.keys()].some(
-    (ours) =>
-      ours.path === `/v2/apps${app?.id}` && ours.status === undefined && bodyOf(ours).instances === app?.instances,
+  const countOf = (sent: Sent) => {
+    const { ids = [], instances } = bodyOf(sent.request);
+    if (sent.request.path === `/v2/apps${app?.id}`) return instances;
+    const target = targetOf(sent);
+    return scales(sent.request) && target && target.id === app?.id ? target.instances - ids.length : undefined;
+  };
+  const unanswered = [...wire.sent.values()].some(
+    (sent) => app && (sent.request.status ?? 500) >= 500 && countOf(sent) === app.instances,
   );
   const edit = world.edits.findLast(({ appId }) => appId === app?.id);
   const diedJustBefore = ({ at, ended }: Evidence["passes"][number]) =>
@@ -106,11 +111,15 @@ export function marathonDelaysLaunches(evidence: Evidence, fleet: Fleet, hostnam
 
 /**
  * Storing a single app's definition takes one instance more, and so does undoing it. Only replacing a running task
- * uses such an instance up, so a commit that is rejected or overtaken can leave both as spares.
+ * uses such an instance up, so a commit that is rejected or overtaken can leave both as spares. If the
+ * cancel of its roll is lost, that roll can add another.
  */
 export function sparesLeftByCommits(evidence: Evidence, appId: string): number {
   const fleet = evidence.fleetOf(appId);
-  return appId === fleet.id ? 2 * Math.max(0, fleet.releases.length - 2) : 0;
+  const interrupted = [...evidence.wire.sent.values()].filter(
+    (sent) => sent.interrupted && sent.request.method === "PUT" && targetOf(sent)?.id === appId,
+  );
+  return appId === fleet.id ? 2 * Math.max(0, fleet.releases.length - 2) + interrupted.length : 0;
 }
 
 // What changes while a write is on its way.

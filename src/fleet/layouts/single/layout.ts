@@ -1,6 +1,7 @@
 /** A fleet as one Marathon app with `["hostname", "UNIQUE"]`, as in the published recipe. */
 
 import { pluralize } from "../../../common/text.js";
+import { atLeast } from "../../../common/version.js";
 import { getAppSpec, hasPersistentVolume } from "../../../descriptor/app-spec.js";
 import type { AppDefinition } from "../../../descriptor/types.js";
 import { planDepartures } from "../../coverage/departures.js";
@@ -120,6 +121,12 @@ function needsQueue(
   return order ? needingInstance.length > 0 : awaitsOffer(app, needingInstance, context);
 }
 
+/** From 1.8 on, a retired task no longer counts, even while Marathon cannot kill it and lists it as running. */
+function countDecommissioned({ app }: SingleFleet, context: PlanContext): number {
+  if (!atLeast(context.marathon.version, 1, 8)) return 0;
+  return app.tasks.filter((task) => isRetiredButListed(task, context)).length;
+}
+
 /** Makes at most one move in a pass, because each changes the numbers that the next one depends on. */
 function nextMove(fleet: SingleFleet, order: RolloutOrder | undefined, context: PlanContext): Decision {
   const { app, hosts, counts } = fleet;
@@ -136,7 +143,12 @@ function nextMove(fleet: SingleFleet, order: RolloutOrder | undefined, context: 
   );
   const rules = [
     () => !context.incompleteObservation && wipeUnkillable(fleet, context),
-    () => scaleUpToSurplus(app, counts, neededInstances(fleet)),
+    () =>
+      scaleUpToSurplus(
+        app,
+        { ...counts, live: counts.live - countDecommissioned(fleet, context) },
+        neededInstances(fleet),
+      ),
     () => wipeStale(fleet, context),
     () => mayRemove && makeRoom(fleet, context),
     // This comes before the scale-up, so that a new host does not start a definition that is being given up.

@@ -30,11 +30,17 @@ import { neededInstances, runsOnlyOld, type SingleFleet, spareInstances } from "
 /** How long Marathon may take to show that it has ordered a kill. */
 const KILL_LAG = 10 * SECOND;
 
+/** How long Mesos may take to offer an agent that has just become eligible. */
+const OFFER_LAG = 5 * SECOND;
+
 /** Any agent that joins gets the stored definition, so an untried one is stored only once a host is to try it. */
 export function storeDefinition(fleet: SingleFleet, { replace, proven }: RolloutOrder, context: PlanContext) {
   const { app, hosts, target } = fleet;
   const keepsHostsServed = fleet.storesGood && hosts.some((host) => host.live.some((live) => live.outdated));
   if (fleet.comparer.matches(app.definition) || (keepsHostsServed && !proven && replace.length === 0)) return undefined;
+  // A rollout begins as soon as an agent can take a task, and that agent may be about to start a pending instance.
+  const isNew = context.now - (fleet.state.rollout?.startedAt ?? 0) < OFFER_LAG;
+  if (isNew && placesNone(fleet, context)) return undefined;
 
   const { instances, minHealthy } = countsThatStopNothing(fleet, replace, context);
   const what = fleet.isUndo ? "the last good definition" : "the descriptor";
@@ -45,16 +51,21 @@ export function storeDefinition(fleet: SingleFleet, { replace, proven }: Rollout
   return combine(putDefinition(fleet, call, why), wipeDead(fleet, replace));
 }
 
+/** From 1.8 on, pending instances keep their definition, which Marathon may never place. A count of 0 drops them. */
+function placesNone({ app }: SingleFleet, { marathon, now }: PlanContext): boolean {
+  const isDeclined = app.tasks.length === 0 && app.queue.declined.size > 0 && now - app.version >= MINUTE;
+  return isDeclined && atLeast(marathon.version, 1, 8);
+}
+
 /**
  * Marathon's roll kills tasks at once if the count is below the instances that it tracks, or if `minHealthy` is below
  * the healthy ones. If all are healthy and both numbers equal the count, it queues an extra instance, and its next scale
  * check kills a task. So the count is raised by one.
  */
-function countsThatStopNothing(fleet: SingleFleet, replace: RolloutOrder["replace"], { marathon, now }: PlanContext) {
+function countsThatStopNothing(fleet: SingleFleet, replace: RolloutOrder["replace"], context: PlanContext) {
+  const { marathon } = context;
   const { app, counts, hosts } = fleet;
-  // Instances that were never placed keep their definition, which Marathon may never place. A count of 0 drops them.
-  const placesNone = app.tasks.length === 0 && app.queue.declined.size > 0 && now - app.version >= MINUTE;
-  if (placesNone && atLeast(marathon.version, 1, 8)) return { instances: 0, minHealthy: 0 };
+  if (placesNone(fleet, context)) return { instances: 0, minHealthy: 0 };
   const countsHealth = atLeast(marathon.version, 1, 10) && getAppSpec(app.definition).healthCheck !== "none";
   const keepsInstances = atLeast(marathon.version, 1, 8);
   // A pending instance that was missed here could cost a healthy task only where the roll counts it as healthy.
