@@ -91,7 +91,9 @@ test("the shipped descriptor runs the real service on every agent", async () => 
   expect(await operator.run("reconcile", "--wait")).toMatchObject({ code: 0 });
   await covered(cluster(), [service], cluster().agents);
   const report = await operator.status("--probe");
-  expect(report).toMatchObject({ converged: true, notices: [], apps: [{ notices: [], fleet: { covered: 2 } }] });
+  expect(report).toMatchObject({ converged: true, apps: [{ notices: [], fleet: { covered: 2 } }] });
+  // The config has settings for the apps of later tests.
+  expect(report.notices.filter(({ code }) => code !== "unknown-name")).toEqual([]);
   operator.start("run");
 });
 

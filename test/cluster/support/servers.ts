@@ -2,6 +2,7 @@
 
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
+import { setTimeout } from "node:timers/promises";
 import type { Host, Process } from "./host.js";
 import { MASTER } from "./network.js";
 import type { Programs } from "./programs.js";
@@ -10,6 +11,10 @@ import { until } from "./wait.js";
 export const ZOOKEEPER = `zk://${MASTER}:2181`;
 export const MESOS_ZK = `${ZOOKEEPER}/mesos`;
 export const MESOS_URL = `http://${MASTER}:5050`;
+
+/** ZooKeeper's, in milliseconds. */
+const TICK = 1000;
+const SESSION_TIMEOUT = 10_000;
 
 export type Flags = Record<string, string | number | boolean>;
 
@@ -64,7 +69,7 @@ export class Server {
 
 export function zookeeper(host: Host, programs: Programs): Server {
   const config = join(host.place.dir, "zoo.cfg");
-  const settings = ["dataDir=zookeeper", "clientPort=2181", "tickTime=1000", "maxSessionTimeout=10000"];
+  const settings = ["dataDir=zookeeper", "clientPort=2181", `tickTime=${TICK}`, `maxSessionTimeout=${SESSION_TIMEOUT}`];
   const economy = ["admin.enableServer=false", "maxClientCnxns=0", "preAllocSize=1024", "forceSync=no"];
   writeFileSync(config, [...settings, ...economy].join("\n"));
   const java = ["java", "-Xmx128m", "-XX:TieredStopAtLevel=1", "-XX:-UsePerfData", "-cp", programs.zookeeperClasspath];
@@ -99,6 +104,7 @@ export const RARE_SCALE_CHECKS = { scaleCheckInterval: 300_000 };
 export class Marathon extends Server {
   readonly url: string;
   private readonly added: { flags?: Flags };
+  private sessionEndsAt = 0;
 
   constructor(
     private readonly host: Host,
@@ -137,6 +143,17 @@ export class Marathon extends Server {
     );
     this.url = `http://${MASTER}:${port}`;
     this.added = added;
+  }
+
+  /** A Marathon that was killed stays in the election until its session expires, and refuses to meet itself there. */
+  override async stop(signal: NodeJS.Signals = "SIGKILL"): Promise<void> {
+    await super.stop(signal);
+    if (signal === "SIGKILL") this.sessionEndsAt = Date.now() + SESSION_TIMEOUT + 2 * TICK;
+  }
+
+  override async start(): Promise<void> {
+    await setTimeout(Math.max(0, this.sessionEndsAt - Date.now()));
+    await super.start();
   }
 
   /** Starts it again with these flags, besides those that it was made with. */
