@@ -169,7 +169,7 @@ export function taskCameUpMeanwhile(ordered: OrderedStop): boolean {
   const { listed } = asListed(ordered);
   const { task, sent } = ordered;
   const cameUpLater = task.served.every(({ from }) => from >= sent.observation.at);
-  return cameUpLater && (!listed || /FAILED|GONE|KILLED|FINISHED/.test(listed.state));
+  return cameUpLater && (!listed || /FAILED|GONE|KILLED|FINISHED|UNKNOWN/.test(listed.state));
 }
 
 /** The task had been failing its health check, and Marathon had not yet seen it recover. */
