@@ -76,7 +76,9 @@ function staysOnTrial(host: HostStatus, input: RolloutInput): boolean {
 }
 
 /** The deadline runs only while the release could be why the host is down. */
-function trialStart(host: HostStatus, { rollout, now }: RolloutInput): number {
+function trialStart(host: HostStatus, { rollout, limits, now }: RolloutInput): number {
   if (host.awaitsLaunch || (host.outdated && !host.updated)) return now;
-  return Math.min(entryOf(rollout.trial, host.hostname) ?? now, now);
+  const start = Math.min(entryOf(rollout.trial, host.hostname) ?? now, now);
+  // A canary that came up while no pass was looking still gets its time to pass.
+  return host.updated?.condition === "up" && rollout.done === 0 ? Math.max(start, now - limits.deadline) : start;
 }

@@ -149,6 +149,26 @@ describe("a canary fails, and no other host is touched", () =>
     ],
   ]));
 
+describe("a canary that is first seen long after its deadline", () =>
+  scenarios([
+    [
+      "still gets its time to pass",
+      [
+        ["0s", all("a b", OLD), "replace a"],
+        ["15m", { a: NEW }, "wait"],
+        ["17m", {}, "replace b"],
+      ],
+    ],
+    [
+      "gets that time only once",
+      [
+        ["0s", all("a b", OLD), "replace a"],
+        ["15m", { a: NEW }, "wait"],
+        ["17m", { a: NEW }, "failed: its task on a was not healthy within 10m"],
+      ],
+    ],
+  ]));
+
 describe("a commit over one that failed", () =>
   scenarios([
     [
