@@ -89,9 +89,8 @@ function refreshState(snapshot: Snapshot, now: number): { context: PlanContext; 
 
   if (mesos && snapshot.scope === "reconcile") {
     const services = snapshot.descriptors.flatMap(({ app }) => {
-      const known = state.apps[app.id];
-      const judged = known && isFleet(app, policy) && isBlacklistable(getAppSpec(app)) && !policy.apps[app.id]?.suspend;
-      return judged ? { apps: appsInAnyLayout(app.id, marathon), state: known } : [];
+      const judged = isFleet(app, policy) && isBlacklistable(getAppSpec(app)) && !policy.apps[app.id]?.suspend;
+      return judged ? { apps: appsInAnyLayout(app.id, marathon), state: state.apps[app.id] ?? {} } : [];
     });
     const verdict = updateBlacklist(services, { ...snapshot, state, now, incompleteObservation });
     state = { ...state, hosts: verdict.hosts };

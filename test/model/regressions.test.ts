@@ -304,6 +304,28 @@ const HISTORIES: Record<string, History> = {
       },
     ],
   },
+  "failures from before the first pass are judged in that pass": {
+    profile: "1.11",
+    layout: "single",
+    seed: 352,
+    agents: 2,
+    service: "recipe",
+    others: ["plain"],
+    quarantine: true,
+    maxUnavailable: 2,
+    warm: false,
+    idleDeadline: undefined,
+    steps: [
+      {
+        event: { kind: "drain", host: 1 },
+        traps: [{ kind: "bad-read", skip: 1, times: 30, fault: { kind: "status", status: 503, applied: true } }],
+        pause: 220000,
+      },
+      { event: { kind: "fail", host: 0, how: "crash", lasts: 90000 }, traps: [], pause: 0 },
+      { event: { kind: "shutDown", host: 5 }, traps: [], pause: 20000 },
+      { event: { kind: "plain", change: "emptied" }, traps: [], pause: 60000 },
+    ],
+  },
 };
 
 test.for(Object.entries(HISTORIES))("%s", async ([, history]) => {

@@ -20,7 +20,9 @@ export type HostFailure = {
   readonly cause: string;
 };
 
-export type ServiceFleet = { readonly apps: readonly App[]; readonly state: AppState };
+type Releases = Pick<AppState, "good" | "rollout" | "probation">;
+
+export type ServiceFleet = { readonly apps: readonly App[]; readonly state: Releases };
 
 /** A hash of the app's id and one of the task's. It is short, since thousands must fit in one ZooKeeper node. */
 function failureKeyOf(taskId: string): string {
@@ -53,7 +55,7 @@ export function hostFailuresOf({ apps, state }: ServiceFleet, context: PlanConte
 }
 
 /** Tells whether a release may have caused a failure. The rollout deals with those, and the agent is not blamed. */
-function releaseFaultRule({ good, rollout, probation }: AppState, context: PlanContext) {
+function releaseFaultRule({ good, rollout, probation }: Releases, context: PlanContext) {
   const { policy, now } = context;
   const comparer = (descriptor?: AppDefinition) => descriptor && comparerFor(descriptor, context);
   const latest = rollout ?? probation;
