@@ -14,6 +14,7 @@ import {
   cancelDeployment,
   DEPLOYING,
   isOverdue,
+  type Lock,
   lockOn,
   scaleApp,
   writeBlocker,
@@ -80,10 +81,18 @@ function maintainHostApp(host: Host, app: App, context: PlanContext): Decision |
     const isUnplaceable = host.live.length === 0 && host.ineligibleReason && host.ineligibleReason.code !== "in-use";
     const cannotFinish = isUnplaceable && !context.incompleteObservation;
     const isStuck = isOverdue(lock, context.now) && !(isVacant(host) && awaitsOffer(app, [host], context));
-    if (cannotFinish || isStuck) return cancelDeployment(app, lock, "it is not going to finish soon");
-    return DEPLOYING;
+    return cannotFinish || isStuck ? endDeployment(app, lock, context) : DEPLOYING;
   }
   if (app.instances > 0) return scaleUpToSurplus(app, countInstances(app, context.marathon));
   if (isVacant(host)) return scaleApp(app, 1, `start the task on ${host.hostname}`);
   return host.ineligibleReason?.code === "in-use" ? DEPLOYING : undefined;
+}
+
+/** Before 1.8, a refused write empties a roll's queue. Only a new count fills it again before the next scale check. */
+function endDeployment(app: App, lock: Lock, { incompleteObservation }: PlanContext): Decision {
+  const why = "it is not going to finish soon";
+  const hasLostItsLaunch = lock.action === "restart" && app.tasks.length === 0 && app.queue.count === 0;
+  if (!hasLostItsLaunch || incompleteObservation) return cancelDeployment(app, lock, why);
+  const call = { kind: "scale", running: app.definition, instances: 0, force: true } as const;
+  return writeTo(app.id, call, `scale to 0, which ends deployment ${lock.id}: ${why}`);
 }

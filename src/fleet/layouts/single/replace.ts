@@ -47,7 +47,8 @@ export function storeDefinition(fleet: SingleFleet, { replace, proven }: Rollout
   const toGo = hosts.filter((host) => host.live.some((live) => live.outdated)).length;
   const why = `store ${what} with no restart${toGo > 0 ? `, and then replace ${pluralize(toGo, "task")} by name` : ""}`;
   const definition = definitionToSend(target, instances, strategyThatKeeps(minHealthy, instances));
-  const call = { app: definition, force: lockOn(app, context) !== undefined, cancelRoll: true };
+  // A count of 0 starts no roll, and a cancel could come before its deployment has dropped the pending instances.
+  const call = { app: definition, force: lockOn(app, context) !== undefined, cancelRoll: instances > 0 };
   return combine(putDefinition(fleet, call, why), wipeDead(fleet, replace));
 }
 
