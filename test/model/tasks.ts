@@ -1,6 +1,7 @@
 /** What every task really ran, and when it really served, whatever Marathon's `version` fields say. */
 
 import type { Simulator } from "../../src/simulator/index.js";
+import type { StopOrder } from "../../src/simulator/record.js";
 import { Workload } from "../../src/simulator/workload.js";
 
 export type Span = { readonly from: number; until: number };
@@ -30,6 +31,8 @@ export type TaskRecord = {
   readonly served: Span[];
   /** When it ended in a way that Mesos reports as a failure, or ended while it was not serving. */
   failedAt(): number | undefined;
+  /** An order to stop it that has not reached its agent. */
+  undeliveredKill(): StopOrder | undefined;
 };
 
 const LIVE = /^TASK_(STAGING|STARTING|RUNNING)$/;
@@ -53,6 +56,7 @@ export function recordTasks({ workload, clock }: Simulator): ReadonlyMap<string,
       served,
       // The master hears of a task that died with its agent only when that agent is back.
       failedAt: () => (endedUnhealthy || task.known.state === "TASK_FAILED" ? task.statuses.at(-1)?.at : undefined),
+      undeliveredKill: () => (LIVE.test(task.known.state) ? task.undeliveredKill : undefined),
     });
     task.watchers.push(() => {
       const live = LIVE.test(task.actual.state);

@@ -51,6 +51,8 @@ export type Sent = {
   readonly stored: ReadonlyMap<string, Marks>;
   /** The instances whose process was really alive then. */
   readonly liveInstances: ReadonlySet<string>;
+  /** The app of each task that Marathon was then trying in vain to kill, for a roll or a person. */
+  readonly undeliveredKills: readonly string[];
   /** Its answer was lost, or the operator died or was held up before its next write had been answered. */
   interrupted: boolean;
 };
@@ -129,11 +131,15 @@ export class Wire {
     return answer;
   }
 
-  #truth(): Pick<Sent, "stored" | "liveInstances"> {
+  #truth(): Pick<Sent, "stored" | "liveInstances" | "undeliveredKills"> {
     const { sim } = this.world;
     return {
       stored: new Map(sim.marathon.appIds().map((appId) => [appId, marksOf(sim.marathon.app(appId)?.env)])),
       liveInstances: new Set(sim.tasks().map(({ id }) => instanceOf(id))),
+      undeliveredKills: [...this.world.taskRecords.values()].flatMap((task) => {
+        const order = task.undeliveredKill();
+        return order?.cause === "roll" || order?.write?.byHand ? task.appId : [];
+      }),
     };
   }
 

@@ -2,6 +2,7 @@
 
 import { MINUTE, SECOND } from "../../src/common/units.js";
 import { createSimulator, type Simulator } from "../../src/simulator/index.js";
+import type { Definition } from "../../src/simulator/marathon/schema.js";
 import type { Event, History, Reservation } from "./histories.js";
 import { Jobs } from "./jobs.js";
 import { descriptorOf, type Fleet, headOf, Repository } from "./repository.js";
@@ -19,6 +20,8 @@ const LATE_CRASH = MINUTE;
 /** A new Marathon leader has resumed the stored deployments within this time. */
 const LEADER_START = 15 * SECOND;
 
+const crashesLate = (app: Definition) => app.env?.CRASHES_LATE === "yes";
+
 const ENDS_EXECUTORS = ["crash", "shutDown", "markGone", "rebirth", "drain"];
 
 type HostSpan = Span & { readonly hostname: string };
@@ -28,7 +31,7 @@ type Edit = {
   readonly deploymentId?: string;
   /** The most instances that it can have added to the app. */
   readonly addedInstances: number;
-  countOnly: boolean;
+  readonly what: Of<"edit">["what"];
 };
 type Of<Kind> = Extract<Event, { kind: Kind }>;
 export type Agent = ReturnType<Simulator["agents"]["list"]>[number];
@@ -69,7 +72,7 @@ export class World {
     this.repository = new Repository(history, this.now);
     this.taskRecords = recordTasks(this.sim);
     this.jobs = new Jobs(this.sim);
-    this.sim.workload.behave(({ app }) => app.env?.CRASHES_LATE === "yes", { exitsAfter: LATE_CRASH });
+    this.sim.workload.behave(({ app }) => crashesLate(app), { exitsAfter: LATE_CRASH });
     this.sim.workload.behave(({ app }) => app.env?.DEAF === "yes", "unhealthy");
     for (let added = 0; added < agents; added++) this.reservations.set(this.sim.agents.add(), "published");
     if (service === "recipe" && layout === "single") {
@@ -143,7 +146,7 @@ export class World {
         break;
       case "fail":
         this.hostFaults.push({ hostname, from: this.now, until: this.now + event.lasts });
-        this.#after(event.lasts, `${hostname} is mended`, this.sim.workload.behave(hostname, event.how));
+        this.#after(event.lasts, `${hostname} is mended`, this.#breakHost(hostname, event.how));
         break;
       case "mesos-failover":
         this.#noteLeaderChange(event.lasts);
@@ -246,6 +249,13 @@ export class World {
     return reservation === "published" || (reservation === "no-7337" && port !== 7337);
   }
 
+  /** Gives the function that mends it. A host where tasks hang does not keep a release from crashing. */
+  #breakHost(hostname: string, how: Of<"fail">["how"]): () => void {
+    const { workload } = this.sim;
+    const isSpared = (app: Definition) => how === "unhealthy" && (crashesLate(app) || /\bexit 1\b/.test(app.cmd ?? ""));
+    return workload.behave((task) => task.hostname === hostname && !isSpared(task.app), how);
+  }
+
   #noteLeaderChange(lasts: number): void {
     this.leaderChanges.push({ from: this.now, until: this.now + lasts + LEADER_START });
   }
@@ -285,7 +295,7 @@ export class World {
       appId,
       deploymentId: body?.deploymentId,
       addedInstances: status < 300 ? added : 0,
-      countOnly: what.startsWith("scale"),
+      what,
     };
     if (status < 300 || status === 409) this.edits.push(edit);
   }

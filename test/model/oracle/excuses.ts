@@ -21,6 +21,8 @@ const WRITE_SETTLES = 45 * SECOND;
 /** With no health check, a task shows that it works only by running for this long. */
 const UNCHECKED_START = 10 * SECOND;
 
+const isUnreachable = (task: ListedTask | undefined) => task?.state === "TASK_UNREACHABLE";
+
 // What people do.
 
 /** Marathon has no compare-and-set, so an edit between the operator's reading and its write cannot be seen. */
@@ -41,7 +43,7 @@ export function countLooksLikeOurs({ wire, world, passes }: Evidence, app: Liste
   );
   const edit = world.edits.findLast(({ appId }) => appId === app?.id);
   const diedJustBefore = ({ at, ended }: Evidence["passes"][number]) =>
-    edit?.countOnly && !ended && at <= edit.at && edit.at - at <= 2 * WRITE_SETTLES;
+    edit?.what.startsWith("scale") && !ended && at <= edit.at && edit.at - at <= 2 * WRITE_SETTLES;
   return unanswered || passes.some(diedJustBefore);
 }
 
@@ -99,7 +101,7 @@ function resumedByNewLeader({ world }: Evidence, { request }: Sent, at: number):
 /** Marathon 1.7 keeps no mark on a task that it could not kill, so that task is counted again in place of a spare. */
 export function retiredTaskCountsAgain({ world }: Evidence, app: ListedApp | undefined): boolean {
   if (world.history.profile !== "1.7" || !app) return false;
-  return app.tasks.some(({ state }) => state === "TASK_UNREACHABLE") && app.instances >= app.tasks.length;
+  return app.tasks.some(isUnreachable) && app.instances >= app.tasks.length;
 }
 
 /** After failures Marathon delays an app's launches, and after maintenance it declines the agent's offers for a while. */
@@ -122,6 +124,17 @@ export function sparesLeftByCommits(evidence: Evidence, appId: string): number {
   return appId === fleet.id ? 2 * Math.max(0, fleet.releases.length - 2) + interrupted.length : 0;
 }
 
+/**
+ * Marathon lists a task that its own roll or a person has stopped as running until the kill arrives, and queues another
+ * in its place. That looks like a surplus, which the operator must not leave to the scale check.
+ */
+export function sparesForUndeliveredKills({ wire }: Evidence, appId: string): number {
+  return [...wire.sent.values()].reduce((sum, sent) => {
+    const raises = sent.request.path === `/v2/apps${appId}` && sent.request.method === "PATCH";
+    return sum + (raises ? sent.undeliveredKills.filter((each) => each === appId).length : 0);
+  }, 0);
+}
+
 // What changes while a write is on its way.
 
 /**
@@ -135,6 +148,18 @@ export function storeWasInterrupted(evidence: Evidence, sent: Sent, { cause, app
   const back = evidence.passes.find(({ at, undisturbed }) => undisturbed && at > landedBy + WRITE_SETTLES);
   const launched = evidence.tasksOf(fleet).some(({ life }) => life.from >= request.at && life.from < orderedAt);
   return orderedAt <= (back?.at ?? Infinity) && (launched || resumedByNewLeader(evidence, sent, orderedAt));
+}
+
+/**
+ * Marathon 1.7 queues tasks only for a new count, so the operator gives up a spare to get one. A scale check just
+ * before that write has queued the spare too, and the next one acts on it unless a pass comes between.
+ */
+export function spareWasQueuedMeanwhile({ world, passes }: Evidence, sent: Sent, { cause, orderedAt }: Stop): boolean {
+  const lowers = (bodyOf(sent.request).instances ?? Infinity) < (targetOf(sent)?.instances ?? 0);
+  const couldRepair = passes.some(
+    ({ at, undisturbed }) => undisturbed && at > sent.landedBy && at + SECOND < orderedAt,
+  );
+  return world.history.profile === "1.7" && cause === "scale-check" && lowers && !couldRepair;
 }
 
 /** After a pass that failed or was killed, a write may still be on its way, and the operator waits for it. */
@@ -156,12 +181,14 @@ function ownHealthResults(task: ListedTask | undefined) {
 }
 
 /** The task's own agent had been unreachable, and came back too late to call the write off. */
-export function agentReturnedTooLate(ordered: OrderedStop): boolean {
+export function agentReturnedTooLate({ wire }: Evidence, ordered: OrderedStop): boolean {
+  const { stop } = ordered;
   const { app, listed } = asListed(ordered);
-  if (listed) return listed.state === "TASK_UNREACHABLE";
-  return (
-    ordered.stop.cause === "app-deleted" && (app?.tasks.every(({ state }) => state === "TASK_UNREACHABLE") ?? false)
+  if (!listed) return stop.cause === "app-deleted" && (app?.tasks.every(isUnreachable) ?? false);
+  const retirement = [...wire.sent.values()].find(
+    ({ request }) => scales(request) && request.status === 200 && bodyOf(request).ids?.includes(stop.taskId),
   );
+  return isUnreachable(listed) || isUnreachable(retirement && asListed({ ...ordered, sent: retirement }).listed);
 }
 
 /** The host's own task had ended, and the next one came up while the write was on its way. */

@@ -23,6 +23,7 @@ export function judgeStop(evidence: Evidence, stop: Stop): Replacement | undefin
   if (sent && excuses.editRacedTheWrite(evidence, sent, appId)) return undefined;
   if (sent && excuses.leaderChangedDuringRetirement(evidence, sent, stop)) return undefined;
   if (sent && excuses.storeWasInterrupted(evidence, sent, stop)) return undefined;
+  if (sent && excuses.spareWasQueuedMeanwhile(evidence, sent, stop)) return undefined;
   const detail = `${taskId} on ${hostname}, after ${write && spell(write)}`;
   if (sent?.observation.doubtful && write?.method === "PUT") {
     throw new BrokenPromise(4, "something was stopped or scaled down during a Mesos failover", detail);
@@ -60,7 +61,7 @@ function isUnwanted(evidence: Evidence, { stop, fleet, sent }: OrderedStop): boo
 
 function isExcused(evidence: Evidence, ordered: OrderedStop): boolean {
   return (
-    excuses.agentReturnedTooLate(ordered) ||
+    excuses.agentReturnedTooLate(evidence, ordered) ||
     excuses.taskCameUpMeanwhile(ordered) ||
     excuses.stillListedAsFailing(ordered) ||
     excuses.recoveredUnseenOnFailingHost(evidence, ordered)

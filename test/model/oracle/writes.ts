@@ -76,7 +76,10 @@ function overcounts(evidence: Evidence, { request, app, appId }: Write): boolean
   const doubled = new Set(
     tasks.filter((task) => tasks.find(({ host }) => host === task.host) !== task).map((t) => t.host),
   );
-  const spares = excuses.sparesLeftByCommits(evidence, appId) + excuses.instancesAddedByHand(evidence, appId);
+  const spares =
+    excuses.sparesLeftByCommits(evidence, appId) +
+    excuses.sparesForUndeliveredKills(evidence, appId) +
+    excuses.instancesAddedByHand(evidence, appId);
   // With no fixed port, each host that restarts gets its new task before it loses the old one.
   const surge = appId === CLEANER.id ? evidence.maxUnavailable : 0;
   return instances > hosts + doubled.size + surge + MAX_SPARES + spares;
@@ -98,17 +101,19 @@ function judgeDefinition(evidence: Evidence, write: Write): void {
   forbid(write, 2, "a sound release was taken back", takenBack && !mayFallBack(evidence, fleet, observation));
 }
 
-/** A second kill-and-scale of one task subtracts again, which is right only if Marathon counts that task again. */
+/** A second kill-and-scale of one task subtracts again, which is right only if the count has room for that task again. */
 export function judgeRepeats(evidence: Evidence): void {
-  const retired = new Set<string>();
+  const retiredAt = new Map<string, number>();
   for (const write of evidence.wire.sent.values()) {
     if (!scales(write.request) || write.request.status !== 200) continue;
     const app = targetOf(write);
     // The edit may have set the count anew.
     if (app && excuses.editRacedTheWrite(evidence, write, app.id)) continue;
+    const deletedAt = evidence.world.edits.findLast(({ appId, what }) => appId === app?.id && what === "delete")?.at;
     for (const id of bodyOf(write.request).ids ?? []) {
-      forbid(write, 7, "a task was retired twice", retired.has(id) && !excuses.retiredTaskCountsAgain(evidence, app));
-      retired.add(id);
+      const isRepeat = (retiredAt.get(id) ?? 0) > (deletedAt ?? 0);
+      forbid(write, 7, "a task was retired twice", isRepeat && !excuses.retiredTaskCountsAgain(evidence, app));
+      retiredAt.set(id, write.request.at);
     }
   }
 }
