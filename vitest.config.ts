@@ -1,5 +1,7 @@
 import { availableParallelism } from "node:os";
+import { basename } from "node:path";
 import { configDefaults, defineConfig } from "vitest/config";
+import { BUILD_DIR, compiledSource } from "./test/support/build.js";
 
 /** Suites that need more than Node and git. Each has a folder in `test/` and an npm script. */
 const SUITES = ["corpus", "zookeeper", "real-spark", "deploy", "cluster"];
@@ -11,8 +13,11 @@ export default defineConfig({
     // Many tests wait for real processes, so even a small machine gains from a few at once.
     maxWorkers: Math.max(3, availableParallelism() - 1),
     globalSetup: "test/support/build.ts",
+    // The source is compiled once, so a rerun would not see a change.
+    watch: false,
     projects: [
       {
+        plugins: [compiledSource],
         test: {
           name: "default",
           include: ["test/**/*.test.ts"],
@@ -20,6 +25,14 @@ export default defineConfig({
           // Files share a worker's modules, since a pass is several times cheaper once V8 has optimised it.
           // So a test must undo whatever it changes in the process, and cannot use `vi.mock`.
           isolate: false,
+          server: { deps: { external: [new RegExp(basename(BUILD_DIR))] } },
+          // Passes make much short-lived garbage and have no hot spot, so V8's helper threads cost more than they save.
+          execArgv: [
+            "--min-semi-space-size=64",
+            "--max-semi-space-size=64",
+            "--single-threaded-gc",
+            "--no-turbo-inlining",
+          ],
           testTimeout: 2 * MINUTE,
           hookTimeout: 2 * MINUTE,
         },

@@ -1,24 +1,37 @@
-import { mkdir, mkdtemp, readdir, rm } from "node:fs/promises";
-import { join, resolve } from "node:path";
+import { readdir, rm } from "node:fs/promises";
+import { dirname, join, relative, resolve } from "node:path";
 import { build } from "esbuild";
+import type { Plugin } from "vitest/config";
 import type { TestProject } from "vitest/node";
-import { bundle, bundleCommand } from "../../deploy/bundle.js";
+import { bundleCommand } from "../../deploy/bundle.js";
 
 declare module "vitest" {
   interface ProvidedContext {
-    /** Laid out like `dist/`, with the whole command as `bundle.mjs` besides. */
+    /** Laid out like `dist/`. */
     buildDir: string;
   }
 }
 
-/** Compiles the source for tests that start real processes, apart from `dist/` and from any other run. */
+/** Apart from `dist/`, and from any other run. */
+export const BUILD_DIR = resolve(".build", `test-${process.pid}`);
+
+/** Compiles the source once, for the tests and for the processes that they start. */
 export default async function setup(project: TestProject): Promise<() => Promise<void>> {
-  await mkdir(".build", { recursive: true });
-  const outdir = resolve(await mkdtemp(join(".build", "test-")));
   const sources = (await readdir("src", { recursive: true })).filter((path) => path.endsWith(".ts"));
-  await build({ entryPoints: sources.map((path) => join("src", path)), outbase: "src", outdir, target: "node20" });
-  await bundleCommand(join(outdir, "cli"));
-  await bundle("shuffle-operator", join(outdir, "bundle.mjs"));
-  project.provide("buildDir", outdir);
-  return () => rm(outdir, { recursive: true, force: true });
+  const entryPoints = sources.map((path) => join("src", path));
+  await build({ entryPoints, outbase: "src", outdir: BUILD_DIR, target: "node20", sourcemap: true });
+  await bundleCommand(join(BUILD_DIR, "cli"));
+  project.provide("buildDir", BUILD_DIR);
+  return () => rm(BUILD_DIR, { recursive: true, force: true });
 }
+
+/** Leads a test's imports from `src/` to the compiled files. Node runs those faster than Vitest's module runner. */
+export const compiledSource: Plugin = {
+  name: "compiled-source",
+  enforce: "pre",
+  resolveId(specifier, importer) {
+    if (!importer || !specifier.startsWith(".")) return undefined;
+    const path = relative("src", resolve(dirname(importer), specifier));
+    return path.startsWith("..") ? undefined : join(BUILD_DIR, path);
+  },
+};

@@ -113,7 +113,7 @@ export class Rig {
 
   /**
    * Passes for `duration`, or until `done`. Gives the last report. Like the daemon, it passes a second after a write and
-   * otherwise at the interval. While nothing happens it leaves some out, so a timer may be noticed a quarter late.
+   * otherwise at the interval. While neither the report nor any task changes, the pauses double.
    */
   async run(duration: number, done: (pass: Pass) => boolean = () => false): Promise<Report> {
     const { clock } = this.sim;
@@ -124,7 +124,7 @@ export class Rig {
       if (done(pass) || clock.now() >= end) return pass.plan.report;
       const [summary, wrote] = [summarize(pass.plan.report), pass.writes.length > 0];
       if (wrote || summary !== quiet.summary) quiet = { since: clock.now(), summary };
-      const latest = Math.min(end, clock.now() + (clock.now() - quiet.since) / 4);
+      const latest = Math.min(end, clock.now() + (clock.now() - quiet.since));
       const tasks = this.taskSummary();
       do this.advance(wrote ? SECOND : INTERVAL);
       while (clock.now() + INTERVAL <= latest && this.taskSummary() === tasks);
@@ -139,10 +139,7 @@ export class Rig {
   }
 
   private taskSummary(): string {
-    return this.sim
-      .tasks()
-      .map(({ id, healthy }) => `${id} ${healthy}`)
-      .join();
+    return [this.sim.record.stops.length, this.sim.tasks().map(({ id, healthy }) => `${id} ${healthy}`)].join();
   }
 
   /** Passes until there is nothing left to do, and ends on a pass that writes nothing. */
