@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { getErrorMessage, OperationError } from "../common/errors.js";
 import type { HttpClient } from "../http/client.js";
 import { parseResponse } from "../http/response.js";

@@ -1,7 +1,7 @@
 import { createHash } from "node:crypto";
 import { createTask, validateDetailed } from "node-cron";
 import type { Logger } from "pino";
-import { z } from "zod";
+import * as z from "zod";
 import type { Clock } from "../common/clock.js";
 import { getErrorMessage } from "../common/errors.js";
 import { formatDuration, MINUTE } from "../common/units.js";

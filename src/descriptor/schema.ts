@@ -1,6 +1,6 @@
 /** The fields of a Marathon app, in the syntax of every release from 1.4 to 1.11. */
 
-import { z } from "zod";
+import * as z from "zod";
 
 const optionalFields = <Shape extends z.ZodRawShape>(shape: Shape) => z.object(shape).partial();
 

@@ -1,5 +1,5 @@
 import { createPrivateKey, type KeyObject, sign } from "node:crypto";
-import { z } from "zod";
+import * as z from "zod";
 import { UsageError } from "../common/errors.js";
 import { MINUTE, SECOND } from "../common/units.js";
 import { decodeBodyText, tryParseJson } from "./body.js";

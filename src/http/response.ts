@@ -1,5 +1,6 @@
 import type { IncomingHttpHeaders } from "node:http";
-import { z } from "zod";
+import * as z from "zod";
+import { toDotPath } from "zod/v4/core";
 import { OperationError } from "../common/errors.js";
 import { printable } from "../common/text.js";
 import { checkUrlAdvice, type ServerName } from "./errors.js";
@@ -29,7 +30,7 @@ export function parseResponse<T>({ serverName, url, json }: JsonResponse, parse:
 /** Turns a schema's refusal of a response into a message for the user. Any other error is returned as it is. */
 export function explainSchemaError(error: unknown, serverName: ServerName, url: URL): unknown {
   if (!(error instanceof z.ZodError)) return error;
-  const [first] = error.issues.map(({ path, message }) => `${z.core.toDotPath(path) || "the body"}: ${message}`);
+  const [first] = error.issues.map(({ path, message }) => `${toDotPath(path) || "the body"}: ${message}`);
   return new OperationError(
     `${serverName} at ${url.origin} answered ${url.pathname} with JSON that is not ${serverName}'s ` +
       `(${printable(String(first).slice(0, 300))}); ${checkUrlAdvice(serverName)}`,

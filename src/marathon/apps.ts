@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { jsonEquals } from "../descriptor/json.js";
 import type { AppDefinition, Json } from "../descriptor/types.js";
 import type { App, PastDefinition, Task } from "../fleet/model/cluster.js";

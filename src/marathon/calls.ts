@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { OperationError } from "../common/errors.js";
 import { printable } from "../common/text.js";
 import { atLeast, type Version } from "../common/version.js";

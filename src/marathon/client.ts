@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { getErrorMessage, OperationError } from "../common/errors.js";
 import { atLeast, type Version } from "../common/version.js";
 import type { AppDefinition } from "../descriptor/types.js";

@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import type { Deployment } from "../fleet/model/cluster.js";
 import { parsePart } from "../http/response.js";
 import { Timestamp } from "./timestamp.js";

@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import type { TaskEvent } from "../fleet/model/cluster.js";
 import { Steps } from "./deployments.js";
 import { Timestamp } from "./timestamp.js";

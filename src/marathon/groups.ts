@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import type { App } from "../fleet/model/cluster.js";
 import type { HttpClient } from "../http/client.js";
 import { parseResponse } from "../http/response.js";

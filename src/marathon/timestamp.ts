@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 
 /** Such as `2020-01-23T14:53:53.734Z`. */
 export const TimestampText = z.iso.datetime({ offset: true });

@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import type { Agent, MesosState } from "../fleet/model/cluster.js";
 import { checkPart, mapOf } from "../http/response.js";
 import type { Schedule } from "./maintenance.js";

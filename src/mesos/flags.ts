@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 
 /** The flags of a master that decide what it offers and remembers. Each is absent if it could not be read. */
 export type Flags = {

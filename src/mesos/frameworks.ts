@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { SECOND } from "../common/units.js";
 import type { Framework, FrameworkTask } from "../fleet/model/cluster.js";
 

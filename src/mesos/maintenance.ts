@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import type { Agent } from "../fleet/model/cluster.js";
 
 /** The window of the agent with this hostname and `pid`, if it has one. */

@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { SECOND } from "../common/units.js";
 import type { Version } from "../common/version.js";
 import { ServerVersion } from "../http/response.js";

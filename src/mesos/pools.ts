@@ -1,6 +1,6 @@
 /** What each agent has for a new Marathon task, role by role, and how much of that is in use. */
 
-import { z } from "zod";
+import * as z from "zod";
 import type { Agent, Pool, Resources } from "../fleet/model/cluster.js";
 import { mapOf } from "../http/response.js";
 import {

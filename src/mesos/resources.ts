@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import type { PortRange, Resources } from "../fleet/model/cluster.js";
 
 /** Totals by name, as in `reserved_resources`. Ports read `[7337-7339, 31000-32000]`. */

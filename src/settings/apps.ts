@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { findClosestMatch } from "../common/text.js";
 import type { Policy } from "../fleet/model/policy.js";
 import { countOrShare, type SettingType, toggle } from "./setting-types.js";

@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import type { MinFree } from "../cleaner/min-free.js";
 import { Cron } from "../cleaner/schedule.js";
 import { Duration, Share, Size } from "../common/units.js";

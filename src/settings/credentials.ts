@@ -1,6 +1,6 @@
 import { createPrivateKey, X509Certificate } from "node:crypto";
 import { createSecureContext } from "node:tls";
-import { z } from "zod";
+import * as z from "zod";
 import { UsageError } from "../common/errors.js";
 import type { Auth } from "../http/auth.js";
 import type { HttpOptions } from "../http/client.js";

@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { UsageError } from "../common/errors.js";
 import type { ListenAddress } from "../common/serve.js";
 import { DAY, Duration, formatDuration, SECOND, Share } from "../common/units.js";

@@ -1,5 +1,5 @@
 import { randomUUID } from "node:crypto";
-import { z } from "zod";
+import * as z from "zod";
 import { OperationError } from "../common/errors.js";
 
 /** `schema` also reads every earlier version; raise `version` when an earlier operator would misread or drop something. */

@@ -1,5 +1,5 @@
 import { isIPv6 } from "node:net";
-import { z } from "zod";
+import * as z from "zod";
 import { type Clock, systemClock } from "../common/clock.js";
 import { OperationError } from "../common/errors.js";
 import { SECOND } from "../common/units.js";

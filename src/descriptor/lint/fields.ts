@@ -1,6 +1,6 @@
 /** Checks keys and types. Marathon silently drops a key that it does not know. */
 
-import { z } from "zod";
+import * as z from "zod";
 import { findClosestMatch } from "../../common/text.js";
 import { error, type Locate, quote, warning } from "../diagnostics.js";
 import { TEMPLATE_ADVICE } from "../document.js";

@@ -4,7 +4,7 @@
  */
 
 import { createHash } from "node:crypto";
-import { z } from "zod";
+import * as z from "zod";
 import type { Difference } from "../../descriptor/drift.js";
 import { formatJsonPath, stableStringify } from "../../descriptor/json.js";
 import type { Json } from "../../descriptor/types.js";

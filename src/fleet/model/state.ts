@@ -1,6 +1,6 @@
 /** What must outlive a pass. Decisions take the old state and return the new. */
 
-import { z } from "zod";
+import * as z from "zod";
 import type { AppDefinition } from "../../descriptor/types.js";
 import { Rewrites } from "../layouts/rewrites.js";
 

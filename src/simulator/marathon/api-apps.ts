@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { json, type Reply } from "../http/message.js";
 import { ApiError, noSuchApp, validationError } from "./api-error.js";
 import type { DeploymentPlan } from "./deployments.js";

@@ -1,6 +1,6 @@
 /** Top-level groups, as far as they decide their apps' role. */
 
-import { z } from "zod";
+import * as z from "zod";
 import { json, type Reply } from "../http/message.js";
 import { ApiError } from "./api-error.js";
 import type { Core } from "./core.js";

@@ -1,6 +1,6 @@
 /** The app fields that Marathon reads, with their defaults. Unknown ones are dropped without a word. */
 
-import { z } from "zod";
+import * as z from "zod";
 import { ApiError } from "./api-error.js";
 
 const LABEL = "[a-z0-9]([a-z0-9-]*[a-z0-9])?";

@@ -1,4 +1,4 @@
-import { z } from "zod";
+import * as z from "zod";
 import { type Answer, isAuthorised, json, parseJson, type Reply, type Request, text, urlOf } from "../http/message.js";
 import type { Agents } from "./agents.js";
 import type { MesosCluster } from "./cluster.js";
