@@ -2,6 +2,7 @@ import { availableParallelism } from "node:os";
 import { basename } from "node:path";
 import { configDefaults, defineConfig } from "vitest/config";
 import { BUILD_DIR, compiledSource } from "./test/support/build.js";
+import { SlowFilesFirst } from "./test/support/sequencer.js";
 
 /** Suites that need more than Node and git. Each has a folder in `test/` and an npm script. */
 const SUITES = ["corpus", "zookeeper", "real-spark", "deploy", "cluster"];
@@ -13,6 +14,7 @@ export default defineConfig({
     // Many tests wait for real processes, so even a small machine gains from a few at once.
     maxWorkers: Math.max(3, availableParallelism() - 1),
     globalSetup: "test/support/build.ts",
+    sequence: { sequencer: SlowFilesFirst },
     // The source is compiled once, so a rerun would not see a change.
     watch: false,
     projects: [
@@ -28,8 +30,8 @@ export default defineConfig({
           server: { deps: { external: [new RegExp(basename(BUILD_DIR))] } },
           // Passes make much short-lived garbage and have no hot spot, so V8's helper threads cost more than they save.
           execArgv: [
-            "--min-semi-space-size=64",
-            "--max-semi-space-size=64",
+            "--min-semi-space-size=32",
+            "--max-semi-space-size=32",
             "--single-threaded-gc",
             "--no-turbo-inlining",
           ],

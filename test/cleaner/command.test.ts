@@ -44,7 +44,7 @@ test("a dry run lists the files and exits with 3, and a sweep prints a summary",
   expect(dry).toMatchObject({ code: 3, stderr: "" });
   for (const path of all) expect(dry.stdout).toContain(`stale     ${path}\n`);
   expect(await runCli(args)).toMatchObject({ code: 0, stdout: expect.stringMatching(/^removed 3 files \(30B\)/) });
-  expect((await runCli([...args, "--dry-run"])).code).toBe(0);
+  expect((await runInProcess([...args, "--dry-run"])).code).toBe(0);
 });
 
 test("its settings come from flags, variables and the config file, in that order", async () => {

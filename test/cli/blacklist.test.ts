@@ -21,10 +21,10 @@ test("entries are added, listed and removed with no daemon and no cluster", asyn
     { hostname: host(2) },
   ]);
 
-  expect((await runCli(["blacklist", "remove", "agent-1", "--state", state])).stdout).toContain(
+  expect((await runInProcess(["blacklist", "remove", "agent-1", "--state", state])).stdout).toContain(
     `did you mean ${host(1)}?`,
   );
-  const { code, stdout } = await runCli(["blacklist", "--state", state, "remove", host(1)]);
+  const { code, stdout } = await runInProcess(["blacklist", "--state", state, "remove", host(1)]);
   expect([code, await listed(state)]).toMatchObject([0, [{ hostname: host(2) }]]);
   expect(stdout).toContain("Spark can still be offered it");
 });

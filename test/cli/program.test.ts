@@ -4,6 +4,7 @@ import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { describe, expect, inject, test } from "vitest";
 import { type Outcome, runCli, startCli } from "../support/cli.js";
+import { runInProcess } from "../support/in-process.js";
 
 test("--version is the package's", async () => {
   const { version } = JSON.parse(readFileSync("package.json", "utf8"));
@@ -21,7 +22,7 @@ test.each([
   [["--password=hunter2"], "error: unknown option '--password'\n"],
   [["\u001b[2Jwipe"], "error: unknown command '\\u001b[2Jwipe'\n"],
 ])("%j is one message and exit code 2", async (args, stderr) => {
-  expect(await runCli(args)).toEqual({ code: 2, stdout: "", stderr });
+  expect(await runInProcess(args)).toEqual({ code: 2, stdout: "", stderr });
 });
 
 test.each([
@@ -29,7 +30,7 @@ test.each([
   [["--nope", "--json"], {}],
   [["--nope"], { SHUFFLE_OPERATOR_JSON: "true" }],
 ])("with %j and %j the error is also JSON on standard output", async (args, env) => {
-  const { stdout } = await runCli(args, { env });
+  const { stdout } = await runInProcess(args, { env });
   expect(JSON.parse(stdout)).toMatchObject({ error: { exitCode: 2, message: expect.stringContaining("--nope") } });
 });
 

@@ -2,7 +2,7 @@ import { expect, test } from "vitest";
 import type { AppState } from "../../src/fleet/model/state.js";
 import { STATE_FORMAT } from "../../src/state/schema.js";
 import { openStore } from "../../src/state/store.js";
-import { runCli, startCli } from "../support/cli.js";
+import { startCli } from "../support/cli.js";
 import { liveCluster, logOf, QUICK_SERVICE, until } from "../support/command-cluster.js";
 import { scratchDir } from "../support/files.js";
 import { runInProcess } from "../support/in-process.js";
@@ -22,7 +22,7 @@ async function stateWith(apps: Record<string, AppState>): Promise<string[]> {
 test("beside a daemon, a restart waits for the resume, and then shows in the history and the status", async () => {
   const { sim, args, state } = await liveCluster({ agents: 2 });
   const daemon = startCli(["run", "--interval", "1s", ...args], { env: { SHUFFLE_OPERATOR_ROLLOUT_CANARY: "1s" } });
-  const rollout = (...words: string[]) => runCli(["rollout", ...words, "--state", state]);
+  const rollout = (...words: string[]) => runInProcess(["rollout", ...words, "--state", state]);
   const timesLogged = (start: string) => logOf(daemon).filter((line) => line.startsWith(start)).length;
   await until(() => timesLogged("converged") === 1);
 
@@ -35,7 +35,7 @@ test("beside a daemon, a restart waits for the resume, and then shows in the his
   await rollout("resume", QUICK_SERVICE.id);
   await until(() => timesLogged("converged") === 2);
   expect(sim.record.stops.map(({ hostname }) => hostname)).toEqual([host(2)]);
-  const [history, status] = await Promise.all([rollout("history", QUICK_SERVICE.id), runCli(["status", ...args])]);
+  const [history, status] = [await rollout("history", QUICK_SERVICE.id), await runInProcess(["status", ...args])];
   expect(history.stdout).toMatch(/^\S+Z {2}\w+ {2}restart {2}complete +restarted 1 host\n {2}agent-2/);
   expect(status.stdout).toContain("last rollout: restart at revision");
 });

@@ -6,6 +6,7 @@ import { liveCluster, logOf, QUICK_SERVICE, until } from "../support/command-clu
 import { scratchDir } from "../support/files.js";
 import { repository } from "../support/git.js";
 import { reply, serve } from "../support/http-server.js";
+import { runInProcess } from "../support/in-process.js";
 import { host } from "../support/rig.js";
 
 const passesOf = ({ record }: Awaited<ReturnType<typeof liveCluster>>["sim"]) =>
@@ -55,7 +56,7 @@ test("SIGTERM lets the write in flight finish, and its deployment is remembered"
   finishWrite?.();
   expect((await daemon.exited).code).toBe(0);
   expect(logOf(daemon).slice(-2)).toEqual(["create with 3 instances, one for each eligible agent", "stopped"]);
-  expect((await runCli(["status", ...args])).stdout).toContain("deploying:");
+  expect((await runInProcess(["status", ...args])).stdout).toContain("deploying:");
 });
 
 test.each([

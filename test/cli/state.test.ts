@@ -8,7 +8,6 @@ import { emptyState } from "../../src/fleet/model/state.js";
 import { STATE_FORMAT } from "../../src/state/schema.js";
 import { openStore } from "../../src/state/store.js";
 import { inLayout, release, SERVICE } from "../support/apps.js";
-import { runCli } from "../support/cli.js";
 import { scratchDir } from "../support/files.js";
 import { runInProcess } from "../support/in-process.js";
 import { convergedRig, LAYOUTS } from "../support/rig.js";
@@ -25,14 +24,16 @@ async function stateOnDisk() {
 test("a backup is private, and restores the same state somewhere else", async () => {
   const store = await stateOnDisk();
   const [backup, restored] = [join(scratchDir(), "backups/monday"), scratchDir()];
-  expect((await runCli(["state", "backup", backup, "--state", store.location])).code).toBe(0);
+  expect((await runInProcess(["state", "backup", backup, "--state", store.location])).code).toBe(0);
   expect(statSync(join(backup, "state.json")).mode & 0o777).toBe(0o600);
 
   const before = await store.read();
   await store.update(() => emptyState);
-  const { stdout } = await runCli(["state", "restore", backup, "--state", store.location, "--json"]);
+  const { stdout } = await runInProcess(["state", "restore", backup, "--state", store.location, "--json"]);
   expect([JSON.parse(stdout).apps, await store.read()]).toEqual([[SERVICE.id], before]);
-  expect((await runCli(["state", "restore", backup, "--state", restored])).stdout).toContain("the state of 1 app");
+  expect((await runInProcess(["state", "restore", backup, "--state", restored])).stdout).toContain(
+    "the state of 1 app",
+  );
 });
 
 test("a state is replaced only with --force, and never by nothing", async () => {

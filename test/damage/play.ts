@@ -111,7 +111,9 @@ function repositoryFor({ source }: Site) {
   const commit = (files: Files) => {
     checkOut(dir, files);
     if (source === "git")
-      shell("git add -A && git -c user.name=t -c user.email=t@example.test commit --allow-empty -m Change");
+      shell(
+        "git add -A && git -c user.name=t -c user.email=t@example.test -c maintenance.auto=false commit --allow-empty -m Change",
+      );
   };
   return { dir, env, commit };
 }

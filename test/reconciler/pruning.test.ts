@@ -6,7 +6,7 @@ import { describe, expect, test } from "vitest";
 import { MINUTE, SECOND } from "../../src/common/units.js";
 import { directorySource } from "../../src/descriptor/source.js";
 import { gitSource } from "../../src/git/source.js";
-import { readSource } from "../../src/reconciler/read-source.js";
+import { readSource, type SourceReading } from "../../src/reconciler/read-source.js";
 import { CLEANER, inLayout, SERVICE } from "../support/apps.js";
 import { steppedCluster } from "../support/command-cluster.js";
 import { replaceFiles, scratchDir, writeFiles } from "../support/files.js";
@@ -26,6 +26,9 @@ const FILES = {
 };
 const IDS = ["/api", "/db", "/prod/cache", "/prod/jobs/etl", "/prod/queue", "/web"];
 
+/** Every repository starts with the same files, and one fetch takes nine git commands. */
+let firstFetch: SourceReading | undefined;
+
 /** A repository whose `ops` has been applied, read either from git or from its checkout. */
 async function applied(kind: "git" | "directory") {
   const repo = repository(FILES);
@@ -35,8 +38,9 @@ async function applied(kind: "git" | "directory") {
     kind === "git"
       ? gitSource({ url: repo.dir, ref, path: "ops", verifySignature: false, timeout: MINUTE }, options)
       : directorySource(join(repo.dir, "ops"), options);
-  async function sync(ref?: string) {
-    const reading = await readSource({ ...open(ref), id: "ops" }, r.sim.clock);
+  const read = (ref?: string) => readSource({ ...open(ref), id: "ops" }, r.sim.clock);
+  const sync = async (ref?: string) => apply(await read(ref));
+  async function apply(reading: SourceReading) {
     expect(reading.error).toBeUndefined();
     for (let left = 2; left > 0; left--) {
       await r.pass({ reading });
@@ -44,7 +48,10 @@ async function applied(kind: "git" | "directory") {
     }
     return (await r.pass({ reading })).plan;
   }
-  await sync();
+  if (kind === "git") {
+    firstFetch ??= await read();
+    await apply(firstFetch);
+  } else await sync();
   const missing = () => IDS.filter((id) => !r.sim.marathon.appIds().includes(id));
   expect(missing()).toEqual([]);
   return { ...repo, r, sync, missing };

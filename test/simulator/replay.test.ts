@@ -11,8 +11,21 @@ const SEEDS_TO_SEARCH = 400;
  */
 const BY_CHANCE = /^(04|27|30|32|33|35|37|38|39|44|45|46|64|65|70|88)-/;
 
-/** Seeds that have matched, where few do. They only shorten the search, which goes on if the simulator has changed. */
-const LIKELY_SEEDS = [48, 61, 208];
+/** By recording: a seed that has matched. It only shortens the search, which goes on if the simulator has changed. */
+const LIKELY_SEED: Record<string, number> = {
+  27: 2,
+  30: 4,
+  32: 48,
+  33: 48,
+  35: 3,
+  37: 3,
+  38: 208,
+  44: 3,
+  45: 2,
+  46: 4,
+  65: 3,
+  70: 61,
+};
 
 /** Their subject is the event stream. */
 const NOT_REPLAYED = /^73-/;
@@ -27,7 +40,10 @@ function stepsOf(name: string): Step[] {
 }
 
 function findSeed(name: string, steps: readonly Step[]): Replay {
-  const seeds = new Set([...SEEDS, ...LIKELY_SEEDS, ...Array.from({ length: SEEDS_TO_SEARCH }, (_, at) => at + 1)]);
+  const seeds = new Set([
+    LIKELY_SEED[name.slice(0, 2)] ?? 1,
+    ...Array.from({ length: SEEDS_TO_SEARCH }, (_, at) => at + 1),
+  ]);
   let divergence: unknown;
   for (const seed of seeds) {
     try {

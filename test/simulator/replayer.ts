@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from "node:util";
 import { z } from "zod";
+import { memoize } from "../../src/common/memoize.js";
 import type { Simulator } from "../../src/simulator/index.js";
 import { definitionsIn } from "./definitions.js";
 import { clusterOf, EVENTS, type Exchange, type Step } from "./recording.js";
@@ -53,7 +54,14 @@ const Deployments = z.array(
   }),
 );
 
-const answerOf = (body: unknown): Answer => Answer.safeParse(body).data ?? {};
+/** A recorded body is read again at every tick, and for every seed. */
+function oncePerBody<T>(read: (body: unknown) => T): (body: unknown) => T {
+  const memoized = memoize<object, T>(read);
+  return (body) => (typeof body === "object" && body !== null ? memoized(body) : read(body));
+}
+
+const answerOf = oncePerBody((body): Answer => Answer.safeParse(body).data ?? {});
+const definitionsOf = oncePerBody(definitionsIn);
 const appsOf = ({ app, apps = [] }: Answer) => (app ? [app] : apps);
 const uuidOf = (task: Task) => UUID.exec(task.id)?.[0] ?? "";
 const byStart = (a: Task, b: Task) => String(a.startedAt).localeCompare(String(b.startedAt));
@@ -205,7 +213,7 @@ export class Replay {
       this.hostsAreAlike ? [] : offers.map(({ offer, reason }) => `${offer.hostname} ${reason.toSorted()}`).sort();
     return {
       status,
-      definitions: definitionsIn(body),
+      definitions: definitionsOf(body),
       apps: apps.sort((a, b) => a.id.localeCompare(b.id)),
       queue: answer.queue
         ?.map(({ app, count, lastUnusedOffers }) => [app.id, count, ...reasons(lastUnusedOffers)])
@@ -229,7 +237,7 @@ export class Replay {
   /** The order of the first launch is chance, and it decides who is youngest. */
   private matchHostsByAge(recorded: Answer, simulated: Answer): void {
     const [ours, theirs] = [recorded, simulated].map((answer) => {
-      const used = (appsOf(answer)[0]?.tasks ?? []).sort(byStart).map((task) => task.host);
+      const used = (appsOf(answer)[0]?.tasks ?? []).toSorted(byStart).map((task) => task.host);
       return [...new Set([...used, "agent1", "agent2", "agent3", "agent4"])];
     });
     ours?.forEach((host, rank) => void this.hosts.set(host, theirs?.[rank] ?? host));

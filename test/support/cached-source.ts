@@ -4,19 +4,19 @@ import { type DescriptorSource, directorySource } from "../../src/descriptor/sou
 import type { Revision } from "../../src/descriptor/types.js";
 
 /**
- * The real source for `dir`, which is not asked again while neither the files nor its answer change. One reading makes
- * some thirty asynchronous calls to the file system, and they cost more than all the rest of a pass.
+ * The real source for `dir`, which is not asked again until the files change, once it has found them at rest.
+ * One reading makes some thirty asynchronous calls to the file system, and they cost more than the rest of a pass.
  */
 export function cachedDirectorySource(dir: string): DescriptorSource {
   const source = directorySource(dir, { notFleets: new Set() });
-  let last: { readonly contents: string; readonly revision: Revision; readonly settled: boolean } | undefined;
+  let last: { readonly contents: string; readonly revision: Revision } | undefined;
   return {
     name: source.name,
     async read(signal) {
       const contents = contentsOf(dir);
-      if (last?.settled && last.contents === contents) return last.revision;
+      if (last?.contents === contents && last.revision.inventory.state === "directory") return last.revision;
       const revision = await source.read(signal);
-      last = { contents, revision, settled: revision === last?.revision };
+      last = { contents, revision };
       return revision;
     },
   };

@@ -6,9 +6,12 @@ export type Outcome = { code: number | null; stdout: string; stderr: string };
 export type Running = { child: ChildProcess; stdout(): string; stderr(): string; exited: Promise<Outcome> };
 export type CliOptions = { cwd?: string; env?: Record<string, string> };
 
+/** These processes end before optimised code has paid for its compilation. */
+const SHORT_LIVED = ["--no-opt", "--liftoff-only"];
+
 /** Starts the real command, built as it is for `dist/`. It is killed when the test ends. */
 export function startCli(args: readonly string[], options: CliOptions = {}): Running {
-  const child = spawn(process.execPath, [join(inject("buildDir"), "cli/main.js"), ...args], {
+  const child = spawn(process.execPath, [...SHORT_LIVED, join(inject("buildDir"), "cli/main.js"), ...args], {
     cwd: options.cwd,
     env: { PATH: process.env.PATH, ...options.env },
     stdio: ["ignore", "pipe", "pipe"],

@@ -12,7 +12,7 @@ import { runInProcess } from "./in-process.js";
 /** The shipped service, with a check that reports at once. */
 export const QUICK_SERVICE: AppDefinition = {
   ...SERVICE,
-  healthChecks: [{ protocol: "MESOS_TCP", portIndex: 0, delaySeconds: 0, intervalSeconds: 2, timeoutSeconds: 1 }],
+  healthChecks: [{ protocol: "MESOS_TCP", portIndex: 0, delaySeconds: 0, intervalSeconds: 1, timeoutSeconds: 1 }],
 };
 
 /** Keeps pace with the real clock, which a command in a process of its own has. */
