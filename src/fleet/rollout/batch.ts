@@ -8,7 +8,8 @@ export function nextBatch(input: RolloutInput): HostStatus[] {
   const healthy = replaceable
     .filter(({ updated, outdated }) => outdated?.condition === "up" && !updated)
     .sort((a, b) => replacementOrder(a) - replacementOrder(b));
-  if (!input.proven) return chooseCanary({ broken, healthy }, input);
+  // A host that is set aside can start nothing, so it is given only a definition that is known to work.
+  if (!input.proven) return chooseCanary({ broken: broken.filter((host) => !host.setAside), healthy }, input);
 
   const withHealthySuccessor = replaceable.filter(({ updated }) => updated?.condition === "up");
   const room = Math.max(0, input.limits.maxUnavailable - countUnavailable(input));
@@ -16,10 +17,10 @@ export function nextBatch(input: RolloutInput): HostStatus[] {
 }
 
 /** Whether its outdated task has nothing to lose. */
-function isBroken({ hostname, outdated }: HostStatus, { rollout, proven, limits, now }: RolloutInput): boolean {
+function isBroken({ hostname, outdated }: HostStatus, { rollout, limits, now }: RolloutInput): boolean {
   if (outdated?.condition !== "starting") return outdated?.condition === "failing";
   // A task of a trusted definition gets time to finish starting, but not for ever, since each may hang in turn.
-  return !outdated.trusted || isOnTrial(rollout, hostname) || (proven && !isOnProbation(rollout, limits, now));
+  return !outdated.trusted || isOnTrial(rollout, hostname) || !isOnProbation(rollout, limits, now);
 }
 
 /** A host on an untried definition goes first, and a flaky one last, since its failure would mislead. */

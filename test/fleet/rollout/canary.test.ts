@@ -28,6 +28,17 @@ describe("the choice of canary", () =>
     ["it is not a host that is down or starting", [["0s", { a: OLD_FAILING, b: OLD_STARTING, c: OLD }, "replace c"]]],
     ["it is the host that tried the previous commit", [["0s", { a: OLD, b: BAD }, "replace b"]]],
     ["a fleet that is down everywhere gets the release everywhere", [["0s", all("a b", OLD_FAILING), "replace a b"]]],
+    [
+      "so does a fleet whose tasks never finish starting, in the end",
+      [
+        ["0s", all("a b", OLD_STARTING), "wait"],
+        ["12m", {}, "replace a b"],
+      ],
+    ],
+    [
+      "a host that is down and set aside gets no untried release",
+      [["0s", { a: { ...BAD_FAILING, setAside: true } }, "wait"]],
+    ],
     ["nothing starts while every host must wait", [["0s", { a: BUSY, b: SET_ASIDE }, "wait"]]],
     [
       "a write that had no effect is sent again to the same host",
