@@ -4,7 +4,7 @@ import { pluralize } from "../common/text.js";
 import type { AppDefinition } from "../descriptor/types.js";
 import type { LiveTask } from "./coverage/health.js";
 import { comparerFor } from "./layouts/compare.js";
-import { driftedAppOf, type Fleet, type Layout } from "./layouts/layout.js";
+import type { Fleet, Layout } from "./layouts/layout.js";
 import { lockOn } from "./layouts/pending-writes.js";
 import { type Decision, mayRestart, notice, type PlanContext } from "./model/context.js";
 import { isUp, liveTasksOn } from "./placement/hosts.js";
@@ -16,7 +16,7 @@ type Admission = { readonly hold?: Decision; readonly decision?: Decision };
 
 export function admitRollout(fleet: Fleet, layout: Layout, context: PlanContext): Admission {
   const { apps, hosts, state } = fleet;
-  const isDrifted = driftedAppOf(fleet) !== undefined;
+  const isDrifted = fleet.drifted !== undefined;
   const outdated = liveTasksOn(hosts).filter((live) => live.outdated);
   const definition = outdated.find((live) => live.condition === "up" && live.definition)?.definition;
   const healthyOldDescriptor = definition && layout.descriptorOf(fleet.id, definition);

@@ -5,7 +5,7 @@ import type { Change } from "../descriptor/types.js";
 import { admitRollout } from "./admit-rollout.js";
 import { changesOf } from "./layouts/compare.js";
 import { withFailedWrites } from "./layouts/failed-writes.js";
-import { driftedAppOf, type Fleet } from "./layouts/layout.js";
+import type { Fleet } from "./layouts/layout.js";
 import { planMigration } from "./layouts/migration.js";
 import { type ObservedFleet, observeFleet } from "./layouts/observe-fleet.js";
 import { combine, type Decision, type DesiredApp, type PlanContext, withState } from "./model/context.js";
@@ -68,13 +68,12 @@ export function planFleet(desired: DesiredApp, plannedTasks: PlannedTasks, conte
 function admitRolloutOrRestart({ fleet, layout, formerLayout }: ObservedFleet, context: PlanContext) {
   const { hold, decision } = admitRollout(fleet, layout, context);
   const admitted = withState(fleet, decision);
-  const changing = Boolean(driftedAppOf(fleet) ?? formerLayout ?? admitted.state.rollout);
+  const changing = Boolean(fleet.drifted ?? formerLayout ?? admitted.state.rollout);
   return { hold, admission: combine(decision, planRestart(admitted, { changing }, context)) };
 }
 
-function definitionChanges(fleet: Fleet, context: PlanContext): Change[] {
-  const drifted = driftedAppOf(fleet);
-  return drifted ? changesOf(fleet.comparer.differences(drifted.definition), context) : [];
+function definitionChanges({ drifted, comparer }: Fleet, context: PlanContext): Change[] {
+  return drifted ? changesOf(comparer.differences(drifted.definition), context) : [];
 }
 
 /** A `sync` leaves scaling up to `reconcile`, but its dry run must still show that the count is about to rise. */

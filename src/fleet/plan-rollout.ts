@@ -1,7 +1,7 @@
 /** Runs the rollout engine on a fleet's hosts, and passes its choice on to the layout. */
 
 import { hostStatuses } from "./layouts/host-status.js";
-import { driftedAppOf, type Fleet, type Layout, type RolloutOrder } from "./layouts/layout.js";
+import type { Fleet, Layout, RolloutOrder } from "./layouts/layout.js";
 import { combine, type Decision, type PlanContext } from "./model/context.js";
 import type { Reason } from "./model/report.js";
 import type { Rollout } from "./model/state.js";
@@ -74,7 +74,7 @@ function scopeRule(fleet: Fleet): (host: { readonly hostname: string }) => boole
 function isMarathonBehind(fleet: Fleet, hosts: readonly HostStatus[]): boolean {
   const vacant = new Set(hostnamesOf(fleet.hosts.filter(isVacant)));
   return (
-    driftedAppOf(fleet) !== undefined ||
+    fleet.drifted !== undefined ||
     hosts.some((host) => host.awaitsLaunch && vacant.has(host.hostname)) ||
     fleet.hosts.filter(scopeRule(fleet)).some((host) => !isExcluded(host) && host.live.some((live) => live.outdated))
   );

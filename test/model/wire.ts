@@ -19,6 +19,7 @@ export type ListedApp = {
   id: string;
   env?: Record<string, string>;
   instances: number;
+  version: string;
   deployments: { id: string }[];
   tasks: ListedTask[];
 };

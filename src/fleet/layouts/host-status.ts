@@ -9,7 +9,7 @@ import { definitionAt } from "../model/cluster.js";
 import type { PlanContext } from "../model/context.js";
 import type { Reason } from "../model/report.js";
 import { entryOf, type Rollout } from "../model/state.js";
-import { evaluateHosts, type Host, isExcluded } from "../placement/hosts.js";
+import { evaluateHosts, type Host, isExcluded, takesNoTask } from "../placement/hosts.js";
 import { idleRule } from "../rollout/idle.js";
 import { type HostStatus, isOnTrial } from "../rollout/model.js";
 import { activeRestart, oldTaskRule } from "../rollout/restart.js";
@@ -32,12 +32,11 @@ export function hostStatuses(fleet: Fleet, layout: Layout, rollout: Rollout, con
     const [updated, running] = [live.find((each) => !each.outdated), live.find((each) => each.outdated)];
     const outdated = running ?? (app && outdatedLaunch(fleet, { host, app, served: updated !== undefined }));
     const unreachable = live.length === 0 ? unreachableTasksOn(host) : [];
-    const lost = unreachable.some((task) => !isOfFormerAgent(task, host));
+    const isLost = unreachable.some((task) => !isOfFormerAgent(task, host));
     // The task of a former agent is about to be removed from Marathon, and the host can be replaced after that.
-    const isChanging =
-      (running && mayServe(running, fleet, rollout, now)) ||
-      (unreachable.length > 0 && !lost) ||
-      writeBlocker(appId, context);
+    const awaitsWipe = unreachable.length > 0 && !isLost;
+    const awaitsHealthResult = running !== undefined && mayServe(running, fleet, rollout, now);
+    const awaitsWrite = writeBlocker(appId, context) !== undefined || now < (rollout.notBefore ?? 0);
     return {
       hostname,
       updated: updated && { condition: updated.condition, age: now - (updated.task.startedAt ?? now) },
@@ -46,11 +45,10 @@ export function hostStatuses(fleet: Fleet, layout: Layout, rollout: Rollout, con
         trusted: trusted.some(({ matches }) => matches(outdated.definition)),
       },
       failure: failures.get(hostname),
-      hold: lost ? cannotReplace("it is unreachable") : running && holdOn(host, running, updated),
-      // A task that was just stopped may still hold its port.
-      setAside: lost || (ineligibleReason !== undefined && ineligibleReason.code !== "in-use"),
+      hold: isLost ? cannotReplace("it is unreachable") : running && holdOn(host, running, updated),
+      setAside: isLost || takesNoTask(host),
       flaky: entryOf(state.hosts, hostname)?.failures.some(({ counted }) => counted),
-      notYetReplaceable: Boolean(isChanging) || now < (rollout.notBefore ?? 0),
+      notYetReplaceable: awaitsWipe || awaitsHealthResult || awaitsWrite,
       awaitsLaunch:
         live.length === 0 && !failures.has(hostname) && (!app?.queue.count || ineligibleReason !== undefined),
     };

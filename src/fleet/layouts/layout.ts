@@ -15,12 +15,9 @@ export type Fleet = DesiredApp & {
   readonly hosts: readonly Host[];
   /** Compares a definition with the target. */
   readonly comparer: Comparer;
+  /** One of its apps whose stored definition is not the target. */
+  readonly drifted?: App;
 };
-
-/** An app whose stored definition is not the fleet's target. */
-export function driftedAppOf({ apps, comparer }: Fleet): App | undefined {
-  return apps.find(({ definition }) => !comparer.matches(definition));
-}
 
 /** What the rollout engine wants of a layout in this pass. */
 export type RolloutOrder = {

@@ -5,7 +5,7 @@ import { getAppSpec, LAYOUT_LABEL } from "../../descriptor/app-spec.js";
 import { asStringMap } from "../../descriptor/json.js";
 import type { App } from "../model/cluster.js";
 import { combine, type Decision, mayRestart, notice, type PlanContext } from "../model/context.js";
-import { evaluateHosts, type Host, isUp } from "../placement/hosts.js";
+import { evaluateHosts, type Host, isUp, takesNoTask } from "../placement/hosts.js";
 import { checkRoleUsable } from "../placement/roles.js";
 import { comparerFor } from "./compare.js";
 import type { Fleet, Layout } from "./layout.js";
@@ -64,9 +64,7 @@ export function planMigration(fleet: Fleet, formerLayout: FormerLayout, context:
     );
   }
   // A host that was just released shows its port as in use for a moment.
-  const isAnyHostDown = fleet.hosts.some(
-    (host) => !isUp(host) && (!host.ineligibleReason || host.ineligibleReason.code === "in-use"),
-  );
+  const isAnyHostDown = fleet.hosts.some((host) => !isUp(host) && !takesNoTask(host));
   const busy = [...fleet.apps, ...formerLayout.apps].some(
     (app) => app.deployments.length > 0 || context.state.intents[app.id],
   );

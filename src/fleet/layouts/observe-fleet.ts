@@ -41,10 +41,11 @@ export function observeFleet(desired: DesiredApp, plannedTasks: PlannedTasks, co
     appId === id || comparer.matches(context.marathon.apps.get(appId)?.definition);
   const isCurrent = (definition: AppDefinition, task: Task) =>
     formerIds.has(definition.id) || (comparer.matches(definition) && isAppCurrent(definition.id) && !isOld(task.id));
-  const incoming = activeRollout(desired) && spec;
+  const incoming = { spec, begun: activeRollout(desired) !== undefined };
   const query = { ...layout.query(desired, apps), apps: [...apps, ...formerApps], incoming, plannedTasks, isCurrent };
   const evaluated = evaluateHosts(query, context);
   const { hosts, declined } = withDeclinedOffers(evaluated, { ...desired, appOn, comparer }, context.now);
   const { own, formerLayout } = splitByLayout(hosts, former, formerApps);
-  return { fleet: { ...desired, apps, hosts: own, comparer }, layout, hosts, formerLayout, declined, appOn };
+  const drifted = apps.find(({ definition }) => !comparer.matches(definition));
+  return { fleet: { ...desired, apps, hosts: own, comparer, drifted }, layout, hosts, formerLayout, declined, appOn };
 }

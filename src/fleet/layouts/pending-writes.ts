@@ -1,7 +1,6 @@
 /** The record of our own writes: which may still land, and which deployments they started. */
 
 import { MINUTE, SECOND } from "../../common/units.js";
-import { atLeast } from "../../common/version.js";
 import { getAppSpec } from "../../descriptor/app-spec.js";
 import { asObjects } from "../../descriptor/json.js";
 import { isLive } from "../coverage/health.js";
@@ -9,7 +8,6 @@ import type { Action, WriteOutcome } from "../model/action.js";
 import type { App, Deployment, MarathonState, Task } from "../model/cluster.js";
 import { type Decision, notice, type PlanContext, writeTo } from "../model/context.js";
 import { entryOf, type Intent, type OwnDeployment, omitKey, type State } from "../model/state.js";
-import type { Host } from "../placement/hosts.js";
 import { type CompareContext, differencesFrom } from "./compare.js";
 
 /** A write that has shown no effect for this long is taken not to have happened. */
@@ -101,8 +99,10 @@ export function settleWrites(state: State, marathon: MarathonState, now: number)
     if (app?.inFlux || (!tookEffect(intent, app) && now - intent.at < SETTLE_TIME)) {
       intents[appId] = intent;
     } else if (app) {
-      const started = deploymentOf(intent, app, { marathon, state });
-      if (started) deployments[started.id] = { kind: intent.kind, at: intent.at, taskIds: intent.taskIds };
+      // A task can outlive the deployment that retired it, so a retirement is kept even if that has ended.
+      const retirement = intent.kind === "retire" && tookEffect(intent, app) && `${appId}@${intent.at}`;
+      const id = deploymentOf(intent, app, { marathon, state })?.id ?? retirement;
+      if (id) deployments[id] = { kind: intent.kind, at: intent.at, taskIds: intent.taskIds };
     }
   }
   return { ...state, intents, deployments };
@@ -176,13 +176,6 @@ export const DEPLOYING = notice("deploying", "waiting for tasks to start or stop
 
 export function isOverdue(lock: Lock, now: number): boolean {
   return lock.own !== undefined && now - lock.own.at >= SCALE_DEADLINE;
-}
-
-/** Whether a cancel, which empties the queue before 1.8, would keep a host waiting that has not been offered yet. */
-export function awaitsOffer(app: App, hosts: readonly Pick<Host, "hostname">[], context: PlanContext): boolean {
-  const { marathon, policy, now } = context;
-  if (atLeast(marathon.version, 1, 8) || now - app.version >= policy.rollout.deadline) return false;
-  return app.queue.count > 0 && hosts.some(({ hostname }) => !app.queue.declined.has(hostname));
 }
 
 export function cancelDeployment(app: App, lock: Lock, why: string): Decision {

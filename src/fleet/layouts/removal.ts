@@ -5,6 +5,8 @@ import type { App, Task } from "../model/cluster.js";
 import { combine, type Decision, notice, type PlanContext, writeTo } from "../model/context.js";
 import { cancelDeployment, lockOn, writeBlocker } from "./pending-writes.js";
 
+export const BACK_WITHOUT_TASK = "the agent is back without it";
+
 export function wipeTasks(appId: string, tasks: readonly Task[], cause: string): Decision | undefined {
   if (tasks.length === 0) return undefined;
   const why = `remove the task of ${formatHostsOf(tasks)} from Marathon: ${cause}`;

@@ -39,8 +39,8 @@ export type HostQuery = {
   readonly plannedTasks: PlannedTasks;
   /** Hosts to include even if neither an agent nor a task names them. */
   readonly hostnames?: readonly string[];
-  /** A definition that is about to be rolled out. Hosts that it excludes are excluded already. */
-  readonly incoming?: AppSpec;
+  /** The definition to come. Once its rollout has `begun`, the hosts that it excludes are excluded already. */
+  readonly incoming?: { readonly spec: AppSpec; readonly begun: boolean };
   /** Also checks whether each host that has a task could run one with this spec in its place. */
   readonly replacing?: boolean;
   /** Whether a task of this definition is up to date. By default, only the stored one is. */
@@ -86,14 +86,15 @@ export function evaluateHosts(query: HostQuery, context: PlanContext): Host[] {
 function eligibilityRule(query: HostQuery, context: PlanContext) {
   const { spec, incoming, replacing } = query;
   const checkExclusion = exclusionRule(spec, context);
-  const checkIncoming = incoming && exclusionRule(incoming, context);
+  const checkIncoming = exclusionRule(incoming?.spec ?? spec, context);
   const checkAvailability = availabilityRule(spec, context);
   const checkCapacity = capacityRule(query, context);
   return (agent: Agent, host: Host): Reason | undefined => {
     const hasTask = host.live.length > 0;
+    const present = checkExclusion(agent);
+    const next = present || incoming?.begun ? checkIncoming(agent) : undefined;
     // A host that the incoming definition wants back keeps its task, although the present one could not start there.
-    const exclusion =
-      checkIncoming && hasTask ? checkIncoming(agent) : (checkIncoming?.(agent) ?? checkExclusion(agent));
+    const exclusion = hasTask ? next : (next ?? present);
     // A task that is running proves that its agent has the resources for it.
     return exclusion ?? checkAvailability(agent) ?? (hasTask && !replacing ? undefined : checkCapacity(agent, host));
   };
@@ -205,6 +206,11 @@ export function isUp(host: Host): boolean {
 /** Whether the host is eligible, and has no task that could be serving. */
 export function isVacant(host: Host): boolean {
   return !host.ineligibleReason && host.live.length === 0 && host.inactiveTasks.every((task) => task.state === "dead");
+}
+
+/** Whether no new task could start here. Resources that are in use do not count, since a stopping task may hold them. */
+export function takesNoTask({ ineligibleReason }: Host): boolean {
+  return ineligibleReason !== undefined && ineligibleReason.code !== "in-use";
 }
 
 /** Whether the fleet must not run here. Every other reason for being ineligible lets a running task stay. */

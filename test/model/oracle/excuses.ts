@@ -11,7 +11,7 @@ import type { Executor } from "../jobs.js";
 import { eligibleFor } from "../outcome.js";
 import type { PlainCommit } from "../plain-app.js";
 import { type Fleet, headOf, type Release } from "../repository.js";
-import { instanceOf, overlaps } from "../tasks.js";
+import { instanceOf, marksOf, overlaps, sameMarks } from "../tasks.js";
 import { appsIn, type ListedApp, type ListedTask, type Sent } from "../wire.js";
 import { type Agent, isOf } from "../world.js";
 import { bodyOf, type Evidence, type OrderedStop, type Replacement, scales, targetOf } from "./evidence.js";
@@ -20,6 +20,7 @@ import { bodyOf, type Evidence, type OrderedStop, type Replacement, scales, targ
 const WRITE_SETTLES = 45 * SECOND;
 /** With no health check, a task shows that it works only by running for this long. */
 const UNCHECKED_START = 10 * SECOND;
+const SCALE_CHECK = 5 * MINUTE;
 
 const isUnreachable = (task: ListedTask | undefined) => task?.state === "TASK_UNREACHABLE";
 
@@ -30,7 +31,7 @@ export function editRacedTheWrite({ world }: Evidence, { observation, landedBy }
   return world.edits.some((edit) => edit.appId === appId && edit.at >= observation.at && edit.at <= landedBy);
 }
 
-/** A count that the operator sent with no answer, or died about to send, cannot be told from one that a person then set. */
+/** A write that got no answer, or that the operator died over, cannot be told from a scaling or restart that looks alike. */
 export function countLooksLikeOurs({ wire, world, passes }: Evidence, app: ListedApp | undefined): boolean {
   const countOf = (sent: Sent) => {
     const { ids = [], instances } = bodyOf(sent.request);
@@ -43,13 +44,17 @@ export function countLooksLikeOurs({ wire, world, passes }: Evidence, app: Liste
   );
   const edit = world.edits.findLast(({ appId }) => appId === app?.id);
   const diedJustBefore = ({ at, ended }: Evidence["passes"][number]) =>
-    edit?.what.startsWith("scale") && !ended && at <= edit.at && edit.at - at <= 2 * WRITE_SETTLES;
+    edit && /^scale|^restart/.test(edit.what) && !ended && at <= edit.at && edit.at - at <= 2 * WRITE_SETTLES;
   return unanswered || passes.some(diedJustBefore);
 }
 
-/** Mesos does not say who deactivated an agent, so doing it again to one in quarantine leaves no trace. */
-export function deactivatedInQuarantine({ wire }: Evidence, agentId: string): boolean {
-  return [...wire.sent.keys()].some((write) => bodyOf(write).deactivate_agent?.agent_id.value === agentId);
+/** Mesos does not say who deactivated an agent, if the operator had put it in quarantine, or died about to. */
+export function deactivatedInQuarantine({ wire, world, passes }: Evidence, agentId: string): boolean {
+  const deactivatedAt = world.setAside.get(agentId) ?? 0;
+  const death = passes.findLast(({ at, ended }) => !ended && at <= deactivatedAt);
+  const hadNoticed = passes.some(({ at, ended }) => death && ended && at >= death.at + MINUTE && at <= deactivatedAt);
+  const wasSent = [...wire.sent.keys()].some((write) => bodyOf(write).deactivate_agent?.agent_id.value === agentId);
+  return wasSent || (death !== undefined && !hadNoticed);
 }
 
 /** How many instances people have added to an app. They stay, because lowering the count could kill a healthy task. */
@@ -100,8 +105,22 @@ function resumedByNewLeader({ world }: Evidence, { request }: Sent, at: number):
 
 /** Marathon 1.7 keeps no mark on a task that it could not kill, so that task is counted again in place of a spare. */
 export function retiredTaskCountsAgain({ world }: Evidence, app: ListedApp | undefined): boolean {
-  if (world.history.profile !== "1.7" || !app) return false;
-  return app.tasks.some(isUnreachable) && app.instances >= app.tasks.length;
+  const wasCutOff = app?.tasks.some(({ host }) => world.wasClosed(host, 0, world.now));
+  return (
+    world.history.profile === "1.7" && app !== undefined && wasCutOff === true && app.instances >= app.tasks.length
+  );
+}
+
+/** On Marathon 1.7, a launch that the operator has given up, as too old or as outdated, waits for the next scale check. */
+export function cancelEmptiedTheQueue({ world, wire }: Evidence, fleet: Fleet): boolean {
+  if (world.history.profile !== "1.7") return false;
+  return [...wire.sent.values()].some((sent) => {
+    const { path, at } = sent.request;
+    const app = path.startsWith("/v2/deployments") && world.now - at <= SCALE_CHECK && targetOf(sent);
+    if (!app || !isOf(fleet, app.id)) return false;
+    const isHeld = !sameMarks(marksOf(app.env), { release: headOf(fleet).number });
+    return isHeld || world.now - Date.parse(app.version) >= defaultPolicy.rollout.deadline;
+  });
 }
 
 /** After failures Marathon delays an app's launches, and after maintenance it declines the agent's offers for a while. */
@@ -191,12 +210,12 @@ export function agentReturnedTooLate({ wire }: Evidence, ordered: OrderedStop): 
   return isUnreachable(listed) || isUnreachable(retirement && asListed({ ...ordered, sent: retirement }).listed);
 }
 
-/** The host's own task had ended, and the next one came up while the write was on its way. */
+/** The task had ended, or did so while the write was on its way, and the write found its successor. */
 export function taskCameUpMeanwhile(ordered: OrderedStop): boolean {
   const { listed } = asListed(ordered);
   const { task, sent } = ordered;
   const cameUpLater = task.served.every(({ from }) => from >= sent.observation.at);
-  return cameUpLater && (!listed || /FAILED|GONE|KILLED|FINISHED|UNKNOWN/.test(listed.state));
+  return cameUpLater && (listed?.id !== task.id || /FAILED|GONE|KILLED|FINISHED|UNKNOWN/.test(listed.state));
 }
 
 /** The task had been failing its health check, and Marathon had not yet seen it recover. */

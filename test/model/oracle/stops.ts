@@ -33,9 +33,9 @@ export function judgeStop(evidence: Evidence, stop: Stop): Replacement | undefin
   const task = evidence.world.taskRecords.get(taskId);
   // A task of a flawed release is about to fail, even if it still serves.
   if (!stop.healthy || (task && flawOf(fleet, task.marks))) return undefined;
-  // Marathon picked the task itself because a count was wrong, unless a host's own app was updated at a count of 0.
-  const updatesHost = appId !== fleet.id && write?.method === "PUT";
-  const picked = (cause === "scale-check" || cause === "scale-down") && !updatesHost;
+  // Marathon picked the task itself because a count was wrong, unless a host's own app was given a count of 0.
+  const emptiesHost = appId !== fleet.id && write && (write.method === "PUT" || bodyOf(write).instances === 0);
+  const picked = (cause === "scale-check" || cause === "scale-down") && !emptiesHost;
   if (sent && task && !picked) {
     const ordered = { stop, task, fleet, sent };
     if (isUnwanted(evidence, ordered) || isExcused(evidence, ordered)) return undefined;

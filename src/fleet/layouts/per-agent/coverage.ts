@@ -5,24 +5,15 @@ import { lostTasksOn, planDepartures, staleUnreachableTasks, unreachableTasksOn 
 import type { App } from "../../model/cluster.js";
 import { type Decision, type PlanContext, putDefinition, writeTo } from "../../model/context.js";
 import { exclusionRule } from "../../placement/eligibility.js";
-import { type Host, isExcluded, isUp, isVacant } from "../../placement/hosts.js";
+import { type Host, isExcluded, isUp, isVacant, takesNoTask } from "../../placement/hosts.js";
 import { fallbackOf } from "../../rollout/lifecycle.js";
+import { isOnTrial } from "../../rollout/model.js";
 import { countInstances, scaleUpToSurplus } from "../instance-counts.js";
+import { awaitsOffer, mayRefillQueue } from "../launch-queue.js";
 import type { Fleet } from "../layout.js";
-import {
-  awaitsOffer,
-  cancelDeployment,
-  DEPLOYING,
-  isOverdue,
-  type Lock,
-  lockOn,
-  scaleApp,
-  writeBlocker,
-} from "../pending-writes.js";
-import { removeApp, restartUnresponsive, wipeTasks } from "../removal.js";
+import { cancelDeployment, DEPLOYING, isOverdue, lockOn, scaleApp, writeBlocker } from "../pending-writes.js";
+import { BACK_WITHOUT_TASK, removeApp, restartUnresponsive, wipeTasks } from "../removal.js";
 import { pinnedApp } from "./pinning.js";
-
-const BACK_WITHOUT_TASK = "the agent is back without it";
 
 /** A host, with the app that is pinned to it. */
 type HostApp = { readonly host: Host; readonly appId: string; readonly app?: App };
@@ -46,7 +37,7 @@ export function planHostApps(fleet: Fleet, hostApps: readonly HostApp[], context
     if (removing && host.ineligibleReason?.code === "blacklisted" && !isUp(host)) {
       return removeApp(app, `${host.hostname} is blacklisted and its task is not healthy`, context);
     }
-    return maintainHostApp(host, app, context) ?? (removing ? restartUnresponsive(app, context) : undefined);
+    return maintainHostApp(fleet, host, app, context) ?? (removing ? restartUnresponsive(app, context) : undefined);
   });
   return { moves, decision: context.scope === "reconcile" ? decision : undefined };
 }
@@ -70,7 +61,7 @@ function createHostApp(fleet: Fleet, { hostname, agents }: Host, context: PlanCo
     : writeTo(app.id, { kind: "put", app, force: false }, why);
 }
 
-function maintainHostApp(host: Host, app: App, context: PlanContext): Decision | undefined {
+function maintainHostApp(fleet: Fleet, host: Host, app: App, context: PlanContext): Decision | undefined {
   // Marathon may have launched a successor beside the record, which would keep the host from being updated.
   const stale =
     isUp(host) && !context.incompleteObservation ? unreachableTasksOn(host) : staleUnreachableTasks(host, app, context);
@@ -78,21 +69,16 @@ function maintainHostApp(host: Host, app: App, context: PlanContext): Decision |
   const lock = lockOn(app, context);
   if (lock) {
     // Every lock takes one of the cluster's few deployment slots.
-    const isUnplaceable = host.live.length === 0 && host.ineligibleReason && host.ineligibleReason.code !== "in-use";
-    const cannotFinish = isUnplaceable && !context.incompleteObservation;
+    const cannotFinish = host.live.length === 0 && takesNoTask(host) && !context.incompleteObservation;
     const isStuck = isOverdue(lock, context.now) && !(isVacant(host) && awaitsOffer(app, [host], context));
-    return cannotFinish || isStuck ? endDeployment(app, lock, context) : DEPLOYING;
+    return cannotFinish || isStuck ? cancelDeployment(app, lock, "it is not going to finish soon") : DEPLOYING;
+  }
+  // Each new count would restart the deadline of a host that is on trial.
+  const hasDeadline = fleet.state.rollout && isOnTrial(fleet.state.rollout, host.hostname);
+  if (isVacant(host) && app.tasks.length === 0 && !hasDeadline && mayRefillQueue(app, fleet, context)) {
+    return scaleApp(app, 0, `Marathon has queued no task for ${host.hostname}, and does so only for a new count`);
   }
   if (app.instances > 0) return scaleUpToSurplus(app, countInstances(app, context.marathon));
   if (isVacant(host)) return scaleApp(app, 1, `start the task on ${host.hostname}`);
   return host.ineligibleReason?.code === "in-use" ? DEPLOYING : undefined;
-}
-
-/** Before 1.8, a refused write empties a roll's queue. Only a new count fills it again before the next scale check. */
-function endDeployment(app: App, lock: Lock, { incompleteObservation }: PlanContext): Decision {
-  const why = "it is not going to finish soon";
-  const hasLostItsLaunch = lock.action === "restart" && app.tasks.length === 0 && app.queue.count === 0;
-  if (!hasLostItsLaunch || incompleteObservation) return cancelDeployment(app, lock, why);
-  const call = { kind: "scale", running: app.definition, instances: 0, force: true } as const;
-  return writeTo(app.id, call, `scale to 0, which ends deployment ${lock.id}: ${why}`);
 }

@@ -40,7 +40,7 @@ export function toSingleFleet(
       live.length === 0 && ineligibleReason?.code === "in-use" && state.rollout && isOnTrial(state.rollout, hostname),
   );
   const withRoomForSecond = hasFoundNoPlace(app, context.now) ? [] : hosts.filter(secondTaskRule(app, context));
-  const replaced = new Set(fleet.comparer.matches(app.definition) ? order?.replace : []);
+  const replaced = new Set(fleet.drifted ? [] : order?.replace);
   const doubling = withRoomForSecond.filter((host) => replaced.has(host) && runsOnlyOld(host));
   return {
     ...fleet,

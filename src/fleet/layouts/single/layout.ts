@@ -19,16 +19,9 @@ import { activeRollout, fallbackOf } from "../../rollout/lifecycle.js";
 import { guardActions } from "../../safety/guard.js";
 import { asDescriptor, definitionToSend, strategyThatKeeps } from "../definition.js";
 import { countInstances, scaleUpToSurplus } from "../instance-counts.js";
+import { awaitsOffer, mayRefillQueue } from "../launch-queue.js";
 import type { Fleet, Layout, LayoutPlan, RolloutOrder } from "../layout.js";
-import {
-  awaitsOffer,
-  cancelDeployment,
-  DEPLOYING,
-  isOverdue,
-  isRetiredButListed,
-  lockOn,
-  writeBlocker,
-} from "../pending-writes.js";
+import { cancelDeployment, DEPLOYING, isOverdue, isRetiredButListed, lockOn, writeBlocker } from "../pending-writes.js";
 import { restartUnresponsive } from "../removal.js";
 import { refillQueue, reportSpares, resetDelay, scaleUp } from "./count.js";
 import { neededInstances, type SingleFleet, spareInstances, toSingleFleet } from "./fleet.js";
@@ -154,9 +147,9 @@ function nextMove(fleet: SingleFleet, order: RolloutOrder | undefined, context: 
     // This comes before the scale-up, so that a new host does not start a definition that is being given up.
     () => order && !fleet.storesGood && storeDefinition(fleet, order, context),
     () => scaleUp(fleet),
-    () =>
-      order &&
-      (storeDefinition(fleet, order, context) ?? refillQueue(fleet, context) ?? replaceTasks(fleet, order, context)),
+    () => order && storeDefinition(fleet, order, context),
+    () => (order || mayRefillQueue(app, fleet, context)) && refillQueue(fleet, context),
+    () => order && replaceTasks(fleet, order, context),
     () => mayRemove && !fleet.state.rollout && wipeOldFailure(fleet),
     () => mayRemove && (evictBlacklisted(fleet, context) ?? retireDuplicates(fleet) ?? retireDeparted(due, fleet)),
     () => mayRemove && restartUnresponsive(app, context),

@@ -14,7 +14,7 @@ import { entryOf } from "../../model/state.js";
 import { type Host, isExcluded, isUp } from "../../placement/hosts.js";
 import { fitsWithinCount } from "../instance-counts.js";
 import { isRetiredButListed, lockOn } from "../pending-writes.js";
-import { wipeTasks } from "../removal.js";
+import { BACK_WITHOUT_TASK, wipeTasks } from "../removal.js";
 import type { SingleFleet } from "./fleet.js";
 
 /** How long new instances get to start before a blacklisted host is emptied, and so free to take one of them. */
@@ -36,7 +36,7 @@ export function wipeStale({ app, hosts, counts, state }: SingleFleet, context: P
     return wipeTasks(app.id, retired, "it is unreachable, and no longer counts");
   }
   const stale = hosts.flatMap((host) => staleUnreachableTasks(host, app, context));
-  return wipeTasks(app.id, stale, "the agent is back without it");
+  return wipeTasks(app.id, stale, BACK_WITHOUT_TASK);
 }
 
 /** From 1.8 on, an instance that fails is relaunched with the configuration that it had, which a commit may have fixed. */

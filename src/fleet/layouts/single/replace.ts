@@ -18,6 +18,7 @@ import {
   putDefinition,
   writeTo,
 } from "../../model/context.js";
+import { exclusionRule } from "../../placement/eligibility.js";
 import { hostnamesOf, isVacant } from "../../placement/hosts.js";
 import { activeRollout } from "../../rollout/lifecycle.js";
 import { definitionToSend, strategyThatKeeps } from "../definition.js";
@@ -36,20 +37,28 @@ const OFFER_LAG = 5 * SECOND;
 /** Any agent that joins gets the stored definition, so an untried one is stored only once a host is to try it. */
 export function storeDefinition(fleet: SingleFleet, { replace, proven }: RolloutOrder, context: PlanContext) {
   const { app, hosts, target } = fleet;
-  const keepsHostsServed = fleet.storesGood && hosts.some((host) => host.live.some((live) => live.outdated));
-  if (fleet.comparer.matches(app.definition) || (keepsHostsServed && !proven && replace.length === 0)) return undefined;
+  const outdated = hosts.filter((host) => host.live.some((live) => live.outdated));
+  const keepsHostsServed = fleet.storesGood && outdated.length > 0 && !movesToOtherHosts(fleet, context);
+  if (!fleet.drifted || (keepsHostsServed && !proven && replace.length === 0)) return undefined;
   // A rollout begins as soon as an agent can take a task, and that agent may be about to start a pending instance.
   const isNew = context.now - (fleet.state.rollout?.startedAt ?? 0) < OFFER_LAG;
   if (isNew && placesNone(fleet, context)) return undefined;
 
   const { instances, minHealthy } = countsThatStopNothing(fleet, replace, context);
   const what = fleet.isUndo ? "the last good definition" : "the descriptor";
-  const toGo = hosts.filter((host) => host.live.some((live) => live.outdated)).length;
+  const toGo = outdated.length;
   const why = `store ${what} with no restart${toGo > 0 ? `, and then replace ${pluralize(toGo, "task")} by name` : ""}`;
   const definition = definitionToSend(target, instances, strategyThatKeeps(minHealthy, instances));
   // A count of 0 starts no roll, and a cancel could come before its deployment has dropped the pending instances.
   const call = { app: definition, force: lockOn(app, context) !== undefined, cancelRoll: instances > 0 };
   return combine(putDefinition(fleet, call, why), wipeDead(fleet, replace));
+}
+
+/** Whether the target wants none of the hosts that have a task. Only storing it lets another host be the canary. */
+function movesToOtherHosts({ hosts, target }: SingleFleet, context: PlanContext): boolean {
+  const excludes = exclusionRule(getAppSpec(target), context);
+  const wanted = hosts.filter(({ agents }) => !agents.every(excludes));
+  return wanted.length > 0 && wanted.every(({ live }) => live.length === 0);
 }
 
 /** From 1.8 on, pending instances keep their definition, which Marathon may never place. A count of 0 drops them. */
@@ -86,7 +95,7 @@ function countsThatStopNothing(fleet: SingleFleet, replace: RolloutOrder["replac
 
 export function replaceTasks(fleet: SingleFleet, order: RolloutOrder, context: PlanContext) {
   const { replace } = order;
-  if (replace.length === 0 || !fleet.comparer.matches(fleet.app.definition)) return undefined;
+  if (replace.length === 0 || fleet.drifted) return undefined;
   const outdated = replace
     .filter((host) => !fleet.needingInstance.includes(host))
     .flatMap((host) => host.live.filter((live) => live.outdated && !isRetiredButListed(live.task, context)))
