@@ -45,6 +45,7 @@ export type WriteResult =
   | { readonly result: "answered"; readonly response: JsonResponse; readonly problem: string }
   | { readonly result: "refused" | "unknown"; readonly message: string };
 
+type Sender = Pick<Transport, "send" | "close">;
 type Route = { readonly endpoint: URL; readonly endpoints: readonly URL[] };
 type RoutedResponse = RawResponse & { readonly endpoint: URL; readonly url: URL };
 
@@ -57,7 +58,7 @@ const MAX_REDIRECTS = 5;
 /** Talks to whichever server of one cluster answers. */
 export class HttpClient {
   readonly #options: HttpOptions;
-  readonly #transport: Transport;
+  readonly #transport: Sender;
   readonly #credentials?: Credentials;
   readonly #closing = new AbortController();
   /** The endpoint that last answered, which is asked first. */
@@ -65,9 +66,9 @@ export class HttpClient {
   /** The last result of `endpoints`, so that a request for one endpoint needs no discovery. */
   #known: readonly URL[] = [];
 
-  constructor(options: HttpOptions) {
+  constructor(options: HttpOptions, transport: Sender = new Transport(options)) {
     this.#options = options;
-    this.#transport = new Transport(options);
+    this.#transport = transport;
     const post = (url: URL, body: object) => this.#transport.send({ url, method: "POST", body, maxBytes: SMALL_BODY });
     this.#credentials = options.auth && credentialsOf(options.name, options.auth, post);
     setMaxListeners(0, this.#closing.signal);

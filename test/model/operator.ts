@@ -1,11 +1,8 @@
 /** The real operator, as a process that can be killed at any step and that keeps nothing but its store. */
 
 import { OperationError, UsageError } from "../../src/common/errors.js";
-import { MINUTE } from "../../src/common/units.js";
 import type { Policy } from "../../src/fleet/model/policy.js";
 import type { State } from "../../src/fleet/model/state.js";
-import { HttpClient } from "../../src/http/client.js";
-import { parseEndpoints } from "../../src/http/endpoints.js";
 import { MarathonClient } from "../../src/marathon/client.js";
 import { MesosClient } from "../../src/mesos/client.js";
 import type { Operator } from "../../src/reconciler/observe.js";
@@ -13,6 +10,7 @@ import { type Pass, runPass } from "../../src/reconciler/pass.js";
 import { readSource } from "../../src/reconciler/read-source.js";
 import { defaultPolicy } from "../../src/settings/resolve.js";
 import type { Store } from "../../src/state/store.js";
+import { directClient } from "../support/direct-client.js";
 import { serializingStore } from "../support/serializing-store.js";
 import type { Trap } from "./histories.js";
 import type { World } from "./world.js";
@@ -76,14 +74,9 @@ export class MortalOperator {
   }
 
   #start(): Omit<Operator, "policy"> {
-    const { mesosUrl, marathonUrl, dispatcher, clock } = this.world.sim;
-    const connect = (name: "Mesos" | "Marathon", url: string) => {
-      const urls = parseEndpoints(url);
-      const retry = { retries: 0, delay: 0 };
-      return new HttpClient({ name, endpoints: async () => urls, timeout: MINUTE, retry, dispatcher });
-    };
-    const mesos = new MesosClient(connect("Mesos", mesosUrl));
-    const marathon = new MarathonClient(connect("Marathon", marathonUrl));
+    const { sim } = this.world;
+    const mesos = new MesosClient(directClient(sim, "Mesos", sim.mesosUrl));
+    const marathon = new MarathonClient(directClient(sim, "Marathon", sim.marathonUrl));
     const write = <Call, Outcome>(client: { write(call: Call): Promise<Outcome> }) => {
       return (call: Call) =>
         this.#step(async () => {
@@ -93,7 +86,7 @@ export class MortalOperator {
         });
     };
     return {
-      clock,
+      clock: sim.clock,
       store: this.#store(),
       mesos: { observe: () => mesos.observe(), frameworks: () => mesos.frameworks(), write: write(mesos) },
       marathon: { observe: (...wanted) => marathon.observe(...wanted), write: write(marathon) },

@@ -71,7 +71,8 @@ describe.for(EVERY_KIND)("Marathon $profile, $layout", ({ profile, layout }) => 
     const r = await start();
     r.sim.marathon.stopInNextWrite(20 * SECOND);
     r.sim.agents.add();
-    await rideOut(r, 2 * MINUTE);
+    await rideOut(r, MINUTE);
+    await r.run(MINUTE);
     await settle(r);
     expect([r.served(), r.restarted()]).toEqual([hosts(5), []]);
   });

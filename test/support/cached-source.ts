@@ -1,4 +1,4 @@
-import { lstatSync, readdirSync, readFileSync } from "node:fs";
+import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { type DescriptorSource, directorySource } from "../../src/descriptor/source.js";
 import type { Revision } from "../../src/descriptor/types.js";
@@ -22,9 +22,11 @@ export function cachedDirectorySource(dir: string): DescriptorSource {
   };
 }
 
-function contentsOf(path: string): string {
-  if (!lstatSync(path).isDirectory()) return readFileSync(path, "utf8");
-  return readdirSync(path)
-    .map((name) => `${name}\0${contentsOf(join(path, name))}`)
+function contentsOf(dir: string): string {
+  return readdirSync(dir, { withFileTypes: true })
+    .map((entry) => {
+      const path = join(dir, entry.name);
+      return `${entry.name}\0${entry.isDirectory() ? contentsOf(path) : readFileSync(path, "utf8")}`;
+    })
     .join("\0");
 }

@@ -15,6 +15,7 @@ import { defaultPolicy } from "../../src/settings/resolve.js";
 import { type Simulator, type SimulatorOptions, startSimulator } from "../../src/simulator/index.js";
 import { SERVICE } from "./apps.js";
 import { cachedDirectorySource } from "./cached-source.js";
+import { directClient } from "./direct-client.js";
 import { replaceFiles, scratchDir } from "./files.js";
 import { serializingStore } from "./serializing-store.js";
 
@@ -43,15 +44,8 @@ type Options = Partial<SimulatorOptions> & {
  */
 export async function rig({ apps = [SERVICE], policy = {}, mesosUrl, ...options }: Options = {}): Promise<Rig> {
   const sim = await startSimulator({ profile: "1.11", agents: 4, ...options });
-  const connect = (name: "Mesos" | "Marathon", urls: string) =>
-    new HttpClient({
-      name,
-      endpoints: async () => parseEndpoints(urls),
-      timeout: 60 * SECOND,
-      retry: { retries: 0, delay: 0 },
-      dispatcher: urls === mesosUrl ? undefined : sim.dispatcher,
-    });
-  const [mesos, marathon] = [connect("Mesos", mesosUrl ?? sim.mesosUrl), connect("Marathon", sim.marathonUrl)];
+  const mesos = mesosUrl ? realMesos(mesosUrl) : directClient(sim, "Mesos", sim.mesosUrl);
+  const marathon = directClient(sim, "Marathon", sim.marathonUrl);
   const store = serializingStore();
   onTestFinished(async () => void (await Promise.all([mesos.close(), marathon.close(), store.close(), sim.close()])));
   const clients = { mesos: new MesosClient(mesos), marathon: new MarathonClient(marathon) };
@@ -61,9 +55,16 @@ export async function rig({ apps = [SERVICE], policy = {}, mesosUrl, ...options 
   return made;
 }
 
+function realMesos(urls: string): HttpClient {
+  const retry = { retries: 0, delay: 0 };
+  return new HttpClient({ name: "Mesos", endpoints: async () => parseEndpoints(urls), timeout: 60 * SECOND, retry });
+}
+
 /** A rig whose fleets are up, with an empty record. */
 export async function convergedRig(options: Options = {}): Promise<Rig> {
   const made = await rig(options);
+  await made.pass();
+  made.sim.advance(SECOND + INTERVAL);
   await made.converge();
   made.sim.record.clear();
   made.fewestServed = made.served().length;

@@ -1,9 +1,12 @@
+import { z } from "zod";
 import { getOwn, isObject } from "../../src/descriptor/json.js";
 import type { Json } from "../../src/descriptor/types.js";
 import type { State } from "../../src/fleet/model/state.js";
 import { deserialize, serialize } from "../../src/state/envelope.js";
 import { STATE_FORMAT } from "../../src/state/schema.js";
 import { memoryStore, type Store } from "../../src/state/store.js";
+
+const FORMAT = { ...STATE_FORMAT, schema: z.compile(STATE_FORMAT.schema) };
 
 /** A store with no disk. Every change goes through the stored format, and only what comes back out is kept. */
 export function serializingStore(): Store<State> {
@@ -12,7 +15,7 @@ export function serializingStore(): Store<State> {
     const current = await store.read();
     const next = change(current);
     if (next === current) return next;
-    const readBack = deserialize(serialize(next, STATE_FORMAT), STATE_FORMAT, "state");
+    const readBack = deserialize(serialize(next, FORMAT), FORMAT, "state");
     await store.update(() => withOldParts(readBack as Json, current as Json) as State);
     return next;
   };
