@@ -62,14 +62,13 @@ function staysOnTrial(host: HostStatus, input: RolloutInput): boolean {
   const { updated, outdated } = host;
   const { rollout, proven, canActOnFailure, limits, now } = input;
   const already = isOnTrial(rollout, host.hostname);
-  // The write that restarts it may still land, whatever has become of its agent.
-  if (host.setAside || (host.hold && !updated))
-    return already && outdated?.condition === "up" && host.notYetReplaceable === true;
-  if (updated?.condition === "up") return already && !proven;
+  // The write that restarts it may still land, whatever has become of its agent or of the target.
+  const mayYetRestart = already && host.notYetReplaceable === true;
+  if (host.setAside || (host.hold && !updated)) return mayYetRestart && outdated?.condition === "up";
+  if (updated?.condition === "up") return mayYetRestart || (already && !proven);
   // An old task serves. A new one may be starting beside it, the write may yet land, or the canary has to try again.
   const isCanary = !proven && Object.keys(rollout.trial).length === 1;
-  if (outdated?.condition === "up")
-    return updated !== undefined || (already && (isCanary || host.notYetReplaceable === true));
+  if (outdated?.condition === "up") return updated !== undefined || mayYetRestart || (already && isCanary);
   // With nothing to go back to, a host that stays down while others work must not keep the rest waiting.
   if (proven && !canActOnFailure && rollout.done > 0 && now - trialStart(host, input) >= limits.deadline) return false;
   return already || (!proven && outdated?.condition !== "starting");

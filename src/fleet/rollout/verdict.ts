@@ -37,7 +37,7 @@ function missedDeadline({ hostname, updated }: HostStatus, input: RolloutInput):
   const waited = now - (entryOf(rollout.trial, hostname) ?? now);
   if (updated?.condition !== "up") return waited >= limits.deadline;
   // A canary that its health check keeps restarting is never down for long, and never passes.
-  return waited >= probationTime(limits) && !canaryPassed(input);
+  return !input.proven && waited >= probationTime(limits) && !canaryPassed(input);
 }
 
 function failedOnSeveral(counting: readonly HostStatus[], { rollout, limits, now }: RolloutInput): string | undefined {

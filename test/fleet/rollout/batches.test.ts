@@ -69,6 +69,15 @@ describe("after the canary", () =>
       ],
     ],
     [
+      "a host that a write may still restart counts as down, even if it already runs the target",
+      [
+        ...canaryOnA(all("b c", OLD)),
+        ["3m", {}, "replace b"],
+        ["3m10s", { b: { ...NEW, notYetReplaceable: true } }, "wait"],
+        ["4m", { b: NEW }, "replace c"],
+      ],
+    ],
+    [
       "a task of the last good definition may finish starting",
       [...canaryOnA({ b: OLD_STARTING }), ["3m", {}, "wait"], ["3m10s", { b: OLD }, "replace b"]],
     ],
