@@ -18,8 +18,8 @@ import { bodyOf, type Evidence, type OrderedStop, type Replacement, scales, targ
 
 /** The operator sends nothing to an app for this long after a write that got no answer. */
 const WRITE_SETTLES = 45 * SECOND;
-/** With no health check, a task shows that it works only by running for this long. */
-const UNCHECKED_START = 10 * SECOND;
+/** With no health check, a task shows that it works only by running for 10 seconds, from when Marathon hears of it. */
+const UNCHECKED_START = 10 * SECOND + 100;
 const SCALE_CHECK = 5 * MINUTE;
 
 const isUnreachable = (task: ListedTask | undefined) => task?.state === "TASK_UNREACHABLE";
@@ -39,9 +39,7 @@ export function countLooksLikeOurs({ wire, world, passes }: Evidence, app: Liste
     const target = targetOf(sent);
     return scales(sent.request) && target && target.id === app?.id ? target.instances - ids.length : undefined;
   };
-  const unanswered = [...wire.sent.values()].some(
-    (sent) => app && (sent.request.status ?? 500) >= 500 && countOf(sent) === app.instances,
-  );
+  const unanswered = [...wire.sent.values()].some((sent) => app && sent.interrupted && countOf(sent) === app.instances);
   const edit = world.edits.findLast(({ appId }) => appId === app?.id);
   const diedJustBefore = ({ at, ended }: Evidence["passes"][number]) =>
     edit && /^scale|^restart/.test(edit.what) && !ended && at <= edit.at && edit.at - at <= 2 * WRITE_SETTLES;
