@@ -227,6 +227,19 @@ describe("Marathon 1.11", () => {
     expect([r.releases(), r.fewestServed, r.restarted()]).toEqual([["2"], 3, r.served()]);
   });
 
+  test("hosts that a commit lets in are covered, although the spares were queued under the old constraints", async () => {
+    const constraints = [
+      ["hostname", "UNIQUE"],
+      ["hostname", "UNLIKE", "agent-[2-5].*"],
+    ];
+    const r = await convergedRig({ agents: 5, apps: [{ ...SERVICE, constraints }] });
+    const id = deploymentId(r.sim.marathon.send("PATCH", APP, { instances: 4 }));
+    r.sim.marathon.send("DELETE", `/v2/deployments/${id}?force=true`);
+    r.commit(SERVICE);
+    await r.converge();
+    expect([r.served().length, r.restarted()]).toEqual([5, [host(1)]]);
+  });
+
   test("Marathon's own reason is given when it does not place a task", async () => {
     const r = await convergedRig();
     r.sim.agents.add();

@@ -83,6 +83,15 @@ const Origin = z.object({
 });
 export type Origin = z.infer<typeof Origin>;
 
+/** Since when, and why, Marathon has declined a host that has no task. */
+const Decline = z.object({
+  since: z.number(),
+  reasons: z.array(z.string()).readonly(),
+  /** How many instances were pending at first. */
+  queued: z.number().optional(),
+});
+export type Decline = z.infer<typeof Decline>;
+
 const AppState = z.object({
   /** The source that last declared the app. No other source may prune it. */
   source: z.string(),
@@ -108,8 +117,8 @@ const AppState = z.object({
     .optional(),
   /** By hostname: since when its task has been lost or misplaced. */
   leaving: z.record(z.string(), z.number()),
-  /** By hostname: since when, and why, Marathon has declined a host that has no task. */
-  declined: z.record(z.string(), z.object({ since: z.number(), reasons: z.array(z.string()).readonly() })).optional(),
+  /** By hostname. */
+  declined: z.record(z.string(), Decline).optional(),
 });
 export type AppState = z.infer<typeof AppState>;
 

@@ -10,11 +10,9 @@ import { lastFailureOn } from "../coverage/task-failures.js";
 import type { Comparer } from "../layouts/compare.js";
 import type { App } from "../model/cluster.js";
 import type { Reason } from "../model/report.js";
-import { type AppState, entryOf } from "../model/state.js";
+import { type AppState, type Decline, entryOf } from "../model/state.js";
 import { isOnTrial } from "../rollout/model.js";
 import { type Host, isVacant } from "./hosts.js";
-
-type Decline = NonNullable<AppState["declined"]>[string];
 
 /** A shorter decline may only mean that a stopping task, or an offer to another framework, still held the resources. */
 const MIN_DECLINE_TIME = MINUTE;
@@ -30,14 +28,15 @@ export function withDeclinedOffers(
   const declined = new Map<string, Decline>();
   const updated = hosts.map((host) => {
     const { hostname } = host;
-    // If a rollout has stopped the host's task, a decline means that the release has failed, and not the host.
-    const app = isVacant(host) && !(state.rollout && isOnTrial(state.rollout, hostname)) && appOn(hostname);
+    const app = isVacant(host) && appOn(hostname);
     if (!app || !needsLaunch(app) || lastFailureOn(app, hostname)) return host;
     // Offers that were declined for another definition say nothing about the descriptor.
     if (!comparer.matches(app.definition)) return host;
     const decline = declineOf(host, app, entryOf(state.declined ?? {}, hostname), now);
     if (!decline) return host;
     declined.set(hostname, decline);
+    // If a rollout has stopped the host's task, a decline means that the release has failed, and not the host.
+    if (state.rollout && isOnTrial(state.rollout, hostname)) return host;
     const ineligibleReason =
       settingReason(decline, host, app) ?? (isPersistent(decline, now) && generalReason(decline, app));
     return ineligibleReason ? { ...host, ineligibleReason } : host;
@@ -61,7 +60,7 @@ function declineOf({ hostname, agents }: Host, { queue }: App, stored: Decline |
   // After a window has ended, Marathon takes up to two minutes to see the agent again.
   const hasUpcomingWindow = agents.some(({ maintenance }) => maintenance && maintenance.start > now);
   if (reasons.includes("AgentMaintenance") && !hasUpcomingWindow) return undefined;
-  return { since: Math.min(stored?.since ?? now, now), reasons };
+  return { since: Math.min(stored?.since ?? now, now), reasons, queued: stored?.queued ?? queue.count };
 }
 
 /** Only a setting of Marathon's can cause these declines, so one declined offer is enough. */

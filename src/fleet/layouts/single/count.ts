@@ -1,12 +1,17 @@
 /** Raises the count of a single app, so that Marathon has an instance queued for each host that needs one. */
 
 import { formatList, pluralize } from "../../../common/text.js";
+import { SECOND } from "../../../common/units.js";
 import { atLeast } from "../../../common/version.js";
 import { type Decision, notice, type PlanContext, writeTo } from "../../model/context.js";
+import { entryOf } from "../../model/state.js";
 import { type Host, hostnamesOf } from "../../placement/hosts.js";
 import { fitsWithinCount } from "../instance-counts.js";
 import { DEPLOYING, lockOn, scaleApp } from "../pending-writes.js";
 import { hasFoundNoPlace, neededInstances, type SingleFleet, spareInstances } from "./fleet.js";
+
+/** By then, a decline can no longer date from when the host still had a task. */
+const NEXT_OFFER = 30 * SECOND;
 
 export function scaleUp(fleet: SingleFleet): Decision | undefined {
   const { app, hosts, needingInstance, vacant, withRoomForSecond } = fleet;
@@ -25,15 +30,27 @@ export function scaleUp(fleet: SingleFleet): Decision | undefined {
  */
 export function refillQueue(fleet: SingleFleet, context: PlanContext): Decision | undefined {
   const { app, counts, needingInstance } = fleet;
-  // An instance that was queued earlier keeps its definition, whose constraints may exclude the host.
-  const isQueuedFor = ({ hostname }: Host) => app.queue.count > 0 && !app.queue.declined.has(hostname);
-  if (needingInstance.every(isQueuedFor) || lockOn(app, context)) return undefined;
+  if (needingInstance.length === 0 || app.queue.count > 0 || lockOn(app, context)) return undefined;
   const lower = { ...app, instances: app.instances - 1 };
   if (!fitsWithinCount(lower, counts)) return undefined;
   // With nothing queued, a count that covers every record leaves Marathon nothing to kill.
-  const mayLower = !atLeast(context.marathon.version, 1, 8) && app.queue.count === 0 && spareInstances(fleet) > 0;
+  const mayLower = !atLeast(context.marathon.version, 1, 8) && spareInstances(fleet) > 0;
   const why = `queue a task for ${formatList(hostnamesOf(needingInstance))}`;
   return scaleApp(app, mayLower ? lower.instances : app.instances + 1, why);
+}
+
+/** From 1.8 on, a spare keeps the constraints that it was queued with. A host that they exclude needs a new instance. */
+export function bypassOldSpares({ app, hosts, state }: SingleFleet, { now }: PlanContext): Decision | undefined {
+  const isShutOut = ({ hostname, live }: Host) => {
+    const decline = live.length === 0 ? entryOf(state.declined ?? {}, hostname) : undefined;
+    if (!decline?.reasons.includes("UnfulfilledConstraint") || now - decline.since < NEXT_OFFER) return false;
+    // If an instance that was added since has not started either, more would not help.
+    return app.queue.count <= (decline.queued ?? 0);
+  };
+  const shutOut = hosts.filter(isShutOut);
+  if (shutOut.length === 0 || app.queue.count === 0) return undefined;
+  const why = `cover ${formatList(hostnamesOf(shutOut))}, where the pending instances may not start`;
+  return scaleApp(app, app.instances + shutOut.length, why);
 }
 
 /** One launch delay serves the whole app, so a blacklisted host's failures would hold up the others. */

@@ -23,7 +23,7 @@ import { awaitsOffer, mayRefillQueue } from "../launch-queue.js";
 import type { Fleet, Layout, LayoutPlan, RolloutOrder } from "../layout.js";
 import { cancelDeployment, DEPLOYING, isOverdue, isRetiredButListed, lockOn, writeBlocker } from "../pending-writes.js";
 import { restartUnresponsive } from "../removal.js";
-import { refillQueue, reportSpares, resetDelay, scaleUp } from "./count.js";
+import { bypassOldSpares, refillQueue, reportSpares, resetDelay, scaleUp } from "./count.js";
 import { neededInstances, type SingleFleet, spareInstances, toSingleFleet } from "./fleet.js";
 import {
   evictBlacklisted,
@@ -149,6 +149,7 @@ function nextMove(fleet: SingleFleet, order: RolloutOrder | undefined, context: 
     () => scaleUp(fleet),
     () => order && storeDefinition(fleet, order, context),
     () => (order || mayRefillQueue(app, fleet, context)) && refillQueue(fleet, context),
+    () => bypassOldSpares(fleet, context),
     () => order && replaceTasks(fleet, order, context),
     () => mayRemove && !fleet.state.rollout && wipeOldFailure(fleet),
     () => mayRemove && (evictBlacklisted(fleet, context) ?? retireDuplicates(fleet) ?? retireDeparted(due, fleet)),
