@@ -120,7 +120,7 @@ function capacityRule({ spec, apps, plannedTasks, hostnames = [] }: HostQuery, c
     return (
       checkUpcomingMaintenance(agent, context) ??
       checkGpuLabelKept(agent, ownTask, spec) ??
-      (checkResources(withHiddenUse(agent), request) && HIDDEN_USE)
+      (agent.hiddenUse && checkResources(withHiddenUse(agent), request) && HIDDEN_USE)
     );
   };
 }
