@@ -24,7 +24,7 @@ export function checkResources(agent: Agent, asked: ResourceRequest): Reason | u
 }
 
 function checkPortsOffered(pools: readonly Pool[], { spec, roles }: ResourceRequest): Reason | undefined {
-  const offered = pools.flatMap((pool) => pool.total.ports);
+  const offered = portsOf(pools, "total");
   const port = spec.fixedPorts.find((port) => !isInRanges(port, offered));
   if (port === undefined && countPorts(offered) >= spec.fixedPorts.length + spec.dynamicPorts) return undefined;
   const role = firstReservedRole(roles);
@@ -56,7 +56,7 @@ function checkScalars(pools: readonly Pool[], { spec, roles, ownTask, planned }:
 }
 
 function checkPortsFree(pools: readonly Pool[], { spec, ownTask, planned }: ResourceRequest): Reason | undefined {
-  const used = pools.flatMap((pool) => pool.used.ports);
+  const used = portsOf(pools, "used");
   const isTaken = (port: number) =>
     (isInRanges(port, used) && !ownTask?.fixedPorts.includes(port)) ||
     planned.some((other) => other.fixedPorts.includes(port));
@@ -67,7 +67,7 @@ function checkPortsFree(pools: readonly Pool[], { spec, ownTask, planned }: Reso
   const portsNeededBy = (owner?: AppSpec) => (owner ? owner.fixedPorts.length + owner.dynamicPorts : 0);
   const needed = portsNeededBy(spec);
   const promised = planned.reduce((sum, other) => sum + portsNeededBy(other), 0);
-  const free = countPorts(pools.flatMap((pool) => pool.total.ports)) - countPorts(used) + portsNeededBy(ownTask);
+  const free = countPorts(portsOf(pools, "total")) - countPorts(used) + portsNeededBy(ownTask);
   if (needed === 0 || free - promised >= needed) return undefined;
   return { code: "in-use", message: "other tasks hold all its ports; stop one, or add ports to its --resources" };
 }
@@ -91,6 +91,13 @@ export function usesAnyPort(agent: Agent, ports: readonly number[]): boolean {
 /** The sum in thousandths. Mesos keeps three decimals, and floating point would turn an exact fit into a miss. */
 function thousandths(amounts: readonly number[]): number {
   return amounts.reduce((sum, amount) => sum + Math.round(amount * 1000), 0);
+}
+
+/** A loop, since a rollout asks this of every host, and `flatMap` takes several times as long. */
+function portsOf(pools: readonly Pool[], part: "total" | "used"): PortRange[] {
+  const ranges: PortRange[] = [];
+  for (const pool of pools) for (const range of pool[part].ports) ranges.push(range);
+  return ranges;
 }
 
 function isInRanges(port: number, ranges: readonly PortRange[]): boolean {
