@@ -79,7 +79,7 @@ async function observe(
   const fleetIds = ids.filter((id) => stored.apps[id]?.fleet || fleets.some(({ app }) => app.id === id));
   const historyOf = (app: App) => {
     if (fleetIds.includes(app.id)) return stored.apps[app.id]?.history ?? [];
-    return runsUnknownVersion(app) && fleetIds.some((id) => belongsTo(id, app.id)) ? [] : undefined;
+    return runsUnknownVersion(app) ? [] : undefined;
   };
   const declared = descriptors.map(({ app }) => ({
     id: app.id,

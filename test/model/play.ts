@@ -226,7 +226,9 @@ class Game {
         (fleet) => headOf(fleet).flaw || (rejected && mayGiveUp(this.#evidence, fleet, headOf(fleet), world.now)),
       );
       const plain = world.repository.plain.at(-1);
-      const plainFails = plain && (plain.flaw || (rejected && plainReleaseLookedBad(this.#evidence, plain)));
+      const isAbandoned = said.includes("or commit a change");
+      const plainFails =
+        plain && (plain.flaw || isAbandoned || (rejected && plainReleaseLookedBad(this.#evidence, plain)));
       if (flawed.length === 0 && !plainFails && !world.repository.fault) return false;
       this.#commitFix(flawed);
       if (plainFails) world.repository.commitPlain("release", world.now);

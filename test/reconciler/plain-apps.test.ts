@@ -44,6 +44,20 @@ describe.each(PROFILES)("on Marathon %s", (profile) => {
     expect([codesIn(report), report.converged, releasesOf(r)]).toEqual([["rejected"], false, ["1", "1"]]);
   });
 
+  test("tasks that a cancelled roll has left on the old definition are not called converged", async () => {
+    const r = await convergedRig({ profile, agents: 2, apps: [release(PLAIN, 1)] });
+    for (const number of [1, 2]) r.sim.agents.deactivate(host(number));
+    const { body } = r.sim.marathon.send("PUT", `/v2/apps${PLAIN.id}`, release(PLAIN, 2));
+    r.sim.marathon.send("DELETE", `/v2/deployments/${(body as { deploymentId: string }).deploymentId}?force=true`);
+    r.commit(release(PLAIN, 2));
+    const report = await r.run(0);
+    expect([report.converged, noticeIn(report, "outdated-tasks")]).toEqual([false, expect.stringContaining("2 tasks")]);
+
+    for (const number of [1, 2]) r.sim.agents.reactivate(host(number));
+    r.sim.marathon.send("POST", `/v2/apps${PLAIN.id}/restart`);
+    expect([(await r.converge()).converged, releasesOf(r)]).toEqual([true, ["2", "2"]]);
+  });
+
   test("a roll that could never end is refused with a fix that works", async () => {
     const pinned = {
       ...PLAIN,

@@ -6,8 +6,10 @@ import { formatHostsOf } from "../coverage/departures.js";
 import { ghostRule } from "../coverage/ghosts.js";
 import { type LiveTask, liveTasksOf } from "../coverage/health.js";
 import { describeFailure, lastFailureOn } from "../coverage/task-failures.js";
+import { comparerFor } from "../layouts/compare.js";
 import type { App } from "../model/cluster.js";
 import { type Decision, notice, type PlanContext } from "../model/context.js";
+import type { PlainApp } from "./plan.js";
 
 export function workingTasks(app: App, context: PlanContext): LiveTask[] {
   const live = liveTasksOf(app, context);
@@ -22,6 +24,19 @@ export function explainMissingTasks(app: App, working: number, context: PlanCont
   return cause
     ? notice("unavailable", `${fact}: ${cause}`)
     : notice("deploying", `${fact}; waiting for the rest to start`);
+}
+
+/** A roll that was cancelled leaves old tasks running, although Marathon shows the new definition. */
+export function explainOutdatedTasks(
+  { app, target, working, state }: PlainApp,
+  context: PlanContext,
+): Decision | undefined {
+  const { matches } = comparerFor(target, context);
+  if (app.deployments.length > 0 || state.rollout || !matches(app.definition)) return undefined;
+  const outdated = working.filter(({ definition }) => definition && !matches(definition));
+  if (outdated.length === 0) return undefined;
+  const fact = `an abandoned roll has left ${pluralize(outdated.length, "task")} on an old configuration`;
+  return notice("outdated-tasks", `${fact}; restart the app in Marathon, or commit a change`);
 }
 
 function whyTasksAreMissing(app: App, context: PlanContext): string | undefined {

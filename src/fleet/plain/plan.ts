@@ -27,7 +27,7 @@ import { checkUnservedAgents } from "../report/services.js";
 import { checkRestartAllowed } from "../rollout/admission.js";
 import { beginRollout, isProven } from "../rollout/lifecycle.js";
 import { guardActions } from "../safety/guard.js";
-import { explainMissingTasks, workingTasks } from "./availability.js";
+import { explainMissingTasks, explainOutdatedTasks, workingTasks } from "./availability.js";
 import { checkRollDeadlock } from "./deadlock.js";
 import { watchPlainRollout } from "./rollout.js";
 
@@ -75,6 +75,7 @@ export function planPlainApp(declared: DesiredApp, context: PlanContext): PlainP
     ...combine(
       guarded(decision),
       explainMissingTasks(app, plain.working.length, context),
+      explainOutdatedTasks(withState(plain, decision), context),
       checkUnservedAgents(desired, context),
     ),
     changes: [...changes, ...countChange],
