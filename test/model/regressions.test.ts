@@ -326,6 +326,27 @@ const HISTORIES: Record<string, History> = {
       { event: { kind: "plain", change: "emptied" }, traps: [], pause: 60000 },
     ],
   },
+  "a crash loop is not taken for spares that are shut out": {
+    profile: "1.7",
+    layout: "single",
+    seed: 776,
+    agents: 4,
+    service: "shipped",
+    others: ["second", "cleaner"],
+    quarantine: true,
+    maxUnavailable: 2,
+    idleDeadline: 300000,
+    warm: false,
+    steps: [
+      {
+        event: { kind: "commit", fleet: 2, host: 3, change: "never-listens" },
+        traps: [{ kind: "bad-read", skip: 2, times: 1, fault: { kind: "drop", applied: true } }],
+        pause: 20000,
+      },
+      { event: { kind: "flap", host: 4, how: "crash", away: 5000 }, traps: [], pause: 60000 },
+      { event: { kind: "crash", host: 1 }, traps: [], pause: 0 },
+    ],
+  },
 };
 
 test.for(Object.entries(HISTORIES))("%s", async ([, history]) => {

@@ -1257,6 +1257,62 @@ const HISTORIES: Record<string, History> = {
       { event: { kind: "commit", fleet: 2, host: 4, change: "release" }, traps: [], pause: 3000 },
     ],
   },
+  "a crowded host keeps the cleaner's good task, and not that of the release being undone": {
+    profile: "1.11",
+    layout: "single",
+    seed: 700,
+    agents: 4,
+    service: "shipped",
+    others: ["second", "cleaner"],
+    quarantine: true,
+    maxUnavailable: 1,
+    idleDeadline: 300000,
+    warm: true,
+    steps: [
+      { event: { kind: "marathon-failover", downtime: 30000 }, traps: [], pause: 3000 },
+      {
+        event: { kind: "flap", host: 5, how: "crash", away: 400000 },
+        traps: [{ kind: "bad-write", skip: 0, fault: { kind: "html", status: 502, applied: true } }],
+        pause: 100000,
+      },
+      { event: { kind: "commit", fleet: 2, host: 0, change: "never-listens" }, traps: [], pause: 8000 },
+      {
+        event: { kind: "commit", fleet: 2, host: 3, change: "release" },
+        traps: [
+          {
+            kind: "race",
+            before: "write",
+            skip: 14,
+            event: { kind: "commit", fleet: 2, host: 4, change: "crashes" },
+            delay: 0,
+          },
+        ],
+        pause: 20000,
+      },
+    ],
+  },
+  "a commit that excludes every host is refused if it is also too large": {
+    profile: "1.11",
+    layout: "single",
+    seed: 757,
+    agents: 2,
+    service: "shipped",
+    others: [],
+    quarantine: true,
+    maxUnavailable: 1,
+    warm: true,
+    idleDeadline: undefined,
+    steps: [
+      { event: { kind: "commit", fleet: 1, host: 1, change: "release" }, traps: [], pause: 1000 },
+      {
+        event: { kind: "commit", fleet: 1, host: 2, change: "fails-check" },
+        traps: [{ kind: "race", before: "read", skip: 0, event: { kind: "markGone", host: 3 }, delay: 9000 }],
+        pause: 20000,
+      },
+      { event: { kind: "commit", fleet: 2, host: 0, change: "exclude-host" }, traps: [], pause: 60000 },
+      { event: { kind: "commit", fleet: 0, host: 3, change: "too-large" }, traps: [], pause: 1000 },
+    ],
+  },
 };
 
 test.for(Object.entries(HISTORIES))("%s", async ([, history]) => {

@@ -46,14 +46,16 @@ export function checkAdmission(fleet: DesiredApp, apps: readonly App[], context:
   const hosts = evaluateHosts(query, context);
   const serving = hosts.filter((host) => host.live.length > 0);
   const fitsNowhere = hosts.every((host) => host.ineligibleReason);
-  const tooSmall = (fitsNowhere ? hosts : serving).filter(
+  const excludesEveryHost = serving.length > 0 && hosts.every(isExcluded);
+  // A host that joins later gets the definition, so one that excludes every host must at least fit on them.
+  const tried = excludesEveryHost ? evaluateHosts({ ...query, spec: { ...spec, constraints: [] } }, context) : hosts;
+  const tooSmall = (fitsNowhere ? tried : serving).filter(
     ({ ineligibleReason }) => ineligibleReason && NO_ROOM_REASONS.has(ineligibleReason.code),
   );
   if (tooSmall[0]) {
     const fact = `the new definition could not be placed on ${formatList(hostnamesOf(tooSmall))}`;
     return notice("roll-refused", `${fact}: ${tooSmall[0].ineligibleReason?.message}`);
   }
-  const excludesEveryHost = serving.length > 0 && hosts.every(isExcluded);
   if (fitsNowhere && !excludesEveryHost) {
     const [first] = serving;
     const example = first ? `; on ${first.hostname}, ${first.ineligibleReason?.message}` : "";

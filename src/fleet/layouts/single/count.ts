@@ -40,15 +40,18 @@ export function refillQueue(fleet: SingleFleet, context: PlanContext): Decision 
 }
 
 /** From 1.8 on, a spare keeps the constraints that it was queued with. A host that they exclude needs a new instance. */
-export function bypassOldSpares({ app, hosts, state }: SingleFleet, { now }: PlanContext): Decision | undefined {
-  const isShutOut = ({ hostname, live }: Host) => {
-    const decline = live.length === 0 ? entryOf(state.declined ?? {}, hostname) : undefined;
-    if (!decline?.reasons.includes("UnfulfilledConstraint") || now - decline.since < NEXT_OFFER) return false;
+export function bypassOldSpares({ app, hosts, state }: SingleFleet, context: PlanContext): Decision | undefined {
+  const { marathon, now } = context;
+  if (!atLeast(marathon.version, 1, 8) || app.queue.count === 0 || app.queue.delay > 0) return undefined;
+  const isShutOut = ({ hostname, live, inactiveTasks }: Host) => {
+    const decline = live.length + inactiveTasks.length === 0 ? entryOf(state.declined ?? {}, hostname) : undefined;
+    if (!decline?.reasons.includes("UnfulfilledConstraint")) return false;
+    const hasLasted = now - Math.max(decline.since, app.lastFailure?.at ?? 0) >= NEXT_OFFER;
     // If an instance that was added since has not started either, more would not help.
-    return app.queue.count <= (decline.queued ?? 0);
+    return hasLasted && app.queue.count <= (decline.queued ?? 0);
   };
   const shutOut = hosts.filter(isShutOut);
-  if (shutOut.length === 0 || app.queue.count === 0) return undefined;
+  if (shutOut.length === 0) return undefined;
   const why = `cover ${formatList(hostnamesOf(shutOut))}, where the pending instances may not start`;
   return scaleApp(app, app.instances + shutOut.length, why);
 }

@@ -12,6 +12,7 @@ import { definitionAt, type Task } from "../../model/cluster.js";
 import { combine, type Decision, type PlanContext, writeTo } from "../../model/context.js";
 import { entryOf } from "../../model/state.js";
 import { type Host, isExcluded, isUp } from "../../placement/hosts.js";
+import { isProven } from "../../rollout/lifecycle.js";
 import { fitsWithinCount } from "../instance-counts.js";
 import { isRetiredButListed, lockOn } from "../pending-writes.js";
 import { BACK_WITHOUT_TASK, wipeTasks } from "../removal.js";
@@ -75,7 +76,8 @@ export function makeRoom(fleet: SingleFleet, { crowded }: PlanContext): Decision
   const extra = fleet.hosts
     .filter(({ hostname, live }) => live.length > 1 && crowded?.has(hostname))
     .flatMap(({ live }) => {
-      const kept = live.find(({ outdated, condition }) => outdated && condition === live[0]?.condition) ?? live[0];
+      const oldButNoWorse = live.find(({ outdated, condition }) => outdated && condition === live[0]?.condition);
+      const kept = isProven(fleet) ? live[0] : (oldButNoWorse ?? live[0]);
       return live.filter((each) => each !== kept).map(({ task }) => task);
     });
   return retireTasks(extra, "its host runs two, and has no room for another fleet's task", fleet);
