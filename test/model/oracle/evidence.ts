@@ -46,6 +46,11 @@ export function targetOf({ request, observation }: Sent): ListedApp | undefined 
   );
 }
 
+export function countHostsWithTwoTasks(app: ListedApp | undefined): number {
+  const hostnames = app?.tasks.map(({ host }) => host) ?? [];
+  return new Set(hostnames.filter((hostname, index) => hostnames.indexOf(hostname) < index)).size;
+}
+
 export class Evidence {
   /** Deployments that the operator was told to take over. */
   readonly handedOver = new Set<string>();

@@ -11,10 +11,18 @@ import type { Executor } from "../jobs.js";
 import { eligibleFor } from "../outcome.js";
 import type { PlainCommit } from "../plain-app.js";
 import { type Fleet, headOf, type Release } from "../repository.js";
-import { instanceOf, marksOf, overlaps, sameMarks } from "../tasks.js";
+import { instanceOf, marksOf, overlaps, sameMarks, type TaskRecord } from "../tasks.js";
 import { appsIn, type ListedApp, type ListedTask, type Sent } from "../wire.js";
 import { type Agent, isOf } from "../world.js";
-import { bodyOf, type Evidence, type OrderedStop, type Replacement, scales, targetOf } from "./evidence.js";
+import {
+  bodyOf,
+  countHostsWithTwoTasks,
+  type Evidence,
+  type OrderedStop,
+  type Replacement,
+  scales,
+  targetOf,
+} from "./evidence.js";
 
 /** The operator sends nothing to an app for this long after a write that got no answer. */
 const WRITE_SETTLES = 45 * SECOND;
@@ -85,6 +93,11 @@ export function editOfHostAppIsPutRight({ stop, fleet, sent }: OrderedStop): boo
   return stop.appId !== fleet.id && sent.request.method === "PUT" && sent.stored.get(stop.appId)?.edit !== undefined;
 }
 
+/** A host's own app that is at a count of 0 loses its task, even if the commit that asked for that is reverted at once. */
+export function restartHadBegun(ordered: OrderedStop): boolean {
+  return ordered.stop.appId !== ordered.fleet.id && asListed(ordered).app?.instances === 0;
+}
+
 // What Marathon does by itself.
 
 /** Under its default `unreachableStrategy`, Marathon kills a task that returns from a partition. */
@@ -131,14 +144,30 @@ export function marathonDelaysLaunches(evidence: Evidence, fleet: Fleet, hostnam
 /**
  * Storing a single app's definition takes one instance more, and so does undoing it. Only replacing a running task
  * uses such an instance up, so a commit that is rejected or overtaken can leave both as spares. If the
- * cancel of its roll is lost, that roll can add another.
+ * cancel of its roll is lost, that roll can add another. So can each task that is being launched, since Marathon may
+ * show it in the queue too.
  */
 export function sparesLeftByCommits(evidence: Evidence, appId: string): number {
   const fleet = evidence.fleetOf(appId);
-  const interrupted = [...evidence.wire.sent.values()].filter(
-    (sent) => sent.interrupted && sent.request.method === "PUT" && targetOf(sent)?.id === appId,
+  if (appId !== fleet.id) return 0;
+  const stores = [...evidence.wire.sent.values()].filter(
+    (sent) => sent.request.method === "PUT" && targetOf(sent)?.id === appId,
   );
-  return appId === fleet.id ? 2 * Math.max(0, fleet.releases.length - 2) + interrupted.length : 0;
+  const launching = stores
+    .flatMap((sent) => targetOf(sent)?.tasks ?? [])
+    .filter(({ state }) => state === "TASK_STAGING");
+  return (
+    2 * Math.max(0, fleet.releases.length - 2) + stores.filter((sent) => sent.interrupted).length + launching.length
+  );
+}
+
+/**
+ * With no fixed port, an instance that is meant for a vacant host can start beside an old task, so the operator queues
+ * twice as many as have done so. They are left as spares if the release is then undone.
+ */
+export function sparesForSecondTasks({ wire }: Evidence, appId: string): number {
+  const seen = [...wire.sent.values()].map(targetOf).filter((app) => app?.id === appId);
+  return 2 * Math.max(0, ...seen.map(countHostsWithTwoTasks));
 }
 
 /**
@@ -310,6 +339,11 @@ export function hostFailedOnNewRelease(evidence: Evidence, fleet: Fleet, release
   return failedBy(convergedAt) >= 1 || failedBy(convergedAt + canary + deadline) >= 2;
 }
 
+/** With no health check, a task that has run for a while counts as serving, even on a host where it hangs. */
+export function hungUnchecked({ hasHealthCheck, life }: TaskRecord, at: number): boolean {
+  return !hasHealthCheck && at - life.from > UNCHECKED_START && life.until >= at;
+}
+
 /** A host that is lost or set aside while it is being replaced holds up no other, so the next one is tried. */
 export function hostLostOrSetAside(evidence: Evidence, { stop, sent, fleet, target }: Replacement, until: number) {
   const { hostname } = stop;
@@ -340,7 +374,9 @@ export function earlierRolloutWasUnfinished(evidence: Evidence, { fleet, task, t
   const last = evidence.lastConverged(fleet, sent.observation.at);
   const recent = evidence.recentReleases(fleet, sent.observation.at);
   const isRecent = recent.some(({ number }) => number === target.release);
-  return !last || isRecent || task.marks.release !== last.number || task.marks.edit !== undefined;
+  if (!last || isRecent || task.marks.release !== last.number || task.marks.edit !== undefined) return true;
+  // The unfinished rollout may itself be the undo of a release that had converged.
+  return hostFailedOnNewRelease(evidence, fleet, last, sent.observation.at);
 }
 
 /** Only a host that had been serving can show that a release is at fault, and only one that has worked can return. */

@@ -56,7 +56,12 @@ function judgePace(evidence: Evidence, replacement: Replacement, others: readonl
   const isStillDown = ({ fleet, task, stop }: Replacement) =>
     !evidence
       .tasksOf(fleet, task.hostname)
-      .some((next) => next !== task && next.served.some((span) => overlaps(span, stop.orderedAt, orderedAt)));
+      .filter((next) => next !== task)
+      .some(
+        (next) =>
+          next.served.some((span) => overlaps(span, stop.orderedAt, orderedAt)) ||
+          excuses.hungUnchecked(next, orderedAt),
+      );
   const { orderedAt } = replacement.stop;
   if (!isStillDown(replacement)) return;
   const down = hostsOf([...others.filter(isStillDown), replacement]);

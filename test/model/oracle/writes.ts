@@ -5,7 +5,7 @@ import { flawOf } from "../repository.js";
 import { marksOf, sameMarks } from "../tasks.js";
 import type { ListedApp, Sent } from "../wire.js";
 import { BrokenPromise } from "./broken-promise.js";
-import { bodyOf, type Evidence, headIn, scales, spell, targetOf } from "./evidence.js";
+import { bodyOf, countHostsWithTwoTasks, type Evidence, headIn, scales, spell, targetOf } from "./evidence.js";
 import * as excuses from "./excuses.js";
 import { judgePlainWrite } from "./plain-app.js";
 import { mayFallBack } from "./wanted.js";
@@ -72,17 +72,14 @@ function overcounts(evidence: Evidence, { request, app, appId }: Write): boolean
   if (instances <= (app?.instances ?? 0)) return false;
   const hosts = appId === evidence.fleetOf(appId).id ? evidence.world.reservations.size : 1;
   // A host may have a second record for a while: a lost task's, or one of a fleet with no fixed port.
-  const tasks = app?.tasks ?? [];
-  const doubled = new Set(
-    tasks.filter((task) => tasks.find(({ host }) => host === task.host) !== task).map((t) => t.host),
-  );
+  const doubled = appId === CLEANER.id ? excuses.sparesForSecondTasks(evidence, appId) : countHostsWithTwoTasks(app);
   const spares =
     excuses.sparesLeftByCommits(evidence, appId) +
     excuses.sparesForUndeliveredKills(evidence, appId) +
     excuses.instancesAddedByHand(evidence, appId);
   // With no fixed port, each host that restarts gets its new task before it loses the old one.
   const surge = appId === CLEANER.id ? evidence.maxUnavailable : 0;
-  return instances > hosts + doubled.size + surge + MAX_SPARES + spares;
+  return instances > hosts + doubled + surge + MAX_SPARES + spares;
 }
 
 function judgeDefinition(evidence: Evidence, write: Write): void {
