@@ -93,7 +93,7 @@ function planOrThrow(descriptor: Descriptor, plannedTasks: PlannedTasks, context
     },
     actions,
     fleet,
-    atRest: isSettled || needsPerson || isBlocked({ actions, notices }),
+    atRest: isSettled || needsPerson || isBlocked({ actions, notices, state }),
     state: { ...state, onlySeen: isOwned ? undefined : true },
   };
 }
@@ -116,7 +116,7 @@ export function planOrphan(id: string, state: AppState, context: PlanContext): A
     changes: [],
     notices: dedupeNotices(combine({ notices }, gap).notices),
   };
-  return { report, actions, atRest: kept || isBlocked({ actions, notices }), state };
+  return { report, actions, atRest: kept || isBlocked({ actions, notices, state }), state };
 }
 
 /** A per-agent fleet can give one notice for each of a thousand apps. A few of each kind say as much. */

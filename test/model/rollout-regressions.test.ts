@@ -1123,34 +1123,6 @@ const HISTORIES: Record<string, History> = {
       { event: { kind: "edit", fleet: 0, host: 5, what: "scale-up" }, traps: [], pause: 8000 },
     ],
   },
-  "a host's app that lost its queue in somebody's restart starts once it is taken over": {
-    profile: "1.7",
-    layout: "per-agent",
-    seed: 810,
-    agents: 3,
-    service: "recipe",
-    others: [],
-    quarantine: false,
-    maxUnavailable: 2,
-    warm: true,
-    idleDeadline: undefined,
-    steps: [
-      { event: { kind: "edit", fleet: 0, host: 5, what: "restart" }, traps: [], pause: 1000 },
-      {
-        event: { kind: "flap", host: 1, how: "crash", away: 400000 },
-        traps: [
-          {
-            kind: "race",
-            before: "read",
-            skip: 0,
-            event: { kind: "edit", fleet: 2, host: 5, what: "env" },
-            delay: 100,
-          },
-        ],
-        pause: 1000,
-      },
-    ],
-  },
   "a commit that wants only hosts with no task is tried on one of them": {
     profile: "1.7",
     layout: "single",

@@ -50,7 +50,7 @@ describe.each(PROFILES)("on Marathon %s", (profile) => {
     const { body } = r.sim.marathon.send("PUT", `/v2/apps${PLAIN.id}`, release(PLAIN, 2));
     r.sim.marathon.send("DELETE", `/v2/deployments/${(body as { deploymentId: string }).deploymentId}?force=true`);
     r.commit(release(PLAIN, 2));
-    const report = await r.run(0);
+    const report = await r.converge(0);
     expect([report.converged, noticeIn(report, "outdated-tasks")]).toEqual([false, expect.stringContaining("2 tasks")]);
 
     for (const number of [1, 2]) r.sim.agents.reactivate(host(number));

@@ -4,9 +4,11 @@
  */
 
 import { atLeast } from "../../common/version.js";
+import { lastFailureOn } from "../coverage/task-failures.js";
 import type { App } from "../model/cluster.js";
 import type { PlanContext } from "../model/context.js";
 import type { Host } from "../placement/hosts.js";
+import { isOnTrial } from "../rollout/model.js";
 import type { Fleet } from "./layout.js";
 
 /** Whether a cancel would keep a host waiting that has not been offered yet. */
@@ -15,11 +17,15 @@ export function awaitsOffer(app: App, hosts: readonly Pick<Host, "hostname">[], 
   return app.queue.count > 0 && hosts.some(({ hostname }) => !app.queue.declined.has(hostname));
 }
 
-/** Whether the queue is empty, and filling it for a vacant host would not just lead to the same cancel again. */
-export function mayRefillQueue(app: App, { state, drifted }: Fleet, context: PlanContext): boolean {
-  if (app.instances === 0 || app.queue.count > 0 || context.incompleteObservation) return false;
-  // While a change is held, a host that Marathon declines still looks vacant.
-  return state.rollout !== undefined || !(drifted || hasWaitedInVain(app, context));
+/** Whether the queue is empty, and filling it for these vacant hosts would not just lead to the same cancel again. */
+export function mayRefillQueue(app: App, hosts: readonly Host[], fleet: Fleet, context: PlanContext): boolean {
+  if (app.instances === 0 || app.queue.count > 0) return false;
+  if (context.incompleteObservation || hasWaitedInVain(app, context)) return false;
+  const { rollout } = fleet.state;
+  // Any other host would stay vacant even if Marathon declined it.
+  const isSetAsideIfDeclined = ({ hostname }: Host) =>
+    !lastFailureOn(app, hostname) && !(rollout && isOnTrial(rollout, hostname));
+  return hosts.some(isSetAsideIfDeclined) && fleet.comparer.matches(app.definition);
 }
 
 /** A host that Mesos never offers must not keep its app locked for ever. */

@@ -36,7 +36,7 @@ export function explainOutdatedTasks(
   const outdated = working.filter(({ definition }) => definition && !matches(definition));
   if (outdated.length === 0) return undefined;
   const fact = `an abandoned roll has left ${pluralize(outdated.length, "task")} on an old configuration`;
-  return notice("outdated-tasks", `${fact}; restart the app in Marathon, or commit a change`);
+  return notice("outdated-tasks", `${fact}; restart the app in Marathon, or commit a change to its definition`);
 }
 
 function whyTasksAreMissing(app: App, context: PlanContext): string | undefined {

@@ -36,8 +36,10 @@ function isFullyCovered({ eligible, covered, agents }: Coverage): boolean {
   return covered === eligible && !agents.some(({ reason }) => reason?.code === "reservations-hidden");
 }
 
-export function isBlocked({ actions, notices }: Pick<PlannedApp, "actions" | "notices">): boolean {
-  return actions.length === 0 && notices.some(({ code }) => BLOCKING_NOTICES.has(code));
+export function isBlocked({ actions, notices, state }: Pick<PlannedApp, "actions" | "notices" | "state">): boolean {
+  // A fleet with outdated tasks may still have agents to cover.
+  const blocks = (code: NoticeCode) => BLOCKING_NOTICES.has(code) || (code === "outdated-tasks" && !state.fleet);
+  return actions.length === 0 && notices.some(({ code }) => blocks(code));
 }
 
 /** Whether all that is left is a restart that failed, or what a pause holds back. */

@@ -7,7 +7,6 @@ import { type Decision, type PlanContext, putDefinition, writeTo } from "../../m
 import { exclusionRule } from "../../placement/eligibility.js";
 import { type Host, isExcluded, isUp, isVacant, takesNoTask } from "../../placement/hosts.js";
 import { fallbackOf } from "../../rollout/lifecycle.js";
-import { isOnTrial } from "../../rollout/model.js";
 import { countInstances, scaleUpToSurplus } from "../instance-counts.js";
 import { awaitsOffer, mayRefillQueue } from "../launch-queue.js";
 import type { Fleet } from "../layout.js";
@@ -73,9 +72,7 @@ function maintainHostApp(fleet: Fleet, host: Host, app: App, context: PlanContex
     const isStuck = isOverdue(lock, context.now) && !(isVacant(host) && awaitsOffer(app, [host], context));
     return cannotFinish || isStuck ? cancelDeployment(app, lock, "it is not going to finish soon") : DEPLOYING;
   }
-  // Each new count would restart the deadline of a host that is on trial.
-  const hasDeadline = fleet.state.rollout && isOnTrial(fleet.state.rollout, host.hostname);
-  if (isVacant(host) && app.tasks.length === 0 && !hasDeadline && mayRefillQueue(app, fleet, context)) {
+  if (isVacant(host) && app.tasks.length === 0 && mayRefillQueue(app, [host], fleet, context)) {
     return scaleApp(app, 0, `Marathon has queued no task for ${host.hostname}, and does so only for a new count`);
   }
   if (app.instances > 0) return scaleUpToSurplus(app, countInstances(app, context.marathon));

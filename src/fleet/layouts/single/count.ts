@@ -10,7 +10,7 @@ import { fitsWithinCount } from "../instance-counts.js";
 import { DEPLOYING, lockOn, scaleApp } from "../pending-writes.js";
 import { hasFoundNoPlace, neededInstances, type SingleFleet, spareInstances } from "./fleet.js";
 
-/** By then, a decline can no longer date from when the host still had a task. */
+/** After this long, a decline cannot date from when the host still had a task. */
 const NEXT_OFFER = 30 * SECOND;
 
 export function scaleUp(fleet: SingleFleet): Decision | undefined {

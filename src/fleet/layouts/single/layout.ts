@@ -148,7 +148,7 @@ function nextMove(fleet: SingleFleet, order: RolloutOrder | undefined, context: 
     () => order && !fleet.storesGood && storeDefinition(fleet, order, context),
     () => scaleUp(fleet),
     () => order && storeDefinition(fleet, order, context),
-    () => (order || mayRefillQueue(app, fleet, context)) && refillQueue(fleet, context),
+    () => (order || mayRefillQueue(app, fleet.vacant, fleet, context)) && refillQueue(fleet, context),
     () => bypassOldSpares(fleet, context),
     () => order && replaceTasks(fleet, order, context),
     () => mayRemove && !fleet.state.rollout && wipeOldFailure(fleet),
