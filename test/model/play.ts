@@ -10,7 +10,7 @@ import type { History } from "./histories.js";
 import { MortalOperator } from "./operator.js";
 import { BrokenPromise } from "./oracle/broken-promise.js";
 import { Evidence } from "./oracle/evidence.js";
-import { plainReleaseLookedBad } from "./oracle/excuses.js";
+import { plainReleaseLookedBad, plainRollWasAbandoned } from "./oracle/excuses.js";
 import { Oracle } from "./oracle/oracle.js";
 import { judgeProgress } from "./oracle/rollouts.js";
 import { judgeCoverage, needsCommit } from "./oracle/vacancies.js";
@@ -43,6 +43,10 @@ export async function play(history: History, sabotage?: Sabotage): Promise<strin
 function complaintsIn({ apps, notices }: Report): string {
   const ofApps = apps.map((app) => [app.notices, app.fleet?.agents.filter(({ reason }) => reason)]);
   return JSON.stringify([notices, ofApps]);
+}
+
+function isHeld(codes: readonly string[]): boolean {
+  return codes.includes("locked") || (codes.includes("roll-held") && !codes.includes("no-eligible-agent"));
 }
 
 class Game {
@@ -149,15 +153,18 @@ class Game {
       if (writes.length > 0) wroteAt = this.world.now;
       const done = plan.atRest && writes.length === 0 && !waiting && shortcomingsOf(this.world).length === 0;
       // Until then the operator goes on blacklisting one host after another.
-      const held = plan.report.apps
-        .map(({ notices }) => notices.map(({ code }) => code))
-        .some(
-          (codes) => codes.includes("locked") || (codes.includes("roll-held") && !codes.includes("no-eligible-agent")),
-        );
+      const codesByApp = plan.report.apps.map(({ notices }) => notices.map(({ code }) => code));
+      const held = codesByApp.some(isHeld);
       const stuck = (fleet: Fleet) =>
         needsCommit(this.#evidence, fleet) || (held && fleet.releases.some(({ flaw }) => flaw));
       const hopeless = this.world.now - start > PATIENCE && this.world.repository.fleets.some(stuck);
-      return done || (hopeless && this.world.now - wroteAt > 30 * SECOND) || this.world.now - busyAt > PATIENCE;
+      // Another fleet's rollout still gets its time.
+      const isRolling = codesByApp.some((codes) => codes.includes("rolling") && !isHeld(codes));
+      return (
+        done ||
+        (hopeless && this.world.now - wroteAt > (isRolling ? PATIENCE : 30 * SECOND)) ||
+        this.world.now - busyAt > PATIENCE
+      );
     });
     if (!last) throw new BrokenPromise(1, "the operator never comes to rest");
     return last;
@@ -226,7 +233,7 @@ class Game {
         (fleet) => headOf(fleet).flaw || (rejected && mayGiveUp(this.#evidence, fleet, headOf(fleet), world.now)),
       );
       const plain = world.repository.plain.at(-1);
-      const isAbandoned = said.includes("or commit a change");
+      const isAbandoned = said.includes('"outdated-tasks"') && plainRollWasAbandoned(this.#evidence);
       const plainFails =
         plain && (plain.flaw || isAbandoned || (rejected && plainReleaseLookedBad(this.#evidence, plain)));
       if (flawed.length === 0 && !plainFails && !world.repository.fault) return false;

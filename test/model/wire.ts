@@ -68,9 +68,11 @@ export function appsIn(observation: Observation): ListedApp[] {
   return apps;
 }
 
-/** A pass may list its apps in several requests. */
+/** A pass may list its apps in several requests, and lists them all again if its first reading has grown old. */
 function joined(earlier: string, listing: string): string {
-  return earlier ? JSON.stringify({ apps: [earlier, listing].flatMap((body) => JSON.parse(body).apps) }) : listing;
+  if (!earlier) return listing;
+  const apps: ListedApp[] = [earlier, listing].flatMap((body) => JSON.parse(body).apps);
+  return JSON.stringify({ apps: [...new Map(apps.map((app) => [app.id, app])).values()] });
 }
 
 export class Wire {

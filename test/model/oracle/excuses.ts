@@ -7,6 +7,7 @@
 import { MINUTE, SECOND } from "../../../src/common/units.js";
 import { defaultPolicy } from "../../../src/settings/resolve.js";
 import type { Stop } from "../../../src/simulator/index.js";
+import { PLAIN } from "../../support/apps.js";
 import type { Executor } from "../jobs.js";
 import { eligibleFor } from "../outcome.js";
 import type { PlainCommit } from "../plain-app.js";
@@ -55,12 +56,13 @@ export function countLooksLikeOurs({ wire, world, passes }: Evidence, app: Liste
 }
 
 /** Mesos does not say who deactivated an agent, if the operator had put it in quarantine, or died about to. */
-export function deactivatedInQuarantine({ wire, world, passes }: Evidence, agentId: string): boolean {
+export function deactivatedInQuarantine({ wire, world, passes, bans }: Evidence, agentId: string): boolean {
   const deactivatedAt = world.setAside.get(agentId) ?? 0;
   const death = passes.findLast(({ at, ended }) => !ended && at <= deactivatedAt);
   const hadNoticed = passes.some(({ at, ended }) => death && ended && at >= death.at + MINUTE && at <= deactivatedAt);
   const wasSent = [...wire.sent.keys()].some((write) => bodyOf(write).deactivate_agent?.agent_id.value === agentId);
-  return wasSent || (death !== undefined && !hadNoticed);
+  const wasBanned = bans.some((ban) => world.agentOn(ban.hostname)?.id === agentId && ban.from <= deactivatedAt);
+  return wasSent || (world.history.quarantine && wasBanned && death !== undefined && !hadNoticed);
 }
 
 /** How many instances people have added to an app. They stay, because lowering the count could kill a healthy task. */
@@ -95,7 +97,9 @@ export function editOfHostAppIsPutRight({ stop, fleet, sent }: OrderedStop): boo
 
 /** A host's own app that is at a count of 0 loses its task, even if the commit that asked for that is reverted at once. */
 export function restartHadBegun(ordered: OrderedStop): boolean {
-  return ordered.stop.appId !== ordered.fleet.id && asListed(ordered).app?.instances === 0;
+  const { stop, fleet, sent } = ordered;
+  const wasReverted = fleet.releases.some(({ at }) => at <= sent.observation.at && sent.observation.at - at < MINUTE);
+  return stop.appId !== fleet.id && wasReverted && asListed(ordered).app?.instances === 0;
 }
 
 // What Marathon does by itself.
@@ -115,22 +119,29 @@ function resumedByNewLeader({ world }: Evidence, { request }: Sent, at: number):
 }
 
 /** Marathon 1.7 keeps no mark on a task that it could not kill, so that task is counted again in place of a spare. */
-export function retiredTaskCountsAgain({ world }: Evidence, app: ListedApp | undefined): boolean {
-  const wasCutOff = app?.tasks.some(({ host }) => world.wasClosed(host, 0, world.now));
-  return (
-    world.history.profile === "1.7" && app !== undefined && wasCutOff === true && app.instances >= app.tasks.length
-  );
+export function retiredTaskCountsAgain({ world }: Evidence, write: Sent, taskId: string, retiredAt: number): boolean {
+  const app = targetOf(write);
+  const hostname = world.taskRecords.get(taskId)?.hostname;
+  if (world.history.profile !== "1.7" || !app || !hostname) return false;
+  return world.wasClosed(hostname, retiredAt, write.request.at) && app.instances >= app.tasks.length;
 }
 
-/** On Marathon 1.7, a launch that the operator has given up, as too old or as outdated, waits for the next scale check. */
-export function cancelEmptiedTheQueue({ world, wire }: Evidence, fleet: Fleet): boolean {
+/** On Marathon 1.7 a cancel empties the queue. Where a refill could lead to the same cancel, the scale check fills it. */
+export function cancelEmptiedTheQueue(evidence: Evidence, fleet: Fleet, hostname: string): boolean {
+  const { world, wire } = evidence;
   if (world.history.profile !== "1.7") return false;
+  const servesHost = (id: string) => id === fleet.id || (isOf(fleet, id) && id.includes(`/${hostname.split(".")[0]}-`));
   return [...wire.sent.values()].some((sent) => {
     const { path, at } = sent.request;
     const app = path.startsWith("/v2/deployments") && world.now - at <= SCALE_CHECK && targetOf(sent);
-    if (!app || !isOf(fleet, app.id)) return false;
-    const isHeld = !sameMarks(marksOf(app.env), { release: headOf(fleet).number });
-    return isHeld || world.now - Date.parse(app.version) >= defaultPolicy.rollout.deadline;
+    if (!app || !servesHost(app.id)) return false;
+    const isRestarting = app.id !== fleet.id && evidence.lastConverged(fleet, world.now) !== headOf(fleet);
+    return (
+      isRestarting ||
+      !sameMarks(marksOf(app.env), { release: headOf(fleet).number }) ||
+      world.now - Date.parse(app.version) >= defaultPolicy.rollout.deadline ||
+      evidence.tasksOf(fleet, hostname).some((task) => task.failedAt() !== undefined)
+    );
   });
 }
 
@@ -174,11 +185,15 @@ export function sparesForSecondTasks({ wire }: Evidence, appId: string): number 
  * Marathon lists a task that its own roll or a person has stopped as running until the kill arrives, and queues another
  * in its place. That looks like a surplus, which the operator must not leave to the scale check.
  */
-export function sparesForUndeliveredKills({ wire }: Evidence, appId: string): number {
-  return [...wire.sent.values()].reduce((sum, sent) => {
-    const raises = sent.request.path === `/v2/apps${appId}` && sent.request.method === "PATCH";
-    return sum + (raises ? sent.undeliveredKills.filter((each) => each === appId).length : 0);
-  }, 0);
+export function sparesForUndeliveredKills({ wire, world }: Evidence, appId: string): number {
+  const killsAt = ({ undeliveredKills }: Sent) => undeliveredKills.filter((each) => each === appId).length;
+  const meanwhile = [...wire.sent.values()].filter((sent) => killsAt(sent) > 0);
+  const [from, until] = [meanwhile[0]?.request.at, meanwhile.at(-1)?.request.at];
+  if (from === undefined || until === undefined) return 0;
+  // The end of any of the app's tasks also sets off a scale check.
+  const ends = world.sim.record.stops.filter((stop) => stop.appId === appId && stop.at >= from && stop.at <= until);
+  const scaleChecks = 1 + Math.ceil((until - from) / SCALE_CHECK) + ends.length;
+  return scaleChecks * Math.max(...meanwhile.map(killsAt));
 }
 
 // What changes while a write is on its way.
@@ -289,6 +304,19 @@ export function plainReleaseLookedBad({ world }: Evidence, { release }: PlainCom
   return closed || world.hostFaults.some((span) => overlaps(span, since, world.now));
 }
 
+/** With nothing to go back to, the operator cancels a plain app's roll at the deadline, and leaves the rest to a person. */
+export function plainRollWasAbandoned({ wire, world }: Evidence): boolean {
+  const release = world.repository.plain.at(-1)?.release;
+  const hasOldTask = world.sim
+    .tasks()
+    .some(({ appId, app }) => appId === PLAIN.id && marksOf(app.env).release !== release);
+  const cancelsAtDeadline = (sent: Sent) => {
+    const app = sent.request.path.startsWith("/v2/deployments") ? targetOf(sent) : undefined;
+    return app?.id === PLAIN.id && sent.request.at - Date.parse(app.version) >= defaultPolicy.rollout.deadline - MINUTE;
+  };
+  return hasOldTask && [...wire.sent.values()].some(cancelsAtDeadline);
+}
+
 /** Nobody can tell what runs on an agent that is cut off, or that has died while Mesos shows no change in it. */
 export function agentFailedOutOfSight({ machine, active, deactivated }: Agent): boolean {
   // Mesos shows a broken connection only by calling the agent inactive, which a deactivated agent already is.
@@ -361,9 +389,9 @@ export function hostLostOrSetAside(evidence: Evidence, { stop, sent, fleet, targ
 
 /** A canary that crashes while its agent is cut off looks healthy until Mesos notices, and so may pass its trial. */
 export function canaryFailedOutOfSight(evidence: Evidence, { fleet, target, sent }: Replacement): boolean {
-  return evidence.tasksOf(fleet).some(({ marks, hostname, served }) => {
+  return evidence.tasksOf(fleet).some(({ marks, hostname, served, life }) => {
     // One that never served is taken for healthy once no check has said otherwise for long enough.
-    const stoppedServing = served.at(-1)?.until ?? sent.observation.at;
+    const stoppedServing = served.at(-1)?.until ?? Math.min(sent.observation.at, life.until);
     if (marks.release !== target.release || stoppedServing > sent.observation.at) return false;
     return evidence.world.wasCutOff(hostname, stoppedServing);
   });
@@ -382,7 +410,9 @@ export function earlierRolloutWasUnfinished(evidence: Evidence, { fleet, task, t
 /** Only a host that had been serving can show that a release is at fault, and only one that has worked can return. */
 export function nothingToGoBackOn(evidence: Evidence, fleet: Fleet): boolean {
   const { world } = evidence;
-  if (!headOf(fleet).flaw) return false;
+  const head = headOf(fleet);
+  if (!head.flaw)
+    return noReleaseHasWorked(evidence, fleet) && hostFailedOnNewRelease(evidence, fleet, head, world.now);
   const witness = eligibleFor(fleet, world).some((hostname) => !world.touched.has(hostname));
   return !witness || !evidence.lastConverged(fleet, world.now);
 }

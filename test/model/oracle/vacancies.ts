@@ -43,7 +43,7 @@ export class Vacancies {
     const { world } = evidence;
     const vacant = eligibleFor(fleet, world).filter((hostname) => world.tasksOf(fleet, hostname).length === 0);
     if (vacant.length === 0 || excuses.lockedByAPerson(evidence, fleet)) return [];
-    if (excuses.noReleaseHasWorked(evidence, fleet) || excuses.cancelEmptiedTheQueue(evidence, fleet)) return [];
+    if (excuses.noReleaseHasWorked(evidence, fleet)) return [];
     // A lost task's record has a grace period of its own.
     const records = appsIn(observation).flatMap(({ id, tasks }) => (isOf(fleet, id) ? tasks : []));
     return vacant.filter(
@@ -52,6 +52,7 @@ export class Vacancies {
         !evidence.isBanned(hostname, observation.at) &&
         !mayExclude(evidence, fleet, hostname, observation) &&
         !excuses.roomTakenByLockedApp(evidence, hostname) &&
+        !excuses.cancelEmptiedTheQueue(evidence, fleet, hostname) &&
         !excuses.marathonDelaysLaunches(evidence, fleet, hostname),
     );
   }

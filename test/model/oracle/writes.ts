@@ -108,8 +108,9 @@ export function judgeRepeats(evidence: Evidence): void {
     if (app && excuses.editRacedTheWrite(evidence, write, app.id)) continue;
     const deletedAt = evidence.world.edits.findLast(({ appId, what }) => appId === app?.id && what === "delete")?.at;
     for (const id of bodyOf(write.request).ids ?? []) {
-      const isRepeat = (retiredAt.get(id) ?? 0) > (deletedAt ?? 0);
-      forbid(write, 7, "a task was retired twice", isRepeat && !excuses.retiredTaskCountsAgain(evidence, app));
+      const before = retiredAt.get(id) ?? 0;
+      const isRepeat = before > (deletedAt ?? 0) && !excuses.retiredTaskCountsAgain(evidence, write, id, before);
+      forbid(write, 7, "a task was retired twice", isRepeat);
       retiredAt.set(id, write.request.at);
     }
   }
