@@ -1,7 +1,7 @@
 /** One fleet's pass, in the steps that both layouts share. */
 
 import { getAppSpec } from "../descriptor/app-spec.js";
-import type { Change } from "../descriptor/types.js";
+import type { AppSpec, Change } from "../descriptor/types.js";
 import { admitRollout } from "./admit-rollout.js";
 import { changesOf } from "./layouts/compare.js";
 import { withFailedWrites } from "./layouts/failed-writes.js";
@@ -20,6 +20,7 @@ export type FleetPlan = Required<Decision> & {
   readonly changes: readonly Change[];
   readonly coverage: Coverage;
   readonly vacant: readonly Host[];
+  readonly newTaskSpec: AppSpec;
   /** Hosts with no task, where other tasks use the resources that it needs. */
   readonly crowded: readonly Host[];
   /** It cannot tell which hosts are idle without the frameworks' task history. */
@@ -34,7 +35,7 @@ export function planFleet(desired: DesiredApp, plannedTasks: PlannedTasks, conte
   const admitted = withState(desired, admission);
   const observed =
     admitted.state.rollout === desired.state.rollout ? before : observeFleet(admitted, plannedTasks, context);
-  const { layout, hosts, formerLayout, declined, appOn } = observed;
+  const { layout, hosts, formerLayout, newTaskSpec, declined, appOn } = observed;
 
   // The engine chooses the hosts to replace. The layout turns that choice, and the hosts' other needs, into calls.
   const rolloutPlan = planRollout(withState(observed.fleet, admission), layout, { held: hold !== undefined }, context);
@@ -58,6 +59,7 @@ export function planFleet(desired: DesiredApp, plannedTasks: PlannedTasks, conte
     changes: [...definitionChanges(fleet, context), ...(context.scope === "sync" ? pendingScaleUp(fleet, vacant) : [])],
     coverage: { layout: getAppSpec(fleet.target).layout, ...totals, spare: layoutPlan.spare ?? 0, agents },
     vacant,
+    newTaskSpec,
     crowded: fleet.hosts.filter((host) => host.live.length === 0 && host.ineligibleReason?.code === "in-use"),
     needsHistory: [...(heldHosts?.values() ?? [])].some(({ code }) => code === "busy"),
     hasQueuedInstanceFor: (hostname) => decision.actions.length === 0 && (appOn(hostname)?.queue.count ?? 0) > 0,

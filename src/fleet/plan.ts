@@ -129,13 +129,13 @@ function planDescriptors(context: PlanContext): AppPlan[] {
       unready,
       marathon: { ...context.marathon, deploymentCount },
     });
-    const spec = getAppSpec(descriptor.app);
+    const { fleet } = result;
     const growing = result.actions.length > 0;
-    for (const { hostname } of result.fleet?.vacant ?? []) {
-      if (growing || result.fleet?.hasQueuedInstanceFor(hostname))
-        plannedTasks.set(hostname, [...(plannedTasks.get(hostname) ?? []), spec]);
+    for (const { hostname } of fleet?.vacant ?? []) {
+      if (fleet && (growing || fleet.hasQueuedInstanceFor(hostname)))
+        plannedTasks.set(hostname, [...(plannedTasks.get(hostname) ?? []), fleet.newTaskSpec]);
     }
-    for (const { hostname } of result.fleet?.crowded ?? []) crowded.add(hostname);
+    for (const { hostname } of fleet?.crowded ?? []) crowded.add(hostname);
     if (!result.report.converged) unready.add(descriptor.app.id);
     deploymentCount += result.actions.filter(startsDeployment).length;
     return result;

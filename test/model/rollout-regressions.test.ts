@@ -1285,6 +1285,35 @@ const HISTORIES: Record<string, History> = {
       { event: { kind: "commit", fleet: 0, host: 3, change: "too-large" }, traps: [], pause: 1000 },
     ],
   },
+  "a commit that is too large takes no room from another fleet": {
+    profile: "1.7",
+    layout: "single",
+    seed: 742,
+    agents: 3,
+    service: "shipped",
+    others: ["second"],
+    quarantine: true,
+    maxUnavailable: 2,
+    idleDeadline: 300000,
+    warm: true,
+    steps: [
+      {
+        event: { kind: "crash", host: 4 },
+        traps: [
+          {
+            kind: "race",
+            before: "write",
+            skip: 10,
+            event: { kind: "commit", fleet: 0, host: 3, change: "too-large" },
+            delay: 100,
+          },
+        ],
+        pause: 8000,
+      },
+      { event: { kind: "commit", fleet: 0, host: 4, change: "crashes" }, traps: [], pause: 600000 },
+      { event: { kind: "join", host: 2, reservation: "published" }, traps: [], pause: 600000 },
+    ],
+  },
 };
 
 test.for(Object.entries(HISTORIES))("%s", async ([, history]) => {

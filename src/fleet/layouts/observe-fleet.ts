@@ -1,7 +1,7 @@
 /** Finds a fleet's apps and hosts in the snapshot, in the layout that it is to have and in the other one. */
 
 import { getAppSpec } from "../../descriptor/app-spec.js";
-import type { AppDefinition } from "../../descriptor/types.js";
+import type { AppDefinition, AppSpec } from "../../descriptor/types.js";
 import type { App, Task } from "../model/cluster.js";
 import type { DesiredApp, PlanContext } from "../model/context.js";
 import type { AppState } from "../model/state.js";
@@ -20,6 +20,8 @@ export type ObservedFleet = {
   /** Unlike the fleet's own list, this includes the hosts that the former layout still serves. */
   readonly hosts: readonly Host[];
   readonly formerLayout?: FormerLayout;
+  /** What a vacant host would start now. While a change is held, that is not the target. */
+  readonly newTaskSpec: AppSpec;
   readonly declined: AppState["declined"];
   appOn(hostname: string): App | undefined;
 };
@@ -47,5 +49,13 @@ export function observeFleet(desired: DesiredApp, plannedTasks: PlannedTasks, co
   const { hosts, declined } = withDeclinedOffers(evaluated, { ...desired, appOn, comparer }, context.now);
   const { own, formerLayout } = splitByLayout(hosts, former, formerApps);
   const drifted = apps.find(({ definition }) => !comparer.matches(definition));
-  return { fleet: { ...desired, apps, hosts: own, comparer, drifted }, layout, hosts, formerLayout, declined, appOn };
+  return {
+    fleet: { ...desired, apps, hosts: own, comparer, drifted },
+    layout,
+    hosts,
+    formerLayout,
+    newTaskSpec: query.spec,
+    declined,
+    appOn,
+  };
 }

@@ -121,7 +121,7 @@ function resumedByNewLeader({ world }: Evidence, { request }: Sent, at: number):
 /** Marathon 1.7 keeps no mark on a task that it could not kill, so that task is counted again in place of a spare. */
 export function retiredTaskCountsAgain({ world }: Evidence, write: Sent, taskId: string, retiredAt: number): boolean {
   const app = targetOf(write);
-  const hostname = world.taskRecords.get(taskId)?.hostname;
+  const hostname = app?.tasks.find(({ id }) => id === taskId)?.host;
   if (world.history.profile !== "1.7" || !app || !hostname) return false;
   return world.wasClosed(hostname, retiredAt, write.request.at) && app.instances >= app.tasks.length;
 }
