@@ -55,7 +55,7 @@ function isUnwanted(evidence: Evidence, { stop, fleet, sent }: OrderedStop): boo
   return listed.some(({ id, host, state }) => {
     const twin = evidence.world.taskRecords.get(id);
     const stays = host === stop.hostname && state === "TASK_RUNNING" && !named.includes(instanceOf(id));
-    return stays && twin && !flawOf(fleet, twin.marks);
+    return stays && twin && (!flawOf(fleet, twin.marks) || excuses.noReleaseHasWorked(evidence, fleet));
   });
 }
 
