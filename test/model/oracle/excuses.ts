@@ -90,9 +90,11 @@ export function personInterfered({ world }: Evidence, { stop, sent }: Replacemen
   return world.edits.some(({ appId, at }) => appId === stop.appId && at >= sent.observation.at && at <= until);
 }
 
-/** A host's own app cannot be given another definition without a restart, even if a person's edit never reached its task. */
-export function editOfHostAppIsPutRight({ stop, fleet, sent }: OrderedStop): boolean {
-  return stop.appId !== fleet.id && sent.request.method === "PUT" && sent.stored.get(stop.appId)?.edit !== undefined;
+/** A host's own app cannot be given another definition without a restart, even if its present one never reached its task. */
+export function hostAppIsPutRight({ stop, task, fleet, sent }: OrderedStop): boolean {
+  const stored = sent.stored.get(stop.appId);
+  if (stop.appId === fleet.id || sent.request.method !== "PUT" || !stored) return false;
+  return stored.edit !== undefined || !sameMarks(stored, task.marks);
 }
 
 /** A host's own app that is at a count of 0 loses its task, even if the commit that asked for that is reverted at once. */

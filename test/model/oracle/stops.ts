@@ -41,7 +41,7 @@ export function judgeStop(evidence: Evidence, stop: Stop): Replacement | undefin
     if (isUnwanted(evidence, ordered) || isExcused(evidence, ordered)) return undefined;
     const replacement = asReplacement(evidence, ordered);
     if (replacement) return replacement;
-    if (excuses.editOfHostAppIsPutRight(ordered) || excuses.restartHadBegun(ordered)) return undefined;
+    if (excuses.hostAppIsPutRight(ordered) || excuses.restartHadBegun(ordered)) return undefined;
     if (isUndoOfNothing(ordered)) throw new BrokenPromise(9, NEEDLESS_UNDO, detail);
   }
   throw new BrokenPromise(2, `a healthy task was stopped (${cause})`, detail);
